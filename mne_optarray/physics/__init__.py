@@ -1,0 +1,1 @@
+"""Fields and geometry: NumPy in, NumPy out, and no MNE."""

@@ -1,0 +1,41 @@
+"""Linear algebra on multipole bases and covariances."""
+
+import numpy as np
+
+from .harmonics import degree_columns
+
+# Singular values (or a covariance's eigenvalues) below this share of the largest
+# are rounding error.
+RANK_TOLERANCE = 1e-10
+
+
+def degree_norms(basis: np.ndarray, order: int) -> np.ndarray:
+    """Give each column the root-mean-square norm of the columns of its degree.
+
+    The norms of different degrees span many decades and must go before any inverse.
+    Dividing by a column's own norm would blow up one that the sensors cannot see.
+    """
+    norms = np.ones(basis.shape[1])
+    for degree in range(1, order + 1):
+        columns = degree_columns(degree)
+        norm = np.linalg.norm(basis[:, columns]) / np.sqrt(2 * degree + 1)
+        norms[columns] = norm or 1.0
+    return norms
+
+
+def column_space(matrix: np.ndarray) -> np.ndarray:
+    """Find an orthonormal basis of the columns."""
+    left, singular, _ = np.linalg.svd(matrix, full_matrices=False)
+    return left[:, singular > RANK_TOLERANCE * singular.max(initial=0.0)]
+
+
+def project_out(subspace: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """Remove the span of orthonormal columns from the columns of a matrix."""
+    return matrix - subspace @ (subspace.T @ matrix)
+
+
+def principal_axes(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Find the non-zero eigenvalues of a covariance, and their eigenvectors."""
+    variances, axes = np.linalg.eigh(covariance)
+    keep = variances > RANK_TOLERANCE * variances[-1]
+    return variances[keep], axes[:, keep]

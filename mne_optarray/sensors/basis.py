@@ -1,0 +1,109 @@
+"""The multipole basis of an array."""
+
+import mne
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..physics.harmonics import count_moments, multipole_fields
+from ..physics.subspaces import column_space, degree_norms
+from .checks import MAX_ORDER, check_count
+from .geometry import Geometry, read_geometry
+from .origin import resolve_origin
+
+
+def compute_multipole_basis(
+    info: mne.Info, origin: ArrayLike | str, int_order: int = 8, ext_order: int = 3
+) -> np.ndarray:
+    """Compute each channel's response to each multipole.
+
+    The columns have the order and scale of
+    :func:`mne.preprocessing.compute_maxwell_basis` with ``regularize=None``. Unlike
+    that function, this one allows fewer channels than moments and is exact for
+    sensors on the z axis.
+
+    Parameters
+    ----------
+    info : mne.Info
+        The array, of any MEG coil types.
+    origin : array-like, shape (3,) | "auto"
+        The origin of the expansion in the head frame (the device frame if there is
+        no ``dev_head_t``), in m. ``"auto"`` is the centre of a sphere fitted to the
+        digitised head shape or, lacking one, to the sensors.
+    int_order, ext_order : int
+        The highest internal and external degrees, from 0 to 60.
+
+    Returns
+    -------
+    basis : ndarray, shape (n_channels, n_moments)
+        A row for each good MEG channel, in T or T/m for a unit moment. The
+        ``int_order * (int_order + 2)`` internal columns come first. Column norms
+        span many decades: normalise them before inverting.
+
+    References
+    ----------
+    Taulu and Kajola (2005). Presentation of electromagnetic multichannel data: the
+    signal space separation method. J. Appl. Phys. 97, 124905.
+    """
+    int_order, ext_order = check_orders(int_order, ext_order)
+    geometry = read_geometry(info)
+    center = resolve_origin(origin, info, geometry.positions)
+    return integrate_basis(geometry, center, int_order, ext_order)
+
+
+def check_orders(
+    int_order: int, ext_order: int, lowest_internal: int = 0
+) -> tuple[int, int]:
+    """Require an internal and an external order within the limits."""
+    return (
+        check_count(int_order, "int_order", lowest_internal, MAX_ORDER),
+        check_count(ext_order, "ext_order", 0, MAX_ORDER),
+    )
+
+
+def check_enough_channels(n_channels: int, int_order: int, ext_order: int) -> None:
+    """Require at least as many channels as moments."""
+    n_moments = count_moments(int_order) + count_moments(ext_order)
+    if n_moments > n_channels:
+        room = n_channels - count_moments(ext_order)
+        highest = int(np.sqrt(max(room, 0) + 1)) - 1
+        cure = f"int_order={highest} or less" if highest else "more channels"
+        lower = ", or a lower ext_order" if ext_order > 1 else ""
+        raise ValueError(
+            f"Orders {int_order} and {ext_order} have more moments ({n_moments}) than "
+            f"the array has good channels ({n_channels}). Use {cure}{lower}."
+        )
+
+
+def integrate_basis(
+    geometry: Geometry, origin: np.ndarray, int_order: int, ext_order: int
+) -> np.ndarray:
+    """Integrate the multipole fields over each coil."""
+    if int_order and (singular := geometry.distances_from(origin) < 1e-3).any():
+        raise ValueError(
+            f"The origin is within 1 mm of {geometry.names_where(singular)}, where "
+            "internal fields are infinite. Put the origin inside the head."
+        )
+    n_moments = count_moments(int_order) + count_moments(ext_order)
+    basis = np.empty((len(geometry), n_moments))
+    for channels, points, starts in geometry.blocks(1024):
+        fields = multipole_fields(
+            geometry.points[points] - origin,
+            geometry.weighted_normals[points],
+            int_order,
+            ext_order,
+        )
+        one_point_each = len(starts) == len(fields)
+        basis[channels] = fields if one_point_each else np.add.reduceat(fields, starts)
+    return basis
+
+
+def external_subspace(
+    geometry: Geometry, noise_std: np.ndarray, ext_order: int
+) -> np.ndarray:
+    """Span the external fields that the channels see, in units of their noise."""
+    # The span is the same about any origin; the centroid conditions it best.
+    basis = integrate_basis(geometry, geometry.positions.mean(axis=0), 0, ext_order)
+    basis /= noise_std[:, None]
+    # What a gradiometer reads of a uniform field is rounding error.
+    basis[geometry.is_gradiometer, :3] = 0
+    return column_space(basis / degree_norms(basis, ext_order))

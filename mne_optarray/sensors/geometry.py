@@ -1,0 +1,124 @@
+"""Coil geometry in the head frame."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+from scipy.spatial import KDTree
+
+from .checks import list_names
+from .coils import read_coils
+from .picks import pick_good_channels
+
+# Channels closer than this (m) are axes of one sensor.
+_SAME_SENSOR = 0.002
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """The good MEG channels of an ``Info``.
+
+    A channel reads the sum of ``field(point) . weighted_normal`` over its
+    integration points, which are the rows ``bounds[i]:bounds[i + 1]``.
+    """
+
+    ch_names: list[str]
+    coil_types: np.ndarray
+    positions: np.ndarray
+    axes: np.ndarray
+    is_gradiometer: np.ndarray
+    is_planar: np.ndarray  # reads T/m, not T
+    points: np.ndarray
+    weighted_normals: np.ndarray
+    bounds: np.ndarray
+
+    def __len__(self) -> int:
+        """Count the channels."""
+        return len(self.ch_names)
+
+    def names_where(self, mask: np.ndarray) -> str:
+        """List some of the channels for a message."""
+        return list_names(np.array(self.ch_names)[mask])
+
+    def blocks(self, n_points: int) -> Iterator[tuple[slice, slice, np.ndarray]]:
+        """Yield runs of channels, their points, and each channel's first point."""
+        step = max(n_points // int(np.diff(self.bounds).max()), 1)
+        for start in range(0, len(self), step):
+            bounds = self.bounds[start : start + step + 1]
+            points = slice(bounds[0], bounds[-1])
+            yield slice(start, start + step), points, bounds[:-1] - bounds[0]
+
+    def distances_from(self, origin: np.ndarray) -> np.ndarray:
+        """Measure how near each channel's coil comes to a point."""
+        distances = np.linalg.norm(self.points - origin, axis=1)
+        return np.minimum.reduceat(distances, self.bounds[:-1])
+
+
+def read_geometry(info: mne.Info) -> Geometry:
+    """Place the good MEG channels in the head frame, or lacking one, the device's."""
+    channels = pick_good_channels(info)
+    locs = np.array([channel["loc"] for channel in channels], float).reshape(-1, 4, 3)
+    if info["dev_head_t"] is not None:
+        matrix = info["dev_head_t"]["trans"]
+        if not np.isfinite(matrix).all():
+            raise ValueError(
+                "info['dev_head_t'] is not finite. Set it to None and use fit_array."
+            )
+        locs = locs @ matrix[:3, :3].T
+        locs[:, 0] += matrix[:3, 3]
+    if np.abs(locs[:, 0]).max() > 2:
+        raise ValueError(
+            f"A sensor is {np.abs(locs[:, 0]).max():.3g} m from the origin. Positions "
+            "in an Info must be in metres: divide millimetres by 1000."
+        )
+    coil_types = _read_coil_types(channels)
+    coils = [read_coils()[coil_type] for coil_type in coil_types.tolist()]
+    sizes = [len(coil.points) for coil in coils]
+    frames = np.repeat(locs, sizes, axis=0)
+    points = np.concatenate([coil.points for coil in coils])
+    normals = np.concatenate([coil.weighted_normals for coil in coils])
+    return Geometry(
+        ch_names=[channel["ch_name"] for channel in channels],
+        coil_types=coil_types,
+        positions=locs[:, 0],
+        axes=locs[:, 3],
+        is_gradiometer=np.array([coil.is_gradiometer for coil in coils]),
+        is_planar=np.array([ch["unit"] for ch in channels]) == FIFF.FIFF_UNIT_T_M,
+        points=frames[:, 0] + np.einsum("pi,pij->pj", points, frames[:, 1:]),
+        weighted_normals=np.einsum("pi,pij->pj", normals, frames[:, 1:]),
+        bounds=np.r_[0, np.cumsum(sizes)],
+    )
+
+
+def locate_sensors(positions: np.ndarray) -> np.ndarray:
+    """Merge the positions of channels that share a housing, one row a sensor."""
+    from scipy.sparse.csgraph import connected_components
+
+    tree = KDTree(positions)
+    pairs = tree.sparse_distance_matrix(tree, _SAME_SENSOR, output_type="coo_matrix")
+    pairs.data[:] = 1
+    sensor = connected_components(pairs, directed=False)[1]
+    sums = np.array([np.bincount(sensor, column) for column in positions.T])
+    return (sums / np.bincount(sensor)).T
+
+
+def _read_coil_types(channels: list[dict]) -> np.ndarray:
+    coil_types = np.array([channel["coil_type"] for channel in channels], int)
+    unknown = np.flatnonzero(~np.isin(coil_types, list(read_coils())))
+    if len(unknown):
+        names = list_names([channels[index]["ch_name"] for index in unknown])
+        raise ValueError(
+            f"MNE has no definition of coil type {coil_types[unknown[0]]} ({names}). "
+            "Set 'coil_type' to a known one; 2000 is a point magnetometer."
+        )
+    # Old Vectorview files mislabel T3 magnetometers. As in MNE's Maxwell filter, the
+    # calibration factor gives them away.
+    old = (coil_types == FIFF.FIFFV_COIL_VV_MAG_T1) | (
+        coil_types == FIFF.FIFFV_COIL_VV_MAG_T2
+    )
+    for index in np.flatnonzero(old):
+        if channels[index]["cal"] > 3e-11:
+            coil_types[index] = FIFF.FIFFV_COIL_VV_MAG_T3
+    return coil_types

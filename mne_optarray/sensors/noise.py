@@ -1,0 +1,94 @@
+"""Covariances, matched to channels by name."""
+
+from collections.abc import Sequence
+
+import mne
+import numpy as np
+
+from ..physics.subspaces import principal_axes, project_out
+from .checks import check_type, list_names
+from .geometry import Geometry
+from .picks import pick_good_channels, pick_named
+
+# Planar gradiometer noise (T/m) over magnetometer noise (T). It is MNE's default
+# ``mag_scale``, and makes 1 fT/cm count as 1 fT.
+PLANAR_NOISE_RATIO = 100.0
+
+
+def drop_covariance_bads(info: mne.Info, **covs: mne.Covariance | None) -> mne.Info:
+    """Keep the MEG channels that are good in the ``Info`` and in each covariance."""
+    check_type(info, mne.Info, "info")
+    bads = set(info["bads"])
+    for name, cov in covs.items():
+        if cov is not None:
+            check_type(cov, mne.Covariance, name)
+            bads.update(cov["bads"])
+    info = info.copy()
+    info["bads"] = [name for name in info["ch_names"] if name in bads]
+    return pick_named(info, [ch["ch_name"] for ch in pick_good_channels(info)])
+
+
+def align_covariance(
+    cov: mne.Covariance, ch_names: Sequence[str], name: str
+) -> np.ndarray:
+    """Extract the full matrix of the named channels, in their order."""
+    index = {ch_name: number for number, ch_name in enumerate(cov.ch_names)}
+    missing = [ch_name for ch_name in ch_names if ch_name not in index]
+    if missing:
+        raise ValueError(
+            f"{name} lacks {len(missing)} of the channels: {list_names(missing)}. "
+            "Use a covariance of the same array, or mark them bad."
+        )
+    order = [index[ch_name] for ch_name in ch_names]
+    data = np.asarray(cov.data, float)
+    matrix = np.diag(data[order]) if data.ndim == 1 else data[np.ix_(order, order)]
+    broken = ~(np.diag(matrix) > 0) | np.isinf(np.diag(matrix))
+    if not broken.any():
+        broken = ~np.isfinite(matrix).all(axis=1)
+    if broken.any():
+        raise ValueError(
+            f"{name} has no finite, positive variance for "
+            f"{list_names(np.array(ch_names)[broken])}. Mark these channels bad."
+        )
+    return matrix
+
+
+def channel_noise(geometry: Geometry, noise_cov: mne.Covariance | None) -> np.ndarray:
+    """Give each channel's noise relative to that of a typical magnetometer.
+
+    The reference is the RMS noise of the channels that read tesla. With planar
+    gradiometers alone, it is theirs over ``PLANAR_NOISE_RATIO``.
+    """
+    nominal = np.where(geometry.is_planar, PLANAR_NOISE_RATIO, 1.0)
+    if noise_cov is None:
+        return nominal
+    std = np.sqrt(np.diag(align_covariance(noise_cov, geometry.ch_names, "noise_cov")))
+    reference = geometry.is_planar if geometry.is_planar.all() else ~geometry.is_planar
+    return std / np.sqrt(np.mean((std / nominal)[reference] ** 2))
+
+
+def make_projector(projs: Sequence[dict], ch_names: Sequence[str]) -> np.ndarray:
+    """Build the matrix that applies the active projectors to the named channels."""
+    vectors = [np.zeros((0, len(ch_names)))]
+    for proj in projs:
+        if proj["active"]:
+            columns = {name: i for i, name in enumerate(proj["data"]["col_names"])}
+            padded = np.pad(np.array(proj["data"]["data"], float), ((0, 0), (0, 1)))
+            vectors.append(padded[:, [columns.get(name, -1) for name in ch_names]])
+    rows = np.vstack(vectors)
+    rows = rows[rows.any(axis=1)]
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    left, singular, _ = np.linalg.svd(rows.T, full_matrices=False)
+    # MNE's threshold: copies of a projector differ by their single precision.
+    removed = left[:, singular > 1e-2 * singular.max(initial=0.0)]
+    return project_out(removed, np.eye(len(ch_names)))
+
+
+def make_whitener(noise_cov: mne.Covariance, ch_names: Sequence[str]) -> np.ndarray:
+    """Build the matrix, rank by channels, that projects and then whitens."""
+    matrix = align_covariance(noise_cov, ch_names, "noise_cov")
+    # Unit variances put channels in T and in T/m on one scale for the rank.
+    scaled = make_projector(noise_cov["projs"], ch_names)
+    scaled /= np.sqrt(np.diag(matrix))[:, None]
+    variances, axes = principal_axes(scaled @ matrix @ scaled.T)
+    return (axes / np.sqrt(variances)).T @ scaled

@@ -1,0 +1,68 @@
+"""Which channels of an ``Info`` take part."""
+
+from collections.abc import Sequence
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+
+from .checks import check_type, list_names
+
+
+def pick_good_channels(info: mne.Info) -> list[dict]:
+    """Pick the good MEG channels, references aside; each must have a position."""
+    channels = _pick_meg(info)
+    unplaced = _find_unplaced(channels)
+    if unplaced:
+        raise ValueError(
+            f"{len(unplaced)} MEG channel(s) have no position or orientation: "
+            f"{list_names(unplaced)}. Add them to info['bads'], or set their 'loc'."
+        )
+    # The upper half of a CTF coil type holds the compensation grade.
+    if any(channel["coil_type"] >> 16 for channel in channels):
+        raise ValueError(
+            "The channels carry CTF gradient compensation, which is not modelled. "
+            "Undo it first with raw.apply_gradient_compensation(0)."
+        )
+    return channels
+
+
+def find_unplaced_channels(info: mne.Info) -> list[str]:
+    """Name the good MEG channels that have no position."""
+    return _find_unplaced(_pick_meg(info))
+
+
+def pick_named(info: mne.Info, names: Sequence[str]) -> mne.Info:
+    """Copy an ``Info`` with only the named channels, in that order."""
+    index = {name: number for number, name in enumerate(info["ch_names"])}
+    return mne.pick_info(info, [index[name] for name in names], verbose=False)
+
+
+def _pick_meg(info: mne.Info) -> list[dict]:
+    check_type(info, mne.Info, "info")
+    meg = [channel for channel in info["chs"] if channel["kind"] == FIFF.FIFFV_MEG_CH]
+    if not meg:
+        raise ValueError(
+            "There are no MEG channels. Use a MEG recording or helmet file, or build "
+            "an array with make_array_info."
+        )
+    bads = set(info["bads"])
+    good = [channel for channel in meg if channel["ch_name"] not in bads]
+    if not good:
+        raise ValueError(
+            f"All {len(meg)} MEG channels are marked bad. Remove some from "
+            "info['bads']."
+        )
+    return good
+
+
+def _find_unplaced(channels: list[dict]) -> list[str]:
+    locs = np.array([channel["loc"] for channel in channels])
+    placed = np.isfinite(locs).all(axis=1)
+    placed &= locs[:, :3].any(axis=1) & locs[:, 9:].any(axis=1)
+    if not placed.any():
+        raise ValueError(
+            "The MEG channels have no positions or orientations. Read the helmet's "
+            "file of sensor positions instead, or set each channel's 'loc'."
+        )
+    return [channels[index]["ch_name"] for index in np.flatnonzero(~placed)]
