@@ -1,0 +1,1 @@
+"""Virtual arrays, helmet files, helmet fitting and sampling volumes."""

@@ -1,0 +1,133 @@
+"""Seating a rigid helmet on a head."""
+
+import mne
+import numpy as np
+from mne.utils import logger, verbose, warn
+
+from ..head.anatomy import Anatomy, describe_anatomy
+from ..head.shape import HeadShape
+from ..physics.seating import Seating
+from ..sensors.checks import check_length, check_type
+from ..sensors.geometry import locate_sensors, read_geometry
+from ..sensors.info import place_on_head
+from ..sensors.origin import find_enclosed_center
+
+
+class HelmetFitError(ValueError):
+    """The head is too large for the helmet.
+
+    Attributes
+    ----------
+    scale : float
+        The helmet fits ``anatomy.scaled(scale)``.
+    """
+
+    def __init__(self, message: str, scale: float) -> None:
+        super().__init__(message)
+        self.scale = scale
+
+    def __reduce__(self) -> tuple:
+        """Keep ``scale`` on the way back from a worker process."""
+        return type(self), (str(self), self.scale)
+
+
+@verbose
+def fit_array(
+    info: mne.Info,
+    anatomy: Anatomy | None = None,
+    *,
+    clearance: float = 0.004,
+    verbose: bool | str | int | None = None,
+) -> mne.Info:
+    """Seat a rigid helmet on a head.
+
+    The helmet is shifted, and tilted a little, to the least root-mean-square gap at
+    which every good sensor keeps the clearance. Its own frame must have +x to the
+    right, +y forward and +z up; its origin can be anywhere.
+
+    Parameters
+    ----------
+    info : mne.Info
+        The helmet. Any ``dev_head_t`` is replaced, so do not fit a recording whose
+        own head position you want to score.
+    anatomy : Anatomy | None
+        The head. None is the fsaverage template.
+    clearance : float
+        The least distance from a sensing point to the scalp, in m.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
+
+    Returns
+    -------
+    info : mne.Info
+        A copy with ``dev_head_t`` set and, unless it has electrodes, with the
+        digitisation of this head.
+
+    Raises
+    ------
+    HelmetFitError
+        If the helmet could only perch on the head. Its ``scale`` is the factor by
+        which to shrink the head.
+    """
+    check_type(info, mne.Info, "info")
+    clearance = check_length(clearance, "clearance", or_zero=True)
+    info = info.copy()
+    info["dev_head_t"] = None
+    sensors = locate_sensors(read_geometry(info).positions)
+    center = find_enclosed_center(sensors)
+    if center is None:
+        raise ValueError(
+            f"The {len(sensors)} sensor(s) do not curve around a head, so they cannot "
+            "be seated. Check their units, or set info['dev_head_t'] yourself."
+        )
+    _warn_if_turned(sensors - center)
+    head = HeadShape(anatomy)
+    seating = Seating(sensors, center, head.mesh, head.center, head.radius, clearance)
+    pose, room = seating.find_largest_head()
+    if room < 1:
+        # Round down with a margin, so that the next attempt cannot just miss.
+        scale = float(np.floor(200 * room - 0.2) / 200)
+        raise HelmetFitError(
+            f"The helmet does not fit on {describe_anatomy(head.anatomy)} with a "
+            f"clearance of {1000 * clearance:g} mm. Scale the head by {scale:g}, with "
+            f"anatomy.scaled({scale:g}), or lower the clearance.",
+            scale,
+        )
+    matrix, gaps = seating.settle(pose)
+    logger.info(
+        f"Seated {len(sensors)} sensors {1000 * gaps.min():.1f} to "
+        f"{1000 * gaps.max():.1f} mm off the scalp"
+    )
+    return place_on_head(info, head.digitize(), matrix)
+
+
+def needs_fitting(info: mne.Info, anatomy: Anatomy | None) -> bool:
+    """Tell whether an array lacks a head position of its own.
+
+    Some systems write an identity transform when nobody coregistered. It is taken
+    for that only if nothing was digitised and it puts sensors inside the head.
+    """
+    positions = read_geometry(info).positions
+    if info["dev_head_t"] is None:
+        return True
+    if info["dig"] or not np.allclose(info["dev_head_t"]["trans"], np.eye(4)):
+        return False
+    return bool(HeadShape(anatomy).find_inside(positions).any())
+
+
+def _warn_if_turned(spokes: np.ndarray) -> None:
+    """Warn when a whole-head helmet seems to have another axis up or forward."""
+    width, length, _ = extent = np.ptp(spokes, axis=0)
+    if np.sort(extent)[1] < 1.6 * np.linalg.norm(spokes, axis=1).mean():
+        return  # a partial array can lie anywhere
+    middle = spokes.mean(axis=0)
+    if middle[2] < -0.005 or np.hypot(*middle[:2]) > 0.015 + 2 * abs(middle[2]):
+        problem = "does not open downward"
+    elif width > 1.08 * length:
+        problem = "is wider than it is long"
+    else:
+        return
+    warn(
+        f"The helmet {problem}, so it may be seated the wrong way round. Its frame "
+        "must have +x to the right, +y forward and +z up."
+    )

@@ -1,0 +1,130 @@
+"""The hemisphere of Wens (2023) and the helmet of Zhdanov et al. (2023)."""
+
+import mne
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..physics.points import golden_spiral, spiral_directions, unit_vectors
+from ..sensors.checks import MAX_SENSORS, check_count, check_length, check_point
+from ..sensors.info import build_multi_axis_info, place_on_head, spherical_head_shape
+
+_SKIRT_HEIGHT = 0.15
+# The skirt is open between these azimuths, a right angle about +y.
+_OPENING = (np.pi / 4, 3 * np.pi / 4)
+
+
+def make_hemisphere_array(
+    n_sensors: int,
+    radius: float,
+    *,
+    n_axes: int = 1,
+    sensor: str = "point",
+    center: ArrayLike = (0.0, 0.0, 0.0),
+) -> mne.Info:
+    """Spread sensors evenly over an upper hemisphere, on a golden-angle spiral.
+
+    Parameters
+    ----------
+    n_sensors : int
+        The number of sensors, up to 5000.
+    radius : float
+        The radius, in m.
+    n_axes : 1 | 2 | 3
+        The channels of each sensor: radial (``-Z``), then polar (``-Y``) and
+        azimuthal (``-X``).
+    sensor : "point" | "quspin" | "fieldline" | "kernel"
+        The coil type. The papers use points. MNE draws topomaps of multi-axis
+        sensors only for the other three.
+    center : array-like, shape (3,)
+        The centre in the head frame, in m. The head origin lies between the ears, so
+        to surround a real head use the ``origin`` that
+        :func:`compute_anatomical_parameters` gives.
+
+    Returns
+    -------
+    info : mne.Info
+        The array, with an identity ``dev_head_t`` and a concentric head shape.
+
+    References
+    ----------
+    Wens (2023). Exploring the limits of MEG spatial resolution with multipolar
+    expansions. NeuroImage 270, 119953.
+    """
+    count = check_count(n_sensors, "n_sensors", 1, MAX_SENSORS)
+    middle = check_point(center, "center")
+    normals = spiral_directions(count, lowest=0.0)
+    positions = middle + check_length(radius, "radius") * normals
+    info = build_multi_axis_info(positions, normals, n_axes, sensor)
+    return place_on_head(info, spherical_head_shape(middle, positions))
+
+
+def make_helmet_array(
+    n_sensors: int, radius: float = 0.15, *, n_axes: int = 1, sensor: str = "point"
+) -> mne.Info:
+    """Spread sensors evenly over a hemisphere on a cylinder that is open at the face.
+
+    The head origin is where the two join. The cylinder is 15 cm high at any radius,
+    and its opening spans 90 degrees about +y.
+
+    Parameters
+    ----------
+    n_sensors : int
+        The number of sensors, up to 5000.
+    radius : float
+        The radius of the hemisphere and the cylinder, in m.
+    n_axes : 1 | 2 | 3
+        The channels of each sensor: the outward normal (``-Z``), the tangent that
+        points uphill (``-Y``), and the level tangent (``-X``).
+    sensor : "point" | "quspin" | "fieldline" | "kernel"
+        The coil type, as for :func:`make_scalp_array`.
+
+    Returns
+    -------
+    info : mne.Info
+        The array, with an identity ``dev_head_t`` and a head shape about the origin.
+
+    References
+    ----------
+    Zhdanov, Nurminen, Iivanainen and Taulu (2023). A minimum assumption approach to
+    MEG sensor array design. Phys. Med. Biol. 68, 175030.
+    """
+    count = check_count(n_sensors, "n_sensors", 1, MAX_SENSORS)
+    positions, normals = sample_helmet(count, check_length(radius, "radius"))
+    info = build_multi_axis_info(positions, normals, n_axes, sensor)
+    return place_on_head(info, spherical_head_shape(np.zeros(3), positions))
+
+
+def sample_helmet(count: int, radius: float) -> tuple[np.ndarray, np.ndarray]:
+    """Spread points and their normals over the helmet."""
+    # A sphere and its cylinder have the same area per height: one spiral serves both.
+    total, kept = count, np.empty(0, int)
+    while len(kept) < count:
+        heights, azimuths = golden_spiral(total, radius, -_SKIRT_HEIGHT)
+        turn = azimuths % (2 * np.pi)
+        is_open = (heights < 0) & (turn > _OPENING[0]) & (turn < _OPENING[1])
+        kept = np.flatnonzero(~is_open)[:count]
+        total += count - len(kept)
+    return _on_helmet(heights[kept], azimuths[kept], radius)
+
+
+def sample_helmet_rim(count: int, radius: float) -> np.ndarray:
+    """Put ``count`` points on each of the helmet's four edges, corners included."""
+    right, left = _OPENING
+    corners = np.array(
+        [
+            (0, right),
+            (0, left),
+            (-_SKIRT_HEIGHT, left),
+            (-_SKIRT_HEIGHT, right + 2 * np.pi),
+            (0, right + 2 * np.pi),
+        ]
+    )
+    path = np.linspace(corners[:-1], corners[1:], count, endpoint=False).reshape(-1, 2)
+    return _on_helmet(path[:, 0], path[:, 1], radius)[0]
+
+
+def _on_helmet(
+    heights: np.ndarray, azimuths: np.ndarray, radius: float
+) -> tuple[np.ndarray, np.ndarray]:
+    normals = unit_vectors(np.maximum(heights, 0) / radius, azimuths)
+    return np.c_[radius * normals[:, :2], heights], normals

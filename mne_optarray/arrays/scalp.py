@@ -1,0 +1,112 @@
+"""Arrays spread evenly over the scalp."""
+
+import mne
+import numpy as np
+from mne.utils import logger, verbose
+from scipy.spatial import KDTree
+
+from ..head.anatomy import Anatomy
+from ..head.shape import HeadShape
+from ..physics.points import neighbor_distances, normalize, spread_points
+from ..sensors.checks import MAX_SENSORS, check_count, check_length
+from ..sensors.info import build_multi_axis_info, place_on_head
+
+_MIN_RAYS = 8000
+_RAYS_PER_SENSOR = 60
+
+
+@verbose
+def make_scalp_array(
+    anatomy: Anatomy | None = None,
+    *,
+    n_sensors: int | None = None,
+    spacing: float | None = None,
+    n_axes: int = 1,
+    offset: float = 0.0065,
+    sensor: str = "point",
+    verbose: bool | str | int | None = None,
+) -> mne.Info:
+    """Spread sensors evenly over the scalp, the same way on every run.
+
+    Sensors go no lower than the brain and stay off the face and ears. Each is at the
+    centre of an equal share of that area.
+
+    Parameters
+    ----------
+    anatomy : Anatomy | None
+        The head. None is the fsaverage template.
+    n_sensors : int | None
+        The exact number of sensors, up to 5000. Give this or ``spacing``.
+    spacing : float | None
+        The mean distance from a sensor to its nearest neighbour, in m.
+    n_axes : 1 | 2 | 3
+        The channels of each sensor: the outward scalp normal (``-Z``), the tangent
+        that points uphill (``-Y``), and the level tangent (``-X``).
+    offset : float
+        The distance from the scalp to the sensing point, in m.
+    sensor : "point" | "quspin" | "fieldline" | "kernel"
+        The coil type. The papers use points. MNE draws topomaps of multi-axis
+        sensors only for the other three.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
+
+    Returns
+    -------
+    info : mne.Info
+        The array, with an identity ``dev_head_t`` and the head's digitisation.
+
+    References
+    ----------
+    Tierney et al. (2020). Pragmatic spatial sampling for wearable MEG arrays.
+    Sci. Rep. 10, 21609.
+    """
+    if (n_sensors is None) == (spacing is None):
+        raise ValueError("Give exactly one of n_sensors and spacing.")
+    offset = check_length(offset, "offset", or_zero=True)
+    head = HeadShape(anatomy)
+    if spacing is None:
+        count = check_count(n_sensors, "n_sensors", 1, MAX_SENSORS)
+        positions = _spread(head, offset, _sample(head, offset, count), count)
+    else:
+        positions = _spread_by_spacing(head, offset, check_length(spacing, "spacing"))
+    logger.info(f"Placed {len(positions)} sensors {1000 * offset:g} mm off the scalp")
+    normals = head.mesh.nearest(positions).normal
+    info = build_multi_axis_info(positions, normals, n_axes, sensor)
+    return place_on_head(info, head.digitize())
+
+
+def _sample(head: HeadShape, offset: float, count: int) -> tuple[np.ndarray, ...]:
+    return head.sample_cap(offset, max(_MIN_RAYS, _RAYS_PER_SENSOR * count))
+
+
+def _spread(
+    head: HeadShape, offset: float, cap: tuple[np.ndarray, ...], count: int
+) -> np.ndarray:
+    cloud, areas = cap
+    centroids = spread_points(cloud, areas, count)
+    positions = head.wall(normalize(centroids - head.center), offset)
+    # The centroid of a cell that wraps around an ear can fall on it.
+    strays = ~head.is_over_cap(positions)
+    positions[strays] = cloud[KDTree(cloud).query(positions[strays])[1]]
+    return positions
+
+
+def _spread_by_spacing(head: HeadShape, offset: float, spacing: float) -> np.ndarray:
+    cap = _sample(head, offset, 1)
+    count = round(cap[1].sum() / spacing**2)  # a square grid, as the first guess
+    if not 2 <= count <= MAX_SENSORS:
+        low, high = np.sqrt(cap[1].sum() / np.array([MAX_SENSORS, 2]))
+        raise ValueError(
+            f"On this head, spacing must be from {low:.4f} to {high:.2f} m "
+            f"({MAX_SENSORS} to 2 sensors), got {spacing:g}."
+        )
+    if count * _RAYS_PER_SENSOR > _MIN_RAYS:
+        cap = _sample(head, offset, count)
+    trials: dict[int, tuple[float, np.ndarray]] = {}
+    while count not in trials and len(trials) < 4:
+        positions = _spread(head, offset, cap, count)
+        ratio = neighbor_distances(positions).mean() / spacing
+        trials[count] = abs(ratio - 1), positions
+        if abs(ratio - 1) > 0.005:
+            count = int(np.clip(round(count * ratio**2), 2, MAX_SENSORS))
+    return min(trials.values(), key=lambda trial: trial[0])[1]

@@ -1,0 +1,145 @@
+"""Text tables, however they were saved."""
+
+import codecs
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+_MAX_BYTES = 20_000_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SEPARATORS = "\t;,| "
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
+_MISSING = {"", "n/a", "na", "nan", "none", "null", "-", "#n/a"}
+_HEADING_WITH_UNIT = re.compile(r"(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]]|[_ /](mm|cm|m))?")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows below a header, as trimmed text."""
+
+    path: Path
+    headings: list[str]  # in lower case, without units
+    heading_units: list[str]
+    rows: list[list[str]]
+    line_numbers: list[int]
+
+    def text(self, heading: str) -> list[str]:
+        """Get a column; one that the table lacks is empty."""
+        places = [i for i, name in enumerate(self.headings) if name == heading]
+        copies = {tuple(row[place] for row in self.rows) for place in places}
+        if len(copies) > 1:
+            raise ValueError(
+                f"{self.path.name} has {len(places)} different columns named "
+                f"{heading!r}. Rename or remove all but one."
+            )
+        return list(copies.pop()) if copies else [""] * len(self.rows)
+
+    def numbers(self, heading: str) -> np.ndarray:
+        """Get a column of numbers, with NaN for empty cells."""
+        values = np.full(len(self.rows), np.nan)
+        for index, cell in enumerate(self.text(heading)):
+            if is_missing(cell):
+                continue
+            # No coordinate reaches a thousand, so a comma is a decimal mark.
+            plain = cell.replace(",", ".").replace("\u2212", "-").removeprefix("'")
+            if not _NUMBER.fullmatch(plain) or not np.isfinite(float(plain)):
+                raise ValueError(
+                    f"{self.locate(index)}: {cell!r} in column {heading!r} is not a "
+                    "number. Correct it, or remove the row."
+                )
+            values[index] = float(plain)
+        return values
+
+    def locate(self, index: int) -> str:
+        """Name a row for a message."""
+        return f"{self.path.name}, line {self.line_numbers[index]}"
+
+
+def is_missing(cell: str) -> bool:
+    """Tell whether a cell is one of the ways to write nothing."""
+    return cell.lower() in _MISSING
+
+
+def read_table(path: Path, required: Collection[str]) -> Table | None:
+    """Read the table whose header has the required headings, or None if none has."""
+    text = _decode(path)
+    for separator in _SEPARATORS:
+        lines = _split(text, separator)
+        for index, (_, header) in enumerate(lines[:100]):
+            headings, units = zip(*map(_parse_heading, header), strict=True)
+            if set(required) <= set(headings):
+                body = _trim_body(path, header, lines[index + 1 :])
+                rows, numbers = [row for _, row in body], [line for line, _ in body]
+                return Table(path, list(headings), list(units), rows, numbers)
+    return None
+
+
+def _decode(path: Path) -> str:
+    if path.stat().st_size > _MAX_BYTES:
+        raise ValueError(
+            f"{path.name} is larger than {_MAX_BYTES // 10**6} MB, so it is not a "
+            "table of sensors. Give the file of positions, or a FIF recording."
+        )
+    data = path.read_bytes()
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and 3 * data.count(0) > len(data):
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        # Numbers read alike in all code pages; only accents in names can differ.
+        text = data.decode("cp1252", errors="replace")
+    return unicodedata.normalize("NFC", text).translate(_INVISIBLE)
+
+
+def _split(text: str, separator: str) -> list[tuple[int, list[str]]]:
+    """Split into numbered rows of cells, without the blank ones."""
+    stream = io.StringIO(text.replace("\xa0", " "), newline=None)
+    lines = map(str.strip, stream) if separator == " " else stream
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    try:
+        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
+    except csv.Error:
+        return []
+    return [(number, row) for number, row in rows if any(row)]
+
+
+def _parse_heading(cell: str) -> tuple[str, str]:
+    match = _HEADING_WITH_UNIT.fullmatch(" ".join(cell.lower().lstrip("#%").split()))
+    assert match is not None  # every part of the pattern is optional
+    return match[1], match[2] or match[3] or ""
+
+
+def _trim_body(
+    path: Path, header: list[str], lines: list[tuple[int, list[str]]]
+) -> list[tuple[int, list[str]]]:
+    """Drop comments and repeated headers, and pad the rows to the header's width."""
+    body = []
+    for number, row in lines:
+        if row == header or row[0].startswith(("# ", "% ")) or _is_note(row):
+            continue
+        if any(row[len(header) :]):
+            raise ValueError(
+                f"{path.name}, line {number} has {len(row)} cells under "
+                f"{len(header)} headings. Separate the columns with tabs, and give "
+                "each a heading."
+            )
+        body.append((number, (row + [""] * len(header))[: len(header)]))
+    return body
+
+
+def _is_note(row: list[str]) -> bool:
+    """Tell free text such as ``Helmet: adult`` from a row of data."""
+    return row[0].endswith(":") or (not any(row[1:]) and ": " in row[0])

@@ -1,0 +1,1 @@
+"""Anatomy, the offline template and forward models."""

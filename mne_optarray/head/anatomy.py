@@ -1,0 +1,199 @@
+"""A head: its surfaces, conductor model and sources."""
+
+import os
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+from mne.transforms import Transform, apply_trans, invert_transform
+from mne.utils import verbose, warn
+
+from ..physics.mesh import Mesh
+from ..sensors.checks import check_positive, check_type
+from . import models, template
+from . import subject as freesurfer
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Anatomy:
+    """A head on which arrays are built and scored. Get one from :func:`read_anatomy`.
+
+    ``trans``, ``src`` and ``bem`` go into :func:`mne.make_forward_solution` as they
+    are. The BEM and the sources are built on first use and cached on disk.
+
+    Attributes
+    ----------
+    subject : str
+        The subject's name.
+    scale : float
+        The size relative to the subject's real head.
+    """
+
+    subject: str
+    scale: float
+    # These three are unscaled, and the meshes are in the MRI frame.
+    _scalp: Mesh
+    _inner_skull: Mesh
+    _trans: Transform
+    _folder: Path | None  # None for the template
+
+    def __repr__(self) -> str:
+        """Name the subject and its scale."""
+        return f"<Anatomy | {describe_anatomy(self)}>"
+
+    @property
+    def trans(self) -> Transform:
+        """The transform from the head frame to the MRI frame."""
+        trans = self._trans.copy()
+        trans["trans"][:3, 3] *= self.scale
+        return trans
+
+    @property
+    def scalp(self) -> dict:
+        """The scalp in the head frame: ``rr`` (m), ``tris`` and outward ``nn``."""
+        return self._to_head_frame(self._scalp)
+
+    @property
+    def inner_skull(self) -> dict:
+        """The inner skull in the head frame, in the same form as ``scalp``."""
+        return self._to_head_frame(self._inner_skull)
+
+    @property
+    def has_cortex(self) -> bool:
+        """Whether the subject has the cortical surfaces that ``src`` needs."""
+        return self._folder is None or models.has_cortex(self._folder)
+
+    @cached_property
+    def bem(self) -> mne.bem.ConductorModel:
+        """The solution of the one-layer BEM (ico4), in the MRI frame."""
+        bem = models.load_bem(self._inner_skull)
+        models.scale_surfaces(bem["surfs"], self.scale)
+        return bem
+
+    @cached_property
+    def src(self) -> mne.SourceSpaces:
+        """The 8,196 sources on the white-matter surface (oct6), in the MRI frame."""
+        if not self.has_cortex:
+            raise FileNotFoundError(
+                f"Subject {self.subject!r} has no cortex (?h.white and ?h.sphere in "
+                "its surf folder). Use src='volume', or run FreeSurfer's recon-all."
+            )
+        src = models.load_cortex(self._folder)
+        models.scale_surfaces(src, self.scale)
+        return src
+
+    @cached_property
+    def volume_src(self) -> mne.SourceSpaces:
+        """Sources on a 5 mm grid, 5 mm or more inside the skull, in the MRI frame."""
+        return models.load_volume(self.bem, self.subject)
+
+    def scaled(self, factor: float) -> "Anatomy":
+        """Scale the head uniformly about the origin of the head frame.
+
+        Parameters
+        ----------
+        factor : float
+            The ratio of the new size to the present one, such as the ratio of two
+            head circumferences. Proportions stay those of this head.
+
+        Returns
+        -------
+        anatomy : Anatomy
+            A new head.
+        """
+        scale = self.scale * check_positive(factor, "factor")
+        if not 0.3 <= scale <= 2:
+            raise ValueError(
+                f"A head can be scaled to 0.3 to 2 times its size, got {scale:g}. "
+                "For 85%, use 0.85."
+            )
+        return replace(self, scale=scale)
+
+    def _to_head_frame(self, mesh: Mesh) -> dict:
+        mri_to_head = invert_transform(self._trans)
+        return {
+            "rr": self.scale * apply_trans(mri_to_head, mesh.vertices),
+            "nn": apply_trans(mri_to_head, mesh.normals, move=False),
+            "tris": mesh.triangles.copy(),
+            "np": len(mesh.vertices),
+            "ntri": len(mesh.triangles),
+            "coord_frame": FIFF.FIFFV_COORD_HEAD,
+        }
+
+
+@verbose
+def read_anatomy(
+    subject: str = "fsaverage",
+    subjects_dir: str | os.PathLike | None = None,
+    *,
+    trans: Transform | str | os.PathLike | None = None,
+    verbose: bool | str | int | None = None,
+) -> Anatomy:
+    """Read the template head or a FreeSurfer subject.
+
+    Parameters
+    ----------
+    subject : str
+        The subject. It needs a scalp and an inner skull in its ``bem`` folder; a
+        cortex is optional. ``"fsaverage"`` with no ``subjects_dir`` is the built-in
+        template, which needs no download.
+    subjects_dir : path-like | None
+        The FreeSurfer subjects folder, which is only read. For subjects other than
+        the template, None means MNE's ``SUBJECTS_DIR``.
+    trans : mne.transforms.Transform | path-like | None
+        The transform between the head and MRI frames, in either direction. None
+        takes the subject's saved fiducials or, with a warning, estimates them.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
+
+    Returns
+    -------
+    anatomy : Anatomy
+        The head.
+    """
+    check_type(subject, str, "subject")
+    folder = None
+    if subject == "fsaverage" and subjects_dir is None:
+        scalp = template.read_template_scalp()
+        inner_skull = template.read_template_inner_skull()
+        head_to_mri = freesurfer.read_head_to_mri(trans or "fsaverage")
+    else:
+        folder = freesurfer.find_subject(subject, subjects_dir)
+        scalp = freesurfer.read_scalp(folder)
+        inner_skull = freesurfer.read_inner_skull(folder)
+        if trans is None:
+            head_to_mri = freesurfer.derive_head_to_mri(folder, inner_skull)
+        else:
+            head_to_mri = freesurfer.read_head_to_mri(trans)
+    anatomy = Anatomy(subject, 1.0, scalp, inner_skull, head_to_mri, folder)
+    _check_head_frame(anatomy)
+    return anatomy
+
+
+def resolve_anatomy(anatomy: Anatomy | None) -> Anatomy:
+    """Check an ``anatomy`` argument, for which None means the template."""
+    if anatomy is None:
+        return read_anatomy()
+    check_type(anatomy, Anatomy, "anatomy")
+    return anatomy
+
+
+def describe_anatomy(anatomy: Anatomy) -> str:
+    """Name a head in a few words."""
+    scaled = "" if anatomy.scale == 1 else f" scaled by {anatomy.scale:.4g}"
+    return anatomy.subject + scaled
+
+
+def _check_head_frame(anatomy: Anatomy) -> None:
+    skull = anatomy.inner_skull["rr"]
+    middle = (skull.min(axis=0) + skull.max(axis=0)) / 2
+    x, y, z = middle / np.ptp(skull, axis=0)
+    if abs(x) > 0.15 or abs(y) > 0.3 or not 0.12 < z < 0.9:
+        warn(
+            f"The brain of {anatomy.subject!r} is centred at "
+            f"{np.round(1000 * middle).tolist()} mm in the head frame, not above the "
+            "ears. Check that trans belongs to this subject."
+        )

@@ -1,0 +1,96 @@
+"""The outside of a head: its sphere, where sensors may go, and gaps to it."""
+
+import mne
+import numpy as np
+
+from ..physics.mesh import Mesh
+from ..physics.points import fit_sphere, normalize, spiral_directions
+from ..sensors.geometry import Geometry
+from .anatomy import Anatomy, describe_anatomy, resolve_anatomy
+
+# Landmarks in the head frame, in radii of the scalp's sphere (9.5 cm in an adult).
+_BROW_Y, _BROW_Z = 1.1, 0.25
+_EAR_Y, _EAR_HALF_WIDTH, _EAR_TOP = -0.12, 0.26, 0.32
+
+# No ray from the centre that dips further than this meets the cap.
+LOWEST_RAY = -0.8
+# A sensor placed on the scalp may round to this far (m) beneath it.
+_SKIN_TOLERANCE = 1e-5
+
+
+class HeadShape:
+    """The scalp in the head frame, and the cap of it that can carry sensors."""
+
+    def __init__(self, anatomy: Anatomy | None) -> None:
+        self.anatomy = resolve_anatomy(anatomy)
+        scalp = self.anatomy.scalp
+        self.mesh = Mesh(scalp["rr"], scalp["tris"])
+        self.floor = self.anatomy.inner_skull["rr"][:, 2].min()
+        # The neck and jaw would drag the sphere away from the brain.
+        self._upper = scalp["rr"][scalp["rr"][:, 2] >= self.floor]
+        self.center, self.radius = fit_sphere(self._upper)
+
+    def wall(self, directions: np.ndarray, offset: float) -> np.ndarray:
+        """Follow rays from the centre to a given distance off the scalp."""
+        return self.mesh.cast(self.center, directions, offset)
+
+    def is_over_cap(self, points: np.ndarray) -> np.ndarray:
+        """Tell which points are no lower than the brain and off the face and ears."""
+        _, y, z = self.mesh.nearest(points).foot.T / self.radius
+        on_face = (y > _EAR_Y - _EAR_HALF_WIDTH) & (
+            z < _BROW_Z * np.clip(y / _BROW_Y, 0, 1)
+        )
+        on_ear = np.hypot((y - _EAR_Y) / _EAR_HALF_WIDTH, z / _EAR_TOP) < 1
+        lowest = np.minimum(points[:, 2], z * self.radius)
+        return (lowest >= self.floor) & ~on_face & ~on_ear
+
+    def sample_cap(self, offset: float, n_rays: int) -> tuple[np.ndarray, np.ndarray]:
+        """Sample the wall over the cap, and give the area that each point covers."""
+        points = self.wall(spiral_directions(n_rays, LOWEST_RAY), offset)
+        points = points[self.is_over_cap(points)]
+        spokes = points - self.center
+        slant = np.sum(normalize(spokes) * self.mesh.nearest(points).normal, axis=1)
+        solid_angle = 2 * np.pi * (1 - LOWEST_RAY) / n_rays
+        return points, solid_angle * np.sum(spokes**2, axis=1) / np.maximum(slant, 0.3)
+
+    def digitize(self) -> mne.channels.DigMontage:
+        """Make fiducials and head-shape points, as if the head had been digitised."""
+        axes = np.array([[-1.0, 0, 0], [0, 1, 0], [1, 0, 0]])
+        left, nasion, right = self.mesh.cast(np.zeros(3), axes, 0.0)
+        return mne.channels.make_dig_montage(
+            nasion=nasion,
+            lpa=left,
+            rpa=right,
+            hsp=self._upper[:: len(self._upper) // 400 + 1],
+            coord_frame="head",
+        )
+
+    def find_inside(self, positions: np.ndarray) -> np.ndarray:
+        """Tell which positions are under the scalp."""
+        return self.mesh.nearest(positions).distance < -_SKIN_TOLERANCE
+
+    def check_outside(self, geometry: Geometry) -> None:
+        """Refuse sensors under the scalp."""
+        inside = self.find_inside(geometry.positions)
+        if not inside.any():
+            return
+        depth = -self.mesh.nearest(geometry.positions).distance.min()
+        cure = "Use the subject's own anatomy, or seat the array anew with fit_array"
+        for factor in np.arange(0.99, 0.5, -0.01):
+            if not self.find_inside(geometry.positions / factor).any():
+                cure += f"; the sensors clear this head scaled by {factor:.2f}"
+                break
+        raise ValueError(
+            f"{inside.sum()} channel(s) are inside the head "
+            f"({describe_anatomy(self.anatomy)}), by up to {1000 * depth:.1f} mm: "
+            f"{geometry.names_where(inside)}. {cure}."
+        )
+
+
+def check_on_head(info: mne.Info) -> None:
+    """Require a transform to the head frame."""
+    if info["dev_head_t"] is None:
+        raise ValueError(
+            "The array is not on a head: info['dev_head_t'] is None. Seat it with "
+            "fit_array(info, anatomy)."
+        )
