@@ -1,0 +1,56 @@
+from .arrays.fitting import HelmetFitError, fit_array
+from .arrays.idealized import make_helmet_array, make_hemisphere_array
+from .arrays.patch import make_patch_array
+from .arrays.reading import read_array
+from .arrays.scalp import make_scalp_array
+from .arrays.squid import make_squid_array
+from .arrays.volumes import SamplingVolume, make_helmet_volume, make_scalp_volume
+from .head.anatomy import Anatomy, read_anatomy
+from .head.forward import make_forward
+from .metrics.attenuation import compute_attenuation
+from .metrics.capacity import compute_information_capacity
+from .metrics.dimension import compute_signal_space_dimension
+from .metrics.multipole_parameters import (
+    MultipoleParameters,
+    compute_anatomical_parameters,
+)
+from .metrics.noise_amplification import NoiseAmplification, compute_noise_amplification
+from .report.document import make_report
+from .report.evaluation import evaluate_array
+from .report.scores import ArrayScores
+from .sensors.basis import compute_multipole_basis
+from .sensors.info import make_array_info
+from .viz.layout import plot_array
+from .viz.sources import plot_source_map
+
+__version__: str
+__all__ = [
+    "Anatomy",
+    "ArrayScores",
+    "HelmetFitError",
+    "MultipoleParameters",
+    "NoiseAmplification",
+    "SamplingVolume",
+    "compute_anatomical_parameters",
+    "compute_attenuation",
+    "compute_information_capacity",
+    "compute_multipole_basis",
+    "compute_noise_amplification",
+    "compute_signal_space_dimension",
+    "evaluate_array",
+    "fit_array",
+    "make_array_info",
+    "make_forward",
+    "make_helmet_array",
+    "make_helmet_volume",
+    "make_hemisphere_array",
+    "make_patch_array",
+    "make_report",
+    "make_scalp_array",
+    "make_scalp_volume",
+    "make_squid_array",
+    "plot_array",
+    "plot_source_map",
+    "read_anatomy",
+    "read_array",
+]

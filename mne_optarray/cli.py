@@ -1,0 +1,260 @@
+"""The ``mne-optarray`` command. Heavy imports wait, so that ``--help`` is quick."""
+
+import argparse
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NoReturn
+
+from . import __version__
+
+if TYPE_CHECKING:
+    from .report.comparison import Entrant
+
+_AXES = {1: "radial", 2: "dual-axis", 3: "triaxial"}
+_SQUIDS = {"neuromag": "Neuromag", "ctf275": "CTF 275", "ctf151": "CTF 151"}
+# Errors name the library's arguments; here the cure is a flag.
+_FLAGS = {
+    r"with anatomy\.scaled\(([\d.]+)\)": r"with --head-scale \1",
+    r"with fit_array\b": "with --refit",
+    r"\b(int|ext)_order=": r"--\1-order ",
+    r"\b(int|ext)_order\b": r"--\1-order",
+    r"units='m', 'cm' or 'mm'": "--units m, cm or mm",
+    r"\bsubjects_dir\b": "--subjects-dir",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"mne-optarray: error: {message} (see {self.prog} --help)\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit status."""
+    arguments = _make_parser().parse_args(argv)
+    try:
+        with warnings.catch_warnings():
+            # A glyph that the font lacks, say, is nothing a user can act on.
+            warnings.simplefilter("ignore", UserWarning)
+            arguments.run(arguments)
+    except KeyboardInterrupt:
+        sys.stderr.write("mne-optarray: interrupted\n")
+        return 130
+    except (ValueError, OSError, RuntimeError, MemoryError) as error:
+        message = " ".join(str(error).split()) or type(error).__name__
+        for pattern, flag in _FLAGS.items():
+            message = re.sub(pattern, flag, message)
+        sys.stderr.write(f"mne-optarray: error: {message}\n")
+        return 1
+    return 0
+
+
+def _make_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="mne-optarray",
+        description="Score and compare MEG sensor arrays.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(title="commands", required=True)
+    evaluate = commands.add_parser(
+        "evaluate",
+        help="score helmets, recordings and virtual arrays",
+        description="Score arrays on one head and write a report. With no array, "
+        "compare 64 radial and 64 triaxial on-scalp sensors with Neuromag. Lengths "
+        "carry their unit, as in 6.5mm.",
+        allow_abbrev=False,
+    )
+    evaluate.set_defaults(run=_evaluate)
+    _add_array_options(evaluate)
+    _add_head_options(evaluate)
+    _add_score_options(evaluate)
+    _add_output_options(evaluate)
+    return parser
+
+
+def _add_array_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("arrays").add_argument
+    add("files", nargs="*", type=Path, metavar="ARRAY_FILE", help="a TSV or FIF file")
+    add(
+        "--units",
+        choices=["auto", "m", "cm", "mm"],
+        default="auto",
+        help="the unit of the positions in tables (default: auto)",
+    )
+    add(
+        "--scalp",
+        action="append",
+        default=[],
+        type=_parse_scalp,
+        metavar="SIZE[xAXES]",
+        help="add an on-scalp array by count or spacing: 64, 64x3, 30mm, 30mmx2",
+    )
+    add(
+        "--offset",
+        type=_parse_length,
+        default="6.5mm",
+        help="the distance of on-scalp arrays from the scalp (default: 6.5mm)",
+    )
+    add(
+        "--squid",
+        action="append",
+        default=[],
+        type=str.lower,
+        choices=list(_SQUIDS),
+        help="add a cryogenic system",
+    )
+
+
+def _add_head_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("head").add_argument
+    add(
+        "--subject",
+        default="fsaverage",
+        help="a FreeSurfer subject (default: template)",
+    )
+    add("--subjects-dir", metavar="FOLDER", help="the FreeSurfer subjects folder")
+    add("--trans", metavar="FILE", help="the subject's head-MRI transform")
+    add(
+        "--head-scale",
+        type=float,
+        metavar="FACTOR",
+        help="scale the head (default: shrink the template if a helmet needs it)",
+    )
+    add(
+        "--clearance",
+        type=_parse_length,
+        default="4mm",
+        help="the least gap between a seated helmet and the scalp (default: 4mm)",
+    )
+    add("--refit", action="store_true", help="seat recordings anew, as helmets")
+
+
+def _add_score_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("scores").add_argument
+    for flag, kind in (("--int-order", "internal"), ("--ext-order", "external")):
+        text = f"the {kind} order (default: to suit the smallest array)"
+        add(flag, type=int, metavar="ORDER", help=text)
+    for flag, default in (("--opm-noise", "10fT"), ("--squid-noise", "3fT")):
+        text = f"sensor noise per root hertz (default: {default})"
+        add(flag, type=_parse_field, default=default, metavar="LEVEL", help=text)
+
+
+def _add_output_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add(
+        "--out",
+        type=Path,
+        metavar="REPORT.html",
+        help="the report (default: report.html, unless --json is given)",
+    )
+    add("--json", type=Path, metavar="SCORES.json", help="the scores, for programs")
+    add("--overwrite", action="store_true", help="replace existing output files")
+    add("--quiet", action="store_true", help="show the scores but no progress")
+
+
+def _parse_quantity(text: str, units: dict[str, float], example: str) -> float:
+    match = re.fullmatch(r"((?:\d+\.?\d*|\.\d+)(?:e-?\d+)?) ?([a-zA-Z]+)", text.strip())
+    if not match or match[2] not in units:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} must be a positive number with a unit ({', '.join(units)}), "
+            f"such as {example}"
+        )
+    return float(match[1]) / units[match[2]]
+
+
+def _parse_length(text: str) -> float:
+    return _parse_quantity(text, {"mm": 1e3, "cm": 1e2, "m": 1.0}, "6.5mm")
+
+
+def _parse_field(text: str) -> float:
+    return _parse_quantity(text, {"fT": 1e15, "pT": 1e12}, "15fT")
+
+
+def _parse_scalp(text: str) -> tuple[str, dict[str, Any]]:
+    """Give a name and the options of ``make_scalp_array``."""
+    match = re.fullmatch(r"(?:(\d+)|([^x]+m))(?:x([123]))?", text)
+    if not match:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} must be a count or a spacing, then optionally x1, x2 or x3 "
+            "axes, such as 64x3 or 30mm"
+        )
+    count, spacing, n_axes = match[1], match[2], int(match[3] or 1)
+    size = {"n_sensors": int(count)} if count else {"spacing": _parse_length(spacing)}
+    return f"{count or spacing} {_AXES[n_axes]}", {**size, "n_axes": n_axes}
+
+
+def _evaluate(arguments: argparse.Namespace) -> None:
+    import mne
+
+    from .head.anatomy import read_anatomy
+    from .report import comparison, files
+    from .report.document import make_report
+    from .report.scores import format_table
+
+    html = arguments.out or (None if arguments.json else Path("report.html"))
+    outputs = [path for path in (html, arguments.json) if path]
+    for path in outputs:
+        files.check_destination(path, arguments.overwrite)
+        others = [*arguments.files, *(other for other in outputs if other is not path)]
+        if path.resolve() in [other.resolve() for other in others]:
+            raise ValueError(f"{path} is named twice. Give each output its own name.")
+
+    with mne.use_log_level("warning" if arguments.quiet else "info"):
+        entrants = _gather_arrays(arguments)
+        with comparison.collect_warnings(entrants[0].notes):
+            anatomy = read_anatomy(
+                arguments.subject, arguments.subjects_dir, trans=arguments.trans
+            )
+        if arguments.head_scale is not None:
+            anatomy = anatomy.scaled(arguments.head_scale)
+        elif anatomy.subject == "fsaverage":
+            anatomy = comparison.shrink_to_fit(entrants, anatomy, arguments.clearance)
+        scores = comparison.score_together(
+            entrants,
+            anatomy,
+            arguments.int_order,
+            arguments.ext_order,
+            clearance=arguments.clearance,
+            opm_noise=arguments.opm_noise,
+            squid_noise=arguments.squid_noise,
+        )
+        if arguments.json:
+            files.write_json(arguments.json, scores)
+        if html:
+            files.write_html(html, make_report(scores))
+    summary = f"\n{format_table(scores)}\nWrote {' and '.join(map(str, outputs))}\n"
+    encoding = sys.stdout.encoding or "utf-8"
+    sys.stdout.write(summary.encode(encoding, "replace").decode(encoding))
+
+
+def _gather_arrays(arguments: argparse.Namespace) -> "list[Entrant]":
+    from .arrays.reading import read_array
+    from .arrays.scalp import make_scalp_array
+    from .arrays.squid import make_squid_array
+    from .report.comparison import Entrant, collect_warnings
+    from .report.document import make_unique
+
+    scalps, squids = arguments.scalp, arguments.squid
+    if not (arguments.files or scalps or squids):
+        scalps, squids = [_parse_scalp("64"), _parse_scalp("64x3")], ["neuromag"]
+    entrants = []
+    for path in arguments.files:
+        notes: list[str] = []
+        with collect_warnings(notes):
+            info = read_array(path, units=arguments.units)
+        if arguments.refit:
+            info["dev_head_t"] = None
+        entrants.append(Entrant(path.stem, info, notes))
+    for name, options in scalps:
+        build = partial(make_scalp_array, offset=arguments.offset, **options)
+        entrants.append(Entrant(name, build))
+    for system in squids:
+        entrants.append(Entrant(_SQUIDS[system], partial(make_squid_array, system)))
+    names = make_unique([entrant.name for entrant in entrants])
+    for entrant, name in zip(entrants, names, strict=True):
+        entrant.name = name
+    return entrants

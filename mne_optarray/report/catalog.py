@@ -1,0 +1,117 @@
+"""The scores of the scorecard: their names, units and meanings."""
+
+from typing import NamedTuple
+
+_SHOWN_AS = {"m": (1000.0, "mm")}
+
+
+class Score(NamedTuple):
+    """One row of the scorecard."""
+
+    label: str
+    unit: str  # as stored
+    better: str | None  # "higher", "lower", or None for a plain fact
+    meaning: str
+    decimals: int | None = None  # None is three significant digits
+
+    @property
+    def shown_unit(self) -> str:
+        """The unit in tables for people."""
+        return _SHOWN_AS.get(self.unit, (1.0, self.unit))[1]
+
+    def format(self, value: float) -> str:
+        """Write a value in the shown unit."""
+        value *= _SHOWN_AS.get(self.unit, (1.0, self.unit))[0]
+        if self.decimals is not None:
+            return f"{value:z.{self.decimals}f}"
+        if 99.95 <= value < 1e6:
+            return f"{float(f'{value:.3g}'):.0f}"
+        return f"{value:#.3g}"
+
+
+# The keys are part of the JSON format: add to them, and never rename one.
+SCORES = {
+    "n_sensors": Score("Sensors", "count", None, "Places that hold a good channel.", 0),
+    "n_channels": Score("Channels", "count", None, "Good MEG channels.", 0),
+    "gap_min": Score(
+        "Gap, smallest", "m", None, "From the scalp to the nearest sensing point.", 1
+    ),
+    "gap_median": Score(
+        "Gap, median",
+        "m",
+        "lower",
+        "From the scalp to a typical sensing point. Fields fall off fast with it.",
+        1,
+    ),
+    "source_snr_median": Score(
+        "Source SNR, median",
+        "dB",
+        "higher",
+        "How far a typical 10 nA·m source stands above sensor noise in one sample, "
+        "with all channels combined.",
+        1,
+    ),
+    "information_capacity": Score(
+        "Information capacity",
+        "bits/sample",
+        "higher",
+        "How much the array can tell about activity all over the brain, given its "
+        "sensor noise (Zhdanov 2023).",
+        1,
+    ),
+    "signal_space_dimension": Score(
+        "Signal-space dimension",
+        "count",
+        "higher",
+        "Independent field patterns that stand above the noise. It compares geometry: "
+        "all arrays get the same multipole SNR (Wens 2023).",
+        0,
+    ),
+    "noise_amplification_max": Score(
+        "Noise amplification, maximum",
+        "ratio",
+        "lower",
+        "Noise of the brain's field, reconstructed free of interference, over sensor "
+        "noise, at the worst place around the scalp. Holes in coverage raise it "
+        "(Zhdanov 2023).",
+    ),
+    "noise_amplification_mean": Score(
+        "Noise amplification, mean",
+        "ratio",
+        "lower",
+        "The same, averaged over the sampling volume.",
+    ),
+    "attenuation_median": Score(
+        "Attenuation, median",
+        "dB",
+        "higher",
+        "Change in a typical source's signal when interference up to the external "
+        "order is projected out. 0 dB is no loss (Tierney 2022).",
+        2,
+    ),
+    "attenuation_worst": Score(
+        "Attenuation, worst 2.5%",
+        "dB",
+        "higher",
+        "The same for the sources that lose most: the 2.5% quantile.",
+        2,
+    ),
+    "array_radius": Score(
+        "Array radius", "m", None, "RMS distance of sensors from the head's centre.", 1
+    ),
+    "brain_radius": Score(
+        "Anatomical brain radius",
+        "m",
+        None,
+        "Of the smallest sphere about that centre that holds the inner skull.",
+        1,
+    ),
+    "radius_ratio": Score(
+        "Radius ratio",
+        "ratio",
+        "lower",
+        "Array radius over anatomical brain radius. Nearer 1, finer detail reaches "
+        "the sensors (Wens 2023).",
+        2,
+    ),
+}

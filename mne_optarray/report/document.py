@@ -1,0 +1,149 @@
+"""The report that compares arrays."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from html import escape
+
+import mne
+from matplotlib.figure import Figure
+from mne.utils import logger, verbose
+
+from .. import __version__
+from ..sensors.checks import check_type
+from ..sensors.geometry import locate_sensors, read_geometry
+from ..viz.amplification import compare_amplification
+from ..viz.attenuation import compare_attenuation
+from ..viz.layout import compare_layouts
+from ..viz.sources import compare_source_maps
+from .evaluation import share_orders
+from .scores import ArrayScores, summarize_attenuation
+from .tables import render_assumptions, render_scores
+
+_REFERENCES = (
+    "Tierney, Mellor, O'Neill, Timms and Barnes (2022). Spherical harmonic based noise "
+    "rejection and neuronal sampling with multi-axis OPMs. NeuroImage 258, 119338.",
+    "Wens (2023). Exploring the limits of MEG spatial resolution with multipolar "
+    "expansions. NeuroImage 270, 119953.",
+    "Zhdanov, Nurminen, Iivanainen and Taulu (2023). A minimum assumption approach to "
+    "MEG sensor array design. Phys. Med. Biol. 68, 175030.",
+)
+
+
+@verbose
+def make_report(
+    scores: ArrayScores | Sequence[ArrayScores] | Mapping[str, ArrayScores],
+    *,
+    title: str = "MEG array scorecard",
+    verbose: bool | str | int | None = None,
+) -> mne.Report:
+    """Make a report of one or several arrays. It needs no display or 3-D backend.
+
+    Parameters
+    ----------
+    scores : ArrayScores | sequence of ArrayScores | dict of str to ArrayScores
+        Results of :func:`evaluate_array`; a dict's keys name them. Arrays whose
+        orders were left to adapt are shown at the orders of the smallest, so that
+        they can be compared. If the heads, orders or sources still differ, the
+        report says so and does not rank the arrays.
+    title : str
+        The report's title.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
+
+    Returns
+    -------
+    report : mne.Report
+        The scores, the sensors on the head, maps and assumptions. Write it with
+        ``report.save("report.html")``.
+    """
+    arrays = share_orders(_name_arrays(scores))
+    logger.info("Drawing the report")
+    report = mne.Report(
+        title=title,
+        image_format="png",
+        img_max_width=1400,
+        img_max_res=125,
+        verbose=False,
+    )
+    report.add_html(render_scores(arrays), "Scores", tags=("scores",))
+    for heading, figure, caption in _draw_figures(arrays):
+        report.add_figure(figure, heading, caption=caption, tags=("figures",))
+    report.add_html(render_assumptions(arrays), "Assumptions", tags=("methods",))
+    items = "".join(f"<li>{escape(text)}</li>" for text in _REFERENCES)
+    credit = f"<p>Computed with mne_optarray {__version__}.</p>"
+    report.add_html(f"<ul>{items}</ul>{credit}", "References", tags=("methods",))
+    return report
+
+
+def make_unique(names: Sequence[str]) -> list[str]:
+    """Tell equal names apart by their place in the list."""
+    counts = Counter(names)
+    return [
+        name if counts[name] == 1 else f"{name} ({place})"
+        for place, name in enumerate(names, start=1)
+    ]
+
+
+def _name_arrays(
+    scores: ArrayScores | Sequence[ArrayScores] | Mapping[str, ArrayScores],
+) -> list[ArrayScores]:
+    if isinstance(scores, Mapping):
+        arrays = list(scores.values())
+    else:
+        arrays = list(scores) if isinstance(scores, Sequence) else [scores]
+    if not arrays:
+        raise ValueError("scores is empty. Give at least one result of evaluate_array.")
+    for array in arrays:
+        check_type(array, ArrayScores, "Each of scores")
+    names = (
+        map(str, scores) if isinstance(scores, Mapping) else (a.name for a in arrays)
+    )
+    pairs = zip(arrays, make_unique(list(names)), strict=True)
+    return [replace(array, name=name) for array, name in pairs]
+
+
+def _draw_figures(arrays: list[ArrayScores]) -> Iterator[tuple[str, Figure, str]]:
+    """Draw each figure, with its heading and caption, for the arrays that have it."""
+    yield (
+        "Sensors on the head",
+        compare_layouts({a.name: (a.info, a.anatomy) for a in arrays}),
+        "The good channels on the near side of the head, with their sensitive axes.",
+    )
+    if snr := {a.name: (a.source_snr, a.anatomy) for a in arrays if a.source_snr}:
+        yield (
+            "Source SNR",
+            compare_source_maps(snr, "SNR of 10 nA·m (dB)"),
+            "Where the array hears the brain well. Yellow is better.",
+        )
+    losses = {
+        a.name: (a.attenuation[a.assumptions.ext_order], a.anatomy)
+        for a in arrays
+        if a.assumptions.ext_order in a.attenuation
+    }
+    if losses:
+        orders = sorted({a.assumptions.ext_order for a in arrays})
+        yield (
+            "Attenuation",
+            compare_source_maps(losses, "Change in brain signal (dB)"),
+            "Brain signal lost when interference up to external order "
+            f"{' or '.join(map(str, orders))} is projected out. Yellow is better.",
+        )
+        curves = {a.name: summarize_attenuation(a.attenuation) for a in arrays}
+        yield (
+            "Attenuation by external order",
+            compare_attenuation({name: curves[name] for name in losses}),
+            "A higher order removes more interference, and more of the brain's signal.",
+        )
+    amplification = {
+        a.name: (a.noise_amplification, locate_sensors(read_geometry(a.info).positions))
+        for a in arrays
+        if a.noise_amplification
+    }
+    if amplification:
+        yield (
+            "Noise amplification",
+            compare_amplification(amplification),
+            "The largest value in each direction from the head's centre, flattened and "
+            "seen from above. Dots are sensors. Yellow is better.",
+        )

@@ -1,0 +1,296 @@
+"""Computing every score of an array."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+import mne
+import numpy as np
+from mne.utils import logger, verbose
+
+from ..arrays.fitting import fit_array, needs_fitting
+from ..arrays.volumes import SamplingVolume, make_scalp_volume
+from ..head.anatomy import Anatomy
+from ..head.forward import make_forward
+from ..head.shape import HeadShape
+from ..metrics.attenuation import compute_attenuation
+from ..metrics.capacity import compute_information_capacity
+from ..metrics.dimension import compute_signal_space_dimension
+from ..metrics.multipole_parameters import (
+    PUBLISHED_BRAIN_RADIUS,
+    PUBLISHED_MULTIPOLE_SNR,
+    compute_anatomical_parameters,
+)
+from ..metrics.noise_amplification import compute_noise_amplification
+from ..physics.harmonics import count_moments
+from ..sensors.checks import check_positive, list_names
+from ..sensors.coils import OPM_COILS
+from ..sensors.gain import make_source_values, read_gain, source_power
+from ..sensors.geometry import Geometry, locate_sensors, read_geometry
+from ..sensors.noise import PLANAR_NOISE_RATIO, drop_covariance_bads
+from ..sensors.picks import find_unplaced_channels
+from .orders import choose_orders
+from .scores import ArrayScores, Assumptions, summarize_attenuation
+
+_TEST_SOURCE = 10e-9
+_CURVE_ORDERS = range(1, 7)
+_FAR_GAP = 0.06
+_STEPS = ("lead field", "signal-space dimension", "noise amplification", "attenuation")
+
+
+@verbose
+def evaluate_array(
+    info: mne.Info,
+    anatomy: Anatomy | None = None,
+    *,
+    name: str = "Array",
+    int_order: int | None = None,
+    ext_order: int | None = None,
+    clearance: float = 0.004,
+    opm_noise: float = 10e-15,
+    squid_noise: float = 3e-15,
+    bandwidth: float = 100.0,
+    source_moment: float = 100e-9,
+    verbose: bool | str | int | None = None,
+) -> ArrayScores:
+    """Compute all the scores of an array on a head.
+
+    A score that cannot be computed is recorded with its reason, and the rest go on.
+
+    Parameters
+    ----------
+    info : mne.Info
+        The array. Its own ``dev_head_t`` is kept; with none, it is seated by
+        :func:`fit_array`. Bad channels and those with no position are left out.
+    anatomy : Anatomy | None
+        The head. None is the fsaverage template. A head with no cortex is scored on
+        its volume grid.
+    name : str
+        The array's name in reports.
+    int_order, ext_order : int | None
+        The multipole orders. None adapts them to the number of channels, up to 10
+        and 3.
+    clearance : float
+        The least gap to the scalp of an array that must be seated, in m.
+    opm_noise, squid_noise : float
+        The white noise of each channel, in T per root hertz. Point magnetometers
+        count as OPMs. A planar gradiometer has ``squid_noise`` per centimetre.
+    bandwidth : float
+        The bandwidth of the noise, in Hz.
+    source_moment : float
+        The root-sum-square moment of all the brain's sources, in A m.
+    verbose : bool | str | int | None
+        The logging level, as in MNE. The default shows each step.
+
+    Returns
+    -------
+    scores : ArrayScores
+        The scores, their maps and their assumptions.
+
+    Raises
+    ------
+    ValueError
+        If there are no MEG channels or positions, if sensors are inside the head, or
+        if the given orders have more moments than there are channels.
+    HelmetFitError
+        If the array must be seated and the head is too large.
+    """
+    opm_noise = _check_tiny(opm_noise, "opm_noise", 1e-9, "10 fT is 10e-15")
+    squid_noise = _check_tiny(squid_noise, "squid_noise", 1e-9, "3 fT is 3e-15")
+    source_moment = _check_tiny(source_moment, "source_moment", 1e-3, "1 nA m is 1e-9")
+    bandwidth = check_positive(bandwidth, "bandwidth")
+    info, notes = _keep_usable_channels(info)
+    orders = choose_orders(len(info["ch_names"]), int_order, ext_order)
+    head = HeadShape(anatomy)
+    anatomy = head.anatomy
+    if seated_here := needs_fitting(info, anatomy):
+        info = fit_array(info, anatomy, clearance=clearance)
+    geometry = read_geometry(info)
+    head.check_outside(geometry)
+
+    volume = make_scalp_volume(anatomy)
+    is_opm = np.isin(geometry.coil_types, OPM_COILS)
+    assumptions = Assumptions(
+        subject=anatomy.subject,
+        head_scale=anatomy.scale,
+        fit_clearance=float(clearance) if seated_here else None,
+        origin=tuple(head.center.tolist()),
+        int_order=orders[0],
+        ext_order=orders[1],
+        automatic_orders=int_order is None and ext_order is None,
+        sampling_volume=volume.description,
+        opm_noise=opm_noise if is_opm.any() else None,
+        squid_noise=None if is_opm.all() else squid_noise,
+        bandwidth=bandwidth,
+        sources="cortex" if anatomy.has_cortex else "volume",
+        source_moment=source_moment,
+        functional_brain_radius=PUBLISHED_BRAIN_RADIUS * anatomy.scale,
+        multipole_snr=PUBLISHED_MULTIPOLE_SNR,
+    )
+    values = _measure_layout(geometry, head)
+    if values["gap_median"] > _FAR_GAP:
+        notes.append("Most sensors are far from the scalp. Check units and position.")
+    scores = ArrayScores(
+        str(name),
+        values,
+        {},
+        assumptions,
+        tuple(notes),
+        info,
+        anatomy,
+        None,
+        None,
+        {},
+        None,
+    )
+    scores = _score_lead_field(scores)
+    _score_multipole_model(scores)
+    return _score_at_orders(scores, volume)
+
+
+def share_orders(arrays: Sequence[ArrayScores]) -> list[ArrayScores]:
+    """Score again, at the smallest array's orders, those whose orders were not set."""
+    int_order, ext_order = choose_orders(min(len(a.info["ch_names"]) for a in arrays))
+    shared = []
+    for array in arrays:
+        lowered = replace(array.assumptions, int_order=int_order, ext_order=ext_order)
+        if array.assumptions.automatic_orders and lowered != array.assumptions:
+            note = (
+                f"Scored at orders {int_order} and {ext_order}, to match the smallest "
+                f"array; alone it takes {array.assumptions.int_order} and "
+                f"{array.assumptions.ext_order}."
+            )
+            array = replace(
+                array,
+                values=dict(array.values),
+                errors=dict(array.errors),
+                assumptions=lowered,
+                notes=(*array.notes, note),
+            )
+            array = _score_at_orders(array, make_scalp_volume(array.anatomy))
+        shared.append(array)
+    return shared
+
+
+def _check_tiny(value: float, name: str, limit: float, example: str) -> float:
+    if check_positive(value, name) >= limit:
+        raise ValueError(f"{name} is in SI units ({example}), got {value:g}.")
+    return float(value)
+
+
+def _keep_usable_channels(info: mne.Info) -> tuple[mne.Info, list[str]]:
+    unplaced = find_unplaced_channels(info)
+    meg = mne.pick_types(info, meg=True, ref_meg=False, exclude=[])
+    info = mne.pick_info(info, meg, verbose=False)
+    notes = [
+        f"Left out {len(names)} channel(s) {reason}: {list_names(names)}."
+        for names, reason in (
+            (info["bads"], "marked bad"),
+            (unplaced, "with no position"),
+        )
+        if names
+    ]
+    info["bads"] = [*info["bads"], *unplaced]
+    return drop_covariance_bads(info), notes
+
+
+@contextmanager
+def _attempt(scores: ArrayScores, *keys: str) -> Iterator[None]:
+    """Record a failure as the reason why these scores are missing."""
+    for key in keys:
+        scores.values.pop(key, None)
+        scores.errors.pop(key, None)
+    try:
+        yield
+    except (ValueError, RuntimeError, OSError, MemoryError) as error:
+        reason = " ".join(str(error).split()) or type(error).__name__
+        scores.errors.update({key: reason for key in keys if key not in scores.values})
+
+
+def _announce(scores: ArrayScores, step: str) -> None:
+    logger.info(f"{scores.name}: [{_STEPS.index(step) + 1}/{len(_STEPS)}] {step}")
+
+
+def _measure_layout(geometry: Geometry, head: HeadShape) -> dict[str, float]:
+    gaps = head.mesh.nearest(locate_sensors(geometry.positions)).distance
+    return {
+        "n_sensors": len(gaps),
+        "n_channels": len(geometry),
+        "gap_min": float(gaps.min()),
+        "gap_median": float(np.median(gaps)),
+    }
+
+
+def _make_noise_cov(scores: ArrayScores) -> mne.Covariance:
+    geometry, assumed = read_geometry(scores.info), scores.assumptions
+    is_opm = np.isin(geometry.coil_types, OPM_COILS)
+    density = np.where(is_opm, assumed.opm_noise or 0.0, assumed.squid_noise or 0.0)
+    density[geometry.is_planar] *= PLANAR_NOISE_RATIO
+    variances = density**2 * assumed.bandwidth
+    return mne.Covariance(variances, geometry.ch_names, [], [], nfree=1, verbose=False)
+
+
+def _score_lead_field(scores: ArrayScores) -> ArrayScores:
+    _announce(scores, "lead field")
+    with _attempt(scores, "source_snr_median", "information_capacity"):
+        assumed, noise_cov = scores.assumptions, _make_noise_cov(scores)
+        forward = make_forward(scores.info, scores.anatomy, src=assumed.sources)
+        gain, n_sources = read_gain(forward)[1], forward["nsource"]
+        # A free source spreads its moment over its three axes.
+        power = source_power(gain / np.sqrt(noise_cov.data)[:, None], n_sources)
+        snr = 10 * np.log10(_TEST_SOURCE**2 * power * n_sources / gain.shape[1])
+        scores = replace(
+            scores, forward=forward, source_snr=make_source_values(snr, forward)
+        )
+        scores.values["source_snr_median"] = float(np.median(snr))
+        scores.values["information_capacity"] = compute_information_capacity(
+            forward, noise_cov, source_std=assumed.source_moment / gain.shape[1] ** 0.5
+        )
+    return scores
+
+
+def _score_multipole_model(scores: ArrayScores) -> None:
+    _announce(scores, "signal-space dimension")
+    radii = ("array_radius", "brain_radius", "radius_ratio")
+    with _attempt(scores, *radii, "signal_space_dimension"):
+        found = compute_anatomical_parameters(
+            scores.info, scores.anatomy, verbose=False
+        )
+        scores.values.update({key: getattr(found, key) for key in radii})
+        radius = scores.assumptions.functional_brain_radius
+        scores.values["signal_space_dimension"] = compute_signal_space_dimension(
+            scores.info, replace(found, brain_radius=radius)
+        )
+
+
+def _score_at_orders(scores: ArrayScores, volume: SamplingVolume) -> ArrayScores:
+    assumed, noise_cov = scores.assumptions, _make_noise_cov(scores)
+    _announce(scores, "noise amplification")
+    amplification = None
+    with _attempt(scores, "noise_amplification_max", "noise_amplification_mean"):
+        amplification = compute_noise_amplification(
+            scores.info,
+            volume,
+            origin=assumed.origin,
+            int_order=assumed.int_order,
+            ext_order=assumed.ext_order,
+            noise_cov=noise_cov,
+        )
+        scores.values["noise_amplification_max"] = amplification.max
+        scores.values["noise_amplification_mean"] = amplification.mean
+
+    _announce(scores, "attenuation")
+    attenuation = {}
+    keys = ("attenuation_median", "attenuation_worst")
+    with _attempt(scores, *keys):
+        if scores.forward is None:
+            raise RuntimeError(scores.errors["information_capacity"])
+        n_channels = len(scores.info["ch_names"])
+        orders = {order for order in _CURVE_ORDERS if count_moments(order) < n_channels}
+        for order in sorted(orders | {assumed.ext_order}):
+            attenuation[order] = compute_attenuation(
+                scores.forward, ext_order=order, noise_cov=noise_cov
+            )
+        summary = summarize_attenuation(attenuation)[assumed.ext_order]
+        scores.values.update(zip(keys, summary, strict=True))
+    return replace(scores, noise_amplification=amplification, attenuation=attenuation)

@@ -1,0 +1,154 @@
+"""An array's scores, and their form as plain data."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import mne
+import numpy as np
+
+from .. import __version__
+from ..head.anatomy import Anatomy
+from ..metrics.noise_amplification import NoiseAmplification
+from ..sensors.gain import SourceValues
+from .catalog import SCORES
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """What the scores rest on, in SI units."""
+
+    subject: str
+    head_scale: float
+    fit_clearance: float | None  # None where the array's own position was kept
+    origin: tuple[float, ...]
+    int_order: int
+    ext_order: int
+    automatic_orders: bool
+    sampling_volume: str
+    opm_noise: float | None  # None where the array has no such sensor
+    squid_noise: float | None
+    bandwidth: float
+    sources: str
+    source_moment: float
+    functional_brain_radius: float
+    multipole_snr: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ArrayScores:
+    """The result of :func:`evaluate_array`. Printing it gives a table.
+
+    Attributes
+    ----------
+    name : str
+        The array's name in reports.
+    values : dict of str to float
+        The scores that could be computed, in SI units, under the keys of the JSON
+        format.
+    errors : dict of str to str
+        Why each of the other scores could not be computed.
+    assumptions : Assumptions
+        The head, orders, noise and sources, with the fields of the JSON format.
+    notes : tuple of str
+        What a reader should know, such as channels that were left out.
+    info : mne.Info
+        The channels that were scored, on the head.
+    anatomy : Anatomy
+        The head.
+    forward : mne.Forward | None
+        The lead field.
+    source_snr : mne.SourceEstimate | mne.VolSourceEstimate | None
+        The SNR of a 10 nA m source at each place, in dB.
+    attenuation : dict of int to source estimate
+        The attenuation in dB, by external order.
+    noise_amplification : NoiseAmplification | None
+        The amplification over the scalp volume.
+    """
+
+    name: str
+    values: dict[str, float]
+    errors: dict[str, str]
+    assumptions: Assumptions
+    notes: tuple[str, ...]
+    info: mne.Info
+    anatomy: Anatomy
+    forward: mne.Forward | None
+    source_snr: SourceValues | None
+    attenuation: dict[int, SourceValues]
+    noise_amplification: NoiseAmplification | None
+
+    def __repr__(self) -> str:
+        """Name the array and count its scores."""
+        failed = f", {len(self.errors)} not computed" if self.errors else ""
+        return f"<ArrayScores | {self.name}, {len(self.values)} scores{failed}>"
+
+    def __str__(self) -> str:
+        """Lay the scores out as a table."""
+        return format_table([self])
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the scores and assumptions as plain data, fit for strict JSON.
+
+        Returns
+        -------
+        scores : dict
+            The form that ``doc/formats.rst`` describes.
+        """
+        return {
+            "format_version": FORMAT_VERSION,
+            "name": self.name,
+            "scores": {
+                key: {
+                    "value": self.values.get(key),
+                    "unit": score.unit,
+                    "better": score.better,
+                    "error": self.errors.get(key),
+                }
+                for key, score in SCORES.items()
+            },
+            "attenuation_by_order": [
+                {"ext_order": order, "median": median, "worst": worst}
+                for order, (median, worst) in summarize_attenuation(
+                    self.attenuation
+                ).items()
+            ],
+            "assumptions": asdict(self.assumptions)
+            | {"origin": list(self.assumptions.origin)},
+            "dev_head_t": self.info["dev_head_t"]["trans"].tolist(),
+            "notes": list(self.notes),
+            "versions": {"mne_optarray": __version__, "mne": mne.__version__},
+        }
+
+
+def summarize_attenuation(
+    attenuation: dict[int, SourceValues],
+) -> dict[int, tuple[float, float]]:
+    """Reduce each order's map to its median and its 2.5% quantile."""
+    return {
+        order: tuple(np.nanquantile(stc.data, [0.5, 0.025]).tolist())
+        for order, stc in attenuation.items()
+    }
+
+
+def format_table(arrays: Sequence[ArrayScores]) -> str:
+    """Lay scores out as plain text, a column for each array."""
+    rows = [["", *(array.name for array in arrays), "Better"]]
+    for key, score in SCORES.items():
+        unit = "" if score.unit in ("count", "ratio") else f" ({score.shown_unit})"
+        cells = [
+            score.format(array.values[key]) if key in array.values else "n/a"
+            for array in arrays
+        ]
+        rows.append([score.label + unit, *cells, score.better or ""])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
+        for row in rows
+    ]
+    for array in arrays:
+        remarks = dict.fromkeys([*array.notes, *array.errors.values()])
+        lines += [f"{array.name}: {remark}" for remark in remarks]
+    return "\n".join(map(str.rstrip, lines))

@@ -1,0 +1,96 @@
+"""Figures, and flat views of surfaces that need no 3-D backend."""
+
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+
+from ..physics.mesh import face_normals
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+
+# For each view: the head frame's directions to the right, up, and toward the viewer.
+VIEWS = {
+    "Left": np.array([[0, -1, 0], [0, 0, 1], [-1, 0, 0]]),
+    "Right": np.array([[0, 1, 0], [0, 0, 1], [1, 0, 0]]),
+    "Front": np.array([[-1, 0, 0], [0, 0, 1], [0, 1, 0]]),
+    "Back": np.array([[1, 0, 0], [0, 0, 1], [0, -1, 0]]),
+    "Top": np.eye(3),
+    "Bottom": np.array([[-1, 0, 0], [0, 1, 0], [0, 0, -1]]),
+}
+
+
+def make_grid(
+    n_rows: int, n_columns: int, size: tuple[float, float]
+) -> tuple[Figure, np.ndarray]:
+    """Make a grid of axes that never touches pyplot, and so needs no display."""
+    figure = Figure(figsize=size, layout="constrained")
+    return figure, figure.subplots(n_rows, n_columns, squeeze=False)
+
+
+def prepare_axes(
+    axes: Axes | Sequence[Axes] | None, count: int, size: tuple[float, float]
+) -> tuple[Figure, list[Axes]]:
+    """Check a user's axes, or open a pyplot figure with a row of them."""
+    if axes is None:
+        import matplotlib.pyplot as plt
+
+        axes = plt.subplots(1, count, figsize=size, layout="constrained")[1]
+    row = list(np.ravel(np.asarray(axes, object)))
+    if len(row) != count:
+        raise ValueError(f"axes must hold {count} Matplotlib axes, got {len(row)}.")
+    return row[0].figure, row
+
+
+def finish(figure: Figure, show: bool) -> Figure:
+    """Show a figure if asked, where the backend can."""
+    import matplotlib.pyplot as plt
+
+    if show and plt.get_backend().lower() != "agg":
+        plt.show()
+    return figure
+
+
+def literal(text: str, width: int = 24) -> str:
+    """Wrap a user's text, and keep Matplotlib from reading it as mathematics."""
+    return textwrap.fill(text, width).replace("$", r"\$")
+
+
+def draw_surface(
+    axes: Axes,
+    vertices: np.ndarray,
+    triangles: np.ndarray,
+    colors: np.ndarray,
+    view: str,
+    shading: float,
+) -> None:
+    """Paint the triangles that face the viewer, from far to near."""
+    seen = vertices @ VIEWS[view].T
+    normals = face_normals(seen, triangles)
+    front = np.flatnonzero(normals[:, 2] > 0)
+    front = front[np.argsort(seen[triangles[front], 2].sum(axis=1))]
+    facing = normals[front, 2] / np.linalg.norm(normals[front], axis=1)
+    lit = np.broadcast_to(colors, (len(triangles), 3))[front]
+    lit = lit * (1 - shading * (1 - facing[:, None]))
+    polygons = list(seen[triangles[front], :2])
+    axes.add_collection(
+        PolyCollection(polygons, facecolors=lit, edgecolors=lit, linewidths=0.3)
+    )
+
+
+def frame_view(axes: Axes, extent: np.ndarray, view: str) -> None:
+    """Show a square about some points, at the same scale in every view."""
+    middle = (extent.min(axis=0) + extent.max(axis=0)) / 2 @ VIEWS[view].T
+    half = 0.52 * np.ptp(extent, axis=0).max()
+    axes.set_xlim(middle[0] - half, middle[0] + half)
+    axes.set_ylim(middle[1] - half, middle[1] + half)
+    hide_frame(axes)
+
+
+def hide_frame(axes: Axes) -> None:
+    """Drop the ticks and the box, but not the labels."""
+    axes.set(aspect="equal", xticks=[], yticks=[], frame_on=False)
