@@ -1,12 +1,17 @@
 """Forward models."""
 
 import mne
-from mne.utils import verbose
+from mne.io.constants import FIFF
+from mne.transforms import apply_trans, invert_transform
+from mne.utils import logger, verbose
 
+from ..physics.mesh import Mesh
 from ..sensors.checks import check_choice
 from ..sensors.geometry import read_geometry
 from ..sensors.picks import pick_named
-from .anatomy import Anatomy
+from .anatomy import Anatomy, describe_anatomy
+from .bem_gain import compute_bem_gain, read_bem_mesh
+from .container import build_forward
 from .shape import HeadShape, check_on_head
 
 
@@ -29,9 +34,11 @@ def make_forward(
     anatomy : Anatomy | None
         The head. None is the fsaverage template.
     model : "bem"
-        The conductor: MNE's boundary-element model of the inner skull.
+        The conductor: a boundary-element model of the inner skull. The result is
+        that of :func:`mne.make_forward_solution` with ``anatomy.bem``.
     src : "cortex" | "volume" | mne.SourceSpaces
-        The anatomy's cortical sources, its 5 mm grid, or sources of your own.
+        The anatomy's cortical sources, its 5 mm grid, or sources of your own. Any
+        outside the inner skull are left out.
     fixed : bool
         Whether to hold each source along its normal. Grids have no normals, so
         their orientations are always free.
@@ -52,19 +59,45 @@ def make_forward(
     if not isinstance(src, mne.SourceSpaces):
         is_cortex = check_choice(src, "src", ["cortex", "volume"]) == "cortex"
         src = anatomy.src if is_cortex else anatomy.volume_src
-    forward = mne.make_forward_solution(
+    skull = read_bem_mesh(anatomy)
+    forward = build_forward(
         pick_named(info, geometry.ch_names),
         anatomy.trans,
-        src,
-        anatomy.bem,
-        eeg=False,
-        verbose=False,
+        _keep_sources_inside(src, skull, anatomy),
+        lambda sources: compute_bem_gain(geometry, sources, skull, anatomy.bem),
     )
     if fixed and all(map(_has_normals, src)):
         mne.convert_forward_solution(
             forward, force_fixed=True, copy=False, verbose=False
         )
     return forward
+
+
+def _keep_sources_inside(
+    src: mne.SourceSpaces, skull: Mesh, anatomy: Anatomy
+) -> mne.SourceSpaces:
+    src = src.copy()
+    n_given = sum(space["nuse"] for space in src)
+    for space in src:
+        points = space["rr"][space["vertno"]]
+        if space["coord_frame"] == FIFF.FIFFV_COORD_MRI:
+            points = apply_trans(invert_transform(anatomy.trans), points)
+        inside = skull.nearest(points).distance < 0
+        # A skull's base can fold over itself, so no source goes on that test alone.
+        inside[~inside] = skull.encloses(points[~inside])
+        space["inuse"][space["vertno"][~inside]] = 0
+        space.update(vertno=space["vertno"][inside], nuse=int(inside.sum()))
+        if space.get("patch_inds") is not None:
+            space["patch_inds"] = space["patch_inds"][inside]
+    n_kept = sum(space["nuse"] for space in src)
+    if not n_kept:
+        raise ValueError(
+            f"No source lies inside the skull of {describe_anatomy(anatomy)}. Check "
+            "that src belongs to this head and is in metres."
+        )
+    if n_kept < n_given:
+        logger.info(f"Left out {n_given - n_kept} source(s) outside the inner skull")
+    return src
 
 
 def _has_normals(space: dict) -> bool:

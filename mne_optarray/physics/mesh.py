@@ -55,12 +55,25 @@ class Mesh:
         normal = np.einsum("nc,ncx->nx", weights[best], self.normals[triangles[best]])
         normal = normalize(normal)
         away = points - feet[best]
-        distance = np.copysign(np.sqrt(squares[best]), _dot(away, normal))
+        length, height = np.sqrt(squares[best]), _dot(away, normal)
+        # Off a sharp crease, the smoothed normal cannot tell the side.
+        doubtful = (np.abs(height) < 0.5 * length) & (length > 1e-6)
+        height[doubtful] = np.where(self.encloses(points[doubtful]), -1, 1)
+        distance = np.copysign(length, height)
         touching = np.abs(distance[:, None]) < 1e-9
         gradient = np.divide(
             away, distance[:, None], out=normal.copy(), where=~touching
         )
         return Nearest(distance, feet[best], normal, gradient)
+
+    def encloses(self, points: np.ndarray) -> np.ndarray:
+        """Tell which points are inside by their solid angle: slow, but sure."""
+        angles = np.empty(len(points))
+        for index, point in enumerate(points):
+            a, b, c = normalize(self.vertices - point)[self.triangles.T]
+            spread = 1 + _dot(a, b) + _dot(b, c) + _dot(c, a)
+            angles[index] = 2 * np.arctan2(_dot(a, np.cross(b, c)), spread).sum()
+        return angles > 2 * np.pi
 
     def cast(
         self, center: np.ndarray, directions: np.ndarray, offset: float

@@ -10,6 +10,9 @@ from matplotlib.figure import Figure
 from mne.utils import logger, verbose
 
 from .. import __version__
+from ..head.anatomy import Anatomy
+from ..head.shape import HeadShape
+from ..metrics.noise_amplification import NoiseAmplification
 from ..sensors.checks import check_type
 from ..sensors.geometry import locate_sensors, read_geometry
 from ..viz.amplification import compare_amplification
@@ -62,8 +65,8 @@ def make_report(
     report = mne.Report(
         title=title,
         image_format="png",
-        img_max_width=1400,
-        img_max_res=125,
+        img_max_width=None,
+        img_max_res=None,
         verbose=False,
     )
     report.add_html(render_scores(arrays), "Scores", tags=("scores",))
@@ -136,7 +139,10 @@ def _draw_figures(arrays: list[ArrayScores]) -> Iterator[tuple[str, Figure, str]
             "A higher order removes more interference, and more of the brain's signal.",
         )
     amplification = {
-        a.name: (a.noise_amplification, locate_sensors(read_geometry(a.info).positions))
+        a.name: (
+            _keep_inner_wall(a.noise_amplification, a.anatomy),
+            locate_sensors(read_geometry(a.info).positions),
+        )
         for a in arrays
         if a.noise_amplification
     }
@@ -144,6 +150,14 @@ def _draw_figures(arrays: list[ArrayScores]) -> Iterator[tuple[str, Figure, str]
         yield (
             "Noise amplification",
             compare_amplification(amplification),
-            "The largest value in each direction from the head's centre, flattened and "
-            "seen from above. Dots are sensors. Yellow is better.",
+            "On the wall of the sampling volume nearest the scalp, flattened and seen "
+            "from above. Dots are sensors. Yellow is better.",
         )
+
+
+def _keep_inner_wall(
+    result: NoiseAmplification, anatomy: Anatomy
+) -> NoiseAmplification:
+    gaps = HeadShape(anatomy).mesh.nearest(result.points).distance
+    inner = gaps < gaps.min() + 0.005
+    return replace(result, values=result.values[inner], points=result.points[inner])

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import lru_cache
 
 import mne
 import numpy as np
@@ -36,6 +37,9 @@ _TEST_SOURCE = 10e-9
 _CURVE_ORDERS = range(1, 7)
 _FAR_GAP = 0.06
 _STEPS = ("lead field", "signal-space dimension", "noise amplification", "attenuation")
+
+# Compared arrays share a head, and so a volume.
+_scalp_volume = lru_cache(maxsize=1)(make_scalp_volume)
 
 
 @verbose
@@ -108,7 +112,7 @@ def evaluate_array(
     geometry = read_geometry(info)
     head.check_outside(geometry)
 
-    volume = make_scalp_volume(anatomy)
+    volume = _scalp_volume(anatomy)
     is_opm = np.isin(geometry.coil_types, OPM_COILS)
     assumptions = Assumptions(
         subject=anatomy.subject,
@@ -167,7 +171,7 @@ def share_orders(arrays: Sequence[ArrayScores]) -> list[ArrayScores]:
                 assumptions=lowered,
                 notes=(*array.notes, note),
             )
-            array = _score_at_orders(array, make_scalp_volume(array.anatomy))
+            array = _score_at_orders(array, _scalp_volume(array.anatomy))
         shared.append(array)
     return shared
 

@@ -104,7 +104,8 @@ def _render_table(header: str, rows: list[str]) -> str:
     head = f"<thead><tr>{header}</tr></thead>" if header else ""
     body = "".join(f"<tr>{row}</tr>" for row in rows)
     return (
-        '<div class="table-responsive"><table class="table table-sm table-hover">'
+        "<style>.optarray td, .optarray th {padding: .25rem .6rem}</style>"
+        '<div class="table-responsive"><table class="optarray table table-hover">'
         f"{head}<tbody>{body}</tbody></table></div>"
     )
 

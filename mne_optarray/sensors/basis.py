@@ -41,8 +41,9 @@ def compute_multipole_basis(
 
     References
     ----------
-    Taulu and Kajola (2005). Presentation of electromagnetic multichannel data: the
-    signal space separation method. J. Appl. Phys. 97, 124905.
+    Tierney, Mellor, O'Neill, Timms and Barnes (2022). Spherical harmonic based noise
+    rejection and neuronal sampling with multi-axis OPMs. NeuroImage 258, 119338.
+    Section 2.1.
     """
     int_order, ext_order = check_orders(int_order, ext_order)
     geometry = read_geometry(info)

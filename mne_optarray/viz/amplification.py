@@ -67,7 +67,7 @@ def _draw_maps(
                 flat[:, 1],
                 C=result.values,
                 reduce_C_function=np.max,
-                gridsize=int(np.clip(np.sqrt(len(flat)) / 3, 12, 32)),
+                gridsize=int(np.clip(np.sqrt(len(flat)) / 3, 26, 32)),
                 extent=(-edge, edge, -edge, edge),
                 linewidths=0.2,
             )
