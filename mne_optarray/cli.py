@@ -1,6 +1,7 @@
 """The ``mne-optarray`` command. Heavy imports wait, so that ``--help`` is quick."""
 
 import argparse
+import io
 import re
 import sys
 import warnings
@@ -21,9 +22,9 @@ _FLAGS = {
     r"with anatomy\.scaled\(([\d.]+)\)": r"with --head-scale \1",
     r"with fit_array\b": "with --refit",
     r"\b(int|ext)_order=": r"--\1-order ",
-    r"\b(int|ext)_order\b": r"--\1-order",
+    r"\b(int|ext)_order(?= must|\.$)": r"--\1-order",
     r"units='m', 'cm' or 'mm'": "--units m, cm or mm",
-    r"\bsubjects_dir\b": "--subjects-dir",
+    r"(?<= )subjects_dir(?= or|\.$)": "--subjects-dir",
 }
 
 
@@ -35,6 +36,9 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
     arguments = _make_parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Names must print in any locale, and progress must pass through a pipe.
+        sys.stdout.reconfigure(errors="replace", line_buffering=True)
     try:
         with warnings.catch_warnings():
             # A glyph that the font lacks, say, is nothing a user can act on.
@@ -226,9 +230,8 @@ def _evaluate(arguments: argparse.Namespace) -> None:
             files.write_json(arguments.json, scores)
         if html:
             files.write_html(html, make_report(scores))
-    summary = f"\n{format_table(scores)}\nWrote {' and '.join(map(str, outputs))}\n"
-    encoding = sys.stdout.encoding or "utf-8"
-    sys.stdout.write(summary.encode(encoding, "replace").decode(encoding))
+    written = " and ".join(map(str, outputs))
+    sys.stdout.write(f"\n{format_table(scores)}\nWrote {written}\n")
 
 
 def _gather_arrays(arguments: argparse.Namespace) -> "list[Entrant]":

@@ -15,6 +15,9 @@ from ..sensors.picks import find_unplaced_channels
 from .tables import Table, is_missing, read_table
 from .units import METRES, convert_to_metres, parse_length_units
 
+# Starts the description of an Info whose file lists channels that it does not place.
+LEFT_OUT = "Listed with no position, and left out"
+
 _POSITION = ("px", "py", "pz")
 _ORIENTATION = ("ox", "oy", "oz")
 _FIF_START = b"\x00\x00\x00\x64\x00\x00\x00\x1f"  # the tag of the file's identifier
@@ -46,8 +49,9 @@ def read_array(
     -------
     info : mne.Info
         A table gives QuSpin coils and no ``dev_head_t``: seat it with
-        :func:`fit_array`. A FIF file keeps its channels, coils and ``dev_head_t``;
-        its MEG channels with no position are marked bad.
+        :func:`fit_array`. Its ``description`` names any listed channels that have
+        no position. A FIF file keeps its channels, coils and ``dev_head_t``; its MEG
+        channels with no position are marked bad.
     """
     units = check_choice(units, "units", ["auto", *METRES])
     path = Path(fname).expanduser()
@@ -89,6 +93,11 @@ def _read_positions(path: Path, units: str) -> mne.Info:
     used = _find_used_rows(table, values, listing)
     names, positions, axes = names[used], values[used, :3], values[used, 3:]
 
+    if table.is_guessed("name"):
+        warn(
+            f"The names in {table.path.name} are not UTF-8 and were read as "
+            "Windows-1252. If they look wrong, save the file as UTF-8."
+        )
     stretched = np.abs(np.linalg.norm(axes, axis=1) - 1) > 0.1
     if stretched.any():
         warn(
@@ -102,7 +111,8 @@ def _read_positions(path: Path, units: str) -> mne.Info:
     info["bads"] = [name for name in names if listing.get(name) == "bad"]
     meg = [name for name, role in listing.items() if role != "other"]
     if absent := [name for name in meg if name not in set(info["ch_names"])]:
-        logger.info(f"Left out for want of a position: {list_names(absent)}")
+        info["description"] = f"{LEFT_OUT}: {', '.join(absent)}."
+        logger.info(info["description"])
     return info
 
 

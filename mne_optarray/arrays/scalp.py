@@ -7,7 +7,8 @@ from scipy.spatial import KDTree
 
 from ..head.anatomy import Anatomy
 from ..head.shape import HeadShape
-from ..physics.points import neighbor_distances, normalize, spread_points
+from ..physics.packing import spread_points
+from ..physics.points import neighbor_distances, normalize
 from ..sensors.checks import MAX_SENSORS, check_count, check_length
 from ..sensors.info import build_multi_axis_info, place_on_head
 
@@ -28,8 +29,8 @@ def make_scalp_array(
 ) -> mne.Info:
     """Spread sensors evenly over the scalp, the same way on every run.
 
-    Sensors go no lower than the brain and stay off the face and ears. Each is at the
-    centre of an equal share of that area.
+    Sensors go no lower than the brain and stay off the face and ears. The outermost
+    lie on the edge of that area.
 
     Parameters
     ----------
@@ -83,17 +84,22 @@ def _spread(
     head: HeadShape, offset: float, cap: tuple[np.ndarray, ...], count: int
 ) -> np.ndarray:
     cloud, areas = cap
-    centroids = spread_points(cloud, areas, count)
-    positions = head.wall(normalize(centroids - head.center), offset)
-    # The centroid of a cell that wraps around an ear can fall on it.
+    spread = spread_points(cloud, head.mesh.nearest(cloud).normal, areas, count)
+    positions = head.wall(normalize(spread - head.center), offset)
+    # Points can overhang the edge by part of a sample: draw them in, step by step.
+    samples = cloud[KDTree(cloud).query(positions)[1]]
+    for share in (1 / 4, 1 / 3, 1 / 2):
+        strays = ~head.is_over_cap(positions)
+        drawn = positions[strays] + share * (samples - positions)[strays]
+        positions[strays] = head.wall(normalize(drawn - head.center), offset)
     strays = ~head.is_over_cap(positions)
-    positions[strays] = cloud[KDTree(cloud).query(positions[strays])[1]]
+    positions[strays] = samples[strays]
     return positions
 
 
 def _spread_by_spacing(head: HeadShape, offset: float, spacing: float) -> np.ndarray:
     cap = _sample(head, offset, 1)
-    count = round(cap[1].sum() / spacing**2)  # a square grid, as the first guess
+    count = round(cap[1].sum() / spacing**2)  # the first guess
     if not 2 <= count <= MAX_SENSORS:
         low, high = np.sqrt(cap[1].sum() / np.array([MAX_SENSORS, 2]))
         raise ValueError(

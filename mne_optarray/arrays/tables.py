@@ -20,6 +20,11 @@ _MARKS = (
 )
 _SEPARATORS = "\t;,| "
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
+# Bytes that are not UTF-8 are kept as surrogates until a column is read.
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
+}
+_SUMMARIES = {"total", "totals", "sum", "mean", "average"}
 _MISSING = {"", "n/a", "na", "nan", "none", "null", "-", "#n/a"}
 _HEADING_WITH_UNIT = re.compile(r"(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]]|[_ /](mm|cm|m))?")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
@@ -44,7 +49,13 @@ class Table:
                 f"{self.path.name} has {len(places)} different columns named "
                 f"{heading!r}. Rename or remove all but one."
             )
-        return list(copies.pop()) if copies else [""] * len(self.rows)
+        cells = list(copies.pop()) if copies else [""] * len(self.rows)
+        return [cell.translate(_WINDOWS_1252) for cell in cells]
+
+    def is_guessed(self, heading: str) -> bool:
+        """Tell whether a column's text rests on a guess of the code page."""
+        place = self.headings.index(heading)
+        return [row[place] for row in self.rows] != self.text(heading)
 
     def numbers(self, heading: str) -> np.ndarray:
         """Get a column of numbers, with NaN for empty cells."""
@@ -53,7 +64,8 @@ class Table:
             if is_missing(cell):
                 continue
             # No coordinate reaches a thousand, so a comma is a decimal mark.
-            plain = cell.replace(",", ".").replace("\u2212", "-").removeprefix("'")
+            plain = unicodedata.normalize("NFKC", cell).removeprefix("'")
+            plain = plain.replace(",", ".").replace("\u2212", "-")
             if not _NUMBER.fullmatch(plain) or not np.isfinite(float(plain)):
                 raise ValueError(
                     f"{self.locate(index)}: {cell!r} in column {heading!r} is not a "
@@ -96,11 +108,9 @@ def _decode(path: Path) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and 3 * data.count(0) > len(data):
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        # Numbers read alike in all code pages; only accents in names can differ.
-        text = data.decode("cp1252", errors="replace")
+    text = data.decode(
+        encoding, "surrogateescape" if encoding == "utf-8" else "replace"
+    )
     return unicodedata.normalize("NFC", text).translate(_INVISIBLE)
 
 
@@ -141,5 +151,7 @@ def _trim_body(
 
 
 def _is_note(row: list[str]) -> bool:
-    """Tell free text such as ``Helmet: adult`` from a row of data."""
+    """Tell a sum, or free text such as ``Helmet: adult``, from a row of data."""
+    if row[0].lower() in _SUMMARIES:
+        return True
     return row[0].endswith(":") or (not any(row[1:]) and ": " in row[0])

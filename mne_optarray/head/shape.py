@@ -8,7 +8,7 @@ from ..physics.points import fit_sphere, normalize, spiral_directions
 from ..sensors.geometry import Geometry
 from .anatomy import Anatomy, describe_anatomy, resolve_anatomy
 
-# Landmarks in the head frame, in radii of the scalp's sphere (9.5 cm in an adult).
+# Landmarks in the head frame, in radii of the scalp's sphere (9.9 cm in fsaverage).
 _BROW_Y, _BROW_Z = 1.1, 0.25
 _EAR_Y, _EAR_HALF_WIDTH, _EAR_TOP = -0.12, 0.26, 0.32
 
@@ -25,9 +25,12 @@ class HeadShape:
         self.anatomy = resolve_anatomy(anatomy)
         scalp = self.anatomy.scalp
         self.mesh = Mesh(scalp["rr"], scalp["tris"])
-        self.floor = self.anatomy.inner_skull["rr"][:, 2].min()
-        # The neck and jaw would drag the sphere away from the brain.
-        self._upper = scalp["rr"][scalp["rr"][:, 2] >= self.floor]
+        skull = self.anatomy.inner_skull["rr"]
+        self.floor = skull[:, 2].min()
+        # The neck and jaw would drag the sphere away from the brain. They are cut off
+        # in the MRI frame, so that the sphere does not depend on the fiducials.
+        up = self.anatomy.trans["trans"][2, :3]
+        self._upper = scalp["rr"][scalp["rr"] @ up >= np.min(skull @ up)]
         self.center, self.radius = fit_sphere(self._upper)
 
     def wall(self, directions: np.ndarray, offset: float) -> np.ndarray:

@@ -61,7 +61,7 @@ def read_head_to_mri(trans: Transform | str | os.PathLike) -> Transform:
     """Read a transform between the head and MRI frames, and make it head to MRI."""
     if isinstance(trans, str) and trans == "fsaverage":
         return template.read_template_trans()
-    found = trans if isinstance(trans, Transform) else mne.read_trans(trans)
+    found = trans if isinstance(trans, Transform) else _read_trans_file(Path(trans))
     frames = (found["from"], found["to"])
     if frames == (FIFF.FIFFV_COORD_MRI, FIFF.FIFFV_COORD_HEAD):
         return invert_transform(found)
@@ -78,6 +78,18 @@ def derive_head_to_mri(folder: Path, inner_skull: Mesh) -> Transform:
     left, nasion, right = _find_fiducials(folder, inner_skull)
     matrix = mne.transforms.get_ras_to_neuromag_trans(nasion, left, right)
     return invert_transform(Transform("mri", "head", matrix))
+
+
+def _read_trans_file(path: Path) -> Transform:
+    if not path.expanduser().is_file():
+        raise FileNotFoundError(f"There is no trans file {path}. Check the path.")
+    try:
+        return mne.read_trans(path.expanduser(), verbose="error")
+    except Exception as error:  # the reader fails in many ways on another file
+        raise ValueError(
+            f"Cannot read a transform from {path.name}. For trans, use the file that "
+            "'mne coreg' saves."
+        ) from error
 
 
 def _find_fiducials(folder: Path, inner_skull: Mesh) -> np.ndarray:

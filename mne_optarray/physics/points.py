@@ -1,4 +1,4 @@
-"""Sets of points and directions: spirals, spheres, frames and even spreading."""
+"""Sets of points and directions: spirals, spheres and frames."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -51,32 +51,3 @@ def fit_sphere(points: np.ndarray) -> tuple[np.ndarray, float]:
 def neighbor_distances(points: np.ndarray, rank: int = 1) -> np.ndarray:
     """Measure the distance from each point to its nearest (or n-th) neighbour."""
     return KDTree(points).query(points, k=[rank + 1])[0][:, 0]
-
-
-def spread_points(cloud: np.ndarray, areas: np.ndarray, count: int) -> np.ndarray:
-    """Split a sampled surface into even, compact cells and return their centroids.
-
-    This is Lloyd's algorithm from a farthest-point start; it draws no random numbers.
-    """
-    centers = _farthest_points(cloud, count)
-    moments = np.c_[cloud * areas[:, None], areas].T
-    # Overshooting each step gets out of the uneven states where plain steps stall.
-    for step in [1.9] * 70 + [1.0] * 5:
-        cells = KDTree(centers).query(cloud)[1]
-        sums = np.array([np.bincount(cells, row, count) for row in moments]).T
-        filled = sums[:, 3] > 0
-        centroids = sums[filled, :3] / sums[filled, 3:]
-        centers[filled] += step * (centroids - centers[filled])
-    return centers
-
-
-def _farthest_points(cloud: np.ndarray, count: int) -> np.ndarray:
-    chosen = [0]
-    squares = np.sum(cloud**2, axis=1)
-    nearest = np.full(len(cloud), np.inf)
-    for _ in range(count - 1):
-        last = chosen[-1]
-        distances = squares - 2 * (cloud @ cloud[last]) + squares[last]
-        np.minimum(nearest, distances, out=nearest)
-        chosen.append(int(nearest.argmax()))
-    return cloud[chosen]

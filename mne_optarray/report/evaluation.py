@@ -10,6 +10,7 @@ import numpy as np
 from mne.utils import logger, verbose
 
 from ..arrays.fitting import fit_array, needs_fitting
+from ..arrays.reading import LEFT_OUT
 from ..arrays.volumes import SamplingVolume, make_scalp_volume
 from ..head.anatomy import Anatomy
 from ..head.forward import make_forward
@@ -194,6 +195,8 @@ def _keep_usable_channels(info: mne.Info) -> tuple[mne.Info, list[str]]:
         )
         if names
     ]
+    if (info["description"] or "").startswith(LEFT_OUT):
+        notes.append(info["description"])
     info["bads"] = [*info["bads"], *unplaced]
     return drop_covariance_bads(info), notes
 

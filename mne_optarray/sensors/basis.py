@@ -46,7 +46,7 @@ def compute_multipole_basis(
     Section 2.1.
     """
     int_order, ext_order = check_orders(int_order, ext_order)
-    geometry = read_geometry(info)
+    geometry = read_geometry(info, mend_vectorview=True)
     center = resolve_origin(origin, info, geometry.positions)
     return integrate_basis(geometry, center, int_order, ext_order)
 

@@ -56,8 +56,11 @@ class Geometry:
         return np.minimum.reduceat(distances, self.bounds[:-1])
 
 
-def read_geometry(info: mne.Info) -> Geometry:
-    """Place the good MEG channels in the head frame, or lacking one, the device's."""
+def read_geometry(info: mne.Info, *, mend_vectorview: bool = False) -> Geometry:
+    """Place the good MEG channels in the head frame, or lacking one, the device's.
+
+    MNE mends mislabelled Vectorview coils in its Maxwell basis, but not in forwards.
+    """
     channels = pick_good_channels(info)
     locs = np.array([channel["loc"] for channel in channels], float).reshape(-1, 4, 3)
     if info["dev_head_t"] is not None:
@@ -74,6 +77,8 @@ def read_geometry(info: mne.Info) -> Geometry:
             "in an Info must be in metres: divide millimetres by 1000."
         )
     coil_types = _read_coil_types(channels)
+    if mend_vectorview:
+        _mend_vectorview(coil_types, channels)
     coils = [read_coils()[coil_type] for coil_type in coil_types.tolist()]
     sizes = [len(coil.points) for coil in coils]
     frames = np.repeat(locs, sizes, axis=0)
@@ -113,12 +118,12 @@ def _read_coil_types(channels: list[dict]) -> np.ndarray:
             f"MNE has no definition of coil type {coil_types[unknown[0]]} ({names}). "
             "Set 'coil_type' to a known one; 2000 is a point magnetometer."
         )
-    # Old Vectorview files mislabel T3 magnetometers. As in MNE's Maxwell filter, the
-    # calibration factor gives them away.
-    old = (coil_types == FIFF.FIFFV_COIL_VV_MAG_T1) | (
-        coil_types == FIFF.FIFFV_COIL_VV_MAG_T2
-    )
-    for index in np.flatnonzero(old):
+    return coil_types
+
+
+def _mend_vectorview(coil_types: np.ndarray, channels: list[dict]) -> None:
+    """Relabel the T3 magnetometers that old files call T1 or T2, known by their cal."""
+    old = (FIFF.FIFFV_COIL_VV_MAG_T1, FIFF.FIFFV_COIL_VV_MAG_T2)
+    for index in np.flatnonzero(np.isin(coil_types, old)):
         if channels[index]["cal"] > 3e-11:
             coil_types[index] = FIFF.FIFFV_COIL_VV_MAG_T3
-    return coil_types
