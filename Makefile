@@ -16,8 +16,9 @@ lint: $(VENV)/.lint
 	$(BIN)/mypy
 
 benchmark: $(VENV)/.test
-	$(BIN)/python benchmarks/basis.py
-	$(BIN)/python benchmarks/evaluate.py
+	$(BIN)/python benchmarks/papers.py
+	$(BIN)/python benchmarks/against_mne.py
+	$(BIN)/python benchmarks/evaluate.py $(HELMETS)
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info report.html scores.json

@@ -1,0 +1,91 @@
+import os
+import shutil
+from pathlib import Path
+
+import matplotlib
+import mne
+import numpy as np
+import pytest
+
+import mne_optarray as opt
+
+matplotlib.use("agg")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    """Start from a cold cache, and leave the user's alone."""
+    with pytest.MonkeyPatch.context() as patch, mne.use_log_level("warning"):
+        patch.setenv("MNE_OPTARRAY_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = os.environ.get("MNE_OPTARRAY_TEST_DATA")
+    if not folder:
+        pytest.skip("MNE_OPTARRAY_TEST_DATA does not point to the real files")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def anatomy():
+    return opt.read_anatomy()
+
+
+@pytest.fixture(scope="session")
+def sample(data):
+    folder = data / "sample"
+    trans = folder / "sample-trans.fif"
+    return opt.read_anatomy("sample", folder / "subjects", trans=trans)
+
+
+@pytest.fixture(scope="session")
+def sample_info(data):
+    return opt.read_array(data / "sample" / "sample-info.fif")
+
+
+@pytest.fixture
+def subjects_dir(tmp_path):
+    """A subject named "bare" with only fsaverage's scalp and inner skull."""
+    source = Path(mne.__file__).parent / "data" / "fsaverage"
+    bem = tmp_path / "subjects" / "bare" / "bem"
+    bem.mkdir(parents=True)
+    for name in ("head.fif", "inner_skull-bem.fif"):
+        shutil.copy(source / f"fsaverage-{name}", bem / f"bare-{name}")
+    return tmp_path / "subjects"
+
+
+@pytest.fixture(scope="session")
+def radial(anatomy):
+    return opt.make_scalp_array(anatomy, n_sensors=60)
+
+
+@pytest.fixture(scope="session")
+def triaxial(anatomy):
+    return opt.make_scalp_array(anatomy, n_sensors=60, n_axes=3)
+
+
+@pytest.fixture(scope="session")
+def neuromag(anatomy):
+    return opt.make_squid_array("neuromag", anatomy)
+
+
+@pytest.fixture(scope="session")
+def radial_forward(radial, anatomy):
+    return opt.make_forward(radial, anatomy)
+
+
+@pytest.fixture(scope="session")
+def triaxial_forward(triaxial, anatomy):
+    return opt.make_forward(triaxial, anatomy)
+
+
+@pytest.fixture(scope="session")
+def dipoles():
+    """Twenty oriented sources inside the template's skull, in the MRI frame."""
+    rng = np.random.default_rng(0)
+    rr = rng.uniform(-0.03, 0.03, (20, 3)) + np.array([0, -0.02, 0.025])
+    nn = rng.normal(size=(20, 3))
+    nn /= np.linalg.norm(nn, axis=1, keepdims=True)
+    return mne.setup_volume_source_space(pos={"rr": rr, "nn": nn})

@@ -1,0 +1,80 @@
+"""Plain constructions that the tests compare the package against."""
+
+import mne
+import numpy as np
+from mne.transforms import Transform, apply_trans
+from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
+
+ORIGIN = np.array([0.0, 0.01, 0.04])
+
+
+def positions(info):
+    """Head-frame positions of all channels."""
+    locs = np.array([channel["loc"][:3] for channel in info["chs"]])
+    return locs if info["dev_head_t"] is None else apply_trans(info["dev_head_t"], locs)
+
+
+def axes(info):
+    """Device-frame axes of all channels."""
+    return np.array([channel["loc"][9:] for channel in info["chs"]])
+
+
+def nearest_neighbor(points):
+    return KDTree(points).query(points, k=2)[0][:, 1]
+
+
+def scalp_distance(points, anatomy):
+    """Distance to the scalp, by brute force on a fine sampling of its triangles."""
+    steps = 14
+    grid = [
+        (i, j, steps - i - j) for i in range(steps + 1) for j in range(steps + 1 - i)
+    ]
+    corners = anatomy.scalp["rr"][anatomy.scalp["tris"]]
+    samples = (np.array(grid) / steps @ corners).reshape(-1, 3)
+    return KDTree(samples).query(points)[0]
+
+
+def column_error(ours, theirs):
+    return (
+        np.linalg.norm(ours - theirs, axis=0) / np.linalg.norm(theirs, axis=0)
+    ).max()
+
+
+def mne_basis(info, origin, int_order, ext_order):
+    return mne.preprocessing.compute_maxwell_basis(
+        info, origin, int_order, ext_order, regularize=None, bad_condition="ignore"
+    )[0]
+
+
+def diagonal_cov(info, std):
+    variances = np.broadcast_to(np.square(std), len(info.ch_names)).copy()
+    return mne.Covariance(variances, info.ch_names, [], [], nfree=1)
+
+
+def scramble(info, seed):
+    """The same array, with its channels shuffled and in another device frame."""
+    rng = np.random.default_rng(seed)
+    info = mne.pick_info(info, rng.permutation(len(info.ch_names)))
+    change = np.eye(4)
+    change[:3, :3] = Rotation.random(random_state=seed).as_matrix()
+    change[:3, 3] = rng.normal(scale=0.03, size=3)
+    for channel in info["chs"]:
+        rows = channel["loc"].reshape(4, 3) @ change[:3, :3].T
+        rows[0] += change[:3, 3]
+        channel["loc"] = rows.ravel()
+    matrix = info["dev_head_t"]["trans"] @ np.linalg.inv(change)
+    info["dev_head_t"] = Transform("meg", "head", matrix)
+    return info
+
+
+def table_rows(info, scale=1.0):
+    """A helmet table as rows of text, header first."""
+    rows = [["name", "Px", "Py", "Pz", "Ox", "Oy", "Oz"]]
+    for name, pos, ori in zip(info.ch_names, positions(info), axes(info), strict=True):
+        rows.append([name, *(f"{value:.9f}" for value in (*(scale * pos), *ori))])
+    return rows
+
+
+def join_rows(rows, separator="\t", newline="\n"):
+    return "".join(separator.join(row) + newline for row in rows)

@@ -1,0 +1,53 @@
+import ast
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import mne_optarray as opt
+
+LAYERS = ["physics", "sensors", "head", "arrays", "metrics", "design", "tuning"]
+LAYERS += ["viz", "report", "cli"]
+ROOT = Path(opt.__file__).parent
+MODULES = [path for path in sorted(ROOT.rglob("*.py")) if path.name != "__init__.py"]
+
+
+def imported_names(node, package):
+    if isinstance(node, ast.Import):
+        return [alias.name.split(".") for alias in node.names]
+    if isinstance(node, ast.ImportFrom):
+        base = package[: len(package) - node.level + 1] if node.level else []
+        base += node.module.split(".") if node.module else []
+        return [[*base, alias.name] for alias in node.names]
+    return []
+
+
+@pytest.mark.parametrize("path", MODULES, ids=lambda path: path.stem)
+def test_imports_respect_the_layers(path):
+    parts = path.relative_to(ROOT.parent).with_suffix("").parts
+    tree = ast.parse(path.read_text(encoding="utf-8"))
+    for node in ast.walk(tree):
+        for name in imported_names(node, list(parts[:-1])):
+            if name[0] == "mne":
+                assert parts[1] != "physics"
+                assert not any(part.startswith("_") for part in name)
+            elif name[0] == "mne_optarray" and name[1] in LAYERS:
+                is_plot_method = name[1] == "viz" and node not in tree.body
+                assert is_plot_method or LAYERS.index(name[1]) <= LAYERS.index(parts[1])
+
+
+@pytest.mark.parametrize("name", opt.__all__)
+def test_public_names_are_documented(name):
+    item = getattr(opt, name)
+    assert item.__doc__
+    if inspect.isfunction(item):
+        heads = [line.split(" : ")[0] for line in item.__doc__.splitlines()]
+        documented = {word.strip() for head in heads for word in head.split(",")}
+        assert set(inspect.signature(item).parameters) <= documented
+
+
+def test_import_and_help_load_nothing_heavy():
+    code = "import sys, mne_optarray.cli; sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
