@@ -58,6 +58,11 @@ def test_a_turned_helmet_is_warned_of(anatomy, radial, angles, message):
         opt.fit_array(moved(radial, angles), anatomy.scaled(0.6))
 
 
+def test_no_scale_is_advised_where_no_head_fits(radial):
+    with pytest.raises(ValueError, match="nor on any smaller head"):
+        opt.fit_array(radial, clearance=0.09)
+
+
 def test_a_flat_array_cannot_be_seated():
     flat = np.random.default_rng(0).uniform(0.01, 0.1, (9, 3)) * [1, 1, 0]
     with pytest.raises(ValueError, match="do not curve"):

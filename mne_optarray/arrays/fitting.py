@@ -4,7 +4,7 @@ import mne
 import numpy as np
 from mne.utils import logger, verbose, warn
 
-from ..head.anatomy import Anatomy, describe_anatomy
+from ..head.anatomy import MIN_SCALE, Anatomy, describe_anatomy
 from ..head.shape import HeadShape
 from ..physics.seating import Seating
 from ..sensors.checks import check_length, check_type
@@ -87,9 +87,17 @@ def fit_array(
     if room < 1:
         # Round down with a margin, so that the next attempt cannot just miss.
         scale = float(np.floor(200 * room - 0.2) / 200)
-        raise HelmetFitError(
+        problem = (
             f"The helmet does not fit on {describe_anatomy(head.anatomy)} with a "
-            f"clearance of {1000 * clearance:g} mm. Scale the head by {scale:g}, with "
+            f"clearance of {1000 * clearance:g} mm"
+        )
+        if scale * head.anatomy.scale < MIN_SCALE:
+            raise ValueError(
+                f"{problem}, nor on any smaller head. Check its units, or lower the "
+                "clearance."
+            )
+        raise HelmetFitError(
+            f"{problem}. Scale the head by {scale:g}, with "
             f"anatomy.scaled({scale:g}), or lower the clearance.",
             scale,
         )

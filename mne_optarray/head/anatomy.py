@@ -16,6 +16,8 @@ from ..sensors.checks import check_positive, check_type
 from . import models, template
 from . import subject as freesurfer
 
+MIN_SCALE, MAX_SCALE = 0.3, 2.0
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Anatomy:
@@ -105,10 +107,10 @@ class Anatomy:
             A new head.
         """
         scale = self.scale * check_positive(factor, "factor")
-        if not 0.3 <= scale <= 2:
+        if not MIN_SCALE <= scale <= MAX_SCALE:
             raise ValueError(
-                f"A head can be scaled to 0.3 to 2 times its size, got {scale:g}. "
-                "For 85%, use 0.85."
+                f"A head can be scaled to {MIN_SCALE:g} to {MAX_SCALE:g} times its "
+                f"size, got {scale:g}. For 85%, use 0.85."
             )
         return replace(self, scale=scale)
 

@@ -62,8 +62,7 @@ def shrink_to_fit(
     )
     logger.info(f"{tightest.name}: {note}")
     tightest.notes.append(note)
-    with _naming(tightest):
-        return anatomy.scaled(scale)
+    return anatomy.scaled(scale)
 
 
 def score_together(

@@ -104,7 +104,8 @@ def _render_table(header: str, rows: list[str]) -> str:
     head = f"<thead><tr>{header}</tr></thead>" if header else ""
     body = "".join(f"<tr>{row}</tr>" for row in rows)
     return (
-        "<style>.optarray td, .optarray th {padding: .25rem .6rem}</style>"
+        "<style>.optarray td, .optarray th {padding: .25rem .6rem} "
+        ".optarray td.small {min-width: 16rem}</style>"
         '<div class="table-responsive"><table class="optarray table table-hover">'
         f"{head}<tbody>{body}</tbody></table></div>"
     )
