@@ -110,7 +110,8 @@ def _read_positions(path: Path, units: str) -> mne.Info:
     info = build_info(positions, axes, list(names), "quspin")
     info["bads"] = [name for name in names if listing.get(name) == "bad"]
     meg = [name for name, role in listing.items() if role != "other"]
-    if absent := [name for name in meg if name not in set(info["ch_names"])]:
+    placed = set(names)
+    if absent := [name for name in meg if name not in placed]:
         info["description"] = f"{LEFT_OUT}: {', '.join(absent)}."
         logger.info(info["description"])
     return info

@@ -6,7 +6,7 @@ from mne.utils import logger, verbose
 from scipy.spatial import KDTree
 
 from ..head.anatomy import Anatomy
-from ..head.shape import HeadShape
+from ..head.shape import CapSamples, HeadShape
 from ..physics.packing import spread_points
 from ..physics.points import neighbor_distances, normalize
 from ..sensors.checks import MAX_SENSORS, check_count, check_length
@@ -76,18 +76,15 @@ def make_scalp_array(
     return place_on_head(info, head.digitize())
 
 
-def _sample(head: HeadShape, offset: float, count: int) -> tuple[np.ndarray, ...]:
+def _sample(head: HeadShape, offset: float, count: int) -> CapSamples:
     return head.sample_cap(offset, max(_MIN_RAYS, _RAYS_PER_SENSOR * count))
 
 
-def _spread(
-    head: HeadShape, offset: float, cap: tuple[np.ndarray, ...], count: int
-) -> np.ndarray:
-    cloud, areas = cap
-    spread = spread_points(cloud, head.mesh.nearest(cloud).normal, areas, count)
+def _spread(head: HeadShape, offset: float, cap: CapSamples, count: int) -> np.ndarray:
+    spread = spread_points(cap.points, cap.normals, cap.areas, count)
     positions = head.wall(normalize(spread - head.center), offset)
     # Points can overhang the edge by part of a sample: draw them in, step by step.
-    samples = cloud[KDTree(cloud).query(positions)[1]]
+    samples = cap.points[KDTree(cap.points).query(positions)[1]]
     for share in (1 / 4, 1 / 3, 1 / 2):
         strays = ~head.is_over_cap(positions)
         drawn = positions[strays] + share * (samples - positions)[strays]
@@ -99,9 +96,9 @@ def _spread(
 
 def _spread_by_spacing(head: HeadShape, offset: float, spacing: float) -> np.ndarray:
     cap = _sample(head, offset, 1)
-    count = round(cap[1].sum() / spacing**2)  # the first guess
+    count = round(cap.areas.sum() / spacing**2)  # the first guess
     if not 2 <= count <= MAX_SENSORS:
-        low, high = np.sqrt(cap[1].sum() / np.array([MAX_SENSORS, 2]))
+        low, high = np.sqrt(cap.areas.sum() / np.array([MAX_SENSORS, 2]))
         raise ValueError(
             f"On this head, spacing must be from {low:.4f} to {high:.2f} m "
             f"({MAX_SENSORS} to 2 sensors), got {spacing:g}."

@@ -98,7 +98,7 @@ def make_scalp_volume(
     head = HeadShape(anatomy)
     shells = []
     for offset in offsets:
-        shells.append(head.sample_cap(offset, _POINTS_PER_SHELL)[0])
+        shells.append(head.sample_cap(offset, _POINTS_PER_SHELL).points)
         shells.append(_sample_cap_rim(head, offset))
     description = (
         f"{_describe_range(inner_offset, outer_offset)} off the scalp of "

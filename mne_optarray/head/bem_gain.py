@@ -9,7 +9,7 @@ import numpy as np
 from mne.transforms import apply_trans, invert_transform
 
 from ..physics.dipoles import dipole_fields, weighted_potentials
-from ..physics.mesh import Mesh, face_normals
+from ..physics.mesh import Mesh
 from ..sensors.geometry import Geometry
 from .anatomy import Anatomy
 
@@ -29,9 +29,7 @@ def compute_bem_gain(
     """Compute the gain for dipoles along x, y and z: channels by 3 n_sources."""
     coils = (geometry.points, geometry.weighted_normals, geometry.bounds)
     # Volume currents act as dipoles normal to the surface, of strength -sigma V dA.
-    areas = np.zeros_like(skull.vertices)
-    faces = face_normals(skull.vertices, skull.triangles)
-    np.add.at(areas, skull.triangles, faces[:, None] / 6)
+    areas = skull.vertex_areas
     per_potential = -np.sum(dipole_fields(skull.vertices, *coils) * areas, axis=2)
     # The solution turns twice the unbounded potential into V, and sigma cancels.
     weights = 2 * per_potential @ bem["solution"]

@@ -1,5 +1,7 @@
 """The outside of a head: its sphere, where sensors may go, and gaps to it."""
 
+from typing import NamedTuple
+
 import mne
 import numpy as np
 
@@ -16,6 +18,14 @@ _EAR_Y, _EAR_HALF_WIDTH, _EAR_TOP = -0.12, 0.26, 0.32
 LOWEST_RAY = -0.8
 # A sensor placed on the scalp may round to this far (m) beneath it.
 _SKIN_TOLERANCE = 1e-5
+
+
+class CapSamples(NamedTuple):
+    """Points over the cap, each with the scalp's normal and the area it covers."""
+
+    points: np.ndarray
+    normals: np.ndarray
+    areas: np.ndarray
 
 
 class HeadShape:
@@ -47,14 +57,16 @@ class HeadShape:
         lowest = np.minimum(points[:, 2], z * self.radius)
         return (lowest >= self.floor) & ~on_face & ~on_ear
 
-    def sample_cap(self, offset: float, n_rays: int) -> tuple[np.ndarray, np.ndarray]:
-        """Sample the wall over the cap, and give the area that each point covers."""
+    def sample_cap(self, offset: float, n_rays: int) -> CapSamples:
+        """Sample the wall over the cap."""
         points = self.wall(spiral_directions(n_rays, LOWEST_RAY), offset)
         points = points[self.is_over_cap(points)]
         spokes = points - self.center
-        slant = np.sum(normalize(spokes) * self.mesh.nearest(points).normal, axis=1)
+        normals = self.mesh.nearest(points).normal
+        slant = np.sum(normalize(spokes) * normals, axis=1)
         solid_angle = 2 * np.pi * (1 - LOWEST_RAY) / n_rays
-        return points, solid_angle * np.sum(spokes**2, axis=1) / np.maximum(slant, 0.3)
+        areas = solid_angle * np.sum(spokes**2, axis=1) / np.maximum(slant, 0.3)
+        return CapSamples(points, normals, areas)
 
     def digitize(self) -> mne.channels.DigMontage:
         """Make fiducials and head-shape points, as if the head had been digitised."""

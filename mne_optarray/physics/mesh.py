@@ -33,6 +33,8 @@ class Mesh:
         faces = face_normals(self.vertices, self.triangles)
         sums = np.zeros_like(self.vertices)
         np.add.at(sums, self.triangles, faces[:, None])
+        # Outward vectors: each vertex has a third of the area of its triangles.
+        self.vertex_areas = sums / 6
         lengths = np.linalg.norm(sums, axis=1, keepdims=True)
         self.normals = sums / np.where(lengths > 0, lengths, 1.0)
         self._solid = self.triangles[np.linalg.norm(faces, axis=1) > 1e-14]

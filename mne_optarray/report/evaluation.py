@@ -11,7 +11,7 @@ from mne.utils import logger, verbose
 
 from ..arrays.fitting import fit_array, needs_fitting
 from ..arrays.reading import LEFT_OUT
-from ..arrays.volumes import SamplingVolume, make_scalp_volume
+from ..arrays.volumes import make_scalp_volume
 from ..head.anatomy import Anatomy
 from ..head.forward import make_forward
 from ..head.shape import HeadShape
@@ -113,7 +113,6 @@ def evaluate_array(
     geometry = read_geometry(info)
     head.check_outside(geometry)
 
-    volume = _scalp_volume(anatomy)
     is_opm = np.isin(geometry.coil_types, OPM_COILS)
     assumptions = Assumptions(
         subject=anatomy.subject,
@@ -123,7 +122,7 @@ def evaluate_array(
         int_order=orders[0],
         ext_order=orders[1],
         automatic_orders=int_order is None and ext_order is None,
-        sampling_volume=volume.description,
+        sampling_volume=_scalp_volume(anatomy).description,
         opm_noise=opm_noise if is_opm.any() else None,
         squid_noise=None if is_opm.all() else squid_noise,
         bandwidth=bandwidth,
@@ -150,7 +149,7 @@ def evaluate_array(
     )
     scores = _score_lead_field(scores)
     _score_multipole_model(scores)
-    return _score_at_orders(scores, volume)
+    return _score_at_orders(scores)
 
 
 def share_orders(arrays: Sequence[ArrayScores]) -> list[ArrayScores]:
@@ -172,7 +171,7 @@ def share_orders(arrays: Sequence[ArrayScores]) -> list[ArrayScores]:
                 assumptions=lowered,
                 notes=(*array.notes, note),
             )
-            array = _score_at_orders(array, _scalp_volume(array.anatomy))
+            array = _score_at_orders(array)
         shared.append(array)
     return shared
 
@@ -270,14 +269,14 @@ def _score_multipole_model(scores: ArrayScores) -> None:
         )
 
 
-def _score_at_orders(scores: ArrayScores, volume: SamplingVolume) -> ArrayScores:
+def _score_at_orders(scores: ArrayScores) -> ArrayScores:
     assumed, noise_cov = scores.assumptions, _make_noise_cov(scores)
     _announce(scores, "noise amplification")
     amplification = None
     with _attempt(scores, "noise_amplification_max", "noise_amplification_mean"):
         amplification = compute_noise_amplification(
             scores.info,
-            volume,
+            _scalp_volume(scores.anatomy),
             origin=assumed.origin,
             int_order=assumed.int_order,
             ext_order=assumed.ext_order,
