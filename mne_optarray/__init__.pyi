@@ -10,16 +10,23 @@ from .head.forward import make_forward
 from .metrics.attenuation import compute_attenuation
 from .metrics.capacity import compute_information_capacity
 from .metrics.dimension import compute_signal_space_dimension
+from .metrics.leverage import compute_leverage
 from .metrics.multipole_parameters import (
     MultipoleParameters,
     compute_anatomical_parameters,
 )
 from .metrics.noise_amplification import NoiseAmplification, compute_noise_amplification
+from .metrics.variance_explained import (
+    compute_sufficient_order,
+    compute_sufficient_rank,
+    compute_variance_explained,
+)
 from .report.document import make_report
 from .report.evaluation import evaluate_array
 from .report.scores import ArrayScores
 from .sensors.basis import compute_multipole_basis
 from .sensors.info import make_array_info
+from .viz.curves import plot_attenuation, plot_leverage, plot_variance_explained
 from .viz.layout import plot_array
 from .viz.sources import plot_source_map
 
@@ -34,9 +41,13 @@ __all__ = [
     "compute_anatomical_parameters",
     "compute_attenuation",
     "compute_information_capacity",
+    "compute_leverage",
     "compute_multipole_basis",
     "compute_noise_amplification",
     "compute_signal_space_dimension",
+    "compute_sufficient_order",
+    "compute_sufficient_rank",
+    "compute_variance_explained",
     "evaluate_array",
     "fit_array",
     "make_array_info",
@@ -50,7 +61,10 @@ __all__ = [
     "make_scalp_volume",
     "make_squid_array",
     "plot_array",
+    "plot_attenuation",
+    "plot_leverage",
     "plot_source_map",
+    "plot_variance_explained",
     "read_anatomy",
     "read_array",
 ]

@@ -67,3 +67,13 @@ def compute_attenuation(
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = source_power(after, n_sources) / source_power(before, n_sources)
         return make_source_values(10 * np.log10(ratio), forward)
+
+
+def summarize_attenuation(
+    attenuation: dict[int, SourceValues],
+) -> dict[int, tuple[float, float]]:
+    """Reduce each order's map to its median and its 2.5% quantile."""
+    return {
+        order: tuple(np.nanquantile(stc.data, [0.5, 0.025]).tolist())
+        for order, stc in attenuation.items()
+    }

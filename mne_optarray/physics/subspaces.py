@@ -29,6 +29,14 @@ def column_space(matrix: np.ndarray) -> np.ndarray:
     return left[:, singular > RANK_TOLERANCE * singular.max(initial=0.0)]
 
 
+def extend_space(subspace: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """Find orthonormal columns for what a matrix adds to an orthonormal basis."""
+    # The second pass removes what rounding left of the first.
+    rest = project_out(subspace, project_out(subspace, matrix))
+    left, singular, _ = np.linalg.svd(rest, full_matrices=False)
+    return left[:, singular > RANK_TOLERANCE * np.linalg.norm(matrix)]
+
+
 def project_out(subspace: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     """Remove the span of orthonormal columns from the columns of a matrix."""
     return matrix - subspace @ (subspace.T @ matrix)

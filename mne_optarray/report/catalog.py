@@ -67,6 +67,22 @@ SCORES = {
         "all arrays get the same multipole SNR (Wens 2023).",
         0,
     ),
+    "sufficient_rank": Score(
+        "Sufficient rank",
+        "count",
+        "higher",
+        "Eigenvectors of the lead field that hold 99% of the power of 95% of the "
+        "sources. It stops rising once the brain is fully sampled (Tierney 2022).",
+        0,
+    ),
+    "sufficient_order": Score(
+        "Sufficient internal order",
+        "count",
+        None,
+        "The multipole order that does the same. A small array caps it, because as "
+        "many moments as channels fit anything (Tierney 2022).",
+        0,
+    ),
     "noise_amplification_max": Score(
         "Noise amplification, maximum",
         "ratio",

@@ -12,6 +12,7 @@ from mne.utils import logger, verbose
 from .. import __version__
 from ..head.anatomy import Anatomy
 from ..head.shape import HeadShape
+from ..metrics.attenuation import summarize_attenuation
 from ..metrics.noise_amplification import NoiseAmplification
 from ..sensors.checks import check_type
 from ..sensors.geometry import locate_sensors, read_geometry
@@ -20,7 +21,7 @@ from ..viz.attenuation import compare_attenuation
 from ..viz.layout import compare_layouts
 from ..viz.sources import compare_source_maps
 from .evaluation import share_orders
-from .scores import ArrayScores, summarize_attenuation
+from .scores import ArrayScores
 from .tables import render_assumptions, render_scores
 
 _REFERENCES = (

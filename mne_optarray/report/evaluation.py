@@ -15,7 +15,7 @@ from ..arrays.volumes import make_scalp_volume
 from ..head.anatomy import Anatomy
 from ..head.forward import make_forward
 from ..head.shape import HeadShape
-from ..metrics.attenuation import compute_attenuation
+from ..metrics.attenuation import compute_attenuation, summarize_attenuation
 from ..metrics.capacity import compute_information_capacity
 from ..metrics.dimension import compute_signal_space_dimension
 from ..metrics.multipole_parameters import (
@@ -24,15 +24,16 @@ from ..metrics.multipole_parameters import (
     compute_anatomical_parameters,
 )
 from ..metrics.noise_amplification import compute_noise_amplification
+from ..metrics.variance_explained import LeadFieldSpectrum
 from ..physics.harmonics import count_moments
-from ..sensors.checks import check_positive, list_names
+from ..sensors.checks import check_positive, check_tiny, list_names
 from ..sensors.coils import OPM_COILS
 from ..sensors.gain import make_source_values, read_gain, source_power
 from ..sensors.geometry import Geometry, locate_sensors, read_geometry
 from ..sensors.noise import PLANAR_NOISE_RATIO, drop_covariance_bads
 from ..sensors.picks import find_unplaced_channels
 from .orders import choose_orders
-from .scores import ArrayScores, Assumptions, summarize_attenuation
+from .scores import ArrayScores, Assumptions
 
 _TEST_SOURCE = 10e-9
 _CURVE_ORDERS = range(1, 7)
@@ -100,9 +101,9 @@ def evaluate_array(
     HelmetFitError
         If the array must be seated and the head is too large.
     """
-    opm_noise = _check_tiny(opm_noise, "opm_noise", 1e-9, "10 fT is 10e-15")
-    squid_noise = _check_tiny(squid_noise, "squid_noise", 1e-9, "3 fT is 3e-15")
-    source_moment = _check_tiny(source_moment, "source_moment", 1e-3, "1 nA m is 1e-9")
+    opm_noise = check_tiny(opm_noise, "opm_noise", 1e-9, "10 fT is 10e-15")
+    squid_noise = check_tiny(squid_noise, "squid_noise", 1e-9, "3 fT is 3e-15")
+    source_moment = check_tiny(source_moment, "source_moment", 1e-3, "1 nA m is 1e-9")
     bandwidth = check_positive(bandwidth, "bandwidth")
     info, notes = _keep_usable_channels(info)
     orders = choose_orders(len(info["ch_names"]), int_order, ext_order)
@@ -148,6 +149,7 @@ def evaluate_array(
         None,
     )
     scores = _score_lead_field(scores)
+    _score_sampling(scores)
     _score_multipole_model(scores)
     return _score_at_orders(scores)
 
@@ -174,12 +176,6 @@ def share_orders(arrays: Sequence[ArrayScores]) -> list[ArrayScores]:
             array = _score_at_orders(array)
         shared.append(array)
     return shared
-
-
-def _check_tiny(value: float, name: str, limit: float, example: str) -> float:
-    if check_positive(value, name) >= limit:
-        raise ValueError(f"{name} is in SI units ({example}), got {value:g}.")
-    return float(value)
 
 
 def _keep_usable_channels(info: mne.Info) -> tuple[mne.Info, list[str]]:
@@ -255,6 +251,22 @@ def _score_lead_field(scores: ArrayScores) -> ArrayScores:
     return scores
 
 
+def _get_forward(scores: ArrayScores) -> mne.Forward:
+    if scores.forward is None:
+        raise RuntimeError(scores.errors["information_capacity"])
+    return scores.forward
+
+
+def _score_sampling(scores: ArrayScores) -> None:
+    with _attempt(scores, "sufficient_rank", "sufficient_order"):
+        spectrum = LeadFieldSpectrum(_get_forward(scores), _make_noise_cov(scores))
+        for key, steps in (
+            ("sufficient_rank", spectrum.eigenvectors()),
+            ("sufficient_order", spectrum.harmonics(scores.assumptions.origin)),
+        ):
+            scores.values[key] = spectrum.count_steps(steps)
+
+
 def _score_multipole_model(scores: ArrayScores) -> None:
     _announce(scores, "signal-space dimension")
     radii = ("array_radius", "brain_radius", "radius_ratio")
@@ -289,13 +301,12 @@ def _score_at_orders(scores: ArrayScores) -> ArrayScores:
     attenuation = {}
     keys = ("attenuation_median", "attenuation_worst")
     with _attempt(scores, *keys):
-        if scores.forward is None:
-            raise RuntimeError(scores.errors["information_capacity"])
+        forward = _get_forward(scores)
         n_channels = len(scores.info["ch_names"])
         orders = {order for order in _CURVE_ORDERS if count_moments(order) < n_channels}
         for order in sorted(orders | {assumed.ext_order}):
             attenuation[order] = compute_attenuation(
-                scores.forward, ext_order=order, noise_cov=noise_cov
+                forward, ext_order=order, noise_cov=noise_cov
             )
         summary = summarize_attenuation(attenuation)[assumed.ext_order]
         scores.values.update(zip(keys, summary, strict=True))

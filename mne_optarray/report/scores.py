@@ -5,10 +5,10 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import mne
-import numpy as np
 
 from .. import __version__
 from ..head.anatomy import Anatomy
+from ..metrics.attenuation import summarize_attenuation
 from ..metrics.noise_amplification import NoiseAmplification
 from ..sensors.gain import SourceValues
 from .catalog import SCORES
@@ -121,16 +121,6 @@ class ArrayScores:
             "notes": list(self.notes),
             "versions": {"mne_optarray": __version__, "mne": mne.__version__},
         }
-
-
-def summarize_attenuation(
-    attenuation: dict[int, SourceValues],
-) -> dict[int, tuple[float, float]]:
-    """Reduce each order's map to its median and its 2.5% quantile."""
-    return {
-        order: tuple(np.nanquantile(stc.data, [0.5, 0.025]).tolist())
-        for order, stc in attenuation.items()
-    }
 
 
 def format_table(arrays: Sequence[ArrayScores]) -> str:

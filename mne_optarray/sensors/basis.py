@@ -1,11 +1,13 @@
 """The multipole basis of an array."""
 
+from collections.abc import Iterator
+
 import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..physics.harmonics import count_moments, multipole_fields
-from ..physics.subspaces import column_space, degree_norms
+from ..physics.harmonics import count_moments, degree_columns, multipole_fields
+from ..physics.subspaces import column_space, degree_norms, extend_space
 from .checks import MAX_ORDER, check_count
 from .geometry import Geometry, read_geometry
 from .origin import resolve_origin
@@ -96,6 +98,22 @@ def integrate_basis(
         one_point_each = len(starts) == len(fields)
         basis[channels] = fields if one_point_each else np.add.reduceat(fields, starts)
     return basis
+
+
+def internal_subspaces(
+    geometry: Geometry, noise_std: np.ndarray, origin: np.ndarray
+) -> Iterator[np.ndarray]:
+    """Yield the orthonormal columns that each internal degree adds, while any can."""
+    spanned = basis = np.empty((len(geometry), 0))
+    for degree in range(1, MAX_ORDER + 1):
+        if basis.shape[1] < count_moments(degree):
+            order = min(degree + 11, MAX_ORDER)
+            basis = integrate_basis(geometry, origin, order, 0) / noise_std[:, None]
+        added = extend_space(spanned, basis[:, degree_columns(degree)])
+        yield added
+        spanned = np.hstack([spanned, added])
+        if spanned.shape[1] >= len(geometry):
+            return
 
 
 def external_subspace(

@@ -40,6 +40,26 @@ def check_positive(value: Any, name: str, *, or_zero: bool = False) -> float:
     return number
 
 
+def check_fraction(value: Any, name: str, *, or_zero: bool = False) -> float:
+    """Require a share of a whole, which catches percentages."""
+    fraction = check_positive(value, name, or_zero=or_zero)
+    if fraction > 1:
+        raise ValueError(
+            f"{name} is a fraction and must be at most 1, got {value}. For "
+            f"{fraction:g}%, pass {fraction / 100:g}."
+        )
+    return fraction
+
+
+def check_tiny(
+    value: Any, name: str, limit: float, example: str, *, or_zero: bool = False
+) -> float:
+    """Require a field or a moment in SI units, which catches femtotesla."""
+    if check_positive(value, name, or_zero=or_zero) >= limit:
+        raise ValueError(f"{name} is in SI units ({example}), got {value:g}.")
+    return float(value)
+
+
 def check_length(value: Any, name: str, *, or_zero: bool = False) -> float:
     """Require a length on the scale of a head, which catches millimetres."""
     length = check_positive(value, name, or_zero=or_zero)

@@ -1,7 +1,9 @@
 """Figures, and flat views of surfaces that need no 3-D backend."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -55,6 +57,18 @@ def finish(figure: Figure, show: bool) -> Figure:
     if show and plt.get_backend().lower() != "agg":
         plt.show()
     return figure
+
+
+def line_styles() -> Iterator[dict[str, Any]]:
+    """Yield a colour and a marker for each of any number of series."""
+    for color, marker in zip(cycle(PALETTE), cycle("os^Dv")):
+        yield {"color": color, "marker": marker}
+
+
+def tidy(axes: Axes) -> None:
+    """Give a chart the package's light frame and grid."""
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(alpha=0.3)
 
 
 def literal(text: str, width: int = 24) -> str:
