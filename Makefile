@@ -19,6 +19,7 @@ benchmark: $(VENV)/.test
 	$(BIN)/python benchmarks/papers.py
 	$(BIN)/python benchmarks/against_mne.py
 	$(BIN)/python benchmarks/evaluate.py $(HELMETS)
+	PYTHONPATH=tests $(BIN)/python benchmarks/tuning.py $(HELMETS)
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info report.html scores.json

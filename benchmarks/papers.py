@@ -23,6 +23,13 @@ def main() -> None:
         loss = opt.compute_attenuation(opt.make_forward(info, anatomy), ext_order=order)
         label = f"Tierney 2022: worst 2.5% in dB, 60 x {n_axes}, order {order}"
         show(label, published, np.quantile(loss.data, 0.025))
+    for offset, published in ((0.0065, "11"), (0.024, "8")):
+        info = opt.make_scalp_array(anatomy, n_sensors=400, offset=offset)
+        order = opt.compute_sufficient_order(opt.make_forward(info, anatomy))
+        show(f"Tierney 2022: order, 400 radial at {offset} m", published, order)
+    info = opt.make_scalp_array(anatomy, n_sensors=400, n_axes=3)
+    rank = opt.compute_sufficient_rank(opt.make_forward(info, anatomy))
+    show("Tierney 2022: eigenvectors, 400 triaxial", "95", rank)
     for spacing, published in ((0.03, "87"), (0.015, "400")):
         count = len(opt.make_scalp_array(anatomy, spacing=spacing).ch_names)
         show(f"Tierney 2020, 2022: sensors at {spacing} m", published, count)

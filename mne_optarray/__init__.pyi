@@ -26,6 +26,9 @@ from .report.evaluation import evaluate_array
 from .report.scores import ArrayScores
 from .sensors.basis import compute_multipole_basis
 from .sensors.info import make_array_info
+from .tuning.candidate import FilterCandidate
+from .tuning.result import FilterTuning
+from .tuning.tune import tune_maxwell_filter
 from .viz.curves import plot_attenuation, plot_leverage, plot_variance_explained
 from .viz.layout import plot_array
 from .viz.sources import plot_source_map
@@ -34,6 +37,8 @@ __version__: str
 __all__ = [
     "Anatomy",
     "ArrayScores",
+    "FilterCandidate",
+    "FilterTuning",
     "HelmetFitError",
     "MultipoleParameters",
     "NoiseAmplification",
@@ -67,4 +72,5 @@ __all__ = [
     "plot_variance_explained",
     "read_anatomy",
     "read_array",
+    "tune_maxwell_filter",
 ]

@@ -11,7 +11,7 @@ import mne_optarray as opt
 LAYERS = ["physics", "sensors", "head", "arrays", "metrics", "design", "tuning"]
 LAYERS += ["viz", "report", "cli"]
 ROOT = Path(opt.__file__).parent
-MODULES = [path for path in sorted(ROOT.rglob("*.py")) if path.name != "__init__.py"]
+MODULES = [path for path in sorted(ROOT.rglob("*.py")) if path.parent != ROOT]
 
 
 def imported_names(node, package):

@@ -42,8 +42,10 @@ def project_out(subspace: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     return matrix - subspace @ (subspace.T @ matrix)
 
 
-def principal_axes(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def principal_axes(
+    covariance: np.ndarray, tolerance: float = RANK_TOLERANCE
+) -> tuple[np.ndarray, np.ndarray]:
     """Find the non-zero eigenvalues of a covariance, and their eigenvectors."""
     variances, axes = np.linalg.eigh(covariance)
-    keep = variances > RANK_TOLERANCE * variances[-1]
+    keep = variances > tolerance * max(variances[-1], 0.0)
     return variances[keep], axes[:, keep]

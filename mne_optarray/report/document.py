@@ -3,55 +3,51 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from html import escape
 
 import mne
 from matplotlib.figure import Figure
 from mne.utils import logger, verbose
 
-from .. import __version__
 from ..head.anatomy import Anatomy
 from ..head.shape import HeadShape
 from ..metrics.attenuation import summarize_attenuation
 from ..metrics.noise_amplification import NoiseAmplification
 from ..sensors.checks import check_type
 from ..sensors.geometry import locate_sensors, read_geometry
+from ..tuning.result import FilterTuning
 from ..viz.amplification import compare_amplification
 from ..viz.attenuation import compare_attenuation
 from ..viz.layout import compare_layouts
 from ..viz.sources import compare_source_maps
 from .evaluation import share_orders
+from .pages import add_references, open_report
 from .scores import ArrayScores
 from .tables import render_assumptions, render_scores
-
-_REFERENCES = (
-    "Tierney, Mellor, O'Neill, Timms and Barnes (2022). Spherical harmonic based noise "
-    "rejection and neuronal sampling with multi-axis OPMs. NeuroImage 258, 119338.",
-    "Wens (2023). Exploring the limits of MEG spatial resolution with multipolar "
-    "expansions. NeuroImage 270, 119953.",
-    "Zhdanov, Nurminen, Iivanainen and Taulu (2023). A minimum assumption approach to "
-    "MEG sensor array design. Phys. Med. Biol. 68, 175030.",
-)
+from .tuning import make_tuning_report
 
 
 @verbose
 def make_report(
-    scores: ArrayScores | Sequence[ArrayScores] | Mapping[str, ArrayScores],
+    scores: ArrayScores
+    | Sequence[ArrayScores]
+    | Mapping[str, ArrayScores]
+    | FilterTuning,
     *,
-    title: str = "MEG array scorecard",
+    title: str | None = None,
     verbose: bool | str | int | None = None,
 ) -> mne.Report:
     """Make a report of one or several arrays. It needs no display or 3-D backend.
 
     Parameters
     ----------
-    scores : ArrayScores | sequence of ArrayScores | dict of str to ArrayScores
+    scores : ArrayScores | sequence of ArrayScores | dict | FilterTuning
         Results of :func:`evaluate_array`; a dict's keys name them. Arrays whose
         orders were left to adapt are shown at the orders of the smallest, so that
         they can be compared. If the heads, orders or sources still differ, the
-        report says so and does not rank the arrays.
-    title : str
-        The report's title.
+        report says so and does not rank the arrays. The result of
+        :func:`tune_maxwell_filter` gives a report of its advice.
+    title : str | None
+        The report's title. None names its subject.
     verbose : bool | str | int | None
         The logging level, as in MNE.
 
@@ -61,22 +57,16 @@ def make_report(
         The scores, the sensors on the head, maps and assumptions. Write it with
         ``report.save("report.html")``.
     """
+    if isinstance(scores, FilterTuning):
+        return make_tuning_report(scores, title or "Interference suppression")
     arrays = share_orders(_name_arrays(scores))
     logger.info("Drawing the report")
-    report = mne.Report(
-        title=title,
-        image_format="png",
-        img_max_width=None,
-        img_max_res=None,
-        verbose=False,
-    )
+    report = open_report("MEG array scorecard" if title is None else title)
     report.add_html(render_scores(arrays), "Scores", tags=("scores",))
     for heading, figure, caption in _draw_figures(arrays):
         report.add_figure(figure, heading, caption=caption, tags=("figures",))
     report.add_html(render_assumptions(arrays), "Assumptions", tags=("methods",))
-    items = "".join(f"<li>{escape(text)}</li>" for text in _REFERENCES)
-    credit = f"<p>Computed with mne_optarray {__version__}.</p>"
-    report.add_html(f"<ul>{items}</ul>{credit}", "References", tags=("methods",))
+    add_references(report, "Tierney 2022", "Wens 2023", "Zhdanov 2023")
     return report
 
 

@@ -11,6 +11,7 @@ from ..head.anatomy import Anatomy
 from ..metrics.attenuation import summarize_attenuation
 from ..metrics.noise_amplification import NoiseAmplification
 from ..sensors.gain import SourceValues
+from ..sensors.text import align_columns
 from .catalog import SCORES
 
 FORMAT_VERSION = 1
@@ -133,12 +134,8 @@ def format_table(arrays: Sequence[ArrayScores]) -> str:
             for array in arrays
         ]
         rows.append([score.label + unit, *cells, score.better or ""])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
-        for row in rows
-    ]
+    lines = [align_columns(rows)]
     for array in arrays:
         remarks = dict.fromkeys([*array.notes, *array.errors.values()])
         lines += [f"{array.name}: {remark}" for remark in remarks]
-    return "\n".join(map(str.rstrip, lines))
+    return "\n".join(lines)

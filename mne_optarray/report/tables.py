@@ -6,6 +6,7 @@ from html import escape
 from ..head.anatomy import describe_anatomy
 from .catalog import SCORES, Score
 from .orders import MOMENTS_PER_CHANNEL
+from .pages import render_alert, render_table
 from .scores import ArrayScores
 
 # What must be equal for scores to be set against each other.
@@ -32,12 +33,12 @@ def render_scores(arrays: Sequence[ArrayScores]) -> str:
     ]
     lead = _render_lead(arrays[0], ranked)
     if differing:
-        lead = _render_alert(
+        lead = render_alert(
             "warning",
             f"These arrays were scored with different {' and '.join(differing)}, so "
             "their scores are not like for like. See the assumptions.",
         )
-    return lead + _render_table(header, rows) + "".join(map(_render_remarks, arrays))
+    return lead + render_table(header, rows) + "".join(map(_render_remarks, arrays))
 
 
 def render_assumptions(arrays: Sequence[ArrayScores]) -> str:
@@ -56,7 +57,7 @@ def render_assumptions(arrays: Sequence[ArrayScores]) -> str:
         rows.append(
             f'<th class="text-nowrap">{topic}</th><td>{"<br>".join(lines)}</td>'
         )
-    return _render_table("", rows)
+    return render_table("", rows)
 
 
 def _render_lead(array: ArrayScores, ranked: bool) -> str:
@@ -89,26 +90,11 @@ def _render_remarks(array: ArrayScores) -> str:
     for key, reason in array.errors.items():
         missing.setdefault(reason, []).append(SCORES[key].label)
     alerts = [
-        _render_alert("warning", f"{array.name}: n/a for {'; '.join(labels)}. {reason}")
+        render_alert("warning", f"{array.name}: n/a for {'; '.join(labels)}. {reason}")
         for reason, labels in missing.items()
     ]
-    alerts += [_render_alert("info", f"{array.name}: {note}") for note in array.notes]
+    alerts += [render_alert("info", f"{array.name}: {note}") for note in array.notes]
     return "".join(alerts)
-
-
-def _render_alert(kind: str, text: str) -> str:
-    return f'<div class="alert alert-{kind} py-1 mb-1 small">{escape(text)}</div>'
-
-
-def _render_table(header: str, rows: list[str]) -> str:
-    head = f"<thead><tr>{header}</tr></thead>" if header else ""
-    body = "".join(f"<tr>{row}</tr>" for row in rows)
-    return (
-        "<style>.optarray td, .optarray th {padding: .25rem .6rem} "
-        ".optarray td.small {min-width: 16rem}</style>"
-        '<div class="table-responsive"><table class="optarray table table-hover">'
-        f"{head}<tbody>{body}</tbody></table></div>"
-    )
 
 
 def _describe_assumptions(array: ArrayScores) -> dict[str, str]:

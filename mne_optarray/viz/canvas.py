@@ -37,13 +37,18 @@ def make_grid(
 
 
 def prepare_axes(
-    axes: Axes | Sequence[Axes] | None, count: int, size: tuple[float, float]
+    axes: Axes | Sequence[Axes] | None,
+    count: int,
+    size: tuple[float, float],
+    n_rows: int = 1,
 ) -> tuple[Figure, list[Axes]]:
-    """Check a user's axes, or open a pyplot figure with a row of them."""
+    """Check a user's axes, or open a pyplot figure with rows of them."""
     if axes is None:
         import matplotlib.pyplot as plt
 
-        axes = plt.subplots(1, count, figsize=size, layout="constrained")[1]
+        axes = plt.subplots(
+            n_rows, count // n_rows, figsize=size, layout="constrained"
+        )[1]
     row = list(np.ravel(np.asarray(axes, object)))
     if len(row) != count:
         raise ValueError(f"axes must hold {count} Matplotlib axes, got {len(row)}.")

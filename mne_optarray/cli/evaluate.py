@@ -1,69 +1,23 @@
-"""The ``mne-optarray`` command. Heavy imports wait, so that ``--help`` is quick."""
+"""``mne-optarray evaluate``."""
 
 import argparse
-import io
 import re
 import sys
-import warnings
-from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any
 
-from . import __version__
+from .options import add_subject_options, parse_field, parse_length
 
 if TYPE_CHECKING:
-    from .report.comparison import Entrant
+    from ..report.comparison import Entrant
 
 _AXES = {1: "radial", 2: "dual-axis", 3: "triaxial"}
 _SQUIDS = {"neuromag": "Neuromag", "ctf275": "CTF 275", "ctf151": "CTF 151"}
-# Errors name the library's arguments; here the cure is a flag.
-_FLAGS = {
-    r"with anatomy\.scaled\(([\d.]+)\)": r"with --head-scale \1",
-    r"with fit_array\b": "with --refit",
-    r"\b(int|ext)_order=": r"--\1-order ",
-    r"\b(int|ext)_order(?= must|\.$)": r"--\1-order",
-    r"units='m', 'cm' or 'mm'": "--units m, cm or mm",
-    r"(?<= )subjects_dir(?= or|\.$)": "--subjects-dir",
-}
 
 
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        self.exit(2, f"mne-optarray: error: {message} (see {self.prog} --help)\n")
-
-
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command line and return its exit status."""
-    arguments = _make_parser().parse_args(argv)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # Names must print in any locale, and progress must pass through a pipe.
-        sys.stdout.reconfigure(errors="replace", line_buffering=True)
-    try:
-        with warnings.catch_warnings():
-            # A glyph that the font lacks, say, is nothing a user can act on.
-            warnings.simplefilter("ignore", UserWarning)
-            arguments.run(arguments)
-    except KeyboardInterrupt:
-        sys.stderr.write("mne-optarray: interrupted\n")
-        return 130
-    except (ValueError, OSError, RuntimeError, MemoryError) as error:
-        message = " ".join(str(error).split()) or type(error).__name__
-        for pattern, flag in _FLAGS.items():
-            message = re.sub(pattern, flag, message)
-        sys.stderr.write(f"mne-optarray: error: {message}\n")
-        return 1
-    return 0
-
-
-def _make_parser() -> argparse.ArgumentParser:
-    parser = _Parser(
-        prog="mne-optarray",
-        description="Score and compare MEG sensor arrays.",
-        allow_abbrev=False,
-    )
-    parser.add_argument("--version", action="version", version=__version__)
-    commands = parser.add_subparsers(title="commands", required=True)
+def add_command(commands: Any) -> None:
+    """Add the command and its options."""
     evaluate = commands.add_parser(
         "evaluate",
         help="score helmets, recordings and virtual arrays",
@@ -77,7 +31,6 @@ def _make_parser() -> argparse.ArgumentParser:
     _add_head_options(evaluate)
     _add_score_options(evaluate)
     _add_output_options(evaluate)
-    return parser
 
 
 def _add_array_options(parser: argparse.ArgumentParser) -> None:
@@ -99,7 +52,7 @@ def _add_array_options(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--offset",
-        type=_parse_length,
+        type=parse_length,
         default="6.5mm",
         help="the distance of on-scalp arrays from the scalp (default: 6.5mm)",
     )
@@ -114,14 +67,7 @@ def _add_array_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_head_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("head").add_argument
-    add(
-        "--subject",
-        default="fsaverage",
-        help="a FreeSurfer subject (default: template)",
-    )
-    add("--subjects-dir", metavar="FOLDER", help="the FreeSurfer subjects folder")
-    add("--trans", metavar="FILE", help="the subject's head-MRI transform")
+    add = add_subject_options(parser)
     add(
         "--head-scale",
         type=float,
@@ -130,7 +76,7 @@ def _add_head_options(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--clearance",
-        type=_parse_length,
+        type=parse_length,
         default="4mm",
         help="the least gap between a seated helmet and the scalp (default: 4mm)",
     )
@@ -144,7 +90,7 @@ def _add_score_options(parser: argparse.ArgumentParser) -> None:
         add(flag, type=int, metavar="ORDER", help=text)
     for flag, default in (("--opm-noise", "10fT"), ("--squid-noise", "3fT")):
         text = f"sensor noise per root hertz (default: {default})"
-        add(flag, type=_parse_field, default=default, metavar="LEVEL", help=text)
+        add(flag, type=parse_field, default=default, metavar="LEVEL", help=text)
 
 
 def _add_output_options(parser: argparse.ArgumentParser) -> None:
@@ -160,24 +106,6 @@ def _add_output_options(parser: argparse.ArgumentParser) -> None:
     add("--quiet", action="store_true", help="show the scores but no progress")
 
 
-def _parse_quantity(text: str, units: dict[str, float], example: str) -> float:
-    match = re.fullmatch(r"((?:\d+\.?\d*|\.\d+)(?:e-?\d+)?) ?([a-zA-Z]+)", text.strip())
-    if not match or match[2] not in units:
-        raise argparse.ArgumentTypeError(
-            f"{text!r} must be a positive number with a unit ({', '.join(units)}), "
-            f"such as {example}"
-        )
-    return float(match[1]) / units[match[2]]
-
-
-def _parse_length(text: str) -> float:
-    return _parse_quantity(text, {"mm": 1e3, "cm": 1e2, "m": 1.0}, "6.5mm")
-
-
-def _parse_field(text: str) -> float:
-    return _parse_quantity(text, {"fT": 1e15, "pT": 1e12}, "15fT")
-
-
 def _parse_scalp(text: str) -> tuple[str, dict[str, Any]]:
     """Give a name and the options of ``make_scalp_array``."""
     match = re.fullmatch(r"(?:(\d+)|([^x]+m))(?:x([123]))?", text)
@@ -187,25 +115,21 @@ def _parse_scalp(text: str) -> tuple[str, dict[str, Any]]:
             "axes, such as 64x3 or 30mm"
         )
     count, spacing, n_axes = match[1], match[2], int(match[3] or 1)
-    size = {"n_sensors": int(count)} if count else {"spacing": _parse_length(spacing)}
+    size = {"n_sensors": int(count)} if count else {"spacing": parse_length(spacing)}
     return f"{count or spacing} {_AXES[n_axes]}", {**size, "n_axes": n_axes}
 
 
 def _evaluate(arguments: argparse.Namespace) -> None:
     import mne
 
-    from .head.anatomy import read_anatomy
-    from .report import comparison, files
-    from .report.document import make_report
-    from .report.scores import format_table
+    from ..head.anatomy import read_anatomy
+    from ..report import comparison, files
+    from ..report.document import make_report
+    from ..report.scores import format_table
 
     html = arguments.out or (None if arguments.json else Path("report.html"))
     outputs = [path for path in (html, arguments.json) if path]
-    for path in outputs:
-        files.check_destination(path, arguments.overwrite)
-        others = [*arguments.files, *(other for other in outputs if other is not path)]
-        if path.resolve() in [other.resolve() for other in others]:
-            raise ValueError(f"{path} is named twice. Give each output its own name.")
+    files.check_outputs(outputs, arguments.files, arguments.overwrite)
 
     with mne.use_log_level("warning" if arguments.quiet else "info"):
         entrants = _gather_arrays(arguments)
@@ -235,11 +159,11 @@ def _evaluate(arguments: argparse.Namespace) -> None:
 
 
 def _gather_arrays(arguments: argparse.Namespace) -> "list[Entrant]":
-    from .arrays.reading import read_array
-    from .arrays.scalp import make_scalp_array
-    from .arrays.squid import make_squid_array
-    from .report.comparison import Entrant, collect_warnings
-    from .report.document import make_unique
+    from ..arrays.reading import read_array
+    from ..arrays.scalp import make_scalp_array
+    from ..arrays.squid import make_squid_array
+    from ..report.comparison import Entrant, collect_warnings
+    from ..report.document import make_unique
 
     scalps, squids = arguments.scalp, arguments.squid
     if not (arguments.files or scalps or squids):

@@ -1,0 +1,63 @@
+"""The ``mne-optarray`` command. Heavy imports wait, so that ``--help`` is quick."""
+
+import argparse
+import io
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import NoReturn
+
+from .. import __version__
+from . import evaluate, tune
+
+# Errors name the library's arguments; here the cure is a flag.
+_FLAGS = {
+    r"with anatomy\.scaled\(([\d.]+)\)": r"with --head-scale \1",
+    r"with fit_array\b": "with --refit",
+    r"\b(int|ext)_order=": r"--\1-order ",
+    r"\b(int|ext)_order(?= must|\.$)": r"--\1-order",
+    r"units='m', 'cm' or 'mm'": "--units m, cm or mm",
+    r"(?<= )subjects_dir(?= or|\.$)": "--subjects-dir",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"mne-optarray: error: {message} (see {self.prog} --help)\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit status."""
+    arguments = _make_parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Names must print in any locale, and progress must pass through a pipe.
+        sys.stdout.reconfigure(errors="replace", line_buffering=True)
+    try:
+        with warnings.catch_warnings():
+            # A glyph that the font lacks, say, is nothing a user can act on.
+            warnings.simplefilter("ignore", UserWarning)
+            arguments.run(arguments)
+    except KeyboardInterrupt:
+        sys.stderr.write("mne-optarray: interrupted\n")
+        return 130
+    except (ValueError, OSError, RuntimeError, MemoryError) as error:
+        message = " ".join(str(error).split()) or type(error).__name__
+        for pattern, flag in _FLAGS.items():
+            message = re.sub(pattern, flag, message)
+        sys.stderr.write(f"mne-optarray: error: {message}\n")
+        return 1
+    return 0
+
+
+def _make_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="mne-optarray",
+        description="Score MEG sensor arrays, and tune filters for their recordings.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(title="commands", required=True)
+    for command in (evaluate, tune):
+        command.add_command(commands)
+    return parser

@@ -1,0 +1,40 @@
+"""Options and units that the commands share."""
+
+import argparse
+import re
+from collections.abc import Callable
+from typing import Any
+
+
+def add_subject_options(parser: argparse.ArgumentParser) -> Callable[..., Any]:
+    """Add the group of options for the head, and give the way to add to it."""
+    add = parser.add_argument_group("head").add_argument
+    add(
+        "--subject",
+        default="fsaverage",
+        help="a FreeSurfer subject (default: template)",
+    )
+    add("--subjects-dir", metavar="FOLDER", help="the FreeSurfer subjects folder")
+    add("--trans", metavar="FILE", help="the subject's head-MRI transform")
+    return add
+
+
+def parse_quantity(text: str, units: dict[str, float], example: str) -> float:
+    """Read a number with one of some units, given as counts to the SI unit."""
+    match = re.fullmatch(r"((?:\d+\.?\d*|\.\d+)(?:e-?\d+)?) ?([a-zA-Z]+)", text.strip())
+    if not match or match[2] not in units:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} must be a positive number with a unit ({', '.join(units)}), "
+            f"such as {example}"
+        )
+    return float(match[1]) / units[match[2]]
+
+
+def parse_length(text: str) -> float:
+    """Read a length with its unit, into metres."""
+    return parse_quantity(text, {"mm": 1e3, "cm": 1e2, "m": 1.0}, "6.5mm")
+
+
+def parse_field(text: str) -> float:
+    """Read a field with its unit, into tesla."""
+    return parse_quantity(text, {"fT": 1e15, "pT": 1e12}, "15fT")

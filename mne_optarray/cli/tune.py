@@ -1,0 +1,147 @@
+"""``mne-optarray tune``. All that it prints to standard output is valid Python."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .options import add_subject_options, parse_quantity
+
+if TYPE_CHECKING:
+    import mne
+
+    from ..tuning.result import FilterTuning
+
+
+def add_command(commands: Any) -> None:
+    """Add the command and its options."""
+    parser = commands.add_parser(
+        "tune",
+        help="choose Maxwell-filter settings for a recording",
+        description="Compare SSS, extended SSS, HFC and no filtering on a recording. "
+        "Print the best as lines to paste into a script, and write a report.",
+        allow_abbrev=False,
+    )
+    parser.set_defaults(run=_tune)
+    add = parser.add_argument_group("recordings").add_argument
+    add(
+        "recording", type=Path, metavar="RECORDING", help="a recording or a helmet file"
+    )
+    add(
+        "--empty-room", type=Path, metavar="FILE", help="a recording or a -cov.fif file"
+    )
+    add(
+        "--band",
+        nargs=2,
+        type=_parse_frequency,
+        metavar=("LOW", "HIGH"),
+        help="tune for this band, as in 2Hz 40Hz (default: the data as they are)",
+    )
+    add(
+        "--assume-signal",
+        action="store_true",
+        help="take the brain signal from the head model, not from the recording",
+    )
+    add_subject_options(parser)
+    add = parser.add_argument_group("output").add_argument
+    add(
+        "--out",
+        type=Path,
+        default=Path("tuning.html"),
+        metavar="REPORT.html",
+        help="the report (default: tuning.html); projectors for extended SSS go "
+        "beside it, in REPORT-proj.fif",
+    )
+    add("--overwrite", action="store_true", help="replace existing output files")
+    add("--quiet", action="store_true", help="show the advice but no progress")
+
+
+def _parse_frequency(text: str) -> float:
+    return parse_quantity(text, {"Hz": 1.0}, "40Hz")
+
+
+def _tune(arguments: argparse.Namespace) -> None:
+    import mne
+
+    from ..report import files
+    from ..report.tuning import make_tuning_report
+    from ..tuning.script import as_comment
+    from ..tuning.wording import format_table
+
+    inputs = [path for path in (arguments.recording, arguments.empty_room) if path]
+    written = [arguments.out]
+    proj_file = arguments.out.resolve().with_name(f"{arguments.out.stem}-proj.fif")
+    outputs = [*written, proj_file] if arguments.empty_room else written
+    files.check_outputs(outputs, inputs, arguments.overwrite)
+    with mne.use_log_level("warning"):
+        result = _compare_filters(arguments)
+        _announce(arguments, "Drawing the report")
+        title = f"Interference suppression for {arguments.recording.name}"
+        files.write_html(arguments.out, make_tuning_report(result, title, proj_file))
+        if result.best.method == "esss":
+            files.write_projectors(proj_file, result.maxwell_kwargs["extended_proj"])
+            written.append(proj_file)
+    facts = [f"{topic}: {text}" for topic, text in result.assumptions.items()]
+    facts += [f"Warning: {note}" for note in result.notes]
+    blocks = [
+        f"{as_comment(result.verdict)}\n{result.to_script(proj_file)}",
+        as_comment(format_table(result.shortlist)),
+        "\n".join(map(as_comment, facts)),
+        as_comment(f"Wrote {' and '.join(map(str, written))}"),
+    ]
+    sys.stdout.write("\n\n".join(blocks) + "\n")
+
+
+def _announce(arguments: argparse.Namespace, step: str) -> None:
+    if not arguments.quiet:
+        sys.stderr.write(f"{step}\n")
+
+
+def _compare_filters(arguments: argparse.Namespace) -> "FilterTuning":
+    import contextlib
+    import io
+    from dataclasses import replace
+
+    import mne
+
+    from ..arrays.recordings import read_empty_room, read_recording
+    from ..head.anatomy import read_anatomy
+    from ..report.comparison import collect_warnings
+    from ..tuning.tune import tune_maxwell_filter
+
+    notes: list[str] = []
+    # MNE's log would repeat the warnings among the lines to paste.
+    with collect_warnings(notes), contextlib.redirect_stdout(io.StringIO()):
+        _announce(arguments, "Reading")
+        recording = read_recording(arguments.recording)
+        room = arguments.empty_room and read_empty_room(arguments.empty_room)
+        anatomy = read_anatomy(
+            arguments.subject, arguments.subjects_dir, trans=arguments.trans
+        )
+        has_data = isinstance(recording, mne.io.BaseRaw) and not arguments.assume_signal
+        data = recording if has_data else None
+        if arguments.band:
+            data, room = _keep_band(arguments.band, data, room)
+        _announce(arguments, "Comparing filters")
+        result = tune_maxwell_filter(recording, None, room, data, anatomy=anatomy)
+    return replace(result, notes=tuple(notes))
+
+
+def _keep_band(
+    band: list[float], *sources: "mne.io.BaseRaw | mne.Covariance | None"
+) -> "list[mne.io.BaseRaw | None]":
+    import mne
+
+    low, high = band
+    if low >= high:
+        raise ValueError(f"--band must rise, got {low:g}Hz and then {high:g}Hz.")
+    if any(isinstance(source, mne.Covariance) for source in sources):
+        raise ValueError(
+            "--band cannot filter a covariance. Give the empty room itself."
+        )
+    return [
+        None
+        if source is None
+        else source.copy().load_data().filter(low or None, high, picks="meg")
+        for source in sources
+    ]

@@ -1,0 +1,62 @@
+"""What every report is built from. Users' text stays text."""
+
+from collections.abc import Mapping
+from html import escape
+
+import mne
+
+from .. import __version__
+
+_REFERENCES = {
+    "Tierney 2022": "Tierney, Mellor, O'Neill, Timms and Barnes (2022). Spherical "
+    "harmonic based noise rejection and neuronal sampling with multi-axis OPMs. "
+    "NeuroImage 258, 119338.",
+    "Wens 2023": "Wens (2023). Exploring the limits of MEG spatial resolution with "
+    "multipolar expansions. NeuroImage 270, 119953.",
+    "Zhdanov 2023": "Zhdanov, Nurminen, Iivanainen and Taulu (2023). A minimum "
+    "assumption approach to MEG sensor array design. Phys. Med. Biol. 68, 175030.",
+}
+
+
+def open_report(title: str) -> mne.Report:
+    """Start a report whose figures keep their size."""
+    return mne.Report(
+        title=title,
+        image_format="png",
+        img_max_width=None,
+        img_max_res=None,
+        verbose=False,
+    )
+
+
+def add_references(report: mne.Report, *papers: str) -> None:
+    """End a report with its papers and the package's version."""
+    items = "".join(f"<li>{escape(_REFERENCES[paper])}</li>" for paper in papers)
+    credit = f"<p>Computed with mne_optarray {__version__}.</p>"
+    report.add_html(f"<ul>{items}</ul>{credit}", "References", tags=("methods",))
+
+
+def render_facts(facts: Mapping[str, str]) -> str:
+    """Render a table of topics and their texts."""
+    rows = [
+        f'<th class="text-nowrap">{escape(topic)}</th><td>{escape(text)}</td>'
+        for topic, text in facts.items()
+    ]
+    return render_table("", rows)
+
+
+def render_alert(kind: str, text: str) -> str:
+    """Render a note, of the kind "info" or "warning"."""
+    return f'<div class="alert alert-{kind} py-1 mb-1 small">{escape(text)}</div>'
+
+
+def render_table(header: str, rows: list[str]) -> str:
+    """Render a table from rows of cells that are already HTML."""
+    head = f"<thead><tr>{header}</tr></thead>" if header else ""
+    body = "".join(f"<tr>{row}</tr>" for row in rows)
+    return (
+        "<style>.optarray td, .optarray th {padding: .25rem .6rem} "
+        ".optarray td.small {min-width: 16rem}</style>"
+        '<div class="table-responsive"><table class="optarray table table-hover">'
+        f"{head}<tbody>{body}</tbody></table></div>"
+    )

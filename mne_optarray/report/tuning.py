@@ -1,0 +1,64 @@
+"""The report on the filters for a recording."""
+
+from html import escape
+from pathlib import Path
+
+import mne
+
+from ..tuning.candidate import FilterCandidate
+from ..tuning.result import FilterTuning
+from ..tuning.wording import HEADINGS, describe_row
+from ..viz.tuning import draw_tuning
+from .pages import add_references, open_report, render_alert, render_facts, render_table
+
+_N_LISTED = 25
+_MEANING = (
+    "Output SNR is the brain signal's power over that of all errors: the signal lost, "
+    "the interference left and the sensor noise. Noise gain is the factor on the RMS "
+    "of white noise. An inverse model allows for what HFC removes, so for source "
+    "analysis its lost signal costs less than it does here."
+)
+
+
+def make_tuning_report(
+    result: FilterTuning, title: str, proj_file: Path | None = None
+) -> mne.Report:
+    """Report the advice, its code, the scores and what they rest on."""
+    report = open_report(title)
+    alerts = "".join(render_alert("warning", note) for note in result.notes)
+    script = escape(result.to_script(proj_file))
+    report.add_html(
+        f'<p class="lead">{escape(result.verdict)}</p>{alerts}'
+        f'<pre class="bg-light p-2">{script}</pre>',
+        "Advice",
+        tags=("scores",),
+    )
+    report.add_html(
+        _render_candidates(result.shortlist) + f'<p class="small">{_MEANING}</p>',
+        "The best of each method",
+        tags=("scores",),
+    )
+    report.add_figure(
+        draw_tuning(result),
+        "All candidates",
+        caption=f"{len(result.candidates)} filters were scored. Those that MNE refuses "
+        "for their condition number are left out, and the worst lie beyond the axes.",
+        tags=("figures",),
+    )
+    leading = _render_candidates(result.candidates[:_N_LISTED])
+    report.add_html(leading, "The leading candidates", tags=("scores",))
+    report.add_html(render_facts(result.assumptions), "Assumptions", tags=("methods",))
+    add_references(report, "Tierney 2022")
+    return report
+
+
+def _render_candidates(candidates: tuple[FilterCandidate, ...]) -> str:
+    def render(cells: list[str], tag: str) -> str:
+        rest = (f'<{tag} class="text-end">{escape(c)}</{tag}>' for c in cells[1:])
+        return f"<{tag}>{escape(cells[0])}</{tag}>{''.join(rest)}"
+
+    rows = []
+    for candidate in candidates:
+        origin = ", ".join(f"{1000 * value:z.0f}" for value in candidate.origin or ())
+        rows.append(render([*describe_row(candidate), origin], "td"))
+    return render_table(render([*HEADINGS, "Origin (mm)"], "th"), rows)

@@ -1,0 +1,1 @@
+"""Choosing how to suppress interference in a recording."""

@@ -1,0 +1,71 @@
+"""The channels of a recording that a filter can use."""
+
+from typing import NamedTuple
+
+import mne
+import numpy as np
+
+from ..sensors.checks import list_names
+from ..sensors.geometry import Geometry, read_geometry
+from ..sensors.noise import drop_covariance_bads, make_projector
+from ..sensors.picks import find_unplaced_channels
+from ..sensors.recordings import check_unfiltered
+
+_FEWEST_CHANNELS = 4
+
+
+class Channels(NamedTuple):
+    """A recording's good MEG channels, and what else MNE will find in it."""
+
+    info: mne.Info  # of the good MEG channels alone
+    geometry: Geometry
+    meg_names: list[str]  # bad ones included
+    unmarked: list[str]  # left out, but not in the recording's bads
+    unplaced: list[str]  # bad ones included
+    has_references: bool
+    projector: np.ndarray  # what the recording's active projectors do
+    is_projected: bool
+    blocks_sss: bool  # MNE refuses a recording whose projectors are all active
+
+
+def select_channels(
+    info: mne.Info, covs: dict[str, mne.Covariance | None], cautions: list[str]
+) -> Channels:
+    """Leave out what is bad here or in a covariance, or has no position."""
+    check_unfiltered(info, "The recording")
+    marked = info.copy()
+    marked["bads"] = []
+    unplaced = find_unplaced_channels(marked)
+    marked["bads"] = list(dict.fromkeys([*info["bads"], *unplaced]))
+    good = drop_covariance_bads(marked, **covs)
+    if len(good["ch_names"]) < _FEWEST_CHANNELS:
+        raise ValueError(
+            f"A spatial filter needs at least {_FEWEST_CHANNELS} good MEG channels "
+            f"with positions, got {len(good['ch_names'])}."
+        )
+    meg = mne.pick_types(info, meg=True, ref_meg=False, exclude=[])
+    meg_names = [info["ch_names"][pick] for pick in meg]
+    accounted = {*good["ch_names"], *info["bads"]}
+    unmarked = [name for name in meg_names if name not in accounted]
+    for names, reason in (
+        ([n for n in unmarked if n in unplaced], "have no position"),
+        ([n for n in unmarked if n not in unplaced], "are bad or flat in a covariance"),
+    ):
+        if names:
+            cautions.append(
+                f"{len(names)} channel(s) {reason} and were left out: "
+                f"{list_names(names)}. Add them to info['bads'] before you call "
+                "maxwell_filter yourself."
+            )
+    projector = make_projector(info["projs"], good["ch_names"])
+    return Channels(
+        info=good,
+        geometry=read_geometry(good, mend_vectorview=True),
+        meg_names=meg_names,
+        unmarked=unmarked,
+        unplaced=unplaced,
+        has_references="ref_meg" in info.get_channel_types(),
+        projector=projector,
+        is_projected=bool(np.trace(projector) < len(projector) - 0.5),
+        blocks_sss=bool(info["projs"]) and all(p["active"] for p in info["projs"]),
+    )

@@ -1,0 +1,195 @@
+"""The advice for a recording."""
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import mne
+
+from ..sensors.checks import check_type
+from .candidate import SSS_METHODS, FilterCandidate
+from .channels import Channels
+from .cleaning import clean_recording
+from .scoring import PROJECTED
+from .script import write_script
+from .wording import format_table, give_verdict, is_sound_sss
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FilterTuning:
+    """The result of :func:`tune_maxwell_filter`. Printing it gives the advice.
+
+    Attributes
+    ----------
+    candidates : tuple of FilterCandidate
+        Every filter that was scored: the usable ones from the best down, then the rest.
+    assumptions : dict of str to str
+        Where the brain signal, the noise and the interference came from.
+    notes : tuple of str
+        The warnings that were given.
+    """
+
+    candidates: tuple[FilterCandidate, ...]
+    assumptions: dict[str, str]
+    notes: tuple[str, ...]
+    _channels: Channels
+
+    def __repr__(self) -> str:
+        """Name the best filter."""
+        caveat = "" if self.sss_suits else "; SSS does not suit"
+        return (
+            f"<FilterTuning | {self.best.label}, {self.best.snr:z.1f} dB, best of "
+            f"{len(self.candidates)}{caveat}>"
+        )
+
+    def __str__(self) -> str:
+        """Give the verdict, the best of each method, and the assumptions."""
+        assumed = [f"{topic}: {text}" for topic, text in self.assumptions.items()]
+        table = format_table(self.shortlist)
+        return "\n".join([self.verdict, "", table, "", *assumed, *self.notes])
+
+    @property
+    def best(self) -> FilterCandidate:
+        """The usable filter of any kind with the highest output SNR."""
+        return self.candidates[0]
+
+    @property
+    def best_sss(self) -> FilterCandidate | None:
+        """The best SSS, plain or extended, or None if MNE would run none."""
+        usable = (c for c in self.candidates if c.problem in (None, PROJECTED))
+        return next((c for c in usable if c.method in SSS_METHODS), None)
+
+    @property
+    def default(self) -> FilterCandidate:
+        """SSS with MNE's defaults.
+
+        Where MNE's own origin needs a head shape that the recording lacks, the origin
+        is the centre of the sources.
+        """
+        return next(candidate for candidate in self.candidates if candidate.is_default)
+
+    @property
+    def shortlist(self) -> tuple[FilterCandidate, ...]:
+        """The best of each method, and MNE's defaults."""
+        leaders: dict[str, FilterCandidate] = {}
+        for candidate in self.candidates:
+            leaders.setdefault(candidate.method, candidate)
+        return tuple(dict.fromkeys([*leaders.values(), self.default]))
+
+    @property
+    def sss_suits(self) -> bool:
+        """Whether the best filter is SSS, and keeps most of the brain signal."""
+        return is_sound_sss(self.best)
+
+    @property
+    def verdict(self) -> str:
+        """The advice, in words."""
+        blocked = self._channels.blocks_sss
+        return give_verdict(self.best, self.best_sss, self.default, blocked)
+
+    @property
+    def bads(self) -> list[str]:
+        """The MEG channels that were left out. They must be bad in the recording."""
+        good = set(self._channels.geometry.ch_names)
+        return [name for name in self._channels.meg_names if name not in good]
+
+    @property
+    def maxwell_kwargs(self) -> dict[str, Any]:
+        """The arguments of :func:`mne.preprocessing.maxwell_filter` for the best SSS.
+
+        They are given even if another method is better: see ``sss_suits``.
+        """
+        if self.best_sss is None:
+            raise ValueError(
+                "MNE would run no SSS setting on this array. Use apply, which "
+                f"takes the best filter ({self.best.label})."
+            )
+        return self.best_sss.maxwell_kwargs
+
+    def apply(
+        self, raw: mne.io.BaseRaw, *, candidate: FilterCandidate | None = None
+    ) -> mne.io.BaseRaw:
+        """Clean a copy of a recording, with MNE's own function for the method.
+
+        Parameters
+        ----------
+        raw : mne.io.Raw
+            The recording, or another of the same array, such as its empty room.
+        candidate : FilterCandidate | None
+            One of ``candidates``. None is the best.
+
+        Returns
+        -------
+        raw : mne.io.Raw
+            The copy. A MEG channel that is bad or has no position is marked bad and
+            keeps its samples, with zero for any that are not finite.
+        """
+        candidate = self.best if candidate is None else candidate
+        check_type(candidate, FilterCandidate, "candidate")
+        if candidate.problem not in (None, PROJECTED):
+            raise ValueError(
+                f"'{candidate.label}' cannot be applied: {candidate.problem}. Choose a "
+                "candidate with no problem."
+            )
+        return clean_recording(raw, candidate, self._channels)
+
+    def to_script(self, proj_fname: str | Path | None = None) -> str:
+        """Write the best filter as MNE code, for a script with ``mne`` and ``raw``.
+
+        Parameters
+        ----------
+        proj_fname : path-like | None
+            Where you saved ``maxwell_kwargs["extended_proj"]`` with
+            :func:`mne.write_proj`. Only extended SSS needs it; with None, its code
+            takes the projectors from a variable ``result``.
+
+        Returns
+        -------
+        code : str
+            The lines to paste.
+        """
+        return write_script(self.best, self._channels, proj_fname)
+
+    def to_data_frame(self) -> "DataFrame":
+        """Tabulate the candidates.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            A row for each of ``candidates``, in order, and a column for each attribute.
+        """
+        import pandas as pd
+
+        names = [f.name for f in fields(FilterCandidate) if not f.name.startswith("_")]
+        table = pd.DataFrame(
+            {n: [getattr(c, n) for c in self.candidates] for n in names}
+        )
+        return table.astype({"int_order": "Int64", "ext_order": "Int64"})
+
+    def plot(
+        self, *, axes: "Sequence[Axes] | None" = None, show: bool = True
+    ) -> "Figure":
+        """Draw the SNR by order, and what each filter costs and leaves.
+
+        Parameters
+        ----------
+        axes : sequence of matplotlib.axes.Axes | None
+            Four axes to draw in. None makes a new figure.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The figure.
+        """
+        from ..viz.tuning import plot_tuning
+
+        return plot_tuning(self, axes, show)

@@ -1,0 +1,55 @@
+"""The advice as Python, to paste into a script that has ``mne`` and ``raw``."""
+
+import textwrap
+from pathlib import Path
+
+from .candidate import SSS_METHODS, FilterCandidate
+from .channels import Channels
+
+
+def write_script(
+    best: FilterCandidate, channels: Channels, proj_file: str | Path | None
+) -> str:
+    """Write the best filter as code. Extended SSS reads its projectors from a file."""
+    lines = []
+    if channels.unmarked:
+        lines.append(f'raw.info["bads"] += {channels.unmarked!a}')
+    if best.method in SSS_METHODS:
+        lines += _write_separation(best, channels, proj_file)
+    elif best.method == "hfc":
+        projs = channels.info["projs"]
+        idle = [index for index, proj in enumerate(projs) if not proj["active"]]
+        if idle:
+            lines.append(f"raw.del_proj({idle})  # or they would be applied with HFC")
+        lines += [
+            f"projs = mne.preprocessing.compute_proj_hfc(raw.info, {best.ext_order})",
+            "raw.load_data().add_proj(projs).apply_proj()",
+        ]
+    return "\n".join(lines) or "# Leave raw as it is."
+
+
+def as_comment(text: str) -> str:
+    """Make any text harmless in a script; prose is wrapped, tables are not."""
+    lines = text.splitlines()
+    if len(lines) == 1:
+        lines = textwrap.wrap(text, 86)
+    return "\n".join(f"# {line}".rstrip() for line in lines)
+
+
+def _write_separation(
+    best: FilterCandidate, channels: Channels, proj_file: str | Path | None
+) -> list[str]:
+    options = {key: repr(value) for key, value in best.maxwell_kwargs.items()}
+    if "extended_proj" in options:
+        options["extended_proj"] = (
+            'result.maxwell_kwargs["extended_proj"]'
+            if proj_file is None
+            else f"mne.read_proj({str(proj_file)!a})"
+        )
+    arguments = [f"    {key}={value}," for key, value in options.items()]
+    lines = ["raw = mne.preprocessing.maxwell_filter(", "    raw,", *arguments, ")"]
+    if channels.blocks_sss:
+        lines.insert(0, 'raw.info["projs"].clear()  # applied, and none is for MEG')
+    if channels.unplaced:
+        lines.insert(0, f"raw.drop_channels({channels.unplaced!a})  # MNE returns NaN")
+    return lines

@@ -1,0 +1,96 @@
+"""Recordings with a known brain signal, and filters measured through MNE.
+
+Nothing here uses the tuner's own models: the room is a few explicit dipoles.
+"""
+
+from typing import NamedTuple
+
+import mne
+import numpy as np
+
+from mne_optarray.sensors.geometry import read_geometry
+
+
+class Simulation(NamedTuple):
+    raw: mne.io.RawArray
+    empty_room: mne.io.RawArray
+    brain: np.ndarray
+    weights: np.ndarray
+
+
+def magnetic_dipole_fields(info, sources, moments):
+    geometry = read_geometry(info)
+    offsets = geometry.points[:, None] - sources
+    distances = np.linalg.norm(offsets, axis=2, keepdims=True)
+    along = np.sum(offsets * moments, axis=2, keepdims=True)
+    fields = 3 * along * offsets / distances**5 - moments / distances**3
+    readings = np.einsum("psi,pi->ps", fields, geometry.weighted_normals)
+    return np.add.reduceat(readings, geometry.bounds[:-1])
+
+
+def draw_room(info, rng, n_sources):
+    """Patterns of dipoles 1 to 3 m away, each about as strong at the head."""
+    directions, moments = rng.normal(size=(2, n_sources, 3))
+    distances = rng.uniform(1, 3, (n_sources, 1))
+    sources = distances * directions / np.linalg.norm(directions, axis=1)[:, None]
+    return magnetic_dipole_fields(info, sources, moments * distances**3)
+
+
+def simulate(
+    info,
+    forward,
+    seed=0,
+    interference=3e-12,
+    n_times=6000,
+    n_active=None,
+    n_room=6,
+    gain_error=0.01,
+    louder=1.0,
+):
+    """300 fT of brain, 100 fT of sensor noise; the room is `louder` in raw."""
+    rng = np.random.default_rng(seed)
+    gain = forward["sol"]["data"].astype(float)
+    if n_active:
+        gain = gain[:, rng.choice(gain.shape[1], n_active, replace=False)]
+    weights = np.where(np.array(info.get_channel_types()) == "grad", 0.01, 1.0)
+    errors = 1 + gain_error * rng.normal(size=(len(gain), 1))
+
+    def scale(patterns, rms):
+        patterns = errors * patterns
+        power = np.sum((weights[:, None] * patterns) ** 2) / len(patterns)
+        return patterns * rms / np.sqrt(power)
+
+    mixing = np.linalg.qr(scale(gain, 300e-15).T, mode="r").T
+    room = scale(draw_room(info, rng, n_room), interference)
+
+    def draw_noise(factor):
+        white = 100e-15 * rng.normal(size=(len(gain), n_times)) / weights[:, None]
+        return white + factor * room @ rng.normal(size=(n_room, n_times))
+
+    brain = mixing @ rng.normal(size=(mixing.shape[1], n_times))
+    raw = mne.io.RawArray(brain + draw_noise(louder), info)
+    return Simulation(raw, mne.io.RawArray(draw_noise(1.0), info), brain, weights)
+
+
+def measure_snr(simulation, cleaned, picks=slice(None)):
+    weights = simulation.weights[picks, None]
+    brain = weights * simulation.brain[picks]
+    error = weights * cleaned.get_data()[: len(simulation.brain)][picks] - brain
+    return 10 * np.log10(np.sum(brain**2) / np.sum(error**2))
+
+
+def run_in_mne(raw, candidate):
+    if candidate.method == "hfc":
+        projs = mne.preprocessing.compute_proj_hfc(raw.info, candidate.ext_order)
+        return raw.copy().add_proj(projs).apply_proj(verbose="error")
+    if candidate.method == "none":
+        return raw
+    return mne.preprocessing.maxwell_filter(raw, **candidate.maxwell_kwargs)
+
+
+def covariances(simulation):
+    """The noise and the data covariance."""
+    return [
+        mne.Covariance(np.cov(raw.get_data()), raw.ch_names, [], [], raw.n_times - 1)
+        for raw in (simulation.empty_room, simulation.raw)
+    ]
