@@ -20,6 +20,7 @@ benchmark: $(VENV)/.test
 	$(BIN)/python benchmarks/against_mne.py
 	$(BIN)/python benchmarks/evaluate.py $(HELMETS)
 	PYTHONPATH=tests $(BIN)/python benchmarks/tuning.py $(HELMETS)
+	$(BIN)/python benchmarks/design.py $(HELMETS)
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info report.html scores.json

@@ -5,6 +5,10 @@ from .arrays.reading import read_array
 from .arrays.scalp import make_scalp_array
 from .arrays.squid import make_squid_array
 from .arrays.volumes import SamplingVolume, make_helmet_volume, make_scalp_volume
+from .arrays.writing import write_array
+from .design.history import DesignHistory
+from .design.optimize import optimize_array
+from .design.slots import select_slots
 from .head.anatomy import Anatomy, read_anatomy
 from .head.forward import make_forward
 from .metrics.attenuation import compute_attenuation
@@ -37,6 +41,7 @@ __version__: str
 __all__ = [
     "Anatomy",
     "ArrayScores",
+    "DesignHistory",
     "FilterCandidate",
     "FilterTuning",
     "HelmetFitError",
@@ -65,6 +70,7 @@ __all__ = [
     "make_scalp_array",
     "make_scalp_volume",
     "make_squid_array",
+    "optimize_array",
     "plot_array",
     "plot_attenuation",
     "plot_leverage",
@@ -72,5 +78,7 @@ __all__ = [
     "plot_variance_explained",
     "read_anatomy",
     "read_array",
+    "select_slots",
     "tune_maxwell_filter",
+    "write_array",
 ]

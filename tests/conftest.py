@@ -89,3 +89,12 @@ def dipoles():
     nn = rng.normal(size=(20, 3))
     nn /= np.linalg.norm(nn, axis=1, keepdims=True)
     return mne.setup_volume_source_space(pos={"rr": rr, "nn": nn})
+
+
+@pytest.fixture(scope="session")
+def label(anatomy):
+    """The cortex within 25 mm of the left hemisphere's upper, outer point."""
+    points = anatomy.src[0]["rr"]
+    center = points[np.argmax(points @ [-1, 0, 1])]
+    vertices = np.flatnonzero(np.linalg.norm(points - center, axis=1) < 0.025)
+    return mne.Label(vertices, points[vertices], hemi="lh", subject="fsaverage")

@@ -8,9 +8,9 @@ from ..physics.points import golden_spiral, spiral_directions, unit_vectors
 from ..sensors.checks import MAX_SENSORS, check_count, check_length, check_point
 from ..sensors.info import build_multi_axis_info, place_on_head, spherical_head_shape
 
-_SKIRT_HEIGHT = 0.15
+SKIRT_HEIGHT = 0.15
 # The skirt is open between these azimuths, a right angle about +y.
-_OPENING = (np.pi / 4, 3 * np.pi / 4)
+OPENING = (np.pi / 4, 3 * np.pi / 4)
 
 
 def make_hemisphere_array(
@@ -99,9 +99,9 @@ def sample_helmet(count: int, radius: float) -> tuple[np.ndarray, np.ndarray]:
     # A sphere and its cylinder have the same area per height: one spiral serves both.
     total, kept = count, np.empty(0, int)
     while len(kept) < count:
-        heights, azimuths = golden_spiral(total, radius, -_SKIRT_HEIGHT)
+        heights, azimuths = golden_spiral(total, radius, -SKIRT_HEIGHT)
         turn = azimuths % (2 * np.pi)
-        is_open = (heights < 0) & (turn > _OPENING[0]) & (turn < _OPENING[1])
+        is_open = (heights < 0) & (turn > OPENING[0]) & (turn < OPENING[1])
         kept = np.flatnonzero(~is_open)[:count]
         total += count - len(kept)
     return _on_helmet(heights[kept], azimuths[kept], radius)
@@ -109,13 +109,13 @@ def sample_helmet(count: int, radius: float) -> tuple[np.ndarray, np.ndarray]:
 
 def sample_helmet_rim(count: int, radius: float) -> np.ndarray:
     """Put ``count`` points on each of the helmet's four edges, corners included."""
-    right, left = _OPENING
+    right, left = OPENING
     corners = np.array(
         [
             (0, right),
             (0, left),
-            (-_SKIRT_HEIGHT, left),
-            (-_SKIRT_HEIGHT, right + 2 * np.pi),
+            (-SKIRT_HEIGHT, left),
+            (-SKIRT_HEIGHT, right + 2 * np.pi),
             (0, right + 2 * np.pi),
         ]
     )

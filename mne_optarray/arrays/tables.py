@@ -27,6 +27,7 @@ _WINDOWS_1252 = {
 _SUMMARIES = {"total", "totals", "sum", "mean", "average"}
 _MISSING = {"", "n/a", "na", "nan", "none", "null", "-", "#n/a"}
 _HEADING_WITH_UNIT = re.compile(r"(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]]|[_ /](mm|cm|m))?")
+_FORMULA = re.compile(r"'*[=+@-]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 
 
@@ -50,12 +51,14 @@ class Table:
                 f"{heading!r}. Rename or remove all but one."
             )
         cells = list(copies.pop()) if copies else [""] * len(self.rows)
+        cells = [c.removeprefix("'") if _FORMULA.match(c) else c for c in cells]
         return [cell.translate(_WINDOWS_1252) for cell in cells]
 
     def is_guessed(self, heading: str) -> bool:
         """Tell whether a column's text rests on a guess of the code page."""
         place = self.headings.index(heading)
-        return [row[place] for row in self.rows] != self.text(heading)
+        cells = [row[place] for row in self.rows]
+        return any(cell != cell.translate(_WINDOWS_1252) for cell in cells)
 
     def numbers(self, heading: str) -> np.ndarray:
         """Get a column of numbers, with NaN for empty cells."""
@@ -77,6 +80,11 @@ class Table:
     def locate(self, index: int) -> str:
         """Name a row for a message."""
         return f"{self.path.name}, line {self.line_numbers[index]}"
+
+
+def protect_cell(text: str) -> str:
+    """Keep a spreadsheet from running text as a formula; reading undoes this."""
+    return f"'{text}" if _FORMULA.match(text) else text
 
 
 def is_missing(cell: str) -> bool:

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..head.anatomy import Anatomy, describe_anatomy
-from ..head.shape import LOWEST_RAY, HeadShape
-from ..physics.points import unit_vectors
+from ..head.shape import HeadShape
 from ..sensors.checks import check_length
-from .idealized import sample_helmet, sample_helmet_rim
+from .regions import HelmetRegion, Region, ScalpRegion
 
 _N_SHELLS = 5
 _POINTS_PER_SHELL = 2500
@@ -31,6 +30,7 @@ class SamplingVolume:
 
     points: np.ndarray
     description: str
+    _region: Region | None = None
 
     def __repr__(self) -> str:
         """Describe the region and count its points."""
@@ -57,12 +57,9 @@ def make_helmet_volume(
     Zhdanov, Nurminen, Iivanainen and Taulu (2023). A minimum assumption approach to
     MEG sensor array design. Phys. Med. Biol. 68, 175030.
     """
-    shells = []
-    for radius in _shell_levels(inner_radius, outer_radius, "radius"):
-        shells.append(sample_helmet(_POINTS_PER_SHELL, radius)[0])
-        shells.append(sample_helmet_rim(_POINTS_PER_RIM // 4, radius))
-    description = f"helmet, radius {_describe_range(inner_radius, outer_radius)}"
-    return SamplingVolume(np.vstack(shells), description)
+    inner, outer = _check_walls(inner_radius, outer_radius, "radius")
+    description = f"helmet, radius {_describe_range(inner, outer)}"
+    return _sample_region(HelmetRegion(inner, outer), description)
 
 
 def make_scalp_volume(
@@ -94,40 +91,40 @@ def make_scalp_volume(
     Zhdanov, Nurminen, Iivanainen and Taulu (2023). A minimum assumption approach to
     MEG sensor array design. Phys. Med. Biol. 68, 175030.
     """
-    offsets = _shell_levels(inner_offset, outer_offset, "offset")
+    inner, outer = _check_walls(inner_offset, outer_offset, "offset")
     head = HeadShape(anatomy)
-    shells = []
-    for offset in offsets:
-        shells.append(head.sample_cap(offset, _POINTS_PER_SHELL).points)
-        shells.append(_sample_cap_rim(head, offset))
-    description = (
-        f"{_describe_range(inner_offset, outer_offset)} off the scalp of "
-        f"{describe_anatomy(head.anatomy)}"
-    )
-    return SamplingVolume(np.vstack(shells), description)
+    whose = describe_anatomy(head.anatomy)
+    description = f"{_describe_range(inner, outer)} off the scalp of {whose}"
+    return _sample_region(ScalpRegion(head, inner, outer), description)
 
 
-def _shell_levels(inner: float, outer: float, kind: str) -> np.ndarray:
+def read_region(volume: SamplingVolume) -> Region:
+    """Give the shape behind a volume's points."""
+    region = getattr(volume, "_region", None)
+    if region is None:
+        raise TypeError(
+            "volume must come from make_helmet_volume or make_scalp_volume, got "
+            f"{type(volume).__name__}: bare points do not say where sensors may go."
+        )
+    return region
+
+
+def _sample_region(region: Region, description: str) -> SamplingVolume:
+    levels = np.linspace(0, 1, _N_SHELLS if region.thickness else 1)
+    shells = [region.sample(x, _POINTS_PER_SHELL, _POINTS_PER_RIM) for x in levels]
+    return SamplingVolume(np.vstack(shells), description, region)
+
+
+def _check_walls(inner: float, outer: float, kind: str) -> tuple[float, float]:
     inner = check_length(inner, f"inner_{kind}", or_zero=kind == "offset")
     outer = check_length(outer, f"outer_{kind}", or_zero=kind == "offset")
     if outer < inner:
         raise ValueError(
             f"outer_{kind} must be at least inner_{kind}, got {outer:g} and {inner:g}."
         )
-    return np.linspace(inner, outer, 1 if inner == outer else _N_SHELLS)
+    return inner, outer
 
 
 def _describe_range(inner: float, outer: float) -> str:
     start = "" if inner == outer else f"{1000 * inner:g} to "
     return f"{start}{1000 * outer:g} mm"
-
-
-def _sample_cap_rim(head: HeadShape, offset: float) -> np.ndarray:
-    """Find the edge of the cap, where amplification peaks, by bisection."""
-    azimuths = np.linspace(0, 2 * np.pi, _POINTS_PER_RIM, endpoint=False)
-    over, beyond = np.ones_like(azimuths), np.full_like(azimuths, LOWEST_RAY)
-    for _ in range(11):
-        middle = (over + beyond) / 2
-        is_over = head.is_over_cap(head.wall(unit_vectors(middle, azimuths), offset))
-        over[is_over], beyond[~is_over] = middle[is_over], middle[~is_over]
-    return head.wall(unit_vectors(over, azimuths), offset)

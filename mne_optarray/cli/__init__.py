@@ -6,13 +6,18 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from .. import __version__
-from . import evaluate, tune
+from . import design, evaluate, tune
 
 # Errors name the library's arguments; here the cure is a flag.
-_FLAGS = {
+_FLAGS: dict[str, Any] = {
+    r"\bmin_spacing=([\d.]+)": lambda m: f"--min-spacing {1000 * float(m[1]):g}mm",
+    r"\bn_sensors=": "--sensors ",
+    r"\bn_axes(?= is)": "--axes",
+    r"criterion='capacity'": "--criterion capacity",
+    r"^fixed(?= must)": "--fix",
     r"with anatomy\.scaled\(([\d.]+)\)": r"with --head-scale \1",
     r"with fit_array\b": "with --refit",
     r"\b(int|ext)_order=": r"--\1-order ",
@@ -53,11 +58,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _make_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="mne-optarray",
-        description="Score MEG sensor arrays, and tune filters for their recordings.",
+        description="Score and design MEG sensor arrays, and tune their filters.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(title="commands", required=True)
-    for command in (evaluate, tune):
+    for command in (evaluate, design, tune):
         command.add_command(commands)
     return parser

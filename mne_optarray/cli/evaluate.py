@@ -7,7 +7,13 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .options import add_subject_options, parse_field, parse_length
+from .options import (
+    add_head_options,
+    add_order_options,
+    add_units_option,
+    parse_field,
+    parse_length,
+)
 
 if TYPE_CHECKING:
     from ..report.comparison import Entrant
@@ -28,7 +34,7 @@ def add_command(commands: Any) -> None:
     )
     evaluate.set_defaults(run=_evaluate)
     _add_array_options(evaluate)
-    _add_head_options(evaluate)
+    add_head_options(evaluate)
     _add_score_options(evaluate)
     _add_output_options(evaluate)
 
@@ -36,12 +42,7 @@ def add_command(commands: Any) -> None:
 def _add_array_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("arrays").add_argument
     add("files", nargs="*", type=Path, metavar="ARRAY_FILE", help="a TSV or FIF file")
-    add(
-        "--units",
-        choices=["auto", "m", "cm", "mm"],
-        default="auto",
-        help="the unit of the positions in tables (default: auto)",
-    )
+    add_units_option(add)
     add(
         "--scalp",
         action="append",
@@ -66,28 +67,9 @@ def _add_array_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_head_options(parser: argparse.ArgumentParser) -> None:
-    add = add_subject_options(parser)
-    add(
-        "--head-scale",
-        type=float,
-        metavar="FACTOR",
-        help="scale the head (default: shrink the template if a helmet needs it)",
-    )
-    add(
-        "--clearance",
-        type=parse_length,
-        default="4mm",
-        help="the least gap between a seated helmet and the scalp (default: 4mm)",
-    )
-    add("--refit", action="store_true", help="seat recordings anew, as helmets")
-
-
 def _add_score_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("scores").add_argument
-    for flag, kind in (("--int-order", "internal"), ("--ext-order", "external")):
-        text = f"the {kind} order (default: to suit the smallest array)"
-        add(flag, type=int, metavar="ORDER", help=text)
+    add_order_options(add, "the smallest array")
     for flag, default in (("--opm-noise", "10fT"), ("--squid-noise", "3fT")):
         text = f"sensor noise per root hertz (default: {default})"
         add(flag, type=parse_field, default=default, metavar="LEVEL", help=text)

@@ -19,6 +19,41 @@ def add_subject_options(parser: argparse.ArgumentParser) -> Callable[..., Any]:
     return add
 
 
+def add_head_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options for the head, and for seating helmets on it."""
+    add = add_subject_options(parser)
+    add(
+        "--head-scale",
+        type=float,
+        metavar="FACTOR",
+        help="scale the head (default: shrink the template if a helmet needs it)",
+    )
+    add(
+        "--clearance",
+        type=parse_length,
+        default="4mm",
+        help="the least gap between a seated helmet and the scalp (default: 4mm)",
+    )
+    add("--refit", action="store_true", help="seat recordings anew, as helmets")
+
+
+def add_units_option(add: Callable[..., Any]) -> None:
+    """Add the option for the unit of a table."""
+    add(
+        "--units",
+        choices=["auto", "m", "cm", "mm"],
+        default="auto",
+        help="the unit of the positions in tables (default: auto)",
+    )
+
+
+def add_order_options(add: Callable[..., Any], suited: str) -> None:
+    """Add the options for the multipole orders."""
+    for flag, kind in (("--int-order", "internal"), ("--ext-order", "external")):
+        text = f"the {kind} order (default: to suit {suited})"
+        add(flag, type=int, metavar="ORDER", help=text)
+
+
 def parse_quantity(text: str, units: dict[str, float], example: str) -> float:
     """Read a number with one of some units, given as counts to the SI unit."""
     match = re.fullmatch(r"((?:\d+\.?\d*|\.\d+)(?:e-?\d+)?) ?([a-zA-Z]+)", text.strip())

@@ -73,6 +73,12 @@ def make_forward(
     return forward
 
 
+def make_brain_forward(info: mne.Info, anatomy: Anatomy) -> mne.Forward:
+    """Make the lead field of the cortex or, lacking one, of the volume."""
+    src = "cortex" if anatomy.has_cortex else "volume"
+    return make_forward(info, anatomy, src=src, verbose=False)
+
+
 def _keep_sources_inside(
     src: mne.SourceSpaces, skull: Mesh, anatomy: Anatomy
 ) -> mne.SourceSpaces:

@@ -8,13 +8,14 @@ def spread_points(
     cloud: np.ndarray, normals: np.ndarray, areas: np.ndarray, count: int
 ) -> np.ndarray:
     """Spread points over a surface, given samples with their normals and areas."""
-    points = _center_in_cells(_farthest_points(cloud, count), cloud, areas)
+    points = _center_in_cells(cloud[choose_farthest(cloud, count)], cloud, areas)
     if count == 1:
         return points
     return _push_apart(points, cloud, normals, reach=0.62 * np.sqrt(areas.mean()))
 
 
-def _farthest_points(cloud: np.ndarray, count: int) -> np.ndarray:
+def choose_farthest(cloud: np.ndarray, count: int) -> list[int]:
+    """Choose points one by one, each the farthest from those before it."""
     chosen = [0]
     squares = np.sum(cloud**2, axis=1)
     nearest = np.full(len(cloud), np.inf)
@@ -23,7 +24,7 @@ def _farthest_points(cloud: np.ndarray, count: int) -> np.ndarray:
         distances = squares - 2 * (cloud @ cloud[last]) + squares[last]
         np.minimum(nearest, distances, out=nearest)
         chosen.append(int(nearest.argmax()))
-    return cloud[chosen]
+    return chosen
 
 
 def _center_in_cells(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .harmonics import count_moments
-from .subspaces import project_out
+from .subspaces import invert_triangle, project_out
 
 # MNE's model for regularize="in": random currents (A/m) on a sphere (m), the sensor
 # noise (T/m), and the share of the peak information at which removal stops.
@@ -30,7 +30,7 @@ class Separation:
         if len(moments) < reach:
             turn, triangle = np.linalg.qr(triangle)
             axes = axes @ turn
-        return self._internal[:, moments], _invert(triangle) @ axes.T
+        return self._internal[:, moments], invert_triangle(triangle) @ axes.T
 
     def measure_condition(self, moments: np.ndarray) -> float:
         """Compute the condition number of the normalised basis; 1e7 at most."""
@@ -55,7 +55,7 @@ class Separation:
         # The kept moments are the leading rows; a removed one is swapped past them.
         moments = np.arange(n_moments)
         information = np.zeros(n_moments)
-        rows = _invert(self._triangle[:n_moments, :n_moments])
+        rows = invert_triangle(self._triangle[:n_moments, :n_moments])
         for step in range(n_moments):
             count = n_moments - step
             noise = np.einsum("ij,ij->i", rows, rows)
@@ -84,11 +84,3 @@ def _expected_snr(order: int) -> np.ndarray:
     snr = np.repeat(power * (_CURRENT / _NOISE) ** 2, 2 * degrees + 1)
     snr[degrees * (degrees + 1) - 1] /= 2  # MNE doubles the noise of m = 0
     return snr
-
-
-def _invert(triangle: np.ndarray) -> np.ndarray:
-    triangle = triangle.copy()
-    pivots = np.diag(triangle)
-    # A singular basis must come out as a huge inverse, not as an error.
-    np.fill_diagonal(triangle, np.where(np.abs(pivots) < 1e-17, 1e-17, pivots))
-    return np.linalg.inv(triangle)

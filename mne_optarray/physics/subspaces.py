@@ -49,3 +49,11 @@ def principal_axes(
     variances, axes = np.linalg.eigh(covariance)
     keep = variances > tolerance * max(variances[-1], 0.0)
     return variances[keep], axes[:, keep]
+
+
+def invert_triangle(triangle: np.ndarray) -> np.ndarray:
+    """Invert the R of a QR; a singular one gives huge values, not an error."""
+    triangle = triangle.copy()
+    pivots = np.diag(triangle)
+    np.fill_diagonal(triangle, np.where(np.abs(pivots) < 1e-17, 1e-17, pivots))
+    return np.linalg.inv(triangle)

@@ -19,6 +19,12 @@ class Score(NamedTuple):
         """The unit in tables for people."""
         return _SHOWN_AS.get(self.unit, (1.0, self.unit))[1]
 
+    @property
+    def heading(self) -> str:
+        """The label with any unit, for plain tables."""
+        is_bare = self.unit in ("count", "ratio")
+        return self.label if is_bare else f"{self.label} ({self.shown_unit})"
+
     def format(self, value: float) -> str:
         """Write a value in the shown unit."""
         value *= _SHOWN_AS.get(self.unit, (1.0, self.unit))[0]

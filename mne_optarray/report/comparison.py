@@ -13,8 +13,8 @@ from ..arrays.fitting import HelmetFitError, fit_array, needs_fitting
 from ..head.anatomy import Anatomy
 from ..head.shape import HeadShape
 from ..sensors.geometry import read_geometry
+from ..sensors.orders import choose_orders
 from .evaluation import evaluate_array, share_orders
-from .orders import choose_orders
 from .scores import ArrayScores
 
 

@@ -31,8 +31,8 @@ from ..sensors.coils import OPM_COILS
 from ..sensors.gain import make_source_values, read_gain, source_power
 from ..sensors.geometry import Geometry, locate_sensors, read_geometry
 from ..sensors.noise import PLANAR_NOISE_RATIO, drop_covariance_bads
+from ..sensors.orders import choose_orders
 from ..sensors.picks import find_unplaced_channels
-from .orders import choose_orders
 from .scores import ArrayScores, Assumptions
 
 _TEST_SOURCE = 10e-9

@@ -1,25 +1,13 @@
-"""Writing reports and scores: whole or not at all, and never over a file unasked."""
+"""The commands' output files."""
 
 import json
-import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import mne
 
+from ..arrays.destinations import check_destination, write_whole
 from .scores import FORMAT_VERSION, ArrayScores
-
-
-def check_destination(path: Path, overwrite: bool) -> None:
-    """Refuse, before any work is done, a file that could not or should not be made."""
-    if path.is_dir():
-        raise IsADirectoryError(f"{path} is a folder. Give a file name.")
-    if path.exists() and not overwrite:
-        raise FileExistsError(
-            f"{path} exists. Choose another name, or add --overwrite."
-        )
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"There is no folder {path.parent}. Create it first.")
 
 
 def check_outputs(
@@ -27,7 +15,7 @@ def check_outputs(
 ) -> None:
     """Check each destination, and that none is also an input or another output."""
     for index, path in enumerate(outputs):
-        check_destination(path, overwrite)
+        check_destination(path, overwrite, "add --overwrite")
         if path.resolve() in [other.resolve() for other in (*inputs, *outputs[:index])]:
             raise ValueError(f"{path} is named twice. Give each output its own name.")
 
@@ -47,17 +35,6 @@ def write_json(path: Path, arrays: Sequence[ArrayScores]) -> None:
     }
     text = json.dumps(content, indent=2, allow_nan=False) + "\n"
     write_whole(path, lambda draft: draft.write_text(text, encoding="utf-8"))
-
-
-def write_whole(
-    path: Path, write: Callable[[Path], object], name: str = "draft"
-) -> None:
-    """Write a draft beside a file, and then put it in the file's place."""
-    path = path.resolve()
-    with tempfile.TemporaryDirectory(prefix=".writing-", dir=path.parent) as scratch:
-        draft = Path(scratch) / name
-        write(draft)
-        draft.replace(path)
 
 
 def write_projectors(path: Path, projs: list[mne.Projection]) -> None:

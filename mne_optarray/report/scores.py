@@ -128,12 +128,11 @@ def format_table(arrays: Sequence[ArrayScores]) -> str:
     """Lay scores out as plain text, a column for each array."""
     rows = [["", *(array.name for array in arrays), "Better"]]
     for key, score in SCORES.items():
-        unit = "" if score.unit in ("count", "ratio") else f" ({score.shown_unit})"
         cells = [
             score.format(array.values[key]) if key in array.values else "n/a"
             for array in arrays
         ]
-        rows.append([score.label + unit, *cells, score.better or ""])
+        rows.append([score.heading, *cells, score.better or ""])
     lines = [align_columns(rows)]
     for array in arrays:
         remarks = dict.fromkeys([*array.notes, *array.errors.values()])

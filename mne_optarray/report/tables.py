@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from html import escape
 
 from ..head.anatomy import describe_anatomy
+from ..sensors.orders import MOMENTS_PER_CHANNEL
 from .catalog import SCORES, Score
-from .orders import MOMENTS_PER_CHANNEL
 from .pages import render_alert, render_table
 from .scores import ArrayScores
 

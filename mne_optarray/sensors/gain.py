@@ -5,13 +5,16 @@ from typing import TypeAlias
 import mne
 import numpy as np
 
-from .checks import check_type
+from .checks import check_type, list_names
 from .geometry import Geometry, read_geometry
 from .noise import drop_covariance_bads
 
 SourceValues: TypeAlias = (
     mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
 )
+
+# A forward's sensors may lie this far (m) from the array's.
+_SAME_PLACE = 0.002
 
 
 def read_gain(
@@ -29,6 +32,32 @@ def read_gain(
             "these channels to forward['info']['bads']."
         )
     return geometry, gain.astype(float, copy=False)
+
+
+def match_forward(forward: mne.Forward, info: mne.Info) -> list[int]:
+    """Find each channel of an ``Info`` among the rows that ``read_gain`` gives."""
+    geometry = read_geometry(forward["info"])
+    rows = {name: row for row, name in enumerate(geometry.ch_names)}
+    missing = [name for name in info["ch_names"] if name not in rows]
+    if missing:
+        raise ValueError(
+            f"forward lacks {len(missing)} good channel(s): {list_names(missing)}. "
+            "Use a forward of this array, or mark them bad."
+        )
+    places = {
+        channel["ch_name"]: channel["loc"][:3] for channel in forward["info"]["chs"]
+    }
+    moved = [
+        channel["ch_name"]
+        for channel in info["chs"]
+        if np.linalg.norm(channel["loc"][:3] - places[channel["ch_name"]]) > _SAME_PLACE
+    ]
+    if moved:
+        raise ValueError(
+            f"forward has {list_names(moved)} at other places in the helmet than the "
+            "array has. Use a forward of this array."
+        )
+    return [rows[name] for name in info["ch_names"]]
 
 
 def source_power(gain: np.ndarray, n_sources: int) -> np.ndarray:

@@ -97,14 +97,19 @@ def read_geometry(info: mne.Info, *, mend_vectorview: bool = False) -> Geometry:
     )
 
 
-def locate_sensors(positions: np.ndarray) -> np.ndarray:
-    """Merge the positions of channels that share a housing, one row a sensor."""
+def group_channels(positions: np.ndarray) -> np.ndarray:
+    """Give each channel the number of its sensor, in order of first appearance."""
     from scipy.sparse.csgraph import connected_components
 
     tree = KDTree(positions)
     pairs = tree.sparse_distance_matrix(tree, _SAME_SENSOR, output_type="coo_matrix")
     pairs.data[:] = 1
-    sensor = connected_components(pairs, directed=False)[1]
+    return connected_components(pairs, directed=False)[1]
+
+
+def locate_sensors(positions: np.ndarray) -> np.ndarray:
+    """Merge the positions of channels that share a housing, one row a sensor."""
+    sensor = group_channels(positions)
     sums = np.array([np.bincount(sensor, column) for column in positions.T])
     return (sums / np.bincount(sensor)).T
 

@@ -52,10 +52,10 @@ def _draw_maps(
 ) -> None:
     layers = []
     for axes, result, positions in zip(cells, results, sensors, strict=True):
-        flat = _flatten(result.points - result.origin)
+        flat = flatten(result.points - result.origin)
         reach = np.linalg.norm(flat, axis=1).max()
         if positions is not None:
-            marks = _flatten(positions - result.origin)
+            marks = flatten(positions - result.origin)
             reach = max(reach, np.linalg.norm(marks, axis=1).max())
             axes.scatter(
                 marks[:, 0], marks[:, 1], s=12, c="w", edgecolors="k", lw=0.5, zorder=3
@@ -72,10 +72,7 @@ def _draw_maps(
                 linewidths=0.2,
             )
         )
-        for text, (x, y) in _SIDES.items():
-            axes.text(edge * x, edge * y, text, ha="center", va="center", size=9)
-        axes.set(xlim=(-1.1 * edge, 1.1 * edge), ylim=(-1.1 * edge, 1.1 * edge))
-        canvas.hide_frame(axes)
+        frame_flat_map(axes, edge)
     shown = np.concatenate([np.asarray(layer.get_array()) for layer in layers])
     norm = LogNorm(shown.min(), max(shown.max(), 2.6 * shown.min()))
     for layer in layers:
@@ -99,7 +96,15 @@ def _add_log_bar(
     bar.ax.yaxis.set_minor_formatter(NullFormatter())
 
 
-def _flatten(spokes: np.ndarray) -> np.ndarray:
+def frame_flat_map(axes: Axes, edge: float) -> None:
+    """Name the sides of a flattened map, at some distance from its middle."""
+    for text, (x, y) in _SIDES.items():
+        axes.text(edge * x, edge * y, text, ha="center", va="center", size=9)
+    axes.set(xlim=(-1.1 * edge, 1.1 * edge), ylim=(-1.1 * edge, 1.1 * edge))
+    canvas.hide_frame(axes)
+
+
+def flatten(spokes: np.ndarray) -> np.ndarray:
     """Project so that the distance from the middle is the angle from the top."""
     polar = np.arctan2(np.hypot(spokes[:, 0], spokes[:, 1]), spokes[:, 2])
     azimuth = np.arctan2(spokes[:, 1], spokes[:, 0])

@@ -1,7 +1,7 @@
 """Multipole orders that suit an array's size."""
 
 from ..physics.harmonics import count_moments
-from ..sensors.basis import check_enough_channels, check_orders
+from .basis import check_enough_channels, check_orders
 
 # Each step adds moments, up to the orders of Zhdanov et al. (2023).
 _LADDER = [(1, 1), (2, 1), (3, 1), (3, 2), (4, 2), (5, 2), (6, 2)]
@@ -30,3 +30,17 @@ def choose_orders(
     if asked:
         check_enough_channels(n_channels, *chosen)
     return chosen
+
+
+def check_enough_sensors(
+    n_sensors: int, n_axes: int, int_order: int, ext_order: int
+) -> None:
+    """Require as many channels as moments; advise more sensors or lower orders."""
+    orders = check_orders(int_order, ext_order, lowest_internal=1)
+    try:
+        check_enough_channels(n_sensors * n_axes, *orders)
+    except ValueError as error:
+        needed = -(-sum(map(count_moments, orders)) // n_axes)
+        raise ValueError(
+            f"{error} These orders need n_sensors={needed} or more."
+        ) from None

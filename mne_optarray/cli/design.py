@@ -1,0 +1,132 @@
+"""The options of ``mne-optarray design``."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from .options import (
+    add_head_options,
+    add_order_options,
+    add_units_option,
+    parse_length,
+    parse_quantity,
+)
+
+_CRITERIA = ["noise_amplification", "mean_amplification", "capacity"]
+
+
+def add_command(commands: Any) -> None:
+    """Add the command and its options."""
+    parser = commands.add_parser(
+        "design",
+        help="place sensors freely, or choose a helmet's slots",
+        description="With a helmet file, choose the slots to fill. With none, place "
+        "sensors freely. Write the array as FIF and TSV, and a before-and-after "
+        "report. Lengths carry their unit, as in 6.5mm.",
+        allow_abbrev=False,
+    )
+    parser.set_defaults(run=_design)
+    add = parser.add_argument_group("goal").add_argument
+    add(
+        "helmet",
+        nargs="?",
+        type=Path,
+        metavar="HELMET",
+        help="a TSV or FIF file of slots",
+    )
+    add("--sensors", type=int, required=True, metavar="COUNT", help="how many sensors")
+    add(
+        "--criterion",
+        choices=_CRITERIA,
+        default=_CRITERIA[0],
+        help=f"what to improve (default: {_CRITERIA[0]})",
+    )
+    add(
+        "--label",
+        type=Path,
+        metavar="FILE",
+        help="count capacity for this .label alone",
+    )
+    add_order_options(add, "the channels")
+    add_units_option(add)
+    _add_placement_options(parser)
+    add_head_options(parser)
+    add = parser.add_argument_group("output").add_argument
+    add(
+        "--out",
+        type=Path,
+        default=Path("design.html"),
+        metavar="REPORT.html",
+        help="the report (default: design.html); the array goes beside it, in "
+        "REPORT-info.fif and REPORT_positions.tsv",
+    )
+    add("--overwrite", action="store_true", help="replace existing output files")
+    add("--quiet", action="store_true", help="show the scores but no progress")
+
+
+def _add_placement_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("free placement (with no helmet file)")
+    walls = group.add_mutually_exclusive_group().add_argument
+    walls(
+        "--offset",
+        type=_parse_walls,
+        metavar="INNER[,OUTER]",
+        help="keep sensors this far off the scalp (default: 6.5mm)",
+    )
+    walls(
+        "--radius",
+        type=_parse_walls,
+        metavar="INNER[,OUTER]",
+        help="use the helmet of Zhdanov et al. instead, as in 15cm,25cm",
+    )
+    add = group.add_argument
+    add("--axes", type=int, choices=[1, 2, 3], help="the axes of a sensor (default: 1)")
+    add("--min-spacing", type=parse_length, metavar="LENGTH", help="as in 20mm")
+    add(
+        "--normal",
+        action="store_true",
+        default=None,
+        help="hold each sensor normal to the surface",
+    )
+    add("--start", type=Path, metavar="FILE", help="the array to start from")
+    add(
+        "--fix",
+        action="append",
+        metavar="CHANNEL",
+        help="hold this sensor of the start",
+    )
+    add(
+        "--keep-free",
+        action="append",
+        type=_parse_ball,
+        metavar="X,Y,Z,RADIUS",
+        help="a ball to keep empty, as in --keep-free=-5cm,0cm,11cm,3cm",
+    )
+    add("--seed", type=int, help="the random seed (default: 0)")
+    add("--time-budget", type=_parse_time, metavar="TIME", help="(default: 50s)")
+
+
+def _parse_walls(text: str) -> tuple[float, float]:
+    inner, _, outer = text.partition(",")
+    return parse_length(inner), parse_length(outer or inner)
+
+
+def _parse_ball(text: str) -> tuple[list[float], float]:
+    *center, radius = text.split(",")
+    if len(center) != 3:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} must be four lengths, such as -5cm,0cm,11cm,3cm"
+        )
+    signs = [-1 if part.strip().startswith("-") else 1 for part in center]
+    lengths = [parse_length(part.strip().removeprefix("-")) for part in center]
+    return [s * x for s, x in zip(signs, lengths, strict=True)], parse_length(radius)
+
+
+def _parse_time(text: str) -> float:
+    return parse_quantity(text, {"s": 1.0, "min": 1 / 60}, "30s")
+
+
+def _design(arguments: argparse.Namespace) -> None:
+    from .design_run import run_design
+
+    run_design(arguments)

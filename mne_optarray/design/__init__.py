@@ -1,0 +1,1 @@
+"""Designing arrays: free placement, and the choice of slots."""

@@ -1,0 +1,161 @@
+"""Information capacity as a goal.
+
+A BEM is too slow to solve at every step. Outside the head, the brain's field is that
+of magnetic charges on the inner skull, so these are fitted to the BEM once.
+"""
+
+from typing import TypeAlias
+
+import mne
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..arrays.regions import Region
+from ..head.anatomy import Anatomy
+from ..head.bem_gain import read_bem_mesh
+from ..head.forward import make_brain_forward
+from ..physics.points import normalize, tangent_axes
+from ..physics.subspaces import principal_axes
+from ..sensors.checks import check_tiny
+from ..sensors.gain import read_gain
+from ..sensors.info import build_info
+from .goals import Slope
+
+Label: TypeAlias = mne.Label | mne.BiHemiLabel
+
+# The scorecard's assumptions: the root-sum-square moment of all sources (A m), and the
+# noise in a sample (T), which is 10 fT per root hertz over 100 Hz.
+TOTAL_MOMENT, NOISE_STD = 100e-9, 100e-15
+# The first vertices of a subdivided icosahedron are those of the coarser one.
+_N_CHARGES, _CHARGE_DEPTH = 642, 0.006
+
+
+def scale_signal(
+    forward: mne.Forward,
+    label: Label | None,
+    source_std: float | None,
+    noise_std: float,
+) -> np.ndarray:
+    """Give the field of each source of interest, in units of the noise."""
+    gain = read_gain(forward)[1]
+    if source_std is None:
+        source_std = TOTAL_MOMENT / np.sqrt(gain.shape[1])
+    ratio = check_tiny(source_std, "source_std", 1e-3, "1 nA m is 1e-9")
+    ratio /= check_tiny(noise_std, "noise_std", 1e-9, "100 fT is 100e-15")
+    if label is not None:
+        chosen = _find_label_sources(label, forward["src"])
+        gain = gain[:, np.repeat(chosen, gain.shape[1] // len(chosen))]
+    return ratio * gain
+
+
+def count_bits(signal: np.ndarray) -> float:
+    """Compute the capacity from the fields of independent sources over the noise."""
+    gram = signal @ signal.T + np.eye(len(signal))
+    return float(np.linalg.slogdet(gram)[1] / (2 * np.log(2)))
+
+
+class CapacityGoal:
+    """The information capacity of point sensors anywhere in a region."""
+
+    def __init__(
+        self,
+        region: Region,
+        anatomy: Anatomy,
+        extra: np.ndarray,
+        label: Label | None,
+        source_std: float | None,
+        noise_std: float,
+    ) -> None:
+        skull = read_bem_mesh(anatomy)
+        self._charges = (skull.vertices - _CHARGE_DEPTH * skull.normals)[:_N_CHARGES]
+        positions, axes = _place_probes(region, extra)
+        info = build_info(positions, axes, None, "point")
+        info["dev_head_t"] = mne.transforms.Transform("meg", "head")
+        signal = scale_signal(
+            make_brain_forward(info, anatomy), label, source_std, noise_std
+        )
+        readings = self._read(positions, axes[:, None])[0][:, 0]
+        fields, singular, charges = np.linalg.svd(readings, full_matrices=False)
+        rank = np.sum(singular > 1e-7 * singular[0])
+        fitted = fields[:, :rank].T @ signal
+        # Modes that no probe sees above a hundredth of the noise add nothing.
+        strengths, modes = principal_axes(fitted @ fitted.T)
+        kept = strengths > min(1e-4, 1e-4 * strengths[-1])
+        modes = modes[:, kept] * np.sqrt(strengths[kept])
+        self._modes = charges[:rank].T / singular[:rank] @ modes
+
+    def measure(self, positions: np.ndarray, axes: np.ndarray) -> float:
+        """Give the capacity in bits a sample."""
+        readings = self._read(positions, axes)[0]
+        return count_bits(readings.reshape(-1, _N_CHARGES) @ self._modes)
+
+    def review(self, positions: np.ndarray, axes: np.ndarray) -> float:
+        """Give the negative capacity."""
+        return -self.measure(positions, axes)
+
+    def differentiate(
+        self, positions: np.ndarray, axes: np.ndarray, sharpness: float
+    ) -> Slope:
+        """Give the negative logarithm of the capacity, and its gradients."""
+        readings, cubes, squares = self._read(positions, axes)
+        signal = readings.reshape(-1, _N_CHARGES) @ self._modes
+        gram = signal @ signal.T + np.eye(len(signal))
+        information = np.linalg.slogdet(gram)[1]
+        pull = np.linalg.solve(gram, signal) @ self._modes.T * (-2 / information)
+        pull = pull.reshape(readings.shape)
+        near = pull * cubes[:, None]
+        by_axes = (
+            near.sum(axis=2)[..., None] * positions[:, None] - near @ self._charges
+        )
+        radial = -3 * np.sum(pull * readings, axis=1) / squares
+        by_points = radial.sum(axis=1)[:, None] * positions - radial @ self._charges
+        by_points += np.einsum("sa,sax->sx", near.sum(axis=2), axes)
+        return float(-np.log(information)), by_points, by_axes
+
+    def _read(
+        self, positions: np.ndarray, axes: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Give each channel's reading of each charge, 1 / distance^3 and distance^2."""
+        squares = cdist(positions, self._charges, "sqeuclidean")
+        cubes = 1 / (squares * np.sqrt(squares))
+        along = (
+            np.sum(axes * positions[:, None], axis=2)[..., None]
+            - axes @ self._charges.T
+        )
+        return along * cubes[:, None], cubes, squares
+
+
+def _place_probes(region: Region, extra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Place channels that fix the field in the region, and at some extra points."""
+    points = np.vstack([region.sample(0.0, 1500, 300), np.repeat(extra, 3, axis=0)])
+    if region.thickness:
+        points = np.vstack([points, region.sample(0.3, 150, 32)])
+    # Neighbouring probes take turns at the three axes of a tilted frame.
+    normals = normalize(points - region.center)
+    level, uphill = tangent_axes(normals)
+    turns = 2 * np.pi / 3 * np.arange(len(points))[:, None]
+    return points, normalize(normals + np.cos(turns) * level + np.sin(turns) * uphill)
+
+
+def _find_label_sources(label: Label, src: mne.SourceSpaces) -> np.ndarray:
+    if not isinstance(label, Label):
+        raise TypeError(f"label must be an mne.Label, got {type(label).__name__}.")
+    if src.kind != "surface":
+        raise ValueError(
+            "A label needs cortical sources. Use a head that has a cortex."
+        )
+    subject = src[0].get("subject_his_id")
+    if label.subject and subject and label.subject != subject:
+        raise ValueError(
+            f"The label is of {label.subject!r} and the sources of {subject!r}. Morph "
+            "it with label.morph, or use that subject's anatomy."
+        )
+    parts = [label.lh, label.rh] if isinstance(label, mne.BiHemiLabel) else [label]
+    vertices = {part.hemi: part.vertices for part in parts}
+    pairs = zip(src, ("lh", "rh"), strict=True)
+    chosen = np.concatenate(
+        [np.isin(s["vertno"], vertices.get(h, [])) for s, h in pairs]
+    )
+    if not chosen.any():
+        raise ValueError("The label holds none of the sources. Use a larger label.")
+    return chosen

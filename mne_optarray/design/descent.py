@@ -1,0 +1,115 @@
+"""Lowering a goal in stages, within limits and a time budget."""
+
+import logging
+import time
+from collections.abc import Callable
+
+import numpy as np
+from mne.utils import logger
+from scipy import optimize
+
+from .constraints import Constraints
+from .goals import Goal
+from .rig import Layout
+
+# Each stage's exponent of the smooth maximum. Its penalty stiffens in step.
+_SHARPNESS = (1, 2, 4, 8, 12, 16, 24, 32, 48, 64, 96, 128)
+_ITERATIONS = 100
+
+
+class Descent:
+    """Holds the best layout so far, which always meets the limits."""
+
+    def __init__(
+        self,
+        goal: Goal,
+        constraints: Constraints,
+        start: Layout,
+        report: Callable[[int, Layout], None],
+    ) -> None:
+        self._goal, self._constraints, self._rig = goal, constraints, constraints.rig
+        self._report, self._n_iterations = report, 0
+        self.best, self._lowest = start, goal.review(*start)
+        self._parameters = self._rig.encode(start)
+        # How hard each sensor pulled at the rim in the last stage: its multiplier.
+        self._pulls = np.zeros(len(self._rig.free))
+        report(0, start)
+
+    def run(self, rng: np.random.Generator, deadline: float) -> str | None:
+        """Run every stage; say why if it was cut short."""
+        from tqdm.auto import tqdm
+
+        self._parameters = self._rig.shake(self._parameters, rng)
+        begun, reason = time.monotonic(), None
+        is_quiet = not logger.isEnabledFor(logging.INFO)
+        total = len(_SHARPNESS) * _ITERATIONS
+        try:
+            with tqdm(total=total, desc="Optimising", disable=is_quiet) as bar:
+                for stage, sharpness in enumerate(_SHARPNESS, start=1):
+                    # Each stage has its share, so that a short run is sharpened too.
+                    due = begun + (deadline - begun) * stage / len(_SHARPNESS)
+                    if time.monotonic() >= due:
+                        reason = "the time budget"
+                        continue
+                    if not self._run_stage(sharpness, due, bar.update):
+                        reason = "the time budget"
+                    self._checkpoint()
+                    bar.update(stage * _ITERATIONS - bar.n)
+        except KeyboardInterrupt:
+            self._checkpoint()
+            return "an interrupt"
+        return reason
+
+    def differentiate(
+        self, parameters: np.ndarray, sharpness: float
+    ) -> tuple[float, np.ndarray]:
+        """Give the penalised cost of some parameters, and its gradient."""
+        layout, margins, pull_back = self._rig.decode(parameters)
+        margins = margins - self._pulls / sharpness
+        cost, by_points, by_axes = self._goal.differentiate(*layout, sharpness)
+        penalty, pushes, by_margins = self._constraints.penalize(
+            layout.positions, margins
+        )
+        # Scaled so that each sensor's pull is near 1, however many there are.
+        count, stiffness = len(layout.positions), 0.006 * sharpness
+        gradient = pull_back(
+            count * by_points + stiffness * pushes,
+            count * by_axes,
+            stiffness * by_margins,
+        )
+        return count * cost + stiffness * penalty, gradient
+
+    def _run_stage(
+        self, sharpness: float, due: float, tick: Callable[[], object]
+    ) -> bool:
+        """Descend until the stage ends; tell whether it did so in time."""
+        in_time = True
+
+        def keep(intermediate_result: optimize.OptimizeResult) -> None:
+            nonlocal in_time
+            self._parameters = intermediate_result.x.copy()
+            self._n_iterations += 1
+            tick()
+            if time.monotonic() > due:
+                in_time = False
+                raise StopIteration
+
+        optimize.minimize(
+            self.differentiate,
+            self._parameters,
+            args=(sharpness,),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=optimize.Bounds(*self._rig.bounds),
+            callback=keep,
+            options={"maxiter": _ITERATIONS, "maxcor": 20, "ftol": 1e-8},
+        )
+        margins = self._rig.decode(self._parameters)[1]
+        self._pulls = np.maximum(self._pulls - sharpness * margins, 0)
+        return in_time
+
+    def _checkpoint(self) -> None:
+        layout = self._constraints.restore(self._parameters)
+        if layout is not None and (cost := self._goal.review(*layout)) < self._lowest:
+            self.best, self._lowest = layout, cost
+        self._report(self._n_iterations, self.best)

@@ -1,0 +1,144 @@
+"""How a design improved."""
+
+import time
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import mne
+import numpy as np
+
+from ..physics.harmonics import count_moments
+from ..physics.points import neighbor_distances
+from .capacity import CapacityGoal
+from .criteria import CRITERIA
+from .goals import Expansion, measure_amplification
+from .rig import Layout
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DesignHistory:
+    """The best array so far at each stage of :func:`optimize_array`.
+
+    The first entry is the start, and the last is the array that was returned.
+
+    Attributes
+    ----------
+    iterations, seconds : ndarray, shape (n_stages,)
+        The steps taken, and the time since the call began.
+    max, mean : ndarray, shape (n_stages,)
+        The noise amplification on the volume's points, which the optimiser does not
+        fit. It is NaN if there are fewer channels than moments.
+    capacity : ndarray, shape (n_stages,)
+        The information capacity in bits a sample, within about 1% of the BEM's. It is
+        NaN if the volume cuts into the head.
+    start : mne.Info
+        The array that the optimiser started from, once it met the constraints.
+    origin : ndarray, shape (3,)
+        The origin of the expansion, in m.
+    """
+
+    iterations: np.ndarray
+    seconds: np.ndarray
+    max: np.ndarray
+    mean: np.ndarray
+    capacity: np.ndarray
+    start: mne.Info
+    origin: np.ndarray
+
+    def __repr__(self) -> str:
+        """Give the first and last scores."""
+        return (
+            f"<DesignHistory | {self.iterations[-1]} iterations, amplification "
+            f"{self.max[0]:.3g} to {self.max[-1]:.3g}, {self.capacity[0]:.1f} to "
+            f"{self.capacity[-1]:.1f} bits>"
+        )
+
+    def plot(
+        self, *, axes: "Sequence[Axes] | None" = None, show: bool = True
+    ) -> "Figure":
+        """Draw the amplification and the capacity against the iterations.
+
+        Parameters
+        ----------
+        axes : sequence of matplotlib.axes.Axes | None
+            Two axes to draw in. None makes a new figure.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The figure, like Figs. 6 and 7 of Zhdanov et al. (2023).
+        """
+        from ..viz.design import plot_history
+
+        return plot_history(self, axes, show)
+
+
+class ScoreLog:
+    """Scores layouts on the volume's own points, which the optimiser does not fit."""
+
+    def __init__(
+        self,
+        expansion: Expansion,
+        points: np.ndarray,
+        capacity: CapacityGoal | None,
+        n_channels: int,
+        begun: float,
+    ) -> None:
+        self._expansion, self._capacity, self._begun = expansion, capacity, begun
+        n_moments = count_moments(expansion.int_order) + count_moments(
+            expansion.ext_order
+        )
+        self._fields = expansion.sample(points) if n_moments <= n_channels else None
+        self._rows: list[list[float]] = []
+
+    def add(self, n_iterations: int, layout: Layout) -> None:
+        """Record the scores of the best layout so far."""
+        largest = mean = np.nan
+        if self._fields is not None:
+            values = measure_amplification(self._expansion, self._fields, *layout)
+            largest, mean = values.max(), values.mean()
+        bits = self._capacity.measure(*layout) if self._capacity else np.nan
+        seconds = time.monotonic() - self._begun
+        self._rows.append([n_iterations, seconds, largest, mean, bits])
+
+    def confirm(self, criterion: str, first: Layout, best: Layout) -> Layout:
+        """Keep the start unless the result beats it here too."""
+        before, after = np.array(self._rows)[[0, -1], 2:] * [1, 1, -1]
+        column = CRITERIA.index(criterion)
+        # The capacity is a fit, so a gain within its error may be none.
+        doubt = 0.002 * abs(before[column]) * (criterion == "capacity")
+        if after[column] < before[column] - doubt:
+            return best
+        self.add(int(self._rows[-1][0]), first)
+        return first
+
+    def summarize(self, best: Layout) -> str:
+        """Describe the change from the first layout to the last."""
+        before, after = self._rows[0][2:], self._rows[-1][2:]
+        names = ("largest amplification", "mean amplification", "bits a sample")
+        changes = [
+            f"{name} {old:.3g} to {new:.3g}"
+            for name, old, new in zip(names, before, after, strict=True)
+            if np.isfinite(new)
+        ]
+        if len(best.positions) > 1:
+            closest = 1000 * neighbor_distances(best.positions).min()
+            changes.append(f"closest sensors {closest:.1f} mm apart")
+        return f"Designed: {', '.join(changes)}"
+
+    def finish(self, start: mne.Info) -> DesignHistory:
+        """Give the history."""
+        iterations, *scores = np.array(self._rows).T
+        seconds, largest, mean, bits = scores
+        origin = self._expansion.origin
+        return DesignHistory(
+            iterations.astype(int), seconds, largest, mean, bits, start, origin
+        )

@@ -1,0 +1,234 @@
+"""Placing sensors freely in a volume."""
+
+import time
+from collections.abc import Sequence
+
+import mne
+import numpy as np
+from mne.utils import logger, verbose
+from numpy.typing import ArrayLike
+
+from ..arrays.regions import Region
+from ..arrays.volumes import SamplingVolume, read_region
+from ..head.anatomy import Anatomy, describe_anatomy, resolve_anatomy
+from ..head.shape import HeadShape
+from ..physics.points import neighbor_distances
+from ..sensors.checks import (
+    check_choice,
+    check_count,
+    check_length,
+    check_point,
+    check_positive,
+)
+from ..sensors.orders import check_enough_sensors
+from ..sensors.origin import resolve_origin
+from .capacity import NOISE_STD, CapacityGoal, Label
+from .constraints import Constraints
+from .criteria import check_criterion
+from .descent import Descent
+from .goals import AmplificationGoal, Expansion, Goal
+from .history import DesignHistory, ScoreLog
+from .rig import Layout, Rig
+from .start import build_design, prepare_start
+
+MOST_SENSORS, HIGHEST_ORDER = 1000, 20
+
+
+@verbose
+def optimize_array(
+    volume: SamplingVolume,
+    n_sensors: int,
+    *,
+    n_axes: int = 1,
+    int_order: int = 10,
+    ext_order: int = 3,
+    criterion: str = "noise_amplification",
+    min_spacing: float | None = None,
+    orientation: str = "free",
+    start: mne.Info | None = None,
+    fixed: Sequence[str] = (),
+    keep_free: Sequence[tuple[ArrayLike, float]] = (),
+    origin: ArrayLike | str = "auto",
+    anatomy: Anatomy | None = None,
+    label: Label | None = None,
+    source_std: float | None = None,
+    noise_std: float = NOISE_STD,
+    sensor: str = "point",
+    time_budget: float | None = 50.0,
+    return_history: bool = False,
+    rng: int | np.random.Generator | None = None,
+    verbose: bool | str | int | None = None,
+) -> "mne.Info | tuple[mne.Info, DesignHistory]":
+    """Find the positions and orientations of sensors that serve a goal best.
+
+    The result is never worse than a start that meets the constraints. Ctrl-C ends the
+    search and returns the best array so far.
+
+    Parameters
+    ----------
+    volume : SamplingVolume
+        Where sensors may go, and where the field is wanted. For sensors on the scalp,
+        give :func:`make_scalp_volume` equal offsets.
+    n_sensors : int
+        The number of sensors, fixed ones included, up to 1000.
+    n_axes : 1 | 2 | 3
+        The perpendicular axes of each rigid sensor.
+    int_order, ext_order : int
+        The orders at which amplification is taken, up to 20.
+    criterion : "noise_amplification" | "mean_amplification" | "capacity"
+        Lower the largest or the mean value of :func:`compute_noise_amplification`, or
+        raise :func:`compute_information_capacity`.
+    min_spacing : float | None
+        The least distance between sensors, in m. With None they may coincide.
+    orientation : "free" | "normal"
+        ``"normal"`` holds each sensor's first axis normal to the scalp or helmet.
+        Triaxial sensors measure the same however turned, so they are always set so.
+    start : mne.Info | None
+        The array to start from, on the head; None is an even one on the inner wall.
+        Sensors that it lacks are added, and those that break a constraint are moved.
+    fixed : sequence of str
+        Channels of ``start`` whose sensors stay as they are, even outside the volume.
+    keep_free : sequence of (center, radius)
+        Balls that no free sensor enters, in the head frame, in m.
+    origin : array-like, shape (3,) | "auto"
+        The origin of the expansion, in m. ``"auto"`` is what it will be for the result
+        in :func:`compute_noise_amplification`.
+    anatomy : Anatomy | None
+        The head for the capacity. None is that of a scalp volume, or the template.
+    label : mne.Label | None
+        Count the capacity for these sources alone. None takes the whole cortex.
+    source_std : float | None
+        Each source's spread for the capacity, in A m. None gives the whole cortex a
+        root-sum-square moment of 100 nA m, as in the scorecard.
+    noise_std : float
+        Each channel's noise in one sample for the capacity, in T.
+    sensor : "point" | "quspin" | "fieldline" | "kernel"
+        The coil type of new sensors. All are optimised as points.
+    time_budget : float | None
+        The seconds after which to end, give or take the set-up. A run that it cuts
+        short is not repeatable. None sets no limit.
+    return_history : bool
+        Whether to return the scores at each stage too.
+    rng : int | numpy.random.Generator | None
+        The seed of the start's perturbation.
+    verbose : bool | str | int | None
+        The logging level, as in MNE. The default shows a progress bar.
+
+    Returns
+    -------
+    info : mne.Info
+        The array, with an identity ``dev_head_t``.
+    history : DesignHistory
+        Only if ``return_history`` is set.
+
+    Raises
+    ------
+    ValueError
+        If the orders need more sensors or the spacing does not fit. The message gives
+        the nearest values that do.
+
+    References
+    ----------
+    Zhdanov, Nurminen, Iivanainen and Taulu (2023). A minimum assumption approach to
+    MEG sensor array design. Phys. Med. Biol. 68, 175030. Eq. 13.
+    """
+    from threadpoolctl import threadpool_limits
+
+    begun = time.monotonic()
+    region = read_region(volume)
+    n_sensors = check_count(n_sensors, "n_sensors", 1, MOST_SENSORS)
+    n_axes = check_count(n_axes, "n_axes", 1, 3)
+    orders = (
+        check_count(int_order, "int_order", 1, HIGHEST_ORDER),
+        check_count(ext_order, "ext_order", 0, HIGHEST_ORDER),
+    )
+    criterion = check_criterion(criterion, label)
+    if criterion != "capacity":
+        check_enough_sensors(n_sensors, n_axes, *orders)
+    is_normal = check_choice(orientation, "orientation", ["free", "normal"]) == "normal"
+    spacing = (
+        0.0
+        if min_spacing is None
+        else check_length(min_spacing, "min_spacing", or_zero=True)
+    )
+    balls = _check_balls(keep_free)
+    budget = 1e9 if time_budget is None else check_positive(time_budget, "time_budget")
+    generator = np.random.default_rng(rng)
+
+    given = prepare_start(region, n_sensors, n_axes, start, fixed)
+    held = given.layout.positions[given.is_fixed]
+    _check_fixed_spacing(held, spacing)
+    info = build_design(given, given.layout, region, sensor)
+    center = resolve_origin(origin, info, given.layout.positions)
+    if region.measure_depth(center[None])[0] > -0.01:
+        raise ValueError("origin must be at least 1 cm inside the volume's inner wall.")
+    constraints = Constraints(
+        Rig(region, given.layout, given.is_fixed, is_normal), spacing, balls
+    )
+    with threadpool_limits(1):
+        first = _make_valid(constraints, given.layout, is_normal)
+
+    capacity = None
+    if criterion == "capacity" or return_history:
+        head = resolve_anatomy(anatomy or region.anatomy)
+        if not HeadShape(head).find_inside(np.vstack([volume.points, held])).any():
+            capacity = CapacityGoal(region, head, held, label, source_std, noise_std)
+        elif criterion == "capacity":
+            raise ValueError(
+                f"The volume cuts into {describe_anatomy(head)}, so sensors would be "
+                "inside the head. Use a wider volume or a smaller anatomy."
+            )
+    expansion = Expansion(center, region.radius, *orders)
+    log = ScoreLog(expansion, volume.points, capacity, n_sensors * n_axes, begun)
+    # Threads only slow matrices of this size, and NumPy's and SciPy's would compete.
+    with threadpool_limits(1):
+        goal = _choose_goal(criterion, region, expansion, capacity)
+        descent = Descent(goal, constraints, first, log.add)
+        if reason := descent.run(generator, begun + budget):
+            logger.info(f"The search was cut short by {reason}")
+        best = log.confirm(criterion, first, descent.best)
+    logger.info(log.summarize(best))
+    info = build_design(given, best, region, sensor)
+    if not return_history:
+        return info
+    return info, log.finish(build_design(given, first, region, sensor))
+
+
+def _choose_goal(
+    criterion: str, region: Region, expansion: Expansion, capacity: CapacityGoal | None
+) -> Goal:
+    if criterion == "capacity" and capacity is not None:
+        return capacity
+    return AmplificationGoal(region, expansion, criterion == "mean_amplification")
+
+
+def _make_valid(constraints: Constraints, layout: Layout, is_normal: bool) -> Layout:
+    """Keep a start that meets the constraints, and mend any other."""
+    rig = constraints.rig
+    is_valid = not constraints.find_offenders(layout.positions).any()
+    if is_valid and is_normal:
+        normals = rig.snap(rig.encode(layout)).axes[:, 0]
+        is_valid = np.abs(np.cross(normals, layout.axes[:, 0])).max() < 1e-3
+    return layout if is_valid else constraints.make_room(layout)
+
+
+def _check_balls(keep_free: Sequence[tuple[ArrayLike, float]]) -> np.ndarray:
+    balls = []
+    for ball in keep_free:
+        if not isinstance(ball, Sequence) or len(ball) != 2:
+            raise ValueError(
+                f"keep_free must be a list of (center, radius) pairs, got {ball!r} in "
+                "it."
+            )
+        center = check_point(ball[0], "A center in keep_free")
+        balls.append([*center, check_length(ball[1], "A radius in keep_free")])
+    return np.reshape(balls, (-1, 4))
+
+
+def _check_fixed_spacing(held: np.ndarray, spacing: float) -> None:
+    closest = neighbor_distances(held).min() if len(held) > 1 else np.inf
+    if closest < spacing:
+        raise ValueError(
+            f"Two fixed sensors are {1000 * closest:.1f} mm apart. Free one, or use "
+            f"min_spacing={np.floor(1e4 * closest) / 1e4:g}."
+        )

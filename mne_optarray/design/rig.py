@@ -1,0 +1,135 @@
+"""Rigid sensors in a region, as a vector of parameters."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays.regions import Region
+from ..physics.points import normalize, tangent_axes
+
+# Each sensor has a direction, a level, and two vectors that span its axes. A step in
+# the first two changes the basis more, so they are stretched to even that out.
+_STRETCH = 4.0
+_STEP = 1e-6
+
+PullBack = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+
+
+class Layout(NamedTuple):
+    """Positions (n_sensors, 3) and sensitive axes (n_sensors, n_axes, 3)."""
+
+    positions: np.ndarray
+    axes: np.ndarray
+
+
+class Rig:
+    """Maps parameters to layouts. Fixed sensors stay as they are in the start."""
+
+    def __init__(
+        self, region: Region, start: Layout, is_fixed: np.ndarray, is_normal: bool
+    ) -> None:
+        self.region, self.start, self.free = region, start, np.flatnonzero(~is_fixed)
+        self._n_axes = start.axes.shape[1]
+        # Three axes measure the same however they are turned.
+        self.is_normal = is_normal or self._n_axes == 3
+        self.steps_per_metre = _STRETCH / region.radius
+        self._level_scale = self.steps_per_metre * max(region.thickness, 1e-3)
+
+    @property
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """The lowest and highest value of each parameter."""
+        high = np.full((len(self.free), 10), np.inf)
+        low = -high
+        low[:, 3], high[:, 3] = 0, self._level_scale
+        return low.ravel(), high.ravel()
+
+    def encode(self, layout: Layout) -> np.ndarray:
+        """Give the parameters of the nearest layout that the rig can take."""
+        directions, levels = self.region.chart(layout.positions[self.free])
+        first = layout.axes[self.free, 0]
+        if self.is_normal:
+            first = self.region.locate(directions, levels)[:, 3:6]
+        second = tangent_axes(first)[1]
+        if self._n_axes == 2:
+            given = layout.axes[self.free, 1]
+            is_usable = np.abs(np.sum(given * first, axis=1)) < 0.9
+            second[is_usable] = given[is_usable]
+        return np.c_[
+            _STRETCH * directions, self._level_scale * levels, first, second
+        ].ravel()
+
+    def shake(self, parameters: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Turn the axes at random: radial ones sit on a ridge of the cost."""
+        rows = parameters.reshape(-1, 10).copy()
+        rows[:, :3] += 0.01 * rng.normal(size=(len(rows), 3))
+        rows[:, 4:] += 0.3 * rng.normal(size=(len(rows), 6))
+        return rows.ravel()
+
+    def snap(self, parameters: np.ndarray) -> Layout:
+        """Give the layout exactly on the region, not on its smooth map."""
+        rows = parameters.reshape(-1, 10)
+        placed = self.region.snap(
+            normalize(rows[:, :3]), rows[:, 3] / self._level_scale
+        )
+        first = placed[:, 3:] if self.is_normal else rows[:, 4:7]
+        second = tangent_axes(first)[1] if self._n_axes == 3 else rows[:, 7:]
+        return self._fill(placed[:, :3], _make_frames(first, second)[0])
+
+    def decode(self, parameters: np.ndarray) -> tuple[Layout, np.ndarray, PullBack]:
+        """Give the layout, the free sensors' margins, and the map back for gradients.
+
+        That map takes the gradients in the positions, the axes and the margins.
+        """
+        rows = parameters.reshape(-1, 10)
+        # The region's map is cheap, so central differences give its Jacobian.
+        steps = _STEP * np.vstack([np.zeros(4), np.eye(4), -np.eye(4)])
+        places = (rows[:, :4] + steps[:, None]).reshape(-1, 4)
+        located = self.region.locate(
+            normalize(places[:, :3]), places[:, 3] / self._level_scale
+        ).reshape(9, -1, 7)
+        jacobian = (located[1:5] - located[5:]) / (2 * _STEP)
+        first = located[0, :, 3:6] if self.is_normal else rows[:, 4:7]
+        frames, pull_frames = _make_frames(first, rows[:, 7:])
+
+        def pull_back(
+            by_points: np.ndarray, by_axes: np.ndarray, by_margins: np.ndarray
+        ) -> np.ndarray:
+            padded = np.zeros_like(frames)
+            if self._n_axes < 3:
+                padded[:, : self._n_axes] = by_axes[self.free]
+            by_first, by_second = pull_frames(padded)
+            outputs = np.c_[by_points[self.free], by_first * self.is_normal, by_margins]
+            by_place = np.einsum("kso,so->sk", jacobian, outputs)
+            return np.c_[by_place, by_first * (not self.is_normal), by_second].ravel()
+
+        return self._fill(located[0, :, :3], frames), located[0, :, 6], pull_back
+
+    def _fill(self, positions: np.ndarray, frames: np.ndarray) -> Layout:
+        layout = Layout(self.start.positions.copy(), self.start.axes.copy())
+        layout.positions[self.free] = positions
+        layout.axes[self.free] = frames[:, : self._n_axes]
+        return layout
+
+
+def _make_frames(
+    first: np.ndarray, second: np.ndarray
+) -> tuple[np.ndarray, Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]]:
+    """Make frames by Gram-Schmidt, with the map back for their first two axes."""
+
+    def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return np.sum(a * b, axis=1, keepdims=True)
+
+    main = normalize(first)
+    rest = second - dot(second, main) * main
+    side = normalize(rest)
+
+    def pull_back(gradient: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        by_rest = (gradient[:, 1] - dot(gradient[:, 1], side) * side) / dot(rest, side)
+        by_main = (
+            gradient[:, 0] - dot(second, main) * by_rest - dot(by_rest, main) * second
+        )
+        by_first = (by_main - dot(by_main, main) * main) / dot(first, main)
+        return by_first, by_rest - dot(by_rest, main) * main
+
+    return np.stack([main, side, np.cross(side, main)], axis=1), pull_back

@@ -1,0 +1,136 @@
+"""Choosing which slots of a helmet to fill."""
+
+import mne
+import numpy as np
+from mne.utils import logger, verbose
+from numpy.typing import ArrayLike
+
+from ..arrays.volumes import SamplingVolume
+from ..head.anatomy import Anatomy, resolve_anatomy
+from ..head.forward import make_brain_forward
+from ..metrics.noise_amplification import compute_noise_amplification
+from ..physics.harmonics import MU_0
+from ..physics.subspaces import degree_norms
+from ..sensors.basis import external_subspace, integrate_basis
+from ..sensors.checks import check_count, check_type
+from ..sensors.gain import match_forward
+from ..sensors.geometry import Geometry, group_channels, read_geometry
+from ..sensors.noise import channel_noise, drop_covariance_bads
+from ..sensors.orders import check_enough_sensors, choose_orders
+from ..sensors.picks import pick_named
+from .capacity import NOISE_STD, Label, scale_signal
+from .criteria import check_criterion
+from .exchange import AmplificationChoice, CapacityChoice, choose_subset
+from .goals import Expansion
+
+
+@verbose
+def select_slots(
+    info: mne.Info,
+    n_sensors: int,
+    *,
+    criterion: str,
+    forward: mne.Forward | None = None,
+    anatomy: Anatomy | None = None,
+    label: Label | None = None,
+    source_std: float | None = None,
+    noise_std: float = NOISE_STD,
+    volume: SamplingVolume | ArrayLike | None = None,
+    int_order: int | None = None,
+    ext_order: int | None = None,
+    origin: ArrayLike | str = "auto",
+    verbose: bool | str | int | None = None,
+) -> mne.Info:
+    """Choose the slots of a helmet in which a smaller number of sensors do best.
+
+    The least useful slots are emptied one by one, and then slots are exchanged while
+    that helps, from several starts. The result is the same on every run.
+
+    Parameters
+    ----------
+    info : mne.Info
+        The helmet with every slot filled. Channels within 2 mm of each other are one
+        sensor, and are chosen together. Bad channels are left out.
+    n_sensors : int
+        The number of slots to fill.
+    criterion : "noise_amplification" | "mean_amplification" | "capacity"
+        Lower the largest or the mean value of :func:`compute_noise_amplification`, or
+        raise :func:`compute_information_capacity`.
+    forward : mne.Forward | None
+        The helmet's lead field, for the capacity. None computes it on ``anatomy``,
+        for which the helmet must be seated.
+    anatomy : Anatomy | None
+        The head, if there is no ``forward``. None is the fsaverage template.
+    label : mne.Label | None
+        Count the capacity for these sources alone. None takes them all.
+    source_std, noise_std : float
+        For the capacity, as in :func:`optimize_array`.
+    volume : SamplingVolume | array-like, shape (n_points, 3) | None
+        Where amplification is taken. None means at every slot, filled or not.
+    int_order, ext_order : int | None
+        The orders of the amplification. None suits them to the chosen channels, as
+        :func:`evaluate_array` does.
+    origin : array-like, shape (3,) | "auto"
+        As in :func:`compute_multipole_basis`, for the whole helmet.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
+
+    Returns
+    -------
+    info : mne.Info
+        The chosen channels, in their order in the helmet.
+    """
+    criterion = check_criterion(criterion, label)
+    info = drop_covariance_bads(info)
+    geometry = read_geometry(info)
+    slots = group_channels(geometry.positions)
+    sizes = np.bincount(slots)
+    n_sensors = check_count(n_sensors, "n_sensors", 1, len(sizes))
+    choice: AmplificationChoice | CapacityChoice
+    if criterion == "capacity":
+        if forward is None:
+            forward = make_brain_forward(info, resolve_anatomy(anatomy))
+        check_type(forward, mne.Forward, "forward")
+        signal = scale_signal(forward, label, source_std, noise_std)
+        signal = signal[match_forward(forward, info)]
+        signal /= channel_noise(geometry, None)[:, None]
+        choice = CapacityChoice(_stack_by_slot(signal, slots))
+    else:
+        n_channels = np.sort(sizes)[-n_sensors:].sum()
+        if int_order is not None and ext_order is not None and np.ptp(sizes) == 0:
+            check_enough_sensors(n_sensors, int(sizes[0]), int_order, ext_order)
+        orders = choose_orders(int(n_channels), int_order, ext_order)
+        if int_order is None and ext_order is None:
+            check_enough_sensors(n_sensors, int(sizes.max()), *orders)
+        # This also refuses a helmet that cannot separate the moments when full.
+        full = compute_noise_amplification(
+            info, volume, origin=origin, int_order=orders[0], ext_order=orders[1]
+        )
+        logger.info(f"Amplification is taken at orders {orders[0]} and {orders[1]}")
+        basis, fields = _expand(geometry, full.origin, orders, full.points)
+        is_mean = criterion == "mean_amplification"
+        choice = AmplificationChoice(_stack_by_slot(basis, slots), fields, is_mean)
+    chosen = np.isin(slots, choose_subset(choice, len(sizes), n_sensors))
+    logger.info(f"Chose {n_sensors} of {len(sizes)} slots")
+    return pick_named(info, np.array(geometry.ch_names)[chosen].tolist())
+
+
+def _expand(
+    geometry: Geometry, origin: np.ndarray, orders: tuple[int, int], points: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the basis, external columns first, and the internal fields at the points."""
+    noise_std = channel_noise(geometry, None)
+    internal = integrate_basis(geometry, origin, orders[0], 0) / noise_std[:, None]
+    norms = degree_norms(internal, orders[0])
+    fields = MU_0 * Expansion(origin, 1.0, *orders).sample(points) / norms
+    external = external_subspace(geometry, noise_std, orders[1])
+    return np.hstack([external, internal / norms]), fields
+
+
+def _stack_by_slot(rows: np.ndarray, slots: np.ndarray) -> np.ndarray:
+    """Arrange rows as (n_slots, n_axes, ...); a slot with fewer axes gets zeros."""
+    sizes = np.bincount(slots)
+    stacked = np.zeros((len(sizes), sizes.max(), rows.shape[1]))
+    for slot, size in enumerate(sizes):
+        stacked[slot, :size] = rows[slots == slot]
+    return stacked

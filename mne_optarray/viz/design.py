@@ -1,0 +1,72 @@
+"""The progress of a design, and the slots that were chosen."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
+
+from ..design.history import DesignHistory
+from . import canvas
+from .amplification import flatten, frame_flat_map
+
+_SIZE = (10, 3.5)
+
+
+def plot_history(
+    history: DesignHistory, axes: Sequence[Axes] | None, show: bool
+) -> Figure:
+    """Draw the convergence in a user's axes or in a pyplot figure."""
+    figure, row = canvas.prepare_axes(axes, 2, _SIZE)
+    _draw_history(row, history)
+    return canvas.finish(figure, show)
+
+
+def draw_history(history: DesignHistory) -> Figure:
+    """Draw the convergence for a report."""
+    figure, grid = canvas.make_grid(1, 2, _SIZE)
+    _draw_history(list(grid[0]), history)
+    return figure
+
+
+def draw_slots(slots: np.ndarray, choices: Mapping[str, np.ndarray]) -> Figure:
+    """Draw flat maps of slots, given about the head's centre, and which are filled."""
+    figure, grid = canvas.make_grid(1, len(choices), (4.6 * len(choices), 4.8))
+    flat = flatten(slots)
+    for axes, (name, is_filled) in zip(grid[0], choices.items(), strict=True):
+        axes.scatter(*flat[is_filled].T, s=90, c=canvas.PALETTE[0], label="Filled")
+        axes.scatter(*flat[~is_filled].T, s=90, c="w", edgecolors="0.5", label="Empty")
+        frame_flat_map(axes, 1.12 * np.linalg.norm(flat, axis=1).max())
+        axes.set_title(name)
+    handles = grid[0, 0].collections
+    figure.legend(handles=handles, loc="outside lower center", ncols=2, frameon=False)
+    return figure
+
+
+def _draw_history(row: list[Axes], history: DesignHistory) -> None:
+    styles = canvas.line_styles()
+    for axes, values, label in (
+        (row[0], history.max, "Maximum"),
+        (row[0], history.mean, "Mean"),
+        (row[1], history.capacity, None),
+    ):
+        axes.plot(history.iterations, values, label=label, ms=4, **next(styles))
+    if np.isfinite(history.max).any():
+        row[0].set_yscale("log")
+        is_narrow = history.max.max() < 300 * history.mean.min()
+        row[0].yaxis.set_major_locator(
+            LogLocator(subs=(1, 2, 5) if is_narrow else (1,))
+        )
+        row[0].yaxis.set_major_formatter("{x:g}")
+        row[0].yaxis.set_minor_formatter(NullFormatter())
+        row[0].legend(frameon=False)
+    for axes, values, label in (
+        (row[0], history.max, "Noise amplification (ratio)"),
+        (row[1], history.capacity, "Information capacity (bits/sample)"),
+    ):
+        axes.set(xlabel="Iteration", ylabel=label)
+        canvas.tidy(axes)
+        if not np.isfinite(values).any():
+            axes.set(xticks=[], yticks=[])
+            axes.text(0.5, 0.5, "Not defined", ha="center", transform=axes.transAxes)
