@@ -19,6 +19,7 @@ benchmark: $(VENV)/.test
 	$(BIN)/python benchmarks/papers.py
 	$(BIN)/python benchmarks/against_mne.py
 	$(BIN)/python benchmarks/evaluate.py $(HELMETS)
+	$(BIN)/python benchmarks/dimension.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/tuning.py $(HELMETS)
 	$(BIN)/python benchmarks/design.py $(HELMETS)
 

@@ -13,13 +13,26 @@ from .head.anatomy import Anatomy, read_anatomy
 from .head.forward import make_forward
 from .metrics.attenuation import compute_attenuation
 from .metrics.capacity import compute_information_capacity
+from .metrics.data_snr import compute_data_snr
 from .metrics.dimension import compute_signal_space_dimension
+from .metrics.functional_parameters import (
+    compute_forward_dimension,
+    fit_functional_parameters,
+)
 from .metrics.leverage import compute_leverage
 from .metrics.multipole_parameters import (
     MultipoleParameters,
     compute_anatomical_parameters,
 )
 from .metrics.noise_amplification import NoiseAmplification, compute_noise_amplification
+from .metrics.resolution import (
+    SpatialResolution,
+    compute_array_resolution,
+    compute_resolution,
+    compute_resolution_index,
+    compute_sensitivity_spectrum,
+    compute_sensors_needed,
+)
 from .metrics.variance_explained import (
     compute_sufficient_order,
     compute_sufficient_rank,
@@ -35,6 +48,7 @@ from .tuning.result import FilterTuning
 from .tuning.tune import tune_maxwell_filter
 from .viz.curves import plot_attenuation, plot_leverage, plot_variance_explained
 from .viz.layout import plot_array
+from .viz.resolution import plot_resolution
 from .viz.sources import plot_source_map
 
 __version__: str
@@ -48,18 +62,27 @@ __all__ = [
     "MultipoleParameters",
     "NoiseAmplification",
     "SamplingVolume",
+    "SpatialResolution",
     "compute_anatomical_parameters",
+    "compute_array_resolution",
     "compute_attenuation",
+    "compute_data_snr",
+    "compute_forward_dimension",
     "compute_information_capacity",
     "compute_leverage",
     "compute_multipole_basis",
     "compute_noise_amplification",
+    "compute_resolution",
+    "compute_resolution_index",
+    "compute_sensitivity_spectrum",
+    "compute_sensors_needed",
     "compute_signal_space_dimension",
     "compute_sufficient_order",
     "compute_sufficient_rank",
     "compute_variance_explained",
     "evaluate_array",
     "fit_array",
+    "fit_functional_parameters",
     "make_array_info",
     "make_forward",
     "make_helmet_array",
@@ -74,6 +97,7 @@ __all__ = [
     "plot_array",
     "plot_attenuation",
     "plot_leverage",
+    "plot_resolution",
     "plot_source_map",
     "plot_variance_explained",
     "read_anatomy",

@@ -6,6 +6,10 @@ from mne.transforms import Transform, apply_trans
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
+from mne_optarray.physics.harmonics import multipole_fields
+from mne_optarray.physics.points import normalize, tangent_axes
+from mne_optarray.sensors.geometry import read_geometry
+
 ORIGIN = np.array([0.0, 0.01, 0.04])
 
 
@@ -78,3 +82,46 @@ def table_rows(info, scale=1.0):
 
 def join_rows(rows, separator="\t", newline="\n"):
     return "".join(separator.join(row) + newline for row in rows)
+
+
+def kernel_series(info, parameters, order=45):
+    """Wens's matrix S, term by term, from harmonics that agree with MNE's."""
+    radius, geometry = parameters.brain_radius, read_geometry(info)
+    x, normals = (
+        (geometry.points - parameters.origin) / radius,
+        geometry.weighted_normals,
+    )
+    monopole = (
+        np.sum(x * normals, 1) / np.linalg.norm(x, axis=1) ** 3 / np.sqrt(4 * np.pi)
+    )
+    fields = np.c_[monopole, multipole_fields(x, normals, order, 0) / (4e-7 * np.pi)]
+    columns = np.add.reduceat(fields, geometry.bounds[:-1])
+    return columns * np.where(geometry.is_planar, radius, 1)[:, None]
+
+
+def make_wens_array(places, kind):
+    """Sensors of one of Wens's five types, about the origin, with real gradiometers."""
+    radial = normalize(places)
+    level, uphill = tangent_axes(radial)
+    frames = {
+        "radial": [(level, uphill, radial)],
+        "axial": [(level, uphill, radial)],
+        "planar": [(uphill, radial, level), (radial, level, uphill)],
+        "triaxial": [
+            (level, uphill, radial),
+            (uphill, radial, level),
+            (radial, level, uphill),
+        ],
+    }[kind.split("_")[0]]
+    if kind == "planar_grad":
+        frames = [(level, uphill, radial), (uphill, -level, radial)]
+    locs = np.vstack([np.hstack([places, *frame]) for frame in frames])
+    info = mne.create_info(
+        len(locs), 1000.0, "grad" if kind == "planar_grad" else "mag"
+    )
+    for channel, loc in zip(info["chs"], locs, strict=True):
+        channel.update(
+            loc=loc, coil_type={"axial_grad": 5001, "planar_grad": 3012}.get(kind, 2000)
+        )
+    info["dev_head_t"] = Transform("meg", "head")
+    return info

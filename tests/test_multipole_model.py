@@ -3,26 +3,13 @@ from dataclasses import replace
 import mne
 import numpy as np
 import pytest
-from helpers import ORIGIN, axes, diagonal_cov, positions, scramble
+from helpers import ORIGIN, axes, diagonal_cov, kernel_series, positions, scramble
 from numpy.testing import assert_allclose
 
 import mne_optarray as opt
 from mne_optarray.physics.points import spiral_directions
-from mne_optarray.sensors.geometry import read_geometry
 
 FUNCTIONAL = opt.MultipoleParameters(ORIGIN, 0.1, 0.054, 12.5)
-
-
-def series(info, parameters, order=45):
-    """Wens's matrix S, term by term, from the basis that MNE's agrees with."""
-    radius, geometry = parameters.brain_radius, read_geometry(info)
-    degrees = np.repeat(np.arange(1, order + 1), np.arange(3, 2 * order + 2, 2))
-    basis = opt.compute_multipole_basis(info, parameters.origin, order, 0)
-    basis *= radius ** (degrees + 2) / (4e-7 * np.pi)
-    x = (geometry.points - parameters.origin) / radius
-    radial = np.sum(x * geometry.weighted_normals, 1) / np.linalg.norm(x, axis=1) ** 3
-    monopole = np.add.reduceat(radial, geometry.bounds[:-1]) / np.sqrt(4 * np.pi)
-    return np.c_[monopole, basis] * np.where(geometry.is_planar, radius, 1)[:, None]
 
 
 @pytest.mark.parametrize("snr", [1.0, 12.5, 300.0])
@@ -33,7 +20,7 @@ def test_dimension_agrees_with_the_series(request, name, snr):
         replace(FUNCTIONAL, multipole_snr=snr),
     )
     expected = np.sum(
-        np.linalg.svd(series(info, parameters), compute_uv=False) > 1 / snr
+        np.linalg.svd(kernel_series(info, parameters), compute_uv=False) > 1 / snr
     )
     assert opt.compute_signal_space_dimension(info, parameters) == expected
     assert opt.compute_signal_space_dimension(scramble(info, 0), parameters) == expected
@@ -71,7 +58,7 @@ def test_anatomical_parameters_of_the_sample_subject(sample, sample_info):
 @pytest.mark.parametrize("projected", [False, True])
 def test_multipole_snr_is_recovered_from_the_model(projected):
     info = opt.make_helmet_array(40, 0.2, n_axes=2)
-    model = series(info, opt.compute_anatomical_parameters(info))
+    model = kernel_series(info, opt.compute_anatomical_parameters(info))
     # The data's noise includes the tenth that regularisation adds to the empty room.
     matrix = 1.1e-26 * (7.0**2 * model @ model.T + np.eye(80))
     projs = mne.preprocessing.compute_proj_hfc(info, order=2) if projected else []

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial import ConvexHull
 from scipy.special import sph_harm_y
 
-from mne_optarray.head.bem_gain import read_bem_mesh
+from mne_optarray.head.bem_gain import read_bem_meshes
 from mne_optarray.physics.harmonics import MU_0, degree_columns, multipole_fields
 from mne_optarray.physics.kernel import multipole_kernel
 from mne_optarray.physics.mesh import Mesh
@@ -101,7 +101,9 @@ def test_distance_and_side_of_the_scalp(anatomy):
 
 def test_points_above_a_creased_skull_base_are_inside(anatomy):
     points = np.array([[0.0345, -0.015, 0.0311], [0.0371, 0.0129, 0.0237]])
-    assert (read_bem_mesh(anatomy).nearest(points).distance < -0.01).all()
+    assert (
+        read_bem_meshes(anatomy.bem, anatomy.trans)[0].nearest(points).distance < -0.01
+    ).all()
 
 
 def test_sphere_fit():

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 import mne_optarray as opt
 from mne_optarray.report.catalog import SCORES
 from mne_optarray.report.evaluation import share_orders
-from mne_optarray.report.orders import choose_orders
+from mne_optarray.sensors.orders import choose_orders
 from mne_optarray.viz.canvas import make_grid
 
 

@@ -68,7 +68,7 @@ def _read_fif(path: Path) -> mne.Info:
     try:
         with warnings.catch_warnings():
             # MNE only warns of a file cut short; any real loss raises next.
-            warnings.filterwarnings("ignore", "Invalid tag")
+            warnings.filterwarnings("ignore", "Invalid tag|.*naming conventions")
             info = mne.io.read_info(path, verbose=False)
     except Exception as error:  # the reader fails in many ways on a damaged file
         raise ValueError(

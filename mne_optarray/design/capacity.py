@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 
 from ..arrays.regions import Region
 from ..head.anatomy import Anatomy
-from ..head.bem_gain import read_bem_mesh
+from ..head.bem_gain import read_bem_meshes
 from ..head.forward import make_brain_forward
 from ..physics.points import normalize, tangent_axes
 from ..physics.subspaces import principal_axes
@@ -66,7 +66,7 @@ class CapacityGoal:
         source_std: float | None,
         noise_std: float,
     ) -> None:
-        skull = read_bem_mesh(anatomy)
+        skull = read_bem_meshes(anatomy.bem, anatomy.trans)[-1]
         self._charges = (skull.vertices - _CHARGE_DEPTH * skull.normals)[:_N_CHARGES]
         positions, axes = _place_probes(region, extra)
         info = build_info(positions, axes, None, "point")

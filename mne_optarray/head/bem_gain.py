@@ -1,41 +1,65 @@
-"""The lead field of MNE's one-layer BEM solution.
+"""The lead field of MNE's BEM solution.
 
 The formulas are MNE's, arranged as matrix products so that they are quick without a
-compiler.
+compiler. The potentials of the sources are computed once for all arrays.
 """
 
 import mne
 import numpy as np
-from mne.transforms import apply_trans, invert_transform
+from mne.transforms import Transform, apply_trans, invert_transform
 
-from ..physics.dipoles import dipole_fields, weighted_potentials
+from ..physics.dipoles import dipole_fields, dipole_potentials
 from ..physics.mesh import Mesh
 from ..sensors.geometry import Geometry
-from .anatomy import Anatomy
 
-_SOURCES_PER_BLOCK = 2048
-
-
-def read_bem_mesh(anatomy: Anatomy) -> Mesh:
-    """Put the BEM's surface in the head frame."""
-    surface = anatomy.bem["surfs"][0]
-    vertices = apply_trans(invert_transform(anatomy.trans), surface["rr"])
-    return Mesh(vertices, surface["tris"])
+# Potentials are kept up to this many bytes; those of further sources are recomputed.
+MOST_KEPT = 600e6
+_SOURCES_PER_BLOCK = 1024
 
 
-def compute_bem_gain(
-    geometry: Geometry, sources: np.ndarray, skull: Mesh, bem: mne.bem.ConductorModel
-) -> np.ndarray:
-    """Compute the gain for dipoles along x, y and z: channels by 3 n_sources."""
-    coils = (geometry.points, geometry.weighted_normals, geometry.bounds)
-    # Volume currents act as dipoles normal to the surface, of strength -sigma V dA.
-    areas = skull.vertex_areas
-    per_potential = -np.sum(dipole_fields(skull.vertices, *coils) * areas, axis=2)
-    # The solution turns twice the unbounded potential into V, and sigma cancels.
-    weights = 2 * per_potential @ bem["solution"]
-    gain = np.empty((len(geometry), len(sources), 3))
-    for start in range(0, len(sources), _SOURCES_PER_BLOCK):
-        block = slice(start, start + _SOURCES_PER_BLOCK)
-        gain[:, block] = dipole_fields(sources[block], *coils)
-        gain[:, block] += weighted_potentials(sources[block], skull.vertices, weights)
-    return gain.reshape(len(geometry), -1)
+def read_bem_meshes(bem: mne.bem.ConductorModel, trans: Transform) -> list[Mesh]:
+    """Put a BEM's surfaces in the head frame. The inner skull comes last."""
+    to_head = invert_transform(trans)
+    return [Mesh(apply_trans(to_head, s["rr"]), s["tris"]) for s in bem["surfs"]]
+
+
+class BemGain:
+    """The gain of some sources in a BEM of any number of layers."""
+
+    def __init__(
+        self, bem: mne.bem.ConductorModel, trans: Transform, sources: np.ndarray
+    ) -> None:
+        meshes = read_bem_meshes(bem, trans)
+        sizes = [len(mesh.vertices) for mesh in meshes]
+        self._vertices = np.vstack([mesh.vertices for mesh in meshes])
+        # Volume currents act as dipoles normal to a surface, of strength -sigma V dA.
+        self._currents = -np.vstack([mesh.vertex_areas for mesh in meshes])
+        self._currents *= np.repeat(bem["field_mult"], sizes)[:, None]
+        self._source_factors = np.repeat(bem["source_mult"], sizes)
+        self._solution, self._sources = bem["solution"], sources
+        self._kept: list[np.ndarray] = []
+
+    def compute(self, geometry: Geometry) -> np.ndarray:
+        """Compute the gain for dipoles along x, y and z: (n_channels, n_sources, 3)."""
+        coils = (geometry.points, geometry.weighted_normals, geometry.bounds)
+        fields = dipole_fields(self._vertices, *coils)
+        weights = np.einsum("cvx,vx->cv", fields, self._currents)
+        weights = weights.astype(self._solution.dtype) @ self._solution
+        # Single precision halves the time and the memory, for an error near 1e-6.
+        weights = (weights * self._source_factors).astype(np.float32)
+        gain = np.empty((len(geometry), len(self._sources), 3))
+        for index, start in enumerate(range(0, len(self._sources), _SOURCES_PER_BLOCK)):
+            block = slice(start, start + _SOURCES_PER_BLOCK)
+            secondary = weights @ self._get_potentials(index, block)
+            gain[:, block] = dipole_fields(self._sources[block], *coils)
+            gain[:, block] += secondary.reshape(len(geometry), -1, 3)
+        return gain
+
+    def _get_potentials(self, index: int, block: slice) -> np.ndarray:
+        if index < len(self._kept):
+            return self._kept[index]
+        potentials = dipole_potentials(self._sources[block], self._vertices)
+        n_bytes = potentials.nbytes + sum(kept.nbytes for kept in self._kept)
+        if index == len(self._kept) and n_bytes <= MOST_KEPT:
+            self._kept = [*self._kept[:index], potentials]
+        return potentials

@@ -1,35 +1,50 @@
 """An ``mne.Forward`` for a gain that MNE did not compute.
 
-MNE has no public constructor, so a cheap forward is made and then refilled.
+MNE has no public constructor, so a cheap forward is made once and then refilled.
 """
 
-from collections.abc import Callable
+from copy import deepcopy
+from functools import cached_property
 
 import mne
 import numpy as np
 from mne.transforms import Transform
 
-from ..sensors.coils import SENSOR_COILS
+from ..sensors.info import build_info
 
 
-def build_forward(
-    info: mne.Info,
-    trans: Transform,
-    src: mne.SourceSpaces,
-    compute_gain: Callable[[np.ndarray], np.ndarray],
-) -> mne.Forward:
-    """Make a free-orientation forward; ``compute_gain`` gets head-frame sources."""
-    points = info.copy()
-    for channel in points["chs"]:
-        channel["coil_type"] = SENSOR_COILS["point"]
-    unbounded = mne.make_sphere_model(head_radius=None, verbose=False)
-    with np.errstate(all="ignore"):  # this gain is thrown away
-        forward = mne.make_forward_solution(
-            points, trans, src, unbounded, eeg=False, verbose=False
-        )
-    for channel, original in zip(forward["info"]["chs"], info["chs"], strict=True):
-        channel["coil_type"] = original["coil_type"]
-    forward["sol"]["data"] = compute_gain(forward["source_rr"])
-    # Saving and converting start again from this copy.
-    forward["_orig_sol"] = forward["sol"]["data"].copy()
-    return forward
+class ForwardMould:
+    """All of a forward that does not depend on the sensors."""
+
+    def __init__(self, trans: Transform, src: mne.SourceSpaces) -> None:
+        info = build_info(np.array([[0.3, 0.4, 1.0]]), np.eye(1, 3), None, "point")
+        info["dev_head_t"] = Transform("meg", "head")
+        unbounded = mne.make_sphere_model(head_radius=None, verbose=False)
+        with np.errstate(all="ignore"):  # this gain is thrown away
+            self._free = mne.make_forward_solution(
+                info, trans, src, unbounded, eeg=False, verbose=False
+            )
+        self.sources: np.ndarray = self._free["source_rr"]  # in the head frame
+
+    @cached_property
+    def _fixed(self) -> mne.Forward:
+        return mne.convert_forward_solution(self._free, force_fixed=True, verbose=False)
+
+    def fill(self, info: mne.Info, gain: np.ndarray, fixed: bool) -> mne.Forward:
+        """Make a forward from the gain along x, y and z: (n_channels, n_sources, 3)."""
+        forward = (self._fixed if fixed else self._free).copy()
+        names = list(info["ch_names"])
+        own = {key: deepcopy(info[key]) for key in ("chs", "dev_head_t")}
+        own.update(ch_names=names, nchan=len(names))
+        forward["info"] = mne.Info({**forward["info"], **own})
+        # Saving and converting start again from this, so it is always free.
+        forward["_orig_sol"] = gain.reshape(len(gain), -1)
+        if fixed:
+            data = np.einsum("csx,sx->cs", gain, forward["source_nn"]).astype(
+                np.float32
+            )
+        else:
+            data = forward["_orig_sol"].copy()
+        forward["sol"].update(data=data, nrow=len(names), row_names=list(names))
+        forward["nchan"] = len(names)
+        return forward

@@ -1,17 +1,14 @@
 """Forward models."""
 
 import mne
-from mne.io.constants import FIFF
-from mne.transforms import apply_trans, invert_transform
-from mne.utils import logger, verbose
+from mne.utils import verbose
 
-from ..physics.mesh import Mesh
-from ..sensors.checks import check_choice
-from ..sensors.geometry import read_geometry
+from ..sensors.checks import check_choice, check_type
+from ..sensors.geometry import Geometry, read_geometry
 from ..sensors.picks import pick_named
-from .anatomy import Anatomy, describe_anatomy
-from .bem_gain import compute_bem_gain, read_bem_mesh
-from .container import build_forward
+from .anatomy import Anatomy
+from .bem_gain import read_bem_meshes
+from .conductors import MODELS, load_conductor
 from .shape import HeadShape, check_on_head
 
 
@@ -23,9 +20,13 @@ def make_forward(
     model: str = "bem",
     src: str | mne.SourceSpaces = "cortex",
     fixed: bool = True,
+    bem: mne.bem.ConductorModel | None = None,
     verbose: bool | str | int | None = None,
 ) -> mne.Forward:
     """Make the lead field of an array's good MEG channels.
+
+    What depends only on the head is kept in memory, up to 600 MB, so further arrays on
+    the same head and sources are quicker than the first.
 
     Parameters
     ----------
@@ -33,15 +34,19 @@ def make_forward(
         The array. It needs a ``dev_head_t`` that puts every sensor outside the scalp.
     anatomy : Anatomy | None
         The head. None is the fsaverage template.
-    model : "bem"
-        The conductor: a boundary-element model of the inner skull. The result is
-        that of :func:`mne.make_forward_solution` with ``anatomy.bem``.
+    model : "bem" | "single_shell" | "sphere"
+        The conductor. ``"bem"`` gives the result of :func:`mne.make_forward_solution`.
+        ``"sphere"`` is concentric with a sphere fitted to the inner skull, and
+        ``"single_shell"`` corrects that to the skull's shape, as Nolte does.
     src : "cortex" | "volume" | mne.SourceSpaces
         The anatomy's cortical sources, its 5 mm grid, or sources of your own. Any
         outside the inner skull are left out.
     fixed : bool
         Whether to hold each source along its normal. Grids have no normals, so
         their orientations are always free.
+    bem : mne.bem.ConductorModel | None
+        A solution of one or three layers for this head, from
+        :func:`mne.make_bem_solution`. None is ``anatomy.bem``, which has one.
     verbose : bool | str | int | None
         The logging level, as in MNE.
 
@@ -49,8 +54,14 @@ def make_forward(
     -------
     forward : mne.Forward
         The lead field, in T (or T/m) per A m.
+
+    References
+    ----------
+    Nolte (2003). The magnetic lead field theorem in the quasi-static approximation and
+    its use for magnetoencephalography forward calculation in realistic volume
+    conductors. Phys. Med. Biol. 48, 3637.
     """
-    check_choice(model, "model", ["bem"])
+    model = check_choice(model, "model", MODELS)
     geometry = read_geometry(info)
     check_on_head(info)
     head = HeadShape(anatomy)
@@ -59,18 +70,13 @@ def make_forward(
     if not isinstance(src, mne.SourceSpaces):
         is_cortex = check_choice(src, "src", ["cortex", "volume"]) == "cortex"
         src = anatomy.src if is_cortex else anatomy.volume_src
-    skull = read_bem_mesh(anatomy)
-    forward = build_forward(
-        pick_named(info, geometry.ch_names),
-        anatomy.trans,
-        _keep_sources_inside(src, skull, anatomy),
-        lambda sources: compute_bem_gain(geometry, sources, skull, anatomy.bem),
-    )
-    if fixed and all(map(_has_normals, src)):
-        mne.convert_forward_solution(
-            forward, force_fixed=True, copy=False, verbose=False
-        )
-    return forward
+    bem = anatomy.bem if bem is None else _check_bem(bem)
+    if len(bem["surfs"]) > 1 and model == "bem":
+        _check_outside_layers(geometry, bem, anatomy)
+    conductor = load_conductor(anatomy, model, src, bem)
+    gain = conductor.gain.compute(geometry)
+    is_fixed = bool(fixed) and all(map(_has_normals, src))
+    return conductor.mould.fill(pick_named(info, geometry.ch_names), gain, is_fixed)
 
 
 def make_brain_forward(info: mne.Info, anatomy: Anatomy) -> mne.Forward:
@@ -79,31 +85,25 @@ def make_brain_forward(info: mne.Info, anatomy: Anatomy) -> mne.Forward:
     return make_forward(info, anatomy, src=src, verbose=False)
 
 
-def _keep_sources_inside(
-    src: mne.SourceSpaces, skull: Mesh, anatomy: Anatomy
-) -> mne.SourceSpaces:
-    src = src.copy()
-    n_given = sum(space["nuse"] for space in src)
-    for space in src:
-        points = space["rr"][space["vertno"]]
-        if space["coord_frame"] == FIFF.FIFFV_COORD_MRI:
-            points = apply_trans(invert_transform(anatomy.trans), points)
-        inside = skull.nearest(points).distance < 0
-        # A skull's base can fold over itself, so no source goes on that test alone.
-        inside[~inside] = skull.encloses(points[~inside])
-        space["inuse"][space["vertno"][~inside]] = 0
-        space.update(vertno=space["vertno"][inside], nuse=int(inside.sum()))
-        if space.get("patch_inds") is not None:
-            space["patch_inds"] = space["patch_inds"][inside]
-    n_kept = sum(space["nuse"] for space in src)
-    if not n_kept:
+def _check_bem(bem: mne.bem.ConductorModel) -> mne.bem.ConductorModel:
+    check_type(bem, mne.bem.ConductorModel, "bem")
+    if bem["is_sphere"] or bem.get("solver", "mne") != "mne":
         raise ValueError(
-            f"No source lies inside the skull of {describe_anatomy(anatomy)}. Check "
-            "that src belongs to this head and is in metres."
+            "bem must come from mne.make_bem_solution with MNE's own solver. For a "
+            "sphere, use model='sphere'."
         )
-    if n_kept < n_given:
-        logger.info(f"Left out {n_given - n_kept} source(s) outside the inner skull")
-    return src
+    return bem
+
+
+def _check_outside_layers(
+    geometry: Geometry, bem: mne.bem.ConductorModel, anatomy: Anatomy
+) -> None:
+    outer = read_bem_meshes(bem, anatomy.trans)[0]
+    if (inside := outer.nearest(geometry.positions).distance < 0).any():
+        raise ValueError(
+            f"{geometry.names_where(inside)} lie inside the outer layer of bem. Use a "
+            "BEM of this head, or move the sensors out."
+        )
 
 
 def _has_normals(space: dict) -> bool:

@@ -1,8 +1,8 @@
 """How many field patterns stand above the sensor noise."""
 
 import mne
-import numpy as np
 
+from ..physics.subspaces import count_eigenvalues_above
 from ..sensors.checks import check_type
 from ..sensors.geometry import read_geometry
 from .multipole_parameters import MultipoleParameters, compute_field_covariance
@@ -44,4 +44,4 @@ def compute_signal_space_dimension(
     """
     check_type(parameters, MultipoleParameters, "parameters")
     covariance = compute_field_covariance(read_geometry(info), parameters)
-    return int(np.sum(np.linalg.eigvalsh(covariance) > parameters.multipole_snr**-2))
+    return count_eigenvalues_above(covariance, parameters.multipole_snr**-2)

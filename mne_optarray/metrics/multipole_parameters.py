@@ -9,24 +9,23 @@ from mne.utils import logger, verbose
 from ..head.anatomy import Anatomy
 from ..head.shape import HeadShape, check_on_head
 from ..physics.kernel import multipole_kernel
-from ..physics.subspaces import principal_axes
-from ..sensors.checks import check_choice, check_length, check_point, check_positive
+from ..sensors.checks import check_length, check_point, check_positive
 from ..sensors.geometry import Geometry, locate_sensors, read_geometry
-from ..sensors.noise import align_covariance, drop_covariance_bads, make_projector
-from ..sensors.picks import pick_named
+from ..sensors.noise import drop_covariance_bads
+from ..sensors.recordings import read_covariance
+from .data_snr import Measured, measure_snr
 
 # Means over 14 resting adults: Table 1 of Wens (2023).
 PUBLISHED_BRAIN_RADIUS = 0.054
 PUBLISHED_MULTIPOLE_SNR = 12.5
-
-_REGULARIZATION = 0.1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MultipoleParameters:
     """A brain sphere whose multipole moments are independent and equally strong.
 
-    Use :func:`dataclasses.replace` to try other values.
+    Use :func:`dataclasses.replace` to try other values. For sensors with three
+    times the noise, divide ``multipole_snr`` by three.
 
     Attributes
     ----------
@@ -41,6 +40,10 @@ class MultipoleParameters:
         lengths counted in brain radii.
     snr : float | None
         The data's SNR that gave ``multipole_snr``, or None if no data were used.
+    brain_radius_range : tuple of float | None
+        After :func:`fit_functional_parameters`, the radii that fit equally well, in m.
+    forward_dimension : int | None
+        The dimension that they were fitted to.
     """
 
     origin: np.ndarray
@@ -48,6 +51,8 @@ class MultipoleParameters:
     brain_radius: float
     multipole_snr: float
     snr: float | None = None
+    brain_radius_range: tuple[float, float] | None = None
+    forward_dimension: int | None = None
 
     def __post_init__(self) -> None:
         """Refuse values that would give a plausible but wrong dimension."""
@@ -64,9 +69,13 @@ class MultipoleParameters:
     def __repr__(self) -> str:
         """Give the radii, and the multipole SNR with its source."""
         source = "assumed" if self.snr is None else f"from SNR {self.snr:.3g}"
+        span = ""
+        if self.brain_radius_range:
+            low, high = self.brain_radius_range
+            span = f" ({100 * low:.2f} to {100 * high:.2f} fit)"
         return (
             f"<MultipoleParameters | array {100 * self.array_radius:.1f} cm, brain "
-            f"{100 * self.brain_radius:.1f} cm, ratio {self.radius_ratio:.2f}, "
+            f"{100 * self.brain_radius:.1f} cm{span}, ratio {self.radius_ratio:.2f}, "
             f"multipole SNR {self.multipole_snr:.3g} ({source})>"
         )
 
@@ -76,8 +85,8 @@ def compute_anatomical_parameters(
     info: mne.Info,
     anatomy: Anatomy | None = None,
     *,
-    data_cov: mne.Covariance | None = None,
-    noise_cov: mne.Covariance | None = None,
+    data_cov: Measured | None = None,
+    noise_cov: Measured | None = None,
     picks: str | None = None,
     verbose: bool | str | int | None = None,
 ) -> MultipoleParameters:
@@ -95,10 +104,9 @@ def compute_anatomical_parameters(
         The array, on the head.
     anatomy : Anatomy | None
         The head. None is the fsaverage template.
-    data_cov, noise_cov : mne.Covariance | None
-        A recording and its empty room, filtered alike. Projectors active in either
-        are applied to both and to the model, and a tenth of the mean noise variance
-        is added to the noise. Without them, the multipole SNR is the paper's 12.5.
+    data_cov, noise_cov : mne.Covariance | mne.io.Raw | None
+        A recording and its empty room, as in :func:`compute_data_snr`. Without them,
+        the multipole SNR is the paper's 12.5.
     picks : "mag" | "grad" | None
         The channel type to take from the covariances. None is ``"mag"`` if the array
         has any, else ``"grad"``.
@@ -117,6 +125,9 @@ def compute_anatomical_parameters(
     """
     if (data_cov is None) != (noise_cov is None):
         raise ValueError("Give both data_cov and noise_cov, or neither.")
+    if data_cov is not None and noise_cov is not None:
+        data_cov = read_covariance(data_cov, "data_cov")[0]
+        noise_cov = read_covariance(noise_cov, "noise_cov")[0]
     info = drop_covariance_bads(info, data_cov=data_cov, noise_cov=noise_cov)
     check_on_head(info)
     geometry = read_geometry(info)
@@ -134,11 +145,9 @@ def compute_anatomical_parameters(
         logger.info("No covariances: taking the multipole SNR from Wens (2023)")
         return parameters
 
-    geometry = read_geometry(pick_named(info, _pick_one_type(geometry, picks)))
-    snr, reduction = _measure_snr(data_cov, noise_cov, geometry.ch_names)
-    model = reduction @ compute_field_covariance(geometry, parameters) @ reduction.T
-    multipole_snr = float(np.sqrt(len(model) * (snr - 1) / np.trace(model)))
-    return replace(parameters, multipole_snr=multipole_snr, snr=snr)
+    measured = measure_snr(info, data_cov, noise_cov, picks)
+    model = compute_field_covariance(read_geometry(measured.info), parameters)
+    return replace(parameters, multipole_snr=measured.fit(model)[0], snr=measured.snr)
 
 
 def compute_field_covariance(
@@ -160,7 +169,7 @@ def compute_field_covariance(
     per_length = np.where(geometry.is_planar, radius, 1.0)
     normals = geometry.weighted_normals
     covariance = np.empty((len(geometry), len(geometry)))
-    blocks = list(geometry.blocks(200))
+    blocks = list(geometry.blocks(100))
     for index, (rows, x, row_starts) in enumerate(blocks):
         for columns, y, column_starts in blocks[index:]:
             block = multipole_kernel(points[x], normals[x], points[y], normals[y])
@@ -171,36 +180,3 @@ def compute_field_covariance(
     covariance *= per_length
     covariance *= per_length[:, None]
     return covariance
-
-
-def _pick_one_type(geometry: Geometry, picks: str | None) -> list[str]:
-    if picks is None:
-        picks = "grad" if geometry.is_planar.all() else "mag"
-    wanted = geometry.is_planar == (
-        check_choice(picks, "picks", ["mag", "grad"]) == "grad"
-    )
-    if not wanted.any():
-        raise ValueError(f"The array has no good {picks!r} channel. Use picks=None.")
-    logger.info(f"Measuring the SNR on {wanted.sum()} {picks!r} channels")
-    return [geometry.ch_names[index] for index in np.flatnonzero(wanted)]
-
-
-def _measure_snr(
-    data_cov: mne.Covariance, noise_cov: mne.Covariance, ch_names: list[str]
-) -> tuple[float, np.ndarray]:
-    """Give the SNR, and the map from channels to the space both covariances span."""
-    data = align_covariance(data_cov, ch_names, "data_cov")
-    noise = align_covariance(noise_cov, ch_names, "noise_cov")
-    reduction = make_projector([*data_cov["projs"], *noise_cov["projs"]], ch_names)
-    for matrix in (data, noise):
-        reduction = principal_axes(reduction @ matrix @ reduction.T)[1].T @ reduction
-    data, noise = (reduction @ matrix @ reduction.T for matrix in (data, noise))
-    noise += _REGULARIZATION * np.mean(np.diag(noise)) * np.eye(len(noise))
-    snr = float(np.trace(np.linalg.solve(noise, data)) / len(noise))
-    if snr <= 1:
-        raise ValueError(
-            f"The SNR is {snr:.2g}, but the data must hold more power than the empty "
-            "room. Check that data_cov and noise_cov are not swapped, and that both "
-            "come from unaveraged data with the same filter band and cleaning."
-        )
-    return snr, reduction

@@ -1,4 +1,4 @@
-"""Fields and potentials of current dipoles in an unbounded medium."""
+"""Fields and potentials of current dipoles in an unbounded medium or in a sphere."""
 
 import numpy as np
 from scipy import sparse
@@ -6,8 +6,8 @@ from scipy.spatial.distance import cdist
 
 from .harmonics import MU_0
 
-# Pairs of points are handled in blocks of about this many.
-_BLOCK = 1_000_000
+# Pairs of points are handled in blocks of about this many, which fit a CPU's cache.
+_BLOCK = 40_000
 
 
 def dipole_fields(
@@ -22,34 +22,77 @@ def dipole_fields(
     in T per A m, with shape (n_coils, n_sources, 3).
     """
     # (q x (r - s)) . n = q . (r x n - s x n): only 1 / distance^3 depends on both.
-    terms = np.c_[np.cross(points, weighted_normals), weighted_normals]
-    layout = (np.arange(len(points)), bounds)
-    summing = sparse.vstack([sparse.csr_array((term, *layout)) for term in terms.T])
-    sums = _sum_inverse_cubes(summing.tocsr(), points, sources)
-    sums = np.moveaxis(sums.reshape(6, -1, len(sources)), 0, -1)
-    return MU_0 / (4 * np.pi) * (sums[..., :3] - np.cross(sources, sums[..., 3:]))
-
-
-def weighted_potentials(
-    sources: np.ndarray, points: np.ndarray, weights: np.ndarray
-) -> np.ndarray:
-    """Sum the potentials of unit dipoles over points, at unit conductivity.
-
-    ``weights`` has a row for each sum, and the result has shape (n_sums, n_sources, 3).
-    """
-    stacked = np.vstack([*(weights * column for column in points.T), weights])
-    sums = _sum_inverse_cubes(stacked, points, sources)
-    sums = np.moveaxis(sums.reshape(4, -1, len(sources)), 0, -1)
-    return (sums[..., :3] - sources * sums[..., 3:]) / (4 * np.pi)
-
-
-def _sum_inverse_cubes(
-    weights: np.ndarray | sparse.csr_array, points: np.ndarray, sources: np.ndarray
-) -> np.ndarray:
-    sums = np.empty((weights.shape[0], len(sources)))
-    step = max(_BLOCK // len(points), 1)
-    for start in range(0, len(sources), step):
-        cubes = cdist(points, sources[start : start + step], "sqeuclidean")
+    terms = (
+        MU_0 / (4 * np.pi) * np.c_[np.cross(points, weighted_normals), weighted_normals]
+    )
+    summing = _make_summing(terms, bounds)
+    fields = np.empty((len(bounds) - 1, len(sources), 3))
+    for block in _split(len(sources), len(points)):
+        cubes = cdist(points, sources[block], "sqeuclidean")
         cubes *= np.sqrt(cubes)
-        sums[:, start : start + step] = weights @ np.reciprocal(cubes, out=cubes)
-    return sums
+        sums = (summing @ np.reciprocal(cubes, out=cubes)).reshape(6, len(fields), -1)
+        _store_cross(fields[:, block], sums[3:], sources[block], sums[:3])
+    return fields
+
+
+def sphere_fields(
+    sources: np.ndarray,
+    points: np.ndarray,
+    weighted_normals: np.ndarray,
+    bounds: np.ndarray,
+) -> np.ndarray:
+    """Do as ``dipole_fields``, in a spherical conductor about the origin (Sarvas)."""
+    by_normal, by_point = (
+        _make_summing(-MU_0 / (4 * np.pi) * terms, bounds)
+        for terms in (weighted_normals, points)
+    )
+    radii = np.linalg.norm(points, axis=1, keepdims=True)
+    outward = np.sum(points * weighted_normals, axis=1, keepdims=True)
+    fields = np.empty((len(bounds) - 1, len(sources), 3))
+    for block in _split(len(sources), len(points)):
+        distances = cdist(points, sources[block])
+        along = (radii**2 - points @ sources[block].T) / distances
+        inverse = 1 / (distances**2 * (radii + along))  # of Sarvas's F
+        shared = distances + 2 * radii + along
+        slope = (distances**2 / radii + distances + shared) * outward
+        slope -= shared * (weighted_normals @ sources[block].T)
+        sums = by_normal @ inverse - by_point @ (slope * inverse**2)
+        _store_cross(
+            fields[:, block],
+            sums.reshape(3, len(fields), -1),
+            sources[block],
+            np.zeros(3),
+        )
+    return fields
+
+
+def dipole_potentials(sources: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Give the potentials at unit conductivity: points by 3 n_sources, as float32."""
+    potentials = np.empty((len(points), len(sources), 3), np.float32)
+    for block in _split(len(points), len(sources)):
+        cubes = cdist(points[block], sources, "sqeuclidean")
+        cubes *= 4 * np.pi * np.sqrt(cubes)
+        for axis in range(3):
+            offsets = points[block, axis, None] - sources[:, axis]
+            np.divide(offsets, cubes, out=potentials[block, :, axis])
+    return potentials.reshape(len(points), -1)
+
+
+def _split(count: int, width: int) -> list[slice]:
+    step = max(_BLOCK // width, 16)
+    return [slice(start, start + step) for start in range(0, count, step)]
+
+
+def _make_summing(terms: np.ndarray, bounds: np.ndarray) -> sparse.csr_array:
+    """Build the map that sums over each coil's points, for each column of weights."""
+    layout = (np.arange(len(terms)), bounds)
+    return sparse.vstack([sparse.csr_array((term, *layout)) for term in terms.T], "csr")
+
+
+def _store_cross(
+    out: np.ndarray, vectors: np.ndarray, sources: np.ndarray, offsets: np.ndarray
+) -> None:
+    """Store ``offsets + vectors x sources``, given components along the first axis."""
+    x = np.ascontiguousarray(sources.T)
+    for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+        np.add(offsets[i], vectors[j] * x[k] - vectors[k] * x[j], out=out[..., i])

@@ -25,12 +25,27 @@ def multipole_kernel(
     """
     xx, yy = np.sum(x * x, axis=1), np.sum(y * y, axis=1)
     ax, by = 2 * np.sum(a * x, axis=1), 2 * np.sum(b * y, axis=1)
-    # A suffix names the directions along which a term is differentiated.
-    numerator = np.outer(xx, yy) - 1
-    s_a, s_b, s_ab = np.outer(ax, yy), np.outer(xx, by), np.outer(ax, by)
-    inverse = 1 / (numerator + 2 - 2 * x @ y.T)
-    d_a, d_b, d_ab = s_a - 2 * a @ y.T, s_b - 2 * x @ b.T, s_ab - 2 * a @ b.T
-    first = s_a * d_b + s_b * d_a + numerator * d_ab
-    second = numerator * d_a * d_b
-    total = s_ab + inverse * (3.75 * inverse * second - 1.5 * first)
-    return total * inverse * np.sqrt(inverse) / (4 * np.pi)
+    ones_x, ones_y = np.ones_like(xx), np.ones_like(yy)
+
+    def pair(left: list[np.ndarray], right: list[np.ndarray]) -> np.ndarray:
+        return np.column_stack(left) @ np.column_stack(right).T
+
+    # With n = s - 1 and d = s - 2 x.y + 1, a suffix names the directions along which a
+    # term is differentiated. Each is of low rank, and so one matrix product.
+    inverse = pair([xx, -2 * x, ones_x], [yy, y, ones_y])
+    np.reciprocal(inverse, out=inverse)
+    d_a, d_b = pair([ax, -2 * a], [yy, y]), pair([xx, -2 * x], [by, b])
+    total = pair([xx, -ones_x], [yy, ones_y])  # n
+    curved = 2.5 * inverse
+    curved *= d_a
+    curved *= d_b
+    curved -= pair([ax, -2 * a], [by, b])  # d_ab
+    total *= curved
+    total -= np.multiply(d_b, np.outer(ax, yy), out=d_b)  # n_a d_b
+    total -= np.multiply(d_a, np.outer(xx, by), out=d_a)  # n_b d_a
+    total *= inverse
+    total += np.outer(ax / 1.5, by)  # n_ab
+    total *= inverse
+    total *= np.sqrt(inverse, out=inverse)
+    total *= 1.5 / (4 * np.pi)
+    return total

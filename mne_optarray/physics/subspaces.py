@@ -57,3 +57,17 @@ def invert_triangle(triangle: np.ndarray) -> np.ndarray:
     pivots = np.diag(triangle)
     np.fill_diagonal(triangle, np.where(np.abs(pivots) < 1e-17, 1e-17, pivots))
     return np.linalg.inv(triangle)
+
+
+def count_eigenvalues_above(matrix: np.ndarray, level: float) -> int:
+    """Count them by Sylvester's law of inertia, overwriting the symmetric matrix.
+
+    An LDL factorisation is several times quicker than the eigenvalues, and in place.
+    """
+    from scipy.linalg import lapack
+
+    matrix.flat[:: len(matrix) + 1] -= level
+    workspace = int(lapack.dsytrf_lwork(len(matrix))[0])
+    factors, pivots, _ = lapack.dsytrf(matrix.T, lwork=workspace, overwrite_a=True)
+    # Each 2 x 2 pivot block has one eigenvalue of each sign.
+    return int(np.sum(np.diag(factors)[pivots > 0] > 0) + np.sum(pivots < 0) // 2)

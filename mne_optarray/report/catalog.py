@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-_SHOWN_AS = {"m": (1000.0, "mm")}
+_SHOWN_AS = {"m": (1000.0, "mm"), "flag": (1.0, "")}
 
 
 class Score(NamedTuple):
@@ -13,6 +13,7 @@ class Score(NamedTuple):
     better: str | None  # "higher", "lower", or None for a plain fact
     meaning: str
     decimals: int | None = None  # None is three significant digits
+    words: tuple[str, ...] = ()  # for the values 0, 1, ...
 
     @property
     def shown_unit(self) -> str:
@@ -22,11 +23,13 @@ class Score(NamedTuple):
     @property
     def heading(self) -> str:
         """The label with any unit, for plain tables."""
-        is_bare = self.unit in ("count", "ratio")
+        is_bare = self.unit in ("count", "ratio", "flag")
         return self.label if is_bare else f"{self.label} ({self.shown_unit})"
 
     def format(self, value: float) -> str:
         """Write a value in the shown unit."""
+        if self.words:
+            return self.words[int(value)]
         value *= _SHOWN_AS.get(self.unit, (1.0, self.unit))[0]
         if self.decimals is not None:
             return f"{value:z.{self.decimals}f}"
@@ -72,6 +75,22 @@ SCORES = {
         "Independent field patterns that stand above the noise. It compares geometry: "
         "all arrays get the same multipole SNR (Wens 2023).",
         0,
+    ),
+    "resolution_index": Score(
+        "Resolution index",
+        "count",
+        "higher",
+        "The highest multipole degree that an even hemisphere of such sensors, at this "
+        "distance, resolves (Wens 2023).",
+        1,
+    ),
+    "high_density": Score(
+        "Density regime",
+        "flag",
+        None,
+        "At low density each further channel adds a pattern. At high density noise "
+        "sets the limit, and more sensors add little (Wens 2023).",
+        words=("low", "high"),
     ),
     "sufficient_rank": Score(
         "Sufficient rank",

@@ -18,6 +18,7 @@ from ..tuning.result import FilterTuning
 from ..viz.amplification import compare_amplification
 from ..viz.attenuation import compare_attenuation
 from ..viz.layout import compare_layouts
+from ..viz.resolution import compare_resolution
 from ..viz.sources import compare_source_maps
 from .evaluation import share_orders
 from .pages import add_references, open_report
@@ -128,6 +129,12 @@ def _draw_figures(arrays: list[ArrayScores]) -> Iterator[tuple[str, Figure, str]
             "Attenuation by external order",
             compare_attenuation({name: curves[name] for name in losses}),
             "A higher order removes more interference, and more of the brain's signal.",
+        )
+    if resolution := {a.name: a.resolution for a in arrays if a.resolution}:
+        yield (
+            "Spatial resolution",
+            compare_resolution(resolution),
+            "What more sensors of the same kind, at the same distance, would bring.",
         )
     amplification = {
         a.name: (

@@ -17,16 +17,17 @@ from ..head.forward import make_forward
 from ..head.shape import HeadShape
 from ..metrics.attenuation import compute_attenuation, summarize_attenuation
 from ..metrics.capacity import compute_information_capacity
-from ..metrics.dimension import compute_signal_space_dimension
 from ..metrics.multipole_parameters import (
     PUBLISHED_BRAIN_RADIUS,
     PUBLISHED_MULTIPOLE_SNR,
+    MultipoleParameters,
     compute_anatomical_parameters,
 )
 from ..metrics.noise_amplification import compute_noise_amplification
+from ..metrics.resolution import compute_array_resolution
 from ..metrics.variance_explained import LeadFieldSpectrum
 from ..physics.harmonics import count_moments
-from ..sensors.checks import check_positive, check_tiny, list_names
+from ..sensors.checks import check_positive, check_tiny, check_type, list_names
 from ..sensors.coils import OPM_COILS
 from ..sensors.gain import make_source_values, read_gain, source_power
 from ..sensors.geometry import Geometry, locate_sensors, read_geometry
@@ -57,6 +58,7 @@ def evaluate_array(
     squid_noise: float = 3e-15,
     bandwidth: float = 100.0,
     source_moment: float = 100e-9,
+    parameters: MultipoleParameters | None = None,
     verbose: bool | str | int | None = None,
 ) -> ArrayScores:
     """Compute all the scores of an array on a head.
@@ -85,6 +87,10 @@ def evaluate_array(
         The bandwidth of the noise, in Hz.
     source_moment : float
         The root-sum-square moment of all the brain's sources, in A m.
+    parameters : MultipoleParameters | None
+        The brain radius and the multipole SNR for the dimension and the resolution
+        index, as from :func:`fit_functional_parameters` on any array. None takes the
+        functional values of Wens (2023), Table 1.
     verbose : bool | str | int | None
         The logging level, as in MNE. The default shows each step.
 
@@ -115,6 +121,11 @@ def evaluate_array(
     head.check_outside(geometry)
 
     is_opm = np.isin(geometry.coil_types, OPM_COILS)
+    brain_radius = PUBLISHED_BRAIN_RADIUS * anatomy.scale
+    multipole_snr = PUBLISHED_MULTIPOLE_SNR
+    if parameters is not None:
+        check_type(parameters, MultipoleParameters, "parameters")
+        brain_radius, multipole_snr = parameters.brain_radius, parameters.multipole_snr
     assumptions = Assumptions(
         subject=anatomy.subject,
         head_scale=anatomy.scale,
@@ -129,8 +140,9 @@ def evaluate_array(
         bandwidth=bandwidth,
         sources="cortex" if anatomy.has_cortex else "volume",
         source_moment=source_moment,
-        functional_brain_radius=PUBLISHED_BRAIN_RADIUS * anatomy.scale,
-        multipole_snr=PUBLISHED_MULTIPOLE_SNR,
+        functional_brain_radius=brain_radius,
+        multipole_snr=multipole_snr,
+        given_multipole_model=parameters is not None,
     )
     values = _measure_layout(geometry, head)
     if values["gap_median"] > _FAR_GAP:
@@ -150,8 +162,7 @@ def evaluate_array(
     )
     scores = _score_lead_field(scores)
     _score_sampling(scores)
-    _score_multipole_model(scores)
-    return _score_at_orders(scores)
+    return _score_at_orders(_score_multipole_model(scores))
 
 
 def share_orders(arrays: Sequence[ArrayScores]) -> list[ArrayScores]:
@@ -267,18 +278,32 @@ def _score_sampling(scores: ArrayScores) -> None:
             scores.values[key] = spectrum.count_steps(steps)
 
 
-def _score_multipole_model(scores: ArrayScores) -> None:
+def _score_multipole_model(scores: ArrayScores) -> ArrayScores:
     _announce(scores, "signal-space dimension")
-    radii = ("array_radius", "brain_radius", "radius_ratio")
-    with _attempt(scores, *radii, "signal_space_dimension"):
+    radii, assumed = (
+        ("array_radius", "brain_radius", "radius_ratio"),
+        scores.assumptions,
+    )
+    keys = ("signal_space_dimension", "resolution_index", "high_density")
+    with _attempt(scores, *radii, *keys):
         found = compute_anatomical_parameters(
             scores.info, scores.anatomy, verbose=False
         )
         scores.values.update({key: getattr(found, key) for key in radii})
-        radius = scores.assumptions.functional_brain_radius
-        scores.values["signal_space_dimension"] = compute_signal_space_dimension(
-            scores.info, replace(found, brain_radius=radius)
+        functional = replace(
+            found,
+            brain_radius=assumed.functional_brain_radius,
+            multipole_snr=assumed.multipole_snr,
         )
+        result = compute_array_resolution(scores.info, functional)
+        values = (
+            result.array_dimension or 0,
+            result.index,
+            int(result.regime == "high"),
+        )
+        scores.values.update(zip(keys, values, strict=True))
+        scores = replace(scores, resolution=result)
+    return scores
 
 
 def _score_at_orders(scores: ArrayScores) -> ArrayScores:

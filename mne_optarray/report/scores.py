@@ -10,6 +10,7 @@ from .. import __version__
 from ..head.anatomy import Anatomy
 from ..metrics.attenuation import summarize_attenuation
 from ..metrics.noise_amplification import NoiseAmplification
+from ..metrics.resolution import SpatialResolution
 from ..sensors.gain import SourceValues
 from ..sensors.text import align_columns
 from .catalog import SCORES
@@ -36,6 +37,7 @@ class Assumptions:
     source_moment: float
     functional_brain_radius: float
     multipole_snr: float
+    given_multipole_model: bool = False  # else the published one
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,6 +69,8 @@ class ArrayScores:
         The attenuation in dB, by external order.
     noise_amplification : NoiseAmplification | None
         The amplification over the scalp volume.
+    resolution : SpatialResolution | None
+        The resolution index, with what more sensors would bring.
     """
 
     name: str
@@ -80,6 +84,7 @@ class ArrayScores:
     source_snr: SourceValues | None
     attenuation: dict[int, SourceValues]
     noise_amplification: NoiseAmplification | None
+    resolution: SpatialResolution | None = None
 
     def __repr__(self) -> str:
         """Name the array and count its scores."""
@@ -137,4 +142,8 @@ def format_table(arrays: Sequence[ArrayScores]) -> str:
     for array in arrays:
         remarks = dict.fromkeys([*array.notes, *array.errors.values()])
         lines += [f"{array.name}: {remark}" for remark in remarks]
+    if not all(array.assumptions.given_multipole_model for array in arrays):
+        lines.append(
+            "Dimension, index and regime assume Table 1 of Wens (2023), not data."
+        )
     return "\n".join(lines)

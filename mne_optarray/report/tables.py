@@ -10,7 +10,7 @@ from .pages import render_alert, render_table
 from .scores import ArrayScores
 
 # What must be equal for scores to be set against each other.
-_COMMON_GROUND = ("Head", "Orders", "Bandwidth", "Sources")
+_COMMON_GROUND = ("Head", "Orders", "Bandwidth", "Sources", "Multipole model")
 
 
 def render_scores(arrays: Sequence[ArrayScores]) -> str:
@@ -115,6 +115,12 @@ def _describe_assumptions(array: ArrayScores) -> dict[str, str]:
         "cortex": "normal to the cortex",
         "volume": "of free orientation on a 5 mm grid (the subject has no cortex)",
     }[assumed.sources]
+    model_source = (
+        "as given to evaluate_array"
+        if assumed.given_multipole_model
+        else "the functional values of Wens (2023), Table 1, with the radius scaled as "
+        "the head is. They were not fitted to data from this array"
+    )
     origin = ", ".join(f"{1000 * value:z.1f}" for value in assumed.origin)
     return {
         "Head": f"{describe_anatomy(array.anatomy)}, as a one-layer BEM.",
@@ -137,8 +143,6 @@ def _describe_assumptions(array: ArrayScores) -> dict[str, str]:
         ),
         "Multipole model": (
             f"Brain radius {1000 * assumed.functional_brain_radius:.1f} mm and "
-            f"multipole SNR {assumed.multipole_snr:g}: the functional values of Wens "
-            "(2023), Table 1, with the radius scaled as the head is. They were not "
-            "fitted to data from this array."
+            f"multipole SNR {assumed.multipole_snr:.3g}: {model_source}."
         ),
     }

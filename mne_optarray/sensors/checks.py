@@ -40,6 +40,24 @@ def check_positive(value: Any, name: str, *, or_zero: bool = False) -> float:
     return number
 
 
+def check_at_least(
+    value: Any, name: str, lowest: float, *, strictly: bool = False, cause: str = ""
+) -> np.ndarray:
+    """Require finite numbers, of any shape, that reach or exceed a limit."""
+    numbers = np.asarray(value)
+    if numbers.dtype.kind not in "iuf":
+        raise TypeError(f"{name} must be numbers, got {value!r}.")
+    allowed = np.isfinite(numbers) & (
+        numbers > lowest if strictly else numbers >= lowest
+    )
+    if not allowed.all():
+        raise ValueError(
+            f"{name} must be finite and {'above' if strictly else 'at least'} "
+            f"{lowest:g}, got {numbers[~allowed].flat[0]:g}.{cause}"
+        )
+    return numbers.astype(float)
+
+
 def check_fraction(value: Any, name: str, *, or_zero: bool = False) -> float:
     """Require a share of a whole, which catches percentages."""
     fraction = check_positive(value, name, or_zero=or_zero)

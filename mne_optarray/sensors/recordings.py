@@ -24,7 +24,6 @@ def read_covariance(
         raise TypeError(
             f"{name} must be a Covariance or a Raw, got {type(source).__name__}."
         )
-    check_unfiltered(source.info, name)
     picks = mne.pick_types(source.info, meg=True, ref_meg=False, exclude=[])
     if not len(picks):
         raise ValueError(f"{name} has no MEG channels. Use a MEG recording.")

@@ -9,7 +9,11 @@ from numpy.typing import ArrayLike
 
 from ..head.anatomy import Anatomy
 from ..sensors.checks import check_count, check_fraction, check_positions, check_tiny
-from ..sensors.recordings import count_independent_samples, read_covariance
+from ..sensors.recordings import (
+    check_unfiltered,
+    count_independent_samples,
+    read_covariance,
+)
 from .brain import model_brain
 from .channels import select_channels
 from .result import FilterTuning
@@ -105,6 +109,10 @@ def tune_maxwell_filter(
         (None, []) if noise_cov is None else read_covariance(noise_cov, "noise_cov")
     )
     data = None if data_cov is None else read_covariance(data_cov, "data_cov")[0]
+
+    for name, source in (("noise_cov", noise_cov), ("data_cov", data_cov)):
+        if isinstance(source, mne.io.BaseRaw):
+            check_unfiltered(source.info, name)
 
     cautions: list[str] = []
     channels = select_channels(info, {"noise_cov": room, "data_cov": data}, cautions)
