@@ -1,5 +1,7 @@
 """Time the multipole basis and the forward beside MNE's, at 300 point channels."""
 
+import importlib.util
+import time
 import timeit
 import tracemalloc
 from collections.abc import Callable
@@ -29,6 +31,14 @@ def compare(label: str, ours: Callable, theirs: Callable, repeat: int) -> None:
     )
 
 
+def make_mne_gain(info: mne.Info, head: tuple, fixed: bool) -> np.ndarray:
+    """Compute the gain with MNE alone."""
+    forward = mne.make_forward_solution(info, *head)
+    if fixed:
+        mne.convert_forward_solution(forward, force_fixed=True, copy=False)
+    return forward["sol"]["data"]
+
+
 def main() -> None:
     """Run both comparisons."""
     mne.set_log_level("warning")
@@ -45,12 +55,30 @@ def main() -> None:
         repeat=31,
     )
     head = (anatomy.trans, anatomy.src, anatomy.bem)
-    compare(
-        "Forward",
-        lambda: opt.make_forward(info, anatomy, fixed=False)["sol"]["data"],
-        lambda: mne.make_forward_solution(info, *head)["sol"]["data"],
-        repeat=3,
+    print(f"numba is {'' if importlib.util.find_spec('numba') else 'not '}installed")
+    start = time.perf_counter()
+    opt.make_forward(opt.make_scalp_array(anatomy, n_sensors=300), anatomy)
+    print(
+        "The first array on a head, with its layout: "
+        f"{time.perf_counter() - start:.1f} s"
     )
+    for fixed in (True, False):
+        compare(
+            f"Forward, {'fixed' if fixed else 'free'}",
+            lambda fixed=fixed: opt.make_forward(info, anatomy, fixed=fixed)["sol"][
+                "data"
+            ],
+            partial(make_mne_gain, info, head, fixed),
+            repeat=5,
+        )
+    bem = opt.make_forward(info, anatomy)["sol"]["data"]
+    for model in ("single_shell", "sphere"):
+        gain = opt.make_forward(info, anatomy, model=model)["sol"]["data"]
+        errors = np.linalg.norm(gain - bem, axis=0) / np.linalg.norm(bem, axis=0)
+        median, high = 100 * np.percentile(errors, [50, 95])
+        print(
+            f"{model} differs from the BEM by {median:.1f}% (median), {high:.0f}% (95%)"
+        )
 
 
 if __name__ == "__main__":

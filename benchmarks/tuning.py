@@ -1,6 +1,7 @@
 """Check the tuner's choice against brute force in MNE, and time it against MNE.
 
-It needs ``tests`` on the path, for the simulation. Helmet files are optional arguments.
+It needs ``tests`` on the path, for the simulation. It takes ``--speed`` for the
+timing, or any helmet files.
 """
 
 import sys
@@ -96,10 +97,12 @@ def time_against_mne(anatomy: opt.Anatomy) -> None:
 
 
 def main() -> None:
-    """Run the timing, the even arrays, and any helmets."""
+    """Run the timing, or else the even arrays and any helmets."""
     mne.set_log_level("error")
     anatomy = opt.read_anatomy()
-    time_against_mne(anatomy)
+    if sys.argv[1:] == ["--speed"]:
+        time_against_mne(anatomy)
+        return
     for n_axes, n_sensors in product((1, 2, 3), (32, 64, 128)):
         info = opt.make_scalp_array(anatomy, n_sensors=n_sensors, n_axes=n_axes)
         check_choice(f"{n_sensors} x {n_axes}", info, anatomy)

@@ -1,3 +1,4 @@
+from .arrays.errors import perturb_array
 from .arrays.fitting import HelmetFitError, fit_array
 from .arrays.idealized import make_helmet_array, make_hemisphere_array
 from .arrays.patch import make_patch_array
@@ -8,13 +9,18 @@ from .arrays.volumes import SamplingVolume, make_helmet_volume, make_scalp_volum
 from .arrays.writing import write_array
 from .design.history import DesignHistory
 from .design.optimize import optimize_array
+from .design.sensor_count import SensorCount, find_fewest_sensors
+from .design.simulation import simulate_recording
 from .design.slots import select_slots
+from .design.sweep import sweep
 from .head.anatomy import Anatomy, read_anatomy
 from .head.forward import make_forward
+from .metrics.aliasing import Aliasing, compute_aliasing
 from .metrics.attenuation import compute_attenuation
 from .metrics.capacity import compute_information_capacity
 from .metrics.data_snr import compute_data_snr
 from .metrics.dimension import compute_signal_space_dimension
+from .metrics.discrimination import Discrimination, compute_discrimination
 from .metrics.functional_parameters import (
     compute_forward_dimension,
     fit_functional_parameters,
@@ -33,6 +39,8 @@ from .metrics.resolution import (
     compute_sensitivity_spectrum,
     compute_sensors_needed,
 )
+from .metrics.source_resolution import SourceResolution, compute_isr
+from .metrics.tolerances import ErrorBudget, IsrSweep, compute_error_budget, sweep_isr
 from .metrics.variance_explained import (
     compute_sufficient_order,
     compute_sufficient_rank,
@@ -50,25 +58,36 @@ from .viz.curves import plot_attenuation, plot_leverage, plot_variance_explained
 from .viz.layout import plot_array
 from .viz.resolution import plot_resolution
 from .viz.sources import plot_source_map
+from .viz.sweep import plot_sweep
 
 __version__: str
 __all__ = [
+    "Aliasing",
     "Anatomy",
     "ArrayScores",
     "DesignHistory",
+    "Discrimination",
+    "ErrorBudget",
     "FilterCandidate",
     "FilterTuning",
     "HelmetFitError",
+    "IsrSweep",
     "MultipoleParameters",
     "NoiseAmplification",
     "SamplingVolume",
+    "SensorCount",
+    "SourceResolution",
     "SpatialResolution",
+    "compute_aliasing",
     "compute_anatomical_parameters",
     "compute_array_resolution",
     "compute_attenuation",
     "compute_data_snr",
+    "compute_discrimination",
+    "compute_error_budget",
     "compute_forward_dimension",
     "compute_information_capacity",
+    "compute_isr",
     "compute_leverage",
     "compute_multipole_basis",
     "compute_noise_amplification",
@@ -81,6 +100,7 @@ __all__ = [
     "compute_sufficient_rank",
     "compute_variance_explained",
     "evaluate_array",
+    "find_fewest_sensors",
     "fit_array",
     "fit_functional_parameters",
     "make_array_info",
@@ -94,15 +114,20 @@ __all__ = [
     "make_scalp_volume",
     "make_squid_array",
     "optimize_array",
+    "perturb_array",
     "plot_array",
     "plot_attenuation",
     "plot_leverage",
     "plot_resolution",
     "plot_source_map",
+    "plot_sweep",
     "plot_variance_explained",
     "read_anatomy",
     "read_array",
     "select_slots",
+    "simulate_recording",
+    "sweep",
+    "sweep_isr",
     "tune_maxwell_filter",
     "write_array",
 ]

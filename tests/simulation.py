@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import mne
 import numpy as np
+from scipy import linalg
 
 from mne_optarray.sensors.geometry import read_geometry
 
@@ -94,3 +95,22 @@ def covariances(simulation):
         mne.Covariance(np.cov(raw.get_data()), raw.ch_names, [], [], raw.n_times - 1)
         for raw in (simulation.empty_room, simulation.raw)
     ]
+
+
+def simulate_isr(lead, signal, noise, rng):
+    """Beamform 300 s at 175 Hz as Nugent et al. do; give the correlations and SNRs."""
+    n_times, root_band = 300 * 175, np.sqrt(87.5)
+    series = rng.normal(size=(signal.shape[1], n_times))
+    data = 25e-9 * signal @ series
+    data += 1e-9 * root_band * noise @ rng.normal(size=(noise.shape[1], n_times))
+    data += 10e-15 * root_band * rng.normal(size=data.shape)
+    covariance = np.cov(data)
+    inverse, weights = np.linalg.inv(covariance), []
+    for gain in lead.swapaxes(0, 1):
+        pair = (gain.T @ inverse @ gain, gain.T @ inverse @ inverse @ gain)
+        field = gain @ linalg.eigh(*pair)[1][:, -1]
+        weights.append(inverse @ field / (field @ inverse @ field))
+    weights = np.array(weights)
+    rebuilt = weights @ data
+    snr = rebuilt.var(axis=1) / np.sum((10e-15 * root_band * weights) ** 2, axis=1)
+    return np.abs(np.corrcoef(rebuilt, series)[: len(series), len(series) :]), snr

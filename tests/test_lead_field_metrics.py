@@ -106,7 +106,7 @@ def test_attenuation_invariants(anatomy, triaxial, dipoles, seed):
     assert reference.shape == (20, 5)
     assert (reference[:, 0] == 0).all()
     assert (np.diff(reference, axis=1) < 0).all()
-    assert_allclose(losses(scramble(flipped, seed)), reference, atol=1e-8)
+    assert_allclose(losses(scramble(flipped, seed)), reference, atol=1e-6)  # float32
 
 
 def test_gradiometers_lose_nothing_to_uniform_fields(anatomy, dipoles):

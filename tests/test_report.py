@@ -122,7 +122,7 @@ def test_report(small, large):
     assert all(score.label in html for score in SCORES.values())
     assert "to match the smallest array" in html
     assert f'fw-bold">{large.values["information_capacity"]:.1f}<' in html
-    assert html.count("data:image/png") == 5
+    assert html.count("data:image/png") == 6
     assert not plt.get_fignums()
 
 

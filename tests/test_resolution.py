@@ -167,12 +167,19 @@ def test_the_trends_of_figure_4(kind):
     assert 1 < found[2] / found[1] < 1.25
 
 
+@pytest.mark.parametrize("lowest", [0.5, -0.3, -1.0])
+def test_the_coverage_factor_is_the_solid_angle_of_a_cap(lowest):
+    info = make_wens_array(0.1 * spiral_directions(102, lowest), "radial_mag")
+    result = opt.compute_array_resolution(
+        info, opt.MultipoleParameters((0, 0, 0), 0.1, 0.05, 12.5)
+    )
+    assert result.coverage_factor == pytest.approx(1 - lowest, rel=0.03)
+
+
 def test_a_hemisphere_sees_less_than_neuromag_as_in_figure_3(neuromag):
     parameters = replace(
         opt.compute_anatomical_parameters(neuromag), brain_radius=0.054
     )
-    covered = opt.compute_array_resolution(neuromag, parameters).coverage_factor
-    assert covered == pytest.approx(1.15, abs=0.1)
     for kind in ("mag", "grad"):
         info = mne.pick_info(neuromag, mne.pick_types(neuromag, meg=kind))
         spokes = parameters.array_radius * spiral_directions(102, 0.0)

@@ -180,7 +180,7 @@ def test_noisy_channels_and_poor_gains_are_no_wrong_slot(dual, forward):
     room = simulate(dual, forward, gain_error=0.04).empty_room
     noise = 1e-11 * np.random.default_rng(0).normal(size=(2, room.n_times))
     room[:2] = room.get_data([0, 1]) + noise
-    with pytest.warns(RuntimeWarning, match="^S001-Z, S001-Y have over 5 times"):
+    with pytest.warns(RuntimeWarning, match="of S001-Z, S001-Y is over 5 times"):
         assert len(opt.tune_maxwell_filter(dual, forward, room, **QUICK).notes) == 1
 
 
@@ -231,8 +231,11 @@ def test_gradiometers_alone_work(anatomy, neuromag, dipoles, system):
 def test_the_sample_recording(data, sample_info):
     folder = data / "sample"
     covs = [mne.read_cov(folder / f"{n}-cov.fif") for n in ("empty_room", "baseline")]
-    with pytest.warns(RuntimeWarning, match="no brain signal above the noise"):
+    with pytest.warns(RuntimeWarning):
         result = opt.tune_maxwell_filter(sample_info, None, *covs, **QUICK)
+    noisy, quiet = result.notes
+    assert "MEG 2443 is over" in noisy  # the data set's known bad channel
+    assert "no brain signal above the noise" in quiet
     raw = mne.io.RawArray(np.eye(sample_info["nchan"]), sample_info)
     cleaned = result.apply(raw)
     assert np.isfinite(cleaned.get_data()).all()

@@ -1,5 +1,7 @@
 """Arrays spread evenly over the scalp."""
 
+from functools import lru_cache
+
 import mne
 import numpy as np
 from mne.utils import logger, verbose
@@ -66,14 +68,38 @@ def make_scalp_array(
     offset = check_length(offset, "offset", or_zero=True)
     head = HeadShape(anatomy)
     if spacing is None:
-        count = check_count(n_sensors, "n_sensors", 1, MAX_SENSORS)
-        positions = _spread(head, offset, _sample(head, offset, count), count)
+        n_sensors = check_count(n_sensors, "n_sensors", 1, MAX_SENSORS)
     else:
-        positions = _spread_by_spacing(head, offset, check_length(spacing, "spacing"))
+        spacing = check_length(spacing, "spacing")
+    positions = _lay_out(_SameScalp(head), offset, n_sensors or 0, spacing).copy()
     logger.info(f"Placed {len(positions)} sensors {1000 * offset:g} mm off the scalp")
     normals = head.mesh.nearest(positions).normal
     info = build_multi_axis_info(positions, normals, n_axes, sensor)
     return place_on_head(info, head.digitize())
+
+
+class _SameScalp:
+    """A head that equals any other with the same cap."""
+
+    def __init__(self, head: HeadShape) -> None:
+        self.head = head
+        self._key = (head.mesh.vertices.tobytes(), head.floor, head.radius)
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _SameScalp) and self._key == other._key
+
+
+# A sweep asks for one layout again with each number of axes.
+@lru_cache(maxsize=32)
+def _lay_out(
+    scalp: _SameScalp, offset: float, count: int, spacing: float | None
+) -> np.ndarray:
+    if spacing is None:
+        return _spread(scalp.head, offset, _sample(scalp.head, offset, count), count)
+    return _spread_by_spacing(scalp.head, offset, spacing)
 
 
 def _sample(head: HeadShape, offset: float, count: int) -> CapSamples:

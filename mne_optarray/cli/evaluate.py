@@ -73,6 +73,13 @@ def _add_score_options(parser: argparse.ArgumentParser) -> None:
     for flag, default in (("--opm-noise", "10fT"), ("--squid-noise", "3fT")):
         text = f"sensor noise per root hertz (default: {default})"
         add(flag, type=parse_field, default=default, metavar="LEVEL", help=text)
+    add(
+        "--extra",
+        action="append",
+        default=[],
+        choices=["discrimination", "aliasing", "error_budget"],
+        help="add a slower score",
+    )
 
 
 def _add_output_options(parser: argparse.ArgumentParser) -> None:
@@ -131,6 +138,7 @@ def _evaluate(arguments: argparse.Namespace) -> None:
             clearance=arguments.clearance,
             opm_noise=arguments.opm_noise,
             squid_noise=arguments.squid_noise,
+            extras=arguments.extra,
         )
         if arguments.json:
             files.write_json(arguments.json, scores)

@@ -4,8 +4,6 @@ A BEM is too slow to solve at every step. Outside the head, the brain's field is
 of magnetic charges on the inner skull, so these are fitted to the BEM once.
 """
 
-from typing import TypeAlias
-
 import mne
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -17,11 +15,9 @@ from ..head.forward import make_brain_forward
 from ..physics.points import normalize, tangent_axes
 from ..physics.subspaces import principal_axes
 from ..sensors.checks import check_tiny
-from ..sensors.gain import read_gain
+from ..sensors.gain import Label, find_label_sources, read_gain
 from ..sensors.info import build_info
 from .goals import Slope
-
-Label: TypeAlias = mne.Label | mne.BiHemiLabel
 
 # The scorecard's assumptions: the root-sum-square moment of all sources (A m), and the
 # noise in a sample (T), which is 10 fT per root hertz over 100 Hz.
@@ -43,7 +39,7 @@ def scale_signal(
     ratio = check_tiny(source_std, "source_std", 1e-3, "1 nA m is 1e-9")
     ratio /= check_tiny(noise_std, "noise_std", 1e-9, "100 fT is 100e-15")
     if label is not None:
-        chosen = _find_label_sources(label, forward["src"])
+        chosen = find_label_sources(label, forward["src"])
         gain = gain[:, np.repeat(chosen, gain.shape[1] // len(chosen))]
     return ratio * gain
 
@@ -135,27 +131,3 @@ def _place_probes(region: Region, extra: np.ndarray) -> tuple[np.ndarray, np.nda
     level, uphill = tangent_axes(normals)
     turns = 2 * np.pi / 3 * np.arange(len(points))[:, None]
     return points, normalize(normals + np.cos(turns) * level + np.sin(turns) * uphill)
-
-
-def _find_label_sources(label: Label, src: mne.SourceSpaces) -> np.ndarray:
-    if not isinstance(label, Label):
-        raise TypeError(f"label must be an mne.Label, got {type(label).__name__}.")
-    if src.kind != "surface":
-        raise ValueError(
-            "A label needs cortical sources. Use a head that has a cortex."
-        )
-    subject = src[0].get("subject_his_id")
-    if label.subject and subject and label.subject != subject:
-        raise ValueError(
-            f"The label is of {label.subject!r} and the sources of {subject!r}. Morph "
-            "it with label.morph, or use that subject's anatomy."
-        )
-    parts = [label.lh, label.rh] if isinstance(label, mne.BiHemiLabel) else [label]
-    vertices = {part.hemi: part.vertices for part in parts}
-    pairs = zip(src, ("lh", "rh"), strict=True)
-    chosen = np.concatenate(
-        [np.isin(s["vertno"], vertices.get(h, [])) for s, h in pairs]
-    )
-    if not chosen.any():
-        raise ValueError("The label holds none of the sources. Use a larger label.")
-    return chosen

@@ -20,9 +20,10 @@ from ..sensors.checks import (
     check_point,
     check_positive,
 )
+from ..sensors.gain import Label
 from ..sensors.orders import check_enough_sensors
 from ..sensors.origin import resolve_origin
-from .capacity import NOISE_STD, CapacityGoal, Label
+from .capacity import NOISE_STD, CapacityGoal
 from .constraints import Constraints
 from .criteria import check_criterion
 from .descent import Descent

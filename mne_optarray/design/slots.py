@@ -13,12 +13,12 @@ from ..physics.harmonics import MU_0
 from ..physics.subspaces import degree_norms
 from ..sensors.basis import external_subspace, integrate_basis
 from ..sensors.checks import check_count, check_type
-from ..sensors.gain import match_forward
+from ..sensors.gain import Label, match_forward
 from ..sensors.geometry import Geometry, group_channels, read_geometry
 from ..sensors.noise import channel_noise, drop_covariance_bads
 from ..sensors.orders import check_enough_sensors, choose_orders
 from ..sensors.picks import pick_named
-from .capacity import NOISE_STD, Label, scale_signal
+from .capacity import NOISE_STD, scale_signal
 from .criteria import check_criterion
 from .exchange import AmplificationChoice, CapacityChoice, choose_subset
 from .goals import Expansion

@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 
 import mne
@@ -78,14 +78,12 @@ class Anatomy:
     @cached_property
     def src(self) -> mne.SourceSpaces:
         """The 8,196 sources on the white-matter surface (oct6), in the MRI frame."""
-        if not self.has_cortex:
-            raise FileNotFoundError(
-                f"Subject {self.subject!r} has no cortex (?h.white and ?h.sphere in "
-                "its surf folder). Use src='volume', or run FreeSurfer's recon-all."
-            )
-        src = models.load_cortex(self._folder)
-        models.scale_surfaces(src, self.scale)
-        return src
+        return self._load_cortex("oct6")
+
+    @cached_property
+    def dense_src(self) -> mne.SourceSpaces:
+        """The 20,484 sources on the white-matter surface (ico5), in the MRI frame."""
+        return self._load_cortex("ico5")
 
     @cached_property
     def volume_src(self) -> mne.SourceSpaces:
@@ -113,6 +111,16 @@ class Anatomy:
                 f"size, got {scale:g}. For 85%, use 0.85."
             )
         return replace(self, scale=scale)
+
+    def _load_cortex(self, spacing: str) -> mne.SourceSpaces:
+        if not self.has_cortex:
+            raise FileNotFoundError(
+                f"Subject {self.subject!r} has no cortex (?h.white and ?h.sphere in "
+                "its surf folder). Use src='volume', or run FreeSurfer's recon-all."
+            )
+        src = models.load_cortex(self._folder, spacing)
+        models.scale_surfaces(src, self.scale)
+        return src
 
     def _to_head_frame(self, mesh: Mesh) -> dict:
         mri_to_head = invert_transform(self._trans)
@@ -178,9 +186,27 @@ def read_anatomy(
 def resolve_anatomy(anatomy: Anatomy | None) -> Anatomy:
     """Check an ``anatomy`` argument, for which None means the template."""
     if anatomy is None:
-        return read_anatomy()
+        return _read_template()
     check_type(anatomy, Anatomy, "anatomy")
     return anatomy
+
+
+@cache
+def _read_template() -> Anatomy:
+    """Keep the default head, so that its BEM and sources are read only once."""
+    return read_anatomy()
+
+
+def choose_cortex(anatomy: Anatomy, stc: mne.SourceEstimate) -> mne.SourceSpaces:
+    """Give the coarser of a head's two cortices that holds an estimate's vertices."""
+    for name in ("src", "dense_src") if stc.subject in (None, anatomy.subject) else ():
+        pairs = zip(stc.vertices, getattr(anatomy, name), strict=True)
+        if all(np.isin(used, space["vertno"]).all() for used, space in pairs):
+            return getattr(anatomy, name)
+    raise ValueError(
+        f"The estimate does not lie on the sources of {anatomy.subject!r}. Pass the "
+        "anatomy that its forward model was made on."
+    )
 
 
 def describe_anatomy(anatomy: Anatomy) -> str:

@@ -11,6 +11,8 @@ from .bem_gain import read_bem_meshes
 from .conductors import MODELS, load_conductor
 from .shape import HeadShape, check_on_head
 
+_SOURCES = {"cortex": "src", "dense_cortex": "dense_src", "volume": "volume_src"}
+
 
 @verbose
 def make_forward(
@@ -38,9 +40,9 @@ def make_forward(
         The conductor. ``"bem"`` gives the result of :func:`mne.make_forward_solution`.
         ``"sphere"`` is concentric with a sphere fitted to the inner skull, and
         ``"single_shell"`` corrects that to the skull's shape, as Nolte does.
-    src : "cortex" | "volume" | mne.SourceSpaces
-        The anatomy's cortical sources, its 5 mm grid, or sources of your own. Any
-        outside the inner skull are left out.
+    src : "cortex" | "dense_cortex" | "volume" | mne.SourceSpaces
+        The anatomy's 8,196 or 20,484 cortical sources, its 5 mm grid, or sources of
+        your own. Any outside the inner skull are left out.
     fixed : bool
         Whether to hold each source along its normal. Grids have no normals, so
         their orientations are always free.
@@ -68,8 +70,7 @@ def make_forward(
     head.check_outside(geometry)
     anatomy = head.anatomy
     if not isinstance(src, mne.SourceSpaces):
-        is_cortex = check_choice(src, "src", ["cortex", "volume"]) == "cortex"
-        src = anatomy.src if is_cortex else anatomy.volume_src
+        src = getattr(anatomy, _SOURCES[check_choice(src, "src", _SOURCES)])
     bem = anatomy.bem if bem is None else _check_bem(bem)
     if len(bem["surfs"]) > 1 and model == "bem":
         _check_outside_layers(geometry, bem, anatomy)

@@ -37,8 +37,8 @@ def has_cortex(folder: Path) -> bool:
     return all((folder / "surf" / name).is_file() for name in _CORTEX_FILES)
 
 
-def load_cortex(folder: Path | None) -> mne.SourceSpaces:
-    """Set up the oct6 sources of a subject's folder, or of the template."""
+def load_cortex(folder: Path | None, spacing: str = "oct6") -> mne.SourceSpaces:
+    """Set up the cortical sources of a subject's folder, or of the template."""
 
     def write(path: Path) -> None:
         subject = folder or path.parent / "fsaverage"
@@ -46,7 +46,7 @@ def load_cortex(folder: Path | None) -> mne.SourceSpaces:
             write_template_cortex(subject / "surf")
         src = mne.setup_source_space(
             subject.name,
-            "oct6",
+            spacing,
             subjects_dir=subject.parent,
             add_dist="patch",
             verbose=False,
@@ -57,7 +57,9 @@ def load_cortex(folder: Path | None) -> mne.SourceSpaces:
     if folder is not None:
         inputs = [(folder / "surf" / name).read_bytes() for name in _CORTEX_FILES]
         inputs.append(folder.name.encode())
-    return load_cached("oct6-src.fif", inputs, write, _read_src, "cortical sources")
+    return load_cached(
+        f"{spacing}-src.fif", inputs, write, _read_src, "cortical sources"
+    )
 
 
 def load_volume(bem: mne.bem.ConductorModel, subject: str) -> mne.SourceSpaces:

@@ -10,6 +10,8 @@ from .subspaces import column_space, project_out
 
 # The nearest and farthest of the modelled sources, in m.
 DISTANCES = (1.0, 3.0)
+# Degrees above this hold less than 1e-12 of their power at a head.
+MODEL_ORDER = 7
 
 
 class Noise(NamedTuple):

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-_SHOWN_AS = {"m": (1000.0, "mm"), "flag": (1.0, "")}
+_SHOWN_AS = {"m": (1000.0, "mm"), "flag": (1.0, ""), "fraction": (100.0, "%")}
 
 
 class Score(NamedTuple):
@@ -108,6 +108,14 @@ SCORES = {
         "many moments as channels fit anything (Tierney 2022).",
         0,
     ),
+    "isr": Score(
+        "Independent source resolution",
+        "ratio",
+        "higher",
+        "How cleanly a beamformer rebuilds 16 close sources among brain noise, at the "
+        "top of the brain or under a patch. 0.57 or more is desirable (Nugent 2022).",
+        2,
+    ),
     "noise_amplification_max": Score(
         "Noise amplification, maximum",
         "ratio",
@@ -155,4 +163,41 @@ SCORES = {
         "the sensors (Wens 2023).",
         2,
     ),
+}
+
+# The slower scores, by the option that asks for them.
+EXTRAS = {
+    "discrimination": {
+        "discrimination": Score(
+            "Discrimination",
+            "m",
+            "lower",
+            "The distance at which sources of 10 nA·m are told apart (Tierney 2020).",
+            1,
+        )
+    },
+    "aliasing": {
+        "aliasing": Score(
+            "Aliasing",
+            "fraction",
+            "lower",
+            "The variance of the radial field over the scalp that the nearest sensors "
+            "miss (Tierney 2020).",
+            1,
+        )
+    },
+    "error_budget": {
+        f"{kind}_error_budget": Score(
+            f"Largest {name} error",
+            unit,
+            "higher",
+            "The most of this error alone that keeps 90% of the source resolution.",
+            2,
+        )
+        for kind, name, unit in (
+            ("gain", "gain", "fraction"),
+            ("angle", "axis", "degrees"),
+            ("position", "position", "m"),
+        )
+    },
 }

@@ -9,7 +9,7 @@ import mne
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..design.capacity import NOISE_STD, Label, count_bits, scale_signal
+from ..design.capacity import NOISE_STD, count_bits, scale_signal
 from ..head.anatomy import Anatomy
 from ..head.forward import make_brain_forward
 from ..metrics.noise_amplification import (
@@ -17,6 +17,7 @@ from ..metrics.noise_amplification import (
     compute_noise_amplification,
 )
 from ..physics.points import neighbor_distances
+from ..sensors.gain import Label
 from ..sensors.geometry import read_geometry
 from ..sensors.noise import channel_noise
 from ..sensors.text import align_columns

@@ -67,7 +67,14 @@ def make_report(
     for heading, figure, caption in _draw_figures(arrays):
         report.add_figure(figure, heading, caption=caption, tags=("figures",))
     report.add_html(render_assumptions(arrays), "Assumptions", tags=("methods",))
-    add_references(report, "Tierney 2022", "Wens 2023", "Zhdanov 2023")
+    add_references(
+        report,
+        "Nugent 2022",
+        "Tierney 2020",
+        "Tierney 2022",
+        "Wens 2023",
+        "Zhdanov 2023",
+    )
     return report
 
 

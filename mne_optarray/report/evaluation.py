@@ -1,13 +1,12 @@
 """Computing every score of an array."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 
 import mne
 import numpy as np
-from mne.utils import logger, verbose
+from mne.utils import verbose
 
 from ..arrays.fitting import fit_array, needs_fitting
 from ..arrays.reading import LEFT_OUT
@@ -27,19 +26,27 @@ from ..metrics.noise_amplification import compute_noise_amplification
 from ..metrics.resolution import compute_array_resolution
 from ..metrics.variance_explained import LeadFieldSpectrum
 from ..physics.harmonics import count_moments
-from ..sensors.checks import check_positive, check_tiny, check_type, list_names
+from ..sensors.checks import (
+    check_choice,
+    check_positive,
+    check_tiny,
+    check_type,
+    list_names,
+)
 from ..sensors.coils import OPM_COILS
 from ..sensors.gain import make_source_values, read_gain, source_power
 from ..sensors.geometry import Geometry, locate_sensors, read_geometry
-from ..sensors.noise import PLANAR_NOISE_RATIO, drop_covariance_bads
+from ..sensors.noise import drop_covariance_bads
 from ..sensors.orders import choose_orders
 from ..sensors.picks import find_unplaced_channels
+from .catalog import EXTRAS
 from .scores import ArrayScores, Assumptions
+from .source_scores import score_extras, score_source_resolution
+from .steps import announce, attempt, get_forward, make_noise_cov
 
 _TEST_SOURCE = 10e-9
 _CURVE_ORDERS = range(1, 7)
 _FAR_GAP = 0.06
-_STEPS = ("lead field", "signal-space dimension", "noise amplification", "attenuation")
 
 # Compared arrays share a head, and so a volume.
 _scalp_volume = lru_cache(maxsize=1)(make_scalp_volume)
@@ -59,6 +66,7 @@ def evaluate_array(
     bandwidth: float = 100.0,
     source_moment: float = 100e-9,
     parameters: MultipoleParameters | None = None,
+    extras: Sequence[str] = (),
     verbose: bool | str | int | None = None,
 ) -> ArrayScores:
     """Compute all the scores of an array on a head.
@@ -91,6 +99,8 @@ def evaluate_array(
         The brain radius and the multipole SNR for the dimension and the resolution
         index, as from :func:`fit_functional_parameters` on any array. None takes the
         functional values of Wens (2023), Table 1.
+    extras : sequence of str
+        Slower scores to add: ``"discrimination"``, ``"aliasing"``, ``"error_budget"``.
     verbose : bool | str | int | None
         The logging level, as in MNE. The default shows each step.
 
@@ -111,6 +121,8 @@ def evaluate_array(
     squid_noise = check_tiny(squid_noise, "squid_noise", 1e-9, "3 fT is 3e-15")
     source_moment = check_tiny(source_moment, "source_moment", 1e-3, "1 nA m is 1e-9")
     bandwidth = check_positive(bandwidth, "bandwidth")
+    extras = [extras] if isinstance(extras, str) else extras
+    asked = [check_choice(extra, "Each of extras", EXTRAS) for extra in extras]
     info, notes = _keep_usable_channels(info)
     orders = choose_orders(len(info["ch_names"]), int_order, ext_order)
     head = HeadShape(anatomy)
@@ -162,7 +174,10 @@ def evaluate_array(
     )
     scores = _score_lead_field(scores)
     _score_sampling(scores)
-    return _score_at_orders(_score_multipole_model(scores))
+    score_source_resolution(scores)
+    scores = _score_at_orders(_score_multipole_model(scores))
+    score_extras(scores, asked)
+    return scores
 
 
 def share_orders(arrays: Sequence[ArrayScores]) -> list[ArrayScores]:
@@ -207,23 +222,6 @@ def _keep_usable_channels(info: mne.Info) -> tuple[mne.Info, list[str]]:
     return drop_covariance_bads(info), notes
 
 
-@contextmanager
-def _attempt(scores: ArrayScores, *keys: str) -> Iterator[None]:
-    """Record a failure as the reason why these scores are missing."""
-    for key in keys:
-        scores.values.pop(key, None)
-        scores.errors.pop(key, None)
-    try:
-        yield
-    except (ValueError, RuntimeError, OSError, MemoryError) as error:
-        reason = " ".join(str(error).split()) or type(error).__name__
-        scores.errors.update({key: reason for key in keys if key not in scores.values})
-
-
-def _announce(scores: ArrayScores, step: str) -> None:
-    logger.info(f"{scores.name}: [{_STEPS.index(step) + 1}/{len(_STEPS)}] {step}")
-
-
 def _measure_layout(geometry: Geometry, head: HeadShape) -> dict[str, float]:
     gaps = head.mesh.nearest(locate_sensors(geometry.positions)).distance
     return {
@@ -234,19 +232,10 @@ def _measure_layout(geometry: Geometry, head: HeadShape) -> dict[str, float]:
     }
 
 
-def _make_noise_cov(scores: ArrayScores) -> mne.Covariance:
-    geometry, assumed = read_geometry(scores.info), scores.assumptions
-    is_opm = np.isin(geometry.coil_types, OPM_COILS)
-    density = np.where(is_opm, assumed.opm_noise or 0.0, assumed.squid_noise or 0.0)
-    density[geometry.is_planar] *= PLANAR_NOISE_RATIO
-    variances = density**2 * assumed.bandwidth
-    return mne.Covariance(variances, geometry.ch_names, [], [], nfree=1, verbose=False)
-
-
 def _score_lead_field(scores: ArrayScores) -> ArrayScores:
-    _announce(scores, "lead field")
-    with _attempt(scores, "source_snr_median", "information_capacity"):
-        assumed, noise_cov = scores.assumptions, _make_noise_cov(scores)
+    announce(scores, "lead field")
+    with attempt(scores, "source_snr_median", "information_capacity"):
+        assumed, noise_cov = scores.assumptions, make_noise_cov(scores)
         forward = make_forward(scores.info, scores.anatomy, src=assumed.sources)
         gain, n_sources = read_gain(forward)[1], forward["nsource"]
         # A free source spreads its moment over its three axes.
@@ -262,15 +251,9 @@ def _score_lead_field(scores: ArrayScores) -> ArrayScores:
     return scores
 
 
-def _get_forward(scores: ArrayScores) -> mne.Forward:
-    if scores.forward is None:
-        raise RuntimeError(scores.errors["information_capacity"])
-    return scores.forward
-
-
 def _score_sampling(scores: ArrayScores) -> None:
-    with _attempt(scores, "sufficient_rank", "sufficient_order"):
-        spectrum = LeadFieldSpectrum(_get_forward(scores), _make_noise_cov(scores))
+    with attempt(scores, "sufficient_rank", "sufficient_order"):
+        spectrum = LeadFieldSpectrum(get_forward(scores), make_noise_cov(scores))
         for key, steps in (
             ("sufficient_rank", spectrum.eigenvectors()),
             ("sufficient_order", spectrum.harmonics(scores.assumptions.origin)),
@@ -279,13 +262,13 @@ def _score_sampling(scores: ArrayScores) -> None:
 
 
 def _score_multipole_model(scores: ArrayScores) -> ArrayScores:
-    _announce(scores, "signal-space dimension")
+    announce(scores, "signal-space dimension")
     radii, assumed = (
         ("array_radius", "brain_radius", "radius_ratio"),
         scores.assumptions,
     )
     keys = ("signal_space_dimension", "resolution_index", "high_density")
-    with _attempt(scores, *radii, *keys):
+    with attempt(scores, *radii, *keys):
         found = compute_anatomical_parameters(
             scores.info, scores.anatomy, verbose=False
         )
@@ -307,10 +290,10 @@ def _score_multipole_model(scores: ArrayScores) -> ArrayScores:
 
 
 def _score_at_orders(scores: ArrayScores) -> ArrayScores:
-    assumed, noise_cov = scores.assumptions, _make_noise_cov(scores)
-    _announce(scores, "noise amplification")
+    assumed, noise_cov = scores.assumptions, make_noise_cov(scores)
+    announce(scores, "noise amplification")
     amplification = None
-    with _attempt(scores, "noise_amplification_max", "noise_amplification_mean"):
+    with attempt(scores, "noise_amplification_max", "noise_amplification_mean"):
         amplification = compute_noise_amplification(
             scores.info,
             _scalp_volume(scores.anatomy),
@@ -322,11 +305,11 @@ def _score_at_orders(scores: ArrayScores) -> ArrayScores:
         scores.values["noise_amplification_max"] = amplification.max
         scores.values["noise_amplification_mean"] = amplification.mean
 
-    _announce(scores, "attenuation")
+    announce(scores, "attenuation")
     attenuation = {}
     keys = ("attenuation_median", "attenuation_worst")
-    with _attempt(scores, *keys):
-        forward = _get_forward(scores)
+    with attempt(scores, *keys):
+        forward = get_forward(scores)
         n_channels = len(scores.info["ch_names"])
         orders = {order for order in _CURVE_ORDERS if count_moments(order) < n_channels}
         for order in sorted(orders | {assumed.ext_order}):

@@ -8,6 +8,11 @@ import mne
 from .. import __version__
 
 _REFERENCES = {
+    "Nugent 2022": "Nugent, Benitez Andonegui, Holroyd and Robinson (2022). On-scalp "
+    "magnetocorticography with optically pumped magnetometers: simulated performance "
+    "in resolving simultaneous sources. Neuroimage Rep. 2, 100093.",
+    "Tierney 2020": "Tierney et al. (2020). Pragmatic spatial sampling for wearable "
+    "MEG arrays. Sci. Rep. 10, 21609.",
     "Tierney 2022": "Tierney, Mellor, O'Neill, Timms and Barnes (2022). Spherical "
     "harmonic based noise rejection and neuronal sampling with multi-axis OPMs. "
     "NeuroImage 258, 119338.",

@@ -13,7 +13,7 @@ from ..metrics.noise_amplification import NoiseAmplification
 from ..metrics.resolution import SpatialResolution
 from ..sensors.gain import SourceValues
 from ..sensors.text import align_columns
-from .catalog import SCORES
+from .catalog import EXTRAS, SCORES, Score
 
 FORMAT_VERSION = 1
 
@@ -113,7 +113,7 @@ class ArrayScores:
                     "better": score.better,
                     "error": self.errors.get(key),
                 }
-                for key, score in SCORES.items()
+                for key, score in list_scores([self]).items()
             },
             "attenuation_by_order": [
                 {"ext_order": order, "median": median, "worst": worst}
@@ -129,10 +129,17 @@ class ArrayScores:
         }
 
 
+def list_scores(arrays: Sequence[ArrayScores]) -> dict[str, Score]:
+    """List the usual scores, and the slower ones that any of the arrays has."""
+    asked = {key for array in arrays for key in (*array.values, *array.errors)}
+    extras = (item for group in EXTRAS.values() for item in group.items())
+    return SCORES | {key: score for key, score in extras if key in asked}
+
+
 def format_table(arrays: Sequence[ArrayScores]) -> str:
     """Lay scores out as plain text, a column for each array."""
     rows = [["", *(array.name for array in arrays), "Better"]]
-    for key, score in SCORES.items():
+    for key, score in list_scores(arrays).items():
         cells = [
             score.format(array.values[key]) if key in array.values else "n/a"
             for array in arrays

@@ -5,9 +5,9 @@ from html import escape
 
 from ..head.anatomy import describe_anatomy
 from ..sensors.orders import MOMENTS_PER_CHANNEL
-from .catalog import SCORES, Score
+from .catalog import Score
 from .pages import render_alert, render_table
-from .scores import ArrayScores
+from .scores import ArrayScores, list_scores
 
 # What must be equal for scores to be set against each other.
 _COMMON_GROUND = ("Head", "Orders", "Bandwidth", "Sources", "Multipole model")
@@ -29,7 +29,7 @@ def render_scores(arrays: Sequence[ArrayScores]) -> str:
         + _render_values(arrays, key, score, ranked)
         + f"<td>{score.shown_unit}</td><td>{score.better or ''}</td>"
         + f'<td class="small text-muted">{escape(score.meaning)}</td>'
-        for key, score in SCORES.items()
+        for key, score in list_scores(arrays).items()
     ]
     lead = _render_lead(arrays[0], ranked)
     if differing:
@@ -88,7 +88,7 @@ def _render_values(
 def _render_remarks(array: ArrayScores) -> str:
     missing: dict[str, list[str]] = {}
     for key, reason in array.errors.items():
-        missing.setdefault(reason, []).append(SCORES[key].label)
+        missing.setdefault(reason, []).append(list_scores([array])[key].label)
     alerts = [
         render_alert("warning", f"{array.name}: n/a for {'; '.join(labels)}. {reason}")
         for reason, labels in missing.items()
@@ -130,6 +130,10 @@ def _describe_assumptions(array: ArrayScores) -> dict[str, str]:
         "Sources": (
             f"Independent dipoles {kind}, with a root-sum-square moment of "
             f"{1e9 * assumed.source_moment:g} nA·m."
+        ),
+        "Source resolution": (
+            "25 seeded draws of 16 sources of 25 nA·m, among the brain noise of Nugent "
+            "et al. (2022) on these sources, with no sensor errors."
         ),
         "Orders": (
             f"Internal {assumed.int_order}, external {assumed.ext_order}. By default "

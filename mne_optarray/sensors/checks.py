@@ -130,6 +130,15 @@ def check_choice(value: Any, name: str, allowed: Iterable[str]) -> str:
     return value.lower()
 
 
+def fix_seed(rng: int | np.random.Generator | None) -> int:
+    """Give a seed with which several calls draw the same numbers."""
+    return (
+        int(rng)
+        if isinstance(rng, Integral)
+        else int(np.random.default_rng(rng).integers(2**62))
+    )
+
+
 def list_names(names: Sequence[str] | np.ndarray) -> str:
     """Join channel names for a message, shortening a long list."""
     rest = f" and {len(names) - 6} more" if len(names) > 6 else ""

@@ -9,6 +9,7 @@ from .checks import check_type, list_names
 from .geometry import Geometry, read_geometry
 from .noise import drop_covariance_bads
 
+Label: TypeAlias = mne.Label | mne.BiHemiLabel
 SourceValues: TypeAlias = (
     mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
 )
@@ -32,6 +33,19 @@ def read_gain(
             "these channels to forward['info']['bads']."
         )
     return geometry, gain.astype(float, copy=False)
+
+
+def read_fixed_gain(forward: mne.Forward) -> tuple[Geometry, np.ndarray]:
+    """Do as ``read_gain``, for sources along their normals."""
+    check_type(forward, mne.Forward, "forward")
+    if forward["sol"]["ncol"] != forward["nsource"]:
+        if forward["src"].kind != "surface":
+            raise ValueError(
+                "forward must have sources of fixed orientation, which a grid lacks. "
+                "Use make_forward(info, src='dense_cortex')."
+            )
+        forward = mne.convert_forward_solution(forward, force_fixed=True, verbose=False)
+    return read_gain(forward)
 
 
 def match_forward(forward: mne.Forward, info: mne.Info) -> list[int]:
@@ -73,3 +87,28 @@ def make_source_values(values: np.ndarray, forward: mne.Forward) -> SourceValues
     vertices = [space["vertno"].copy() for space in src]
     subject = src[0].get("subject_his_id")
     return kind(values[:, None], vertices, tmin=0.0, tstep=1.0, subject=subject)
+
+
+def find_label_sources(label: Label, src: mne.SourceSpaces) -> np.ndarray:
+    """Tell which sources lie in a label."""
+    if not isinstance(label, Label):
+        raise TypeError(f"label must be an mne.Label, got {type(label).__name__}.")
+    if src.kind != "surface":
+        raise ValueError(
+            "A label needs cortical sources. Use a head that has a cortex."
+        )
+    subject = src[0].get("subject_his_id")
+    if label.subject and subject and label.subject != subject:
+        raise ValueError(
+            f"The label is of {label.subject!r} and the sources of {subject!r}. Morph "
+            "it with label.morph, or use that subject's anatomy."
+        )
+    parts = [label.lh, label.rh] if isinstance(label, mne.BiHemiLabel) else [label]
+    vertices = {part.hemi: part.vertices for part in parts}
+    pairs = zip(src, ("lh", "rh"), strict=True)
+    chosen = np.concatenate(
+        [np.isin(s["vertno"], vertices.get(h, [])) for s, h in pairs]
+    )
+    if not chosen.any():
+        raise ValueError("The label holds none of the sources. Use a larger label.")
+    return chosen

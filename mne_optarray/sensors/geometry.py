@@ -1,7 +1,7 @@
 """Coil geometry in the head frame."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import mne
 import numpy as np
@@ -9,7 +9,7 @@ from mne.io.constants import FIFF
 from scipy.spatial import KDTree
 
 from .checks import list_names
-from .coils import read_coils
+from .coils import OPM_COILS, read_coils
 from .picks import pick_good_channels
 
 # Channels closer than this (m) are axes of one sensor.
@@ -112,6 +112,36 @@ def locate_sensors(positions: np.ndarray) -> np.ndarray:
     sensor = group_channels(positions)
     sums = np.array([np.bincount(sensor, column) for column in positions.T])
     return (sums / np.bincount(sensor)).T
+
+
+def find_radial_channels(
+    geometry: Geometry, origin: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give each sensor's most radial channel in tesla, and the sign that is outward."""
+    spokes = geometry.positions - origin
+    slants = np.sum(spokes * geometry.axes, axis=1) / np.linalg.norm(spokes, axis=1)
+    sensors = group_channels(geometry.positions)
+    order = np.lexsort((-np.abs(slants), sensors))
+    order = order[~geometry.is_planar[order]]
+    rows = order[np.unique(sensors[order], return_index=True)[1]]
+    return rows, np.where(slants[rows] < 0, -1.0, 1.0)
+
+
+def shrink_cells(geometry: Geometry) -> Geometry:
+    """Take each OPM for a point, where a change of 1% is no matter."""
+    is_cell, sizes = np.isin(geometry.coil_types, OPM_COILS), np.diff(geometry.bounds)
+    points, normals = geometry.points.copy(), geometry.weighted_normals.copy()
+    starts = geometry.bounds[:-1][is_cell]
+    points[starts], normals[starts] = (
+        geometry.positions[is_cell],
+        geometry.axes[is_cell],
+    )
+    kept = ~np.repeat(is_cell, sizes)
+    kept[starts] = True
+    bounds = np.r_[0, np.cumsum(np.where(is_cell, 1, sizes))]
+    return replace(
+        geometry, points=points[kept], weighted_normals=normals[kept], bounds=bounds
+    )
 
 
 def _read_coil_types(channels: list[dict]) -> np.ndarray:

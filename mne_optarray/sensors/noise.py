@@ -6,7 +6,8 @@ import mne
 import numpy as np
 
 from ..physics.subspaces import principal_axes, project_out
-from .checks import check_type, list_names
+from .checks import check_tiny, check_type, list_names
+from .coils import OPM_COILS
 from .geometry import Geometry
 from .picks import pick_good_channels, pick_named
 
@@ -65,6 +66,18 @@ def channel_noise(geometry: Geometry, noise_cov: mne.Covariance | None) -> np.nd
     std = np.sqrt(np.diag(align_covariance(noise_cov, geometry.ch_names, "noise_cov")))
     reference = geometry.is_planar if geometry.is_planar.all() else ~geometry.is_planar
     return std / np.sqrt(np.mean((std / nominal)[reference] ** 2))
+
+
+def noise_density(
+    geometry: Geometry, opm_noise: float, squid_noise: float, *, or_zero: bool = False
+) -> np.ndarray:
+    """Give each channel's noise per root hertz, by its kind of coil."""
+    opm = check_tiny(opm_noise, "opm_noise", 1e-9, "10 fT is 10e-15", or_zero=or_zero)
+    squid = check_tiny(
+        squid_noise, "squid_noise", 1e-9, "3 fT is 3e-15", or_zero=or_zero
+    )
+    density = np.where(np.isin(geometry.coil_types, OPM_COILS), opm, squid)
+    return density * channel_noise(geometry, None)
 
 
 def make_projector(projs: Sequence[dict], ch_names: Sequence[str]) -> np.ndarray:

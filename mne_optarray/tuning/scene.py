@@ -13,6 +13,7 @@ from ..physics.brain_covariance import split_data
 from ..physics.harmonics import count_moments
 from ..physics.interference import (
     DISTANCES,
+    MODEL_ORDER,
     Noise,
     distant_moment_std,
     find_misfit_channels,
@@ -26,7 +27,6 @@ from ..sensors.recordings import count_independent_samples
 from .brain import BrainModel
 from .channels import Channels
 
-_MODEL_ORDER = 7
 # A sound array's external basis explains more than this share of a loud room.
 _WELL_EXPLAINED = 0.9
 _NOISY = 5
@@ -64,8 +64,8 @@ def assume_scene(
     """Set up the scene that the stated levels describe."""
     geometry = channels.geometry
     weights = _weigh_types(channels, noise_cov)
-    fields = integrate_basis(geometry, model.center, 0, _MODEL_ORDER)
-    fields *= levels.interference * weights[:, None] * distant_moment_std(_MODEL_ORDER)
+    fields = integrate_basis(geometry, model.center, 0, MODEL_ORDER)
+    fields *= levels.interference * weights[:, None] * distant_moment_std(MODEL_ORDER)
     room = _add_gain_error(fields @ fields.T, levels.gain_error)
     brain = model.covariance * np.outer(weights, weights)
     brain *= levels.brain**2 / np.diag(brain).mean()
@@ -256,9 +256,9 @@ def _check_sensors(scene: Scene, channels: Channels) -> None:
     noisy = scene.parts.sensors > _NOISY**2 * np.median(scene.parts.sensors)
     if noisy.any():
         scene.cautions.append(
-            f"{channels.geometry.names_where(noisy)} have over {_NOISY} times the "
-            "typical sensor noise, which a filter spreads to the other channels. Mark "
-            "them bad and tune again."
+            f"The sensor noise of {channels.geometry.names_where(noisy)} is over "
+            f"{_NOISY} times the typical, which a filter spreads to the other "
+            "channels. Mark such channels bad and tune again."
         )
 
 

@@ -14,6 +14,7 @@ from ..physics.mesh import face_normals
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+GUIDE: dict[str, Any] = {"color": "0.4", "linestyle": "--", "linewidth": 1}
 
 # For each view: the head frame's directions to the right, up, and toward the viewer.
 VIEWS = {

@@ -114,7 +114,7 @@ def plot_variance_explained(
         row[1].plot(1 + np.arange(len(pair[1])), pair[1], color=style["color"])
     _add_legend(row[0], list(curves))
     for panel, label in zip(row, ("Internal order", "Eigenvectors"), strict=True):
-        panel.axhline(allowed, color="0.4", linestyle="--", linewidth=1)
+        panel.axhline(allowed, **canvas.GUIDE)
         panel.set(xlabel=label, yscale="log", ylim=(lowest, 1.2))
         panel.xaxis.set_major_locator(MaxNLocator(integer=True))
         panel.yaxis.set_major_formatter(lambda value, _: f"{100 * value:g}%")

@@ -10,7 +10,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from mne.transforms import apply_trans, invert_transform
 
-from ..head.anatomy import Anatomy, resolve_anatomy
+from ..head.anatomy import Anatomy, choose_cortex, resolve_anatomy
 from ..sensors.gain import SourceValues
 from . import canvas
 
@@ -39,7 +39,7 @@ def plot_source_map(
     Parameters
     ----------
     stc : mne.SourceEstimate | mne.VolSourceEstimate
-        One time point on ``anatomy.src`` (drawn from four sides) or on
+        One time point on the anatomy's cortex (drawn from four sides) or on
         ``anatomy.volume_src`` (drawn in four slices).
     anatomy : Anatomy | None
         The head that the estimate was made on. None is the fsaverage template.
@@ -104,10 +104,10 @@ def _draw_row(
     titled: bool,
 ) -> None:
     on_cortex = isinstance(stc, mne.SourceEstimate)
-    src = anatomy.src if on_cortex else anatomy.volume_src
+    src = choose_cortex(anatomy, stc) if on_cortex else anatomy.volume_src
     values = _spread_over_vertices(stc, src, anatomy.subject)
     if on_cortex:
-        _draw_cortex(row, values, anatomy, colors)
+        _draw_cortex(row, values, src, anatomy, colors)
     else:
         _draw_slices(row, values, src[0], colors)
     for axes, title in zip(row, _VIEWS if on_cortex else _SLICES, strict=True):
@@ -135,9 +135,13 @@ def _spread_over_vertices(
 
 
 def _draw_cortex(
-    row: list[Axes], values: np.ndarray, anatomy: Anatomy, colors: ScalarMappable
+    row: list[Axes],
+    values: np.ndarray,
+    src: mne.SourceSpaces,
+    anatomy: Anatomy,
+    colors: ScalarMappable,
 ) -> None:
-    left, right = anatomy.src
+    left, right = src
     vertices = np.vstack([left["rr"], right["rr"]])
     vertices = apply_trans(invert_transform(anatomy.trans), vertices)
     triangles = np.vstack([left["use_tris"], right["use_tris"] + left["np"]])
