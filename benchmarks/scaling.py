@@ -1,4 +1,4 @@
-"""Time the start-up, the sweep of Tierney et al. (2022), and growth with the channels."""
+"""Time the start-up, the sweep of Tierney et al. (2022), and growth with size."""
 
 import resource
 import subprocess
@@ -34,14 +34,22 @@ def time_sweep() -> None:
         f"attenuation {n}": partial(opt.compute_attenuation, ext_order=n)
         for n in (1, 2, 3)
     }
-    start = time.perf_counter()
-    table = opt.sweep(opt.make_scalp_array, grid, metrics | {"rank": "sufficient_rank"})
-    seconds = time.perf_counter() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
-    print(
-        f"Sweep of 45 arrays, one worker: {seconds:.0f} s, {peak:.0f} MB, "
-        f"{table.error.notna().sum()} refusals"
-    )
+    for n_jobs in (2, 1):
+        start = time.perf_counter()
+        table = opt.sweep(
+            opt.make_scalp_array,
+            grid,
+            metrics | {"rank": "sufficient_rank"},
+            n_jobs=n_jobs,
+        )
+        seconds = time.perf_counter() - start
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+        print(
+            f"Sweep, {n_jobs} worker(s): {seconds:.0f} s, {table.error.notna().sum()} "
+            "refusal(s)",
+            flush=True,
+        )
+    print(f"Peak memory with one worker: {peak:.0f} MB")
 
 
 def list_metrics(info: mne.Info) -> dict[str, Callable]:

@@ -103,7 +103,14 @@ def _lay_out(
 
 
 def _sample(head: HeadShape, offset: float, count: int) -> CapSamples:
-    return head.sample_cap(offset, max(_MIN_RAYS, _RAYS_PER_SENSOR * count))
+    return _cast_rays(
+        _SameScalp(head), offset, max(_MIN_RAYS, _RAYS_PER_SENSOR * count)
+    )
+
+
+@lru_cache(maxsize=4)
+def _cast_rays(scalp: _SameScalp, offset: float, n_rays: int) -> CapSamples:
+    return scalp.head.sample_cap(offset, n_rays)
 
 
 def _spread(head: HeadShape, offset: float, cap: CapSamples, count: int) -> np.ndarray:

@@ -59,14 +59,17 @@ def compute_attenuation(
             + (f"ext_order={highest} or less." if highest else "more channels.")
         )
     noise_std = channel_noise(geometry, noise_cov)
-    before = gain / noise_std[:, None]
-    after = project_out(external_subspace(geometry, noise_std, ext_order), before)
-    if demean:
-        before, after = before - before.mean(axis=0), after - after.mean(axis=0)
+    gain /= noise_std[:, None]
+    external = external_subspace(geometry, noise_std, ext_order)
     n_sources = forward["nsource"]
+    if demean:
+        fields = (gain, project_out(external, gain))
+        before, after = (source_power(x - x.mean(axis=0), n_sources) for x in fields)
+    else:
+        before = source_power(gain, n_sources)
+        after = np.maximum(before - source_power(external.T @ gain, n_sources), 0)
     with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = source_power(after, n_sources) / source_power(before, n_sources)
-        return make_source_values(10 * np.log10(ratio), forward)
+        return make_source_values(10 * np.log10(after / before), forward)
 
 
 def summarize_attenuation(

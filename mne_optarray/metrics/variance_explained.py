@@ -1,6 +1,7 @@
 """How many harmonics or eigenvectors it takes to model the brain's fields."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import mne
 import numpy as np
@@ -42,9 +43,13 @@ class LeadFieldSpectrum:
         """Yield the explained share of each source with a field, step by step."""
         has_field = self._power > 0
         explained = np.zeros(self._n_sources)
-        for columns in steps:
-            explained += source_power(columns.T @ self.gain, self._n_sources)
-            yield explained[has_field] / self._power[has_field]
+        for first in steps:
+            # Single columns go in batches: each product passes over the whole gain.
+            batch = [first, *islice(steps, 15 if first.shape[1] == 1 else 0)]
+            ends = np.cumsum([columns.shape[1] for columns in batch])
+            for part in np.split(np.hstack(batch).T @ self.gain, ends[:-1]):
+                explained += source_power(part, self._n_sources)
+                yield explained[has_field] / self._power[has_field]
 
     def count_steps(
         self, steps: Iterator[np.ndarray], variance: float = 0.99, sources: float = 0.95
@@ -117,7 +122,7 @@ def compute_variance_explained(
     else:
         count = check_count(n_components, "n_components", 1, len(spectrum.geometry))
         steps = spectrum.eigenvectors()
-    basis = np.hstack([step for _, step in zip(range(count), steps, strict=False)])
+    basis = np.hstack(list(islice(steps, count)))
     whole = spectrum.gain
     part = basis @ (basis.T @ whole)
     if demean:

@@ -143,8 +143,9 @@ class Scorer:
             moments = separation.select_moments(setting.int_order)
         fields, fit = separation.factor(moments)
         change = self._scene.weights / self._fit_weights
-        matrix = (change[:, None] * fields) @ (fit / change)
-        scores = self._score_matrix(matrix, setting.n_projectors)
+        scores = self._score_product(
+            change[:, None] * fields, fit / change, setting.n_projectors
+        )
         condition = separation.measure_condition(moments)
         problem = None
         if condition >= _REFUSED_CONDITION:
@@ -155,16 +156,20 @@ class Scorer:
 
     def _score_projector(self, matrix: np.ndarray) -> tuple[float, float, float, float]:
         weights = self._scene.weights
-        return self._score_matrix(weights[:, None] * matrix / weights, 0)
+        return self._score_product(np.diag(weights), matrix / weights, 0)
 
-    def _score_matrix(
-        self, matrix: np.ndarray, n_fitted: int
+    def _score_product(
+        self, fields: np.ndarray, fit: np.ndarray, n_fitted: int
     ) -> tuple[float, float, float, float]:
+        """Score the map ``fields @ fit`` without forming it, as it is of low rank."""
+        gram, brain = fields.T @ fields, fit @ self._scene.brain
+
+        def measure_output(moments: np.ndarray) -> float:
+            return max(float(np.vdot(gram @ moments, moments)), 0.0)
+
         signal, room = float(np.trace(self._scene.brain)), _power(self._room)
-        change = matrix - np.eye(len(matrix))
-        lost = max(float(np.vdot(change @ self._scene.brain, change)), 0.0)
-        noise = _power(matrix @ self._noise)
-        left = _power(matrix @ self._room)
+        lost = max(signal + float(np.vdot(gram @ fit - 2 * fields.T, brain)), 0.0)
+        noise, left = (measure_output(fit @ part) for part in (self._noise, self._room))
         if n_samples := self._scene.n_fitted:
             # A regression looks better on its own samples. On new ones, the noise that
             # it absorbed returns, and as much interference leaks (Akaike's correction).
@@ -174,7 +179,7 @@ class Scorer:
             float(10 * np.log10(signal / max(lost + noise, 1e-30 * signal))),
             lost / signal,
             left / room if room else np.nan,
-            float(np.sqrt(_power(matrix) / len(matrix))),
+            float(np.sqrt(measure_output(fit) / len(fields))),
         )
 
     def _collect_options(self, n_projectors: int) -> dict[str, Any]:

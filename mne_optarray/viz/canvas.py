@@ -98,7 +98,7 @@ def draw_surface(
     facing = normals[front, 2] / np.linalg.norm(normals[front], axis=1)
     lit = np.broadcast_to(colors, (len(triangles), 3))[front]
     lit = lit * (1 - shading * (1 - facing[:, None]))
-    polygons = list(seen[triangles[front], :2])
+    polygons: Any = seen[triangles[front], :2]  # an array takes a quicker path
     axes.add_collection(
         PolyCollection(polygons, facecolors=lit, edgecolors=lit, linewidths=0.3)
     )
