@@ -49,6 +49,8 @@ def anneal(outer: float, seconds: float) -> float:
 
     def decode(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         share, azimuth, level, axis_height, axis_azimuth = values.reshape(5, -1)
+        # Its local search can step a hair over the bounds.
+        share, axis_height = np.clip(share, 0, 1 - 1e-12), np.clip(axis_height, -1, 1)
         radius = 0.15 + level * (outer - 0.15)
         lowest = np.where(np.abs(azimuth - np.pi / 2) < np.pi / 4, 0.0, -0.15)
         height = lowest + share * (radius - lowest)

@@ -44,7 +44,7 @@ def test_public_names_are_documented(name):
     assert item.__doc__
     if inspect.isfunction(item):
         heads = [line.split(" : ")[0] for line in item.__doc__.splitlines()]
-        documented = {word.strip() for head in heads for word in head.split(",")}
+        documented = {word.strip(" *") for head in heads for word in head.split(",")}
         assert set(inspect.signature(item).parameters) <= documented
 
 

@@ -11,6 +11,7 @@ from ..sensors.checks import check_length, check_type
 from ..sensors.geometry import locate_sensors, read_geometry
 from ..sensors.info import place_on_head
 from ..sensors.origin import find_enclosed_center
+from .frames import make_turn
 
 
 class HelmetFitError(ValueError):
@@ -37,13 +38,14 @@ def fit_array(
     anatomy: Anatomy | None = None,
     *,
     clearance: float = 0.004,
+    orientation: str = "RAS",
     verbose: bool | str | int | None = None,
 ) -> mne.Info:
     """Seat a rigid helmet on a head.
 
     The helmet is shifted, and tilted a little, to the least root-mean-square gap at
-    which every good sensor keeps the clearance. Its own frame must have +x to the
-    right, +y forward and +z up; its origin can be anywhere.
+    which every good sensor keeps the clearance. The origin of its own frame can be
+    anywhere. It warns if the helmet seems to face another way than ``orientation``.
 
     Parameters
     ----------
@@ -54,6 +56,9 @@ def fit_array(
         The head. None is the fsaverage template.
     clearance : float
         The least distance from a sensing point to the scalp, in m.
+    orientation : str
+        Where the helmet's +x, +y and +z point, by the letters of right, left, anterior,
+        posterior, superior and inferior. CTF's head frame is ``"ALS"``.
     verbose : bool | str | int | None
         The logging level, as in MNE.
 
@@ -71,9 +76,11 @@ def fit_array(
     """
     check_type(info, mne.Info, "info")
     clearance = check_length(clearance, "clearance", or_zero=True)
+    turn = np.eye(4)
+    turn[:3, :3] = make_turn(orientation)
     info = info.copy()
     info["dev_head_t"] = None
-    sensors = locate_sensors(read_geometry(info).positions)
+    sensors = locate_sensors(read_geometry(info).positions) @ turn[:3, :3].T
     center = find_enclosed_center(sensors)
     if center is None:
         raise ValueError(
@@ -106,7 +113,7 @@ def fit_array(
         f"Seated {len(sensors)} sensors {1000 * gaps.min():.1f} to "
         f"{1000 * gaps.max():.1f} mm off the scalp"
     )
-    return place_on_head(info, head.digitize(), matrix)
+    return place_on_head(info, head.digitize(), matrix @ turn)
 
 
 def needs_fitting(info: mne.Info, anatomy: Anatomy | None) -> bool:
@@ -133,9 +140,17 @@ def _warn_if_turned(spokes: np.ndarray) -> None:
         problem = "does not open downward"
     elif width > 1.08 * length:
         problem = "is wider than it is long"
+    elif _find_rim(spokes, 1) < _find_rim(spokes, -1) - 0.025:
+        problem = "reaches lower at the face than at the neck"
     else:
         return
     warn(
-        f"The helmet {problem}, so it may be seated the wrong way round. Its frame "
-        "must have +x to the right, +y forward and +z up."
+        f"The helmet {problem}, so it may be seated the wrong way round. Unless its "
+        "frame has +x to the right, +y forward and +z up, pass its orientation."
     )
+
+
+def _find_rim(spokes: np.ndarray, side: int) -> float:
+    """Give the lowest height at the front (1) or the back (-1); NaN with no sensor."""
+    heights = spokes[side * spokes[:, 1] > 2 * np.abs(spokes[:, 0]), 2]
+    return float(heights.min()) if len(heights) else np.nan

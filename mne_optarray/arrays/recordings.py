@@ -10,10 +10,12 @@ from .reading import read_array
 _TABLES = (".tsv", ".csv", ".txt", ".xlsx", ".mat")
 
 
-def read_recording(path: Path) -> mne.io.BaseRaw | mne.Info:
+def read_recording(
+    path: Path, units: str, orientation: str | None
+) -> mne.io.BaseRaw | mne.Info:
     """Read a recording or, from a file that holds no samples, its array."""
     if path.suffix.lower() in _TABLES or _read_kind(path) not in (None, "raw"):
-        return read_array(path)
+        return read_array(path, units=units, orientation=orientation)
     return _read_raw(path)
 
 

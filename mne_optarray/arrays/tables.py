@@ -1,11 +1,13 @@
-"""Text tables, however they were saved."""
+"""Tables in text or xlsx, however they were saved."""
 
 import codecs
 import csv
 import io
 import re
 import unicodedata
-from collections.abc import Collection
+import warnings
+import zipfile
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -92,26 +94,58 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
 
-def read_table(path: Path, required: Collection[str]) -> Table | None:
-    """Read the table whose header has the required headings, or None if none has."""
-    text = _decode(path)
-    for separator in _SEPARATORS:
-        lines = _split(text, separator)
+def read_table(path: Path, *layouts: Collection[str]) -> Table | None:
+    """Read the table whose header has all headings of a layout, or None if none has."""
+    for lines in _list_grids(path):
         for index, (_, header) in enumerate(lines[:100]):
             headings, units = zip(*map(_parse_heading, header), strict=True)
-            if set(required) <= set(headings):
+            if any(set(required) <= set(headings) for required in layouts):
                 body = _trim_body(path, header, lines[index + 1 :])
                 rows, numbers = [row for _, row in body], [line for line, _ in body]
                 return Table(path, list(headings), list(units), rows, numbers)
     return None
 
 
-def _decode(path: Path) -> str:
+def _list_grids(path: Path) -> Iterator[list[tuple[int, list[str]]]]:
+    """Yield each sheet of a workbook, or a text as each separator splits it."""
     if path.stat().st_size > _MAX_BYTES:
         raise ValueError(
             f"{path.name} is larger than {_MAX_BYTES // 10**6} MB, so it is not a "
             "table of sensors. Give the file of positions, or a FIF recording."
         )
+    if zipfile.is_zipfile(path):
+        yield from _read_sheets(path)
+    else:
+        text = _decode(path)
+        yield from (_split(text, separator) for separator in _SEPARATORS)
+
+
+def _read_sheets(path: Path) -> list[list[tuple[int, list[str]]]]:
+    import openpyxl
+
+    sheets = []
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > _MAX_BYTES:
+                raise ValueError(f"it unpacks to more than {_MAX_BYTES // 10**6} MB")
+        with path.open("rb") as stream, warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of styles that are not understood
+            for sheet in openpyxl.load_workbook(stream, read_only=True, data_only=True):
+                sheet.reset_dimensions()  # the stated size can be wrong
+                rows = (
+                    ["" if cell is None else str(cell).strip() for cell in row]
+                    for row in sheet.iter_rows(values_only=True)
+                )
+                sheets.append([(n, row) for n, row in enumerate(rows, 1) if any(row)])
+    except Exception as error:  # the reader fails in many ways on a damaged file
+        raise ValueError(
+            f"Cannot read {path.name} as an xlsx workbook ({error}). Save its table as "
+            "CSV."
+        ) from error
+    return sheets
+
+
+def _decode(path: Path) -> str:
     data = path.read_bytes()
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and 3 * data.count(0) > len(data):
@@ -137,7 +171,7 @@ def _split(text: str, separator: str) -> list[tuple[int, list[str]]]:
 def _parse_heading(cell: str) -> tuple[str, str]:
     match = _HEADING_WITH_UNIT.fullmatch(" ".join(cell.lower().lstrip("#%").split()))
     assert match is not None  # every part of the pattern is optional
-    return match[1], match[2] or match[3] or ""
+    return re.sub("[ .-]", "_", match[1]), match[2] or match[3] or ""
 
 
 def _trim_body(

@@ -94,7 +94,9 @@ def _prepare(arguments: argparse.Namespace, notes: list[str]) -> _Job:
         anatomy = anatomy.scaled(arguments.head_scale)
     info = None
     if path := arguments.helmet or arguments.start:
-        info = read_array(path, units=arguments.units)
+        info = read_array(
+            path, units=arguments.units, orientation=arguments.orientation
+        )
         if arguments.refit:
             info["dev_head_t"] = None
         if arguments.head_scale is None and anatomy.subject == "fsaverage":

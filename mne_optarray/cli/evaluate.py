@@ -41,7 +41,13 @@ def add_command(commands: Any) -> None:
 
 def _add_array_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("arrays").add_argument
-    add("files", nargs="*", type=Path, metavar="ARRAY_FILE", help="a TSV or FIF file")
+    add(
+        "files",
+        nargs="*",
+        type=Path,
+        metavar="ARRAY_FILE",
+        help="a table, MATLAB or FIF file",
+    )
     add_units_option(add)
     add(
         "--scalp",
@@ -162,7 +168,9 @@ def _gather_arrays(arguments: argparse.Namespace) -> "list[Entrant]":
     for path in arguments.files:
         notes: list[str] = []
         with collect_warnings(notes):
-            info = read_array(path, units=arguments.units)
+            info = read_array(
+                path, units=arguments.units, orientation=arguments.orientation
+            )
         if arguments.refit:
             info["dev_head_t"] = None
         entrants.append(Entrant(path.stem, info, notes))

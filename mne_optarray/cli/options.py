@@ -38,7 +38,12 @@ def add_head_options(parser: argparse.ArgumentParser) -> None:
 
 
 def add_units_option(add: Callable[..., Any]) -> None:
-    """Add the option for the unit of a table."""
+    """Add the options for the unit and the frame of a table."""
+    add(
+        "--orientation",
+        metavar="LETTERS",
+        help="where a table's +x, +y and +z point, as in ALS (default: as stated)",
+    )
     add(
         "--units",
         choices=["auto", "m", "cm", "mm"],

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .options import add_subject_options, parse_quantity
+from .options import add_subject_options, add_units_option, parse_quantity
 
 if TYPE_CHECKING:
     import mne
@@ -42,6 +42,7 @@ def add_command(commands: Any) -> None:
         action="store_true",
         help="take the brain signal from the head model, not from the recording",
     )
+    add_units_option(add)
     add_subject_options(parser)
     add = parser.add_argument_group("output").add_argument
     add(
@@ -113,7 +114,9 @@ def _compare_filters(arguments: argparse.Namespace) -> "FilterTuning":
     # MNE's log would repeat the warnings among the lines to paste.
     with collect_warnings(notes), contextlib.redirect_stdout(io.StringIO()):
         _announce(arguments, "Reading")
-        recording = read_recording(arguments.recording)
+        recording = read_recording(
+            arguments.recording, arguments.units, arguments.orientation
+        )
         room = arguments.empty_room and read_empty_room(arguments.empty_room)
         anatomy = read_anatomy(
             arguments.subject, arguments.subjects_dir, trans=arguments.trans

@@ -12,7 +12,7 @@ from ..metrics.noise_amplification import compute_noise_amplification
 from ..physics.harmonics import MU_0
 from ..physics.subspaces import degree_norms
 from ..sensors.basis import external_subspace, integrate_basis
-from ..sensors.checks import check_count, check_type
+from ..sensors.checks import check_count, check_size, check_type
 from ..sensors.gain import Label, match_forward
 from ..sensors.geometry import Geometry, group_channels, read_geometry
 from ..sensors.noise import channel_noise, drop_covariance_bads
@@ -84,7 +84,11 @@ def select_slots(
     info = drop_covariance_bads(info)
     geometry = read_geometry(info)
     slots = group_channels(geometry.positions)
+    # Numbered by name, so that the order of the channels cannot steer the search.
+    by_name = dict.fromkeys(slots[np.argsort(geometry.ch_names)])
+    slots = np.argsort(list(by_name))[slots]
     sizes = np.bincount(slots)
+    check_size(len(sizes), 1000, "slots", "The choice")
     n_sensors = check_count(n_sensors, "n_sensors", 1, len(sizes))
     choice: AmplificationChoice | CapacityChoice
     if criterion == "capacity":

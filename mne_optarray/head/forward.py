@@ -3,7 +3,7 @@
 import mne
 from mne.utils import verbose
 
-from ..sensors.checks import check_choice, check_type
+from ..sensors.checks import check_choice, check_size, check_type
 from ..sensors.geometry import Geometry, read_geometry
 from ..sensors.picks import pick_named
 from .anatomy import Anatomy
@@ -11,6 +11,7 @@ from .bem_gain import read_bem_meshes
 from .conductors import MODELS, load_conductor
 from .shape import HeadShape, check_on_head
 
+_MOST_PAIRS = 200_000_000
 _SOURCES = {"cortex": "src", "dense_cortex": "dense_src", "volume": "volume_src"}
 
 
@@ -71,6 +72,8 @@ def make_forward(
     anatomy = head.anatomy
     if not isinstance(src, mne.SourceSpaces):
         src = getattr(anatomy, _SOURCES[check_choice(src, "src", _SOURCES)])
+    n_pairs = len(geometry) * sum(int(space["nuse"]) for space in src)
+    check_size(n_pairs, _MOST_PAIRS, "channels times sources", "A forward")
     bem = anatomy.bem if bem is None else _check_bem(bem)
     if len(bem["surfs"]) > 1 and model == "bem":
         _check_outside_layers(geometry, bem, anatomy)

@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 from ..physics.packing import choose_farthest
 from ..physics.subsampling import optimize_sites
 from ..physics.subspaces import principal_axes
-from ..sensors.checks import check_count, check_length
+from ..sensors.checks import check_count, check_length, check_size
 from ..sensors.gain import SourceValues, make_source_values, read_gain
 from ..sensors.geometry import find_radial_channels
 from ..sensors.origin import resolve_origin
@@ -137,6 +137,7 @@ class DenseFields:
         rows, signs = find_radial_channels(geometry, origin)
         if len(rows) < 3:
             raise ValueError("Aliasing needs a dense array of sensors that read tesla.")
+        check_size(len(rows), 5000, "sensors", "Aliasing")
         order = np.lexsort(-np.round(geometry.positions[rows], 6).T)
         rows, self._forward = rows[order], forward
         self.names = [geometry.ch_names[row] for row in rows]

@@ -15,6 +15,7 @@ from ..sensors.checks import (
     check_length,
     check_point,
     check_positive,
+    check_size,
     check_tiny,
 )
 from ..sensors.geometry import Geometry, read_geometry, shrink_cells
@@ -216,6 +217,7 @@ def compute_isr(
         brain_noise, "brain_noise", 1e-3, "1 nA m is 1e-9", or_zero=True
     )
     root_band = np.sqrt(check_positive(bandwidth, "bandwidth"))
+    check_size(n_draws * count**2, 100_000_000, "correlations", "The ISR")
     generator = np.random.default_rng(rng)
     geometry, bed = make_bed(
         info, origin, forward, location, shell, gap, depth, generator
@@ -255,6 +257,7 @@ def make_bed(
     """Place the sensors and the sources."""
     info = drop_covariance_bads(info)
     geometry = shrink_cells(read_geometry(info))
+    check_size(len(geometry), 3000, "channels", "The ISR")
     center = resolve_origin(origin, info, geometry.positions)
     gap, depth = (
         check_length(x, n, or_zero=True) for x, n in ((gap, "gap"), (depth, "depth"))

@@ -9,7 +9,7 @@ import numpy as np
 from mne.utils import verbose
 
 from ..arrays.fitting import fit_array, needs_fitting
-from ..arrays.reading import LEFT_OUT
+from ..arrays.positions import LEFT_OUT
 from ..arrays.volumes import make_scalp_volume
 from ..head.anatomy import Anatomy
 from ..head.forward import make_forward

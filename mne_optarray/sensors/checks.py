@@ -8,6 +8,7 @@ import numpy as np
 
 MAX_ORDER = 60
 MAX_SENSORS = 5000
+MAX_CHANNELS = 3 * MAX_SENSORS
 
 
 def check_type(value: Any, kind: type, name: str) -> None:
@@ -27,6 +28,14 @@ def check_count(value: Any, name: str, lowest: int, highest: int) -> int:
     if not lowest <= int(value) <= highest:
         raise ValueError(f"{name} must be from {lowest} to {highest}, got {value}.")
     return int(value)
+
+
+def check_size(count: int, highest: int, things: str, task: str) -> None:
+    """Refuse a problem that would take too long or too much memory."""
+    if count > highest:
+        raise ValueError(
+            f"{task} takes at most {highest:,} {things}, got {count:,}. Pick fewer."
+        )
 
 
 def check_positive(value: Any, name: str, *, or_zero: bool = False) -> float:

@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 
 from ..physics.points import normalize, spiral_directions, tangent_axes
 from .checks import (
+    MAX_CHANNELS,
     check_choice,
     check_count,
     check_positions,
+    check_size,
     check_vectors,
     list_names,
 )
@@ -64,6 +66,7 @@ def build_info(
     sensor: str,
 ) -> mne.Info:
     """Make the channels of an array that is not yet on a head."""
+    check_size(len(positions), MAX_CHANNELS, "channels", "An array")
     coil_type = SENSOR_COILS[check_choice(sensor, "sensor", SENSOR_COILS)]
     if ch_names is None:
         ch_names = [f"CH{index + 1:03d}" for index in range(len(positions))]

@@ -6,12 +6,13 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from .checks import check_type, list_names
+from .checks import MAX_CHANNELS, check_size, check_type, list_names
 
 
 def pick_good_channels(info: mne.Info) -> list[dict]:
     """Pick the good MEG channels, references aside; each must have a position."""
     channels = _pick_meg(info)
+    check_size(len(channels), MAX_CHANNELS, "channels", "This package")
     unplaced = _find_unplaced(channels)
     if unplaced:
         raise ValueError(

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from ..sensors.checks import list_names
+from ..sensors.checks import check_size, list_names
 from ..sensors.geometry import Geometry, read_geometry
 from ..sensors.noise import drop_covariance_bads, make_projector
 from ..sensors.picks import find_unplaced_channels
 from ..sensors.recordings import check_unfiltered
 
-_FEWEST_CHANNELS = 4
+_FEWEST_CHANNELS, _MOST_CHANNELS = 4, 3000
 
 
 class Channels(NamedTuple):
@@ -43,6 +43,7 @@ def select_channels(
             f"A spatial filter needs at least {_FEWEST_CHANNELS} good MEG channels "
             f"with positions, got {len(good['ch_names'])}."
         )
+    check_size(len(good["ch_names"]), _MOST_CHANNELS, "channels", "Tuning")
     meg = mne.pick_types(info, meg=True, ref_meg=False, exclude=[])
     meg_names = [info["ch_names"][pick] for pick in meg]
     accounted = {*good["ch_names"], *info["bads"]}
