@@ -197,3 +197,12 @@ def test_oversized_problems_are_refused_at_once():
     ):
         with pytest.raises(ValueError, match="takes at most"):
             call()
+
+
+def test_slots_numbered_by_a_spreadsheet(tmp_path):
+    header = "slot;sensor_x (m);sensor_y;sensor_z;ez_i;ez_j;ez_k\n"
+    (tmp_path / "a.csv").write_text(header + "7,0;0;0;0,1;0;0;1\n12;0;0,1;0;0;1;0")
+    assert opt.read_array(tmp_path / "a.csv").ch_names == ["FL7", "FL12"]
+    (tmp_path / "a.csv").write_text(header + "7;0;?;0,1;0;0;1")
+    with pytest.raises(ValueError, match=r"line 2.*in column 'sensor_y'"):
+        opt.read_array(tmp_path / "a.csv")

@@ -106,7 +106,7 @@ def test_wider_spacing_resolves_less():
 
 
 def test_the_image_peaks_at_a_lone_source(patch):
-    result = opt.compute_isr(patch, n_sources=1, **FEW)
+    result = opt.compute_isr(patch, n_sources=1, rng=np.random.RandomState(0))
     peak = result.image_points[result.image.argmax()]
     assert np.linalg.norm(peak - result.positions[0, 0]) < 0.0015
     assert result.isr > 0.97

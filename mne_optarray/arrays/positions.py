@@ -114,7 +114,7 @@ def _standardize(table: Table) -> Table:
         numbers = (
             table.text(slots) if slots else map(str, range(1, len(table.rows) + 1))
         )
-        names = [f"FL{number}" if number.isdigit() else number for number in numbers]
+        names = [re.sub(r"^(\d+)([.,]0+)?$", r"FL\1", number) for number in numbers]
     else:
         table.text(source)  # refuses two different columns of this heading
         names = [row[table.headings.index(source)] for row in table.rows]
@@ -125,6 +125,7 @@ def _standardize(table: Table) -> Table:
             *(renames.get(heading, heading) for heading in table.headings),
             "name",
         ],
+        written={new: old for old, new in renames.items()},
         heading_units=[*table.heading_units, ""],
         rows=[[*row, name] for row, name in zip(table.rows, names, strict=True)],
     )

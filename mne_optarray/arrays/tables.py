@@ -8,7 +8,7 @@ import unicodedata
 import warnings
 import zipfile
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -42,6 +42,7 @@ class Table:
     heading_units: list[str]
     rows: list[list[str]]
     line_numbers: list[int]
+    written: dict[str, str] = field(default_factory=dict)  # headings before renaming
 
     def text(self, heading: str) -> list[str]:
         """Get a column; one that the table lacks is empty."""
@@ -73,8 +74,9 @@ class Table:
             plain = plain.replace(",", ".").replace("\u2212", "-")
             if not _NUMBER.fullmatch(plain) or not np.isfinite(float(plain)):
                 raise ValueError(
-                    f"{self.locate(index)}: {cell!r} in column {heading!r} is not a "
-                    "number. Correct it, or remove the row."
+                    f"{self.locate(index)}: {cell!r} in column "
+                    f"{self.written.get(heading, heading)!r} is not a number. Correct "
+                    "it, or remove the row."
                 )
             values[index] = float(plain)
         return values

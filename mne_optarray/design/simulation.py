@@ -22,6 +22,7 @@ from ..sensors.checks import (
     check_positive,
     check_tiny,
     check_vectors,
+    fix_seed,
 )
 from ..sensors.geometry import read_geometry
 from ..sensors.noise import drop_covariance_bads, noise_density
@@ -110,7 +111,7 @@ def simulate_recording(
     noise_std = root_band * noise_density(
         geometry, opm_noise, squid_noise, or_zero=True
     )
-    for_errors, for_brain, *for_rooms = np.random.default_rng(rng).spawn(4)
+    for_errors, for_brain, *for_rooms = np.random.default_rng(fix_seed(rng)).spawn(4)
     draw = ErrorDraw(geometry, head.center, for_errors)
     true = draw.displace_info(info, errors, check_length(gap, "gap", or_zero=True))
     if head.find_inside(read_geometry(true).positions).any():

@@ -17,6 +17,7 @@ from ..sensors.checks import (
     check_positive,
     check_size,
     check_tiny,
+    fix_seed,
 )
 from ..sensors.geometry import Geometry, read_geometry, shrink_cells
 from ..sensors.noise import drop_covariance_bads, noise_density
@@ -218,7 +219,7 @@ def compute_isr(
     )
     root_band = np.sqrt(check_positive(bandwidth, "bandwidth"))
     check_size(n_draws * count**2, 100_000_000, "correlations", "The ISR")
-    generator = np.random.default_rng(rng)
+    generator = np.random.default_rng(fix_seed(rng))  # a RandomState cannot spawn
     geometry, bed = make_bed(
         info, origin, forward, location, shell, gap, depth, generator
     )

@@ -61,9 +61,11 @@ def plot_sensor_count(result: SensorCount, axes: Axes | None, show: bool) -> Fig
             mfc="w",
             label="Not reached",
         )
-    answer = f"{result.n_sensors} sensors" if result.n_sensors else "not reached"
+    answer = (
+        f"reached by {result.n_sensors} sensors" if result.n_sensors else "not reached"
+    )
     panel.axhline(
-        1000 * result.discrimination, label=f"Wanted: {answer}", **canvas.GUIDE
+        1000 * result.discrimination, label=f"Wanted, {answer}", **canvas.GUIDE
     )
     panel.set(xlabel="Sensors", ylabel="Discrimination (mm)", ylim=(0, 1.05 * top))
     panel.legend(frameon=False, loc="lower left")
