@@ -206,3 +206,10 @@ def test_slots_numbered_by_a_spreadsheet(tmp_path):
     (tmp_path / "a.csv").write_text(header + "7;0;?;0,1;0;0;1")
     with pytest.raises(ValueError, match=r"line 2.*in column 'sensor_y'"):
         opt.read_array(tmp_path / "a.csv")
+
+
+def test_a_broken_coordinate_file_does_not_stop_the_positions(radial, tmp_path):
+    (tmp_path / "a_positions.tsv").write_text(join_rows(table_rows(radial)))
+    (tmp_path / "a_coordsystem.json").write_text('{"HeadCoilCoordinates": "n/a"}')
+    with pytest.warns(RuntimeWarning, match="not turned by it"):
+        assert_same(opt.read_array(tmp_path / "a_positions.tsv"), radial)

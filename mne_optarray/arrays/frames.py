@@ -83,8 +83,9 @@ def read_coordsystem(path: Path) -> tuple[dict[str, np.ndarray], str]:
                     k: np.array(v, float).reshape(3) for k, v in given.items()
                 }
     except (ValueError, AttributeError, TypeError) as error:
-        raise ValueError(
-            f"{path.name} is not a BIDS coordinate file ({error}). Mend it, or move it "
-            "away from the positions."
-        ) from error
+        warn(
+            f"{path.name} is not a BIDS coordinate file ({error}), so the helmet was "
+            "not turned by it. Mend it, or pass orientation."
+        )
+        return {}, ""
     return landmarks, system
