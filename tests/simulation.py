@@ -97,9 +97,9 @@ def covariances(simulation):
     ]
 
 
-def simulate_isr(lead, signal, noise, rng):
-    """Beamform 300 s at 175 Hz as Nugent et al. do; give the correlations and SNRs."""
-    n_times, root_band = 300 * 175, np.sqrt(87.5)
+def simulate_isr(lead, signal, noise, rng, seconds=300):
+    """Beamform data at 175 Hz as Nugent et al. do; give the correlations and SNRs."""
+    n_times, root_band = seconds * 175, np.sqrt(87.5)
     series = rng.normal(size=(signal.shape[1], n_times))
     data = 25e-9 * signal @ series
     data += 1e-9 * root_band * noise @ rng.normal(size=(noise.shape[1], n_times))

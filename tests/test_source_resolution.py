@@ -71,11 +71,11 @@ def test_the_closed_form_equals_300_simulated_seconds(patch, errors):
     drawn = draw_configuration(
         bed, geometry, 16, SensorErrors(**errors), rng.spawn(1)[0]
     )
-    correlation, snr = simulate_isr(drawn[0].lead, *drawn[1:], rng)
-    assert_allclose(result.correlation, correlation, atol=0.04)
-    # With a sample covariance, a beamformer cancels a little of a strong source.
-    expected = result.snrs[0] / (1 + result.snrs[0] * 56 / (300 * 175))
-    assert_allclose(expected, snr, rtol=0.1)
+    patterns = (drawn[0].lead, *drawn[1:])
+    assert_allclose(result.correlation, simulate_isr(*patterns, rng)[0], atol=0.04)
+    # On a sample covariance a beamformer cancels part of a strong source, so the SNR
+    # takes longer to converge.
+    assert_allclose(result.snrs[0], simulate_isr(*patterns, rng, 1800)[1], rtol=0.05)
 
 
 @pytest.mark.parametrize(
