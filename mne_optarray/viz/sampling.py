@@ -24,6 +24,7 @@ def plot_discrimination(
         curves = result.free_energy[result.groups == group]
         mean, error = curves.mean(axis=0), curves.std(axis=0) / np.sqrt(len(curves))
         reach = f"{1000 * radius:.1f} mm" if np.isfinite(radius) else "not reached"
+        reach += " or less" * bool(radius == result.radii[0])
         panel.plot(
             radii, mean, ms=4, label=f"{group.capitalize()} sources: {reach}", **style
         )
