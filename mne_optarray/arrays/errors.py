@@ -49,7 +49,7 @@ class ErrorDraw:
         self._geometry, self._sensors = geometry, group_channels(geometry.positions)
         self._centers = locate_sensors(geometry.positions)[self._sensors]
         self.outward = normalize(self._centers - origin)
-        ranks = np.argsort(np.argsort(geometry.ch_names))
+        ranks = geometry.name_ranks
         draws = rng.normal(size=(len(geometry), 7))[ranks]
         self._gains = draws[:, 0]
         # Each sensor takes the draw and the axis of its most radial channel.

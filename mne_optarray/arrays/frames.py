@@ -11,12 +11,9 @@ from mne.utils import logger, warn
 from ..physics.points import normalize
 
 _DIRECTIONS = dict(zip("RASLPI", np.vstack([np.eye(3), -np.eye(3)]), strict=True))
-# FieldTrip's and BIDS's names. The others, such as "dewar", say nothing of the axes.
+# FieldTrip's and BIDS's names. The others are RAS, or say nothing of the axes.
 _SYSTEMS = dict.fromkeys(
     ["ctf", "4d", "bti", "4dbti", "eeglab", "kityokogawa", "yokogawa"], "ALS"
-)
-_SYSTEMS |= dict.fromkeys(
-    ["neuromag", "elektaneuromag", "neuromagelektamegin", "captrak", "mni"], "RAS"
 )
 _FIDUCIALS = {"nas": "nasion|nas|nz", "lpa": "lpa|left", "rpa": "rpa|right"}
 

@@ -14,15 +14,16 @@ def read_recording(
     path: Path, units: str, orientation: str | None
 ) -> mne.io.BaseRaw | mne.Info:
     """Read a recording or, from a file that holds no samples, its array."""
-    if path.suffix.lower() in _TABLES or _read_kind(path) not in (None, "raw"):
+    kind = "table" if path.suffix.lower() in _TABLES else _read_kind(path)
+    if kind not in (None, "raw"):
         return read_array(path, units=units, orientation=orientation)
-    return _read_raw(path)
+    return _read_raw(path, kind)
 
 
 def read_empty_room(path: Path) -> mne.io.BaseRaw | mne.Covariance:
     """Read an empty room, as a recording or as a covariance."""
-    if _read_kind(path) != "cov":
-        return _read_raw(path)
+    if (kind := _read_kind(path)) != "cov":
+        return _read_raw(path, kind)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*naming conventions")
         return mne.read_cov(path)
@@ -49,8 +50,8 @@ def _open_fif(path: Path) -> mne.io.BaseRaw:
     return mne.io.read_raw_fif(path, allow_maxshield="yes")
 
 
-def _read_raw(path: Path) -> mne.io.BaseRaw:
-    read = _open_fif if _read_kind(path) else mne.io.read_raw
+def _read_raw(path: Path, kind: str | None) -> mne.io.BaseRaw:
+    read = _open_fif if kind else mne.io.read_raw
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*naming conventions")

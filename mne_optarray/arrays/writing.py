@@ -11,7 +11,7 @@ from mne.utils import warn
 
 from ..sensors.checks import check_type, list_names
 from ..sensors.coils import read_coils
-from ..sensors.picks import find_unplaced_channels
+from ..sensors.picks import find_unplaced_channels, list_meg_names
 from .destinations import check_destination, write_whole
 from .tables import protect_cell
 
@@ -52,12 +52,10 @@ def write_array(
 
 
 def _format_positions(info: mne.Info) -> str:
-    meg = mne.pick_types(info, meg=True, ref_meg=False, exclude=[])
-    unmarked = info.copy()
-    unmarked["bads"] = []
-    if unplaced := find_unplaced_channels(unmarked):
+    if unplaced := find_unplaced_channels(info, bad_too=True):
         warn(f"Channels with no position are not written: {list_names(unplaced)}.")
-    channels = [info["chs"][i] for i in meg if info["ch_names"][i] not in unplaced]
+    placed = set(list_meg_names(info)) - set(unplaced)
+    channels = [channel for channel in info["chs"] if channel["ch_name"] in placed]
     coils = [read_coils().get(channel["coil_type"]) for channel in channels]
     if any(coil and coil.is_gradiometer for coil in coils):
         raise ValueError(

@@ -123,7 +123,7 @@ def simulate_recording(
     n_times = _count_samples(duration, waveforms, info)
     room = integrate_basis(read_geometry(true), head.center, 0, MODEL_ORDER)
     room = draw.mix(interference * room * distant_moment_std(MODEL_ORDER), errors)
-    ranks = np.argsort(np.argsort(geometry.ch_names))
+    ranks = geometry.name_ranks
     data, empty = (
         room @ stream.normal(size=(room.shape[1], n_times))
         + noise_std[:, None] * stream.normal(size=(len(room), n_times))[ranks]

@@ -46,7 +46,7 @@ def load_cached(
     ``write`` may put scratch files beside the path that it is given. A new entry is
     read back too, so the first run gives the same digits as later ones.
     """
-    key = _digest([f"{_RECIPE} {mne.__version__} {suffix}".encode(), *inputs])
+    key = digest([f"{_RECIPE} {mne.__version__} {suffix}".encode(), *inputs])
     folder = cache_folder()
     for entry in sorted(folder.glob(f"{key}-*-{suffix}")):
         with contextlib.suppress(OSError):
@@ -65,7 +65,8 @@ def load_cached(
     return product
 
 
-def _digest(parts: Iterable[np.ndarray | bytes]) -> str:
+def digest(parts: Iterable[np.ndarray | bytes]) -> str:
+    """Give a short name that depends on all the bytes of some parts."""
     total = hashlib.sha256()
     for part in parts:
         total.update(part if isinstance(part, bytes) else part.tobytes())
@@ -73,7 +74,7 @@ def _digest(parts: Iterable[np.ndarray | bytes]) -> str:
 
 
 def _entry_name(key: str, path: Path, suffix: str) -> str:
-    return f"{key}-{_digest([path.read_bytes()])}-{suffix}"
+    return f"{key}-{digest([path.read_bytes()])}-{suffix}"
 
 
 def _scratch_folder(folder: Path) -> tempfile.TemporaryDirectory:

@@ -1,6 +1,5 @@
 """What a forward needs that depends only on the head, kept from array to array."""
 
-import hashlib
 from dataclasses import dataclass
 
 import mne
@@ -12,6 +11,7 @@ from mne.utils import logger
 from ..physics.mesh import Mesh
 from .anatomy import Anatomy, describe_anatomy
 from .bem_gain import BemGain, read_bem_meshes
+from .cache import digest
 from .container import ForwardMould
 from .shell_gain import SingleShellGain, SphereGain
 
@@ -35,7 +35,7 @@ def load_conductor(
     anatomy: Anatomy, model: str, src: mne.SourceSpaces, bem: mne.bem.ConductorModel
 ) -> Conductor:
     """Prepare a conductor, or reuse the last one if it is for the same head."""
-    key = _digest(model, anatomy, src, bem)
+    key = _name_head(model, anatomy, src, bem)
     for conductor in _last:
         if conductor.key == key:
             return conductor
@@ -54,7 +54,7 @@ def load_conductor(
     return conductor
 
 
-def _digest(
+def _name_head(
     model: str, anatomy: Anatomy, src: mne.SourceSpaces, bem: mne.bem.ConductorModel
 ) -> str:
     """Name a head by its content: callers can copy or edit its parts."""
@@ -64,12 +64,7 @@ def _digest(
         parts += [space[name][space["vertno"]] for name in ("rr", "nn")]
         names = ("vertno", "type", "coord_frame", "np", "subject_his_id", "patch_inds")
         parts += [space.get(name) for name in names]
-    total = hashlib.sha256()
-    for part in parts:
-        total.update(
-            part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode()
-        )
-    return total.hexdigest()
+    return digest(p if isinstance(p, np.ndarray) else repr(p).encode() for p in parts)
 
 
 def _keep_sources_inside(

@@ -83,10 +83,14 @@ def make_forward(
     return conductor.mould.fill(pick_named(info, geometry.ch_names), gain, is_fixed)
 
 
+def choose_sources(anatomy: Anatomy) -> str:
+    """Name a head's usual sources: its cortex or, lacking one, its volume."""
+    return "cortex" if anatomy.has_cortex else "volume"
+
+
 def make_brain_forward(info: mne.Info, anatomy: Anatomy) -> mne.Forward:
-    """Make the lead field of the cortex or, lacking one, of the volume."""
-    src = "cortex" if anatomy.has_cortex else "volume"
-    return make_forward(info, anatomy, src=src, verbose=False)
+    """Make the lead field of a head's usual sources."""
+    return make_forward(info, anatomy, src=choose_sources(anatomy), verbose=False)
 
 
 def _check_bem(bem: mne.bem.ConductorModel) -> mne.bem.ConductorModel:

@@ -194,7 +194,7 @@ def compute_discrimination(
     sources, groups = choose_probe_sources(forward, vertices, label, n_sources)
     places, generator = forward["source_rr"], np.random.default_rng(rng)
     scales = noise_std * channel_noise(geometry, None)[:, None]
-    ranks = np.argsort(np.argsort(geometry.ch_names))
+    ranks = geometry.name_ranks
 
     curves = np.zeros((len(sources), len(voids)))
     for index, source in enumerate(sources):

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from html import escape
 from typing import Any, NamedTuple
 
 import mne
@@ -24,7 +23,7 @@ from ..sensors.text import align_columns
 from ..viz.amplification import compare_amplification
 from ..viz.layout import compare_layouts
 from .catalog import SCORES, Score
-from .pages import add_references, open_report, render_alert, render_facts, render_table
+from .pages import add_references, open_report, render_alert, render_facts, render_rows
 
 _ROWS = {
     "n_sensors": SCORES["n_sensors"],
@@ -83,14 +82,10 @@ def make_design_report(
 ) -> mne.Report:
     """Report the scores, a figure of the search, the layouts and the settings."""
     report = open_report("MEG array design")
-    header, *rows = (
-        f"<{tag}>{escape(row[0])}</{tag}>"
-        + "".join(f'<{tag} class="text-end">{escape(cell)}</{tag}>' for cell in row[1:])
-        for index, row in enumerate(_tabulate(designs))
-        for tag in ["td" if index else "th"]
-    )
     alerts = "".join(render_alert("info", note) for note in notes)
-    report.add_html(render_table(header, rows) + alerts, "Scores", tags=("scores",))
+    report.add_html(
+        render_rows(*_tabulate(designs)) + alerts, "Scores", tags=("scores",)
+    )
     figures = [
         figure,
         (

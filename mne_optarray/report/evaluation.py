@@ -12,7 +12,7 @@ from ..arrays.fitting import fit_array, needs_fitting
 from ..arrays.positions import LEFT_OUT
 from ..arrays.volumes import make_scalp_volume
 from ..head.anatomy import Anatomy
-from ..head.forward import make_forward
+from ..head.forward import choose_sources, make_forward
 from ..head.shape import HeadShape
 from ..metrics.attenuation import compute_attenuation, summarize_attenuation
 from ..metrics.capacity import compute_information_capacity
@@ -150,7 +150,7 @@ def evaluate_array(
         opm_noise=opm_noise if is_opm.any() else None,
         squid_noise=None if is_opm.all() else squid_noise,
         bandwidth=bandwidth,
-        sources="cortex" if anatomy.has_cortex else "volume",
+        sources=choose_sources(anatomy),
         source_moment=source_moment,
         functional_brain_radius=brain_radius,
         multipole_snr=multipole_snr,

@@ -41,6 +41,16 @@ def add_references(report: mne.Report, *papers: str) -> None:
     report.add_html(f"<ul>{items}</ul>{credit}", "References", tags=("methods",))
 
 
+def render_rows(header: list[str], *rows: list[str]) -> str:
+    """Render a table of texts, with all columns but the first to the right."""
+
+    def render(cells: list[str], tag: str) -> str:
+        rest = (f'<{tag} class="text-end">{escape(c)}</{tag}>' for c in cells[1:])
+        return f"<{tag}>{escape(cells[0])}</{tag}>{''.join(rest)}"
+
+    return render_table(render(header, "th"), [render(row, "td") for row in rows])
+
+
 def render_facts(facts: Mapping[str, str]) -> str:
     """Render a table of topics and their texts."""
     rows = [

@@ -9,7 +9,7 @@ from ..tuning.candidate import FilterCandidate
 from ..tuning.result import FilterTuning
 from ..tuning.wording import HEADINGS, describe_row
 from ..viz.tuning import draw_tuning
-from .pages import add_references, open_report, render_alert, render_facts, render_table
+from .pages import add_references, open_report, render_alert, render_facts, render_rows
 
 _N_LISTED = 25
 _MEANING = (
@@ -53,12 +53,8 @@ def make_tuning_report(
 
 
 def _render_candidates(candidates: tuple[FilterCandidate, ...]) -> str:
-    def render(cells: list[str], tag: str) -> str:
-        rest = (f'<{tag} class="text-end">{escape(c)}</{tag}>' for c in cells[1:])
-        return f"<{tag}>{escape(cells[0])}</{tag}>{''.join(rest)}"
-
     rows = []
     for candidate in candidates:
         origin = ", ".join(f"{1000 * value:z.0f}" for value in candidate.origin or ())
-        rows.append(render([*describe_row(candidate), origin], "td"))
-    return render_table(render([*HEADINGS, "Origin (mm)"], "th"), rows)
+        rows.append([*describe_row(candidate), origin])
+    return render_rows([*HEADINGS, "Origin (mm)"], *rows)

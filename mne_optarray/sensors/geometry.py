@@ -38,6 +38,11 @@ class Geometry:
         """Count the channels."""
         return len(self.ch_names)
 
+    @property
+    def name_ranks(self) -> np.ndarray:
+        """Each channel's place by name, which ties random draws to it in any order."""
+        return np.argsort(np.argsort(self.ch_names))
+
     def names_where(self, mask: np.ndarray) -> str:
         """List some of the channels for a message."""
         return list_names(np.array(self.ch_names)[mask])

@@ -28,9 +28,15 @@ def pick_good_channels(info: mne.Info) -> list[dict]:
     return channels
 
 
-def find_unplaced_channels(info: mne.Info) -> list[str]:
-    """Name the good MEG channels that have no position."""
-    return _find_unplaced(_pick_meg(info))
+def find_unplaced_channels(info: mne.Info, *, bad_too: bool = False) -> list[str]:
+    """Name the MEG channels that have no position: the good ones, or all."""
+    return _find_unplaced(_pick_meg(info, bad_too))
+
+
+def list_meg_names(info: mne.Info) -> list[str]:
+    """Name all MEG channels, bad ones included and references aside."""
+    picks = mne.pick_types(info, meg=True, ref_meg=False, exclude=[])
+    return [info["ch_names"][pick] for pick in picks]
 
 
 def pick_named(info: mne.Info, names: Sequence[str]) -> mne.Info:
@@ -39,7 +45,7 @@ def pick_named(info: mne.Info, names: Sequence[str]) -> mne.Info:
     return mne.pick_info(info, [index[name] for name in names], verbose=False)
 
 
-def _pick_meg(info: mne.Info) -> list[dict]:
+def _pick_meg(info: mne.Info, bad_too: bool = False) -> list[dict]:
     check_type(info, mne.Info, "info")
     meg = [channel for channel in info["chs"] if channel["kind"] == FIFF.FIFFV_MEG_CH]
     if not meg:
@@ -47,7 +53,7 @@ def _pick_meg(info: mne.Info) -> list[dict]:
             "There are no MEG channels. Use a MEG recording or helmet file, or build "
             "an array with make_array_info."
         )
-    bads = set(info["bads"])
+    bads = set() if bad_too else set(info["bads"])
     good = [channel for channel in meg if channel["ch_name"] not in bads]
     if not good:
         raise ValueError(

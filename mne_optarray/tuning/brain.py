@@ -8,7 +8,7 @@ from mne.transforms import apply_trans
 
 from ..arrays.fitting import HelmetFitError, fit_array, needs_fitting
 from ..head.anatomy import Anatomy, describe_anatomy, resolve_anatomy
-from ..head.forward import make_brain_forward
+from ..head.forward import choose_sources, make_brain_forward
 from ..head.shape import HeadShape
 from ..sensors.checks import check_type
 from ..sensors.gain import match_forward, read_gain
@@ -29,7 +29,7 @@ def model_brain(
     """Model the field at the channels of ``info``, which are all good MEG channels."""
     if forward is None:
         seated, anatomy, position = _seat(info, resolve_anatomy(anatomy))
-        src = "cortex" if anatomy.has_cortex else "volume"
+        src = choose_sources(anatomy)
         forward = make_brain_forward(seated, anatomy)
         where = f"the {src} of {describe_anatomy(anatomy)}, {position}"
     elif anatomy is not None:

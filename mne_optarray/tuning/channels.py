@@ -8,7 +8,7 @@ import numpy as np
 from ..sensors.checks import check_size, list_names
 from ..sensors.geometry import Geometry, read_geometry
 from ..sensors.noise import drop_covariance_bads, make_projector
-from ..sensors.picks import find_unplaced_channels
+from ..sensors.picks import find_unplaced_channels, list_meg_names
 from ..sensors.recordings import check_unfiltered
 
 _FEWEST_CHANNELS, _MOST_CHANNELS = 4, 3000
@@ -33,9 +33,8 @@ def select_channels(
 ) -> Channels:
     """Leave out what is bad here or in a covariance, or has no position."""
     check_unfiltered(info, "The recording")
+    unplaced = find_unplaced_channels(info, bad_too=True)
     marked = info.copy()
-    marked["bads"] = []
-    unplaced = find_unplaced_channels(marked)
     marked["bads"] = list(dict.fromkeys([*info["bads"], *unplaced]))
     good = drop_covariance_bads(marked, **covs)
     if len(good["ch_names"]) < _FEWEST_CHANNELS:
@@ -44,8 +43,7 @@ def select_channels(
             f"with positions, got {len(good['ch_names'])}."
         )
     check_size(len(good["ch_names"]), _MOST_CHANNELS, "channels", "Tuning")
-    meg = mne.pick_types(info, meg=True, ref_meg=False, exclude=[])
-    meg_names = [info["ch_names"][pick] for pick in meg]
+    meg_names = list_meg_names(info)
     accounted = {*good["ch_names"], *info["bads"]}
     unmarked = [name for name in meg_names if name not in accounted]
     for names, reason in (

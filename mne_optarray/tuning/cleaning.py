@@ -5,7 +5,7 @@ import numpy as np
 from mne.utils import warn
 
 from ..sensors.checks import check_type, list_names
-from ..sensors.picks import find_unplaced_channels
+from ..sensors.picks import find_unplaced_channels, list_meg_names
 from .candidate import FilterCandidate
 from .channels import Channels
 
@@ -69,8 +69,7 @@ def _match_channels(info: mne.Info, channels: Channels) -> tuple[list[str], list
             "or missing. The scores may not hold: tune this recording."
         )
     good = [channel["ch_name"] for channel in tuned]
-    meg = mne.pick_types(info, meg=True, ref_meg=False, exclude=[])
-    bad = [info["ch_names"][pick] for pick in meg if info["ch_names"][pick] not in good]
+    bad = [name for name in list_meg_names(info) if name not in good]
     if added := [n for n in bad if n not in unusable and n not in channels.unmarked]:
         warn(f"{list_names(added)} took no part in the tuning, and are marked bad.")
     return good, bad
