@@ -2,11 +2,13 @@ import json
 
 import joblib
 import matplotlib.pyplot as plt
+import mne
 import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
 
 import mne_optarray as opt
+from mne_optarray.design.sweep_cache import name_entry
 
 GRID = {"n_sensors": [20, 40], "n_axes": [1, 3], "gain_error": [0.0, 0.03]}
 
@@ -129,3 +131,12 @@ def test_a_stopped_sweep_resumes_and_a_changed_one_does_not(tmp_path):
 def test_nonsense_is_refused_before_any_work(grid, metrics, message):
     with pytest.raises(ValueError, match=message):
         opt.sweep(opt.make_helmet_array, grid, metrics)
+
+
+def test_cache_tells_labels_on_both_hemispheres_apart(tmp_path):
+    def name(left, right):
+        label = mne.Label([left], hemi="lh") + mne.Label([right], hemi="rh")
+        return name_entry(tmp_path, {"label": label})
+
+    assert name(1, 2) == name(1, 2)
+    assert len({name(1, 2), name(3, 2), name(1, 3)}) == 3

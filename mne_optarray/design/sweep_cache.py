@@ -76,6 +76,8 @@ def _list_parts(value: Any) -> list:
         return [value.subject, value.scalp["rr"], value.inner_skull["rr"]]
     if isinstance(value, mne.Label):
         return [value.hemi, value.vertices]
+    if isinstance(value, mne.BiHemiLabel):
+        return [value.lh, value.rh]
     if isinstance(value, dict):
         return sorted(value.items(), key=lambda item: str(item[0]))
     if isinstance(value, list | tuple):
