@@ -5,8 +5,12 @@ import sys
 from pathlib import Path
 
 import pytest
+from interface import describe_interface, list_commands
 
 import mne_optarray as opt
+from mne_optarray.arrays.units import METRES
+from mne_optarray.design.criteria import CRITERIA
+from mne_optarray.report.catalog import EXTRAS
 
 LAYERS = ["physics", "sensors", "head", "arrays", "metrics", "design", "tuning"]
 LAYERS += ["viz", "report", "cli"]
@@ -51,3 +55,19 @@ def test_public_names_are_documented(name):
 def test_import_and_help_load_nothing_heavy():
     code = "import sys, mne_optarray.cli; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_all_that_was_released_is_still_there():
+    record = Path(__file__).with_name("released_interface.txt")
+    released = set(record.read_text(encoding="utf-8").splitlines())
+    assert len(released) > 1000
+    assert released - set(describe_interface()) == set()
+
+
+def test_the_commands_offer_what_the_library_does():
+    def choices(command, flag):
+        return set(list_commands()[command]._option_string_actions[flag].choices)
+
+    assert choices("design", "--criterion") == set(CRITERIA)
+    assert choices("evaluate", "--extra") == set(EXTRAS)
+    assert choices("evaluate", "--units") == {"auto", *METRES}
