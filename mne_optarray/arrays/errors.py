@@ -11,7 +11,13 @@ from scipy.spatial.transform import Rotation
 
 from ..physics.points import normalize
 from ..sensors.checks import check_fraction, check_length, check_positive
-from ..sensors.geometry import Geometry, group_channels, locate_sensors, read_geometry
+from ..sensors.geometry import (
+    Geometry,
+    find_radial_channels,
+    group_channels,
+    locate_sensors,
+    read_geometry,
+)
 from ..sensors.origin import resolve_origin
 
 
@@ -49,15 +55,11 @@ class ErrorDraw:
         self._geometry, self._sensors = geometry, group_channels(geometry.positions)
         self._centers = locate_sensors(geometry.positions)[self._sensors]
         self.outward = normalize(self._centers - origin)
-        ranks = geometry.name_ranks
-        draws = rng.normal(size=(len(geometry), 7))[ranks]
+        draws = rng.normal(size=(len(geometry), 7))[geometry.name_ranks]
         self._gains = draws[:, 0]
         # Each sensor takes the draw and the axis of its most radial channel.
-        slants = np.round(np.abs(np.sum(geometry.axes * self.outward, axis=1)), 4)
-        order = np.lexsort((ranks, -slants, self._sensors))
-        leaders = order[np.unique(self._sensors[order], return_index=True)[1]][
-            self._sensors
-        ]
+        leaders = find_radial_channels(geometry, origin, planar_too=True)[0]
+        leaders = leaders[self._sensors]
         self._shifts = normalize(draws[leaders, 1:4])
         main, turns = normalize(geometry.axes[leaders]), draws[leaders, 4:]
         self._turns = normalize(

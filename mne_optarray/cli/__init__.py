@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
+from ..sensors.text import describe_problem
 from . import design, evaluate, tune
 
 # Errors name the library's arguments; here the cure is a flag.
@@ -47,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stderr.write("mne-optarray: interrupted\n")
         return 130
     except (ValueError, OSError, RuntimeError, MemoryError) as error:
-        message = " ".join(str(error).split()) or type(error).__name__
+        message = describe_problem(error)
         for pattern, flag in _FLAGS.items():
             message = re.sub(pattern, flag, message)
         sys.stderr.write(f"mne-optarray: error: {message}\n")

@@ -7,6 +7,7 @@ from typing import Any
 from .options import (
     add_head_options,
     add_order_options,
+    add_run_options,
     add_units_option,
     parse_length,
     parse_quantity,
@@ -60,8 +61,7 @@ def add_command(commands: Any) -> None:
         help="the report (default: design.html); the array goes beside it, in "
         "REPORT-info.fif and REPORT_positions.tsv",
     )
-    add("--overwrite", action="store_true", help="replace existing output files")
-    add("--quiet", action="store_true", help="show the scores but no progress")
+    add_run_options(add, "scores")
 
 
 def _add_placement_options(parser: argparse.ArgumentParser) -> None:

@@ -10,23 +10,25 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..arrays.fitting import fit_array, needs_fitting
-from ..arrays.reading import read_array
 from ..arrays.volumes import make_helmet_volume, make_scalp_volume
 from ..arrays.writing import write_array
-from ..design.capacity import NOISE_STD, TOTAL_MOMENT
 from ..design.optimize import optimize_array
 from ..design.slots import select_slots
-from ..head.anatomy import Anatomy, describe_anatomy, read_anatomy
+from ..head.anatomy import Anatomy, describe_anatomy
 from ..head.shape import HeadShape
+from ..metrics.capacity import TOTAL_MOMENT
 from ..physics.packing import choose_farthest
 from ..report import files
-from ..report.comparison import Entrant, collect_warnings, shrink_to_fit
+from ..report.comparison import Entrant
 from ..report.design import Design, format_designs, make_design_report, score_design
 from ..sensors.geometry import group_channels, locate_sensors, read_geometry
+from ..sensors.noise import NOISE_STD
 from ..sensors.orders import choose_orders
 from ..sensors.origin import resolve_origin
 from ..sensors.picks import pick_named
+from ..sensors.text import collect_warnings
 from ..viz.design import draw_history, draw_slots
+from .inputs import read_helmet, read_subject, size_head
 
 _PLACEMENT = ["offset", "radius", "axes", "min_spacing", "normal", "start", "fix"]
 _PLACEMENT += ["keep_free", "seed", "time_budget"]
@@ -87,23 +89,13 @@ def run_design(arguments: argparse.Namespace) -> None:
 
 
 def _prepare(arguments: argparse.Namespace, notes: list[str]) -> _Job:
-    anatomy = read_anatomy(
-        arguments.subject, arguments.subjects_dir, trans=arguments.trans
-    )
-    if arguments.head_scale is not None:
-        anatomy = anatomy.scaled(arguments.head_scale)
-    info = None
+    anatomy, info, entrants = read_subject(arguments), None, []
     if path := arguments.helmet or arguments.start:
-        info = read_array(
-            path, units=arguments.units, orientation=arguments.orientation
-        )
-        if arguments.refit:
-            info["dev_head_t"] = None
-        if arguments.head_scale is None and anatomy.subject == "fsaverage":
-            entrant = Entrant(path.stem, info, notes)
-            anatomy = shrink_to_fit([entrant], anatomy, arguments.clearance)
-        if needs_fitting(info, anatomy):
-            info = fit_array(info, anatomy, clearance=arguments.clearance)
+        info = read_helmet(path, arguments)
+        entrants = [Entrant(path.stem, info, notes)]
+    anatomy = size_head(anatomy, entrants, arguments)
+    if info is not None and needs_fitting(info, anatomy):
+        info = fit_array(info, anatomy, clearance=arguments.clearance)
     label = None
     if arguments.label:
         try:

@@ -7,9 +7,11 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..sensors.text import collect_warnings
 from .options import (
     add_head_options,
     add_order_options,
+    add_run_options,
     add_units_option,
     parse_field,
     parse_length,
@@ -97,8 +99,7 @@ def _add_output_options(parser: argparse.ArgumentParser) -> None:
         help="the report (default: report.html, unless --json is given)",
     )
     add("--json", type=Path, metavar="SCORES.json", help="the scores, for programs")
-    add("--overwrite", action="store_true", help="replace existing output files")
-    add("--quiet", action="store_true", help="show the scores but no progress")
+    add_run_options(add, "scores")
 
 
 def _parse_scalp(text: str) -> tuple[str, dict[str, Any]]:
@@ -117,10 +118,10 @@ def _parse_scalp(text: str) -> tuple[str, dict[str, Any]]:
 def _evaluate(arguments: argparse.Namespace) -> None:
     import mne
 
-    from ..head.anatomy import read_anatomy
     from ..report import comparison, files
     from ..report.document import make_report
     from ..report.scores import format_table
+    from .inputs import read_subject, size_head
 
     html = arguments.out or (None if arguments.json else Path("report.html"))
     outputs = [path for path in (html, arguments.json) if path]
@@ -128,14 +129,9 @@ def _evaluate(arguments: argparse.Namespace) -> None:
 
     with mne.use_log_level("warning" if arguments.quiet else "info"):
         entrants = _gather_arrays(arguments)
-        with comparison.collect_warnings(entrants[0].notes):
-            anatomy = read_anatomy(
-                arguments.subject, arguments.subjects_dir, trans=arguments.trans
-            )
-        if arguments.head_scale is not None:
-            anatomy = anatomy.scaled(arguments.head_scale)
-        elif anatomy.subject == "fsaverage":
-            anatomy = comparison.shrink_to_fit(entrants, anatomy, arguments.clearance)
+        with collect_warnings(entrants[0].notes):
+            anatomy = read_subject(arguments)
+        anatomy = size_head(anatomy, entrants, arguments)
         scores = comparison.score_together(
             entrants,
             anatomy,
@@ -155,11 +151,11 @@ def _evaluate(arguments: argparse.Namespace) -> None:
 
 
 def _gather_arrays(arguments: argparse.Namespace) -> "list[Entrant]":
-    from ..arrays.reading import read_array
     from ..arrays.scalp import make_scalp_array
     from ..arrays.squid import make_squid_array
-    from ..report.comparison import Entrant, collect_warnings
+    from ..report.comparison import Entrant
     from ..report.document import make_unique
+    from .inputs import read_helmet
 
     scalps, squids = arguments.scalp, arguments.squid
     if not (arguments.files or scalps or squids):
@@ -168,11 +164,7 @@ def _gather_arrays(arguments: argparse.Namespace) -> "list[Entrant]":
     for path in arguments.files:
         notes: list[str] = []
         with collect_warnings(notes):
-            info = read_array(
-                path, units=arguments.units, orientation=arguments.orientation
-            )
-        if arguments.refit:
-            info["dev_head_t"] = None
+            info = read_helmet(path, arguments)
         entrants.append(Entrant(path.stem, info, notes))
     for name, options in scalps:
         build = partial(make_scalp_array, offset=arguments.offset, **options)

@@ -59,6 +59,12 @@ def add_order_options(add: Callable[..., Any], suited: str) -> None:
         add(flag, type=int, metavar="ORDER", help=text)
 
 
+def add_run_options(add: Callable[..., Any], shown: str) -> None:
+    """Add the flags for existing files and for progress."""
+    add("--overwrite", action="store_true", help="replace existing output files")
+    add("--quiet", action="store_true", help=f"show the {shown} but no progress")
+
+
 def parse_quantity(text: str, units: dict[str, float], example: str) -> float:
     """Read a number with one of some units, given as counts to the SI unit."""
     match = re.fullmatch(r"((?:\d+\.?\d*|\.\d+)(?:e-?\d+)?) ?([a-zA-Z]+)", text.strip())

@@ -5,7 +5,13 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .options import add_subject_options, add_units_option, parse_quantity
+from ..sensors.text import collect_warnings
+from .options import (
+    add_run_options,
+    add_subject_options,
+    add_units_option,
+    parse_quantity,
+)
 
 if TYPE_CHECKING:
     import mne
@@ -53,8 +59,7 @@ def add_command(commands: Any) -> None:
         help="the report (default: tuning.html); projectors for extended SSS go "
         "beside it, in REPORT-proj.fif",
     )
-    add("--overwrite", action="store_true", help="replace existing output files")
-    add("--quiet", action="store_true", help="show the advice but no progress")
+    add_run_options(add, "advice")
 
 
 def _parse_frequency(text: str) -> float:
@@ -106,9 +111,8 @@ def _compare_filters(arguments: argparse.Namespace) -> "FilterTuning":
     import mne
 
     from ..arrays.recordings import read_empty_room, read_recording
-    from ..head.anatomy import read_anatomy
-    from ..report.comparison import collect_warnings
     from ..tuning.tune import tune_maxwell_filter
+    from .inputs import read_subject
 
     notes: list[str] = []
     # MNE's log would repeat the warnings among the lines to paste.
@@ -118,9 +122,7 @@ def _compare_filters(arguments: argparse.Namespace) -> "FilterTuning":
             arguments.recording, arguments.units, arguments.orientation
         )
         room = arguments.empty_room and read_empty_room(arguments.empty_room)
-        anatomy = read_anatomy(
-            arguments.subject, arguments.subjects_dir, trans=arguments.trans
-        )
+        anatomy = read_subject(arguments)
         has_data = isinstance(recording, mne.io.BaseRaw) and not arguments.assume_signal
         data = recording if has_data else None
         if arguments.band:

@@ -12,16 +12,14 @@ from ..arrays.regions import Region
 from ..head.anatomy import Anatomy
 from ..head.bem_gain import read_bem_meshes
 from ..head.forward import make_brain_forward
+from ..metrics.capacity import TOTAL_MOMENT, count_bits
 from ..physics.points import normalize, tangent_axes
 from ..physics.subspaces import principal_axes
-from ..sensors.checks import check_tiny
+from ..sensors.checks import check_field, check_moment
 from ..sensors.gain import Label, find_label_sources, read_gain
 from ..sensors.info import build_info
 from .goals import Slope
 
-# The scorecard's assumptions: the root-sum-square moment of all sources (A m), and the
-# noise in a sample (T), which is 10 fT per root hertz over 100 Hz.
-TOTAL_MOMENT, NOISE_STD = 100e-9, 100e-15
 # The first vertices of a subdivided icosahedron are those of the coarser one.
 _N_CHARGES, _CHARGE_DEPTH = 642, 0.006
 
@@ -36,18 +34,12 @@ def scale_signal(
     gain = read_gain(forward)[1]
     if source_std is None:
         source_std = TOTAL_MOMENT / np.sqrt(gain.shape[1])
-    ratio = check_tiny(source_std, "source_std", 1e-3, "1 nA m is 1e-9")
-    ratio /= check_tiny(noise_std, "noise_std", 1e-9, "100 fT is 100e-15")
+    ratio = check_moment(source_std, "source_std")
+    ratio /= check_field(noise_std, "noise_std")
     if label is not None:
         chosen = find_label_sources(label, forward["src"])
         gain = gain[:, np.repeat(chosen, gain.shape[1] // len(chosen))]
     return ratio * gain
-
-
-def count_bits(signal: np.ndarray) -> float:
-    """Compute the capacity from the fields of independent sources over the noise."""
-    gram = signal @ signal.T + np.eye(len(signal))
-    return float(np.linalg.slogdet(gram)[1] / (2 * np.log(2)))
 
 
 class CapacityGoal:

@@ -21,9 +21,10 @@ from ..sensors.checks import (
     check_positive,
 )
 from ..sensors.gain import Label
+from ..sensors.noise import NOISE_STD
 from ..sensors.orders import check_enough_sensors
 from ..sensors.origin import resolve_origin
-from .capacity import NOISE_STD, CapacityGoal
+from .capacity import CapacityGoal
 from .constraints import Constraints
 from .criteria import check_criterion
 from .descent import Descent

@@ -17,15 +17,21 @@ from ..physics.interference import MODEL_ORDER, distant_moment_std
 from ..physics.points import normalize
 from ..sensors.basis import integrate_basis
 from ..sensors.checks import (
+    check_interference,
     check_length,
+    check_moment,
     check_positions,
     check_positive,
-    check_tiny,
     check_vectors,
     fix_seed,
 )
 from ..sensors.geometry import read_geometry
-from ..sensors.noise import drop_covariance_bads, noise_density
+from ..sensors.noise import (
+    OPM_NOISE,
+    SQUID_NOISE,
+    keep_good_channels,
+    noise_density,
+)
 
 Dipoles = Sequence[tuple[ArrayLike, ArrayLike, ArrayLike]]
 
@@ -40,8 +46,8 @@ def simulate_recording(
     sources: mne.SourceEstimate | Dipoles | None = None,
     duration: float | None = None,
     brain_noise: float = BRAIN_NOISE,
-    opm_noise: float = 10e-15,
-    squid_noise: float = 3e-15,
+    opm_noise: float = OPM_NOISE,
+    squid_noise: float = SQUID_NOISE,
     interference: float = 3e-12,
     gain_error: float = 0.0,
     angle_error: float = 0.0,
@@ -96,13 +102,9 @@ def simulate_recording(
     in resolving simultaneous sources. Neuroimage Rep. 2, 100093. Section 2.1.
     """
     errors = SensorErrors(gain_error, angle_error, position_error, crosstalk)
-    brain_noise = check_tiny(
-        brain_noise, "brain_noise", 1e-3, "1 nA m is 1e-9", or_zero=True
-    )
-    interference = check_tiny(
-        interference, "interference", 1e-4, "3 pT is 3e-12", or_zero=True
-    )
-    info, anatomy = drop_covariance_bads(info), resolve_anatomy(anatomy)
+    brain_noise = check_moment(brain_noise, "brain_noise", or_zero=True)
+    interference = check_interference(interference)
+    info, anatomy = keep_good_channels(info), resolve_anatomy(anatomy)
     info["projs"].clear()
     check_on_head(info)
     geometry, head = read_geometry(info), HeadShape(anatomy)

@@ -15,10 +15,10 @@ from ..sensors.basis import external_subspace, integrate_basis
 from ..sensors.checks import check_count, check_size, check_type
 from ..sensors.gain import Label, match_forward
 from ..sensors.geometry import Geometry, group_channels, read_geometry
-from ..sensors.noise import channel_noise, drop_covariance_bads
+from ..sensors.noise import NOISE_STD, channel_noise, keep_good_channels
 from ..sensors.orders import check_enough_sensors, choose_orders
 from ..sensors.picks import pick_named
-from .capacity import NOISE_STD, scale_signal
+from .capacity import scale_signal
 from .criteria import check_criterion
 from .exchange import AmplificationChoice, CapacityChoice, choose_subset
 from .goals import Expansion
@@ -81,7 +81,7 @@ def select_slots(
         The chosen channels, in their order in the helmet.
     """
     criterion = check_criterion(criterion, label)
-    info = drop_covariance_bads(info)
+    info = keep_good_channels(info)
     geometry = read_geometry(info)
     slots = group_channels(geometry.positions)
     # Numbered by name, so that the order of the channels cannot steer the search.

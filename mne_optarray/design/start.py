@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import mne
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from ..arrays.regions import Region
 from ..head.shape import check_on_head
+from ..physics.packing import choose_farthest
 from ..physics.points import tangent_axes
 from ..sensors.checks import list_names
 from ..sensors.geometry import group_channels, read_geometry
@@ -111,8 +111,4 @@ def _add_sensors(region: Region, taken: np.ndarray, number: int) -> np.ndarray:
     if not len(taken) or not number:
         return region.spread(number) if number else np.empty((0, 3))
     cloud = region.sample(0.0, max(3000, 20 * number), 4)
-    nearest, chosen = cdist(cloud, taken).min(axis=1), []
-    for _ in range(number):
-        chosen.append(cloud[nearest.argmax()])
-        nearest = np.minimum(nearest, np.linalg.norm(cloud - chosen[-1], axis=1))
-    return np.array(chosen)
+    return cloud[choose_farthest(cloud, number, taken)]

@@ -1,7 +1,6 @@
 """One cell of a sweep: building its array, and reducing each metric to numbers."""
 
 import inspect
-import warnings
 from collections.abc import Callable, Mapping
 from functools import cache
 from numbers import Real
@@ -21,6 +20,7 @@ from ..metrics.tolerances import ErrorBudget
 from ..sensors.checks import check_type
 from ..sensors.gain import SourceValues
 from ..sensors.geometry import read_geometry
+from ..sensors.text import collect_warnings, describe_problem
 
 _HEADLINES = {
     Aliasing: ("aliased", "snr_ceiling"),
@@ -80,9 +80,8 @@ def run_cell(
     with threadpool_limits(1), mne.use_log_level("warning"):
         for name, metric in metrics.items():
             n_channels, values, reason = None, {"value": np.nan}, None
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("ignore")
-                warnings.simplefilter("always", RuntimeWarning)
+            notes: list[str] = []
+            with collect_warnings(notes):
                 try:
                     n_channels = len(read_geometry(build()))
                     first, *others = list_arguments(metric)[0]
@@ -92,9 +91,10 @@ def run_cell(
                     given = {key: offered[key] for key in others if key in offered}
                     values = _reduce(metric(subject, **given))
                 except Exception as error:  # a user's function can fail in any way
-                    reason = f"{type(error).__name__}: {' '.join(str(error).split())}"
-            said = " ".join(dict.fromkeys(str(item.message) for item in caught))
-            outcomes[name] = Outcome(n_channels, values, reason, said or None)
+                    reason = f"{type(error).__name__}: {describe_problem(error)}"
+            outcomes[name] = Outcome(
+                n_channels, values, reason, " ".join(notes) or None
+            )
     return outcomes
 
 

@@ -8,6 +8,9 @@ from ..sensors.checks import check_type
 from ..sensors.gain import read_gain
 from ..sensors.noise import make_whitener
 
+# The default root-sum-square moment of all the brain's sources, in A m.
+TOTAL_MOMENT = 100e-9
+
 
 def compute_information_capacity(
     forward: mne.Forward, noise_cov: mne.Covariance, *, source_std: ArrayLike
@@ -44,7 +47,12 @@ def compute_information_capacity(
     std = _check_source_std(source_std, forward["nsource"])
     signal = make_whitener(noise_cov, geometry.ch_names) @ gain
     signal *= np.repeat(std, gain.shape[1] // len(std))
-    gram = signal @ signal.T if len(signal) <= gain.shape[1] else signal.T @ signal
+    return count_bits(signal)
+
+
+def count_bits(signal: np.ndarray) -> float:
+    """Compute the capacity from the fields of independent sources over the noise."""
+    gram = signal @ signal.T if len(signal) <= signal.shape[1] else signal.T @ signal
     ratios = np.maximum(np.linalg.eigvalsh(gram), 0)
     return float(np.log1p(ratios).sum() / (2 * np.log(2)))
 

@@ -9,7 +9,7 @@ from mne.utils import logger, verbose, warn
 from ..physics.subspaces import principal_axes
 from ..sensors.checks import check_choice
 from ..sensors.geometry import read_geometry
-from ..sensors.noise import align_covariance, drop_covariance_bads, make_projector
+from ..sensors.noise import align_covariance, keep_good_channels, make_projector
 from ..sensors.picks import pick_named
 from ..sensors.recordings import read_covariance
 
@@ -83,7 +83,7 @@ def measure_snr(
     """Measure the SNR on one type of channel."""
     given = {"data_cov": data_cov, "noise_cov": noise_cov}
     covs = {name: read_covariance(source, name)[0] for name, source in given.items()}
-    info = drop_covariance_bads(info, **covs)
+    info = keep_good_channels(info, **covs)
     names = _pick_one_type(info, picks)
     data, noise = (align_covariance(cov, names, name) for name, cov in covs.items())
     projs = [proj for cov in covs.values() for proj in cov["projs"]]

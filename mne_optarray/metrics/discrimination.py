@@ -14,11 +14,12 @@ from ..physics.subspaces import principal_axes
 from ..sensors.checks import (
     check_at_least,
     check_count,
+    check_field,
     check_fraction,
-    check_tiny,
+    check_moment,
 )
-from ..sensors.gain import read_fixed_gain
-from ..sensors.noise import channel_noise
+from ..sensors.gain import Label, read_fixed_gain
+from ..sensors.noise import NOISE_STD, channel_noise
 from .probe_sources import choose_probe_sources
 
 if TYPE_CHECKING:
@@ -84,12 +85,7 @@ class Discrimination:
 
     def __repr__(self) -> str:
         """Give the radius."""
-        radius = (
-            f"{1000 * self.radius:.1f} mm"
-            if np.isfinite(self.radius)
-            else "not reached"
-        )
-        radius += " or less" * bool(self.radius == self.radii[0])
+        radius = describe_radius(self.radius, self.radii)
         return f"<Discrimination | {radius}, {len(self.sources)} sources>"
 
     def plot(self, *, axes: "Axes | None" = None, show: bool = True) -> "Figure":
@@ -116,11 +112,11 @@ def compute_discrimination(
     forward: mne.Forward,
     *,
     amplitude: float = 10e-9,
-    noise_std: float = 100e-15,
+    noise_std: float = NOISE_STD,
     gain_error: float = 0.0,
     crosstalk: float = 0.0,
     vertices: Sequence[ArrayLike] | None = None,
-    label: mne.Label | None = None,
+    label: Label | None = None,
     n_sources: int = 40,
     radii: ArrayLike = RADII,
     n_modes: int = 1,
@@ -174,8 +170,8 @@ def compute_discrimination(
     Tierney et al. (2020). Pragmatic spatial sampling for wearable MEG arrays.
     Sci. Rep. 10, 21609.
     """
-    amplitude = check_tiny(amplitude, "amplitude", 1e-3, "10 nA m is 10e-9")
-    noise_std = check_tiny(noise_std, "noise_std", 1e-9, "100 fT is 100e-15")
+    amplitude = check_moment(amplitude, "amplitude")
+    noise_std = check_field(noise_std, "noise_std")
     errors = SensorErrors(gain_error=gain_error, crosstalk=crosstalk)
     voids = np.atleast_1d(check_at_least(radii, "radii", 0, strictly=True))
     if (
@@ -214,6 +210,13 @@ def compute_discrimination(
             curves[index] += (evidence[1:] - evidence[0]) / n_repetitions
     snr = 20 * np.log10(amplitude * np.abs(gain[:, sources] / scales).max(axis=0))
     return Discrimination(voids, curves, sources, groups, snr)
+
+
+def describe_radius(radius: float, radii: np.ndarray) -> str:
+    """Put a discrimination in words, given the radii that were tried."""
+    if np.isinf(radius):
+        return "not reached"
+    return f"{1000 * radius:.1f} mm" + " or less" * bool(radius == radii[0])
 
 
 def _compare_models(

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..sensors.basis import check_enough_channels, check_orders, internal_subspaces
 from ..sensors.geometry import read_geometry
-from ..sensors.noise import channel_noise, drop_covariance_bads
+from ..sensors.noise import channel_noise, keep_good_channels
 from ..sensors.origin import resolve_origin
 
 
@@ -51,7 +51,7 @@ def compute_leverage(
     Eqs. 15 and 16.
     """
     int_order = check_orders(int_order, 0, lowest_internal=1)[0]
-    info = drop_covariance_bads(info, noise_cov=noise_cov)
+    info = keep_good_channels(info, noise_cov=noise_cov)
     geometry = read_geometry(info, mend_vectorview=True)
     check_enough_channels(len(geometry), int_order, 0)
     center = resolve_origin(origin, info, geometry.positions)

@@ -11,7 +11,7 @@ from ..head.shape import HeadShape, check_on_head
 from ..physics.kernel import multipole_kernel
 from ..sensors.checks import check_length, check_point, check_positive
 from ..sensors.geometry import Geometry, locate_sensors, read_geometry
-from ..sensors.noise import drop_covariance_bads
+from ..sensors.noise import keep_good_channels
 from ..sensors.recordings import read_covariance
 from .data_snr import Measured, measure_snr
 
@@ -128,7 +128,7 @@ def compute_anatomical_parameters(
     if data_cov is not None and noise_cov is not None:
         data_cov = read_covariance(data_cov, "data_cov")[0]
         noise_cov = read_covariance(noise_cov, "noise_cov")[0]
-    info = drop_covariance_bads(info, data_cov=data_cov, noise_cov=noise_cov)
+    info = keep_good_channels(info, data_cov=data_cov, noise_cov=noise_cov)
     check_on_head(info)
     geometry = read_geometry(info)
     head = HeadShape(anatomy)

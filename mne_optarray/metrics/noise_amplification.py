@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays.volumes import SamplingVolume
-from ..physics.harmonics import multipole_fields
+from ..physics.harmonics import MU_0
+from ..physics.multipole_slopes import vector_fields
 from ..physics.subspaces import degree_norms, project_out
 from ..sensors.basis import (
     check_enough_channels,
@@ -18,7 +19,7 @@ from ..sensors.basis import (
 )
 from ..sensors.checks import check_positions
 from ..sensors.geometry import Geometry, locate_sensors, read_geometry
-from ..sensors.noise import channel_noise, drop_covariance_bads
+from ..sensors.noise import channel_noise, keep_good_channels
 from ..sensors.origin import resolve_origin
 
 if TYPE_CHECKING:
@@ -138,7 +139,7 @@ def compute_noise_amplification(
     MEG sensor array design. Phys. Med. Biol. 68, 175030. Eq. 12.
     """
     int_order, ext_order = check_orders(int_order, ext_order, lowest_internal=1)
-    geometry = read_geometry(drop_covariance_bads(info, noise_cov=noise_cov))
+    geometry = read_geometry(keep_good_channels(info, noise_cov=noise_cov))
     check_enough_channels(len(geometry), int_order, ext_order)
     center = resolve_origin(origin, info, geometry.positions)
     if volume is None:
@@ -186,7 +187,6 @@ def _factor_moment_noise(
 
 
 def _worst_direction(points: np.ndarray, factor: np.ndarray, order: int) -> np.ndarray:
-    axes = np.tile(np.eye(3), (len(points), 1))
-    fields = multipole_fields(np.repeat(points, 3, axis=0), axes, order, 0)
-    noise = (fields @ factor).reshape(len(points), 3, -1)
+    fields = vector_fields(points, order, 0).reshape(3 * len(points), -1)
+    noise = MU_0 * (fields @ factor).reshape(len(points), 3, -1)
     return np.sqrt(np.linalg.eigvalsh(noise @ noise.transpose(0, 2, 1))[:, -1])

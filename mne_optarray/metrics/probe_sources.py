@@ -9,7 +9,7 @@ from scipy.spatial import ConvexHull
 
 from ..physics.packing import choose_farthest
 from ..sensors.checks import check_count
-from ..sensors.gain import find_label_sources
+from ..sensors.gain import Label, find_label_sources
 
 # The shares of all sources, by depth, that count as superficial and as deep.
 _SUPERFICIAL, _DEEP = 0.05, 0.2
@@ -18,7 +18,7 @@ _SUPERFICIAL, _DEEP = 0.05, 0.2
 def choose_probe_sources(
     forward: mne.Forward,
     vertices: Sequence[ArrayLike] | None,
-    label: mne.Label | None,
+    label: Label | None,
     count: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give indices into a forward's sources, and the group of each."""

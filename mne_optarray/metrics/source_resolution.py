@@ -13,14 +13,18 @@ from ..physics.points import normalize
 from ..sensors.checks import (
     check_count,
     check_length,
+    check_moment,
     check_point,
     check_positive,
     check_size,
-    check_tiny,
     fix_seed,
 )
 from ..sensors.geometry import Geometry, read_geometry, shrink_cells
-from ..sensors.noise import drop_covariance_bads, noise_density
+from ..sensors.noise import (
+    OPM_NOISE,
+    keep_good_channels,
+    noise_density,
+)
 from ..sensors.origin import resolve_origin
 from .source_beds import (
     BRAIN_NOISE,
@@ -142,7 +146,7 @@ def compute_isr(
     forward: mne.Forward | None = None,
     location: ArrayLike | None = None,
     shell: tuple[float, float] = SHELL,
-    opm_noise: float = 10e-15,
+    opm_noise: float = OPM_NOISE,
     squid_noise: float = 5e-15,
     brain_noise: float = BRAIN_NOISE,
     bandwidth: float = 87.5,
@@ -213,10 +217,8 @@ def compute_isr(
     errors = SensorErrors(gain_error, angle_error, position_error, crosstalk)
     count = check_count(n_sources, "n_sources", 1, 1000)
     n_draws = check_count(n_configurations, "n_configurations", 1, 10_000)
-    amplitude = check_tiny(amplitude, "amplitude", 1e-3, "25 nA m is 25e-9")
-    brain_noise = check_tiny(
-        brain_noise, "brain_noise", 1e-3, "1 nA m is 1e-9", or_zero=True
-    )
+    amplitude = check_moment(amplitude, "amplitude")
+    brain_noise = check_moment(brain_noise, "brain_noise", or_zero=True)
     root_band = np.sqrt(check_positive(bandwidth, "bandwidth"))
     check_size(n_draws * count**2, 100_000_000, "correlations", "The ISR")
     generator = np.random.default_rng(fix_seed(rng))  # a RandomState cannot spawn
@@ -256,7 +258,7 @@ def make_bed(
     rng: np.random.Generator,
 ) -> tuple[Geometry, ShellBed | ForwardBed]:
     """Place the sensors and the sources."""
-    info = drop_covariance_bads(info)
+    info = keep_good_channels(info)
     geometry = shrink_cells(read_geometry(info))
     check_size(len(geometry), 3000, "channels", "The ISR")
     center = resolve_origin(origin, info, geometry.positions)

@@ -14,11 +14,15 @@ def spread_points(
     return _push_apart(points, cloud, normals, reach=0.62 * np.sqrt(areas.mean()))
 
 
-def choose_farthest(cloud: np.ndarray, count: int) -> list[int]:
-    """Choose points one by one, each the farthest from those before it."""
-    chosen = [0]
+def choose_farthest(
+    cloud: np.ndarray, count: int, taken: np.ndarray | None = None
+) -> list[int]:
+    """Choose points one by one, each the farthest from those taken or chosen."""
     squares = np.sum(cloud**2, axis=1)
     nearest = np.full(len(cloud), np.inf)
+    if taken is not None:
+        nearest = KDTree(taken).query(cloud)[0] ** 2
+    chosen = [int(nearest.argmax())]
     for _ in range(count - 1):
         last = chosen[-1]
         distances = squares - 2 * (cloud @ cloud[last]) + squares[last]

@@ -1,6 +1,5 @@
 """Putting files and virtual arrays on one head, and scoring them at shared orders."""
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -14,6 +13,7 @@ from ..head.anatomy import Anatomy
 from ..head.shape import HeadShape
 from ..sensors.geometry import read_geometry
 from ..sensors.orders import choose_orders
+from ..sensors.text import collect_warnings
 from .evaluation import evaluate_array, share_orders
 from .scores import ArrayScores
 
@@ -25,17 +25,6 @@ class Entrant:
     name: str
     source: mne.Info | Callable[[Anatomy], mne.Info]
     notes: list[str] = field(default_factory=list)
-
-
-@contextmanager
-def collect_warnings(notes: list[str]) -> Iterator[None]:
-    """Turn the warnings meant for users into notes, which reach the report."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("ignore")
-        warnings.simplefilter("always", RuntimeWarning)
-        yield
-    texts = dict.fromkeys(" ".join(str(item.message).split()) for item in caught)
-    notes.extend(text for text in texts if text not in notes)
 
 
 def shrink_to_fit(

@@ -8,9 +8,10 @@ import mne
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..design.capacity import NOISE_STD, count_bits, scale_signal
+from ..design.capacity import scale_signal
 from ..head.anatomy import Anatomy
 from ..head.forward import make_brain_forward
+from ..metrics.capacity import count_bits
 from ..metrics.noise_amplification import (
     NoiseAmplification,
     compute_noise_amplification,
@@ -18,7 +19,7 @@ from ..metrics.noise_amplification import (
 from ..physics.points import neighbor_distances
 from ..sensors.gain import Label
 from ..sensors.geometry import read_geometry
-from ..sensors.noise import channel_noise
+from ..sensors.noise import NOISE_STD, channel_noise
 from ..sensors.text import align_columns
 from ..viz.amplification import compare_amplification
 from ..viz.layout import compare_layouts

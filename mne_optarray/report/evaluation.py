@@ -15,7 +15,7 @@ from ..head.anatomy import Anatomy
 from ..head.forward import choose_sources, make_forward
 from ..head.shape import HeadShape
 from ..metrics.attenuation import compute_attenuation, summarize_attenuation
-from ..metrics.capacity import compute_information_capacity
+from ..metrics.capacity import TOTAL_MOMENT, compute_information_capacity
 from ..metrics.multipole_parameters import (
     PUBLISHED_BRAIN_RADIUS,
     PUBLISHED_MULTIPOLE_SNR,
@@ -28,15 +28,16 @@ from ..metrics.variance_explained import LeadFieldSpectrum
 from ..physics.harmonics import count_moments
 from ..sensors.checks import (
     check_choice,
+    check_field,
+    check_moment,
     check_positive,
-    check_tiny,
     check_type,
     list_names,
 )
 from ..sensors.coils import OPM_COILS
 from ..sensors.gain import make_source_values, read_gain, source_power
 from ..sensors.geometry import Geometry, locate_sensors, read_geometry
-from ..sensors.noise import drop_covariance_bads
+from ..sensors.noise import OPM_NOISE, SQUID_NOISE, keep_good_channels
 from ..sensors.orders import choose_orders
 from ..sensors.picks import find_unplaced_channels
 from .catalog import EXTRAS
@@ -61,10 +62,10 @@ def evaluate_array(
     int_order: int | None = None,
     ext_order: int | None = None,
     clearance: float = 0.004,
-    opm_noise: float = 10e-15,
-    squid_noise: float = 3e-15,
+    opm_noise: float = OPM_NOISE,
+    squid_noise: float = SQUID_NOISE,
     bandwidth: float = 100.0,
-    source_moment: float = 100e-9,
+    source_moment: float = TOTAL_MOMENT,
     parameters: MultipoleParameters | None = None,
     extras: Sequence[str] = (),
     verbose: bool | str | int | None = None,
@@ -117,9 +118,9 @@ def evaluate_array(
     HelmetFitError
         If the array must be seated and the head is too large.
     """
-    opm_noise = check_tiny(opm_noise, "opm_noise", 1e-9, "10 fT is 10e-15")
-    squid_noise = check_tiny(squid_noise, "squid_noise", 1e-9, "3 fT is 3e-15")
-    source_moment = check_tiny(source_moment, "source_moment", 1e-3, "1 nA m is 1e-9")
+    opm_noise = check_field(opm_noise, "opm_noise")
+    squid_noise = check_field(squid_noise, "squid_noise")
+    source_moment = check_moment(source_moment, "source_moment")
     bandwidth = check_positive(bandwidth, "bandwidth")
     extras = [extras] if isinstance(extras, str) else extras
     asked = [check_choice(extra, "Each of extras", EXTRAS) for extra in extras]
@@ -219,7 +220,7 @@ def _keep_usable_channels(info: mne.Info) -> tuple[mne.Info, list[str]]:
     if (info["description"] or "").startswith(LEFT_OUT):
         notes.append(info["description"])
     info["bads"] = [*info["bads"], *unplaced]
-    return drop_covariance_bads(info), notes
+    return keep_good_channels(info), notes
 
 
 def _measure_layout(geometry: Geometry, head: HeadShape) -> dict[str, float]:

@@ -8,6 +8,7 @@ from mne.utils import logger
 
 from ..sensors.geometry import read_geometry
 from ..sensors.noise import noise_density
+from ..sensors.text import describe_problem
 from .scores import ArrayScores
 
 _STEPS = ("lead field", "signal-space dimension", "noise amplification", "attenuation")
@@ -22,7 +23,7 @@ def attempt(scores: ArrayScores, *keys: str) -> Iterator[None]:
     try:
         yield
     except (ValueError, RuntimeError, OSError, MemoryError) as error:
-        reason = " ".join(str(error).split()) or type(error).__name__
+        reason = describe_problem(error)
         scores.errors.update({key: reason for key in keys if key not in scores.values})
 
 

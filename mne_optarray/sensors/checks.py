@@ -78,13 +78,19 @@ def check_fraction(value: Any, name: str, *, or_zero: bool = False) -> float:
     return fraction
 
 
-def check_tiny(
-    value: Any, name: str, limit: float, example: str, *, or_zero: bool = False
-) -> float:
-    """Require a field or a moment in SI units, which catches femtotesla."""
-    if check_positive(value, name, or_zero=or_zero) >= limit:
-        raise ValueError(f"{name} is in SI units ({example}), got {value:g}.")
-    return float(value)
+def check_field(value: Any, name: str, *, or_zero: bool = False) -> float:
+    """Require a brain's field or a sensor's noise in tesla, not in femtotesla."""
+    return _check_si(value, name, 1e-9, "10 fT is 10e-15", or_zero)
+
+
+def check_interference(value: Any) -> float:
+    """Require a room's field in tesla, not in picotesla."""
+    return _check_si(value, "interference", 1e-4, "3 pT is 3e-12", True)
+
+
+def check_moment(value: Any, name: str, *, or_zero: bool = False) -> float:
+    """Require a dipole moment in A m, not in nA m."""
+    return _check_si(value, name, 1e-3, "1 nA m is 1e-9", or_zero)
 
 
 def check_length(value: Any, name: str, *, or_zero: bool = False) -> float:
@@ -152,3 +158,11 @@ def list_names(names: Sequence[str] | np.ndarray) -> str:
     """Join channel names for a message, shortening a long list."""
     rest = f" and {len(names) - 6} more" if len(names) > 6 else ""
     return ", ".join(names[:6]) + rest
+
+
+def _check_si(
+    value: Any, name: str, limit: float, example: str, or_zero: bool
+) -> float:
+    if check_positive(value, name, or_zero=or_zero) >= limit:
+        raise ValueError(f"{name} is in SI units ({example}), got {value:g}.")
+    return float(value)

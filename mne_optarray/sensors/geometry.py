@@ -8,6 +8,7 @@ import numpy as np
 from mne.io.constants import FIFF
 from scipy.spatial import KDTree
 
+from ..physics.points import normalize
 from .checks import list_names
 from .coils import OPM_COILS, read_coils
 from .picks import pick_good_channels
@@ -120,14 +121,15 @@ def locate_sensors(positions: np.ndarray) -> np.ndarray:
 
 
 def find_radial_channels(
-    geometry: Geometry, origin: np.ndarray
+    geometry: Geometry, origin: np.ndarray, *, planar_too: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Give each sensor's most radial channel in tesla, and the sign that is outward."""
-    spokes = geometry.positions - origin
-    slants = np.sum(spokes * geometry.axes, axis=1) / np.linalg.norm(spokes, axis=1)
+    """Give each sensor's most radial channel, and the sign that is outward."""
     sensors = group_channels(geometry.positions)
-    order = np.lexsort((-np.abs(slants), sensors))
-    order = order[~geometry.is_planar[order]]
+    outward = normalize(locate_sensors(geometry.positions) - origin)[sensors]
+    slants = np.sum(outward * geometry.axes, axis=1)
+    # Ties go by name, so that the order of the channels plays no part.
+    order = np.lexsort((geometry.name_ranks, -np.round(np.abs(slants), 4), sensors))
+    order = order[planar_too | ~geometry.is_planar[order]]
     rows = order[np.unique(sensors[order], return_index=True)[1]]
     return rows, np.where(slants[rows] < 0, -1.0, 1.0)
 

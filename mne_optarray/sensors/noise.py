@@ -6,7 +6,11 @@ import mne
 import numpy as np
 
 from ..physics.subspaces import principal_axes, project_out
-from .checks import check_tiny, check_type, list_names
+from .checks import (
+    check_field,
+    check_type,
+    list_names,
+)
 from .coils import OPM_COILS
 from .geometry import Geometry
 from .picks import pick_good_channels, pick_named
@@ -14,9 +18,11 @@ from .picks import pick_good_channels, pick_named
 # Planar gradiometer noise (T/m) over magnetometer noise (T). It is MNE's default
 # ``mag_scale``, and makes 1 fT/cm count as 1 fT.
 PLANAR_NOISE_RATIO = 100.0
+# The default noise in T per root hertz, and that of an OPM's sample at 100 Hz, in T.
+OPM_NOISE, SQUID_NOISE, NOISE_STD = 10e-15, 3e-15, 100e-15
 
 
-def drop_covariance_bads(info: mne.Info, **covs: mne.Covariance | None) -> mne.Info:
+def keep_good_channels(info: mne.Info, **covs: mne.Covariance | None) -> mne.Info:
     """Keep the MEG channels that are good in the ``Info`` and in each covariance."""
     check_type(info, mne.Info, "info")
     bads = set(info["bads"])
@@ -72,10 +78,8 @@ def noise_density(
     geometry: Geometry, opm_noise: float, squid_noise: float, *, or_zero: bool = False
 ) -> np.ndarray:
     """Give each channel's noise per root hertz, by its kind of coil."""
-    opm = check_tiny(opm_noise, "opm_noise", 1e-9, "10 fT is 10e-15", or_zero=or_zero)
-    squid = check_tiny(
-        squid_noise, "squid_noise", 1e-9, "3 fT is 3e-15", or_zero=or_zero
-    )
+    opm = check_field(opm_noise, "opm_noise", or_zero=or_zero)
+    squid = check_field(squid_noise, "squid_noise", or_zero=or_zero)
     density = np.where(np.isin(geometry.coil_types, OPM_COILS), opm, squid)
     return density * channel_noise(geometry, None)
 

@@ -1,4 +1,8 @@
-"""Plain-text tables of results."""
+"""Tables, errors and warnings as plain text."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 def align_columns(rows: list[list[str]]) -> str:
@@ -9,3 +13,19 @@ def align_columns(rows: list[list[str]]) -> str:
         for row in rows
     ]
     return "\n".join(map(str.rstrip, lines))
+
+
+def describe_problem(problem: Exception | str) -> str:
+    """Put an error or a warning on one line."""
+    return " ".join(str(problem).split()) or type(problem).__name__
+
+
+@contextmanager
+def collect_warnings(notes: list[str]) -> Iterator[None]:
+    """Turn the warnings meant for users into notes, each once."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("always", RuntimeWarning)
+        yield
+    texts = dict.fromkeys(describe_problem(item.message) for item in caught)
+    notes.extend(text for text in texts if text not in notes)

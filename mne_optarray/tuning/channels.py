@@ -7,7 +7,7 @@ import numpy as np
 
 from ..sensors.checks import check_size, list_names
 from ..sensors.geometry import Geometry, read_geometry
-from ..sensors.noise import drop_covariance_bads, make_projector
+from ..sensors.noise import keep_good_channels, make_projector
 from ..sensors.picks import find_unplaced_channels, list_meg_names
 from ..sensors.recordings import check_unfiltered
 
@@ -36,7 +36,7 @@ def select_channels(
     unplaced = find_unplaced_channels(info, bad_too=True)
     marked = info.copy()
     marked["bads"] = list(dict.fromkeys([*info["bads"], *unplaced]))
-    good = drop_covariance_bads(marked, **covs)
+    good = keep_good_channels(marked, **covs)
     if len(good["ch_names"]) < _FEWEST_CHANNELS:
         raise ValueError(
             f"A spatial filter needs at least {_FEWEST_CHANNELS} good MEG channels "

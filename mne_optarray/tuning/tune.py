@@ -8,7 +8,14 @@ from mne.utils import logger, verbose, warn
 from numpy.typing import ArrayLike
 
 from ..head.anatomy import Anatomy
-from ..sensors.checks import check_count, check_fraction, check_positions, check_tiny
+from ..sensors.checks import (
+    check_count,
+    check_field,
+    check_fraction,
+    check_interference,
+    check_positions,
+)
+from ..sensors.noise import NOISE_STD
 from ..sensors.recordings import (
     check_unfiltered,
     count_independent_samples,
@@ -35,7 +42,7 @@ def tune_maxwell_filter(
     ext_orders: Iterable[int] = range(7),
     origins: ArrayLike | None = None,
     brain_signal: float = 300e-15,
-    sensor_noise: float = 100e-15,
+    sensor_noise: float = NOISE_STD,
     interference: float = 3e-12,
     gain_error: float = 0.01,
     verbose: bool | str | int | None = None,
@@ -93,11 +100,10 @@ def tune_maxwell_filter(
     info = info.info if isinstance(info, mne.io.BaseRaw) else info
     if not isinstance(info, mne.Info):
         raise TypeError(f"info must be an Info or a Raw, got {type(info).__name__}.")
-    example = "100 fT is 100e-15"
     levels = Levels(
-        check_tiny(brain_signal, "brain_signal", 1e-9, example),
-        check_tiny(sensor_noise, "sensor_noise", 1e-9, example),
-        check_tiny(interference, "interference", 1e-4, example, or_zero=True),
+        check_field(brain_signal, "brain_signal"),
+        check_field(sensor_noise, "sensor_noise"),
+        check_interference(interference),
         check_fraction(gain_error, "gain_error", or_zero=True),
     )
     inner = _check_orders(int_orders, "int_orders", 1)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from ..design.sensor_count import SensorCount
 from ..metrics.aliasing import Aliasing
-from ..metrics.discrimination import THRESHOLD, Discrimination
+from ..metrics.discrimination import THRESHOLD, Discrimination, describe_radius
 from . import canvas
 
 
@@ -23,8 +23,7 @@ def plot_discrimination(
     ):
         curves = result.free_energy[result.groups == group]
         mean, error = curves.mean(axis=0), curves.std(axis=0) / np.sqrt(len(curves))
-        reach = f"{1000 * radius:.1f} mm" if np.isfinite(radius) else "not reached"
-        reach += " or less" * bool(radius == result.radii[0])
+        reach = describe_radius(radius, result.radii)
         panel.plot(
             radii, mean, ms=4, label=f"{group.capitalize()} sources: {reach}", **style
         )
