@@ -11,7 +11,7 @@ from simulation import simulate_isr
 
 import mne_optarray as opt
 from mne_optarray.arrays.errors import SensorErrors
-from mne_optarray.metrics.source_resolution import draw_configuration, make_bed
+from mne_optarray.metrics.source_beds import draw_configuration, make_bed
 
 
 def main() -> None:

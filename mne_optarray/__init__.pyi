@@ -16,6 +16,7 @@ from .design.sweep import sweep
 from .head.anatomy import Anatomy, read_anatomy
 from .head.forward import make_forward
 from .metrics.aliasing import Aliasing, compute_aliasing
+from .metrics.array_resolution import compute_array_resolution
 from .metrics.attenuation import compute_attenuation
 from .metrics.capacity import compute_information_capacity
 from .metrics.data_snr import compute_data_snr
@@ -33,7 +34,6 @@ from .metrics.multipole_parameters import (
 from .metrics.noise_amplification import NoiseAmplification, compute_noise_amplification
 from .metrics.resolution import (
     SpatialResolution,
-    compute_array_resolution,
     compute_resolution,
     compute_resolution_index,
     compute_sensitivity_spectrum,

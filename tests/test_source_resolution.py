@@ -10,7 +10,7 @@ from simulation import simulate_isr
 
 import mne_optarray as opt
 from mne_optarray.arrays.errors import ErrorDraw, SensorErrors
-from mne_optarray.metrics.source_resolution import draw_configuration, make_bed
+from mne_optarray.metrics.source_beds import draw_configuration, make_bed
 from mne_optarray.sensors.geometry import read_geometry
 
 FEW = {"n_configurations": 4, "rng": 0}

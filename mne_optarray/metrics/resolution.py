@@ -1,16 +1,13 @@
-"""The finest detail of the brain's field that an array resolves (Wens 2023)."""
+"""The finest detail of the brain's field that an even array resolves (Wens 2023)."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-import mne
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 
-from ..physics.points import normalize, spiral_directions
 from ..physics.resolution import (
     SENSOR_TYPES,
     SOLID_ANGLES,
@@ -19,9 +16,6 @@ from ..physics.resolution import (
     find_filled_index,
 )
 from ..sensors.checks import check_at_least, check_choice, check_positive
-from ..sensors.geometry import Geometry, locate_sensors, read_geometry
-from .dimension import compute_signal_space_dimension
-from .multipole_parameters import MultipoleParameters
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -219,48 +213,6 @@ def compute_resolution(
     return SpatialResolution(*values)
 
 
-def compute_array_resolution(
-    info: mne.Info, parameters: MultipoleParameters
-) -> SpatialResolution:
-    """Apply the theory to the even hemisphere that is most like a real array.
-
-    That has the array's number of sensors, their RMS distance from the origin, and
-    their mix of radial and tangential axes and of gradiometers.
-
-    Parameters
-    ----------
-    info : mne.Info
-        The array.
-    parameters : MultipoleParameters
-        The brain sphere and the multipole SNR, from any array on the same head.
-
-    Returns
-    -------
-    resolution : SpatialResolution
-        The theory's values, and the ``array_dimension`` of the real geometry.
-
-    Raises
-    ------
-    ValueError
-        If sensors lie inside the brain sphere.
-
-    References
-    ----------
-    Wens (2023). Exploring the limits of MEG spatial resolution with multipolar
-    expansions. NeuroImage 270, 119953.
-    """
-    dimension = compute_signal_space_dimension(info, parameters)
-    geometry = read_geometry(info)
-    spokes = locate_sensors(geometry.positions) - parameters.origin
-    ratio = np.sqrt(np.mean(np.sum(spokes**2, axis=1))) / parameters.brain_radius
-    counts = _count_types(geometry, parameters.origin)
-    shares = {name: n / len(spokes) for name, n in counts.items() if n > 1e-9}
-    ideal = compute_resolution(len(spokes), ratio, parameters.multipole_snr, shares)
-    return replace(
-        ideal, array_dimension=dimension, coverage_factor=_estimate_coverage(spokes)
-    )
-
-
 def compute_sensors_needed(
     index: ArrayLike,
     radius_ratio: ArrayLike,
@@ -354,29 +306,6 @@ def make_theory(
         check_at_least(multipole_snr, "multipole_snr", 0, strictly=True),
         check_choice(coverage, "coverage", SOLID_ANGLES),
     )
-
-
-def _count_types(geometry: Geometry, origin: np.ndarray) -> dict[str, float]:
-    """Count the sensors of each type; a slanted magnetometer is part of two."""
-    radial = np.sum(normalize(geometry.positions - origin) * geometry.axes, axis=1) ** 2
-    radial = radial[~geometry.is_gradiometer]
-    return {
-        "radial_mag": float(radial.sum()),
-        "planar_mag": float(np.sum(1 - radial) / 2),
-        "axial_grad": float(np.sum(geometry.is_gradiometer & ~geometry.is_planar)),
-        "planar_grad": float(geometry.is_planar.sum() / 2),
-    }
-
-
-def _estimate_coverage(spokes: np.ndarray) -> float:
-    """Count in hemispheres the solid angle of as many typical inner cells."""
-    directions = spiral_directions(max(20_000, 60 * len(spokes)), lowest=-1.0)
-    cells = np.bincount(
-        KDTree(normalize(spokes)).query(directions)[1], minlength=len(spokes)
-    )
-    # Cells on the rim run on over the bare side: about 3 sqrt(n) of them.
-    inner = np.sort(cells)[: max(int(len(cells) - 3 * np.sqrt(len(cells))), 1)]
-    return float(2 * inner.mean() * len(cells) / len(directions))
 
 
 def _unwrap(values: np.ndarray) -> Values:

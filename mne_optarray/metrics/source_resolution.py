@@ -7,32 +7,24 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays.errors import ErrorDraw, SensorErrors
+from ..arrays.errors import SensorErrors
 from ..physics.beamformer import make_scalar_filters, measure_output
-from ..physics.points import normalize
 from ..sensors.checks import (
     check_count,
-    check_length,
     check_moment,
-    check_point,
     check_positive,
     check_size,
     fix_seed,
 )
-from ..sensors.geometry import Geometry, read_geometry, shrink_cells
 from ..sensors.noise import (
     OPM_NOISE,
-    keep_good_channels,
     noise_density,
 )
-from ..sensors.origin import resolve_origin
 from .source_beds import (
     BRAIN_NOISE,
     SHELL,
-    ForwardBed,
-    Places,
-    ShellBed,
-    group_brain_noise,
+    draw_configuration,
+    make_bed,
 )
 
 if TYPE_CHECKING:
@@ -245,83 +237,3 @@ def compute_isr(
     return SourceResolution(
         np.array(correlations), np.array(snrs), np.array(positions), *image, bed.frame
     )
-
-
-def make_bed(
-    info: mne.Info,
-    origin: ArrayLike | str,
-    forward: mne.Forward | None,
-    location: ArrayLike | None,
-    shell: tuple[float, float],
-    gap: float,
-    depth: float,
-    rng: np.random.Generator,
-) -> tuple[Geometry, ShellBed | ForwardBed]:
-    """Place the sensors and the sources."""
-    info = keep_good_channels(info)
-    geometry = shrink_cells(read_geometry(info))
-    check_size(len(geometry), 3000, "channels", "The ISR")
-    center = resolve_origin(origin, info, geometry.positions)
-    gap, depth = (
-        check_length(x, n, or_zero=True) for x, n in ((gap, "gap"), (depth, "depth"))
-    )
-    if location is None:
-        middle = normalize(geometry.positions - center).mean(axis=0)
-        # A hemisphere's directions have a mean of 0.5, and a patch's of nearly 1.
-        direction = normalize(middle) if np.linalg.norm(middle) > 0.8 else np.eye(3)[2]
-        location = center + 0.1 * direction
-    point = check_point(location, "location")
-    if forward is not None:
-        if gap or depth:
-            raise ValueError(
-                "A forward has its gap and depth built in. Make another, on "
-                "perturb_array(info, gap=...), or pass a deeper location."
-            )
-        return geometry, ForwardBed(info, forward, center, point, rng)
-    if np.shape(shell) != (2,) or not check_length(shell[0], "shell") <= check_length(
-        shell[1], "shell"
-    ):
-        raise ValueError(
-            f"shell must be an inner and then an outer radius, got {shell!r}."
-        )
-    if np.linalg.norm(point - center) < 1e-3:
-        raise ValueError(
-            "location is at the origin, so it gives no direction. Move it out."
-        )
-    geometry = ErrorDraw(geometry, center, np.random.default_rng(0)).displace(
-        SensorErrors(), gap
-    )
-    return geometry, ShellBed(
-        geometry, center, normalize(point - center), shell, depth, rng
-    )
-
-
-def draw_configuration(
-    bed: ShellBed | ForwardBed,
-    geometry: Geometry,
-    count: int,
-    errors: SensorErrors,
-    rng: np.random.Generator,
-) -> tuple[Places, np.ndarray, np.ndarray]:
-    """Draw test sources; give what the true array reads of them and of the noise."""
-    for_sources, for_noise, for_errors = rng.spawn(3)
-    draw = ErrorDraw(geometry, bed.origin, for_errors)
-
-    def read(places: Places, stream: np.random.Generator) -> np.ndarray:
-        points, bases, lead = places
-        mixture = normalize(stream.normal(size=bases.shape[:2]))
-        fields = np.einsum("cso,so->cs", lead, mixture)
-        if errors.moves_sensors:
-            moments = mixture[:, None] @ bases
-            true = bed.in_sphere(draw.displace(errors), points, moments)[..., 0]
-            if isinstance(bed, ForwardBed):
-                true += fields - bed.in_sphere(geometry, points, moments)[..., 0]
-            fields = true
-        return fields
-
-    places = bed.draw(count, for_sources)
-    signal, noise = (
-        read(places, for_sources),
-        group_brain_noise(read(bed.noise, for_noise), for_noise),
-    )
-    return places, draw.mix(signal, errors), draw.mix(noise, errors)

@@ -1,8 +1,7 @@
-"""Computing every score of an array."""
+"""Checking an array, seating it, and running each step of its scorecard."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
 
 import mne
 import numpy as np
@@ -10,22 +9,15 @@ from mne.utils import verbose
 
 from ..arrays.fitting import fit_array, needs_fitting
 from ..arrays.positions import LEFT_OUT
-from ..arrays.volumes import make_scalp_volume
 from ..head.anatomy import Anatomy
-from ..head.forward import choose_sources, make_forward
+from ..head.forward import choose_sources
 from ..head.shape import HeadShape
-from ..metrics.attenuation import compute_attenuation, summarize_attenuation
-from ..metrics.capacity import TOTAL_MOMENT, compute_information_capacity
+from ..metrics.capacity import TOTAL_MOMENT
 from ..metrics.multipole_parameters import (
     PUBLISHED_BRAIN_RADIUS,
     PUBLISHED_MULTIPOLE_SNR,
     MultipoleParameters,
-    compute_anatomical_parameters,
 )
-from ..metrics.noise_amplification import compute_noise_amplification
-from ..metrics.resolution import compute_array_resolution
-from ..metrics.variance_explained import LeadFieldSpectrum
-from ..physics.harmonics import count_moments
 from ..sensors.checks import (
     check_choice,
     check_field,
@@ -35,22 +27,22 @@ from ..sensors.checks import (
     list_names,
 )
 from ..sensors.coils import OPM_COILS
-from ..sensors.gain import make_source_values, read_gain, source_power
 from ..sensors.geometry import Geometry, locate_sensors, read_geometry
 from ..sensors.noise import OPM_NOISE, SQUID_NOISE, keep_good_channels
 from ..sensors.orders import choose_orders
 from ..sensors.picks import find_unplaced_channels
 from .catalog import EXTRAS
+from .field_scores import (
+    get_scalp_volume,
+    score_at_orders,
+    score_lead_field,
+    score_multipole_model,
+    score_sampling,
+)
 from .scores import ArrayScores, Assumptions
 from .source_scores import score_extras, score_source_resolution
-from .steps import announce, attempt, get_forward, make_noise_cov
 
-_TEST_SOURCE = 10e-9
-_CURVE_ORDERS = range(1, 7)
 _FAR_GAP = 0.06
-
-# Compared arrays share a head, and so a volume.
-_scalp_volume = lru_cache(maxsize=1)(make_scalp_volume)
 
 
 @verbose
@@ -147,7 +139,7 @@ def evaluate_array(
         int_order=orders[0],
         ext_order=orders[1],
         automatic_orders=int_order is None and ext_order is None,
-        sampling_volume=_scalp_volume(anatomy).description,
+        sampling_volume=get_scalp_volume(anatomy).description,
         opm_noise=opm_noise if is_opm.any() else None,
         squid_noise=None if is_opm.all() else squid_noise,
         bandwidth=bandwidth,
@@ -173,10 +165,10 @@ def evaluate_array(
         {},
         None,
     )
-    scores = _score_lead_field(scores)
-    _score_sampling(scores)
+    scores = score_lead_field(scores)
+    score_sampling(scores)
     score_source_resolution(scores)
-    scores = _score_at_orders(_score_multipole_model(scores))
+    scores = score_at_orders(score_multipole_model(scores))
     score_extras(scores, asked)
     return scores
 
@@ -200,7 +192,7 @@ def share_orders(arrays: Sequence[ArrayScores]) -> list[ArrayScores]:
                 assumptions=lowered,
                 notes=(*array.notes, note),
             )
-            array = _score_at_orders(array)
+            array = score_at_orders(array)
         shared.append(array)
     return shared
 
@@ -231,92 +223,3 @@ def _measure_layout(geometry: Geometry, head: HeadShape) -> dict[str, float]:
         "gap_min": float(gaps.min()),
         "gap_median": float(np.median(gaps)),
     }
-
-
-def _score_lead_field(scores: ArrayScores) -> ArrayScores:
-    announce(scores, "lead field")
-    with attempt(scores, "source_snr_median", "information_capacity"):
-        assumed, noise_cov = scores.assumptions, make_noise_cov(scores)
-        forward = make_forward(scores.info, scores.anatomy, src=assumed.sources)
-        gain, n_sources = read_gain(forward)[1], forward["nsource"]
-        # A free source spreads its moment over its three axes.
-        power = source_power(gain / np.sqrt(noise_cov.data)[:, None], n_sources)
-        snr = 10 * np.log10(_TEST_SOURCE**2 * power * n_sources / gain.shape[1])
-        scores = replace(
-            scores, forward=forward, source_snr=make_source_values(snr, forward)
-        )
-        scores.values["source_snr_median"] = float(np.median(snr))
-        scores.values["information_capacity"] = compute_information_capacity(
-            forward, noise_cov, source_std=assumed.source_moment / gain.shape[1] ** 0.5
-        )
-    return scores
-
-
-def _score_sampling(scores: ArrayScores) -> None:
-    with attempt(scores, "sufficient_rank", "sufficient_order"):
-        spectrum = LeadFieldSpectrum(get_forward(scores), make_noise_cov(scores))
-        for key, steps in (
-            ("sufficient_rank", spectrum.eigenvectors()),
-            ("sufficient_order", spectrum.harmonics(scores.assumptions.origin)),
-        ):
-            scores.values[key] = spectrum.count_steps(steps)
-
-
-def _score_multipole_model(scores: ArrayScores) -> ArrayScores:
-    announce(scores, "signal-space dimension")
-    radii, assumed = (
-        ("array_radius", "brain_radius", "radius_ratio"),
-        scores.assumptions,
-    )
-    keys = ("signal_space_dimension", "resolution_index", "high_density")
-    with attempt(scores, *radii, *keys):
-        found = compute_anatomical_parameters(
-            scores.info, scores.anatomy, verbose=False
-        )
-        scores.values.update({key: getattr(found, key) for key in radii})
-        functional = replace(
-            found,
-            brain_radius=assumed.functional_brain_radius,
-            multipole_snr=assumed.multipole_snr,
-        )
-        result = compute_array_resolution(scores.info, functional)
-        values = (
-            result.array_dimension or 0,
-            result.index,
-            int(result.regime == "high"),
-        )
-        scores.values.update(zip(keys, values, strict=True))
-        scores = replace(scores, resolution=result)
-    return scores
-
-
-def _score_at_orders(scores: ArrayScores) -> ArrayScores:
-    assumed, noise_cov = scores.assumptions, make_noise_cov(scores)
-    announce(scores, "noise amplification")
-    amplification = None
-    with attempt(scores, "noise_amplification_max", "noise_amplification_mean"):
-        amplification = compute_noise_amplification(
-            scores.info,
-            _scalp_volume(scores.anatomy),
-            origin=assumed.origin,
-            int_order=assumed.int_order,
-            ext_order=assumed.ext_order,
-            noise_cov=noise_cov,
-        )
-        scores.values["noise_amplification_max"] = amplification.max
-        scores.values["noise_amplification_mean"] = amplification.mean
-
-    announce(scores, "attenuation")
-    attenuation = {}
-    keys = ("attenuation_median", "attenuation_worst")
-    with attempt(scores, *keys):
-        forward = get_forward(scores)
-        n_channels = len(scores.info["ch_names"])
-        orders = {order for order in _CURVE_ORDERS if count_moments(order) < n_channels}
-        for order in sorted(orders | {assumed.ext_order}):
-            attenuation[order] = compute_attenuation(
-                forward, ext_order=order, noise_cov=noise_cov
-            )
-        summary = summarize_attenuation(attenuation)[assumed.ext_order]
-        scores.values.update(zip(keys, summary, strict=True))
-    return replace(scores, noise_amplification=amplification, attenuation=attenuation)

@@ -23,8 +23,9 @@ from ..sensors.recordings import (
 )
 from .brain import model_brain
 from .channels import select_channels
+from .measurement import hold_out, measure_brain, measure_room
 from .result import FilterTuning
-from .scene import Levels, assume_scene, hold_out, measure_brain, measure_room
+from .scene import Levels, assume_scene
 from .search import MOST_PROJECTORS, search_filters
 
 _HIGHEST_ORDER = 20

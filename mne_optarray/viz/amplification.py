@@ -11,9 +11,9 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from ..metrics.noise_amplification import NoiseAmplification
 from . import canvas
+from .flat_map import flatten, frame_flat_map
 
 _LABEL = "Noise amplification (ratio)"
-_SIDES = {"Front": (0, 1), "Back": (0, -1), "L": (-1, 0), "R": (1, 0)}
 
 
 def plot_amplification(
@@ -94,18 +94,3 @@ def _add_log_bar(
         format=StrMethodFormatter("{x:g}"),
     )
     bar.ax.yaxis.set_minor_formatter(NullFormatter())
-
-
-def frame_flat_map(axes: Axes, edge: float) -> None:
-    """Name the sides of a flattened map, at some distance from its middle."""
-    for text, (x, y) in _SIDES.items():
-        axes.text(edge * x, edge * y, text, ha="center", va="center", size=9)
-    axes.set(xlim=(-1.1 * edge, 1.1 * edge), ylim=(-1.1 * edge, 1.1 * edge))
-    canvas.hide_frame(axes)
-
-
-def flatten(spokes: np.ndarray) -> np.ndarray:
-    """Project so that the distance from the middle is the angle from the top."""
-    polar = np.arctan2(np.hypot(spokes[:, 0], spokes[:, 1]), spokes[:, 2])
-    azimuth = np.arctan2(spokes[:, 1], spokes[:, 0])
-    return polar[:, None] * np.c_[np.cos(azimuth), np.sin(azimuth)]

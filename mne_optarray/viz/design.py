@@ -9,7 +9,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from ..design.history import DesignHistory
 from . import canvas
-from .amplification import flatten, frame_flat_map
+from .flat_map import flatten, frame_flat_map
 
 _SIZE = (10, 3.5)
 
