@@ -118,3 +118,51 @@ def test_gradiometers_lose_nothing_to_uniform_fields(anatomy, dipoles):
 def test_attenuation_refuses_too_many_moments(radial_forward):
     with pytest.raises(ValueError, match=r"63 moments.*ext_order=6 or less"):
         opt.compute_attenuation(radial_forward, ext_order=7)
+
+
+@pytest.mark.parametrize(
+    "measure",
+    [
+        lambda f, n: opt.compute_attenuation(f, ext_order=1, noise_cov=n).data,
+        lambda f, n: opt.compute_variance_explained(f, int_order=3, noise_cov=n).data,
+        lambda f, n: opt.compute_information_capacity(f, n, source_std=1e-9),
+        lambda f, n: opt.compute_leverage(f["info"], int_order=3, noise_cov=n).data,
+        lambda f, n: (
+            opt.compute_noise_amplification(f["info"], int_order=3, noise_cov=n).values
+        ),
+    ],
+)
+def test_an_empty_room_serves_as_its_covariance(radial, radial_forward, measure):
+    rng = np.random.default_rng(0)
+    data = rng.uniform(1e-13, 4e-13, (60, 1)) * rng.normal(size=(60, 2000))
+    cov = mne.Covariance(np.cov(data), radial.ch_names, [], [], nfree=1999)
+    np.testing.assert_allclose(
+        measure(radial_forward, mne.io.RawArray(data, radial)),
+        measure(radial_forward, cov),
+        rtol=1e-6,
+    )
+
+
+@pytest.mark.parametrize(
+    "measure",
+    [
+        lambda info, _: (
+            opt.compute_leverage(info, int_order=2, origin=(0, 0, 0.04)).data
+        ),
+        lambda info, _: opt.evaluate_array(info).values["information_capacity"],
+        lambda info, _: opt.fit_array(info)["dev_head_t"]["trans"],
+        lambda info, _: opt.simulate_recording(info, duration=0.1, rng=0)[0].get_data(),
+        lambda info, _: (
+            opt.tune_maxwell_filter(info, int_orders=[2], origins=(0, 0, 0.04)).best.snr
+        ),
+        lambda info, path: (
+            opt.write_array(path, info, overwrite=True)
+            or opt.read_array(path)["chs"][7]["loc"]
+        ),
+    ],
+)
+def test_the_info_of_a_forward_is_an_array(radial, radial_forward, measure, tmp_path):
+    path = tmp_path / "array-info.fif"
+    np.testing.assert_allclose(
+        measure(radial_forward["info"], path), measure(radial, path), rtol=1e-6
+    )

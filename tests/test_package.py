@@ -71,3 +71,16 @@ def test_the_commands_offer_what_the_library_does():
     assert choices("design", "--criterion") == set(CRITERIA)
     assert choices("evaluate", "--extra") == set(EXTRAS)
     assert choices("evaluate", "--units") == {"auto", *METRES}
+
+
+@pytest.mark.parametrize("name", opt.__all__)
+def test_arguments_follow_one_convention(name):
+    if not inspect.isfunction(function := getattr(opt, name)):
+        assert name[0].isupper()
+        return
+    arguments = inspect.signature(function).parameters
+    named = [key for key, a in arguments.items() if a.kind is not a.VAR_KEYWORD]
+    last = ["axes", "show"] if name.startswith("plot_") else ["verbose"]
+    assert named[-len(last) :] == last
+    for key in {*last, "rng", "overwrite", "n_jobs", "picks"} & {*named}:
+        assert arguments[key].kind is inspect.Parameter.KEYWORD_ONLY

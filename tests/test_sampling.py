@@ -169,3 +169,9 @@ def test_the_slower_scores_are_options_of_the_scorecard(anatomy):
     assert 0.15 < scores.values["aliasing"] < 0.5
     assert 0.2 < scores.values["isr"] < 1
     assert "Aliasing (%)" in str(scores)
+
+
+def test_each_source_has_its_own_crossing():
+    radii, curves = np.array([0.004, 0.008]), np.array([[-1, -5], [-4, -9], [0, -2.0]])
+    result = opt.Discrimination(radii, curves, np.arange(3), np.full(3, "chosen"), None)
+    assert result.radius_by_source == pytest.approx([0.006, 0.004, np.inf])

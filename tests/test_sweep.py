@@ -1,9 +1,11 @@
 import json
+import threading
 
 import joblib
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
@@ -140,3 +142,32 @@ def test_cache_tells_labels_on_both_hemispheres_apart(tmp_path):
 
     assert name(1, 2) == name(1, 2)
     assert len({name(1, 2), name(3, 2), name(1, 3)}) == 3
+
+
+def test_cache_sees_inside_any_object(tmp_path, radial):
+    class Scale:
+        def __init__(self, factor):
+            self.factor, self.lock = factor, threading.Lock()
+
+        def __call__(self, info):
+            return self.factor * info["nchan"]
+
+    for make in (
+        Scale,
+        lambda value: mne.EvokedArray(np.full((60, 1), value), radial),
+        lambda value: pd.DataFrame({"gain": [value]}),
+        np.random.default_rng,
+        [None, np.sin, np.cos].__getitem__,
+    ):
+        one, again, two = (name_entry(tmp_path, make(value)) for value in (1, 1, 2))
+        assert one == again != two
+
+
+def test_cache_of_the_first_release_is_read(tmp_path):
+    entry = {"format_version": 1, "n_channels": 5, "warning": None}
+    entry["values"] = {"max": "0.125", "mean": "inf"}
+    # The name that release 0.1.0 gave this cell.
+    (tmp_path / "2e6337045d3a0db114e3e539892211bf.json").write_text(json.dumps(entry))
+    grid, metrics = {"n_sensors": [5]}, ["noise_amplification"]
+    table = opt.sweep(opt.make_helmet_array, grid, metrics, cache=tmp_path)
+    assert table.value.tolist() == [0.125, np.inf]

@@ -244,3 +244,22 @@ def test_the_external_basis_agrees_with_fieldtrip(data):
     ours = recordings[0] - basis @ np.linalg.lstsq(basis, recordings[0])[0]
     assert np.linalg.norm(ours - recordings[1]) < 1e-6 * np.linalg.norm(recordings[1])
     assert np.linalg.norm(ours - recordings[0]) > 1e-2 * np.linalg.norm(recordings[1])
+
+
+def test_noise_std_is_the_sensor_noise(radial, radial_forward):
+    def tune(**options):
+        return opt.tune_maxwell_filter(
+            radial,
+            radial_forward,
+            int_orders=[2],
+            ext_orders=[1],
+            interference=0,
+            **options,
+        )
+
+    unfiltered = next(
+        c for c in tune(noise_std=30e-15).candidates if c.method == "none"
+    )
+    assert unfiltered.snr == pytest.approx(20, abs=0.01)  # 300 fT over 30 fT
+    with pytest.raises(ValueError, match="only one"):
+        tune(noise_std=30e-15, sensor_noise=50e-15)

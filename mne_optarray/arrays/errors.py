@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import mne
 import numpy as np
 from mne.transforms import apply_trans, invert_transform
+from mne.utils import verbose
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
@@ -131,6 +132,7 @@ class ErrorDraw:
         return info
 
 
+@verbose
 def perturb_array(
     info: mne.Info,
     *,
@@ -139,6 +141,7 @@ def perturb_array(
     gap: float = 0.0,
     origin: ArrayLike | str = "auto",
     rng: int | np.random.Generator | None = None,
+    verbose: bool | str | int | None = None,
 ) -> mne.Info:
     """Give the true geometry of an array whose sensors are not quite where it says.
 
@@ -159,6 +162,8 @@ def perturb_array(
         The centre of the head, as in :func:`compute_multipole_basis`.
     rng : int | numpy.random.Generator | None
         The seed.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
 
     Returns
     -------

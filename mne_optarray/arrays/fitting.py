@@ -7,9 +7,9 @@ from mne.utils import logger, verbose, warn
 from ..head.anatomy import MIN_SCALE, Anatomy, describe_anatomy
 from ..head.shape import HeadShape
 from ..physics.seating import Seating
-from ..sensors.checks import check_length, check_type
+from ..sensors.checks import check_length
 from ..sensors.geometry import locate_sensors, read_geometry
-from ..sensors.info import place_on_head
+from ..sensors.info import copy_info, place_on_head
 from ..sensors.origin import find_enclosed_center
 from .frames import make_turn
 
@@ -74,11 +74,10 @@ def fit_array(
         If the helmet could only perch on the head. Its ``scale`` is the factor by
         which to shrink the head.
     """
-    check_type(info, mne.Info, "info")
+    info = copy_info(info)
     clearance = check_length(clearance, "clearance", or_zero=True)
     turn = np.eye(4)
     turn[:3, :3] = make_turn(orientation)
-    info = info.copy()
     info["dev_head_t"] = None
     sensors = locate_sensors(read_geometry(info).positions) @ turn[:3, :3].T
     center = find_enclosed_center(sensors)

@@ -2,6 +2,7 @@
 
 import mne
 import numpy as np
+from mne.utils import verbose
 from numpy.typing import ArrayLike
 
 from ..physics.points import golden_spiral, spiral_directions, unit_vectors
@@ -13,6 +14,7 @@ SKIRT_HEIGHT = 0.15
 OPENING = (np.pi / 4, 3 * np.pi / 4)
 
 
+@verbose
 def make_hemisphere_array(
     n_sensors: int,
     radius: float,
@@ -20,6 +22,7 @@ def make_hemisphere_array(
     n_axes: int = 1,
     sensor: str = "point",
     center: ArrayLike = (0.0, 0.0, 0.0),
+    verbose: bool | str | int | None = None,
 ) -> mne.Info:
     """Spread sensors evenly over an upper hemisphere, on a golden-angle spiral.
 
@@ -39,6 +42,8 @@ def make_hemisphere_array(
         The centre in the head frame, in m. The head origin lies between the ears, so
         to surround a real head use the ``origin`` that
         :func:`compute_anatomical_parameters` gives.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
 
     Returns
     -------
@@ -58,8 +63,14 @@ def make_hemisphere_array(
     return place_on_head(info, spherical_head_shape(middle, positions))
 
 
+@verbose
 def make_helmet_array(
-    n_sensors: int, radius: float = 0.15, *, n_axes: int = 1, sensor: str = "point"
+    n_sensors: int,
+    radius: float = 0.15,
+    *,
+    n_axes: int = 1,
+    sensor: str = "point",
+    verbose: bool | str | int | None = None,
 ) -> mne.Info:
     """Spread sensors evenly over a hemisphere on a cylinder that is open at the face.
 
@@ -77,6 +88,8 @@ def make_helmet_array(
         points uphill (``-Y``), and the level tangent (``-X``).
     sensor : "point" | "quspin" | "fieldline" | "kernel"
         The coil type, as for :func:`make_scalp_array`.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
 
     Returns
     -------

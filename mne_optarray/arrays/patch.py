@@ -5,6 +5,7 @@ from functools import partial
 
 import mne
 import numpy as np
+from mne.utils import verbose
 from numpy.typing import ArrayLike
 
 from ..head.anatomy import Anatomy
@@ -19,6 +20,7 @@ _MAX_SIDE = 70
 _TOO_LARGE = "Use a smaller shape or spacing"
 
 
+@verbose
 def make_patch_array(
     anatomy: Anatomy | None = None,
     *,
@@ -29,6 +31,7 @@ def make_patch_array(
     offset: float = 0.0065,
     n_axes: int = 1,
     sensor: str = "point",
+    verbose: bool | str | int | None = None,
 ) -> mne.Info:
     """Lay a rectangular grid of sensors on the scalp or on a sphere.
 
@@ -56,6 +59,8 @@ def make_patch_array(
         The channels of each sensor, as for :func:`make_scalp_array`.
     sensor : "point" | "quspin" | "fieldline" | "kernel"
         The coil type, as for :func:`make_scalp_array`.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
 
     Returns
     -------

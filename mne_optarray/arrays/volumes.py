@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from mne.utils import verbose
 
 from ..head.anatomy import Anatomy, describe_anatomy
 from ..head.shape import HeadShape
@@ -37,8 +38,12 @@ class SamplingVolume:
         return f"<SamplingVolume | {self.description}, {len(self.points)} points>"
 
 
+@verbose
 def make_helmet_volume(
-    inner_radius: float = 0.15, outer_radius: float = 0.25
+    inner_radius: float = 0.15,
+    outer_radius: float = 0.25,
+    *,
+    verbose: bool | str | int | None = None,
 ) -> SamplingVolume:
     """Make the space between two helmets of the shape of :func:`make_helmet_array`.
 
@@ -46,6 +51,8 @@ def make_helmet_volume(
     ----------
     inner_radius, outer_radius : float
         The radii of the walls, in m. Equal radii give the paper's 2-D volume.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
 
     Returns
     -------
@@ -62,11 +69,13 @@ def make_helmet_volume(
     return _sample_region(HelmetRegion(inner, outer), description)
 
 
+@verbose
 def make_scalp_volume(
     anatomy: Anatomy | None = None,
     *,
     inner_offset: float = 0.007,
     outer_offset: float = 0.107,
+    verbose: bool | str | int | None = None,
 ) -> SamplingVolume:
     """Make the space over the part of the scalp that can carry sensors.
 
@@ -80,6 +89,8 @@ def make_scalp_volume(
         The head. None is the fsaverage template.
     inner_offset, outer_offset : float
         The distances of the walls from the scalp, in m.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
 
     Returns
     -------

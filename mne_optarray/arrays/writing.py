@@ -7,17 +7,23 @@ import re
 from pathlib import Path
 
 import mne
-from mne.utils import warn
+from mne.utils import verbose, warn
 
-from ..sensors.checks import check_type, list_names
+from ..sensors.checks import list_names
 from ..sensors.coils import read_coils
+from ..sensors.info import copy_info
 from ..sensors.picks import find_unplaced_channels, list_meg_names
 from .destinations import check_destination, write_whole
 from .tables import protect_cell
 
 
+@verbose
 def write_array(
-    fname: str | os.PathLike, info: mne.Info, *, overwrite: bool = False
+    fname: str | os.PathLike,
+    info: mne.Info,
+    *,
+    overwrite: bool = False,
+    verbose: bool | str | int | None = None,
 ) -> None:
     """Write an array, as a whole file or not at all.
 
@@ -32,8 +38,10 @@ def write_array(
         The array.
     overwrite : bool
         Whether to replace an existing file.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
     """
-    check_type(info, mne.Info, "info")
+    info = copy_info(info)
     path = Path(fname).expanduser()
     ending = re.search(r"\.(tsv|fif|fif\.gz)$", path.name.lower())
     if ending is None:

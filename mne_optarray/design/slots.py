@@ -29,7 +29,7 @@ def select_slots(
     info: mne.Info,
     n_sensors: int,
     *,
-    criterion: str,
+    criterion: str = "noise_amplification",
     forward: mne.Forward | None = None,
     anatomy: Anatomy | None = None,
     label: Label | None = None,

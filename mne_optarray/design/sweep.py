@@ -74,9 +74,9 @@ def sweep(
         The head. None is the fsaverage template.
     cache : path-like | None
         A folder in which finished cells are kept, so that a stopped sweep resumes. A
-        cell is run again if its parameters, its functions' code, or the numbers, arrays
-        and lists that they use have changed. Changes to files, or inside objects such
-        as an Evoked or one of your own class, go unseen: use a new folder then.
+        cell is run again if its parameters, its functions' code, or the objects that
+        they use have changed. Changes to files, or to code that they reach through a
+        module or a class, go unseen: use a new folder then.
     rng : int | numpy.random.Generator | None
         The seed. All cells get the same, so that they differ only by their parameters.
     n_jobs : int | None

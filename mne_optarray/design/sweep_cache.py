@@ -50,7 +50,7 @@ def write_entry(path: Path, outcome: Outcome) -> None:
 
 
 def _describe(value: Any, seen: set[int]) -> str:
-    """Spell out a value by its content. Unknown kinds of object count by their type."""
+    """Spell out a value by its content."""
     if isinstance(value, np.generic):
         value = value.item()
     if value is None or isinstance(value, Number | str | bytes | Path | range):
@@ -92,7 +92,29 @@ def _list_parts(value: Any) -> list:
         return [value.__func__, value.__self__]
     if inspect.iscode(value):
         return [value.co_code, value.co_consts, value.co_names]
-    return _list_function_parts(value) if inspect.isfunction(value) else []
+    if inspect.isfunction(value):
+        return _list_function_parts(value)
+    return _list_object_parts(value)
+
+
+def _list_object_parts(value: Any) -> list:
+    """Give the state of any other object, and what it does when called."""
+    if inspect.ismodule(value):
+        return []
+    state = _hash(value) or {
+        k: _hash(v) for k, v in getattr(value, "__dict__", {}).items()
+    }
+    call = inspect.getattr_static(type(value), "__call__", None)
+    return [state, call if inspect.isfunction(call) else None]
+
+
+def _hash(value: Any) -> str | None:
+    import joblib
+
+    try:
+        return joblib.hash(value)
+    except Exception:  # a lock, an open file or an instance of a local class
+        return None
 
 
 def _list_function_parts(function: Any) -> list:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
+from mne.utils import verbose
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
@@ -86,8 +87,14 @@ class Aliasing:
         return plot_aliasing(self, axes, show)
 
 
+@verbose
 def compute_aliasing(
-    forward: mne.Forward, n_sensors: int, *, fwhm: float = 0.0, adapt: bool = False
+    forward: mne.Forward,
+    n_sensors: int,
+    *,
+    fwhm: float = 0.0,
+    adapt: bool = False,
+    verbose: bool | str | int | None = None,
 ) -> Aliasing:
     """Compute how much of a dense array's fields a subset of its sensors misses.
 
@@ -109,6 +116,8 @@ def compute_aliasing(
         Whether each eigenmode and each source gets a subset of its own, as in the
         paper. That aliases less than any one array can, and takes about 35 ms a
         source.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
 
     Returns
     -------

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import mne
 import numpy as np
+from mne.utils import verbose
 from scipy.spatial import KDTree
 
 from ..physics.points import normalize, spiral_directions
@@ -13,8 +14,12 @@ from .multipole_parameters import MultipoleParameters
 from .resolution import SpatialResolution, compute_resolution
 
 
+@verbose
 def compute_array_resolution(
-    info: mne.Info, parameters: MultipoleParameters
+    info: mne.Info,
+    parameters: MultipoleParameters,
+    *,
+    verbose: bool | str | int | None = None,
 ) -> SpatialResolution:
     """Apply the theory to the even hemisphere that is most like a real array.
 
@@ -27,6 +32,8 @@ def compute_array_resolution(
         The array.
     parameters : MultipoleParameters
         The brain sphere and the multipole SNR, from any array on the same head.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
 
     Returns
     -------

@@ -2,6 +2,7 @@
 
 import mne
 import numpy as np
+from mne.utils import verbose
 
 from ..physics.harmonics import count_moments
 from ..physics.subspaces import project_out
@@ -9,14 +10,17 @@ from ..sensors.basis import external_subspace
 from ..sensors.checks import MAX_ORDER, check_count
 from ..sensors.gain import SourceValues, make_source_values, read_gain, source_power
 from ..sensors.noise import channel_noise
+from ..sensors.recordings import Measured, read_noise
 
 
+@verbose
 def compute_attenuation(
     forward: mne.Forward,
     *,
     ext_order: int,
-    noise_cov: mne.Covariance | None = None,
+    noise_cov: Measured | None = None,
     demean: bool = False,
+    verbose: bool | str | int | None = None,
 ) -> SourceValues:
     r"""Compute each source's loss of signal under harmonic field correction.
 
@@ -30,13 +34,15 @@ def compute_attenuation(
     ext_order : int
         The highest external degree removed, as ``order`` in
         :func:`mne.preprocessing.compute_proj_hfc`.
-    noise_cov : mne.Covariance | None
+    noise_cov : mne.Covariance | mne.io.Raw | None
         Its diagonal gives each channel's noise, by which channels are weighted. None
         means equal weights, with 1 fT/cm of a planar gradiometer counted as 1 fT.
     demean : bool
         Whether to compare variances about the mean over channels, as the paper's
         Eq. 9 does. That depends on each channel's sign and can exceed 0 dB, so the
         default compares powers.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
 
     Returns
     -------
@@ -50,6 +56,7 @@ def compute_attenuation(
     Eqs. 7 to 9.
     """
     ext_order = check_count(ext_order, "ext_order", 0, MAX_ORDER)
+    noise_cov = read_noise(noise_cov)
     geometry, gain = read_gain(forward, noise_cov)
     if count_moments(ext_order) >= len(geometry):
         highest = int(np.sqrt(len(geometry))) - 1

@@ -2,18 +2,24 @@
 
 import mne
 import numpy as np
+from mne.utils import verbose
 from numpy.typing import ArrayLike
 
-from ..sensors.checks import check_type
 from ..sensors.gain import read_gain
 from ..sensors.noise import make_whitener
+from ..sensors.recordings import Measured, read_covariance
 
 # The default root-sum-square moment of all the brain's sources, in A m.
 TOTAL_MOMENT = 100e-9
 
 
+@verbose
 def compute_information_capacity(
-    forward: mne.Forward, noise_cov: mne.Covariance, *, source_std: ArrayLike
+    forward: mne.Forward,
+    noise_cov: Measured,
+    *,
+    source_std: ArrayLike,
+    verbose: bool | str | int | None = None,
 ) -> float:
     r"""Compute the Shannon capacity of an array for independent Gaussian sources.
 
@@ -24,13 +30,15 @@ def compute_information_capacity(
     ----------
     forward : mne.Forward
         The lead field. Its good MEG channels are used.
-    noise_cov : mne.Covariance
+    noise_cov : mne.Covariance | mne.io.Raw
         The noise in one sample, full or diagonal. Its bad channels are left out, and
         its active projectors are applied to the lead field.
     source_std : float | array-like, shape (n_sources,)
         The standard deviation of each source, in A m. A free source has this along
         each of its three axes. For a root-sum-square moment ``Q`` over ``n`` fixed
         sources, use ``Q / sqrt(n)``.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
 
     Returns
     -------
@@ -42,7 +50,7 @@ def compute_information_capacity(
     Zhdanov, Nurminen, Iivanainen and Taulu (2023). A minimum assumption approach to
     MEG sensor array design. Phys. Med. Biol. 68, 175030. Eq. 14.
     """
-    check_type(noise_cov, mne.Covariance, "noise_cov")
+    noise_cov = read_covariance(noise_cov, "noise_cov")[0]
     geometry, gain = read_gain(forward, noise_cov)
     std = _check_source_std(source_std, forward["nsource"])
     signal = make_whitener(noise_cov, geometry.ch_names) @ gain

@@ -1,6 +1,6 @@
 """How far a recording stands above its empty room."""
 
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -11,9 +11,7 @@ from ..sensors.checks import check_choice
 from ..sensors.geometry import read_geometry
 from ..sensors.noise import align_covariance, keep_good_channels, make_projector
 from ..sensors.picks import pick_named
-from ..sensors.recordings import read_covariance
-
-Measured: TypeAlias = mne.Covariance | mne.io.BaseRaw
+from ..sensors.recordings import Measured, read_covariance
 
 _REGULARIZATION = 0.1
 

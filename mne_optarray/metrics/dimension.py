@@ -1,6 +1,7 @@
 """How many field patterns stand above the sensor noise."""
 
 import mne
+from mne.utils import verbose
 
 from ..physics.subspaces import count_eigenvalues_above
 from ..sensors.checks import check_type
@@ -8,8 +9,12 @@ from ..sensors.geometry import read_geometry
 from .multipole_parameters import MultipoleParameters, compute_field_covariance
 
 
+@verbose
 def compute_signal_space_dimension(
-    info: mne.Info, parameters: MultipoleParameters
+    info: mne.Info,
+    parameters: MultipoleParameters,
+    *,
+    verbose: bool | str | int | None = None,
 ) -> int:
     r"""Count the independent field patterns that an array can detect.
 
@@ -25,6 +30,8 @@ def compute_signal_space_dimension(
     parameters : MultipoleParameters
         The brain sphere and the multipole SNR. Their ``array_radius`` is not used,
         so parameters from one array carry over to another on the same head.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
 
     Returns
     -------

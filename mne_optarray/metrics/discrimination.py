@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
+from mne.utils import verbose
 from numpy.typing import ArrayLike
 
 from ..arrays.errors import ErrorDraw, SensorErrors
@@ -108,6 +109,7 @@ class Discrimination:
         return plot_discrimination(self, axes, show)
 
 
+@verbose
 def compute_discrimination(
     forward: mne.Forward,
     *,
@@ -123,6 +125,7 @@ def compute_discrimination(
     regularization: float = 0.05,
     n_repetitions: int = 1,
     rng: int | np.random.Generator | None = None,
+    verbose: bool | str | int | None = None,
 ) -> Discrimination:
     """Find how far off a source must be before the data tell it from the true one.
 
@@ -159,6 +162,8 @@ def compute_discrimination(
         The draws of noise and errors that are averaged for each source.
     rng : int | numpy.random.Generator | None
         The seed.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
 
     Returns
     -------

@@ -12,7 +12,8 @@ from ..head.forward import make_forward
 from ..sensors.checks import check_type
 from ..sensors.gain import match_forward, read_gain
 from ..sensors.geometry import read_geometry
-from .data_snr import Measured, Measurement, measure_snr
+from ..sensors.recordings import Measured
+from .data_snr import Measurement, measure_snr
 from .multipole_parameters import (
     MultipoleParameters,
     compute_anatomical_parameters,

@@ -4,21 +4,25 @@ from itertools import islice
 
 import mne
 import numpy as np
+from mne.utils import verbose
 from numpy.typing import ArrayLike
 
 from ..sensors.basis import check_enough_channels, check_orders, internal_subspaces
 from ..sensors.geometry import read_geometry
 from ..sensors.noise import channel_noise, keep_good_channels
 from ..sensors.origin import resolve_origin
+from ..sensors.recordings import Measured, read_noise
 
 
+@verbose
 def compute_leverage(
     info: mne.Info,
     *,
     int_order: int,
     origin: ArrayLike | str = "auto",
     relative: bool = False,
-    noise_cov: mne.Covariance | None = None,
+    noise_cov: Measured | None = None,
+    verbose: bool | str | int | None = None,
 ) -> mne.EvokedArray:
     r"""Compute each channel's influence on the internal multipole model.
 
@@ -35,8 +39,10 @@ def compute_leverage(
         As in :func:`compute_multipole_basis`.
     relative : bool
         Whether to divide by the mean over channels.
-    noise_cov : mne.Covariance | None
+    noise_cov : mne.Covariance | mne.io.Raw | None
         Weights the channels, as in :func:`compute_attenuation`.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
 
     Returns
     -------
@@ -51,6 +57,7 @@ def compute_leverage(
     Eqs. 15 and 16.
     """
     int_order = check_orders(int_order, 0, lowest_internal=1)[0]
+    noise_cov = read_noise(noise_cov)
     info = keep_good_channels(info, noise_cov=noise_cov)
     geometry = read_geometry(info, mend_vectorview=True)
     check_enough_channels(len(geometry), int_order, 0)

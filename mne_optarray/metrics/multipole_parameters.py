@@ -12,8 +12,8 @@ from ..physics.kernel import multipole_kernel
 from ..sensors.checks import check_length, check_point, check_positive
 from ..sensors.geometry import Geometry, locate_sensors, read_geometry
 from ..sensors.noise import keep_good_channels
-from ..sensors.recordings import read_covariance
-from .data_snr import Measured, measure_snr
+from ..sensors.recordings import Measured, read_covariance
+from .data_snr import measure_snr
 
 # Means over 14 resting adults: Table 1 of Wens (2023).
 PUBLISHED_BRAIN_RADIUS = 0.054

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
+from mne.utils import verbose
 from numpy.typing import ArrayLike
 
 from ..arrays.volumes import SamplingVolume
@@ -21,6 +22,7 @@ from ..sensors.checks import check_positions
 from ..sensors.geometry import Geometry, locate_sensors, read_geometry
 from ..sensors.noise import channel_noise, keep_good_channels
 from ..sensors.origin import resolve_origin
+from ..sensors.recordings import Measured, read_noise
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -92,6 +94,7 @@ class NoiseAmplification:
         return plot_amplification(self, axes, show)
 
 
+@verbose
 def compute_noise_amplification(
     info: mne.Info,
     volume: SamplingVolume | ArrayLike | None = None,
@@ -99,7 +102,8 @@ def compute_noise_amplification(
     origin: ArrayLike | str = "auto",
     int_order: int = 10,
     ext_order: int = 3,
-    noise_cov: mne.Covariance | None = None,
+    noise_cov: Measured | None = None,
+    verbose: bool | str | int | None = None,
 ) -> NoiseAmplification:
     r"""Compute the noise of the brain's field as the array reconstructs it in a volume.
 
@@ -118,10 +122,12 @@ def compute_noise_amplification(
         The origin of the expansion, as for :func:`compute_multipole_basis`.
     int_order, ext_order : int
         The orders of the brain's field and of the interference.
-    noise_cov : mne.Covariance | None
+    noise_cov : mne.Covariance | mne.io.Raw | None
         Its diagonal gives each channel's noise, by which the fit is weighted. Values
         are then relative to the RMS noise of the channels that read tesla. None means
         equal noise, with 1 fT/cm of a planar gradiometer counted as 1 fT.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
 
     Returns
     -------
@@ -139,6 +145,7 @@ def compute_noise_amplification(
     MEG sensor array design. Phys. Med. Biol. 68, 175030. Eq. 12.
     """
     int_order, ext_order = check_orders(int_order, ext_order, lowest_internal=1)
+    noise_cov = read_noise(noise_cov)
     geometry = read_geometry(keep_good_channels(info, noise_cov=noise_cov))
     check_enough_channels(len(geometry), int_order, ext_order)
     center = resolve_origin(origin, info, geometry.positions)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+from mne.utils import verbose
 from numpy.typing import ArrayLike
 
 from ..physics.resolution import (
@@ -109,6 +110,7 @@ class SpatialResolution:
         return plot_resolution(self, axes=axes, show=show)
 
 
+@verbose
 def compute_resolution_index(
     n_sensors: ArrayLike,
     radius_ratio: ArrayLike,
@@ -117,6 +119,7 @@ def compute_resolution_index(
     *,
     coverage: str = "hemisphere",
     method: str = "exact",
+    verbose: bool | str | int | None = None,
 ) -> Values:
     r"""Compute the highest multipole degree that an even array resolves.
 
@@ -143,6 +146,8 @@ def compute_resolution_index(
     method : "exact" | "asymptotic"
         Solve Eq. B.5 for the limit that noise sets, or take Eq. 8 as printed, which is
         lower by 1 to 4.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
 
     Returns
     -------
@@ -162,6 +167,7 @@ def compute_resolution_index(
     return _unwrap(np.maximum(np.minimum(dense, sparse), 0))
 
 
+@verbose
 def compute_resolution(
     n_sensors: ArrayLike,
     radius_ratio: ArrayLike,
@@ -169,6 +175,7 @@ def compute_resolution(
     sensor_type: SensorType,
     *,
     coverage: str = "hemisphere",
+    verbose: bool | str | int | None = None,
 ) -> SpatialResolution:
     """Compute the exact resolution index of an even array, and all that follows.
 
@@ -176,6 +183,8 @@ def compute_resolution(
     ----------
     n_sensors, radius_ratio, multipole_snr, sensor_type, coverage
         As in :func:`compute_resolution_index`.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
 
     Returns
     -------
@@ -213,6 +222,7 @@ def compute_resolution(
     return SpatialResolution(*values)
 
 
+@verbose
 def compute_sensors_needed(
     index: ArrayLike,
     radius_ratio: ArrayLike,
@@ -220,6 +230,7 @@ def compute_sensors_needed(
     sensor_type: SensorType,
     *,
     coverage: str = "hemisphere",
+    verbose: bool | str | int | None = None,
 ) -> Values:
     """Compute the fewest evenly spread sensors that reach a resolution index.
 
@@ -229,6 +240,8 @@ def compute_sensors_needed(
         The wanted index, at least 0.
     radius_ratio, multipole_snr, sensor_type, coverage
         As in :func:`compute_resolution_index`.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
 
     Returns
     -------
@@ -245,6 +258,7 @@ def compute_sensors_needed(
     return _unwrap(np.ceil(needed * (1 - 1e-12)))
 
 
+@verbose
 def compute_sensitivity_spectrum(
     degrees: ArrayLike,
     n_sensors: ArrayLike,
@@ -252,6 +266,7 @@ def compute_sensitivity_spectrum(
     sensor_type: SensorType,
     *,
     coverage: str = "hemisphere",
+    verbose: bool | str | int | None = None,
 ) -> Values:
     r"""Compute a dense, even array's sensitivity to each multipole degree.
 
@@ -267,6 +282,8 @@ def compute_sensitivity_spectrum(
     coverage : "hemisphere" | "sphere"
         The density is the number of sensors over 2 pi or 4 pi. The paper prints 4 pi
         for both, but uses 2 pi for its Table 2.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
 
     Returns
     -------

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
+from mne.utils import verbose
 from numpy.typing import ArrayLike
 
 from ..arrays.errors import SensorErrors
@@ -123,6 +124,7 @@ class SourceResolution:
         return plot_source_resolution(self, self._frame, axes, show)
 
 
+@verbose
 def compute_isr(
     info: mne.Info,
     *,
@@ -144,6 +146,7 @@ def compute_isr(
     bandwidth: float = 87.5,
     n_configurations: int = 25,
     rng: int | np.random.Generator | None = None,
+    verbose: bool | str | int | None = None,
 ) -> SourceResolution:
     """Compute the independent source resolution (ISR) of a scalar LCMV beamformer.
 
@@ -163,7 +166,7 @@ def compute_isr(
         The RMS moment of each, in A m.
     gain_error : float
         The standard deviation of the channels' gains, as a fraction. The paper's
-        errors of up to 5% have one of 0.029.
+        errors of up to 0.05 have one of 0.029.
     angle_error, position_error : float
         The tilt in degrees and the shift in m of each sensor, as in
         :func:`perturb_array`. With a ``forward``, their effect is that in the sphere.
@@ -194,6 +197,8 @@ def compute_isr(
         The random draws of sources and errors.
     rng : int | numpy.random.Generator | None
         The seed. One seed gives the same sources at every size of the errors.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
 
     Returns
     -------

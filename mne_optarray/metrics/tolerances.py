@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
+from mne.utils import verbose
 
 from ..sensors.checks import check_choice, check_fraction, fix_seed
 from .source_resolution import SourceResolution, compute_isr
@@ -126,12 +127,14 @@ class ErrorBudget:
         return plot_error_budget(self, axes, show)
 
 
+@verbose
 def sweep_isr(
     info: mne.Info | Callable[[float], mne.Info],
     parameter: str,
     values: Sequence[Any],
     *,
     rng: int | np.random.Generator | None = None,
+    verbose: bool | str | int | None = None,
     **options: Any,
 ) -> IsrSweep:
     """Compute the ISR at each value of one parameter, on the same random sources.
@@ -147,6 +150,8 @@ def sweep_isr(
         The values, in the option's unit.
     rng : int | numpy.random.Generator | None
         The seed.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
     **options
         For :func:`compute_isr`.
 
@@ -174,11 +179,13 @@ def sweep_isr(
     return IsrSweep(parameter, np.array(values), tuple(results))
 
 
+@verbose
 def compute_error_budget(
     info: mne.Info,
     isr: float = 0.57,
     *,
     rng: int | np.random.Generator | None = None,
+    verbose: bool | str | int | None = None,
     **options: Any,
 ) -> ErrorBudget:
     """Find the largest gain, axis and position error at which an array keeps an ISR.
@@ -191,6 +198,8 @@ def compute_error_budget(
         The wanted mean ISR. The default is what Nugent et al. (2022) call desirable.
     rng : int | numpy.random.Generator | None
         The seed.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
     **options
         For :func:`compute_isr`. Stronger sources bear less error, because the
         beamformer cancels them more readily.

@@ -5,7 +5,7 @@ from itertools import islice
 
 import mne
 import numpy as np
-from mne.utils import warn
+from mne.utils import verbose, warn
 from numpy.typing import ArrayLike
 
 from ..physics.harmonics import count_moments
@@ -15,12 +15,14 @@ from ..sensors.checks import MAX_ORDER, check_count, check_fraction
 from ..sensors.gain import SourceValues, make_source_values, read_gain, source_power
 from ..sensors.noise import channel_noise
 from ..sensors.origin import resolve_origin
+from ..sensors.recordings import Measured, read_noise
 
 
 class LeadFieldSpectrum:
     """A lead field in units of noise, and the share of it that growing models hold."""
 
-    def __init__(self, forward: mne.Forward, noise_cov: mne.Covariance | None) -> None:
+    def __init__(self, forward: mne.Forward, noise_cov: Measured | None) -> None:
+        noise_cov = read_noise(noise_cov)
         self.geometry, gain = read_gain(forward, noise_cov)
         self._info, self._n_sources = forward["info"], forward["nsource"]
         self._noise_std = channel_noise(self.geometry, noise_cov)
@@ -67,14 +69,16 @@ class LeadFieldSpectrum:
         )
 
 
+@verbose
 def compute_variance_explained(
     forward: mne.Forward,
     *,
     int_order: int | None = None,
     n_components: int | None = None,
     origin: ArrayLike | str = "auto",
-    noise_cov: mne.Covariance | None = None,
+    noise_cov: Measured | None = None,
     demean: bool = False,
+    verbose: bool | str | int | None = None,
 ) -> SourceValues:
     r"""Compute the share of each source's field that a smaller model holds.
 
@@ -93,11 +97,13 @@ def compute_variance_explained(
     origin : array-like, shape (3,) | "auto"
         The origin of the multipoles in the head frame, in m. A forward holds no head
         shape, so ``"auto"`` is the centre of a sphere fitted to the sensors.
-    noise_cov : mne.Covariance | None
+    noise_cov : mne.Covariance | mne.io.Raw | None
         Weights the channels, as in :func:`compute_attenuation`.
     demean : bool
         Whether to compare variances about the mean over channels, as the paper does.
         That depends on each channel's sign and can exceed 1.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
 
     Returns
     -------
@@ -133,13 +139,15 @@ def compute_variance_explained(
     return make_source_values(ratio, forward)
 
 
+@verbose
 def compute_sufficient_order(
     forward: mne.Forward,
     *,
     variance: float = 0.99,
     sources: float = 0.95,
     origin: ArrayLike | str = "auto",
-    noise_cov: mne.Covariance | None = None,
+    noise_cov: Measured | None = None,
+    verbose: bool | str | int | None = None,
 ) -> int:
     """Find the lowest internal order that models the lead field.
 
@@ -156,8 +164,10 @@ def compute_sufficient_order(
         The fraction of the sources for which it must be.
     origin : array-like, shape (3,) | "auto"
         As in :func:`compute_variance_explained`. It can shift the order by one or two.
-    noise_cov : mne.Covariance | None
+    noise_cov : mne.Covariance | mne.io.Raw | None
         Weights the channels, as in :func:`compute_attenuation`.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
 
     Returns
     -------
@@ -181,12 +191,14 @@ def compute_sufficient_order(
     return order
 
 
+@verbose
 def compute_sufficient_rank(
     forward: mne.Forward,
     *,
     variance: float = 0.99,
     sources: float = 0.95,
-    noise_cov: mne.Covariance | None = None,
+    noise_cov: Measured | None = None,
+    verbose: bool | str | int | None = None,
 ) -> int:
     """Find the fewest eigenvectors of the lead field that model it.
 
@@ -200,8 +212,10 @@ def compute_sufficient_rank(
         The fraction of a source's power that must be explained.
     sources : float
         The fraction of the sources for which it must be.
-    noise_cov : mne.Covariance | None
+    noise_cov : mne.Covariance | mne.io.Raw | None
         Weights the channels, as in :func:`compute_attenuation`.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
 
     Returns
     -------

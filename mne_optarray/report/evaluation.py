@@ -28,6 +28,7 @@ from ..sensors.checks import (
 )
 from ..sensors.coils import OPM_COILS
 from ..sensors.geometry import Geometry, locate_sensors, read_geometry
+from ..sensors.info import copy_info
 from ..sensors.noise import OPM_NOISE, SQUID_NOISE, keep_good_channels
 from ..sensors.orders import choose_orders
 from ..sensors.picks import find_unplaced_channels
@@ -116,7 +117,7 @@ def evaluate_array(
     bandwidth = check_positive(bandwidth, "bandwidth")
     extras = [extras] if isinstance(extras, str) else extras
     asked = [check_choice(extra, "Each of extras", EXTRAS) for extra in extras]
-    info, notes = _keep_usable_channels(info)
+    info, notes = _keep_usable_channels(copy_info(info))
     orders = choose_orders(len(info["ch_names"]), int_order, ext_order)
     head = HeadShape(anatomy)
     anatomy = head.anatomy

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import mne
 import numpy as np
+from mne.utils import verbose
 from numpy.typing import ArrayLike
 
 from ..physics.harmonics import count_moments, degree_columns, multipole_fields
@@ -13,8 +14,14 @@ from .geometry import Geometry, read_geometry
 from .origin import resolve_origin
 
 
+@verbose
 def compute_multipole_basis(
-    info: mne.Info, origin: ArrayLike | str, int_order: int = 8, ext_order: int = 3
+    info: mne.Info,
+    origin: ArrayLike | str,
+    int_order: int = 8,
+    ext_order: int = 3,
+    *,
+    verbose: bool | str | int | None = None,
 ) -> np.ndarray:
     """Compute each channel's response to each multipole.
 
@@ -33,6 +40,8 @@ def compute_multipole_basis(
         digitised head shape or, lacking one, to the sensors.
     int_order, ext_order : int
         The highest internal and external degrees, from 0 to 60.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
 
     Returns
     -------

@@ -2,9 +2,11 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from copy import deepcopy
 
 import mne
 import numpy as np
+from mne.utils import verbose
 from numpy.typing import ArrayLike
 
 from ..physics.points import normalize, spiral_directions, tangent_axes
@@ -14,6 +16,7 @@ from .checks import (
     check_count,
     check_positions,
     check_size,
+    check_type,
     check_vectors,
     list_names,
 )
@@ -24,12 +27,14 @@ _SFREQ = 1000.0
 _TYPICAL_HEAD_CENTER = np.array([0.0, 0.0, 0.04])
 
 
+@verbose
 def make_array_info(
     pos: ArrayLike,
     ori: ArrayLike,
     *,
     ch_names: Sequence[str] | None = None,
     sensor: str = "point",
+    verbose: bool | str | int | None = None,
 ) -> mne.Info:
     """Make a virtual array of magnetometers from positions and orientations.
 
@@ -44,6 +49,8 @@ def make_array_info(
     sensor : "point" | "quspin" | "fieldline" | "kernel"
         The coil type. The papers use points. MNE draws topomaps of multi-axis
         sensors only for the other three.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
 
     Returns
     -------
@@ -109,6 +116,21 @@ def build_multi_axis_info(
         for axis in "ZYX"[:n_axes]
     ]
     return build_info(np.repeat(positions, n_axes, axis=0), axes, names, sensor)
+
+
+def copy_info(info: mne.Info) -> mne.Info:
+    """Copy an ``Info``. That of a forward has only channels, and gets the rest."""
+    check_type(info, mne.Info, "info")
+    if "sfreq" in info:
+        return info.copy()
+    whole = mne.create_info(info["ch_names"], _SFREQ)
+    for blank, channel in zip(whole["chs"], info["chs"], strict=True):
+        blank.update(deepcopy(channel))
+    whole["bads"], whole["dev_head_t"] = (
+        list(info["bads"]),
+        deepcopy(info["dev_head_t"]),
+    )
+    return whole
 
 
 def place_on_head(

@@ -13,6 +13,7 @@ from .checks import (
 )
 from .coils import OPM_COILS
 from .geometry import Geometry
+from .info import copy_info
 from .picks import pick_good_channels, pick_named
 
 # Planar gradiometer noise (T/m) over magnetometer noise (T). It is MNE's default
@@ -24,13 +25,12 @@ OPM_NOISE, SQUID_NOISE, NOISE_STD = 10e-15, 3e-15, 100e-15
 
 def keep_good_channels(info: mne.Info, **covs: mne.Covariance | None) -> mne.Info:
     """Keep the MEG channels that are good in the ``Info`` and in each covariance."""
-    check_type(info, mne.Info, "info")
+    info = copy_info(info)
     bads = set(info["bads"])
     for name, cov in covs.items():
         if cov is not None:
             check_type(cov, mne.Covariance, name)
             bads.update(cov["bads"])
-    info = info.copy()
     info["bads"] = [name for name in info["ch_names"] if name in bads]
     return pick_named(info, [ch["ch_name"] for ch in pick_good_channels(info)])
 

@@ -1,9 +1,13 @@
 """Covariances of recordings."""
 
+from typing import TypeAlias
+
 import mne
 import numpy as np
 
 from .checks import list_names
+
+Measured: TypeAlias = mne.Covariance | mne.io.BaseRaw
 
 _N_BLOCKS = 8
 # Samples are read in runs of about this many values.
@@ -11,7 +15,7 @@ _RUN = 2_000_000
 
 
 def read_covariance(
-    source: mne.Covariance | mne.io.BaseRaw, name: str
+    source: Measured, name: str
 ) -> tuple[mne.Covariance, list[mne.Covariance]]:
     """Give a covariance and, for a recording, those of two halves of its samples.
 
@@ -55,6 +59,11 @@ def read_covariance(
 
     halves = [wrap(products[half], int(counts[half])) for half in range(2)]
     return wrap(products.sum(axis=0), int(counts.sum()) - 1), halves
+
+
+def read_noise(noise_cov: Measured | None) -> mne.Covariance | None:
+    """Give the covariance of an optional ``noise_cov`` argument."""
+    return None if noise_cov is None else read_covariance(noise_cov, "noise_cov")[0]
 
 
 def count_independent_samples(cov: mne.Covariance, info: mne.Info) -> float:

@@ -15,8 +15,10 @@ from ..sensors.checks import (
     check_interference,
     check_positions,
 )
+from ..sensors.info import copy_info
 from ..sensors.noise import NOISE_STD
 from ..sensors.recordings import (
+    Measured,
     check_unfiltered,
     count_independent_samples,
     read_covariance,
@@ -35,8 +37,8 @@ _HIGHEST_ORDER = 20
 def tune_maxwell_filter(
     info: mne.Info | mne.io.BaseRaw,
     forward: mne.Forward | None = None,
-    noise_cov: mne.Covariance | mne.io.BaseRaw | None = None,
-    data_cov: mne.Covariance | mne.io.BaseRaw | None = None,
+    noise_cov: Measured | None = None,
+    data_cov: Measured | None = None,
     *,
     anatomy: Anatomy | None = None,
     int_orders: Iterable[int] = range(1, 14),
@@ -46,6 +48,7 @@ def tune_maxwell_filter(
     sensor_noise: float = NOISE_STD,
     interference: float = 3e-12,
     gain_error: float = 0.01,
+    noise_std: float | None = None,
     verbose: bool | str | int | None = None,
 ) -> FilterTuning:
     r"""Find the spatial filter that recovers a recording's brain signal best.
@@ -84,6 +87,8 @@ def tune_maxwell_filter(
     gain_error : float
         The assumed spread of the channels' gains, as a fraction. A measured room holds
         the true errors already.
+    noise_std : float | None
+        ``sensor_noise`` by the name that it has in the other functions.
     verbose : bool | str | int | None
         The logging level, as in MNE. The default shows the verdict.
 
@@ -101,6 +106,11 @@ def tune_maxwell_filter(
     info = info.info if isinstance(info, mne.io.BaseRaw) else info
     if not isinstance(info, mne.Info):
         raise TypeError(f"info must be an Info or a Raw, got {type(info).__name__}.")
+    if noise_std is not None:
+        if sensor_noise != NOISE_STD:
+            raise ValueError("noise_std and sensor_noise are the same. Give only one.")
+        sensor_noise = check_field(noise_std, "noise_std")
+    info = copy_info(info)
     levels = Levels(
         check_field(brain_signal, "brain_signal"),
         check_field(sensor_noise, "sensor_noise"),
