@@ -110,3 +110,11 @@ def test_the_plot_shows_the_maximum(radial):
     figure = result.plot()
     assert figure.axes[0].collections[0].get_array().max() == result.max
     plt.close(figure)
+
+
+def test_maps_can_share_a_colour_scale(triaxial):
+    result = opt.compute_noise_amplification(triaxial, int_order=4)
+    assert result.plot(vlim=(0.1, 10)).axes[0].collections[0].get_clim() == (0.1, 10)
+    plt.close("all")
+    with pytest.raises(ValueError, match="above zero"):
+        result.plot(vlim=(0, 10))

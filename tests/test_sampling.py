@@ -147,6 +147,11 @@ def test_a_subset_for_each_source_aliases_less(dipoles):
     forward = opt.make_forward(opt.make_scalp_array(n_sensors=250), src=dipoles)
     shared, own = (opt.compute_aliasing(forward, 40, adapt=a) for a in (False, True))
     assert (own.by_source.data < shared.by_source.data).all()
+    modes = opt.compute_aliasing(forward, 40, adapt="modes")
+    assert modes.aliased == own.aliased < shared.aliased
+    np.testing.assert_array_equal(modes.by_source.data, shared.by_source.data)
+    with pytest.raises(ValueError, match="adapt must be"):
+        opt.compute_aliasing(forward, 40, adapt="mode")
 
 
 def test_smoothing_has_the_asked_width(forwards):

@@ -171,3 +171,12 @@ def test_cache_of_the_first_release_is_read(tmp_path):
     grid, metrics = {"n_sensors": [5]}, ["noise_amplification"]
     table = opt.sweep(opt.make_helmet_array, grid, metrics, cache=tmp_path)
     assert table.value.tolist() == [0.125, np.inf]
+
+
+def test_axes_of_a_sweep_carry_units():
+    table = pd.DataFrame({"spacing": [0.02, 0.03], "metric": "attenuation"})
+    axes = opt.plot_sweep(table.assign(statistic="median", value=[-1, -2])).axes[0]
+    assert axes.get_xlabel() == "Spacing (mm)"
+    assert axes.xaxis.get_major_formatter()(0.025) == "25"
+    assert axes.get_ylabel().endswith("(dB)")
+    plt.close("all")

@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 from ..physics.packing import choose_farthest
 from ..physics.subsampling import optimize_sites
 from ..physics.subspaces import principal_axes
-from ..sensors.checks import check_count, check_length, check_size
+from ..sensors.checks import check_choice, check_count, check_length, check_size
 from ..sensors.gain import SourceValues, make_source_values, read_gain
 from ..sensors.geometry import find_radial_channels
 from ..sensors.origin import resolve_origin
@@ -93,7 +93,7 @@ def compute_aliasing(
     n_sensors: int,
     *,
     fwhm: float = 0.0,
-    adapt: bool = False,
+    adapt: bool | str = False,
     verbose: bool | str | int | None = None,
 ) -> Aliasing:
     """Compute how much of a dense array's fields a subset of its sensors misses.
@@ -112,10 +112,10 @@ def compute_aliasing(
     fwhm : float
         The width over which to smooth the sources along the cortex, in m. It needs
         cortical sources of fixed orientation.
-    adapt : bool
+    adapt : bool | "modes"
         Whether each eigenmode and each source gets a subset of its own, as in the
         paper. That aliases less than any one array can, and takes about 35 ms a
-        source.
+        source. ``"modes"`` adapts to the eigenmodes alone, which takes seconds.
     verbose : bool | str | int | None
         The logging level, as in MNE.
 
@@ -129,6 +129,8 @@ def compute_aliasing(
     Tierney et al. (2020). Pragmatic spatial sampling for wearable MEG arrays.
     Sci. Rep. 10, 21609. Figs. 3 and 7.
     """
+    if isinstance(adapt, str):
+        adapt = check_choice(adapt, "adapt", ["modes"])
     dense = DenseFields(forward, check_length(fwhm, "fwhm", or_zero=True))
     n_sensors = check_count(n_sensors, "n_sensors", 2, len(dense.names))
     start = np.array(choose_farthest(dense.positions, n_sensors))
@@ -165,10 +167,11 @@ class DenseFields:
         n_modes = np.searchsorted(self._rank_curve, _KEPT) + 1
         self.modes = (axes * np.sqrt(variances / variances.sum()))[:, ::-1][:, :n_modes]
 
-    def summarize(self, sites: np.ndarray, adapt: bool = False) -> Aliasing:
+    def summarize(self, sites: np.ndarray, adapt: bool | str = False) -> Aliasing:
         """Measure the aliasing when each sensor copies the one in ``sites``."""
-        by_mode = self.measure(self.modes, sites, adapt)
-        by_source = self.measure(self._gain, sites, adapt).reshape(
+        by_mode = self.measure(self.modes, sites, bool(adapt))
+        adapt_sources = bool(adapt) and adapt != "modes"
+        by_source = self.measure(self._gain, sites, adapt_sources).reshape(
             self._forward["nsource"], -1
         )
         powers = self._gain.var(axis=0).reshape(by_source.shape)

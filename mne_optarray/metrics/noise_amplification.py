@@ -74,11 +74,19 @@ class NoiseAmplification:
             f"{len(self.values)} points, orders {self.int_order} and {self.ext_order}>"
         )
 
-    def plot(self, *, axes: "Axes | None" = None, show: bool = True) -> "Figure":
+    def plot(
+        self,
+        *,
+        vlim: tuple[float, float] | None = None,
+        axes: "Axes | None" = None,
+        show: bool = True,
+    ) -> "Figure":
         """Map the largest value in each direction from the origin, seen from above.
 
         Parameters
         ----------
+        vlim : tuple of float | None
+            The ends of the logarithmic colour scale. None spans the values.
         axes : matplotlib.axes.Axes | None
             Where to draw. None makes a new figure.
         show : bool
@@ -91,7 +99,7 @@ class NoiseAmplification:
         """
         from ..viz.amplification import plot_amplification
 
-        return plot_amplification(self, axes, show)
+        return plot_amplification(self, vlim, axes, show)
 
 
 @verbose

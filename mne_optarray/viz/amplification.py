@@ -17,11 +17,16 @@ _LABEL = "Noise amplification (ratio)"
 
 
 def plot_amplification(
-    result: NoiseAmplification, axes: Axes | None, show: bool
+    result: NoiseAmplification,
+    vlim: tuple[float, float] | None,
+    axes: Axes | None,
+    show: bool,
 ) -> Figure:
     """Draw one result."""
+    if vlim is not None and not (len(vlim) == 2 and 0 < vlim[0] < vlim[1]):
+        raise ValueError(f"vlim must be two rising values above zero, got {vlim!r}.")
     figure, row = canvas.prepare_axes(axes, 1, (5.2, 4.2))
-    _draw_maps(figure, row, [result], [None])
+    _draw_maps(figure, row, [result], [None], vlim)
     return canvas.finish(figure, show)
 
 
@@ -49,6 +54,7 @@ def _draw_maps(
     cells: list[Axes],
     results: Sequence[NoiseAmplification],
     sensors: Sequence[np.ndarray | None],
+    vlim: tuple[float, float] | None = None,
 ) -> None:
     layers = []
     for axes, result, positions in zip(cells, results, sensors, strict=True):
@@ -74,12 +80,11 @@ def _draw_maps(
         )
         frame_flat_map(axes, edge)
     shown = np.concatenate([np.asarray(layer.get_array()) for layer in layers])
-    norm = LogNorm(shown.min(), max(shown.max(), 2.6 * shown.min()))
+    low, high = vlim or (shown.min(), max(shown.max(), 2.6 * shown.min()))
+    norm = LogNorm(low, high)
     for layer in layers:
         layer.set(norm=norm, cmap="viridis_r")
-    _add_log_bar(
-        figure, cells, ScalarMappable(norm, "viridis_r"), np.ptp(np.log10(shown))
-    )
+    _add_log_bar(figure, cells, ScalarMappable(norm, "viridis_r"), np.log10(high / low))
 
 
 def _add_log_bar(

@@ -84,7 +84,14 @@ def _draw_rows(
         axes.set_title(view)
     handles = [
         Line2D([], [], color="k", marker="o", ms=3, ls="", label="Sensor"),
-        Line2D([], [], color=_NORMAL_COLOR, label="Axis normal to the scalp"),
+        Line2D(
+            [],
+            [],
+            color=_NORMAL_COLOR,
+            marker="o",
+            ms=5,
+            label="Axis normal to the scalp",
+        ),
         Line2D([], [], color=_TANGENT_COLOR, label="Axis along the scalp"),
     ]
     figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
@@ -101,4 +108,8 @@ def _draw_sensors(axes: Axes, geometry: Geometry, head: HeadShape, view: str) ->
     lines = np.stack([geometry.positions, ends], axis=1)[near] @ canvas.VIEWS[view].T
     colors = np.where(is_normal[near], _NORMAL_COLOR, _TANGENT_COLOR).tolist()
     axes.add_collection(LineCollection(list(lines[..., :2]), colors=colors, lw=1.1))
-    axes.scatter(lines[:, 0, 0], lines[:, 0, 1], s=8, c="k", linewidths=0, zorder=3)
+    # A normal axis that faces the viewer has no length, so it also rings its sensor.
+    rings, dots = lines[is_normal[near], 0, :2].T, lines[:, 0, :2].T
+    size = 28 * min(1, 200 / len(geometry)) ** 0.5
+    axes.scatter(rings[0], rings[1], s=size, c=_NORMAL_COLOR, linewidths=0, zorder=3)
+    axes.scatter(dots[0], dots[1], s=size / 4, c="k", linewidths=0, zorder=3)

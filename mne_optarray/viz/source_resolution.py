@@ -11,23 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from ..metrics.source_resolution import SourceResolution
 from ..metrics.tolerances import ErrorBudget, IsrSweep
 from . import canvas
-
-# For each parameter: its label, and the factor to the unit in it.
-_AXES = {
-    "gain_error": ("Gain error (%)", 100),
-    "angle_error": ("Axis error (degrees)", 1),
-    "position_error": ("Position error (mm)", 1e3),
-    "crosstalk": ("Crosstalk (%)", 100),
-    "gap": ("Extra gap (mm)", 1e3),
-    "depth": ("Depth (mm)", 1e3),
-    "spacing": ("Spacing (mm)", 1e3),
-    "n_sources": ("Sources", 1),
-    "amplitude": ("Source strength (nA·m)", 1e9),
-    "opm_noise": ("OPM noise (fT/√Hz)", 1e15),
-    "squid_noise": ("SQUID noise (fT/√Hz)", 1e15),
-    "brain_noise": ("Brain noise (nA·m/√Hz)", 1e9),
-    "bandwidth": ("Bandwidth (Hz)", 1),
-}
+from .labels import describe
 
 
 def plot_source_resolution(
@@ -68,7 +52,7 @@ def plot_source_resolution(
         xlabel="Across (mm)",
         ylabel="Along (mm)",
         aspect="equal",
-        title="Sources in rings",
+        title="Rings mark the sources",
     )
     return canvas.finish(figure, show)
 
@@ -88,19 +72,24 @@ def plot_error_budget(
 ) -> Figure:
     """Draw the ISR against each error, up to a few times its limit."""
     figure, row = canvas.prepare_axes(axes, 3, (11, 3.4))
-    for panel, (name, sweep) in zip(row, budget.sweeps.items(), strict=True):
+    units = ("%", "°", " mm")
+    for panel, unit, (name, sweep) in zip(
+        row, units, budget.sweeps.items(), strict=True
+    ):
         _draw_band(panel, sweep, [result.isrs for result in sweep.results])
-        limit = _AXES[name][1] * getattr(budget, name)
+        limit = describe(name)[1] * getattr(budget, name)
         panel.axhline(budget.isr, **canvas.GUIDE)
         panel.axvline(limit, color=canvas.PALETTE[1])
-        panel.set(ylim=(0, 1), title=f"At most {limit:.2g}")
-        panel.set_xlim(0, min(3.5 * limit or np.inf, _AXES[name][1] * sweep.values[-1]))
+        panel.set(ylim=(0, 1), title=f"At most {limit:.2g}{unit}")
+        panel.set_xlim(
+            0, min(3.5 * limit or np.inf, describe(name)[1] * sweep.values[-1])
+        )
     row[0].set_ylabel("ISR")
     return canvas.finish(figure, show)
 
 
 def _draw_band(axes: Axes, sweep: IsrSweep, samples: list[np.ndarray]) -> None:
-    label, factor = _AXES.get(sweep.parameter, (canvas.literal(sweep.parameter, 60), 1))
+    label, factor = describe(sweep.parameter)
     x, mean, spread = (
         factor * sweep.values,
         np.mean(samples, axis=1),

@@ -10,20 +10,12 @@ from matplotlib.lines import Line2D
 
 from ..design.sweep import COLUMNS
 from . import canvas
+from .labels import describe
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 _DASHES = ("-", "--", ":", "-.")
-_IN_METRES = (
-    "spacing",
-    "offset",
-    "radius",
-    "gap",
-    "depth",
-    "position",
-    "position_error",
-)
 
 
 def plot_sweep(
@@ -82,6 +74,7 @@ def plot_sweep(
     n_rows = -(-len(panels) // 3) if len(panels) % 3 == 0 else 1 + (len(panels) == 4)
     size = (4.4 * len(panels) / n_rows + 0.6, 3.5 * n_rows + 0.4)
     figure, row = canvas.prepare_axes(axes, len(panels), size, n_rows)
+    x_label, factor = describe(x)
     for panel, (metric, rows) in zip(row, panels, strict=True):
         dashes = dict(zip(rows["statistic"].unique(), cycle(_DASHES), strict=False))
         for (curve, statistic), part in rows.groupby(["_curve", "statistic"]):
@@ -91,10 +84,17 @@ def plot_sweep(
             )
         if len(dashes) > 1:
             lines = [Line2D([], [], color="k", ls=dash) for dash in dashes.values()]
-            panel.legend(lines, map(canvas.literal, dashes), frameon=False)
-        unit = " (dB)" if metric.startswith("attenuation") else ""
-        panel.set_xlabel(canvas.literal(x, 60) + " (m)" * (x in _IN_METRES))
-        panel.set_ylabel(canvas.literal(metric, 40) + unit)
+            panel.legend(
+                lines,
+                map(canvas.literal, dashes),
+                frameon=False,
+                ncols=3,
+                loc="lower center",
+                bbox_to_anchor=(0.5, 1),
+            )
+        panel.set(xlabel=x_label, ylabel=describe(metric)[0])
+        if factor != 1 and table[x].dtype.kind == "f":
+            panel.xaxis.set_major_formatter(lambda value, _: f"{factor * value:g}")
         canvas.tidy(panel)
     if hues:
         lines = [
