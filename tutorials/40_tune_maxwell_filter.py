@@ -1,0 +1,89 @@
+"""
+Which Maxwell-filter settings suit my recording?
+================================================
+
+MNE's defaults were chosen for Neuromag. :func:`~mne_optarray.tune_maxwell_filter`
+scores SSS, extended SSS, harmonic field correction (HFC) and no filtering on your own
+array and room. Our recording is simulated, so we can check its advice.
+"""
+
+# %%
+# A recording and its empty room
+# ------------------------------
+# 48 dual-axis sensors, with 10 pT of interference and a gain error of 1%. With real
+# data, first filter both recordings to the band that you will analyse.
+
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+
+import mne_optarray as opt
+
+mne.set_log_level("warning")
+
+info = opt.make_scalp_array(n_sensors=48, n_axes=2, sensor="quspin")
+setup = {"duration": 20, "gain_error": 0.01, "rng": 0}
+raw, empty_room = opt.simulate_recording(info, interference=10e-12, **setup)
+
+# %%
+# Tune
+# ----
+# The empty room gives the noise, and the recording gives the brain signal. The score is
+# the brain signal's power over that of all errors in the output.
+
+result = opt.tune_maxwell_filter(raw, noise_cov=empty_room, data_cov=raw)
+print(result.verdict)
+columns = ["method", "int_order", "ext_order", "n_projectors", "snr", "signal_loss"]
+result.to_data_frame()[columns].groupby("method", sort=False).head(1).round(2)
+
+# %%
+# The map of orders shows how flat the optimum is. The other panels show what each
+# filter trades: signal lost against interference left, and the gain of sensor noise.
+
+result.plot()
+
+# %%
+# Apply it
+# --------
+# :meth:`~mne_optarray.FilterTuning.apply` runs MNE's own function on a copy. For a
+# pipeline that should not depend on this package, paste these lines instead.
+
+cleaned = result.apply(raw)
+print(result.to_script("room-proj.fif"))
+
+# %%
+# Extended SSS needs its projectors, which you would save with
+# ``mne.write_proj("room-proj.fif", result.maxwell_kwargs["extended_proj"])``.
+#
+# Check it
+# --------
+# The same seed with no noise gives the brain signal alone, against which we measure
+# each output.
+
+brain = opt.simulate_recording(info, interference=0, opm_noise=0, **setup)[0].get_data()
+outputs = {
+    "Tuned": (cleaned, result.best),
+    "MNE's defaults": (mne.preprocessing.maxwell_filter(raw), result.default),
+}
+figure, axes = plt.subplots(figsize=(9, 3.2))
+axes.plot(1e12 * brain[0, :80], color="0.75", linewidth=4, label="Brain signal")
+for name, (output, candidate) in outputs.items():
+    snr = 10 * np.log10(np.sum(brain**2) / np.sum((output.get_data() - brain) ** 2))
+    print(f"{name}: predicted {candidate.snr:.1f} dB, measured {snr:.1f} dB")
+    axes.plot(1e12 * output.get_data()[0, :80], linewidth=1, label=name)
+axes.set(xlabel="Time (ms)", ylabel=f"Field at {raw.ch_names[0]} (pT)")
+figure.legend(loc="outside upper center", ncols=3)
+plt.show()
+
+# %%
+# When SSS does not suit
+# ----------------------
+# Radial sensors alone hardly tell inside from outside. MNE gives no sign of that, but
+# the tuner does. With no recording it assumes typical levels, so you can ask before you
+# buy the sensors.
+
+radial = opt.tune_maxwell_filter(opt.make_scalp_array(n_sensors=64))
+print(radial.verdict.replace(". ", ".\n"))
+
+# %%
+# :doc:`/tuning` describes the score, the search and what happens to untidy recordings.

@@ -1,0 +1,101 @@
+"""
+Wens (2023): the limits of spatial resolution
+=============================================
+
+The paper derives how many field patterns an even array detects, checks that against
+simulated arrays (Fig. 4), and tabulates the resolution index of real systems (Table 2).
+See :ref:`the reference <wens2023>`.
+"""
+
+# %%
+# Theory against simulated hemispheres
+# ------------------------------------
+# The lines are the theory. The dots count the eigenvalues of arrays that we build, at
+# the paper's multipole SNR of 12.5 and at the radius ratios of its Table 1. The count
+# first follows the channels, and then levels off where noise sets the limit.
+
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+import pandas as pd
+
+import mne_optarray as opt
+
+mne.set_log_level("warning")
+
+ratios = {
+    "Functional, cryogenic": 2.28,
+    "Functional, scalp": 1.79,
+    "Anatomical, cryogenic": 1.39,
+    "Anatomical, scalp": 1.10,
+}
+counts, smooth = [5, 10, 20, 50, 100, 200, 500], np.geomspace(5, 500, 100)
+figure, panels = plt.subplots(1, 2, figsize=(10, 4), sharey=True)
+for axes, n_axes, kind in zip(panels, (1, 3), ("radial", "triaxial"), strict=True):
+    arrays = [opt.make_hemisphere_array(n, 0.1, n_axes=n_axes) for n in counts]
+    for name, ratio in ratios.items():
+        parameters = opt.MultipoleParameters((0, 0, 0), 0.1, 0.1 / ratio, 12.5)
+        found = [opt.compute_signal_space_dimension(a, parameters) for a in arrays]
+        theory = opt.compute_resolution(smooth, ratio, 12.5, f"{kind}_mag").dimension
+        (line,) = axes.loglog(smooth, theory, label=f"{name} ({ratio:.2f})")
+        axes.plot(counts, found, "o", color=line.get_color(), markersize=4)
+    axes.set(xlabel="Sensors", title=f"{kind.capitalize()} magnetometers")
+    axes.grid()
+panels[0].set_ylabel("Signal-space dimension")
+panels[0].legend(title="Radius ratio")
+plt.show()
+
+# %%
+# Table 2
+# -------
+
+published = {
+    ("Neuromag", 102, "radial_mag"): [4.9, 8.6, 12.8, 12.8],
+    ("Neuromag", 102, "planar_grad"): [7.2, 12.6, 18.8, 18.8],
+    ("CTF", 275, "axial_grad"): [7.8, 13.9, 22.0, 22.0],
+    ("OPM", 50, "triaxial_mag"): [4.8, 8.5, 15.8, 15.8],
+    ("OPM", 102, "triaxial_mag"): [5.4, 9.2, 20.2, 23.3],
+}
+rows = {
+    (f"{system}, {n} {kind}", name): (
+        value,
+        opt.compute_resolution_index(n, ratio, 12.5, kind),
+        opt.compute_resolution_index(n, ratio, 12.5, kind, method="asymptotic"),
+    )
+    for (system, n, kind), values in published.items()
+    for (name, ratio), value in zip(ratios.items(), values, strict=True)
+}
+table = pd.DataFrame(rows, ["Published", "Ours", "Eq. 8 as printed"]).T
+table.insert(2, "Difference", table.Ours - table.Published)
+table.round(2)
+
+# %%
+# The table follows the exact root of Eq. B.5, and not Eq. 8: see
+# :ref:`the method <resolution-index>`. One entry differs, that of the planar
+# gradiometers at the functional, cryogenic ratio, and we have found no cause.
+#
+# Table 1, on the template
+# ------------------------
+
+scalp = opt.compute_anatomical_parameters(opt.make_scalp_array(n_sensors=102))
+squid = opt.compute_anatomical_parameters(opt.make_squid_array("neuromag"))
+rows = {
+    "Array radius, Neuromag (cm)": (12.2, 100 * squid.array_radius),
+    "Array radius, on the scalp (cm)": (9.6, 100 * scalp.array_radius),
+    "Anatomical brain radius (cm)": (8.8, 100 * scalp.brain_radius),
+    "Radius ratio, Neuromag": (1.39, squid.radius_ratio),
+    "Radius ratio, on the scalp": (1.10, scalp.radius_ratio),
+}
+radii = pd.DataFrame(rows, ["Published", "Ours"]).T
+radii["Difference"] = radii.Ours - radii.Published
+radii.round(2)
+
+# %%
+# The published values are means over 14 adults, and fsaverage is a larger head than
+# theirs. The functional values need recordings. The tests fit them on MNE's sample
+# subject, which is not ours to ship: see :ref:`its figures <real-data>`.
+#
+# The manual does not build if these statements fail:
+
+assert (table.Difference.abs() > 0.15).sum() == 1
+assert abs(scalp.radius_ratio - 1.10) < 0.02
