@@ -2,13 +2,29 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmark validate clean
+FORMS ?= wheel sdist git
+PYTEST := -m pytest -n auto --maxprocesses 4 --dist loadfile
+
+.PHONY: demo test test-minimum lint doc check-install benchmark accuracy validate
+.PHONY: clean clean-doc
 
 demo: $(VENV)/.test
 	$(BIN)/mne-optarray evaluate --out report.html --json scores.json --overwrite
 
 test: $(VENV)/.test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST)
+
+test-minimum:
+	$(PYTHON) -m venv --clear build/minimum
+	$(PYTHON) tools/minimum_versions.py > build/minimum/pins.txt
+	build/minimum/bin/python -m pip install --quiet -c build/minimum/pins.txt -e ".[test]"
+	OPENBLAS_NUM_THREADS=1 build/minimum/bin/python $(PYTEST)
+
+doc: $(VENV)/.doc
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m sphinx -M html doc doc/_build -W --quiet
+
+check-install: $(VENV)/.package
+	$(BIN)/python tools/check_install.py $(FORMS)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -24,15 +40,19 @@ benchmark: $(VENV)/.benchmark
 	PYTHONPATH=tests $(BIN)/python benchmarks/sources.py
 	$(BIN)/python benchmarks/scaling.py
 
-validate: $(VENV)/.test
-	$(BIN)/python benchmarks/papers.py
+validate: doc accuracy
+
+accuracy: $(VENV)/.test
 	PYTHONPATH=tests $(BIN)/python benchmarks/tuning.py $(HELMETS)
 
-clean:
+clean-doc:
+	rm -rf doc/_build doc/auto_* doc/generated doc/sg_execution_times.rst
+
+clean: clean-doc
 	rm -rf $(VENV) build dist *.egg-info report.html scores.json
 
 # One stamp for each extra, written only after its install has succeeded.
-$(VENV)/.test $(VENV)/.lint $(VENV)/.benchmark: $(VENV)/.%: pyproject.toml
+$(addprefix $(VENV)/.,test lint doc package benchmark): $(VENV)/.%: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@

@@ -1,4 +1,4 @@
-"""Score and compare OPM-MEG sensor arrays with MNE-Python."""
+"""Score, design and tune OPM-MEG sensor arrays with MNE-Python."""
 
 import lazy_loader
 

@@ -1,7 +1,9 @@
 import ast
 import inspect
+import re
 import subprocess
 import sys
+import textwrap
 from pathlib import Path
 
 import pytest
@@ -84,3 +86,23 @@ def test_arguments_follow_one_convention(name):
     assert named[-len(last) :] == last
     for key in {*last, "rng", "overwrite", "n_jobs", "picks"} & {*named}:
         assert arguments[key].kind is inspect.Parameter.KEYWORD_ONLY
+
+
+def test_the_reference_lists_every_public_name():
+    page = (Path(__file__).parents[1] / "doc" / "api.rst").read_text(encoding="utf-8")
+    assert sorted(re.findall(r"^    (\w+)$", page, re.MULTILINE)) == sorted(opt.__all__)
+
+
+def test_the_citation_is_of_this_version():
+    citation = (Path(__file__).parents[1] / "CITATION.cff").read_text(encoding="utf-8")
+    assert f"\nversion: {opt.__version__}\n" in citation
+
+
+def test_the_readme_runs(tmp_path, monkeypatch, capsys):
+    readme = (Path(__file__).parents[1] / "README.rst").read_text(encoding="utf-8")
+    (block,) = re.findall(r"code-block:: python\n((?:\n|    .*\n)+)", readme)
+    monkeypatch.chdir(tmp_path)
+    exec(textwrap.dedent(block), names := {})
+    assert "Information capacity" in capsys.readouterr().out
+    assert (tmp_path / "opm.html").is_file()
+    assert names["cleaned"].get_data().std() < names["raw"].get_data().std() / 2

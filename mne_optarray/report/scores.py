@@ -101,7 +101,7 @@ class ArrayScores:
         Returns
         -------
         scores : dict
-            The form that ``doc/formats.rst`` describes.
+            The form that :ref:`scores-json` in the manual describes.
         """
         return {
             "format_version": FORMAT_VERSION,
