@@ -72,4 +72,9 @@ html_static_path = ["_static"]
 html_css_files = ["manual.css"]
 html_show_sourcelink = False
 html_sidebars = {"index": [], "architecture": []}
-html_theme_options = {"navigation_with_keys": False, "footer_end": []}
+html_theme_options = {
+    "navigation_with_keys": False,
+    "footer_end": [],
+    # The examples' code and figures need the width.
+    "secondary_sidebar_items": {"*": ["page-toc"], "*/*": [], "index": []},
+}
