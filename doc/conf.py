@@ -28,6 +28,7 @@ templates_path = ["_templates"]
 nitpicky = True
 highlight_language = "text"
 
+autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 maximum_signature_line_length = 88
 numpydoc_show_class_members = False
@@ -37,7 +38,7 @@ numpydoc_xref_aliases = {
     name: f"mne_optarray.{name}" for name in mne_optarray.__all__ if name[0].isupper()
 }
 for kind in ("Covariance", "Forward", "Info", "Label", "SourceEstimate", "io.Raw"):
-    numpydoc_xref_aliases[f"mne.{kind}"] = f"mne.{kind}"
+    numpydoc_xref_aliases[f"mne.{kind}"] = f":class:`mne.{kind}`"
 # Each public docstring has a summary, its arguments in order, and what it returns.
 numpydoc_validation_checks = {"GL06", "GL07", "GL08", "SS01", "SS03", "PR01", "PR02"}
 numpydoc_validation_checks |= {"PR03", "PR07", "RT01", "RT03"}

@@ -31,8 +31,8 @@ print(info["nchan"], "channels:", *info["ch_names"][:6], "...")
 #
 # Simulate a recording
 # --------------------
-# One source near the left hand area responds every 500 ms. The recording also has
-# brain noise, sensor noise, the room's interference and a gain error of 1%.
+# One source in the left sensorimotor cortex responds every 500 ms. The recording also
+# has brain noise, sensor noise, the room's interference and a gain error of 1%.
 
 left = head.src[0]
 distances = np.linalg.norm(left["rr"][left["vertno"]] - [-0.040, -0.024, 0.052], axis=1)
@@ -57,7 +57,9 @@ epochs = mne.Epochs(raw, events, tmin=-0.2, tmax=0.25, preload=True)
 evoked = epochs.average()
 
 normal = evoked.copy().pick(mne.pick_channels_regexp(evoked.ch_names, ".*-Z"))
-figure, axes = plt.subplots(1, 3, figsize=(10, 3.2), width_ratios=[30, 12, 1])
+figure, axes = plt.subplots(
+    1, 3, figsize=(10, 3.2), width_ratios=[30, 12, 1], layout="constrained"
+)
 normal.plot(axes=axes[0], spatial_colors=False, titles="Normal axes", show=False)
 normal.plot_topomap(0.1, axes=axes[1:], sphere="auto")
 

@@ -27,7 +27,7 @@ with tempfile.TemporaryDirectory() as folder:
     table = Path(folder) / "helmet.tsv"
     slots = opt.make_scalp_array(template.scaled(0.95), n_sensors=64, n_axes=3)
     opt.write_array(table, slots)
-    print(*table.read_text().splitlines()[:3], sep="\n")
+    print(*table.read_text().expandtabs(4).splitlines()[:3], sep="\n")
     helmet = opt.read_array(table)
 
 # %%
@@ -67,9 +67,9 @@ scores = {
 print(scores["Rigid, triaxial"])
 
 # %%
-# No single number ranks arrays: :doc:`/metrics` says which score to read for which
-# purpose. The radial cap is nearest to the brain, but it cannot tell the brain's field
-# from the room's, and loses much of the signal when interference is projected out.
+# No single number ranks arrays: see :doc:`/metrics`. The radial cap is nearest to the
+# brain, but it cannot tell the brain's field from the room's. It loses much of the
+# signal when interference is projected out, as Neuromag would.
 
 opt.plot_attenuation({name: result.forward for name, result in scores.items()})
 
@@ -83,6 +83,6 @@ opt.plot_attenuation({name: result.forward for name, result in scores.items()})
 report = opt.make_report(scores)
 
 # %%
-# The command does all this in one line::
+# With one noise level for all OPMs, the command does this in one line::
 #
 #     mne-optarray evaluate helmet.tsv --scalp 64 --squid neuromag --head-scale 0.9

@@ -2,8 +2,8 @@
 How many sensors, and how many axes?
 ====================================
 
-It depends on what they are for. We ask three ways: when the brain's field is fully
-sampled, when interference can be removed cheaply, and when two sources are told apart.
+It depends on what they are for: sampling the brain's field, removing interference,
+resolving fine detail, or telling two sources apart. We take each in turn.
 """
 
 # %%
@@ -31,10 +31,8 @@ opt.plot_sweep(table[table.statistic != "97.5%"], "n_sensors")
 # If you pay by the channel, compare 96 channels in three forms. They sample the brain
 # about equally well, but only further axes separate it from the room.
 
-same_cost = table[(table.n_channels == 96) & (table.statistic != "97.5%")]
-same_cost.pivot_table("value", ["n_sensors", "n_axes"], ["metric", "statistic"]).round(
-    1
-)
+same_cost = table[(table.n_channels == 96) & (table.statistic != "97.5%")].round(1)
+same_cost.pivot_table("value", ["n_sensors", "n_axes"], ["metric", "statistic"])
 
 # %%
 # When does noise set the limit?

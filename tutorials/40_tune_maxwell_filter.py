@@ -65,7 +65,7 @@ outputs = {
     "Tuned": (cleaned, result.best),
     "MNE's defaults": (mne.preprocessing.maxwell_filter(raw), result.default),
 }
-figure, axes = plt.subplots(figsize=(9, 3.2))
+figure, axes = plt.subplots(figsize=(9, 3.2), layout="constrained")
 axes.plot(1e12 * brain[0, :80], color="0.75", linewidth=4, label="Brain signal")
 for name, (output, candidate) in outputs.items():
     snr = 10 * np.log10(np.sum(brain**2) / np.sum((output.get_data() - brain) ** 2))
@@ -78,9 +78,9 @@ plt.show()
 # %%
 # When SSS does not suit
 # ----------------------
-# Radial sensors alone hardly tell inside from outside. MNE gives no sign of that, but
-# the tuner does. With no recording it assumes typical levels, so you can ask before you
-# buy the sensors.
+# Radial sensors alone hardly tell inside from outside. At low orders MNE runs SSS on
+# them without complaint, but the tuner says what it is worth. With no recording it
+# assumes typical levels, so you can ask before you buy the sensors.
 
 radial = opt.tune_maxwell_filter(opt.make_scalp_array(n_sensors=64))
 print(radial.verdict.replace(". ", ".\n"))

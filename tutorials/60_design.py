@@ -32,16 +32,16 @@ design, history = opt.optimize_array(
 opt.plot_array(design, head)
 history.plot()
 print(history)
+# sphinx_gallery_multi_image_block = "single"
 
 # %%
 # The map shows how noisy the field is, once it is rebuilt from the sensors without the
 # interference. The even array is weakest at the temples, and the design has no such
 # spot.
 
-figure, axes = plt.subplots(1, 2, figsize=(10, 4))
-for panel, (name, info) in zip(
-    axes, {"Even": history.start, "Designed": design}.items(), strict=True
-):
+figure, axes = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
+arrays = {"Even": history.start, "Designed": design}
+for panel, (name, info) in zip(axes, arrays.items(), strict=True):
     result = opt.compute_noise_amplification(info, scalp, **orders)
     result.plot(vlim=(0.7, 4), axes=panel, show=False)
     panel.set_title(f"{name}: at most {result.max:.2f}")
@@ -83,6 +83,6 @@ for name, info in choices.items():
 pd.DataFrame(bits, ["Region (bits/sample)", "Cortex (bits/sample)"]).T.round(1)
 
 # %%
-# A cluster sees its region well, but is poor at rejecting interference: score it with
+# A cluster sees its region well and the rest poorly, so score it with
 # :func:`~mne_optarray.evaluate_array` before you build it. :doc:`/design` lists the
 # other goals and constraints.

@@ -46,10 +46,10 @@ print(
 )
 
 # %%
-# The budget is not a property of the array alone. Stronger sources are cancelled more
-# readily, so without errors they do better, but with errors they soon do worse.
+# The budget is not a property of the array alone. Stronger sources do better without
+# errors, but the beamformer cancels them more readily, so they soon do worse.
 
-figure, axes = plt.subplots(figsize=(6, 3.8))
+figure, axes = plt.subplots(figsize=(6, 3.8), layout="constrained")
 for amplitude in (10, 25, 100):
     errors = [0, 0.005, 0.01, 0.02, 0.04]
     sweep = opt.sweep_isr(

@@ -45,7 +45,7 @@ published = {
     ("CTF", "amplitude"): {10: 0.55, 20: 0.62},
 }
 
-figure, grid = plt.subplots(2, 2, figsize=(9, 6), sharey=True)
+figure, grid = plt.subplots(2, 2, figsize=(9, 6), sharey=True, layout="constrained")
 panels, rows = dict(zip(parameters, grid.flat, strict=True)), {}
 for (system, parameter), points in published.items():
     info, setup, color = (

@@ -12,8 +12,7 @@ match least: the trends agree, but not all the counts. See
 # Sensors for a discrimination of 10 mm
 # -------------------------------------
 # Radial sensors with 100 fT of noise lie on the scalp (6.5 mm) or off it (20 mm).
-# Stronger sources and nearer sensors need fewer. Arrays that reach no discrimination
-# within 20 mm are left out.
+# Stronger sources and nearer sensors need fewer. The method cannot show less than 3 mm.
 
 import matplotlib.pyplot as plt
 import mne
@@ -37,32 +36,36 @@ def discriminate(n_sensors, amplitude, offset):
 cases = {
     (100, 6.5): (40, [16, 24, 40]),
     (100, 20): (70, [16, 24, 40, 70]),
-    (10, 6.5): (150, [70, 110, 150]),
-    (10, 20): (500, [500]),
+    (10, 6.5): (150, [70, 110, 160, 240]),
 }
-figure, axes = plt.subplots(figsize=(7, 4))
+figure, axes = plt.subplots(figsize=(8, 4), layout="constrained")
 rows = {}
 for (amplitude, offset), (published, counts) in cases.items():
     radii = [discriminate(count, amplitude, offset) for count in counts]
     name = f"{amplitude} nA·m, {offset:g} mm off the scalp"
-    (line,) = axes.semilogx(counts, radii, "o-", markersize=4, label=name)
+    (line,) = axes.plot(counts, radii, "o-", markersize=4, label=name)
     axes.plot(published, 10, "*", color=line.get_color(), markersize=14)
-    bound = " (both: more than)" * bool(min(radii) > 10)
-    needed = np.interp(10, radii[::-1], counts[::-1])
-    rows[f"Sensors for 10 mm: {name}{bound}"] = (published, round(needed))
+    needed = np.interp(10, radii[::-1], counts[::-1], left=np.nan, right=np.nan)
+    rows[f"Sensors for 10 mm: {name}"] = (published, np.round(needed))
 axes.plot([], [], "k*", markersize=12, label="Published")
-axes.set(xlabel="Sensors", ylabel="Discrimination (mm)", ylim=(0, 20))
-axes.xaxis.set_major_formatter("{x:g}")
+axes.set(xlabel="Sensors", ylabel="Discrimination (mm)", xlim=(0, 250), ylim=(0, 20))
 axes.grid()
-axes.legend(loc="lower left")
+axes.legend(loc="upper right")
 plt.show()
+
+# %%
+# Off the scalp, the paper does not reach 10 mm for the weak sources even with 500
+# sensors. Nor do we:
+
+weak = discriminate(500, 10, 20)
+print(f"500 sensors, 10 nA·m, 20 mm off the scalp: {weak:.1f} mm")
 
 # %%
 # Aliasing
 # --------
-# A subset of 700 sensors stands in for all of them. The paper fits a subset to each
-# eigenmode of the lead field. A real array must serve all modes at once, and so aliases
-# more.
+# A subset of an array of 700 sensors stands in for all of them. The paper fits a subset
+# to each eigenmode of the lead field. A real array must serve all modes at once, and so
+# aliases more.
 
 forward = opt.make_forward(opt.make_scalp_array(n_sensors=700), model="single_shell")
 for count, value in ((60, 5), (100, 4)):
@@ -75,7 +78,8 @@ adapted.plot()
 # %%
 # Beside the paper
 # ----------------
-# For aliasing, the paper gives 4 to 5% between 60 and 100 sensors.
+# Our counts of sensors are interpolated. For aliasing, the paper gives 4 to 5% between
+# 60 and 100 sensors, and we list the ends of that range.
 
 for share, rank in ((0.95, 50), (0.99, 100)):
     ours = np.searchsorted(adapted.rank_curve, share) + 1
@@ -93,8 +97,8 @@ comparison.round(1)
 #
 # - For strong sources we need less than half the sensors. The paper leaves the temporal
 #   modes, the priors and the regularisation to SPM, and we
-#   :ref:`chose our own <discrimination>`; our sources differ too. With so few sensors,
-#   the answer also varies with the noise that is drawn.
+#   :ref:`chose our own <discrimination>`; our sources differ too. All these counts
+#   also vary with the noise that is drawn, by 10% or more.
 # - We alias more. Both searches end in local optima, and ours stops after five passes.
 # - Our lead field has a much lower rank for a share of all variance. We have found no
 #   cause. By the stricter criterion of :doc:`the later paper <tierney_2022>`, the ranks
@@ -103,5 +107,6 @@ comparison.round(1)
 #
 # The manual does not build if these trends fail:
 
-assert (np.diff(comparison.Ours.iloc[:4]) > 0).all()
+assert (np.diff(comparison.Ours.iloc[:3]) > 0).all()
+assert weak > 10
 assert adapted.aliased < shared.aliased

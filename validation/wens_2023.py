@@ -13,6 +13,7 @@ See :ref:`the reference <wens2023>`.
 # The lines are the theory. The dots count the eigenvalues of arrays that we build, at
 # the paper's multipole SNR of 12.5 and at the radius ratios of its Table 1. The count
 # first follows the channels, and then levels off where noise sets the limit.
+# The theory is for many patterns, and overestimates where there are few.
 
 import matplotlib.pyplot as plt
 import mne
@@ -30,7 +31,7 @@ ratios = {
     "Anatomical, scalp": 1.10,
 }
 counts, smooth = [5, 10, 20, 50, 100, 200, 500], np.geomspace(5, 500, 100)
-figure, panels = plt.subplots(1, 2, figsize=(10, 4), sharey=True)
+figure, panels = plt.subplots(1, 2, figsize=(10, 4), sharey=True, layout="constrained")
 for axes, n_axes, kind in zip(panels, (1, 3), ("radial", "triaxial"), strict=True):
     arrays = [opt.make_hemisphere_array(n, 0.1, n_axes=n_axes) for n in counts]
     for name, ratio in ratios.items():

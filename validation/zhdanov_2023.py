@@ -38,6 +38,7 @@ axes = even.rename(columns=lambda radius: f"{100 * radius:g} cm").plot(
 )
 axes.set(xlabel="Sensors", ylabel="Largest noise amplification (ratio)")
 axes.legend(title="Radius")
+plt.tight_layout()
 plt.show()
 
 # %%
@@ -63,7 +64,7 @@ bits = opt.compute_information_capacity(
     source_std=20e-9 / np.sqrt(1000),
 )
 
-figure, axes = plt.subplots(figsize=(6, 3.8))
+figure, axes = plt.subplots(figsize=(6, 3.8), layout="constrained")
 for values, published, name in (
     (history.max, 1, "Largest"),
     (history.mean, 0.2, "Mean"),

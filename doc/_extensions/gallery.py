@@ -17,7 +17,6 @@ def set_style(settings: dict, name: str | None) -> None:
             "axes.prop_cycle": mpl.cycler(color=PALETTE),
             "axes.spines.right": False,
             "axes.spines.top": False,
-            "figure.constrained_layout.use": True,
             "grid.alpha": 0.3,
             "legend.frameon": False,
         }

@@ -18,7 +18,9 @@ def link_outside(app: Sphinx, env: Any, node: Any, text: Any) -> nodes.Node | No
     package = target.split(".")[0]
     if package in _PAGES:
         return nodes.reference("", "", text, refuri=_PAGES[package].format(target))
-    return text if target.startswith(_UNLINKED) else None
+    if target.startswith(_UNLINKED):
+        return nodes.Text(text.astext().removeprefix("python:"))
+    return None
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
