@@ -19,7 +19,7 @@ def link_outside(app: Sphinx, env: Any, node: Any, text: Any) -> nodes.Node | No
     if package in _PAGES:
         return nodes.reference("", "", text, refuri=_PAGES[package].format(target))
     if target.startswith(_UNLINKED):
-        return nodes.Text(text.astext().removeprefix("python:"))
+        return nodes.Text(text.astext().rpartition(":")[2])
     return None
 
 
