@@ -59,7 +59,8 @@ class ErrorDraw:
         draws = rng.normal(size=(len(geometry), 7))[geometry.name_ranks]
         self._gains = draws[:, 0]
         # Each sensor takes the draw and the axis of its most radial channel.
-        leaders = find_radial_channels(geometry, origin, planar_too=True)[0]
+        slants = np.vecdot(self.outward, geometry.axes)
+        leaders = find_radial_channels(geometry, self._sensors, slants, planar_too=True)
         leaders = leaders[self._sensors]
         self._shifts = normalize(draws[leaders, 1:4])
         main, turns = normalize(geometry.axes[leaders]), draws[leaders, 4:]

@@ -10,11 +10,12 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from ..physics.packing import choose_farthest
+from ..physics.points import normalize
 from ..physics.subsampling import optimize_sites
 from ..physics.subspaces import principal_axes
 from ..sensors.checks import check_choice, check_count, check_length, check_size
 from ..sensors.gain import SourceValues, make_source_values, read_gain
-from ..sensors.geometry import find_radial_channels
+from ..sensors.geometry import find_radial_channels, group_channels, locate_sensors
 from ..sensors.origin import resolve_origin
 
 if TYPE_CHECKING:
@@ -145,7 +146,11 @@ class DenseFields:
     def __init__(self, forward: mne.Forward, fwhm: float) -> None:
         geometry, gain = read_gain(forward)
         origin = resolve_origin("auto", forward["info"], geometry.positions)
-        rows, signs = find_radial_channels(geometry, origin)
+        sensors = group_channels(geometry.positions)
+        outward = normalize(locate_sensors(geometry.positions) - origin)[sensors]
+        slants = np.vecdot(outward, geometry.axes)
+        rows = find_radial_channels(geometry, sensors, slants)
+        signs = np.where(slants[rows] < 0, -1.0, 1.0)
         if len(rows) < 3:
             raise ValueError("Aliasing needs a dense array of sensors that read tesla.")
         check_size(len(rows), 5000, "sensors", "Aliasing")

@@ -7,7 +7,7 @@ import numpy as np
 
 from .checks import check_type, list_names
 from .geometry import Geometry, read_geometry
-from .noise import keep_good_channels
+from .noise import list_bads
 
 Label: TypeAlias = mne.Label | mne.BiHemiLabel
 SourceValues: TypeAlias = (
@@ -23,7 +23,9 @@ def read_gain(
 ) -> tuple[Geometry, np.ndarray]:
     """Get the good MEG channels and their gain, channels by source components."""
     check_type(forward, mne.Forward, "forward")
-    geometry = read_geometry(keep_good_channels(forward["info"], noise_cov=noise_cov))
+    info = forward["info"].copy()
+    info["bads"] = list_bads(info, noise_cov=noise_cov)
+    geometry = read_geometry(info)
     rows = {name: row for row, name in enumerate(forward["sol"]["row_names"])}
     gain = forward["sol"]["data"][[rows[name] for name in geometry.ch_names]]
     broken = ~np.isfinite(gain).all(axis=1)

@@ -8,7 +8,6 @@ import numpy as np
 from mne.io.constants import FIFF
 from scipy.spatial import KDTree
 
-from ..physics.points import normalize
 from .checks import list_names
 from .coils import OPM_COILS, read_coils
 from .picks import pick_good_channels
@@ -121,17 +120,17 @@ def locate_sensors(positions: np.ndarray) -> np.ndarray:
 
 
 def find_radial_channels(
-    geometry: Geometry, origin: np.ndarray, *, planar_too: bool = False
-) -> tuple[np.ndarray, np.ndarray]:
-    """Give each sensor's most radial channel, and the sign that is outward."""
-    sensors = group_channels(geometry.positions)
-    outward = normalize(locate_sensors(geometry.positions) - origin)[sensors]
-    slants = np.sum(outward * geometry.axes, axis=1)
+    geometry: Geometry,
+    sensors: np.ndarray,
+    slants: np.ndarray,
+    *,
+    planar_too: bool = False,
+) -> np.ndarray:
+    """Give each sensor's channel whose axis has the largest outward component."""
     # Ties go by name, so that the order of the channels plays no part.
     order = np.lexsort((geometry.name_ranks, -np.round(np.abs(slants), 4), sensors))
     order = order[planar_too | ~geometry.is_planar[order]]
-    rows = order[np.unique(sensors[order], return_index=True)[1]]
-    return rows, np.where(slants[rows] < 0, -1.0, 1.0)
+    return order[np.unique(sensors[order], return_index=True)[1]]
 
 
 def shrink_cells(geometry: Geometry) -> Geometry:

@@ -23,15 +23,20 @@ PLANAR_NOISE_RATIO = 100.0
 OPM_NOISE, SQUID_NOISE, NOISE_STD = 10e-15, 3e-15, 100e-15
 
 
-def keep_good_channels(info: mne.Info, **covs: mne.Covariance | None) -> mne.Info:
-    """Keep the MEG channels that are good in the ``Info`` and in each covariance."""
-    info = copy_info(info)
+def list_bads(info: mne.Info, **covs: mne.Covariance | None) -> list[str]:
+    """Name the channels that are bad in the ``Info`` or in a covariance."""
     bads = set(info["bads"])
     for name, cov in covs.items():
         if cov is not None:
             check_type(cov, mne.Covariance, name)
             bads.update(cov["bads"])
-    info["bads"] = [name for name in info["ch_names"] if name in bads]
+    return [name for name in info["ch_names"] if name in bads]
+
+
+def keep_good_channels(info: mne.Info, **covs: mne.Covariance | None) -> mne.Info:
+    """Keep the MEG channels that are good in the ``Info`` and in each covariance."""
+    info = copy_info(info)
+    info["bads"] = list_bads(info, **covs)
     return pick_named(info, [ch["ch_name"] for ch in pick_good_channels(info)])
 
 
