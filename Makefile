@@ -36,14 +36,15 @@ benchmark: $(VENV)/.benchmark
 	$(BIN)/python benchmarks/evaluate.py $(HELMETS)
 	$(BIN)/python benchmarks/dimension.py
 	$(BIN)/python benchmarks/design.py $(HELMETS)
-	PYTHONPATH=tests $(BIN)/python benchmarks/tuning.py --speed
-	PYTHONPATH=tests $(BIN)/python benchmarks/sources.py
+	$(BIN)/python benchmarks/tuning.py --speed
+	$(BIN)/python benchmarks/sources.py
 	$(BIN)/python benchmarks/scaling.py
 
 validate: doc accuracy
 
 accuracy: $(VENV)/.test
-	PYTHONPATH=tests $(BIN)/python benchmarks/tuning.py $(HELMETS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST) -m accuracy
+	$(BIN)/python benchmarks/tuning.py $(HELMETS)
 
 clean-doc:
 	rm -rf doc/_build doc/auto_* doc/generated doc/sg_execution_times.rst

@@ -1,17 +1,14 @@
-"""Time the ISR beside a simulation of the paper's 300 s, and the discrimination.
-
-It needs ``tests`` on the path, for the simulation.
-"""
+"""Time the ISR beside a simulation of the paper's 300 s, and the discrimination."""
 
 import time
 
 import mne
 import numpy as np
-from simulation import simulate_isr
 
 import mne_optarray as opt
-from mne_optarray.arrays.errors import SensorErrors
-from mne_optarray.metrics.source_beds import draw_configuration, make_bed
+from mne_optarray.metrics.separation.source_beds import draw_configuration, make_bed
+from mne_optarray.simulation.errors import SensorErrors
+from mne_optarray.simulation.reference import simulate_isr
 
 
 def main() -> None:

@@ -1,6 +1,6 @@
 """Check the tuner's choice against brute force in MNE, and time it against MNE.
 
-It needs ``tests`` on the path, for the simulation. It takes ``--speed`` for the
+It takes ``--speed`` for the
 timing, or any helmet files.
 """
 
@@ -13,9 +13,15 @@ from pathlib import Path
 
 import mne
 import numpy as np
-from simulation import Simulation, covariances, measure_snr, run_in_mne, simulate
 
 import mne_optarray as opt
+from mne_optarray.simulation.reference import (
+    Simulation,
+    covariances,
+    measure_snr,
+    run_in_mne,
+    simulate,
+)
 
 ORIGINS = ["auto", (0.0, 0.0, 0.04), (0.0, 0.01, 0.055)]
 

@@ -1,56 +1,64 @@
-from .arrays.errors import perturb_array
 from .arrays.fitting import HelmetFitError, fit_array
 from .arrays.idealized import make_helmet_array, make_hemisphere_array
 from .arrays.patch import make_patch_array
-from .arrays.reading import read_array
 from .arrays.scalp import make_scalp_array
 from .arrays.squid import make_squid_array
 from .arrays.volumes import SamplingVolume, make_helmet_volume, make_scalp_volume
-from .arrays.writing import write_array
 from .design.history import DesignHistory
 from .design.optimize import optimize_array
 from .design.sensor_count import SensorCount, find_fewest_sensors
-from .design.simulation import simulate_recording
 from .design.slots import select_slots
-from .design.sweep import sweep
 from .head.anatomy import Anatomy, read_anatomy
 from .head.forward import make_forward
-from .metrics.aliasing import Aliasing, compute_aliasing
-from .metrics.array_resolution import compute_array_resolution
-from .metrics.attenuation import compute_attenuation
-from .metrics.capacity import compute_information_capacity
-from .metrics.data_snr import compute_data_snr
-from .metrics.dimension import compute_signal_space_dimension
-from .metrics.discrimination import Discrimination, compute_discrimination
-from .metrics.functional_parameters import (
-    compute_forward_dimension,
-    fit_functional_parameters,
-)
-from .metrics.leverage import compute_leverage
-from .metrics.multipole_parameters import (
-    MultipoleParameters,
-    compute_anatomical_parameters,
-)
-from .metrics.noise_amplification import NoiseAmplification, compute_noise_amplification
-from .metrics.resolution import (
+from .io.reading import read_array
+from .io.writing import write_array
+from .metrics.multipoles.data_snr import compute_data_snr
+from .metrics.multipoles.dimension import compute_signal_space_dimension
+from .metrics.multipoles.even_arrays import (
     SpatialResolution,
     compute_resolution,
     compute_resolution_index,
     compute_sensitivity_spectrum,
     compute_sensors_needed,
 )
-from .metrics.source_resolution import SourceResolution, compute_isr
-from .metrics.tolerances import ErrorBudget, IsrSweep, compute_error_budget, sweep_isr
-from .metrics.variance_explained import (
+from .metrics.multipoles.functional_fit import (
+    compute_forward_dimension,
+    fit_functional_parameters,
+)
+from .metrics.multipoles.parameters import (
+    MultipoleParameters,
+    compute_anatomical_parameters,
+)
+from .metrics.multipoles.real_arrays import compute_array_resolution
+from .metrics.rejection.attenuation import compute_attenuation
+from .metrics.rejection.leverage import compute_leverage
+from .metrics.rejection.noise_amplification import (
+    NoiseAmplification,
+    compute_noise_amplification,
+)
+from .metrics.sampling.aliasing import Aliasing, compute_aliasing
+from .metrics.sampling.variance_explained import (
     compute_sufficient_order,
     compute_sufficient_rank,
     compute_variance_explained,
 )
+from .metrics.sensitivity.capacity import compute_information_capacity
+from .metrics.separation.discrimination import Discrimination, compute_discrimination
+from .metrics.separation.isr import SourceResolution, compute_isr
+from .metrics.separation.tolerances import (
+    ErrorBudget,
+    IsrSweep,
+    compute_error_budget,
+    sweep_isr,
+)
 from .report.document import make_report
-from .report.evaluation import evaluate_array
-from .report.scores import ArrayScores
+from .scorecard.evaluation import evaluate_array
+from .scorecard.scores import ArrayScores
 from .sensors.basis import compute_multipole_basis
 from .sensors.info import make_array_info
+from .simulation.errors import perturb_array
+from .simulation.recording import simulate_recording
+from .sweeps.grid import sweep
 from .tuning.candidate import FilterCandidate
 from .tuning.result import FilterTuning
 from .tuning.tune import tune_maxwell_filter

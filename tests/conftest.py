@@ -12,11 +12,26 @@ import mne_optarray as opt
 matplotlib.use("agg")
 
 
+def approx(expected, rel=None, abs=None, nan_ok=False, lenient=pytest.approx):
+    """Compare with no absolute tolerance unless one is given.
+
+    Pytest's own is 1e-12, within which any two magnetic fields are equal.
+    """
+    if abs is None:
+        rel, abs = 1e-6 if rel is None else rel, 0
+    return lenient(expected, rel=rel, abs=abs, nan_ok=nan_ok)
+
+
+pytest.approx = approx
+
+
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
-    """Start from a cold cache, and leave the user's alone."""
+    """Start from a cold cache that the workers share, and leave the user's alone."""
+    folder = tmp_path_factory.getbasetemp()
+    folder = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
     with pytest.MonkeyPatch.context() as patch, mne.use_log_level("warning"):
-        patch.setenv("MNE_OPTARRAY_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("MNE_OPTARRAY_CACHE_DIR", str(folder / "cache"))
         yield
 
 
@@ -31,6 +46,18 @@ def data():
 @pytest.fixture(scope="session")
 def anatomy():
     return opt.read_anatomy()
+
+
+@pytest.fixture(scope="session")
+def coarse_bem(tmp_path_factory):
+    """The template's skull with 320 triangles, on which MNE's own forward is quick."""
+    folder = tmp_path_factory.mktemp("subjects")
+    (folder / "coarse" / "bem").mkdir(parents=True)
+    source = Path(mne.__file__).parent / "data" / "fsaverage"
+    (skull,) = mne.read_bem_surfaces(source / "fsaverage-inner_skull-bem.fif")
+    path = folder / "coarse" / "bem" / "inner_skull.surf"
+    mne.write_surface(path, 1000 * skull["rr"], skull["tris"])
+    return mne.make_bem_solution(mne.make_bem_model("coarse", 2, [0.3], folder))
 
 
 @pytest.fixture(scope="session")

@@ -10,14 +10,15 @@ import pytest
 from interface import describe_interface, list_commands
 
 import mne_optarray as opt
-from mne_optarray.arrays.units import METRES
 from mne_optarray.design.criteria import CRITERIA
-from mne_optarray.report.catalog import EXTRAS
+from mne_optarray.io.units import METRES
+from mne_optarray.scorecard.catalog import EXTRAS
 
-LAYERS = ["physics", "sensors", "head", "arrays", "metrics", "design", "tuning"]
+LAYERS = ["physics", "checks", "text", "sensors", "io", "head", "arrays", "simulation"]
+LAYERS += ["metrics", "quality", "tuning", "design", "sweeps", "scorecard"]
 LAYERS += ["viz", "report", "cli"]
 ROOT = Path(opt.__file__).parent
-MODULES = [path for path in sorted(ROOT.rglob("*.py")) if path.parent != ROOT]
+MODULES = [path for path in sorted(ROOT.rglob("*.py")) if path != ROOT / "__init__.py"]
 
 
 def imported_names(node, package):
@@ -39,7 +40,7 @@ def test_imports_respect_the_layers(path):
             if name[0] == "mne":
                 assert parts[1] != "physics"
                 assert not any(part.startswith("_") for part in name)
-            elif name[0] == "mne_optarray" and name[1] in LAYERS:
+            elif name[0] == "mne_optarray" and name[1] != "__version__":
                 is_plot_method = name[1] == "viz" and node not in tree.body
                 assert is_plot_method or LAYERS.index(name[1]) <= LAYERS.index(parts[1])
 
@@ -52,6 +53,20 @@ def test_public_names_are_documented(name):
         heads = [line.split(" : ")[0] for line in item.__doc__.splitlines()]
         documented = {word.strip(" *") for head in heads for word in head.split(",")}
         assert set(inspect.signature(item).parameters) <= documented
+
+
+def test_fields_in_tesla_can_differ():
+    assert pytest.approx(300e-15) != 100e-15
+    assert pytest.approx([300e-15], rel=0.1) != [100e-15]
+    assert pytest.approx(300e-15, rel=0.1) == 310e-15
+
+
+def test_no_test_compares_with_numpys_absolute_tolerance():
+    for path in Path(__file__).parent.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            name = getattr(getattr(node, "func", None), "attr", "")
+            if name in ("allclose", "isclose"):
+                assert "atol" in [word.arg for word in node.keywords], path
 
 
 def test_import_and_help_load_nothing_heavy():

@@ -60,7 +60,7 @@ near = np.linalg.norm(points - [-0.038, -0.024, 0.055], axis=1) < 0.02
 label = mne.Label(np.flatnonzero(near), hemi="lh", subject="fsaverage")
 
 choices = {
-    "For the region": opt.select_slots(helmet, 12, criterion="capacity", label=label),
+    "For the region": opt.select_slots(helmet, 12, criterion="capacity", region=label),
     "For the whole brain": opt.select_slots(helmet, 12, criterion="capacity"),
     "All 100 slots": helmet,
 }

@@ -1,1 +1,1 @@
-"""Virtual arrays, helmet files, helmet fitting and sampling volumes."""
+"""Virtual arrays, their seating, and sampling volumes."""

@@ -4,14 +4,14 @@ import mne
 import numpy as np
 from mne.utils import logger, verbose, warn
 
+from ..checks import check_length
 from ..head.anatomy import MIN_SCALE, Anatomy, describe_anatomy
 from ..head.shape import HeadShape
+from ..io.frames import make_turn
 from ..physics.seating import Seating
-from ..sensors.checks import check_length
 from ..sensors.geometry import locate_sensors, read_geometry
 from ..sensors.info import copy_info, place_on_head
 from ..sensors.origin import find_enclosed_center
-from .frames import make_turn
 
 
 class HelmetFitError(ValueError):

@@ -5,8 +5,8 @@ import numpy as np
 from mne.utils import verbose
 from numpy.typing import ArrayLike
 
+from ..checks import MAX_SENSORS, check_count, check_length, check_point
 from ..physics.points import golden_spiral, spiral_directions, unit_vectors
-from ..sensors.checks import MAX_SENSORS, check_count, check_length, check_point
 from ..sensors.info import build_multi_axis_info, place_on_head, spherical_head_shape
 
 SKIRT_HEIGHT = 0.15

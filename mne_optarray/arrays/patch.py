@@ -8,10 +8,10 @@ import numpy as np
 from mne.utils import verbose
 from numpy.typing import ArrayLike
 
+from ..checks import check_count, check_length, check_point
 from ..head.anatomy import Anatomy
 from ..head.shape import HeadShape
 from ..physics.points import normalize
-from ..sensors.checks import check_count, check_length, check_point
 from ..sensors.info import build_multi_axis_info, place_on_head, spherical_head_shape
 
 Surface = Callable[[np.ndarray], np.ndarray]  # from rays to points

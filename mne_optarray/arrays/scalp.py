@@ -7,11 +7,11 @@ import numpy as np
 from mne.utils import logger, verbose
 from scipy.spatial import KDTree
 
+from ..checks import MAX_SENSORS, check_count, check_length
 from ..head.anatomy import Anatomy
 from ..head.shape import CapSamples, HeadShape
 from ..physics.packing import spread_points
 from ..physics.points import neighbor_distances, normalize
-from ..sensors.checks import MAX_SENSORS, check_count, check_length
 from ..sensors.info import build_multi_axis_info, place_on_head
 
 _MIN_RAYS = 8000

@@ -4,8 +4,8 @@ import mne
 from mne.transforms import apply_trans
 from mne.utils import verbose
 
+from ..checks import check_choice
 from ..head.anatomy import Anatomy
-from ..sensors.checks import check_choice
 from .fitting import fit_array
 
 _SYSTEMS = {

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from mne.utils import verbose
 
+from ..checks import check_length
 from ..head.anatomy import Anatomy, describe_anatomy
 from ..head.shape import HeadShape
-from ..sensors.checks import check_length
 from .regions import HelmetRegion, Region, ScalpRegion
 
 _N_SHELLS = 5
@@ -17,7 +17,7 @@ _POINTS_PER_RIM = 160
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SamplingVolume:
-    """A region around the head, sampled on nested shells with their edges.
+    """A space around the head, sampled on nested shells with their edges.
 
     Get one from :func:`make_helmet_volume` or :func:`make_scalp_volume`.
 
@@ -26,7 +26,7 @@ class SamplingVolume:
     points : ndarray, shape (n_points, 3)
         The samples in the head frame, in m, from the innermost shell outward.
     description : str
-        The region, in words.
+        The space, in words.
     """
 
     points: np.ndarray
@@ -34,7 +34,7 @@ class SamplingVolume:
     _region: Region | None = None
 
     def __repr__(self) -> str:
-        """Describe the region and count its points."""
+        """Describe the space and count its points."""
         return f"<SamplingVolume | {self.description}, {len(self.points)} points>"
 
 
@@ -66,7 +66,7 @@ def make_helmet_volume(
     """
     inner, outer = _check_walls(inner_radius, outer_radius, "radius")
     description = f"helmet, radius {_describe_range(inner, outer)}"
-    return _sample_region(HelmetRegion(inner, outer), description)
+    return _sample_space(HelmetRegion(inner, outer), description)
 
 
 @verbose
@@ -106,24 +106,24 @@ def make_scalp_volume(
     head = HeadShape(anatomy)
     whose = describe_anatomy(head.anatomy)
     description = f"{_describe_range(inner, outer)} off the scalp of {whose}"
-    return _sample_region(ScalpRegion(head, inner, outer), description)
+    return _sample_space(ScalpRegion(head, inner, outer), description)
 
 
-def read_region(volume: SamplingVolume) -> Region:
+def read_space(volume: SamplingVolume) -> Region:
     """Give the shape behind a volume's points."""
-    region = getattr(volume, "_region", None)
-    if region is None:
+    space = getattr(volume, "_region", None)
+    if space is None:
         raise TypeError(
             "volume must come from make_helmet_volume or make_scalp_volume, got "
             f"{type(volume).__name__}: bare points do not say where sensors may go."
         )
-    return region
+    return space
 
 
-def _sample_region(region: Region, description: str) -> SamplingVolume:
-    levels = np.linspace(0, 1, _N_SHELLS if region.thickness else 1)
-    shells = [region.sample(x, _POINTS_PER_SHELL, _POINTS_PER_RIM) for x in levels]
-    return SamplingVolume(np.vstack(shells), description, region)
+def _sample_space(space: Region, description: str) -> SamplingVolume:
+    levels = np.linspace(0, 1, _N_SHELLS if space.thickness else 1)
+    shells = [space.sample(x, _POINTS_PER_SHELL, _POINTS_PER_RIM) for x in levels]
+    return SamplingVolume(np.vstack(shells), description, space)
 
 
 def _check_walls(inner: float, outer: float, kind: str) -> tuple[float, float]:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..sensors.text import describe_problem
+from ..text import describe_problem
 from . import design, evaluate, tune
 
 # Errors name the library's arguments; here the cure is a flag.
@@ -18,7 +18,7 @@ _FLAGS: dict[str, Any] = {
     r"\bn_sensors=": "--sensors ",
     r"\bn_axes(?= is)": "--axes",
     r"criterion='capacity'": "--criterion capacity",
-    r"^fixed(?= must)": "--fix",
+    r"^pinned(?= must)": "--pin",
     r"with anatomy\.scaled\(([\d.]+)\)": r"with --head-scale \1",
     r"with fit_array\b": "with --refit",
     r"\b(int|ext)_order=": r"--\1-order ",

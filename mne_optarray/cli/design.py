@@ -43,7 +43,9 @@ def add_command(commands: Any) -> None:
         help=f"what to improve (default: {_CRITERIA[0]})",
     )
     add(
+        "--region",
         "--label",
+        dest="region",
         type=Path,
         metavar="FILE",
         help="count capacity for this .label alone",
@@ -90,7 +92,9 @@ def _add_placement_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--start", type=Path, metavar="FILE", help="the array to start from")
     add(
+        "--pin",
         "--fix",
+        dest="pin",
         action="append",
         metavar="CHANNEL",
         help="hold this sensor of the start",

@@ -9,28 +9,29 @@ import mne
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..arrays.fitting import fit_array, needs_fitting
+from ..arrays.fitting import needs_fitting
 from ..arrays.volumes import make_helmet_volume, make_scalp_volume
-from ..arrays.writing import write_array
 from ..design.optimize import optimize_array
 from ..design.slots import select_slots
 from ..head.anatomy import Anatomy, describe_anatomy
 from ..head.shape import HeadShape
-from ..metrics.capacity import TOTAL_MOMENT
+from ..io import outputs
+from ..io.writing import write_array
+from ..metrics.sensitivity.capacity import TOTAL_MOMENT
 from ..physics.packing import choose_farthest
-from ..report import files
-from ..report.comparison import Entrant
-from ..report.design import Design, format_designs, make_design_report, score_design
+from ..report.design import format_designs, make_design_report
+from ..scorecard.design_scores import Design, score_design
+from ..scorecard.entrants import Entrant
 from ..sensors.geometry import group_channels, locate_sensors, read_geometry
 from ..sensors.noise import NOISE_STD
 from ..sensors.orders import choose_orders
 from ..sensors.origin import resolve_origin
 from ..sensors.picks import pick_named
-from ..sensors.text import collect_warnings
+from ..text import collect_warnings
 from ..viz.design import draw_history, draw_slots
-from .inputs import read_helmet, read_subject, size_head
+from .inputs import read_helmet, read_sized_subject, seat_arrays
 
-_PLACEMENT = ["offset", "radius", "axes", "min_spacing", "normal", "start", "fix"]
+_PLACEMENT = ["offset", "radius", "axes", "min_spacing", "normal", "start", "pin"]
 _PLACEMENT += ["keep_free", "seed", "time_budget"]
 
 
@@ -39,7 +40,7 @@ class _Job:
     arguments: argparse.Namespace
     anatomy: Anatomy
     given: mne.Info | None  # the helmet or the start, on the head
-    label: mne.Label | None
+    region: mne.Label | None
     settings: dict[str, str] = field(default_factory=dict)
 
     def choose_expansion(self, n_channels: int) -> dict[str, Any]:
@@ -62,8 +63,8 @@ def run_design(arguments: argparse.Namespace) -> None:
     arrays = [
         html.with_name(html.stem + end) for end in ("-info.fif", "_positions.tsv")
     ]
-    inputs = [p for p in (arguments.helmet, arguments.start, arguments.label) if p]
-    files.check_outputs([html, *arrays], inputs, arguments.overwrite)
+    inputs = [p for p in (arguments.helmet, arguments.start, arguments.region) if p]
+    outputs.check_outputs([html, *arrays], inputs, arguments.overwrite)
 
     notes: list[str] = []
     with mne.use_log_level("warning" if arguments.quiet else "info"):
@@ -83,29 +84,29 @@ def run_design(arguments: argparse.Namespace) -> None:
                 "Sensors were allowed to overlap. Set --min-spacing to build it."
             )
         report = make_design_report(designs, job.anatomy, figure, job.settings, notes)
-        files.write_html(html, report)
+        outputs.write_html(html, report)
     written = f"Wrote {', '.join(map(str, arrays))} and {html}"
     sys.stdout.write("\n".join(["", format_designs(designs), *notes, written, ""]))
 
 
 def _prepare(arguments: argparse.Namespace, notes: list[str]) -> _Job:
-    anatomy, info, entrants = read_subject(arguments), None, []
+    anatomy, info = read_sized_subject(arguments), None
     if path := arguments.helmet or arguments.start:
         info = read_helmet(path, arguments)
-        entrants = [Entrant(path.stem, info, notes)]
-    anatomy = size_head(anatomy, entrants, arguments)
-    if info is not None and needs_fitting(info, anatomy):
-        info = fit_array(info, anatomy, clearance=arguments.clearance)
+        if needs_fitting(info, anatomy):
+            (seated,) = seat_arrays([Entrant(path.stem, info)], anatomy, arguments)
+            info, anatomy = seated.info, seated.anatomy
+            notes += seated.notes
     label = None
-    if arguments.label:
+    if arguments.region:
         try:
-            label = mne.read_label(arguments.label)
+            label = mne.read_label(arguments.region)
         except (ValueError, IndexError) as error:
             raise ValueError(
-                f"Cannot read {arguments.label} ({error}). Give a FreeSurfer label, "
+                f"Cannot read {arguments.region} ({error}). Give a FreeSurfer label, "
                 "named lh.NAME.label or rh.NAME.label."
             ) from error
-    sources = f"those in {arguments.label.name}" if label is not None else "all"
+    sources = f"those in {arguments.region.name}" if label is not None else "all"
     settings = {
         "Criterion": f"{arguments.criterion.replace('_', ' ').capitalize()}.",
         "Head": f"{describe_anatomy(anatomy)}, as a one-layer BEM.",
@@ -128,8 +129,8 @@ def _place(job: _Job) -> tuple[dict[str, Design], tuple[str, Figure, str]]:
     expansion = job.choose_expansion(arguments.sensors * n_axes)
     limits = {
         "min_spacing": arguments.min_spacing,
-        "orientation": "normal" if arguments.normal else "free",
-        "fixed": arguments.fix or [],
+        "normal": bool(arguments.normal),
+        "pinned": arguments.pin or [],
         "keep_free": arguments.keep_free or [],
         "rng": arguments.seed or 0,
         "time_budget": 50.0 if arguments.time_budget is None else arguments.time_budget,
@@ -141,7 +142,7 @@ def _place(job: _Job) -> tuple[dict[str, Design], tuple[str, Figure, str]]:
         criterion=arguments.criterion,
         start=job.given,
         anatomy=job.anatomy,
-        label=job.label,
+        region=job.region,
         return_history=True,
         **expansion,
         **limits,
@@ -155,7 +156,7 @@ def _place(job: _Job) -> tuple[dict[str, Design], tuple[str, Figure, str]]:
     for name, array in (("Before", history.start), ("After", info)):
         sensors = read_geometry(array).positions[::n_axes]
         designs[name] = score_design(
-            array, sensors, job.anatomy, job.label, **expansion
+            array, sensors, job.anatomy, job.region, **expansion
         )
     caption = "The best array so far, scored on points that the optimiser does not fit."
     return designs, ("Convergence", draw_history(history), caption)
@@ -176,7 +177,7 @@ def _fill_slots(job: _Job) -> tuple[dict[str, Design], tuple[str, Figure, str]]:
         arguments.sensors,
         criterion=arguments.criterion,
         anatomy=job.anatomy,
-        label=job.label,
+        region=job.region,
         **expansion,
     )
     job.settings["Volume"] = "Amplification is taken at every slot, filled or not."
@@ -190,7 +191,7 @@ def _fill_slots(job: _Job) -> tuple[dict[str, Design], tuple[str, Figure, str]]:
     for name, mask in filled.items():
         array = pick_named(helmet, names[mask[slots]].tolist())
         designs[name] = score_design(
-            array, places[mask], job.anatomy, job.label, **expansion
+            array, places[mask], job.anatomy, job.region, **expansion
         )
     del filled["All slots"]
     figure = draw_slots(places - HeadShape(job.anatomy).center, filled)

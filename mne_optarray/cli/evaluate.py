@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..sensors.text import collect_warnings
+from ..text import collect_warnings
 from .options import (
     add_head_options,
     add_order_options,
@@ -18,7 +18,7 @@ from .options import (
 )
 
 if TYPE_CHECKING:
-    from ..report.comparison import Entrant
+    from ..scorecard.entrants import Entrant
 
 _AXES = {1: "radial", 2: "dual-axis", 3: "triaxial"}
 _SQUIDS = {"neuromag": "Neuromag", "ctf275": "CTF 275", "ctf151": "CTF 151"}
@@ -118,43 +118,42 @@ def _parse_scalp(text: str) -> tuple[str, dict[str, Any]]:
 def _evaluate(arguments: argparse.Namespace) -> None:
     import mne
 
-    from ..report import comparison, files
+    from ..io import outputs
     from ..report.document import make_report
-    from ..report.scores import format_table
-    from .inputs import read_subject, size_head
+    from ..scorecard.comparison import score_together
+    from ..scorecard.evaluation import Settings
+    from ..scorecard.scores import collect_dicts, format_table
+    from .inputs import read_sized_subject, seat_arrays
 
     html = arguments.out or (None if arguments.json else Path("report.html"))
-    outputs = [path for path in (html, arguments.json) if path]
-    files.check_outputs(outputs, arguments.files, arguments.overwrite)
-
+    planned = [path for path in (html, arguments.json) if path]
+    outputs.check_outputs(planned, arguments.files, arguments.overwrite)
+    settings = Settings(
+        (arguments.int_order, arguments.ext_order),
+        arguments.opm_noise,
+        arguments.squid_noise,
+        extras=tuple(arguments.extra),
+    )
     with mne.use_log_level("warning" if arguments.quiet else "info"):
-        entrants = _gather_arrays(arguments)
-        with collect_warnings(entrants[0].notes):
-            anatomy = read_subject(arguments)
-        anatomy = size_head(anatomy, entrants, arguments)
-        scores = comparison.score_together(
-            entrants,
-            anatomy,
-            arguments.int_order,
-            arguments.ext_order,
-            clearance=arguments.clearance,
-            opm_noise=arguments.opm_noise,
-            squid_noise=arguments.squid_noise,
-            extras=arguments.extra,
-        )
+        first, *others = _gather_arrays(arguments)
+        notes = list(first.notes)
+        with collect_warnings(notes):
+            anatomy = read_sized_subject(arguments)
+        entrants = [first._replace(notes=tuple(notes)), *others]
+        scores = score_together(seat_arrays(entrants, anatomy, arguments), settings)
         if arguments.json:
-            files.write_json(arguments.json, scores)
+            outputs.write_json(arguments.json, collect_dicts(scores))
         if html:
-            files.write_html(html, make_report(scores))
-    written = " and ".join(map(str, outputs))
+            outputs.write_html(html, make_report(scores))
+    written = " and ".join(map(str, planned))
     sys.stdout.write(f"\n{format_table(scores)}\nWrote {written}\n")
 
 
 def _gather_arrays(arguments: argparse.Namespace) -> "list[Entrant]":
     from ..arrays.scalp import make_scalp_array
     from ..arrays.squid import make_squid_array
-    from ..report.comparison import Entrant
     from ..report.document import make_unique
+    from ..scorecard.entrants import Entrant
     from .inputs import read_helmet
 
     scalps, squids = arguments.scalp, arguments.squid
@@ -165,13 +164,11 @@ def _gather_arrays(arguments: argparse.Namespace) -> "list[Entrant]":
         notes: list[str] = []
         with collect_warnings(notes):
             info = read_helmet(path, arguments)
-        entrants.append(Entrant(path.stem, info, notes))
+        entrants.append(Entrant(path.stem, info, tuple(notes)))
     for name, options in scalps:
         build = partial(make_scalp_array, offset=arguments.offset, **options)
         entrants.append(Entrant(name, build))
     for system in squids:
         entrants.append(Entrant(_SQUIDS[system], partial(make_squid_array, system)))
     names = make_unique([entrant.name for entrant in entrants])
-    for entrant, name in zip(entrants, names, strict=True):
-        entrant.name = name
-    return entrants
+    return [e._replace(name=name) for e, name in zip(entrants, names, strict=True)]

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import mne
 
-from ..arrays.reading import read_array
 from ..head.anatomy import Anatomy, read_anatomy
-from ..report.comparison import Entrant, shrink_to_fit
+from ..io.reading import read_array
+from ..scorecard.entrants import Entrant, Seated, seat_together
 
 
 def read_helmet(path: Path, arguments: argparse.Namespace) -> mne.Info:
@@ -26,12 +26,15 @@ def read_subject(arguments: argparse.Namespace) -> Anatomy:
     )
 
 
-def size_head(
-    anatomy: Anatomy, entrants: Sequence[Entrant], arguments: argparse.Namespace
-) -> Anatomy:
-    """Scale a head as asked, or else shrink the template until the helmets fit."""
-    if arguments.head_scale is not None:
-        return anatomy.scaled(arguments.head_scale)
-    if anatomy.subject == "fsaverage":
-        return shrink_to_fit(entrants, anatomy, arguments.clearance)
-    return anatomy
+def seat_arrays(
+    entrants: Sequence[Entrant], anatomy: Anatomy, arguments: argparse.Namespace
+) -> list[Seated]:
+    """Seat arrays; the template shrinks to fit them, unless its size was given."""
+    may_shrink = anatomy.subject == "fsaverage" and arguments.head_scale is None
+    return seat_together(entrants, anatomy, arguments.clearance, may_shrink)
+
+
+def read_sized_subject(arguments: argparse.Namespace) -> Anatomy:
+    """Read the head, at any size that was asked for."""
+    anatomy, scale = read_subject(arguments), arguments.head_scale
+    return anatomy if scale is None else anatomy.scaled(scale)

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..sensors.text import collect_warnings
+from ..text import collect_warnings
 from .options import (
     add_run_options,
     add_subject_options,
@@ -69,7 +69,7 @@ def _parse_frequency(text: str) -> float:
 def _tune(arguments: argparse.Namespace) -> None:
     import mne
 
-    from ..report import files
+    from ..io import outputs
     from ..report.tuning import make_tuning_report
     from ..tuning.script import as_comment
     from ..tuning.wording import format_table
@@ -77,15 +77,15 @@ def _tune(arguments: argparse.Namespace) -> None:
     inputs = [path for path in (arguments.recording, arguments.empty_room) if path]
     written = [arguments.out]
     proj_file = arguments.out.resolve().with_name(f"{arguments.out.stem}-proj.fif")
-    outputs = [*written, proj_file] if arguments.empty_room else written
-    files.check_outputs(outputs, inputs, arguments.overwrite)
+    planned = [*written, proj_file] if arguments.empty_room else written
+    outputs.check_outputs(planned, inputs, arguments.overwrite)
     with mne.use_log_level("warning"):
         result = _compare_filters(arguments)
         _announce(arguments, "Drawing the report")
         title = f"Interference suppression for {arguments.recording.name}"
-        files.write_html(arguments.out, make_tuning_report(result, title, proj_file))
+        outputs.write_html(arguments.out, make_tuning_report(result, title, proj_file))
         if result.best.method == "esss":
-            files.write_projectors(proj_file, result.maxwell_kwargs["extended_proj"])
+            outputs.write_projectors(proj_file, result.maxwell_kwargs["extended_proj"])
             written.append(proj_file)
     facts = [f"{topic}: {text}" for topic, text in result.assumptions.items()]
     facts += [f"Warning: {note}" for note in result.notes]
@@ -110,7 +110,7 @@ def _compare_filters(arguments: argparse.Namespace) -> "FilterTuning":
 
     import mne
 
-    from ..arrays.recordings import read_empty_room, read_recording
+    from ..io.recordings import read_empty_room, read_recording
     from ..tuning.tune import tune_maxwell_filter
     from .inputs import read_subject
 

@@ -1,1 +1,1 @@
-"""Designing arrays: free placement, and the choice of slots."""
+"""Placing sensors and choosing slots."""

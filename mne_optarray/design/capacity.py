@@ -9,13 +9,13 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..arrays.regions import Region
+from ..checks import check_field, check_moment
 from ..head.anatomy import Anatomy
 from ..head.bem_gain import read_bem_meshes
 from ..head.forward import make_brain_forward
-from ..metrics.capacity import TOTAL_MOMENT, count_bits
+from ..metrics.sensitivity.capacity import TOTAL_MOMENT, count_bits
 from ..physics.points import normalize, tangent_axes
 from ..physics.subspaces import principal_axes
-from ..sensors.checks import check_field, check_moment
 from ..sensors.gain import Label, find_label_sources, read_gain
 from ..sensors.info import build_info
 from .goals import Slope
@@ -26,7 +26,7 @@ _N_CHARGES, _CHARGE_DEPTH = 642, 0.006
 
 def scale_signal(
     forward: mne.Forward,
-    label: Label | None,
+    region: Label | None,
     source_std: float | None,
     noise_std: float,
 ) -> np.ndarray:
@@ -36,31 +36,31 @@ def scale_signal(
         source_std = TOTAL_MOMENT / np.sqrt(gain.shape[1])
     ratio = check_moment(source_std, "source_std")
     ratio /= check_field(noise_std, "noise_std")
-    if label is not None:
-        chosen = find_label_sources(label, forward["src"])
+    if region is not None:
+        chosen = find_label_sources(region, forward["src"])
         gain = gain[:, np.repeat(chosen, gain.shape[1] // len(chosen))]
     return ratio * gain
 
 
 class CapacityGoal:
-    """The information capacity of point sensors anywhere in a region."""
+    """The information capacity of point sensors anywhere in a space."""
 
     def __init__(
         self,
-        region: Region,
+        space: Region,
         anatomy: Anatomy,
         extra: np.ndarray,
-        label: Label | None,
+        region: Label | None,
         source_std: float | None,
         noise_std: float,
     ) -> None:
         skull = read_bem_meshes(anatomy.bem, anatomy.trans)[-1]
         self._charges = (skull.vertices - _CHARGE_DEPTH * skull.normals)[:_N_CHARGES]
-        positions, axes = _place_probes(region, extra)
+        positions, axes = _place_probes(space, extra)
         info = build_info(positions, axes, None, "point")
         info["dev_head_t"] = mne.transforms.Transform("meg", "head")
         signal = scale_signal(
-            make_brain_forward(info, anatomy), label, source_std, noise_std
+            make_brain_forward(info, anatomy), region, source_std, noise_std
         )
         readings = self._read(positions, axes[:, None])[0][:, 0]
         fields, singular, charges = np.linalg.svd(readings, full_matrices=False)
@@ -113,13 +113,13 @@ class CapacityGoal:
         return along * cubes[:, None], cubes, squares
 
 
-def _place_probes(region: Region, extra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Place channels that fix the field in the region, and at some extra points."""
-    points = np.vstack([region.sample(0.0, 1500, 300), np.repeat(extra, 3, axis=0)])
-    if region.thickness:
-        points = np.vstack([points, region.sample(0.3, 150, 32)])
+def _place_probes(space: Region, extra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Place channels that fix the field in the space, and at some extra points."""
+    points = np.vstack([space.sample(0.0, 1500, 300), np.repeat(extra, 3, axis=0)])
+    if space.thickness:
+        points = np.vstack([points, space.sample(0.3, 150, 32)])
     # Neighbouring probes take turns at the three axes of a tilted frame.
-    normals = normalize(points - region.center)
+    normals = normalize(points - space.center)
     level, uphill = tangent_axes(normals)
     turns = 2 * np.pi / 3 * np.arange(len(points))[:, None]
     return points, normalize(normals + np.cos(turns) * level + np.sin(turns) * uphill)

@@ -1,4 +1,4 @@
-"""Keeping sensors in their region, apart, and out of the regions kept free."""
+"""Keeping sensors in their space, apart, and out of the regions kept free."""
 
 from dataclasses import dataclass, replace
 
@@ -57,7 +57,7 @@ class Constraints:
         for ball in self.keep_free:
             offends |= np.linalg.norm(positions - ball[:3], axis=1) < ball[3]
         free = self.rig.free
-        return offends[free] | ~self.rig.region.contains(positions[free])
+        return offends[free] | ~self.rig.space.contains(positions[free])
 
     def restore(self, parameters: np.ndarray) -> Layout | None:
         """Move sensors as little as needed to meet every limit; None if that fails."""
@@ -101,7 +101,7 @@ class Constraints:
 
     def _arrange(self, parameters: np.ndarray) -> Layout | None:
         found = self.restore(parameters)
-        if found or not self.rig.region.thickness or not self.min_spacing:
+        if found or not self.rig.space.thickness or not self.min_spacing:
             return found
         # Sensors on one wall push only along it: deal them over the levels.
         rows = parameters.reshape(-1, 10).copy()

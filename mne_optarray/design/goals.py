@@ -93,23 +93,23 @@ def measure_amplification(
 
 
 class AmplificationGoal:
-    """The largest or the mean noise amplification in a region."""
+    """The largest or the mean noise amplification in a space."""
 
-    def __init__(self, region: Region, expansion: Expansion, is_mean: bool) -> None:
+    def __init__(self, space: Region, expansion: Expansion, is_mean: bool) -> None:
         self._expansion, self._is_mean = expansion, is_mean
         n_moments = count_moments(expansion.int_order)
         if is_mean:
-            levels = np.linspace(0, 1, 5 if region.thickness else 1)
+            levels = np.linspace(0, 1, 5 if space.thickness else 1)
             n_wall = max(20 * n_moments, 1500) // len(levels)
-            points = [region.sample(level, n_wall, n_wall // 16) for level in levels]
+            points = [space.sample(level, n_wall, n_wall // 16) for level in levels]
             self._fields = self._probes = expansion.sample(np.vstack(points))
             return
         # The noise is subharmonic, so it peaks on the boundary: on the inner wall or
         # near its rim. Wherever a coarse grid misses a peak, review adds the point.
-        coarse = region.sample(0.0, max(9 * n_moments, 300), 132)
-        points = [region.sample(0.0, min(max(80 * n_moments, 4000), 12_000), 1004)]
-        if region.thickness:
-            points += [region.sample(level, 100, 132) for level in (0.05, 0.2, 1.0)]
+        coarse = space.sample(0.0, max(9 * n_moments, 300), 132)
+        points = [space.sample(0.0, min(max(80 * n_moments, 4000), 12_000), 1004)]
+        if space.thickness:
+            points += [space.sample(level, 100, 132) for level in (0.05, 0.2, 1.0)]
         self._points = np.vstack(points)
         self._neighbors = KDTree(self._points).query(self._points, k=9)[1]
         self._is_used = np.zeros(len(self._points), bool)

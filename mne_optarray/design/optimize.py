@@ -9,17 +9,18 @@ from mne.utils import logger, verbose
 from numpy.typing import ArrayLike
 
 from ..arrays.regions import Region
-from ..arrays.volumes import SamplingVolume, read_region
-from ..head.anatomy import Anatomy, describe_anatomy, resolve_anatomy
-from ..head.shape import HeadShape
-from ..physics.points import neighbor_distances
-from ..sensors.checks import (
+from ..arrays.volumes import SamplingVolume, read_space
+from ..checks import (
     check_choice,
     check_count,
     check_length,
     check_point,
     check_positive,
+    merge_spellings,
 )
+from ..head.anatomy import Anatomy, describe_anatomy, resolve_anatomy
+from ..head.shape import HeadShape
+from ..physics.points import neighbor_distances
 from ..sensors.gain import Label
 from ..sensors.noise import NOISE_STD
 from ..sensors.orders import check_enough_sensors
@@ -46,19 +47,22 @@ def optimize_array(
     ext_order: int = 3,
     criterion: str = "noise_amplification",
     min_spacing: float | None = None,
-    orientation: str = "free",
+    normal: bool = False,
     start: mne.Info | None = None,
-    fixed: Sequence[str] = (),
+    pinned: Sequence[str] = (),
     keep_free: Sequence[tuple[ArrayLike, float]] = (),
     origin: ArrayLike | str = "auto",
     anatomy: Anatomy | None = None,
-    label: Label | None = None,
+    region: Label | None = None,
     source_std: float | None = None,
     noise_std: float = NOISE_STD,
     sensor: str = "point",
     time_budget: float | None = 50.0,
     return_history: bool = False,
     rng: int | np.random.Generator | None = None,
+    orientation: str = "free",
+    fixed: Sequence[str] = (),
+    label: Label | None = None,
     verbose: bool | str | int | None = None,
 ) -> "mne.Info | tuple[mne.Info, DesignHistory]":
     """Find the positions and orientations of sensors that serve a goal best.
@@ -72,7 +76,7 @@ def optimize_array(
         Where sensors may go, and where the field is wanted. For sensors on the scalp,
         give :func:`make_scalp_volume` equal offsets.
     n_sensors : int
-        The number of sensors, fixed ones included, up to 1000.
+        The number of sensors, pinned ones included, up to 1000.
     n_axes : 1 | 2 | 3
         The perpendicular axes of each rigid sensor.
     int_order, ext_order : int
@@ -82,13 +86,13 @@ def optimize_array(
         raise :func:`compute_information_capacity`.
     min_spacing : float | None
         The least distance between sensors, in m. With None they may coincide.
-    orientation : "free" | "normal"
-        ``"normal"`` holds each sensor's first axis normal to the scalp or helmet.
+    normal : bool
+        Whether to hold each sensor's first axis normal to the scalp or helmet.
         Triaxial sensors measure the same however turned, so they are always set so.
     start : mne.Info | None
         The array to start from, on the head; None is an even one on the inner wall.
         Sensors that it lacks are added, and those that break a constraint are moved.
-    fixed : sequence of str
+    pinned : sequence of str
         Channels of ``start`` whose sensors stay as they are, even outside the volume.
     keep_free : sequence of (center, radius)
         Balls that no free sensor enters, in the head frame, in m.
@@ -97,7 +101,7 @@ def optimize_array(
         in :func:`compute_noise_amplification`.
     anatomy : Anatomy | None
         The head for the capacity. None is that of a scalp volume, or the template.
-    label : mne.Label | None
+    region : mne.Label | None
         Count the capacity for these sources alone. None takes the whole cortex.
     source_std : float | None
         Each source's spread for the capacity, in A m. None gives the whole cortex a
@@ -123,6 +127,15 @@ def optimize_array(
     history : DesignHistory
         Only if ``return_history`` is set.
 
+    Other Parameters
+    ----------------
+    orientation : "free" | "normal"
+        ``"normal"`` is the older spelling of ``normal=True``.
+    fixed : sequence of str
+        The older spelling of ``pinned``.
+    label : mne.Label | None
+        The older spelling of ``region``.
+
     Raises
     ------
     ValueError
@@ -137,17 +150,20 @@ def optimize_array(
     from threadpoolctl import threadpool_limits
 
     begun = time.monotonic()
-    region = read_region(volume)
+    region = merge_spellings("region", region, "label", label, None)
+    pinned = merge_spellings("pinned", pinned, "fixed", fixed, ())
+    space = read_space(volume)
     n_sensors = check_count(n_sensors, "n_sensors", 1, MOST_SENSORS)
     n_axes = check_count(n_axes, "n_axes", 1, 3)
     orders = (
         check_count(int_order, "int_order", 1, HIGHEST_ORDER),
         check_count(ext_order, "ext_order", 0, HIGHEST_ORDER),
     )
-    criterion = check_criterion(criterion, label)
+    criterion = check_criterion(criterion, region)
     if criterion != "capacity":
         check_enough_sensors(n_sensors, n_axes, *orders)
-    is_normal = check_choice(orientation, "orientation", ["free", "normal"]) == "normal"
+    orientation = check_choice(orientation, "orientation", ["free", "normal"])
+    is_normal = bool(normal) or orientation == "normal"
     spacing = (
         0.0
         if min_spacing is None
@@ -157,51 +173,51 @@ def optimize_array(
     budget = 1e9 if time_budget is None else check_positive(time_budget, "time_budget")
     generator = np.random.default_rng(rng)
 
-    given = prepare_start(region, n_sensors, n_axes, start, fixed)
-    held = given.layout.positions[given.is_fixed]
-    _check_fixed_spacing(held, spacing)
-    info = build_design(given, given.layout, region, sensor)
+    given = prepare_start(space, n_sensors, n_axes, start, pinned)
+    held = given.layout.positions[given.is_pinned]
+    _check_pinned_spacing(held, spacing)
+    info = build_design(given, given.layout, space, sensor)
     center = resolve_origin(origin, info, given.layout.positions)
-    if region.measure_depth(center[None])[0] > -0.01:
+    if space.measure_depth(center[None])[0] > -0.01:
         raise ValueError("origin must be at least 1 cm inside the volume's inner wall.")
     constraints = Constraints(
-        Rig(region, given.layout, given.is_fixed, is_normal), spacing, balls
+        Rig(space, given.layout, given.is_pinned, is_normal), spacing, balls
     )
     with threadpool_limits(1):
         first = _make_valid(constraints, given.layout, is_normal)
 
     capacity = None
     if criterion == "capacity" or return_history:
-        head = resolve_anatomy(anatomy or region.anatomy)
+        head = resolve_anatomy(anatomy or space.anatomy)
         if not HeadShape(head).find_inside(np.vstack([volume.points, held])).any():
-            capacity = CapacityGoal(region, head, held, label, source_std, noise_std)
+            capacity = CapacityGoal(space, head, held, region, source_std, noise_std)
         elif criterion == "capacity":
             raise ValueError(
                 f"The volume cuts into {describe_anatomy(head)}, so sensors would be "
                 "inside the head. Use a wider volume or a smaller anatomy."
             )
-    expansion = Expansion(center, region.radius, *orders)
+    expansion = Expansion(center, space.radius, *orders)
     log = ScoreLog(expansion, volume.points, capacity, n_sensors * n_axes, begun)
     # Threads only slow matrices of this size, and NumPy's and SciPy's would compete.
     with threadpool_limits(1):
-        goal = _choose_goal(criterion, region, expansion, capacity)
+        goal = _choose_goal(criterion, space, expansion, capacity)
         descent = Descent(goal, constraints, first, log.add)
         if reason := descent.run(generator, begun + budget):
             logger.info(f"The search was cut short by {reason}")
         best = log.confirm(criterion, first, descent.best)
     logger.info(log.summarize(best))
-    info = build_design(given, best, region, sensor)
+    info = build_design(given, best, space, sensor)
     if not return_history:
         return info
-    return info, log.finish(build_design(given, first, region, sensor))
+    return info, log.finish(build_design(given, first, space, sensor))
 
 
 def _choose_goal(
-    criterion: str, region: Region, expansion: Expansion, capacity: CapacityGoal | None
+    criterion: str, space: Region, expansion: Expansion, capacity: CapacityGoal | None
 ) -> Goal:
     if criterion == "capacity" and capacity is not None:
         return capacity
-    return AmplificationGoal(region, expansion, criterion == "mean_amplification")
+    return AmplificationGoal(space, expansion, criterion == "mean_amplification")
 
 
 def _make_valid(constraints: Constraints, layout: Layout, is_normal: bool) -> Layout:
@@ -227,10 +243,10 @@ def _check_balls(keep_free: Sequence[tuple[ArrayLike, float]]) -> np.ndarray:
     return np.reshape(balls, (-1, 4))
 
 
-def _check_fixed_spacing(held: np.ndarray, spacing: float) -> None:
+def _check_pinned_spacing(held: np.ndarray, spacing: float) -> None:
     closest = neighbor_distances(held).min() if len(held) > 1 else np.inf
     if closest < spacing:
         raise ValueError(
-            f"Two fixed sensors are {1000 * closest:.1f} mm apart. Free one, or use "
+            f"Two pinned sensors are {1000 * closest:.1f} mm apart. Free one, or use "
             f"min_spacing={np.floor(1e4 * closest) / 1e4:g}."
         )

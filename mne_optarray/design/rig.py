@@ -1,4 +1,4 @@
-"""Rigid sensors in a region, as a vector of parameters."""
+"""Rigid sensors in a space, as a vector of parameters."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -27,14 +27,14 @@ class Rig:
     """Maps parameters to layouts. Fixed sensors stay as they are in the start."""
 
     def __init__(
-        self, region: Region, start: Layout, is_fixed: np.ndarray, is_normal: bool
+        self, space: Region, start: Layout, is_pinned: np.ndarray, is_normal: bool
     ) -> None:
-        self.region, self.start, self.free = region, start, np.flatnonzero(~is_fixed)
+        self.space, self.start, self.free = space, start, np.flatnonzero(~is_pinned)
         self._n_axes = start.axes.shape[1]
         # Three axes measure the same however they are turned.
         self.is_normal = is_normal or self._n_axes == 3
-        self.steps_per_metre = _STRETCH / region.radius
-        self._level_scale = self.steps_per_metre * max(region.thickness, 1e-3)
+        self.steps_per_metre = _STRETCH / space.radius
+        self._level_scale = self.steps_per_metre * max(space.thickness, 1e-3)
 
     @property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
@@ -46,10 +46,10 @@ class Rig:
 
     def encode(self, layout: Layout) -> np.ndarray:
         """Give the parameters of the nearest layout that the rig can take."""
-        directions, levels = self.region.chart(layout.positions[self.free])
+        directions, levels = self.space.chart(layout.positions[self.free])
         first = layout.axes[self.free, 0]
         if self.is_normal:
-            first = self.region.locate(directions, levels)[:, 3:6]
+            first = self.space.locate(directions, levels)[:, 3:6]
         second = tangent_axes(first)[1]
         if self._n_axes == 2:
             given = layout.axes[self.free, 1]
@@ -67,11 +67,9 @@ class Rig:
         return rows.ravel()
 
     def snap(self, parameters: np.ndarray) -> Layout:
-        """Give the layout exactly on the region, not on its smooth map."""
+        """Give the layout exactly on the space, not on its smooth map."""
         rows = parameters.reshape(-1, 10)
-        placed = self.region.snap(
-            normalize(rows[:, :3]), rows[:, 3] / self._level_scale
-        )
+        placed = self.space.snap(normalize(rows[:, :3]), rows[:, 3] / self._level_scale)
         first = placed[:, 3:] if self.is_normal else rows[:, 4:7]
         second = tangent_axes(first)[1] if self._n_axes == 3 else rows[:, 7:]
         return self._fill(placed[:, :3], _make_frames(first, second)[0])
@@ -82,10 +80,10 @@ class Rig:
         That map takes the gradients in the positions, the axes and the margins.
         """
         rows = parameters.reshape(-1, 10)
-        # The region's map is cheap, so central differences give its Jacobian.
+        # The space's map is cheap, so central differences give its Jacobian.
         steps = _STEP * np.vstack([np.zeros(4), np.eye(4), -np.eye(4)])
         places = (rows[:, :4] + steps[:, None]).reshape(-1, 4)
-        located = self.region.locate(
+        located = self.space.locate(
             normalize(places[:, :3]), places[:, 3] / self._level_scale
         ).reshape(9, -1, 7)
         jacobian = (located[1:5] - located[5:]) / (2 * _STEP)

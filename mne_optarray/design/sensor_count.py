@@ -7,10 +7,10 @@ import numpy as np
 from mne.utils import logger, verbose
 
 from ..arrays.scalp import make_scalp_array
+from ..checks import check_count, check_length, fix_seed
 from ..head.anatomy import Anatomy, resolve_anatomy
 from ..head.forward import make_forward
-from ..metrics.discrimination import RADII, compute_discrimination
-from ..sensors.checks import check_count, check_length, fix_seed
+from ..metrics.separation.discrimination import RADII, compute_discrimination
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

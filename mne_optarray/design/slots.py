@@ -6,13 +6,13 @@ from mne.utils import logger, verbose
 from numpy.typing import ArrayLike
 
 from ..arrays.volumes import SamplingVolume
+from ..checks import check_count, check_size, check_type, merge_spellings
 from ..head.anatomy import Anatomy, resolve_anatomy
 from ..head.forward import make_brain_forward
-from ..metrics.noise_amplification import compute_noise_amplification
+from ..metrics.rejection.noise_amplification import compute_noise_amplification
 from ..physics.harmonics import MU_0
 from ..physics.subspaces import degree_norms
 from ..sensors.basis import external_subspace, integrate_basis
-from ..sensors.checks import check_count, check_size, check_type
 from ..sensors.gain import Label, match_forward
 from ..sensors.geometry import Geometry, group_channels, read_geometry
 from ..sensors.noise import NOISE_STD, channel_noise, keep_good_channels
@@ -32,13 +32,14 @@ def select_slots(
     criterion: str = "noise_amplification",
     forward: mne.Forward | None = None,
     anatomy: Anatomy | None = None,
-    label: Label | None = None,
+    region: Label | None = None,
     source_std: float | None = None,
     noise_std: float = NOISE_STD,
     volume: SamplingVolume | ArrayLike | None = None,
     int_order: int | None = None,
     ext_order: int | None = None,
     origin: ArrayLike | str = "auto",
+    label: Label | None = None,
     verbose: bool | str | int | None = None,
 ) -> mne.Info:
     """Choose the slots of a helmet in which a smaller number of sensors do best.
@@ -61,7 +62,7 @@ def select_slots(
         for which the helmet must be seated.
     anatomy : Anatomy | None
         The head, if there is no ``forward``. None is the fsaverage template.
-    label : mne.Label | None
+    region : mne.Label | None
         Count the capacity for these sources alone. None takes them all.
     source_std, noise_std : float
         For the capacity, as in :func:`optimize_array`.
@@ -79,8 +80,14 @@ def select_slots(
     -------
     info : mne.Info
         The chosen channels, in their order in the helmet.
+
+    Other Parameters
+    ----------------
+    label : mne.Label | None
+        The older spelling of ``region``.
     """
-    criterion = check_criterion(criterion, label)
+    region = merge_spellings("region", region, "label", label, None)
+    criterion = check_criterion(criterion, region)
     info = keep_good_channels(info)
     geometry = read_geometry(info)
     slots = group_channels(geometry.positions)
@@ -95,7 +102,7 @@ def select_slots(
         if forward is None:
             forward = make_brain_forward(info, resolve_anatomy(anatomy))
         check_type(forward, mne.Forward, "forward")
-        signal = scale_signal(forward, label, source_std, noise_std)
+        signal = scale_signal(forward, region, source_std, noise_std)
         signal = signal[match_forward(forward, info)]
         signal /= channel_noise(geometry, None)[:, None]
         choice = CapacityChoice(_stack_by_slot(signal, slots))

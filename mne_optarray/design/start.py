@@ -8,10 +8,10 @@ import mne
 import numpy as np
 
 from ..arrays.regions import Region
+from ..checks import list_names
 from ..head.shape import check_on_head
 from ..physics.packing import choose_farthest
 from ..physics.points import tangent_axes
-from ..sensors.checks import list_names
 from ..sensors.geometry import group_channels, read_geometry
 from ..sensors.info import build_info, place_on_head
 from .rig import Layout
@@ -22,16 +22,16 @@ class Start(NamedTuple):
 
     layout: Layout
     ch_names: list[str]
-    is_fixed: np.ndarray  # for each sensor
+    is_pinned: np.ndarray  # for each sensor
     given: dict[str, tuple[int, np.ndarray]]  # coil type, and offset from its sensor
 
 
 def prepare_start(
-    region: Region,
+    space: Region,
     n_sensors: int,
     n_axes: int,
     info: mne.Info | None,
-    fixed: Sequence[str],
+    pinned: Sequence[str],
 ) -> Start:
     """Take the sensors of an array, and add any that it lacks where there is room."""
     names: list[str] = []
@@ -52,26 +52,27 @@ def prepare_start(
         names = [geometry.ch_names[row] for row in rows.ravel()]
         coils = geometry.coil_types[rows.ravel()].tolist()
         given = dict(zip(names, zip(coils, offsets, strict=True), strict=True))
-    if isinstance(fixed, str):
-        fixed = [fixed]
-    if unknown := [str(name) for name in fixed if name not in given]:
+    if isinstance(pinned, str):
+        pinned = [pinned]
+    if unknown := [str(name) for name in pinned if name not in given]:
         raise ValueError(
-            f"fixed must name good channels of start, but {list_names(unknown)} do not."
+            "pinned must name good channels of start, but "
+            f"{list_names(unknown)} do not."
         )
-    added = _add_sensors(region, positions, n_sensors - len(positions))
-    normals = region.snap(*region.chart(added))[:, 3:] if len(added) else added
+    added = _add_sensors(space, positions, n_sensors - len(positions))
+    normals = space.snap(*space.chart(added))[:, 3:] if len(added) else added
     frames = np.stack([normals, *tangent_axes(normals)[::-1]], axis=1)[:, :n_axes]
     groups = ([f"S{n:03d}-{axis}" for axis in "ZYX"[:n_axes]] for n in count(1))
     unused = (group for group in groups if not given.keys() & set(group))
     names += [name for _ in added for name in next(unused)]
-    is_fixed = np.isin(names, list(fixed)).reshape(n_sensors, n_axes).sum(axis=1) > 0
-    if is_fixed.all():
-        raise ValueError("Every sensor is fixed. Free some, or raise n_sensors.")
+    is_pinned = np.isin(names, list(pinned)).reshape(n_sensors, n_axes).sum(axis=1) > 0
+    if is_pinned.all():
+        raise ValueError("Every sensor is pinned. Free some, or raise n_sensors.")
     layout = Layout(np.vstack([positions, added]), np.vstack([axes, frames]))
-    return Start(layout, names, is_fixed, given)
+    return Start(layout, names, is_pinned, given)
 
 
-def build_design(start: Start, layout: Layout, region: Region, sensor: str) -> mne.Info:
+def build_design(start: Start, layout: Layout, space: Region, sensor: str) -> mne.Info:
     """Make the array in the head frame. A given channel keeps its name and coil."""
     n_axes = layout.axes.shape[1]
     positions = np.repeat(layout.positions, n_axes, axis=0)
@@ -81,7 +82,7 @@ def build_design(start: Start, layout: Layout, region: Region, sensor: str) -> m
         if channel["ch_name"] in start.given:
             channel["coil_type"], offset = start.given[channel["ch_name"]]
             channel["loc"][:3] += offset * is_unmoved[row // n_axes]
-    return place_on_head(info, region.digitize(positions))
+    return place_on_head(info, space.digitize(positions))
 
 
 def _group_by_sensor(positions: np.ndarray, n_sensors: int, n_axes: int) -> np.ndarray:
@@ -107,8 +108,8 @@ def _group_by_sensor(positions: np.ndarray, n_sensors: int, n_axes: int) -> np.n
     return rows.reshape(-1, n_axes)
 
 
-def _add_sensors(region: Region, taken: np.ndarray, number: int) -> np.ndarray:
+def _add_sensors(space: Region, taken: np.ndarray, number: int) -> np.ndarray:
     if not len(taken) or not number:
-        return region.spread(number) if number else np.empty((0, 3))
-    cloud = region.sample(0.0, max(3000, 20 * number), 4)
+        return space.spread(number) if number else np.empty((0, 3))
+    cloud = space.sample(0.0, max(3000, 20 * number), 4)
     return cloud[choose_farthest(cloud, number, taken)]

@@ -11,8 +11,8 @@ from mne.io.constants import FIFF
 from mne.transforms import Transform, apply_trans, invert_transform
 from mne.utils import verbose, warn
 
+from ..checks import check_positive, check_type
 from ..physics.mesh import Mesh
-from ..sensors.checks import check_positive, check_type
 from . import models, template
 from . import subject as freesurfer
 

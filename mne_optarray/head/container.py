@@ -20,11 +20,28 @@ class ForwardMould:
         info = build_info(np.array([[0.3, 0.4, 1.0]]), np.eye(1, 3), None, "point")
         info["dev_head_t"] = Transform("meg", "head")
         unbounded = mne.make_sphere_model(head_radius=None, verbose=False)
+        # MNE takes its time over each source, so it is given one of each space.
+        few = src.copy()
+        for space in few:
+            space["inuse"][space["vertno"][1:]] = 0
+            space.update(vertno=space["vertno"][:1], nuse=min(space["nuse"], 1))
         with np.errstate(all="ignore"):  # this gain is thrown away
             self._free = mne.make_forward_solution(
-                info, trans, src, unbounded, eeg=False, verbose=False
+                info, trans, few, unbounded, eeg=False, verbose=False
             )
-        self.sources: np.ndarray = self._free["source_rr"]  # in the head frame
+        for placed, space in zip(self._free["src"], src, strict=True):
+            for key in ("inuse", "vertno", "nuse", "patch_inds"):
+                placed[key] = deepcopy(space.get(key))
+        self.sources = np.vstack([s["rr"][s["vertno"]] for s in self._free["src"]])
+        count = len(self.sources)
+        blank = np.zeros((1, 3 * count))
+        self._free.update(
+            nsource=count,
+            source_rr=self.sources,  # in the head frame
+            source_nn=np.tile(np.eye(3), (count, 1)),
+            _orig_sol=blank,
+        )
+        self._free["sol"].update(data=blank, ncol=3 * count)
 
     @cached_property
     def _fixed(self) -> mne.Forward:

@@ -3,7 +3,7 @@
 import mne
 from mne.utils import verbose
 
-from ..sensors.checks import check_choice, check_size, check_type
+from ..checks import check_choice, check_size, check_type
 from ..sensors.geometry import Geometry, read_geometry
 from ..sensors.picks import pick_named
 from .anatomy import Anatomy

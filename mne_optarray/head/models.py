@@ -1,10 +1,12 @@
 """The BEM and source spaces of a head: built by MNE, cached, and scaled."""
 
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import mne
 import numpy as np
+from scipy.spatial import Delaunay, KDTree
 
 from ..physics.mesh import Mesh
 from .cache import load_cached
@@ -14,6 +16,16 @@ _CORTEX_FILES = ("lh.white", "rh.white", "lh.sphere", "rh.sphere")
 _ICO4_TRIANGLES = 5120
 _MAX_BEM_VERTICES = 10242
 _CONDUCTIVITY = 0.3  # S/m; MEG fields of a single layer do not depend on it
+_GRID = 0.005
+_SIDES = [
+    (0, 1, 3, 2),
+    (4, 6, 7, 5),
+    (0, 4, 5, 1),
+    (2, 3, 7, 6),
+    (0, 2, 6, 4),
+    (1, 5, 7, 3),
+]
+_BOX = np.array(_SIDES)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
 
 _read_src = partial(mne.read_source_spaces, verbose=False)
 
@@ -66,7 +78,7 @@ def load_volume(bem: mne.bem.ConductorModel, subject: str) -> mne.SourceSpaces:
     """Fill a BEM's inner skull with a 5 mm grid that keeps 5 mm from it."""
 
     def write(path: Path) -> None:
-        src = mne.setup_volume_source_space(pos=5.0, bem=bem, verbose=False)
+        src = _fill_skull(Mesh(bem["surfs"][0]["rr"], bem["surfs"][0]["tris"]))
         src[0]["subject_his_id"] = subject
         src.save(path, verbose=False)
 
@@ -85,6 +97,31 @@ def scale_surfaces(surfaces: list[dict], factor: float) -> None:
         for key, power in powers.items():
             if surface.get(key) is not None:
                 surface[key] = np.asarray(surface[key]) * factor**power
+
+
+def _fill_skull(skull: Mesh) -> mne.SourceSpaces:
+    """Give the grid of ``mne.setup_volume_source_space``, without its slow test.
+
+    MNE fills the skull's bounding box, which has the same grid, and we empty the rest.
+    """
+    ends = np.array([skull.vertices.min(axis=0), skull.vertices.max(axis=0)])
+    corners = np.array(list(product(*ends.T)))
+    box = {"rr": 1000 * corners, "tris": Mesh(corners, _BOX).triangles}
+    src = mne.setup_volume_source_space(
+        pos=1000 * _GRID, surface=box, mindist=0.0, verbose=False
+    )
+    grid = src[0]
+    used = grid["vertno"]
+    used = used[KDTree(skull.vertices).query(grid["rr"][used])[0] >= _GRID]
+    points = grid["rr"][used]
+    inside = skull.nearest(points).distance < 0
+    # A skull's base can fold over itself, so the sure test has the last word there.
+    doubtful = ~inside & (Delaunay(skull.vertices[::4]).find_simplex(points) >= 0)
+    inside[doubtful] = skull.encloses(points[doubtful])
+    used = used[inside]
+    grid["inuse"][:] = np.isin(np.arange(grid["np"]), used)
+    grid.update(vertno=used, nuse=len(used))
+    return src
 
 
 def _make_bem_surfaces(inner_skull: Mesh, scratch: Path) -> list[dict]:

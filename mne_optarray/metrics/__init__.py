@@ -1,1 +1,1 @@
-"""Figures of merit, one to a module."""
+"""Figures of merit, with a subpackage for each question."""

@@ -9,7 +9,7 @@ from .points import normalize
 
 # The nearest point is sought on this many triangles, those with the nearest centres.
 _N_CANDIDATES = 12
-_BLOCK = 10_000
+_BLOCK = 2000
 
 
 class Nearest(NamedTuple):
@@ -39,6 +39,9 @@ class Mesh:
         self.normals = sums / np.where(lengths > 0, lengths, 1.0)
         self._solid = self.triangles[np.linalg.norm(faces, axis=1) > 1e-14]
         self._centers = KDTree(self.vertices[self._solid].mean(axis=1))
+        self._corners, *others = self.vertices[self._solid.T]
+        self._edges = a, b = np.array(others) - self._corners
+        self._gram = np.array([_dot(a, a), _dot(a, b), _dot(b, b)])
 
     def nearest(self, points: np.ndarray) -> Nearest:
         """Find the nearest surface point to each of the points, shape (n, 3)."""
@@ -48,16 +51,17 @@ class Mesh:
 
     def _nearest_in_block(self, points: np.ndarray) -> Nearest:
         count = min(_N_CANDIDATES, len(self._solid))
-        triangles = self._solid[self._centers.query(points, k=count)[1]]
-        corners = self.vertices[triangles]
-        weights = _nearest_weights(corners - points[:, None, None])
-        feet = np.einsum("nkc,nkcx->nkx", weights, corners)
-        squares = np.sum((feet - points[:, None]) ** 2, axis=2)
-        best = np.arange(len(points)), squares.argmin(axis=1)
-        normal = np.einsum("nc,ncx->nx", weights[best], self.normals[triangles[best]])
-        normal = normalize(normal)
-        away = points - feet[best]
-        length, height = np.sqrt(squares[best]), _dot(away, normal)
+        near = self._centers.query(points, k=count)[1]
+        offsets = points[:, None] - self._corners[near]
+        along, across = (_dot(offsets, edge[near]) for edge in self._edges)
+        s, t, excess = _nearest_weights(along, across, self._gram[:, near])
+        best = np.arange(len(points)), (excess + _dot(offsets, offsets)).argmin(axis=1)
+        weights = np.c_[1 - s[best] - t[best], s[best], t[best]]
+        triangles = self._solid[near[best]]
+        feet = np.einsum("nc,ncx->nx", weights, self.vertices[triangles])
+        normal = normalize(np.einsum("nc,ncx->nx", weights, self.normals[triangles]))
+        away = points - feet
+        length, height = np.sqrt(_dot(away, away)), _dot(away, normal)
         # Off a sharp crease, the smoothed normal cannot tell the side.
         doubtful = (np.abs(height) < 0.5 * length) & (length > 1e-6)
         height[doubtful] = np.where(self.encloses(points[doubtful]), -1, 1)
@@ -66,7 +70,7 @@ class Mesh:
         gradient = np.divide(
             away, distance[:, None], out=normal.copy(), where=~touching
         )
-        return Nearest(distance, feet[best], normal, gradient)
+        return Nearest(distance, feet, normal, gradient)
 
     def encloses(self, points: np.ndarray) -> np.ndarray:
         """Tell which points are inside by their solid angle: slow, but sure."""
@@ -108,16 +112,27 @@ def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.einsum("...x,...x->...", a, b)
 
 
-def _nearest_weights(corners: np.ndarray) -> np.ndarray:
-    """Find the barycentric weights of each triangle's point nearest to the origin."""
-    following = np.roll(corners, -1, axis=-2)
-    edges = following - corners
-    normal = np.cross(edges[..., 0, :], edges[..., 1, :])
-    areas = np.roll(_dot(np.cross(corners, following), normal[..., None, :]), -1, -1)
-    on_face = areas / areas.sum(axis=-1, keepdims=True)
+def _nearest_weights(
+    along: np.ndarray, across: np.ndarray, gram: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Find each triangle's point nearest to a query, as multiples of two edges.
 
-    along = np.clip(-_dot(corners, edges) / _dot(edges, edges), 0, 1)
-    feet = corners + along[..., None] * edges
-    chosen = _dot(feet, feet).argmin(axis=-1)[..., None] == np.arange(3)
-    on_edge = chosen * (1 - along) + np.roll(chosen * along, 1, axis=-1)
-    return np.where((on_face >= 0).all(axis=-1, keepdims=True), on_face, on_edge)
+    ``along`` and ``across`` are the query's products with the edges, from their shared
+    corner, and ``gram`` holds the edges' own. The third result is the squared
+    distance, less that to the corner.
+    """
+    aa, ab, bb = gram
+    area = aa * bb - ab * ab
+    s, t = (bb * along - ab * across) / area, (aa * across - ab * along) / area
+    excess = np.where(
+        (s >= 0) & (t >= 0) & (s + t <= 1), -s * along - t * across, np.inf
+    )
+    far = np.clip((across - along + aa - ab) / (aa + bb - 2 * ab), 0, 1)
+    is_off_face = np.isinf(excess)
+    edges = ((np.clip(along / aa, 0, 1), 0.0), (0.0, np.clip(across / bb, 0, 1)))
+    for u, v in (*edges, (1 - far, far)):
+        other = u * (u * aa + 2 * (v * ab - along)) + v * (v * bb - 2 * across)
+        is_nearer = is_off_face & (other < excess)
+        for kept, new in ((s, u), (t, v), (excess, other)):
+            np.copyto(kept, new, where=is_nearer)
+    return s, t, excess

@@ -1,1 +1,1 @@
-"""The scorecard and its report."""
+"""The pages that results are shown on."""

@@ -8,11 +8,13 @@ import mne
 from matplotlib.figure import Figure
 from mne.utils import logger, verbose
 
+from ..checks import check_type
 from ..head.anatomy import Anatomy
 from ..head.shape import HeadShape
-from ..metrics.attenuation import summarize_attenuation
-from ..metrics.noise_amplification import NoiseAmplification
-from ..sensors.checks import check_type
+from ..metrics.rejection.attenuation import summarize_attenuation
+from ..metrics.rejection.noise_amplification import NoiseAmplification
+from ..scorecard.comparison import share_orders
+from ..scorecard.scores import ArrayScores
 from ..sensors.geometry import locate_sensors, read_geometry
 from ..tuning.result import FilterTuning
 from ..viz.amplification import compare_amplification
@@ -20,9 +22,7 @@ from ..viz.attenuation import compare_attenuation
 from ..viz.layout import compare_layouts
 from ..viz.resolution import compare_resolution
 from ..viz.sources import compare_source_maps
-from .evaluation import share_orders
 from .pages import add_references, open_report
-from .scores import ArrayScores
 from .tables import render_assumptions, render_scores
 from .tuning import make_tuning_report
 

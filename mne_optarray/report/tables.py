@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from html import escape
 
 from ..head.anatomy import describe_anatomy
+from ..scorecard.catalog import Score
+from ..scorecard.scores import ArrayScores, list_scores
 from ..sensors.orders import MOMENTS_PER_CHANNEL
-from .catalog import Score
 from .pages import render_alert, render_table
-from .scores import ArrayScores, list_scores
 
 # What must be equal for scores to be set against each other.
 _COMMON_GROUND = ("Head", "Orders", "Bandwidth", "Sources", "Multipole model")

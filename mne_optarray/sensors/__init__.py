@@ -1,1 +1,1 @@
-"""The one door to ``mne.Info``: picks, checks, coil geometry and noise."""
+"""The one door to ``Info``, ``Forward`` and ``Covariance``."""

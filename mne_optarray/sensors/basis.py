@@ -7,9 +7,9 @@ import numpy as np
 from mne.utils import verbose
 from numpy.typing import ArrayLike
 
+from ..checks import MAX_ORDER, check_count
 from ..physics.harmonics import count_moments, degree_columns, multipole_fields
 from ..physics.subspaces import column_space, degree_norms, extend_space
-from .checks import MAX_ORDER, check_count
 from .geometry import Geometry, read_geometry
 from .origin import resolve_origin
 

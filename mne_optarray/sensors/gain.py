@@ -5,7 +5,7 @@ from typing import TypeAlias
 import mne
 import numpy as np
 
-from .checks import check_type, list_names
+from ..checks import check_type, list_names
 from .geometry import Geometry, read_geometry
 from .noise import list_bads
 

@@ -8,7 +8,7 @@ import numpy as np
 from mne.io.constants import FIFF
 from scipy.spatial import KDTree
 
-from .checks import list_names
+from ..checks import list_names
 from .coils import OPM_COILS, read_coils
 from .picks import pick_good_channels
 

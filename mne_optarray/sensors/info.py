@@ -9,8 +9,7 @@ import numpy as np
 from mne.utils import verbose
 from numpy.typing import ArrayLike
 
-from ..physics.points import normalize, spiral_directions, tangent_axes
-from .checks import (
+from ..checks import (
     MAX_CHANNELS,
     check_choice,
     check_count,
@@ -20,6 +19,7 @@ from .checks import (
     check_vectors,
     list_names,
 )
+from ..physics.points import normalize, spiral_directions, tangent_axes
 from .coils import SENSOR_COILS
 from .origin import find_enclosed_center
 

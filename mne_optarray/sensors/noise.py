@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import mne
 import numpy as np
 
-from ..physics.subspaces import principal_axes, project_out
-from .checks import (
+from ..checks import (
     check_field,
     check_type,
     list_names,
 )
+from ..physics.subspaces import principal_axes, project_out
 from .coils import OPM_COILS
 from .geometry import Geometry
 from .info import copy_info

@@ -5,8 +5,8 @@ import numpy as np
 from mne.io.constants import FIFF
 from numpy.typing import ArrayLike
 
+from ..checks import check_point
 from ..physics.points import fit_sphere
-from .checks import check_point
 
 
 def resolve_origin(

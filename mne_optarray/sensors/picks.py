@@ -6,7 +6,7 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from .checks import MAX_CHANNELS, check_size, check_type, list_names
+from ..checks import MAX_CHANNELS, check_size, check_type, list_names
 
 
 def pick_good_channels(info: mne.Info) -> list[dict]:

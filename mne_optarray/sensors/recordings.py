@@ -5,7 +5,7 @@ from typing import TypeAlias
 import mne
 import numpy as np
 
-from .checks import list_names
+from ..checks import list_names
 
 Measured: TypeAlias = mne.Covariance | mne.io.BaseRaw
 

@@ -7,10 +7,10 @@ import numpy as np
 from mne.transforms import apply_trans
 
 from ..arrays.fitting import HelmetFitError, fit_array, needs_fitting
+from ..checks import check_type
 from ..head.anatomy import Anatomy, describe_anatomy, resolve_anatomy
 from ..head.forward import choose_sources, make_brain_forward
 from ..head.shape import HeadShape
-from ..sensors.checks import check_type
 from ..sensors.gain import match_forward, read_gain
 from ..sensors.geometry import read_geometry
 

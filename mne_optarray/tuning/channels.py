@@ -5,7 +5,7 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from ..sensors.checks import check_size, list_names
+from ..checks import check_size, list_names
 from ..sensors.geometry import Geometry, read_geometry
 from ..sensors.noise import keep_good_channels, make_projector
 from ..sensors.picks import find_unplaced_channels, list_meg_names

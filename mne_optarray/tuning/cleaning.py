@@ -4,7 +4,7 @@ import mne
 import numpy as np
 from mne.utils import warn
 
-from ..sensors.checks import check_type, list_names
+from ..checks import check_type, list_names
 from ..sensors.picks import find_unplaced_channels, list_meg_names
 from .candidate import FilterCandidate
 from .channels import Channels

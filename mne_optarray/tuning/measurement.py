@@ -3,6 +3,7 @@
 import mne
 import numpy as np
 
+from ..checks import list_names
 from ..physics.brain_covariance import split_data
 from ..physics.harmonics import count_moments
 from ..physics.interference import (
@@ -12,7 +13,6 @@ from ..physics.interference import (
 )
 from ..physics.subspaces import column_space, principal_axes
 from ..sensors.basis import external_subspace
-from ..sensors.checks import list_names
 from ..sensors.noise import align_covariance, make_projector
 from ..sensors.recordings import count_independent_samples
 from .channels import Channels

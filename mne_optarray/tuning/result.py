@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import mne
 
-from ..sensors.checks import check_type
+from ..checks import check_type
 from .candidate import SSS_METHODS, FilterCandidate
 from .channels import Channels
 from .cleaning import clean_recording

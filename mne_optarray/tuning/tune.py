@@ -7,14 +7,14 @@ import numpy as np
 from mne.utils import logger, verbose, warn
 from numpy.typing import ArrayLike
 
-from ..head.anatomy import Anatomy
-from ..sensors.checks import (
+from ..checks import (
     check_count,
     check_field,
     check_fraction,
     check_interference,
     check_positions,
 )
+from ..head.anatomy import Anatomy
 from ..sensors.info import copy_info
 from ..sensors.noise import NOISE_STD
 from ..sensors.recordings import (

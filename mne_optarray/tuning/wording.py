@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..sensors.text import align_columns
+from ..text import align_columns
 from .candidate import SSS_METHODS, FilterCandidate
 from .scoring import PROJECTED
 

@@ -9,7 +9,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from ..metrics.noise_amplification import NoiseAmplification
+from ..metrics.rejection.noise_amplification import NoiseAmplification
 from . import canvas
 from .flat_map import flatten, frame_flat_map
 

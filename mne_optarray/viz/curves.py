@@ -10,11 +10,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from ..metrics.attenuation import compute_attenuation, summarize_attenuation
-from ..metrics.leverage import compute_leverage
-from ..metrics.variance_explained import LeadFieldSpectrum
+from ..checks import MAX_ORDER, check_count, check_fraction
+from ..metrics.rejection.attenuation import compute_attenuation, summarize_attenuation
+from ..metrics.rejection.leverage import compute_leverage
+from ..metrics.sampling.variance_explained import (
+    LeadFieldSpectrum,
+    read_source_fraction,
+)
 from ..physics.harmonics import count_moments
-from ..sensors.checks import MAX_ORDER, check_count, check_fraction
 from ..sensors.gain import read_gain
 from ..sensors.geometry import read_geometry
 from ..sensors.origin import resolve_origin
@@ -65,8 +68,9 @@ def plot_variance_explained(
     *,
     max_order: int = 15,
     variance: float = 0.99,
-    sources: float = 0.95,
+    source_fraction: float = 0.95,
     origin: ArrayLike | str = "auto",
+    sources: float = 0.95,
     axes: Sequence[Axes] | None = None,
     show: bool = True,
 ) -> Figure:
@@ -82,7 +86,7 @@ def plot_variance_explained(
         The highest order. A curve ends sooner if its array runs out of channels.
     variance : float
         The explained fraction at which to draw the line.
-    sources : float
+    source_fraction : float
         The fraction of the sources that do at least as well as the curve.
     origin : array-like, shape (3,) | "auto"
         As in :func:`compute_variance_explained`.
@@ -95,17 +99,22 @@ def plot_variance_explained(
     -------
     figure : matplotlib.figure.Figure
         The figure, like Fig. 3 of Tierney et al. (2022).
+
+    Other Parameters
+    ----------------
+    sources : float
+        The older spelling of ``source_fraction``.
     """
     max_order = check_count(max_order, "max_order", 1, MAX_ORDER)
     allowed = 1 - check_fraction(variance, "variance")
-    sources = check_fraction(sources, "sources")
+    fraction = read_source_fraction(source_fraction, sources)
     lowest = max(allowed / 10, 1e-8)
     curves = {}
     for name, forward in _name_forwards(forwards).items():
         spectrum = LeadFieldSpectrum(forward, None)
         harmonics = islice(spectrum.harmonics(origin), max_order)
         curves[name] = [
-            _trace_unexplained(spectrum, steps, sources, lowest)
+            _trace_unexplained(spectrum, steps, fraction, lowest)
             for steps in (harmonics, spectrum.eigenvectors())
         ]
     figure, row = canvas.prepare_axes(axes, 2, (10, 3.6))

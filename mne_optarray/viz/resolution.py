@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ..metrics.resolution import (
+from ..checks import check_type
+from ..metrics.multipoles.even_arrays import (
     SpatialResolution,
     compute_resolution,
     compute_sensitivity_spectrum,
 )
-from ..sensors.checks import check_type
 from . import canvas
 
 _SIZE = (11, 4.0)

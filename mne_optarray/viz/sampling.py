@@ -7,8 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..design.sensor_count import SensorCount
-from ..metrics.aliasing import Aliasing
-from ..metrics.discrimination import THRESHOLD, Discrimination, describe_radius
+from ..metrics.sampling.aliasing import Aliasing
+from ..metrics.separation.discrimination import (
+    THRESHOLD,
+    Discrimination,
+    describe_radius,
+)
 from . import canvas
 
 

@@ -8,8 +8,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..metrics.source_resolution import SourceResolution
-from ..metrics.tolerances import ErrorBudget, IsrSweep
+from ..metrics.separation.isr import SourceResolution
+from ..metrics.separation.tolerances import ErrorBudget, IsrSweep
 from . import canvas
 from .labels import describe
 

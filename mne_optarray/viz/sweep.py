@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ..design.sweep import COLUMNS
+from ..sweeps.grid import COLUMNS
 from . import canvas
 from .labels import describe
 

@@ -1,0 +1,194 @@
+"""Tables of a helmet's positions and orientations."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import mne
+import numpy as np
+from mne.utils import logger, warn
+
+from ..checks import list_names
+from ..sensors.info import build_info
+from .frames import find_turn, name_fiducial, read_coordsystem
+from .tables import Table, is_missing, read_table
+from .units import convert_to_metres, parse_length_units
+
+# Starts the description of an Info whose file lists channels that it does not place.
+LEFT_OUT = "Listed with no position, and left out"
+
+_POSITION = ("px", "py", "pz")
+_ORIENTATION = ("ox", "oy", "oz")
+# Other headings for the same columns, the surest first.
+_NAMES = ("name", "label", "channel", "ch_name", "channel_name")
+_POSITIONS = [
+    tuple(prefix + axis for axis in "xyz")
+    for prefix in ("p", "sensor_", "pos_", "position_", "pos", "")
+]
+_FIELDLINE_AXIS = ("ez_i", "ez_j", "ez_k")
+_ORIENTATIONS = [
+    tuple(prefix + axis for axis in "xyz")
+    for prefix in ("o", "ori_", "orientation_", "ori", "n", "normal_", "dir_")
+] + [_FIELDLINE_AXIS]
+
+
+def read_positions(path: Path, units: str) -> tuple[mne.Info, np.ndarray]:
+    """Read a table's channels, and the turn that its frame asks for."""
+    table = _find_position_table(path)
+    vendor = "fieldline" if set(_FIELDLINE_AXIS) <= set(table.headings) else "quspin"
+    table = _standardize(table)
+    names = np.array(table.text("name"), object)
+    values = np.array([table.numbers(name) for name in _POSITION + _ORIENTATION]).T
+    listing = _read_channel_listing(table)
+    # A landmark has a position and no orientation.
+    rows = zip(names, values, strict=True)
+    landmarks = {
+        n: v[:3] for n, v in rows if name_fiducial(n) and not np.nan_to_num(v[3:]).any()
+    }
+    listing |= dict.fromkeys(landmarks, "other")
+    system, source = "", table.path.name
+    sidecar = table.path.with_name(
+        re.sub(r"positions\.\w+$", "coordsystem.json", table.path.name)
+    )
+    if not landmarks and sidecar != table.path and sidecar.is_file():
+        (landmarks, system), source = read_coordsystem(sidecar), sidecar.name
+    used = _find_used_rows(table, values, listing)
+    names, positions, axes = names[used], values[used, :3], values[used, 3:]
+
+    if table.is_guessed("name"):
+        warn(
+            f"The names in {table.path.name} are not UTF-8 and were read as "
+            "Windows-1252. If they look wrong, save the file as UTF-8."
+        )
+    stretched = np.abs(np.linalg.norm(axes, axis=1) - 1) > 0.1
+    if stretched.any():
+        warn(
+            f"The orientations of {list_names(names[stretched])} in {table.path.name} "
+            "are not unit vectors and were scaled to be. Check the columns Ox, Oy, Oz."
+        )
+    positions = convert_to_metres(
+        positions, units, _find_declared_units(table), table.path.name
+    )
+    info = build_info(positions, axes, list(names), vendor)
+    info["bads"] = [name for name in names if listing.get(name) == "bad"]
+    meg = [name for name, role in listing.items() if role != "other"]
+    placed = set(names)
+    if absent := [name for name in meg if name not in placed]:
+        info["description"] = f"{LEFT_OUT}: {', '.join(absent)}."
+        logger.info(info["description"])
+    return info, find_turn(landmarks, system, source)
+
+
+def _find_position_table(path: Path) -> Table:
+    """Read the positions from a file or, given UCL's channel list, from beside it."""
+    layouts = [(*place, *axis) for place in _POSITIONS for axis in _ORIENTATIONS]
+    table = read_table(path, *layouts)
+    if table is None and (partner := _find_partner(path, "channels", "positions")):
+        table = read_table(partner, *layouts)
+    if table is None:
+        raise ValueError(
+            f"{path.name} holds no sensor positions that can be read. Give a FIF or "
+            "MATLAB file, or a table with the columns name, Px, Py, Pz, Ox, Oy and Oz."
+        )
+    return table
+
+
+def _standardize(table: Table) -> Table:
+    """Give a table the usual headings, and a name for each row."""
+    headings = set(table.headings)
+    renames: dict[str, str] = {}
+    for usual, others in ((_POSITION, _POSITIONS), (_ORIENTATION, _ORIENTATIONS)):
+        found = next(triple for triple in others if set(triple) <= headings)
+        renames |= dict.fromkeys(usual, "") | dict(zip(found, usual, strict=True))
+    # Cerca's "Name" is the slot, and its "Sensor" the channel in the recording.
+    sensors = [cell for cell in table.text("sensor") if not is_missing(cell)]
+    is_cerca = bool(sensors) and all(re.search(r"\[[XYZ]\]$", cell) for cell in sensors)
+    source = "sensor" if is_cerca else next((n for n in _NAMES if n in headings), None)
+    if source is None and not set(_FIELDLINE_AXIS) <= headings:
+        raise ValueError(f"{table.path.name} has no column of names. Head one 'name'.")
+    if source is None:  # FieldLine numbers its slots
+        slots = next(
+            (n for n in ("slot", "slot_id", "sensor", "sensor_id") if n in headings),
+            None,
+        )
+        numbers = (
+            table.text(slots) if slots else map(str, range(1, len(table.rows) + 1))
+        )
+        names = [re.sub(r"^(\d+)([.,]0+)?$", r"FL\1", number) for number in numbers]
+    else:
+        table.text(source)  # refuses two different columns of this heading
+        names = [row[table.headings.index(source)] for row in table.rows]
+    renames["name"] = ""
+    return replace(
+        table,
+        headings=[
+            *(renames.get(heading, heading) for heading in table.headings),
+            "name",
+        ],
+        written={new: old for old, new in renames.items()},
+        heading_units=[*table.heading_units, ""],
+        rows=[[*row, name] for row, name in zip(table.rows, names, strict=True)],
+    )
+
+
+def _find_partner(path: Path, own: str, other: str) -> Path | None:
+    partner = path.with_name(re.sub(rf"{own}(\.\w+)$", rf"{other}\1", path.name))
+    return partner if partner != path and partner.is_file() else None
+
+
+def _read_channel_listing(positions: Table) -> dict[str, str]:
+    """Class the channels as "good", "bad" or "other" (not MEG), where a file does."""
+    table = positions
+    if partner := _find_partner(positions.path, "positions", "channels"):
+        found = read_table(partner, ("name", "type"))
+        if found is None:
+            raise ValueError(
+                f"{partner.name} lacks the columns name and type. Mend it, or move it "
+                f"away from {positions.path.name}."
+            )
+        table = found
+    kinds = table.text("type") if partner else [""] * len(table.rows)
+    listing = {}
+    for name, kind, status in zip(
+        table.text("name"), kinds, table.text("status"), strict=True
+    ):
+        is_meg = is_missing(kind) or re.fullmatch("MEG(?!REF).*|MAG", kind.upper())
+        role = "bad" if status.lower() == "bad" else "good"
+        listing[name] = role if is_meg else "other"
+    return listing if partner else {n: r for n, r in listing.items() if r == "bad"}
+
+
+def _find_used_rows(
+    table: Table, values: np.ndarray, listing: dict[str, str]
+) -> np.ndarray:
+    """Tell the rows of MEG channels from those of empty slots and other channels."""
+    names = table.text("name")
+    wanted = np.array([listing.get(name) != "other" for name in names], bool)
+    wanted &= np.array([cell.lower() != "none" for cell in table.text("sensor")], bool)
+    placed = np.nan_to_num(values[:, :3]).any(axis=1)
+    for index in np.flatnonzero(wanted & placed).tolist():
+        if not names[index]:
+            raise ValueError(f"{table.locate(index)} has no name. Give it one.")
+        if np.isnan(values[index]).any() or not values[index, 3:].any():
+            raise ValueError(
+                f"{table.locate(index)}: the position or orientation of "
+                f"{names[index]} is incomplete. Fill it in, or remove the row."
+            )
+    if not (wanted & placed).any():
+        raise ValueError(
+            f"{table.path.name} has no MEG channel with a position. Give the file "
+            "that lists the helmet's sensors."
+        )
+    skipped = [names[index] for index in np.flatnonzero(wanted & ~placed)]
+    if any(skipped):
+        warn(
+            f"Rows of {table.path.name} with no position are left out: "
+            f"{list_names(list(filter(None, skipped)))}."
+        )
+    return wanted & placed
+
+
+def _find_declared_units(table: Table) -> set[str]:
+    pairs = zip(table.headings, table.heading_units, strict=True)
+    words = [unit for heading, unit in pairs if heading in _POSITION]
+    return parse_length_units(words + table.text("units") + table.text("unit"))

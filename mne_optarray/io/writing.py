@@ -1,0 +1,81 @@
+"""Writing arrays."""
+
+import csv
+import io
+import os
+import re
+from pathlib import Path
+
+import mne
+from mne.utils import verbose, warn
+
+from ..checks import list_names
+from ..sensors.coils import read_coils
+from ..sensors.info import copy_info
+from ..sensors.picks import find_unplaced_channels, list_meg_names
+from .destinations import check_destination, write_whole
+from .tables import protect_cell
+
+
+@verbose
+def write_array(
+    fname: str | os.PathLike,
+    info: mne.Info,
+    *,
+    overwrite: bool = False,
+    verbose: bool | str | int | None = None,
+) -> None:
+    """Write an array, as a whole file or not at all.
+
+    Parameters
+    ----------
+    fname : path-like
+        A ``.fif`` file keeps the whole ``Info``. A ``.tsv`` file holds each MEG
+        channel's name, position in mm, orientation and status, in the device frame, as
+        SPM and :func:`mne.io.read_raw_fil` read them. It has no place for coil types
+        or ``dev_head_t``.
+    info : mne.Info
+        The array.
+    overwrite : bool
+        Whether to replace an existing file.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
+    """
+    info = copy_info(info)
+    path = Path(fname).expanduser()
+    ending = re.search(r"\.(tsv|fif|fif\.gz)$", path.name.lower())
+    if ending is None:
+        raise ValueError(f"fname must end in .fif, .fif.gz or .tsv, got {path.name!r}.")
+    check_destination(path, overwrite, "pass overwrite=True")
+    if ending[1] == "tsv":
+        text = _format_positions(info)
+        write_whole(path, lambda draft: draft.write_bytes(text.encode("utf-8")))
+    elif foreign := [name for name in info["ch_names"] if not name.isascii()]:
+        raise ValueError(
+            f"FIF holds only ASCII channel names. Rename {list_names(foreign)}, or "
+            "write a .tsv file."
+        )
+    else:
+        write_whole(path, lambda draft: mne.io.write_info(draft, info), f"a{ending[0]}")
+
+
+def _format_positions(info: mne.Info) -> str:
+    if unplaced := find_unplaced_channels(info, bad_too=True):
+        warn(f"Channels with no position are not written: {list_names(unplaced)}.")
+    placed = set(list_meg_names(info)) - set(unplaced)
+    channels = [channel for channel in info["chs"] if channel["ch_name"] in placed]
+    coils = [read_coils().get(channel["coil_type"]) for channel in channels]
+    if any(coil and coil.is_gradiometer for coil in coils):
+        raise ValueError(
+            "A table cannot describe gradiometers, which would read back as "
+            "magnetometers. Write a .fif file."
+        )
+    rows = [["name", "Px", "Py", "Pz", "Ox", "Oy", "Oz", "units", "status"]]
+    for channel in channels:
+        name, loc = channel["ch_name"], channel["loc"]
+        numbers = [f"{x:z.6f}" for x in 1000 * loc[:3]] + [f"{x:z.9f}" for x in loc[9:]]
+        status = "bad" if name in info["bads"] else "good"
+        rows.append([protect_cell(name), *numbers, "mm", status])
+    stream = io.StringIO()
+    csv.writer(stream, delimiter="\t", lineterminator="\n").writerows(rows)
+    return stream.getvalue()

@@ -1,0 +1,1 @@
+"""The multipole model of Wens (2023)."""

@@ -1,0 +1,1 @@
+"""How well an array rejects interference."""

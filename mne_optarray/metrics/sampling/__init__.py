@@ -1,0 +1,1 @@
+"""Whether an array has enough sensors."""

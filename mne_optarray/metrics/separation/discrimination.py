@@ -1,0 +1,254 @@
+"""The distance at which an array tells two sources apart (Tierney 2020)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import mne
+import numpy as np
+from mne.utils import verbose
+from numpy.typing import ArrayLike
+
+from ...checks import (
+    check_at_least,
+    check_count,
+    check_field,
+    check_fraction,
+    check_moment,
+    merge_spellings,
+)
+from ...physics.evidence import compute_free_energy, make_beamformer_prior
+from ...physics.subspaces import principal_axes
+from ...sensors.gain import Label, read_fixed_gain
+from ...sensors.noise import NOISE_STD, channel_noise
+from ...simulation.errors import ErrorDraw, SensorErrors
+from .probe_sources import choose_probe_sources
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# A model with this much less log evidence is 20 times less likely.
+THRESHOLD = -3.0
+# One second of a 10 Hz sine, at the rate at which 100 Hz of noise is independent.
+_WAVEFORM = np.sin(2 * np.pi * 10 * np.arange(200) / 200)
+RADII = tuple(millimetres / 1000 for millimetres in range(3, 21))
+_RING_WIDTH = 0.001
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Discrimination:
+    """The result of :func:`compute_discrimination`.
+
+    Attributes
+    ----------
+    radii : ndarray, shape (n_radii,)
+        The radii of the void, in m.
+    free_energy : ndarray, shape (n_sources, n_radii)
+        The log evidence of each ring model, less that of the base model.
+    sources : ndarray of int, shape (n_sources,)
+        The sources, as indices into those of the forward.
+    groups : ndarray of str, shape (n_sources,)
+        ``"superficial"``, ``"deep"`` or ``"chosen"``.
+    snr : ndarray, shape (n_sources,)
+        The peak field at each source's best channel over the noise, in dB.
+    """
+
+    radii: np.ndarray
+    free_energy: np.ndarray
+    sources: np.ndarray
+    groups: np.ndarray
+    snr: np.ndarray
+
+    @property
+    def radius(self) -> float:
+        """Where the mean curve crosses -3, in m; infinite if it is not reached.
+
+        A curve that starts below -3 gives the first of ``radii``.
+        """
+        return _find_crossing(self.radii, self.free_energy.mean(axis=0))
+
+    @property
+    def radius_by_source(self) -> np.ndarray:
+        """The same for each source's own curve."""
+        return np.array(
+            [_find_crossing(self.radii, curve) for curve in self.free_energy]
+        )
+
+    @property
+    def radius_by_group(self) -> dict[str, float]:
+        """The same for the mean curve of each group."""
+        return {
+            group: _find_crossing(
+                self.radii, self.free_energy[self.groups == group].mean(axis=0)
+            )
+            for group in dict.fromkeys(self.groups.tolist())
+        }
+
+    def __repr__(self) -> str:
+        """Give the radius."""
+        radius = describe_radius(self.radius, self.radii)
+        return f"<Discrimination | {radius}, {len(self.sources)} sources>"
+
+    def plot(self, *, axes: "Axes | None" = None, show: bool = True) -> "Figure":
+        """Draw the free energy against the radius of the void.
+
+        Parameters
+        ----------
+        axes : matplotlib.axes.Axes | None
+            Where to draw. None makes a new figure.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The figure, like Fig. 6 of Tierney et al. (2020).
+        """
+        from ...viz.sampling import plot_discrimination
+
+        return plot_discrimination(self, axes, show)
+
+
+@verbose
+def compute_discrimination(
+    forward: mne.Forward,
+    *,
+    amplitude: float = 10e-9,
+    noise_std: float = NOISE_STD,
+    gain_error: float = 0.0,
+    crosstalk: float = 0.0,
+    vertices: Sequence[ArrayLike] | None = None,
+    region: Label | None = None,
+    n_sources: int = 40,
+    radii: ArrayLike = RADII,
+    n_modes: int = 1,
+    regularization: float = 0.05,
+    n_repetitions: int = 1,
+    rng: int | np.random.Generator | None = None,
+    label: Label | None = None,
+    verbose: bool | str | int | None = None,
+) -> Discrimination:
+    """Find how far off a source must be before the data tell it from the true one.
+
+    A source emits a 10 Hz sine for a second. The base model holds all sources near it,
+    and a ring model lacks those within a void. Each is inverted by an empirical
+    Bayesian beamformer. At the answer, a ring is 20 times less likely.
+
+    Parameters
+    ----------
+    forward : mne.Forward
+        The lead field, of sources with normals. The paper's spacing is that of
+        ``make_forward(info, src="dense_cortex")``; coarser sources set a floor.
+    amplitude : float
+        The source's peak moment, in A m.
+    noise_std : float
+        Each channel's noise in a sample, in T. A planar gradiometer has that per cm.
+    gain_error, crosstalk : float
+        Errors in the data, as in :func:`compute_isr`.
+    vertices : list of array of int | None
+        The sources to try, a list for each source space as in ``stc.vertices``.
+    region : mne.Label | None
+        Try ``n_sources`` sources spread over this region. With neither this nor
+        ``vertices``, half are superficial and half deep, all over the brain.
+    n_sources : int
+        The most sources to choose.
+    radii : array-like
+        The rising radii of the void, in m. The base model reaches 1 mm beyond the last.
+    n_modes : int
+        The strongest temporal modes that are kept, of 200 samples. The source has one;
+        more modes give smaller radii.
+    regularization : float
+        The share of the mean variance that is added for the beamformer's inverse.
+    n_repetitions : int
+        The draws of noise and errors that are averaged for each source.
+    rng : int | numpy.random.Generator | None
+        The seed.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
+
+    Returns
+    -------
+    discrimination : Discrimination
+        The curves of free energy, and the ``radius`` at which they cross -3.
+
+    Other Parameters
+    ----------------
+    label : mne.Label | None
+        The older spelling of ``region``.
+
+    References
+    ----------
+    Tierney et al. (2020). Pragmatic spatial sampling for wearable MEG arrays.
+    Sci. Rep. 10, 21609.
+    """
+    region = merge_spellings("region", region, "label", label, None)
+    amplitude = check_moment(amplitude, "amplitude")
+    noise_std = check_field(noise_std, "noise_std")
+    errors = SensorErrors(gain_error=gain_error, crosstalk=crosstalk)
+    voids = np.atleast_1d(check_at_least(radii, "radii", 0, strictly=True))
+    if (
+        voids.ndim != 1
+        or not len(voids)
+        or (np.diff(voids) <= 0).any()
+        or voids[-1] > 0.1
+    ):
+        raise ValueError(
+            f"radii must rise, and are in metres up to 0.1, got {radii!r}."
+        )
+    n_modes = check_count(n_modes, "n_modes", 1, len(_WAVEFORM))
+    regularization = check_fraction(regularization, "regularization")
+    n_repetitions = check_count(n_repetitions, "n_repetitions", 1, 1000)
+    geometry, gain = read_fixed_gain(forward)
+    sources, groups = choose_probe_sources(forward, vertices, region, n_sources)
+    places, generator = forward["source_rr"], np.random.default_rng(rng)
+    scales = noise_std * channel_noise(geometry, None)[:, None]
+    ranks = geometry.name_ranks
+
+    curves = np.zeros((len(sources), len(voids)))
+    for index, source in enumerate(sources):
+        distances = np.linalg.norm(places - places[source], axis=1)
+        beyond = distances[distances > voids[-1]]
+        near = distances <= max(voids[-1] + _RING_WIDTH, beyond.min(initial=1.0))
+        for _ in range(n_repetitions):
+            draw = ErrorDraw(geometry, places.mean(axis=0), generator)
+            data = draw.mix(amplitude * gain[:, [source]], errors) / scales * _WAVEFORM
+            data += generator.normal(size=data.shape)[ranks]
+            modes, sizes, _ = np.linalg.svd(data, full_matrices=False)
+            kept = modes[:, :n_modes] * sizes[:n_modes]
+            models = distances[near] > np.r_[-1.0, voids][:, None]
+            evidence = _compare_models(
+                kept, gain[:, near] / scales, models, regularization
+            )
+            curves[index] += (evidence[1:] - evidence[0]) / n_repetitions
+    snr = 20 * np.log10(amplitude * np.abs(gain[:, sources] / scales).max(axis=0))
+    return Discrimination(voids, curves, sources, groups, snr)
+
+
+def describe_radius(radius: float, radii: np.ndarray) -> str:
+    """Put a discrimination in words, given the radii that were tried."""
+    if np.isinf(radius):
+        return "not reached"
+    return f"{1000 * radius:.1f} mm" + " or less" * bool(radius == radii[0])
+
+
+def _compare_models(
+    data: np.ndarray, gain: np.ndarray, models: np.ndarray, regularization: float
+) -> np.ndarray:
+    """Give the free energy of each model, which is a mask of the sources."""
+    covariance = data @ data.T / data.shape[1]
+    weighted = gain * np.sqrt(make_beamformer_prior(gain, covariance, regularization))
+    basis = principal_axes(weighted @ weighted.T, 1e-12)[1]
+    reduced = basis.T @ weighted
+    priors = np.array([reduced[:, mask] @ reduced[:, mask].T for mask in models])
+    return compute_free_energy(covariance, data.shape[1], basis, priors)
+
+
+def _find_crossing(radii: np.ndarray, curve: np.ndarray) -> float:
+    below = np.flatnonzero(curve <= THRESHOLD)
+    if not len(below):
+        return np.inf
+    if below[0] == 0:  # the sources are too far apart to tell how much less would do
+        return float(radii[0])
+    pair = [below[0], below[0] - 1]
+    return float(np.interp(THRESHOLD, curve[pair], radii[pair]))

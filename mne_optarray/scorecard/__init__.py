@@ -1,0 +1,1 @@
+"""Computing an array's scores."""

@@ -1,0 +1,127 @@
+"""Putting files and virtual arrays on one head, each once."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import mne
+from mne.utils import logger
+
+from ..arrays.fitting import HelmetFitError, fit_array, needs_fitting
+from ..checks import list_names
+from ..head.anatomy import Anatomy
+from ..head.shape import HeadShape
+from ..io.positions import LEFT_OUT
+from ..sensors.geometry import read_geometry
+from ..sensors.info import copy_info
+from ..sensors.noise import keep_good_channels
+from ..sensors.picks import find_unplaced_channels
+from ..text import collect_warnings
+
+
+class Entrant(NamedTuple):
+    """An array to be compared: one that was read, or a way to build one on a head."""
+
+    name: str
+    source: mne.Info | Callable[[Anatomy], mne.Info]
+    notes: tuple[str, ...] = ()
+
+
+class Seated(NamedTuple):
+    """An array's usable channels, on a head."""
+
+    name: str
+    info: mne.Info
+    anatomy: Anatomy
+    fit_clearance: float | None  # None where the array's own position was kept
+    notes: tuple[str, ...]
+
+
+def seat(name: str, info: mne.Info, anatomy: Anatomy, clearance: float) -> Seated:
+    """Keep the usable channels, and seat them unless they have a head position."""
+    info, notes = _keep_usable_channels(copy_info(info))
+    if is_helmet := needs_fitting(info, anatomy):
+        info = fit_array(info, anatomy, clearance=clearance)
+    HeadShape(anatomy).check_outside(read_geometry(info))
+    return Seated(
+        name, info, anatomy, float(clearance) if is_helmet else None, (*notes,)
+    )
+
+
+def seat_together(
+    entrants: Sequence[Entrant], anatomy: Anatomy, clearance: float, may_shrink: bool
+) -> list[Seated]:
+    """Seat all on one head, scaled down if allowed until the tightest helmet fits."""
+    seated: dict[int, Seated] = {}
+    scales: dict[float, int] = {}
+    for index, entrant in enumerate(entrants):
+        info = entrant.source
+        with naming(entrant.name):
+            if (
+                may_shrink
+                and isinstance(info, mne.Info)
+                and needs_fitting(info, anatomy)
+            ):
+                try:
+                    seated[index] = _seat_entrant(entrant, anatomy, clearance)
+                except HelmetFitError as error:
+                    scales[error.scale] = index
+    if scales:
+        scale = min(scales)
+        entrants = _note_scale(entrants, scales[scale], scale, clearance)
+        return seat_together(entrants, anatomy.scaled(scale), clearance, False)
+    for index, entrant in enumerate(entrants):
+        if index not in seated:
+            with naming(entrant.name):
+                seated[index] = _seat_entrant(entrant, anatomy, clearance)
+    return [seated[index] for index in sorted(seated)]
+
+
+@contextmanager
+def naming(name: str) -> Iterator[None]:
+    """Tie errors to the array that caused them."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from error
+
+
+def _seat_entrant(entrant: Entrant, anatomy: Anatomy, clearance: float) -> Seated:
+    notes, source = list(entrant.notes), entrant.source
+    with collect_warnings(notes):
+        info = source if isinstance(source, mne.Info) else source(anatomy)
+        seated = seat(entrant.name, info, anatomy, clearance)
+    return seated._replace(notes=(*notes, *seated.notes))
+
+
+def _note_scale(
+    entrants: Sequence[Entrant], tightest: int, scale: float, clearance: float
+) -> list[Entrant]:
+    note = (
+        f"The helmet does not fit the full-size template with a clearance of "
+        f"{1000 * clearance:g} mm, so the head was scaled by {scale:g}"
+        + (" for all the arrays." if len(entrants) > 1 else ".")
+    )
+    logger.info(f"{entrants[tightest].name}: {note}")
+    return [
+        entrant._replace(notes=(*entrant.notes, note)) if index == tightest else entrant
+        for index, entrant in enumerate(entrants)
+    ]
+
+
+def _keep_usable_channels(info: mne.Info) -> tuple[mne.Info, list[str]]:
+    unplaced = find_unplaced_channels(info)
+    meg = mne.pick_types(info, meg=True, ref_meg=False, exclude=[])
+    info = mne.pick_info(info, meg, verbose=False)
+    notes = [
+        f"Left out {len(names)} channel(s) {reason}: {list_names(names)}."
+        for names, reason in (
+            (info["bads"], "marked bad"),
+            (unplaced, "with no position"),
+        )
+        if names
+    ]
+    if (info["description"] or "").startswith(LEFT_OUT):
+        notes.append(info["description"])
+    info["bads"] = [*info["bads"], *unplaced]
+    return keep_good_channels(info), notes

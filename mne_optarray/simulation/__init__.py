@@ -1,0 +1,1 @@
+"""Sensor errors, artefacts and recordings."""

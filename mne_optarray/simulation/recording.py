@@ -1,0 +1,231 @@
+"""Recordings from an array that does not exist yet."""
+
+from collections.abc import Sequence
+
+import mne
+import numpy as np
+from mne.transforms import apply_trans
+from mne.utils import verbose
+from numpy.typing import ArrayLike
+
+from ..checks import (
+    check_interference,
+    check_length,
+    check_moment,
+    check_positions,
+    check_positive,
+    check_vectors,
+    fix_seed,
+)
+from ..head.anatomy import Anatomy, choose_cortex, resolve_anatomy
+from ..head.forward import make_brain_forward, make_forward
+from ..head.shape import HeadShape, check_on_head
+from ..physics.interference import MODEL_ORDER, distant_moment_std
+from ..physics.points import normalize
+from ..sensors.basis import integrate_basis
+from ..sensors.geometry import read_geometry
+from ..sensors.noise import (
+    OPM_NOISE,
+    SQUID_NOISE,
+    keep_good_channels,
+    noise_density,
+)
+from .brain_noise import BRAIN_NOISE, N_NOISE_SOURCES, group_brain_noise
+from .errors import ErrorDraw, SensorErrors
+
+Dipoles = Sequence[tuple[ArrayLike, ArrayLike, ArrayLike]]
+
+_MOST_VALUES = 5e8
+
+
+@verbose
+def simulate_recording(
+    info: mne.Info,
+    anatomy: Anatomy | None = None,
+    *,
+    sources: mne.SourceEstimate | Dipoles | None = None,
+    duration: float | None = None,
+    brain_noise: float = BRAIN_NOISE,
+    opm_noise: float = OPM_NOISE,
+    squid_noise: float = SQUID_NOISE,
+    interference: float = 3e-12,
+    gain_error: float = 0.0,
+    angle_error: float = 0.0,
+    position_error: float = 0.0,
+    crosstalk: float = 0.0,
+    gap: float = 0.0,
+    rng: int | np.random.Generator | None = None,
+    verbose: bool | str | int | None = None,
+) -> tuple[mne.io.RawArray, mne.io.RawArray]:
+    """Simulate a recording and its empty room.
+
+    The data come from the true, imperfect sensors, and the ``Info`` holds the nominal
+    ones, as in a real recording. All noise is white in time. Each part has its own
+    random stream, so the same seed with the noises at zero gives the clean signal.
+
+    Parameters
+    ----------
+    info : mne.Info
+        The array, on the head. Its good MEG channels and its sampling rate are used.
+    anatomy : Anatomy | None
+        The head. None is the fsaverage template.
+    sources : mne.SourceEstimate | list of (position, orientation, waveform) | None
+        The signal in A m, at the array's sampling rate: an estimate on the anatomy's
+        cortex, or dipoles in the head frame. It is repeated to fill ``duration``.
+    duration : float | None
+        The length of each recording, in s. None is that of the sources, or else 60.
+    brain_noise : float
+        The strongest of 2,000 noise sources in the brain, in A m per root hertz, as in
+        :func:`compute_isr`.
+    opm_noise, squid_noise : float
+        The sensor noise in T per root hertz, as in :func:`evaluate_array`.
+    interference : float
+        The RMS of each component of the room's field, from 1 to 3 m away, in T.
+    gain_error, angle_error, position_error, crosstalk : float
+        The sensor errors, as in :func:`compute_isr`. Both recordings have the same.
+    gap : float
+        The distance by which the sensors are farther out than ``info`` says, in m.
+    rng : int | numpy.random.Generator | None
+        The seed.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
+
+    Returns
+    -------
+    raw, empty_room : mne.io.RawArray
+        The recording, and one of the same length with no brain in it.
+
+    References
+    ----------
+    Nugent, Benitez Andonegui, Holroyd and Robinson (2022). On-scalp
+    magnetocorticography with optically pumped magnetometers: simulated performance
+    in resolving simultaneous sources. Neuroimage Rep. 2, 100093. Section 2.1.
+    """
+    errors = SensorErrors(gain_error, angle_error, position_error, crosstalk)
+    brain_noise = check_moment(brain_noise, "brain_noise", or_zero=True)
+    interference = check_interference(interference)
+    info, anatomy = keep_good_channels(info), resolve_anatomy(anatomy)
+    info["projs"].clear()
+    check_on_head(info)
+    geometry, head = read_geometry(info), HeadShape(anatomy)
+    head.check_outside(geometry)
+    root_band = np.sqrt(info["sfreq"] / 2)
+    noise_std = root_band * noise_density(
+        geometry, opm_noise, squid_noise, or_zero=True
+    )
+    for_errors, for_brain, *for_rooms = np.random.default_rng(fix_seed(rng)).spawn(4)
+    draw = ErrorDraw(geometry, head.center, for_errors)
+    true = draw.displace_info(info, errors, check_length(gap, "gap", or_zero=True))
+    if head.find_inside(read_geometry(true).positions).any():
+        raise ValueError(
+            "position_error puts sensors inside the head. Lower it, or add a gap."
+        )
+
+    patterns, waveforms = _read_sources(sources, true, anatomy)
+    n_times = _count_samples(duration, waveforms, info)
+    room = integrate_basis(read_geometry(true), head.center, 0, MODEL_ORDER)
+    room = draw.mix(interference * room * distant_moment_std(MODEL_ORDER), errors)
+    ranks = geometry.name_ranks
+    data, empty = (
+        room @ stream.normal(size=(room.shape[1], n_times))
+        + noise_std[:, None] * stream.normal(size=(len(room), n_times))[ranks]
+        for stream in for_rooms
+    )
+    if waveforms.size:
+        signal = draw.mix(patterns, errors) @ waveforms[:, :n_times]
+        data += signal[:, np.arange(n_times) % signal.shape[1]]
+    if brain_noise:
+        background = (
+            _draw_brain_noise(true, anatomy, for_brain) * brain_noise * root_band
+        )
+        data += draw.mix(background, errors) @ for_brain.normal(
+            size=(background.shape[1], n_times)
+        )
+    return mne.io.RawArray(data, info, verbose=False), mne.io.RawArray(
+        empty, info, verbose=False
+    )
+
+
+def _count_samples(
+    duration: float | None, waveforms: np.ndarray, info: mne.Info
+) -> int:
+    n_times = waveforms.shape[1] or round(60 * info["sfreq"])
+    if duration is not None:
+        n_times = max(round(check_positive(duration, "duration") * info["sfreq"]), 1)
+    longest = _MOST_VALUES / max(info["nchan"], 200)
+    if n_times > longest:
+        raise ValueError(
+            f"duration must be at most {longest / info['sfreq']:.0f} s for this array, "
+            f"got {n_times / info['sfreq']:g}. Simulate in parts, or lower the "
+            "sampling rate."
+        )
+    return n_times
+
+
+def _draw_brain_noise(
+    info: mne.Info, anatomy: Anatomy, rng: np.random.Generator
+) -> np.ndarray:
+    forward = make_brain_forward(info, anatomy)
+    gain = forward["sol"]["data"]
+    return group_brain_noise(
+        gain[:, rng.permutation(gain.shape[1])[:N_NOISE_SOURCES]].astype(float), rng
+    )
+
+
+def _read_sources(
+    sources: mne.SourceEstimate | Dipoles | None, info: mne.Info, anatomy: Anatomy
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the field of each source at unit moment, and its waveform."""
+    if sources is None:
+        return np.empty((info["nchan"], 0)), np.empty((0, 0))
+    if isinstance(sources, mne.SourceEstimate):
+        if not np.isclose(sources.sfreq, info["sfreq"]):
+            raise ValueError(
+                f"sources are sampled at {sources.sfreq:g} Hz and the array at "
+                f"{info['sfreq']:g} Hz. Use sources.resample({info['sfreq']:g})."
+            )
+        src = choose_cortex(anatomy, sources)
+        forward = make_forward(info, anatomy, src=src, verbose=False)
+        used = [
+            np.isin(s["vertno"], v)
+            for s, v in zip(forward["src"], sources.vertices, strict=True)
+        ]
+        patterns, waveforms = (
+            forward["sol"]["data"][:, np.concatenate(used)],
+            sources.data,
+        )
+    else:
+        if (
+            not isinstance(sources, Sequence)
+            or not sources
+            or any(len(s) != 3 for s in sources)
+        ):
+            raise TypeError(
+                "sources must be a SourceEstimate or a list of (position, orientation, "
+                "waveform)."
+            )
+        positions, orientations, series = zip(*sources, strict=True)
+        if len({np.shape(wave) for wave in series}) > 1 or np.ndim(series[0]) != 1:
+            raise ValueError("The waveforms of sources must be 1-D, and of one length.")
+        normals = check_vectors(orientations, "The orientations of sources")
+        if not normals.any(axis=1).all():
+            raise ValueError("An orientation of sources is zero. Give it a direction.")
+        places = {
+            "rr": apply_trans(
+                anatomy.trans, check_positions(positions, "The positions of sources")
+            ),
+            "nn": apply_trans(anatomy.trans, normalize(normals), move=False),
+        }
+        src = mne.setup_volume_source_space(pos=places, verbose=False)
+        patterns = make_forward(info, anatomy, src=src, verbose=False)["sol"]["data"]
+        waveforms = np.array(series, float)
+    if patterns.shape[1] != len(waveforms):
+        raise ValueError(
+            f"{len(waveforms) - patterns.shape[1]} of the sources lie outside the "
+            "inner skull. Give positions in the head frame, in metres."
+        )
+    if not np.all(np.abs(waveforms) < 1e-3):
+        raise ValueError(
+            "sources are in A m, and must be finite and below 1e-3. 1 nA m is 1e-9."
+        )
+    return patterns.astype(float), waveforms

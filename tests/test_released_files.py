@@ -1,0 +1,53 @@
+"""The files in ``released`` were written by commit 9909e51. Never write them again."""
+
+import json
+import shutil
+from functools import partial
+from pathlib import Path
+
+import pytest
+from helpers import axes, positions
+from numpy.testing import assert_allclose
+
+import mne_optarray as opt
+from mne_optarray.sweeps import grid
+
+FOLDER = Path(__file__).with_name("released")
+
+
+@pytest.mark.parametrize("name", ["array_positions.tsv", "array-info.fif"])
+def test_arrays_open_whole(name):
+    expected = opt.make_scalp_array(n_sensors=4, n_axes=2)
+    info = opt.read_array(FOLDER / name)
+    assert (info.ch_names, info["bads"]) == (expected.ch_names, ["S002-Y"])
+    assert_allclose(positions(info), positions(expected), atol=1e-6)
+    assert_allclose(axes(info), axes(expected), atol=1e-5)
+    # A table held no coil type, and was read as QuSpin's.
+    assert info["chs"][0]["coil_type"] == (8002 if name.endswith("tsv") else 8101)
+
+
+def test_every_key_of_the_scores_keeps_its_value():
+    def compare(now, then):
+        if isinstance(then, dict):
+            for key in then.keys() - {"versions", "notes"}:
+                compare(now[key], then[key])
+        elif isinstance(then, list):
+            for pair in zip(now, then, strict=True):
+                compare(*pair)
+        else:
+            assert now == (pytest.approx(then, 1e-4) if type(then) is float else then)
+
+    (stored,) = json.loads((FOLDER / "scores.json").read_text())["arrays"]
+    info = opt.make_scalp_array(n_sensors=12, n_axes=2)
+    compare(opt.evaluate_array(info, name="12 dual-axis").to_dict(), stored)
+
+
+def test_a_sweep_resumes_from_its_cache(tmp_path, monkeypatch):
+    monkeypatch.setattr(grid, "run_cell", None)  # no cell may be computed
+    cache = shutil.copytree(FOLDER / "sweep", tmp_path / "sweep")
+    metrics = ["sufficient_rank", partial(opt.compute_leverage, int_order=2)]
+    metrics += ["attenuation"]
+    table = opt.sweep(opt.make_scalp_array, {"n_sensors": [20]}, metrics, cache=cache)
+    assert table.value[[0, 1, 4]].tolist() == pytest.approx(
+        [19, 0.370751, -10.36737], 1e-5
+    )
