@@ -58,8 +58,10 @@ def check_choice(name: str, info: mne.Info, anatomy: opt.Anatomy) -> None:
     matrices = list(run_every_filter(identity, [], ORIGINS))
     for seed, level in enumerate((3e-13, 1e-11)):
         simulation = simulate(info, forward, seed, level, n_active=300)
-        result = opt.tune_maxwell_filter(info, forward, *covariances(simulation))
-        measured = measure_snr(simulation, run_in_mne(simulation.raw, result.best))
+        covs = covariances(simulation)
+        result = opt.tune_maxwell_filter(info, forward, *covs, goal="sensor")
+        best = next(c for c in result.candidates if c.method in ("sss", "esss", "hfc"))
+        measured = measure_snr(simulation, run_in_mne(simulation.raw, best))
         projs = mne.compute_proj_raw(simulation.empty_room, duration=None, n_mag=6)
         extended = run_every_filter(identity, projs, ORIGINS[:1])
         rival = max(measure_matrix(simulation, m) for m in (*matrices, *extended))
@@ -69,9 +71,9 @@ def check_choice(name: str, info: mne.Info, anatomy: opt.Anatomy) -> None:
         except (ValueError, RuntimeError):
             default = "refuses"
         print(
-            f"{name:<20} {1e12 * level:>4g} pT  predicted {result.best.snr:5.2f}  "
+            f"{name:<20} {1e12 * level:>4g} pT  predicted {best.snr:5.2f}  "
             f"measured {measured:5.2f}  brute force {rival:5.2f}  defaults "
-            f"{default:>7}  {result.best.label}",
+            f"{default:>7}  {best.label}",
             flush=True,
         )
 

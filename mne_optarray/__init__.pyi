@@ -51,6 +51,9 @@ from .metrics.separation.tolerances import (
     compute_error_budget,
     sweep_isr,
 )
+from .quality.calibration import Calibration, calibrate_array
+from .quality.check import RecordingCheck, check_recording
+from .quality.fault import Fault
 from .report.document import make_report
 from .scorecard.evaluation import evaluate_array
 from .scorecard.scores import ArrayScores
@@ -59,7 +62,9 @@ from .sensors.info import make_array_info
 from .simulation.errors import perturb_array
 from .simulation.recording import simulate_recording
 from .sweeps.grid import sweep
+from .tuning.amm import compute_proj_amm
 from .tuning.candidate import FilterCandidate
+from .tuning.filter import SpatialFilter, read_filter
 from .tuning.result import FilterTuning
 from .tuning.tune import tune_maxwell_filter
 from .viz.curves import plot_attenuation, plot_leverage, plot_variance_explained
@@ -73,19 +78,25 @@ __all__ = [
     "Aliasing",
     "Anatomy",
     "ArrayScores",
+    "Calibration",
     "DesignHistory",
     "Discrimination",
     "ErrorBudget",
+    "Fault",
     "FilterCandidate",
     "FilterTuning",
     "HelmetFitError",
     "IsrSweep",
     "MultipoleParameters",
     "NoiseAmplification",
+    "RecordingCheck",
     "SamplingVolume",
     "SensorCount",
     "SourceResolution",
+    "SpatialFilter",
     "SpatialResolution",
+    "calibrate_array",
+    "check_recording",
     "compute_aliasing",
     "compute_anatomical_parameters",
     "compute_array_resolution",
@@ -99,6 +110,7 @@ __all__ = [
     "compute_leverage",
     "compute_multipole_basis",
     "compute_noise_amplification",
+    "compute_proj_amm",
     "compute_resolution",
     "compute_resolution_index",
     "compute_sensitivity_spectrum",
@@ -132,6 +144,7 @@ __all__ = [
     "plot_variance_explained",
     "read_anatomy",
     "read_array",
+    "read_filter",
     "select_slots",
     "simulate_recording",
     "sweep",

@@ -60,6 +60,13 @@ def draw(case):
     return dots
 
 
+def amm(case):
+    projs = opt.compute_proj_amm(case.info, 3, 1)
+    vectors = np.vstack([proj["data"]["data"] for proj in projs])
+    vectors = by_name(projs[0]["data"]["col_names"], vectors.T)
+    return vectors @ vectors.T
+
+
 def tune(case):
     result = opt.tune_maxwell_filter(
         case.info, case.forward, case.noise, case.data, int_orders=[3, 4]
@@ -107,6 +114,7 @@ CALLS = {
     "compute_noise_amplification": lambda c: (
         opt.compute_noise_amplification(c.info, noise_cov=c.noise, **LOW).max
     ),
+    "compute_proj_amm": amm,
     "compute_signal_space_dimension": lambda c: opt.compute_signal_space_dimension(
         c.info, MODEL
     ),

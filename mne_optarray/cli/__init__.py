@@ -10,11 +10,13 @@ from typing import Any, NoReturn
 
 from .. import __version__
 from ..text import describe_problem
-from . import design, evaluate, tune
+from . import check, clean, design, evaluate, tune
 
 # Errors name the library's arguments; here the cure is a flag.
 _FLAGS: dict[str, Any] = {
     r"\bmin_spacing=([\d.]+)": lambda m: f"--min-spacing {1000 * float(m[1]):g}mm",
+    r"^band(?= must| cannot)": "--band",
+    r"^n_averages": "--averages",
     r"\bn_sensors=": "--sensors ",
     r"\bn_axes(?= is)": "--axes",
     r"criterion='capacity'": "--criterion capacity",
@@ -59,11 +61,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _make_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="mne-optarray",
-        description="Score and design MEG sensor arrays, and tune their filters.",
+        description="Clean OPM-MEG recordings, and compare and design sensor arrays.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(title="commands", required=True)
-    for command in (evaluate, design, tune):
+    for command in (clean, check, tune, evaluate, design):
         command.add_command(commands)
     return parser

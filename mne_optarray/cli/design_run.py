@@ -16,6 +16,7 @@ from ..design.slots import select_slots
 from ..head.anatomy import Anatomy, describe_anatomy
 from ..head.shape import HeadShape
 from ..io import outputs
+from ..io.destinations import check_outputs
 from ..io.writing import write_array
 from ..metrics.sensitivity.capacity import TOTAL_MOMENT
 from ..physics.packing import choose_farthest
@@ -64,7 +65,7 @@ def run_design(arguments: argparse.Namespace) -> None:
         html.with_name(html.stem + end) for end in ("-info.fif", "_positions.tsv")
     ]
     inputs = [p for p in (arguments.helmet, arguments.start, arguments.region) if p]
-    outputs.check_outputs([html, *arrays], inputs, arguments.overwrite)
+    check_outputs([html, *arrays], inputs, arguments.overwrite)
 
     notes: list[str] = []
     with mne.use_log_level("warning" if arguments.quiet else "info"):

@@ -119,6 +119,7 @@ def _evaluate(arguments: argparse.Namespace) -> None:
     import mne
 
     from ..io import outputs
+    from ..io.destinations import check_outputs
     from ..report.document import make_report
     from ..scorecard.comparison import score_together
     from ..scorecard.evaluation import Settings
@@ -127,7 +128,7 @@ def _evaluate(arguments: argparse.Namespace) -> None:
 
     html = arguments.out or (None if arguments.json else Path("report.html"))
     planned = [path for path in (html, arguments.json) if path]
-    outputs.check_outputs(planned, arguments.files, arguments.overwrite)
+    check_outputs(planned, arguments.files, arguments.overwrite)
     settings = Settings(
         (arguments.int_order, arguments.ext_order),
         arguments.opm_noise,

@@ -8,6 +8,7 @@ import mne
 
 from ..head.anatomy import Anatomy, read_anatomy
 from ..io.reading import read_array
+from ..io.recordings import read_samples
 from ..scorecard.entrants import Entrant, Seated, seat_together
 
 
@@ -38,3 +39,14 @@ def read_sized_subject(arguments: argparse.Namespace) -> Anatomy:
     """Read the head, at any size that was asked for."""
     anatomy, scale = read_subject(arguments), arguments.head_scale
     return anatomy if scale is None else anatomy.scaled(scale)
+
+
+def read_recordings(arguments: argparse.Namespace) -> dict[str, mne.io.BaseRaw]:
+    """Open the recording and any empty room, under their names in the library."""
+    paths = {"raw": arguments.recording, "empty_room": arguments.empty_room}
+    return {name: read_samples(path) for name, path in paths.items() if path}
+
+
+def list_recording_files(recordings: dict[str, mne.io.BaseRaw]) -> list[Path]:
+    """List the files behind some recordings. A long one is split over several."""
+    return [Path(name) for raw in recordings.values() for name in raw.filenames if name]

@@ -3,6 +3,7 @@
 import argparse
 import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 
@@ -63,6 +64,51 @@ def add_run_options(add: Callable[..., Any], shown: str) -> None:
     """Add the flags for existing files and for progress."""
     add("--overwrite", action="store_true", help="replace existing output files")
     add("--quiet", action="store_true", help=f"show the {shown} but no progress")
+
+
+def add_recording_options(parser: argparse.ArgumentParser) -> Callable[..., Any]:
+    """Add the group of options for the recordings, and give the way to add to it."""
+    add = parser.add_argument_group("recordings").add_argument
+    add("recording", type=Path, metavar="RECORDING", help="a recording that MNE reads")
+    add(
+        "--empty-room",
+        type=Path,
+        metavar="FILE",
+        help="its empty room, with the sensors in the same slots",
+    )
+    return add
+
+
+def add_filter_options(add: Callable[..., Any], goal: str | None) -> None:
+    """Add the options that say what a filter is for."""
+    add(
+        "--goal",
+        choices=["source", "sensor"],
+        default=goal,
+        help="what you will analyse: sources, or the channels themselves "
+        f"(default: {goal or 'the best of the filters that MNE has'})",
+    )
+    add(
+        "--averages",
+        type=int,
+        default=1,
+        metavar="COUNT",
+        help="the trials that you will average (default: 1)",
+    )
+    add(
+        "--band",
+        nargs=2,
+        type=lambda text: parse_quantity(text, {"Hz": 1.0}, "40Hz"),
+        metavar=("LOW", "HIGH"),
+        help="tune for this band, as in 2Hz 40Hz "
+        f"(default: {'from 2Hz up' if goal else 'the data as they are'})",
+    )
+
+
+def read_filter_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Give those options by their names in the library."""
+    band = arguments.band and tuple(arguments.band)
+    return {"goal": arguments.goal, "n_averages": arguments.averages, "band": band}
 
 
 def parse_quantity(text: str, units: dict[str, float], example: str) -> float:

@@ -7,15 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 from ..text import collect_warnings
 from .options import (
+    add_filter_options,
     add_run_options,
     add_subject_options,
     add_units_option,
-    parse_quantity,
+    read_filter_options,
 )
 
 if TYPE_CHECKING:
-    import mne
-
     from ..tuning.result import FilterTuning
 
 
@@ -23,9 +22,10 @@ def add_command(commands: Any) -> None:
     """Add the command and its options."""
     parser = commands.add_parser(
         "tune",
-        help="choose Maxwell-filter settings for a recording",
-        description="Compare SSS, extended SSS, HFC and no filtering on a recording. "
-        "Print the best as lines to paste into a script, and write a report.",
+        help="choose the spatial filter for a recording",
+        description="Compare SSS, extended SSS, HFC and no filtering on a recording, "
+        "and with --goal also AMM, SSP and the Wiener filter. Print the best as lines "
+        "to paste into a script, and write a report.",
         allow_abbrev=False,
     )
     parser.set_defaults(run=_tune)
@@ -36,13 +36,7 @@ def add_command(commands: Any) -> None:
     add(
         "--empty-room", type=Path, metavar="FILE", help="a recording or a -cov.fif file"
     )
-    add(
-        "--band",
-        nargs=2,
-        type=_parse_frequency,
-        metavar=("LOW", "HIGH"),
-        help="tune for this band, as in 2Hz 40Hz (default: the data as they are)",
-    )
+    add_filter_options(add, None)
     add(
         "--assume-signal",
         action="store_true",
@@ -56,20 +50,17 @@ def add_command(commands: Any) -> None:
         type=Path,
         default=Path("tuning.html"),
         metavar="REPORT.html",
-        help="the report (default: tuning.html); projectors for extended SSS go "
-        "beside it, in REPORT-proj.fif",
+        help="the report (default: tuning.html); beside it go the projectors "
+        "of extended SSS in REPORT-proj.fif and, with --goal, REPORT-filter.npz",
     )
     add_run_options(add, "advice")
-
-
-def _parse_frequency(text: str) -> float:
-    return parse_quantity(text, {"Hz": 1.0}, "40Hz")
 
 
 def _tune(arguments: argparse.Namespace) -> None:
     import mne
 
     from ..io import outputs
+    from ..io.destinations import check_outputs
     from ..report.tuning import make_tuning_report
     from ..tuning.script import as_comment
     from ..tuning.wording import format_table
@@ -78,19 +69,27 @@ def _tune(arguments: argparse.Namespace) -> None:
     written = [arguments.out]
     proj_file = arguments.out.resolve().with_name(f"{arguments.out.stem}-proj.fif")
     planned = [*written, proj_file] if arguments.empty_room else written
-    outputs.check_outputs(planned, inputs, arguments.overwrite)
+    filter_file = proj_file.with_name(f"{arguments.out.stem}-filter.npz")
+    planned = [*planned, filter_file] if arguments.goal else planned
+    check_outputs(planned, inputs, arguments.overwrite)
     with mne.use_log_level("warning"):
         result = _compare_filters(arguments)
         _announce(arguments, "Drawing the report")
         title = f"Interference suppression for {arguments.recording.name}"
-        outputs.write_html(arguments.out, make_tuning_report(result, title, proj_file))
+        outputs.write_html(
+            arguments.out, make_tuning_report(result, title, proj_file, filter_file)
+        )
         if result.best.method == "esss":
             outputs.write_projectors(proj_file, result.maxwell_kwargs["extended_proj"])
             written.append(proj_file)
+        if arguments.goal:
+            result.filter.save(filter_file, overwrite=True)
+            written.append(filter_file)
     facts = [f"{topic}: {text}" for topic, text in result.assumptions.items()]
     facts += [f"Warning: {note}" for note in result.notes]
+    script = result.to_script(proj_file, filter_fname=filter_file)
     blocks = [
-        f"{as_comment(result.verdict)}\n{result.to_script(proj_file)}",
+        f"{as_comment(result.verdict)}\n{script}",
         as_comment(format_table(result.shortlist)),
         "\n".join(map(as_comment, facts)),
         as_comment(f"Wrote {' and '.join(map(str, written))}"),
@@ -125,28 +124,9 @@ def _compare_filters(arguments: argparse.Namespace) -> "FilterTuning":
         anatomy = read_subject(arguments)
         has_data = isinstance(recording, mne.io.BaseRaw) and not arguments.assume_signal
         data = recording if has_data else None
-        if arguments.band:
-            data, room = _keep_band(arguments.band, data, room)
         _announce(arguments, "Comparing filters")
-        result = tune_maxwell_filter(recording, None, room, data, anatomy=anatomy)
-    return replace(result, notes=tuple(notes))
-
-
-def _keep_band(
-    band: list[float], *sources: "mne.io.BaseRaw | mne.Covariance | None"
-) -> "list[mne.io.BaseRaw | None]":
-    import mne
-
-    low, high = band
-    if low >= high:
-        raise ValueError(f"--band must rise, got {low:g}Hz and then {high:g}Hz.")
-    if any(isinstance(source, mne.Covariance) for source in sources):
-        raise ValueError(
-            "--band cannot filter a covariance. Give the empty room itself."
+        options = read_filter_options(arguments)
+        result = tune_maxwell_filter(
+            recording, None, room, data, anatomy=anatomy, **options
         )
-    return [
-        None
-        if source is None
-        else source.copy().load_data().filter(low or None, high, picks="meg")
-        for source in sources
-    ]
+    return replace(result, notes=tuple(notes))

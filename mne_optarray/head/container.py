@@ -65,3 +65,14 @@ class ForwardMould:
         forward["sol"].update(data=data, nrow=len(names), row_names=list(names))
         forward["nchan"] = len(names)
         return forward
+
+
+def multiply_forward(
+    forward: mne.Forward, matrix: np.ndarray, ch_names: list[str]
+) -> None:
+    """Filter the named channels in place, also where conversions start from."""
+    rows = [forward["sol"]["row_names"].index(name) for name in ch_names]
+    for holder, key in ((forward["sol"], "data"), (forward, "_orig_sol")):
+        gain = holder[key].copy()
+        gain[rows] = matrix @ holder[key][rows]
+        holder[key] = gain

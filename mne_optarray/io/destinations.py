@@ -1,7 +1,7 @@
 """Writing files: whole or not at all, and never over a file unasked."""
 
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 
@@ -24,3 +24,32 @@ def write_whole(
         draft = Path(scratch) / name
         write(draft)
         draft.replace(path)
+
+
+def write_together(
+    writers: Mapping[Path, Callable[[Path], object]],
+    inputs: Sequence[Path],
+    overwrite: bool,
+) -> None:
+    """Write files in one folder, and put them in place only when all are whole.
+
+    A writer may add files of its own, as MNE does when it splits a long recording.
+    """
+    folder = next(iter(writers)).parent
+    with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as scratch:
+        for path, write in writers.items():
+            write(Path(scratch) / path.name)
+        drafts = sorted(Path(scratch).iterdir())
+        check_outputs([folder / draft.name for draft in drafts], inputs, overwrite)
+        for draft in drafts:
+            draft.replace(folder / draft.name)
+
+
+def check_outputs(
+    outputs: Sequence[Path], inputs: Sequence[Path], overwrite: bool
+) -> None:
+    """Check each destination, and that none is also an input or another output."""
+    for index, path in enumerate(outputs):
+        check_destination(path, overwrite, "add --overwrite")
+        if path.resolve() in [other.resolve() for other in (*inputs, *outputs[:index])]:
+            raise ValueError(f"{path} is named twice. Give each output its own name.")

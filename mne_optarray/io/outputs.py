@@ -1,23 +1,14 @@
 """The commands' output files."""
 
 import json
-from collections.abc import Sequence
+import re
+import warnings
 from pathlib import Path
 from typing import Any
 
 import mne
 
-from .destinations import check_destination, write_whole
-
-
-def check_outputs(
-    outputs: Sequence[Path], inputs: Sequence[Path], overwrite: bool
-) -> None:
-    """Check each destination, and that none is also an input or another output."""
-    for index, path in enumerate(outputs):
-        check_destination(path, overwrite, "add --overwrite")
-        if path.resolve() in [other.resolve() for other in (*inputs, *outputs[:index])]:
-            raise ValueError(f"{path} is named twice. Give each output its own name.")
+from .destinations import write_whole
 
 
 def write_html(path: Path, report: mne.Report) -> None:
@@ -36,3 +27,25 @@ def write_json(path: Path, content: dict[str, Any]) -> None:
 def write_projectors(path: Path, projs: list[mne.Projection]) -> None:
     """Write projectors as FIF."""
     write_whole(path, lambda draft: mne.write_proj(draft, projs), "draft-proj.fif")
+
+
+def name_cleaning_outputs(path: Path, has_room: bool) -> dict[str, Path]:
+    """Name the files that go beside a clean recording."""
+    match = re.fullmatch(r"(.+?)(?:[_-](?:raw|meg))?(\.fif(?:\.gz)?)", path.name)
+    if match is None:
+        raise ValueError(f"{path} must end in .fif, as clean_raw.fif does.")
+    stem, ending = match.groups()
+    names = {"empty_room": f"{stem}_empty-room_raw{ending}"} if has_room else {}
+    names |= {"filter": f"{stem}-filter.npz", "report": f"{stem}.html"}
+    return {"raw": path} | {key: path.with_name(name) for key, name in names.items()}
+
+
+def save_recording(raw: mne.io.BaseRaw, path: Path) -> None:
+    """Write a recording as FIF, in double precision if it came so."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*naming conventions")
+        raw.save(
+            path,
+            fmt="double" if raw.orig_format == "double" else "single",
+            verbose="error",
+        )

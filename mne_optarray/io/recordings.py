@@ -29,6 +29,11 @@ def read_empty_room(path: Path) -> mne.io.BaseRaw | mne.Covariance:
         return mne.read_cov(path)
 
 
+def read_samples(path: Path) -> mne.io.BaseRaw:
+    """Open a file that must hold a continuous recording."""
+    return _read_raw(path, _read_kind(path))
+
+
 def _read_kind(path: Path) -> str | None:
     """Tell what a FIF file holds; None for any other file."""
     if not path.exists():

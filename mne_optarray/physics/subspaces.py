@@ -51,6 +51,12 @@ def principal_axes(
     return variances[keep], axes[:, keep]
 
 
+def factor_covariance(covariance: np.ndarray, tolerance: float = 1e-15) -> np.ndarray:
+    """Give patterns, as columns, whose sum of squares is a covariance."""
+    variances, axes = principal_axes(covariance, tolerance)
+    return axes * np.sqrt(variances)
+
+
 def invert_triangle(triangle: np.ndarray) -> np.ndarray:
     """Invert the R of a QR; a singular one gives huge values, not an error."""
     triangle = triangle.copy()

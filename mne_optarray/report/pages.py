@@ -16,6 +16,9 @@ _REFERENCES = {
     "Tierney 2022": "Tierney, Mellor, O'Neill, Timms and Barnes (2022). Spherical "
     "harmonic based noise rejection and neuronal sampling with multi-axis OPMs. "
     "NeuroImage 258, 119338.",
+    "Tierney 2024": "Tierney, Seedat, St Pier, Mellor and Barnes (2024). Adaptive "
+    "multipole models of optically pumped magnetometer data. Hum. Brain Mapp. 45, "
+    "e26596.",
     "Wens 2023": "Wens (2023). Exploring the limits of MEG spatial resolution with "
     "multipolar expansions. NeuroImage 270, 119953.",
     "Zhdanov 2023": "Zhdanov, Nurminen, Iivanainen and Taulu (2023). A minimum "
@@ -46,7 +49,7 @@ def render_rows(header: list[str], *rows: list[str]) -> str:
 
     def render(cells: list[str], tag: str) -> str:
         rest = (f'<{tag} class="text-end">{escape(c)}</{tag}>' for c in cells[1:])
-        return f"<{tag}>{escape(cells[0])}</{tag}>{''.join(rest)}"
+        return f"<{tag} class=lead-cell>{escape(cells[0])}</{tag}>{''.join(rest)}"
 
     return render_table(render(header, "th"), [render(row, "td") for row in rows])
 
@@ -71,7 +74,7 @@ def render_table(header: str, rows: list[str]) -> str:
     body = "".join(f"<tr>{row}</tr>" for row in rows)
     return (
         "<style>.optarray td, .optarray th {padding: .25rem .6rem} "
-        ".optarray td.small {min-width: 16rem}</style>"
+        ".optarray td.small, .optarray td.lead-cell {min-width: 16rem}</style>"
         '<div class="table-responsive"><table class="optarray table table-hover">'
         f"{head}<tbody>{body}</tbody></table></div>"
     )

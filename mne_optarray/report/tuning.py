@@ -13,26 +13,37 @@ from .pages import add_references, open_report, render_alert, render_facts, rend
 
 _N_LISTED = 25
 _MEANING = (
-    "Output SNR is the brain signal's power over that of all errors: the signal lost, "
-    "the interference left and the sensor noise. Noise gain is the factor on the RMS "
-    "of white noise. An inverse model allows for what HFC removes, so for source "
-    "analysis its lost signal costs less than it does here."
+    "Output SNR is the brain signal's power over that of all errors in the channels: "
+    "the signal lost, the interference left and the sensor noise. Source SNR is that "
+    "of a typical 10 nA·m source, with the channels combined for it. Displacement is "
+    "how far the filter moves a typical source in a dipole fit. Noise gain is the "
+    "factor on the RMS of white noise."
 )
 
 
 def make_tuning_report(
-    result: FilterTuning, title: str, proj_file: Path | None = None
+    result: FilterTuning,
+    title: str,
+    proj_file: Path | None = None,
+    filter_file: Path | None = None,
 ) -> mne.Report:
     """Report the advice, its code, the scores and what they rest on."""
     report = open_report(title)
     alerts = "".join(render_alert("warning", note) for note in result.notes)
-    script = escape(result.to_script(proj_file))
+    script = escape(result.to_script(proj_file, filter_fname=filter_file))
     report.add_html(
         f'<p class="lead">{escape(result.verdict)}</p>{alerts}'
         f'<pre class="bg-light p-2">{script}</pre>',
         "Advice",
         tags=("scores",),
     )
+    add_comparison(report, result)
+    add_references(report, "Tierney 2022", *["Tierney 2024"] * bool(result.goal))
+    return report
+
+
+def add_comparison(report: mne.Report, result: FilterTuning) -> None:
+    """Add the filters' scores, their figure, and what they rest on."""
     report.add_html(
         _render_candidates(result.shortlist) + f'<p class="small">{_MEANING}</p>',
         "The best of each method",
@@ -48,8 +59,6 @@ def make_tuning_report(
     leading = _render_candidates(result.candidates[:_N_LISTED])
     report.add_html(leading, "The leading candidates", tags=("scores",))
     report.add_html(render_facts(result.assumptions), "Assumptions", tags=("methods",))
-    add_references(report, "Tierney 2022")
-    return report
 
 
 def _render_candidates(candidates: tuple[FilterCandidate, ...]) -> str:

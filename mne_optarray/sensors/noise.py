@@ -93,7 +93,9 @@ def make_projector(projs: Sequence[dict], ch_names: Sequence[str]) -> np.ndarray
     """Build the matrix that applies the active projectors to the named channels."""
     vectors = [np.zeros((0, len(ch_names)))]
     for proj in projs:
-        if proj["active"]:
+        if proj["active"] and proj["data"]["col_names"] == ch_names:
+            vectors.append(np.array(proj["data"]["data"], float))
+        elif proj["active"]:
             columns = {name: i for i, name in enumerate(proj["data"]["col_names"])}
             padded = np.pad(np.array(proj["data"]["data"], float), ((0, 0), (0, 1)))
             vectors.append(padded[:, [columns.get(name, -1) for name in ch_names]])

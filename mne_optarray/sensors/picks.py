@@ -8,6 +8,9 @@ from mne.io.constants import FIFF
 
 from ..checks import MAX_CHANNELS, check_size, check_type, list_names
 
+# Two descriptions of one channel may differ by this much: in m, and in a unit vector.
+_SAME_PLACE, _SAME_AXIS = 0.002, 0.01
+
 
 def pick_good_channels(info: mne.Info) -> list[dict]:
     """Pick the good MEG channels, references aside; each must have a position."""
@@ -43,6 +46,30 @@ def pick_named(info: mne.Info, names: Sequence[str]) -> mne.Info:
     """Copy an ``Info`` with only the named channels, in that order."""
     index = {name: number for number, name in enumerate(info["ch_names"])}
     return mne.pick_info(info, [index[name] for name in names], verbose=False)
+
+
+def check_same_array(info: mne.Info, other: mne.Info, name: str) -> None:
+    """Require another ``Info`` to have these channels, where it places them alike."""
+    locs = {channel["ch_name"]: channel["loc"] for channel in other["chs"]}
+    if missing := [ch_name for ch_name in info["ch_names"] if ch_name not in locs]:
+        raise ValueError(
+            f"{name} lacks {len(missing)} of the channels: {list_names(missing)}. Use "
+            "one of the same array, or mark them bad."
+        )
+    moved = []
+    for channel in info["chs"]:
+        change = np.abs(locs[channel["ch_name"]] - channel["loc"])
+        is_placed = np.nan_to_num(locs[channel["ch_name"]][:3]).any()
+        if is_placed and (
+            change[:3].max() > _SAME_PLACE or change[9:].max() > _SAME_AXIS
+        ):
+            moved.append(channel["ch_name"])
+    if moved:
+        raise ValueError(
+            f"{name} has {list_names(moved)} at other places in the helmet, or with "
+            f"other axes. Use one of the same array, with the same repairs and "
+            f"calibration."
+        )
 
 
 def _pick_meg(info: mne.Info, bad_too: bool = False) -> list[dict]:

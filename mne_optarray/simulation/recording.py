@@ -1,6 +1,7 @@
 """Recordings from an array that does not exist yet."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import mne
 import numpy as np
@@ -9,6 +10,7 @@ from mne.utils import verbose
 from numpy.typing import ArrayLike
 
 from ..checks import (
+    check_choice,
     check_interference,
     check_length,
     check_moment,
@@ -30,8 +32,11 @@ from ..sensors.noise import (
     keep_good_channels,
     noise_density,
 )
+from ..sensors.stretches import RUN, cut_range
+from .artefacts import ARTEFACTS, make_artefact
 from .brain_noise import BRAIN_NOISE, N_NOISE_SOURCES, group_brain_noise
 from .errors import ErrorDraw, SensorErrors
+from .faults import add_faults, read_faults
 
 Dipoles = Sequence[tuple[ArrayLike, ArrayLike, ArrayLike]]
 
@@ -54,6 +59,8 @@ def simulate_recording(
     position_error: float = 0.0,
     crosstalk: float = 0.0,
     gap: float = 0.0,
+    artefacts: Mapping[str, float] | None = None,
+    faults: Sequence[Sequence[Any]] = (),
     rng: int | np.random.Generator | None = None,
     verbose: bool | str | int | None = None,
 ) -> tuple[mne.io.RawArray, mne.io.RawArray]:
@@ -85,6 +92,16 @@ def simulate_recording(
         The sensor errors, as in :func:`compute_isr`. Both recordings have the same.
     gap : float
         The distance by which the sensors are farther out than ``info`` says, in m.
+    artefacts : dict of str to float | None
+        The RMS field over the channels, in T, of what only the run has: a ``"heart"``,
+        ``"dental"`` metal, a ``"cable"`` beside the helmet, and the slow ``"movement"``
+        of the head in the room's static field.
+    faults : list of tuple
+        Each is a kind of :class:`Fault` and a channel, as in ``("reversed",
+        "S001-Z")``. ``"swapped"``, ``"exchanged"`` and ``"copied"`` take a second
+        channel, ``"gain"`` triples the gain, and ``"turned"`` gives a triaxial sensor a
+        quarter turn about the named axis. A fault of the signal may end with a start
+        and a stop in s, and is then in the run alone.
     rng : int | numpy.random.Generator | None
         The seed.
     verbose : bool | str | int | None
@@ -113,7 +130,13 @@ def simulate_recording(
     noise_std = root_band * noise_density(
         geometry, opm_noise, squid_noise, or_zero=True
     )
-    for_errors, for_brain, *for_rooms = np.random.default_rng(fix_seed(rng)).spawn(4)
+    injections = read_faults(faults, geometry)
+    levels = {
+        check_choice(kind, "Each of artefacts", ARTEFACTS): check_interference(level)
+        for kind, level in (artefacts or {}).items()
+    }
+    streams = np.random.default_rng(fix_seed(rng)).spawn(6)
+    for_errors, for_brain, *for_rooms, for_artefacts, for_faults = streams
     draw = ErrorDraw(geometry, head.center, for_errors)
     true = draw.displace_info(info, errors, check_length(gap, "gap", or_zero=True))
     if head.find_inside(read_geometry(true).positions).any():
@@ -125,25 +148,52 @@ def simulate_recording(
     n_times = _count_samples(duration, waveforms, info)
     room = integrate_basis(read_geometry(true), head.center, 0, MODEL_ORDER)
     room = draw.mix(interference * room * distant_moment_std(MODEL_ORDER), errors)
-    ranks = geometry.name_ranks
-    data, empty = (
-        room @ stream.normal(size=(room.shape[1], n_times))
-        + noise_std[:, None] * stream.normal(size=(len(room), n_times))[ranks]
-        for stream in for_rooms
-    )
+    data, empty = np.zeros((2, len(room), n_times))
+    for samples, stream in zip((data, empty), for_rooms, strict=True):
+        _add_random(samples, room, stream)
+        for row in np.argsort(geometry.name_ranks):
+            samples[row] += noise_std[row] * stream.normal(size=n_times)
     if waveforms.size:
-        signal = draw.mix(patterns, errors) @ waveforms[:, :n_times]
-        data += signal[:, np.arange(n_times) % signal.shape[1]]
+        _add_product(data, draw.mix(patterns, errors), waveforms)
     if brain_noise:
         background = (
             _draw_brain_noise(true, anatomy, for_brain) * brain_noise * root_band
         )
-        data += draw.mix(background, errors) @ for_brain.normal(
-            size=(background.shape[1], n_times)
+        _add_random(data, draw.mix(background, errors), for_brain)
+    for kind, level in levels.items():
+        fields, series = make_artefact(
+            kind, read_geometry(true), level, n_times, info["sfreq"], for_artefacts
+        )
+        _add_product(data, draw.mix(fields, errors), series)
+    for samples in (data, empty):
+        add_faults(
+            samples, injections, geometry, info["sfreq"], for_faults, samples is data
         )
     return mne.io.RawArray(data, info, verbose=False), mne.io.RawArray(
         empty, info, verbose=False
     )
+
+
+def _add_random(
+    data: np.ndarray, patterns: np.ndarray, rng: np.random.Generator
+) -> None:
+    """Give each pattern white noise, a few at a time to spare the memory."""
+    step = max(4 * RUN // data.shape[1], len(data) // 8, 1)
+    for start in range(0, patterns.shape[1], step):
+        some = patterns[:, start : start + step]
+        _add_product(data, some, rng.normal(size=(some.shape[1], data.shape[1])))
+
+
+def _add_product(data: np.ndarray, patterns: np.ndarray, waveforms: np.ndarray) -> None:
+    """Add patterns in place, with their waveforms repeated to fill the recording."""
+    for start, stop in cut_range(0, data.shape[1], max(RUN // max(patterns.shape), 1)):
+        is_inside = stop <= waveforms.shape[1]
+        times = (
+            slice(start, stop)
+            if is_inside
+            else np.arange(start, stop) % waveforms.shape[1]
+        )
+        data[:, start:stop] += patterns @ waveforms[:, times]
 
 
 def _count_samples(

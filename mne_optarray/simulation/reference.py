@@ -20,6 +20,7 @@ class Simulation(NamedTuple):
     empty_room: mne.io.RawArray
     brain: np.ndarray
     weights: np.ndarray  # that put planar gradiometers on the magnetometers' scale
+    gains: np.ndarray  # the channels' true gains, as a column
 
 
 def magnetic_dipole_fields(
@@ -67,7 +68,7 @@ def simulate(
         power = np.sum((weights[:, None] * patterns) ** 2) / len(patterns)
         return patterns * rms / np.sqrt(power)
 
-    mixing = np.linalg.qr(scale(gain, 300e-15).T, mode="r").T
+    mixing = np.linalg.qr(scale(gain, 300e-15).T)[1].T
     room = scale(draw_room(info, rng, n_room), interference)
 
     def draw_noise(factor: float) -> np.ndarray:
@@ -76,7 +77,9 @@ def simulate(
 
     brain = mixing @ rng.normal(size=(mixing.shape[1], n_times))
     raw = mne.io.RawArray(brain + draw_noise(louder), info)
-    return Simulation(raw, mne.io.RawArray(draw_noise(1.0), info), brain, weights)
+    return Simulation(
+        raw, mne.io.RawArray(draw_noise(1.0), info), brain, weights, errors
+    )
 
 
 def measure_snr(

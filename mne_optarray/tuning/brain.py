@@ -12,13 +12,16 @@ from ..head.anatomy import Anatomy, describe_anatomy, resolve_anatomy
 from ..head.forward import choose_sources, make_brain_forward
 from ..head.shape import HeadShape
 from ..sensors.gain import match_forward, read_gain
-from ..sensors.geometry import read_geometry
+from ..sensors.geometry import Geometry, read_geometry
 
 
 class BrainModel(NamedTuple):
     """Independent sources of equal strength."""
 
+    gain: np.ndarray
     covariance: np.ndarray
+    geometry: Geometry  # in the frame of the sources, which is the head's
+    sources: np.ndarray
     center: np.ndarray  # of the sources, in the recording's frame
     description: str
 
@@ -44,7 +47,17 @@ def model_brain(
     center = np.linalg.solve(forward["info"]["dev_head_t"]["trans"], center)[:3]
     if info["dev_head_t"] is not None:
         center = apply_trans(info["dev_head_t"], center)
-    return BrainModel(gain @ gain.T, center, f"Independent sources in {where}.")
+    placed = info.copy()
+    placed["dev_head_t"] = forward["info"]["dev_head_t"]
+    description = f"Independent sources in {where}."
+    return BrainModel(
+        gain,
+        gain @ gain.T,
+        read_geometry(placed),
+        forward["source_rr"],
+        center,
+        description,
+    )
 
 
 def _seat(info: mne.Info, anatomy: Anatomy) -> tuple[mne.Info, Anatomy, str]:

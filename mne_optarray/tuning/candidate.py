@@ -4,8 +4,24 @@ from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any
 
+import mne
+import numpy as np
+
+from .probes import MOST_DISPLACEMENT
+
 SSS_METHODS = ("sss", "esss")
-METHOD_NAMES = {"sss": "SSS", "esss": "Extended SSS", "hfc": "HFC", "none": "No filter"}
+METHOD_NAMES = {
+    "sss": "SSS",
+    "esss": "Extended SSS",
+    "hfc": "HFC",
+    "none": "No filter",
+    "amm": "AMM",
+    "ssp": "SSP",
+    "hfc+ssp": "HFC and SSP",
+    "amm+ssp": "AMM and SSP",
+    "wiener": "Wiener filter",
+}
+PROJECTED = "MNE cannot Maxwell filter a recording whose projectors are applied"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -14,12 +30,16 @@ class FilterCandidate:
 
     Attributes
     ----------
-    method : "sss" | "esss" | "hfc" | "none"
-        Signal-space separation, its extension by empty-room projectors, harmonic field
-        correction, or no filtering.
+    method : str
+        ``"sss"`` is signal-space separation, ``"esss"`` its extension by empty-room
+        projectors, ``"hfc"`` harmonic field correction, and ``"none"`` no filtering.
+        With a goal there are also ``"amm"``, the adaptive multipole model; ``"ssp"``,
+        projectors from measured interference; ``"hfc+ssp"``, ``"amm+ssp"`` and
+        ``"wiener"``.
     snr : float
         The brain signal's power over that of all errors in the output, in dB. The
         errors are the lost signal, the interference left and the sensor noise.
+        Averaging lowers the last two.
     signal_loss : float
         The power of the change to the brain signal, as a fraction of the signal's.
     interference_left : float
@@ -35,12 +55,20 @@ class FilterCandidate:
     regularize : "in" | None
         The option of :func:`mne.preprocessing.maxwell_filter`.
     n_projectors : int
-        The empty-room projectors of extended SSS.
+        The projectors from measured interference, in SSP or extended SSS.
     is_default : bool
         Whether these are MNE's default settings.
     problem : str | None
         Why MNE would refuse it on this recording. Such a candidate is never the best.
         Its scores are NaN if they cannot be computed.
+    source_snr : float
+        The SNR of a 10 nA m source when the channels are combined by its filtered
+        pattern and their own noise, in dB, averaged over the brain.
+    displacement : float
+        How far the filter moves the median source in a dipole fit with the usual
+        forward, in m. It is zero for projectors, which MNE allows for.
+    projector_origin : "empty room" | "recording" | None
+        Where the projectors of SSP come from.
     """
 
     method: str
@@ -56,7 +84,12 @@ class FilterCandidate:
     n_projectors: int = 0
     is_default: bool = False
     problem: str | None = None
+    source_snr: float = np.nan
+    displacement: float = np.nan
+    projector_origin: str | None = None
     _options: dict[str, Any] = field(default_factory=dict)
+    _projs: tuple[mne.Projection, ...] = ()
+    _matrix: np.ndarray | None = None
 
     def __repr__(self) -> str:
         """Give the settings and the SNR."""
@@ -67,15 +100,27 @@ class FilterCandidate:
     @property
     def label(self) -> str:
         """The method and its main settings, in words."""
-        name = METHOD_NAMES[self.method]
-        if self.method not in SSS_METHODS:
-            return name if self.method == "none" else f"{name}, order {self.ext_order}"
-        parts = [name, f"orders {self.int_order} and {self.ext_order}"]
-        if self.n_projectors:
-            parts.append(
-                f"{self.n_projectors} projector{'s' * (self.n_projectors > 1)}"
+        parts = [METHOD_NAMES[self.method]]
+        if self.int_order is not None:
+            parts.append(f"orders {self.int_order} and {self.ext_order}")
+        elif self.ext_order is not None:
+            parts.append(f"order {self.ext_order}")
+        if count := self.n_projectors:
+            origin = (
+                f" from the {self.projector_origin}" if self.projector_origin else ""
             )
+            parts.append(f"{count} projector{'s' * (count > 1)}{origin}")
         return ", ".join([*parts, "regularised"] if self.regularize else parts)
+
+    @property
+    def is_projector(self) -> bool:
+        """Whether it is a projection, which MNE's inverse tools allow for."""
+        return self.method not in (*SSS_METHODS, "wiener")
+
+    @property
+    def displaces_sources(self) -> bool:
+        """Whether it moves the median source by more than 0.35 mm."""
+        return self.displacement > MOST_DISPLACEMENT
 
     @property
     def maxwell_kwargs(self) -> dict[str, Any]:

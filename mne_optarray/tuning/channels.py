@@ -1,5 +1,6 @@
 """The channels of a recording that a filter can use."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import mne
@@ -7,9 +8,9 @@ import numpy as np
 
 from ..checks import check_size, list_names
 from ..sensors.geometry import Geometry, read_geometry
+from ..sensors.marks import check_unfiltered
 from ..sensors.noise import keep_good_channels, make_projector
 from ..sensors.picks import find_unplaced_channels, list_meg_names
-from ..sensors.recordings import check_unfiltered
 
 _FEWEST_CHANNELS, _MOST_CHANNELS = 4, 3000
 
@@ -27,22 +28,27 @@ class Channels(NamedTuple):
     is_projected: bool
     blocks_sss: bool  # MNE refuses a recording whose projectors are all active
 
+    @property
+    def mixes_units(self) -> bool:
+        """Whether some channels read T and others T/m."""
+        return len(set(self.geometry.is_planar)) > 1
+
 
 def select_channels(
-    info: mne.Info, covs: dict[str, mne.Covariance | None], cautions: list[str]
-) -> Channels:
-    """Leave out what is bad here or in a covariance, or has no position."""
+    info: mne.Info, covs: dict[str, mne.Covariance], faulty: Sequence[str]
+) -> tuple[Channels, list[str]]:
+    """Leave out what is bad here or in a covariance, faulty, or has no position."""
     check_unfiltered(info, "The recording")
     unplaced = find_unplaced_channels(info, bad_too=True)
     marked = info.copy()
-    marked["bads"] = list(dict.fromkeys([*info["bads"], *unplaced]))
+    marked["bads"] = list(dict.fromkeys([*info["bads"], *unplaced, *faulty]))
     good = keep_good_channels(marked, **covs)
     if len(good["ch_names"]) < _FEWEST_CHANNELS:
         raise ValueError(
             f"A spatial filter needs at least {_FEWEST_CHANNELS} good MEG channels "
             f"with positions, got {len(good['ch_names'])}."
         )
-    check_size(len(good["ch_names"]), _MOST_CHANNELS, "channels", "Tuning")
+    cautions = []
     meg_names = list_meg_names(info)
     accounted = {*good["ch_names"], *info["bads"]}
     unmarked = [name for name in meg_names if name not in accounted]
@@ -57,7 +63,7 @@ def select_channels(
                 "maxwell_filter yourself."
             )
     projector = make_projector(info["projs"], good["ch_names"])
-    return Channels(
+    channels = Channels(
         info=good,
         geometry=read_geometry(good, mend_vectorview=True),
         meg_names=meg_names,
@@ -68,3 +74,9 @@ def select_channels(
         is_projected=bool(np.trace(projector) < len(projector) - 0.5),
         blocks_sss=bool(info["projs"]) and all(p["active"] for p in info["projs"]),
     )
+    return channels, cautions
+
+
+def check_channel_count(info: mne.Info) -> None:
+    """Refuse, before any sample is read, an array too large to tune."""
+    check_size(len(list_meg_names(info)), _MOST_CHANNELS, "channels", "Tuning")

@@ -1,189 +1,193 @@
 """Replacing the assumed parts of a scene with what was recorded."""
 
+from dataclasses import replace
+
 import mne
 import numpy as np
 
-from ..checks import list_names
 from ..physics.brain_covariance import split_data
-from ..physics.harmonics import count_moments
-from ..physics.interference import (
-    Noise,
-    find_misfit_channels,
-    split_noise,
-)
 from ..physics.subspaces import column_space, principal_axes
-from ..sensors.basis import external_subspace
+from ..physics.variance_components import Floor, fit_floor
 from ..sensors.noise import align_covariance, make_projector
-from ..sensors.recordings import count_independent_samples
+from .brain import BrainModel
 from .channels import Channels
 from .scene import Scene, in_femtotesla
+from .surroundings import list_sources
 
-# A sound array's external basis explains more than this share of a loud room.
-_WELL_EXPLAINED = 0.9
-_NOISY = 5
+NO_BRAIN = (
+    "The data covariance shows no brain signal above the noise, so the assumed signal "
+    "was used. If a subject was there, check that the data and the empty room have the "
+    "same filters and projectors, and are not swapped."
+)
+# A room may change, or a head turn in it, by this share of its field.
+_CHANGE = 0.1
 
 
 def measure_room(
-    scene: Scene, channels: Channels, cov: mne.Covariance, info: mne.Info
-) -> np.ndarray:
-    """Replace the assumed noise with an empty room's; give what projectors took."""
-    noise = _weigh_covariance(scene, channels, cov, "noise_cov")
-    n_samples = count_independent_samples(cov, info)
-    floor = float(np.median(principal_axes(noise, 1e-13)[0]))
-    restored = _restore_projected(scene, channels, cov, floor)
-    scene.noise = noise + restored
-    scene.parts, scene.patterns = split_noise(scene.noise, n_samples)
-    scene.n_fitted = n_samples
-    scene.assumptions["Sensor noise"] = _describe("the empty room", scene.parts.sensors)
-    scene.assumptions["Interference"] = _describe(
-        "the empty room", np.diag(scene.parts.room)
-    )
+    scene: Scene,
+    channels: Channels,
+    cov: mne.Covariance,
+    halves: list[mne.Covariance],
+    n_samples: float,
+) -> Scene:
+    """Give the scene with an empty room's noise in place of the assumed."""
+    seen = _Seen(scene, channels, cov, "noise_cov")
+    floor = seen.fit_floor(seen.matrix, n_samples)
+    patterns = seen.lift @ floor.patterns
+    restored = seen.restore(scene.interference, floor.own)
+    interference = patterns @ patterns.T + restored
+    steady = seen.kept @ np.diag(floor.own) @ seen.kept.T + interference
+    noise, n_fitted, cautions = seen.matrix + restored, n_samples, []
     if np.ndim(cov.data) == 1:
-        scene.cautions.append(
+        cautions.append(
             "noise_cov is diagonal, so it shows no interference and all of it counts "
             "as sensor noise. Pass a full covariance or the empty-room recording."
         )
-    elif len(principal_axes(scene.noise, 1e-13)[0]) < len(noise):
-        scene.patterns = scene.patterns[:, :0]
-        scene.cautions.append(
+    elif seen.is_deficient:
+        noise, patterns = steady, patterns[:, :0]
+        cautions.append(
             "noise_cov is rank-deficient, so it hides noise that the recording will "
             "have. Use an unprocessed empty room with more samples than channels."
         )
-    elif not restored.any():
-        _check_geometry(scene, channels)
-        _check_sensors(scene, channels)
-    return restored
-
-
-def hold_out(
-    scene: Scene, channels: Channels, halves: list[mne.Covariance], restored: np.ndarray
-) -> None:
-    """Fit the room's patterns to one half of the samples, and score on the other."""
-    n_channels, n_samples = len(scene.noise), (scene.n_fitted or 0) / 2
-    if not scene.patterns.size or halves[0]["nfree"] <= 2 * n_channels:
-        return
-    fitted, scored = (
-        _weigh_covariance(scene, channels, half, "noise_cov") + restored
-        for half in halves
+    elif halves and patterns.size and halves[0]["nfree"] > 2 * len(noise):
+        # The patterns are fitted to one half of the samples, and scored on the other.
+        fitted, scored = (seen.weigh(half) for half in halves)
+        patterns = seen.lift @ seen.fit_floor(fitted, n_samples / 2).patterns
+        noise, n_fitted = scored + restored, 0
+    level = np.trace(interference) / max(np.trace(scene.distant), 1e-300)
+    return replace(
+        scene,
+        noise=noise,
+        steady_noise=steady,
+        own_variances=floor.own,
+        interference=interference,
+        reserve=_CHANGE**2 * level * scene.distant,
+        room_patterns=patterns,
+        n_fitted=n_fitted,
+        assumptions=scene.assumptions
+        | {
+            "Sensor noise": _describe("the empty room", floor.own),
+            "Interference": _describe("the empty room", np.diag(interference)),
+        }
+        | seen.describe_projectors(),
+        cautions=(*scene.cautions, *cautions),
     )
-    whole = (fitted * halves[0]["nfree"] + scored * halves[1]["nfree"]) / (
-        halves[0]["nfree"] + halves[1]["nfree"]
-    )
-    scene.patterns = split_noise(fitted, n_samples)[1]
-    # Interference that only the data covariance showed stays in.
-    scene.noise = scene.noise - whole + scored
-    scene.n_fitted = None
 
 
-def measure_brain(
+def measure_data(
     scene: Scene,
     channels: Channels,
-    data_cov: mne.Covariance,
-    noise_cov: mne.Covariance | None,
+    model: BrainModel,
+    cov: mne.Covariance,
     n_samples: float,
-) -> None:
-    """Replace the assumed brain signal, and add what the empty room lacked."""
-    if np.ndim(data_cov.data) == 1:
+    has_room: bool,
+) -> Scene:
+    """Give the scene of the recording itself. An empty room only guides the fit."""
+    if np.ndim(cov.data) == 1:
         raise ValueError(
             "data_cov is diagonal, so brain signal cannot be told from interference "
             "in it. Pass a full covariance or the recording, or leave it out."
         )
-    projs = [*data_cov["projs"], *(noise_cov["projs"] if noise_cov else [])]
-    projector = make_projector(projs, channels.geometry.ch_names)
-    found = split_data(
-        _weigh_covariance(scene, channels, data_cov, "data_cov"),
-        scene.brain,
-        None if noise_cov is None else scene.noise,
-        None if noise_cov is None else scene.parts,
-        _smooth_fields(scene, channels),
-        column_space((projector / scene.weights).T).T,
-        n_samples,
+    seen = _Seen(scene, channels, cov, "data_cov")
+    sources = list_sources(model, scene.weights, scene.room_patterns)
+    least, cautions = 0.9 * scene.own_variances if has_room else None, []
+    floors = [
+        np.median(np.linalg.eigvalsh(seen.view @ m @ seen.view.T))
+        for m in (seen.matrix, scene.noise)
+    ]
+    if has_room and floors[0] < 0.5 * floors[1] and n_samples > 2 * len(seen.view):
+        least = None
+        cautions.append(
+            "The data are quieter than the empty room, whose level was not used. Check "
+            "that the two have the same filters, and are not swapped."
+        )
+    parts = split_data(seen.matrix, seen.view, n_samples, sources, least)
+    own, interference, doubt = (
+        seen.lift @ part @ seen.lift.T
+        for part in (parts.own, parts.interference, parts.doubt)
     )
-    extra = found.excess @ found.excess.T
-    if noise_cov is None:
-        sensors = np.full(len(extra), found.sensor_variance)
-        extra += _restore_projected(scene, channels, data_cov, 0.0)
-        scene.noise, scene.parts = extra + np.diag(sensors), Noise(sensors, extra)
-        scene.assumptions["Sensor noise"] = _describe("the data, by a fit", sensors)
-        scene.assumptions["Interference"] = _describe("the data", np.diag(extra))
-    elif extra.any():
-        scene.noise = scene.noise + extra
-        scene.parts = Noise(scene.parts.sensors, scene.parts.room + extra)
-        more = in_femtotesla(np.sqrt(np.diag(extra).mean()))
-        scene.assumptions["Interference"] += (
-            f" The data hold {more} more, which counts."
-        )
-    if found.brain is None:
-        scene.cautions.append(
-            "The data covariance shows no brain signal above the noise, so the assumed "
-            "signal was used. Check that the data and the empty room have the same "
-            "filters and projectors, and are not swapped."
-        )
+    interference += seen.restore(scene.interference, parts.own_variances)
+    assumptions = {
+        "Sensor noise": _describe("the data", parts.own_variances),
+        "Interference": _describe("the data", np.diag(interference)),
+    }
+    brain = scene.brain
+    if parts.has_brain:
+        brain = seen.complete(parts.brain, sources.even)
+        assumptions["Brain signal"] = _describe("the data", np.diag(brain))
     else:
-        scene.brain = found.brain
-        scene.assumptions["Brain signal"] = _describe("the data", np.diag(found.brain))
-
-
-def _weigh_covariance(
-    scene: Scene, channels: Channels, cov: mne.Covariance, name: str
-) -> np.ndarray:
-    """Align a covariance, apply its active projectors, and weigh it."""
-    names = channels.geometry.ch_names
-    weighed = scene.weights[:, None] * make_projector(cov["projs"], names)
-    return weighed @ align_covariance(cov, names, name) @ weighed.T
-
-
-def _restore_projected(
-    scene: Scene, channels: Channels, cov: mne.Covariance, floor: float
-) -> np.ndarray:
-    """Give the noise that a covariance's projectors took out, at the assumed level."""
-    projector = make_projector(cov["projs"], channels.geometry.ch_names)
-    removed = (
-        np.eye(len(projector)) - scene.weights[:, None] * projector / scene.weights
+        own += seen.lift @ parts.brain @ seen.lift.T
+        cautions.append(NO_BRAIN)
+    noise = own + interference
+    if seen.is_deficient or n_samples < 2 * len(noise):
+        noise += 0.5 * np.diag(parts.own_variances)
+        cautions.append(
+            f"The data have too few independent samples for {len(noise)} channels, so "
+            "the scores are rough. Use a longer recording or a wider band."
+        )
+    return replace(
+        scene,
+        brain=brain,
+        noise=noise,
+        steady_noise=noise,
+        own_variances=parts.own_variances,
+        interference=interference,
+        reserve=np.zeros_like(noise),
+        doubt=doubt * parts.has_brain,
+        n_fitted=0,
+        brain_leak=parts.n_patterns / n_samples,
+        is_from_data=True,
+        assumptions=scene.assumptions | assumptions | seen.describe_projectors(),
+        cautions=(*scene.cautions, *cautions),
     )
-    if np.trace(removed) < 0.5:
-        return np.zeros_like(removed)
-    scene.assumptions["Projectors"] = (
-        f"Projectors took {np.trace(removed):.0f} pattern(s) out of a "
-        "covariance. In these, the interference is assumed: "
-        + scene.assumptions["Interference"].removeprefix("Assumed: ")
-    )
-    return removed @ (scene.parts.room + floor * np.eye(len(removed))) @ removed.T
 
 
-def _check_geometry(scene: Scene, channels: Channels) -> None:
-    """Caution when loud interference does not look like an external field."""
-    if np.trace(scene.parts.room) < 3 * scene.parts.sensors.sum():
-        return
-    external = _smooth_fields(scene, channels)
-    explained, suspects = find_misfit_channels(scene.patterns, external)
-    if explained < _WELL_EXPLAINED or suspects:
-        names = list_names([channels.geometry.ch_names[index] for index in suspects])
-        scene.cautions.append(
-            f"External fields explain {'only ' * (explained < _WELL_EXPLAINED)}"
-            f"{100 * explained:.1f}% of the empty room's interference"
-            + (f", and do not fit {names}" if suspects else "")
-            + ". The usual cause is a sensor in the wrong slot or a flipped axis; "
-            "another is a source close to the helmet. Check the positions and signs."
+class _Seen:
+    """A covariance, weighted, and the part of the channels that its projectors left."""
+
+    def __init__(
+        self, scene: Scene, channels: Channels, cov: mne.Covariance, name: str
+    ) -> None:
+        self._names, self._name = channels.geometry.ch_names, name
+        self._assumed = scene.assumptions["Interference"].removeprefix("Assumed: ")
+        self._weighing = scene.weights[:, None] * make_projector(
+            cov["projs"], self._names
+        )
+        self.kept = self._weighing / scene.weights
+        self.n_removed = round(len(self.kept) - np.trace(self.kept))
+        self.view = column_space(self.kept.T).T if self.n_removed else self.kept
+        self.lift = self.kept @ self.view.T
+        self.matrix = self.weigh(cov)
+        rank = len(principal_axes(self.matrix, 1e-13)[0])
+        self.is_deficient = rank < len(self.view)
+
+    def weigh(self, cov: mne.Covariance) -> np.ndarray:
+        matrix = align_covariance(cov, self._names, self._name)
+        return self._weighing @ matrix @ self._weighing.T
+
+    def fit_floor(self, matrix: np.ndarray, n_samples: float) -> Floor:
+        return fit_floor(self.view @ matrix @ self.view.T, self.view, n_samples)
+
+    def restore(self, interference: np.ndarray, own: np.ndarray) -> np.ndarray:
+        """Give the noise that the projectors took out, as it was known before."""
+        removed = np.eye(len(own)) - self.kept
+        return removed @ (interference + np.diag(own)) @ removed.T
+
+    def complete(self, brain: np.ndarray, even: np.ndarray) -> np.ndarray:
+        """Add the brain signal that the projectors took out, as the model expects."""
+        shown = self.view @ even @ self.view.T
+        regression = np.linalg.solve(shown, self.view @ even).T
+        hidden = even - regression @ shown @ regression.T
+        return regression @ brain @ regression.T + hidden * np.trace(brain) / np.trace(
+            shown
         )
 
-
-def _check_sensors(scene: Scene, channels: Channels) -> None:
-    """Caution when single channels carry much of the noise."""
-    noisy = scene.parts.sensors > _NOISY**2 * np.median(scene.parts.sensors)
-    if noisy.any():
-        scene.cautions.append(
-            f"The sensor noise of {channels.geometry.names_where(noisy)} is over "
-            f"{_NOISY} times the typical, which a filter spreads to the other "
-            "channels. Mark such channels bad and tune again."
+    def describe_projectors(self) -> dict[str, str]:
+        text = (
+            f"Projectors took {self.n_removed} pattern(s) out of a covariance. In "
+            f"these, the interference is taken to be: {self._assumed}"
         )
-
-
-def _smooth_fields(scene: Scene, channels: Channels) -> np.ndarray:
-    """Span the external fields, at an order that leaves most channels' worth free."""
-    n_channels = len(channels.geometry)
-    orders = [o for o in (1, 2, 3) if 3 * count_moments(o) <= n_channels]
-    return external_subspace(channels.geometry, 1 / scene.weights, max([1, *orders]))
+        return {"Projectors": text} if self.n_removed else {}
 
 
 def _describe(source: str, variances: np.ndarray) -> str:

@@ -1,18 +1,20 @@
 """The advice for a recording."""
 
 from dataclasses import dataclass, fields
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import mne
+from mne.utils import warn
 
 from ..checks import check_type
-from .candidate import SSS_METHODS, FilterCandidate
+from .building import build_filter
+from .candidate import PROJECTED, SSS_METHODS, FilterCandidate
 from .channels import Channels
-from .cleaning import clean_recording
-from .scoring import PROJECTED
+from .filter import Instance, SpatialFilter
+from .scene import Scene
 from .script import write_script
-from .wording import format_table, give_verdict, is_sound_sss
+from .wording import format_table, give_verdict, is_sound_sss, qualify_verdict
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -29,21 +31,30 @@ class FilterTuning:
     Attributes
     ----------
     candidates : tuple of FilterCandidate
-        Every filter that was scored: the usable ones from the best down, then the rest.
+        Every filter that was scored: those that suit the goal from the best down, then
+        the rest.
     assumptions : dict of str to str
         Where the brain signal, the noise and the interference came from.
     notes : tuple of str
         The warnings that were given.
+    goal : "source" | "sensor" | None
+        What the filters were ranked for.
+    n_averages : int
+        The trials in the average that the scores are for.
     """
 
     candidates: tuple[FilterCandidate, ...]
     assumptions: dict[str, str]
     notes: tuple[str, ...]
     _channels: Channels
+    goal: str | None
+    n_averages: int
+    _best_by_goal: dict[str, FilterCandidate]
+    _scene: Scene
 
     def __repr__(self) -> str:
         """Name the best filter."""
-        caveat = "" if self.sss_suits else "; SSS does not suit"
+        caveat = "" if self.sss_suits or self.goal else "; SSS does not suit"
         return (
             f"<FilterTuning | {self.best.label}, {self.best.snr:z.1f} dB, best of "
             f"{len(self.candidates)}{caveat}>"
@@ -57,8 +68,13 @@ class FilterTuning:
 
     @property
     def best(self) -> FilterCandidate:
-        """The usable filter of any kind with the highest output SNR."""
+        """The filter that serves the goal best."""
         return self.candidates[0]
+
+    @cached_property
+    def filter(self) -> SpatialFilter:
+        """The best filter, to save or to apply to other runs."""
+        return build_filter(self.best, self._channels, self._scene.expect_data())
 
     @property
     def best_sss(self) -> FilterCandidate | None:
@@ -91,8 +107,7 @@ class FilterTuning:
     @property
     def verdict(self) -> str:
         """The advice, in words."""
-        blocked = self._channels.blocks_sss
-        return give_verdict(self.best, self.best_sss, self.default, blocked)
+        return " ".join([*give_verdict(self), *qualify_verdict(self)])
 
     @property
     def bads(self) -> list[str]:
@@ -111,23 +126,29 @@ class FilterTuning:
                 "MNE would run no SSS setting on this array. Use apply, which "
                 f"takes the best filter ({self.best.label})."
             )
+        if self.best_sss.displaces_sources and self.goal != "sensor":
+            warn(
+                f"Even the best SSS displaces sources here, by about "
+                f"{1000 * self.best_sss.displacement:.1f} mm. For source analysis, use "
+                f"apply, which takes {self.best.label}."
+            )
         return self.best_sss.maxwell_kwargs
 
     def apply(
-        self, raw: mne.io.BaseRaw, *, candidate: FilterCandidate | None = None
-    ) -> mne.io.BaseRaw:
-        """Clean a copy of a recording, with MNE's own function for the method.
+        self, raw: Instance, *, candidate: FilterCandidate | None = None
+    ) -> Instance:
+        """Filter a copy, as :meth:`SpatialFilter.apply` does.
 
         Parameters
         ----------
-        raw : mne.io.Raw
-            The recording, or another of the same array, such as its empty room.
+        raw : Raw | Epochs | Evoked | Covariance | Forward
+            The recording, or anything else of the same array, such as its empty room.
         candidate : FilterCandidate | None
             One of ``candidates``. None is the best.
 
         Returns
         -------
-        raw : mne.io.Raw
+        raw : Raw | Epochs | Evoked | Covariance | Forward
             The copy. A MEG channel that is bad or has no position is marked bad and
             keeps its samples, with zero for any that are not finite.
         """
@@ -138,9 +159,18 @@ class FilterTuning:
                 f"'{candidate.label}' cannot be applied: {candidate.problem}. Choose a "
                 "candidate with no problem."
             )
-        return clean_recording(raw, candidate, self._channels)
+        if candidate is self.best:
+            return self.filter.apply(raw)
+        return build_filter(candidate, self._channels, self._scene.expect_data()).apply(
+            raw
+        )
 
-    def to_script(self, proj_fname: str | Path | None = None) -> str:
+    def to_script(
+        self,
+        proj_fname: str | Path | None = None,
+        *,
+        filter_fname: str | Path | None = None,
+    ) -> str:
         """Write the best filter as MNE code, for a script with ``mne`` and ``raw``.
 
         Parameters
@@ -149,13 +179,16 @@ class FilterTuning:
             Where you saved ``maxwell_kwargs["extended_proj"]`` with
             :func:`mne.write_proj`. Only extended SSS needs it; with None, its code
             takes the projectors from a variable ``result``.
+        filter_fname : path-like | None
+            Where you saved ``filter``. The methods that MNE lacks need it, or else the
+            variable ``result``.
 
         Returns
         -------
         code : str
             The lines to paste.
         """
-        return write_script(self.best, self._channels, proj_fname)
+        return write_script(self.best, self._channels, proj_fname, filter_fname)
 
     def to_data_frame(self) -> "DataFrame":
         """Tabulate the candidates.
@@ -176,7 +209,7 @@ class FilterTuning:
     def plot(
         self, *, axes: "Sequence[Axes] | None" = None, show: bool = True
     ) -> "Figure":
-        """Draw the SNR by order, and what each filter costs and leaves.
+        """Draw the best method's settings, and what each filter costs and leaves.
 
         Parameters
         ----------

@@ -3,7 +3,7 @@
 All matrices here are weighted, so that each type of channel has the same noise.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import mne
@@ -12,7 +12,6 @@ import numpy as np
 from ..physics.interference import (
     DISTANCES,
     MODEL_ORDER,
-    Noise,
     distant_moment_std,
 )
 from ..physics.subspaces import principal_axes
@@ -26,23 +25,38 @@ class Levels(NamedTuple):
     """What stands in for missing measurements: RMS fields in T, and a fraction."""
 
     brain: float
-    sensor_noise: float
+    noise_std: float
     interference: float
     gain_error: float
 
 
-@dataclass
+@dataclass(frozen=True)
 class Scene:
     """Covariances of the weighted channels, and where they came from."""
 
     weights: np.ndarray
     brain: np.ndarray
-    noise: np.ndarray
-    parts: Noise
-    patterns: np.ndarray  # of the empty room, as columns, for extended SSS
-    n_fitted: float | None = None  # samples that gave both the patterns and the noise
-    assumptions: dict[str, str] = field(default_factory=dict)
-    cautions: list[str] = field(default_factory=list)
+    noise: np.ndarray  # all that is not brain
+    steady_noise: np.ndarray  # the same without its sampling error, to build filters on
+    own_variances: np.ndarray  # each channel's own part of the noise
+    interference: np.ndarray  # the part that channels share
+    distant: np.ndarray  # of a typical room, of 1 T
+    reserve: np.ndarray  # interference that an empty room cannot rule out
+    doubt: np.ndarray  # what could be brain as well as interference
+    room_patterns: np.ndarray  # as columns, strongest first
+    assumptions: dict[str, str]
+    cautions: tuple[str, ...] = ()
+    n_fitted: float = 0  # the samples, if they gave both the patterns and the noise
+    brain_leak: float = (
+        0  # the share of the brain that sampling put in the interference
+    )
+    is_from_data: bool = False
+
+    def expect_data(self) -> np.ndarray:
+        """Give the covariance in SI units of data from this or any like room."""
+        total = self.brain + self.steady_noise + np.diag(self.own_variances) / 10
+        total += np.diag(self.interference).mean() * self.distant
+        return total / np.outer(self.weights, self.weights)
 
 
 def assume_scene(
@@ -55,31 +69,34 @@ def assume_scene(
     geometry = channels.geometry
     weights = _weigh_types(channels, noise_cov)
     fields = integrate_basis(geometry, model.center, 0, MODEL_ORDER)
-    fields *= levels.interference * weights[:, None] * distant_moment_std(MODEL_ORDER)
-    room = _add_gain_error(fields @ fields.T, levels.gain_error)
+    fields *= weights[:, None] * distant_moment_std(MODEL_ORDER)
+    distant = _add_gain_error(fields @ fields.T, levels.gain_error)
+    room = levels.interference**2 * distant
     brain = model.covariance * np.outer(weights, weights)
     brain *= levels.brain**2 / np.diag(brain).mean()
-    sensors = np.full(len(geometry), levels.sensor_noise**2)
-    scene = Scene(
-        weights,
-        _add_gain_error(brain, levels.gain_error),
-        room + np.diag(sensors),
-        Noise(sensors, room),
-        np.empty((len(geometry), 0)),
-    )
-    scene.assumptions.update(
-        {
+    own = np.full(len(geometry), levels.noise_std**2)
+    return Scene(
+        weights=weights,
+        brain=_add_gain_error(brain, levels.gain_error),
+        noise=room + np.diag(own),
+        steady_noise=room + np.diag(own),
+        own_variances=own,
+        interference=room,
+        distant=distant,
+        reserve=np.zeros_like(room),
+        doubt=np.zeros_like(room),
+        room_patterns=np.empty((len(geometry), 0)),
+        assumptions={
             "Head": model.description,
             "Brain signal": f"Assumed: {in_femtotesla(levels.brain)}.",
-            "Sensor noise": f"Assumed: white, {in_femtotesla(levels.sensor_noise)}.",
+            "Sensor noise": f"Assumed: white, {in_femtotesla(levels.noise_std)}.",
             "Interference": (
                 f"Assumed: {in_femtotesla(levels.interference)}, from all around at "
                 f"{DISTANCES[0]:g} to {DISTANCES[1]:g} m, seen with a gain error of "
                 f"{100 * levels.gain_error:g}%."
             ),
-        }
+        },
     )
-    return scene
 
 
 def _weigh_types(channels: Channels, noise_cov: mne.Covariance | None) -> np.ndarray:

@@ -8,9 +8,17 @@ from .channels import Channels
 
 
 def write_script(
-    best: FilterCandidate, channels: Channels, proj_file: str | Path | None
+    best: FilterCandidate,
+    channels: Channels,
+    proj_file: str | Path | None,
+    filter_file: str | Path | None,
 ) -> str:
     """Write the best filter as code. Extended SSS reads its projectors from a file."""
+    if best.method not in (*SSS_METHODS, "hfc", "none"):
+        if filter_file is None:
+            return "raw = result.apply(raw)"
+        read = f"mne_optarray.read_filter({str(filter_file)!a})"
+        return f"import mne_optarray\n\nraw = {read}.apply(raw)"
     lines = []
     if channels.unmarked:
         lines.append(f'raw.info["bads"] += {channels.unmarked!a}')
@@ -48,6 +56,19 @@ def _write_separation(
         )
     arguments = [f"    {key}={value}," for key, value in options.items()]
     lines = ["raw = mne.preprocessing.maxwell_filter(", "    raw,", *arguments, ")"]
+    if (position := channels.info["dev_head_t"]) is not None:
+        rows = [f"    {row}," for row in position["trans"].tolist()]
+        lines[:0] = [
+            "# The origin holds at the head position that was tuned, in any run.",
+            'position = raw.info["dev_head_t"]',
+            'raw.info["dev_head_t"] = mne.Transform("meg", "head", [',
+            *rows,
+            "])",
+        ]
+        lines.append('raw.info["dev_head_t"] = position')
+    if len(channels.meg_names) > len(channels.geometry):
+        lines.insert(0, 'bads = list(raw.info["bads"])')
+        lines.append('raw.info["bads"] = bads  # MNE only interpolated them')
     if channels.blocks_sss:
         lines.insert(0, 'raw.info["projs"].clear()  # applied, and none is for MEG')
     if channels.unplaced:

@@ -1,6 +1,7 @@
 """Choosing the filter for a recording."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import mne
 import numpy as np
@@ -8,6 +9,7 @@ from mne.utils import logger, verbose, warn
 from numpy.typing import ArrayLike
 
 from ..checks import (
+    check_choice,
     check_count,
     check_field,
     check_fraction,
@@ -17,20 +19,37 @@ from ..checks import (
 from ..head.anatomy import Anatomy
 from ..sensors.info import copy_info
 from ..sensors.noise import NOISE_STD
-from ..sensors.recordings import (
-    Measured,
-    check_unfiltered,
-    count_independent_samples,
-    read_covariance,
-)
+from ..sensors.recordings import Measured
+from .amm import HIGHEST_ORDER
 from .brain import model_brain
-from .channels import select_channels
-from .measurement import hold_out, measure_brain, measure_room
+from .choice import GOALS, compare_filters
+from .inputs import Inputs, read_inputs
+from .measurement import measure_data, measure_room
+from .probes import make_probes
 from .result import FilterTuning
 from .scene import Levels, assume_scene
-from .search import MOST_PROJECTORS, search_filters
+from .scoring import Scorer
 
-_HIGHEST_ORDER = 20
+_LEVELS = Levels(
+    brain=300e-15, noise_std=NOISE_STD, interference=3e-12, gain_error=0.01
+)
+_INT_ORDERS, _EXT_ORDERS = range(1, 14), range(7)
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a filter is for, and what to try and to assume."""
+
+    goal: str | None
+    n_averages: int
+    levels: Levels = _LEVELS
+    int_orders: Sequence[int] = _INT_ORDERS
+    ext_orders: Sequence[int] = _EXT_ORDERS
+    origins: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        """Refuse a count of trials that is none."""
+        check_count(self.n_averages, "n_averages", 1, 10**9)
 
 
 @verbose
@@ -40,24 +59,29 @@ def tune_maxwell_filter(
     noise_cov: Measured | None = None,
     data_cov: Measured | None = None,
     *,
+    goal: str | None = None,
+    n_averages: int = 1,
+    band: tuple[float, float] | None = None,
     anatomy: Anatomy | None = None,
-    int_orders: Iterable[int] = range(1, 14),
-    ext_orders: Iterable[int] = range(7),
+    int_orders: Iterable[int] = _INT_ORDERS,
+    ext_orders: Iterable[int] = _EXT_ORDERS,
     origins: ArrayLike | None = None,
-    brain_signal: float = 300e-15,
+    brain_signal: float = _LEVELS.brain,
     sensor_noise: float = NOISE_STD,
-    interference: float = 3e-12,
-    gain_error: float = 0.01,
+    interference: float = _LEVELS.interference,
+    gain_error: float = _LEVELS.gain_error,
     noise_std: float | None = None,
     verbose: bool | str | int | None = None,
 ) -> FilterTuning:
     r"""Find the spatial filter that recovers a recording's brain signal best.
 
-    It compares SSS, extended SSS, harmonic field correction (HFC) and no filtering.
-    Each is a linear map :math:`P`. With the covariances :math:`B` of the brain signal
-    and :math:`N` of all noise, its output SNR is
+    It compares signal-space separation (SSS), extended SSS, harmonic field correction
+    (HFC) and no filtering. With a goal it also tries the adaptive multipole model
+    (AMM), projectors from measured interference (SSP), and the Wiener filter. Each is a
+    linear map :math:`P`. With the covariances :math:`B` of the brain signal and
+    :math:`N` of all noise, its output SNR in an average of :math:`k` trials is
 
-    .. math:: \frac{\mathrm{tr}\,B}{\mathrm{tr}\,(P-I)B(P-I)^T + \mathrm{tr}\,PNP^T}.
+    .. math:: \frac{\mathrm{tr}\,B}{\mathrm{tr}\,(P-I)B(P-I)^T + \mathrm{tr}\,PNP^T/k}.
 
     Parameters
     ----------
@@ -70,33 +94,49 @@ def tune_maxwell_filter(
         The empty room, which extended SSS needs. None takes the noise from
         ``data_cov`` or, lacking that too, from the levels below.
     data_cov : mne.Covariance | mne.io.Raw | None
-        The data with the subject, in the same frequency band as the empty room. None
-        takes equal, independent sources of the size ``brain_signal``.
+        The data with the subject. None takes equal, independent sources of the size
+        ``brain_signal``.
+    goal : "source" | "sensor" | None
+        What you will do with the data. ``"source"`` takes the filter that gives sources
+        the highest SNR, among those that leave MNE's dipole fits, minimum norm and
+        beamformers unbiased. ``"sensor"`` takes the highest output SNR of all filters.
+        None takes the highest output SNR of SSS, extended SSS, HFC and no filter, but
+        never a setting that displaces sources by more than 0.35 mm.
+    n_averages : int
+        The trials that will be averaged. Averaging lowers the noise but not the lost
+        signal, so it calls for a milder filter.
+    band : tuple of float | None
+        The frequencies to tune for, in Hz, if recordings are given. None takes the band
+        that they have in common.
     anatomy : Anatomy | None
         The head, if there is no ``forward``. None is the fsaverage template, which is
         shrunk or seated anew if it does not fit the recording.
     int_orders, ext_orders : iterable of int
         The orders to try, up to 20, as far as the channels allow. HFC takes the
-        external ones.
+        external ones, and AMM both.
     origins : array-like, shape (n_origins, 3) | None
         The origins to try, in the head frame (the device frame if there is no
         ``dev_head_t``), in m. None searches for the best.
-    brain_signal, sensor_noise, interference : float
+    brain_signal, noise_std, interference : float
         The RMS fields that stand in for what was not measured, in T. The interference
-        comes from 1 to 3 m away. A planar gradiometer has 1 fT/cm of noise for each fT.
+        comes from 1 to 3 m away. The noise is 100 fT if None, and a planar gradiometer
+        has 1 fT/cm for each fT.
     gain_error : float
         The assumed spread of the channels' gains, as a fraction. A measured room holds
         the true errors already.
-    noise_std : float | None
-        ``sensor_noise`` by the name that it has in the other functions.
     verbose : bool | str | int | None
         The logging level, as in MNE. The default shows the verdict.
 
     Returns
     -------
     result : FilterTuning
-        The scores, the arguments for :func:`mne.preprocessing.maxwell_filter`, and a
-        method that applies the best filter.
+        The scores, the best filter, and the arguments for
+        :func:`mne.preprocessing.maxwell_filter`.
+
+    Other Parameters
+    ----------------
+    sensor_noise : float
+        The older spelling of ``noise_std``.
 
     References
     ----------
@@ -110,44 +150,64 @@ def tune_maxwell_filter(
         if sensor_noise != NOISE_STD:
             raise ValueError("noise_std and sensor_noise are the same. Give only one.")
         sensor_noise = check_field(noise_std, "noise_std")
-    info = copy_info(info)
-    levels = Levels(
-        check_field(brain_signal, "brain_signal"),
-        check_field(sensor_noise, "sensor_noise"),
-        check_interference(interference),
-        check_fraction(gain_error, "gain_error", or_zero=True),
+    request = Request(
+        None if goal is None else check_choice(goal, "goal", GOALS),
+        n_averages,
+        Levels(
+            check_field(brain_signal, "brain_signal"),
+            check_field(sensor_noise, "sensor_noise"),
+            check_interference(interference),
+            check_fraction(gain_error, "gain_error", or_zero=True),
+        ),
+        _check_orders(int_orders, "int_orders", 1),
+        _check_orders(ext_orders, "ext_orders", 0),
+        None if origins is None else check_positions(np.atleast_2d(origins), "origins"),
     )
-    inner = _check_orders(int_orders, "int_orders", 1)
-    outer = _check_orders(ext_orders, "ext_orders", 0)
-    points = (
-        None if origins is None else check_positions(np.atleast_2d(origins), "origins")
-    )
-    room, halves = (
-        (None, []) if noise_cov is None else read_covariance(noise_cov, "noise_cov")
-    )
-    data = None if data_cov is None else read_covariance(data_cov, "data_cov")[0]
+    inputs = read_inputs(copy_info(info), noise_cov, data_cov, band)
+    return tune_inputs(inputs, forward, anatomy, request)
 
-    for name, source in (("noise_cov", noise_cov), ("data_cov", data_cov)):
-        if isinstance(source, mne.io.BaseRaw):
-            check_unfiltered(source.info, name)
 
-    cautions: list[str] = []
-    channels = select_channels(info, {"noise_cov": room, "data_cov": data}, cautions)
+def tune_inputs(
+    inputs: Inputs,
+    forward: mne.Forward | None,
+    anatomy: Anatomy | None,
+    request: Request,
+) -> FilterTuning:
+    """Estimate the scene, score the filters on it, and choose."""
+    from threadpoolctl import threadpool_limits
+
+    goal, n_averages = request.goal, request.n_averages
+    orders = (request.int_orders, request.ext_orders)
+    channels, room, data = inputs.channels, inputs.room, inputs.data
     model = model_brain(channels.info, forward, anatomy)
-    scene = assume_scene(channels, model, levels, room)
-    if room is not None:
-        restored = measure_room(scene, channels, room, getattr(noise_cov, "info", info))
-    if data is not None:
-        n_data = count_independent_samples(data, getattr(data_cov, "info", info))
-        n_samples = 1 / (1 / n_data + 1 / (scene.n_fitted or np.inf))
-        measure_brain(scene, channels, data, room, n_samples)
-    if halves:
-        hold_out(scene, channels, halves, restored)
-    scene.patterns = scene.patterns[:, :MOST_PROJECTORS]
-
-    candidates = search_filters(channels, scene, model.center, inner, outer, points)
-    notes = (*cautions, *scene.cautions)
-    result = FilterTuning(tuple(candidates), scene.assumptions, notes, channels)
+    # Threads only slow matrices of this size, and NumPy's and SciPy's would compete.
+    with threadpool_limits(1 if len(channels.geometry) < 500 else None):
+        scene = assume_scene(
+            channels, model, request.levels, room.cov if room else None
+        )
+        if room:
+            scene = measure_room(scene, channels, *room)
+        if data:
+            scene = measure_data(
+                scene, channels, model, data.cov, data.n_samples, bool(room)
+            )
+        scorer = Scorer(
+            scene, make_probes(model, scene, channels.projector), n_averages
+        )
+        choice = compare_filters(
+            channels, scorer, model.center, orders, request.origins, goal
+        )
+    notes = (*inputs.cautions, *scene.cautions)
+    result = FilterTuning(
+        choice.candidates,
+        scene.assumptions,
+        notes,
+        channels,
+        goal,
+        n_averages,
+        choice.best_by_goal,
+        scene,
+    )
     for note in notes:
         warn(note)
     logger.info(result.verdict)
@@ -160,7 +220,7 @@ def _check_orders(orders: Iterable[int], name: str, lowest: int) -> list[int]:
         raise ValueError(f"{name} is empty. Give at least one order.")
     return sorted(
         {
-            check_count(order, f"Each of {name}", lowest, _HIGHEST_ORDER)
+            check_count(order, f"Each of {name}", lowest, HIGHEST_ORDER)
             for order in values
         }
     )

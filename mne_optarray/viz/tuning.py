@@ -9,13 +9,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ..tuning.candidate import METHOD_NAMES, FilterCandidate
+from ..tuning.candidate import METHOD_NAMES, PROJECTED, FilterCandidate
+from ..tuning.probes import MOST_DISPLACEMENT
 from ..tuning.result import FilterTuning
-from ..tuning.scoring import PROJECTED
 from . import canvas
 
 _SIZE = (11, 7.5)
 _STYLES = dict(zip(METHOD_NAMES, canvas.line_styles(), strict=False))
+_SCORE_NAMES = {"snr": "Output SNR (dB)", "source_snr": "Source SNR (dB)"}
 _BEST: dict[str, Any] = {
     "marker": "*",
     "s": 230,
@@ -30,7 +31,7 @@ _DEFAULT: dict[str, Any] = {
     "edgecolors": "w",
     "zorder": 4,
 }
-# The SNR's colours span this many dB below the best SSS.
+# The SNR's colours span this many dB below the best.
 _SPAN = 10.0
 
 
@@ -52,26 +53,30 @@ def draw_tuning(result: FilterTuning) -> Figure:
 
 def _draw_panels(figure: Figure, panels: list[Axes], result: FilterTuning) -> None:
     usable = [c for c in result.candidates if c.problem in (None, PROJECTED)]
-    _draw_orders(figure, panels[0], usable, result)
-    lowest = min(result.best.snr - 15, *(c.snr - 1 for c in result.shortlist[:2]))
-    if np.isfinite(result.default.snr):
-        lowest = min(lowest, result.default.snr - 1)
-    for panel, x, y in (
-        (panels[1], "signal_loss", "interference_left"),
-        (panels[2], "noise_gain", "snr"),
-        (panels[3], "condition", "snr"),
-    ):
-        _draw_scatter(panel, usable, result, x, y)
-        if y == "snr":
-            panel.set(ylabel="Output SNR (dB)", xscale="log")
-            panel.set_ylim(lowest, max(candidate.snr for candidate in usable) + 2)
-        panel.xaxis.set_major_formatter("{x:g}")
-        panel.tick_params(axis="x", which="minor", labelbottom=False)
+    score, best = "source_snr" if result.goal == "source" else "snr", result.best
+    if best.method == "wiener":
+        _draw_gains(panels[0], result)
+    elif best.method in ("sss", "esss", "amm"):
+        _draw_orders(figure, panels[0], usable, best, score)
+    else:
+        _draw_projectors(panels[0], usable, best, score)
+    top = max(getattr(candidate, score) for candidate in usable)
+    lowest = np.nanmin([getattr(best, score) - 15, getattr(result.default, score) - 1])
+    _draw_scatter(panels[1], usable, result, "signal_loss", "interference_left")
+    for panel, x in ((panels[2], "noise_gain"), (panels[3], "displacement")):
+        _draw_scatter(panel, usable, result, x, score)
+        panel.set(ylabel=_SCORE_NAMES[score], ylim=(lowest, top + 2))
     panels[1].set(xlabel="Brain signal lost (%)", ylabel="Interference left (dB)")
     panels[1].set_xlim(-3, 103)
-    panels[2].set_xlabel("Gain of white noise")
-    panels[2].set_xticks([0.1, 0.3, 1, 3, 10])
-    panels[3].set_xlabel("Condition number")
+    panels[2].set(
+        xlabel="Gain of white noise", xscale="log", xticks=[0.1, 0.3, 1, 3, 10]
+    )
+    panels[3].set_xscale("symlog", linthresh=0.1, linscale=0.3)
+    panels[3].set(xlabel="Displacement of sources (mm)", xlim=(-0.03, 30))
+    panels[3].axvline(1000 * MOST_DISPLACEMENT, **canvas.GUIDE)
+    for panel in panels[2:]:
+        panel.xaxis.set_major_formatter("{x:g}")
+        panel.tick_params(axis="x", which="minor", labelbottom=False)
     handles = [
         Line2D([], [], linestyle="", label=METHOD_NAMES[method], **style)
         for method, style in _STYLES.items()
@@ -85,36 +90,72 @@ def _draw_panels(figure: Figure, panels: list[Axes], result: FilterTuning) -> No
     figure.legend(handles=handles, loc="outside lower center", ncols=6, frameon=False)
 
 
-def _draw_orders(
-    figure: Figure, axes: Axes, usable: list[FilterCandidate], result: FilterTuning
+def _draw_gains(axes: Axes, result: FilterTuning) -> None:
+    """Show how much the Wiener filter lets through of each of its patterns."""
+    gains = np.sort(np.linalg.eigvals(result.filter.matrix).real)[::-1]
+    axes.plot(1 + np.arange(len(gains)), 100 * gains, color=_STYLES["wiener"]["color"])
+    axes.set(xlabel="Field pattern, from the clearest", ylabel="Share that passes (%)")
+    axes.set_title("The Wiener filter passes each pattern by its SNR", size=10)
+    canvas.tidy(axes)
+
+
+def _draw_projectors(
+    axes: Axes, usable: list[FilterCandidate], best: FilterCandidate, score: str
 ) -> None:
-    """Map the best SNR of plain SSS at each pair of orders."""
+    """Draw the score against the external order, or against the added projectors."""
+    setting = "n_projectors" if best.n_projectors else "ext_order"
+    curves: dict[str, list[tuple[int, float]]] = {}
+    for c in usable:
+        if best.n_projectors and c.projector_origin == best.projector_origin:
+            base = c.label.rsplit(", ", 1)[0]
+            curves.setdefault(base, []).append((c.n_projectors, getattr(c, score)))
+        elif not best.n_projectors and c.method in ("hfc", "none"):
+            curves.setdefault("HFC", []).append((c.ext_order or 0, getattr(c, score)))
+    for (name, points), style in zip(
+        curves.items(), canvas.line_styles(), strict=False
+    ):
+        axes.plot(*np.transpose(sorted(points)), label=name, markersize=4, **style)
+    axes.scatter(getattr(best, setting) or 0, getattr(best, score), **_BEST)
+    source = f"Projectors from the {best.projector_origin}"
+    axes.set(
+        xlabel=source if best.n_projectors else "External order",
+        ylabel=_SCORE_NAMES[score],
+    )
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.legend(fontsize=8, frameon=False)
+    canvas.tidy(axes)
+
+
+def _draw_orders(
+    figure: Figure,
+    axes: Axes,
+    usable: list[FilterCandidate],
+    best: FilterCandidate,
+    score: str,
+) -> None:
+    """Map the best method's highest score at each pair of orders."""
     axes.set(xlabel="Internal order", ylabel="External order")
     axes.set_title(
-        "Output SNR of plain SSS, at its best origin and regularisation", size=10
+        f"{METHOD_NAMES[best.method]}, at its best for each pair of orders", size=10
     )
-    best: dict[tuple[int, int], float] = {}
+    highest: dict[tuple[int, int], float] = {}
     for candidate in usable:
-        if candidate.method == "sss":
+        if candidate.method == best.method:
             orders = (candidate.int_order or 0, candidate.ext_order or 0)
-            best[orders] = max(candidate.snr, best.get(orders, -np.inf))
-    if not best:
-        axes.text(
-            0.5, 0.5, "MNE runs no setting", ha="center", transform=axes.transAxes
-        )
-        return
-    n_int, n_ext = np.max([*best, (8, 3)], axis=0)
-    image = np.full((n_ext + 1, n_int), np.nan)
-    top = max(best.values())
-    for (int_order, ext_order), snr in best.items():
+            highest[orders] = max(
+                getattr(candidate, score), highest.get(orders, -np.inf)
+            )
+    n_int, n_ext = np.max([*highest], axis=0)
+    image, top = np.full((n_ext + 1, n_int), np.nan), max(highest.values())
+    for (int_order, ext_order), snr in highest.items():
         image[ext_order, int_order - 1] = snr
         color = "k" if snr > top - _SPAN / 3 else "w"
         text = f"{snr:z.{0 if snr <= -9.95 else 1}f}"
         axes.text(int_order, ext_order, text, c=color, ha="center", va="center", size=7)
     edges = (0.5 + np.arange(n_int + 1), np.arange(n_ext + 2) - 0.5)
     mesh = axes.pcolormesh(*edges, image, vmin=top - _SPAN, vmax=top)
-    figure.colorbar(mesh, ax=axes, label="dB", extend="min")
-    axes.scatter(8, 3.33, **_DEFAULT)
+    figure.colorbar(mesh, ax=axes, label=_SCORE_NAMES[score], extend="min")
+    axes.scatter(best.int_order or 0, (best.ext_order or 0) + 0.33, **_BEST)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True))
 
@@ -125,8 +166,8 @@ def _draw_scatter(
     def place(candidates: Sequence[FilterCandidate]) -> tuple[np.ndarray, np.ndarray]:
         return _show(candidates, x), _show(candidates, y)
 
-    for method in ("esss", "sss", "hfc", "none"):
-        is_crowd = method.endswith("sss")
+    for method in ("esss", "sss", "hfc", "none", *list(METHOD_NAMES)[4:]):
+        is_crowd = method not in ("hfc", "none", "wiener")
         size, alpha = (9, 0.45) if is_crowd else (45, 1.0)
         members = [candidate for candidate in usable if candidate.method == method]
         axes.scatter(*place(members), s=size, alpha=alpha, lw=0, **_STYLES[method])
@@ -139,4 +180,4 @@ def _show(candidates: Sequence[FilterCandidate], name: str) -> np.ndarray:
     values = np.array([getattr(candidate, name) for candidate in candidates])
     if name == "interference_left":
         return 10 * np.log10(np.maximum(values, 1e-15))
-    return 100 * values if name == "signal_loss" else values
+    return values * {"signal_loss": 100, "displacement": 1000}.get(name, 1)

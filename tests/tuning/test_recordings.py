@@ -110,7 +110,11 @@ def test_applied_projectors_count_and_rule_out_sss(simulation, forward):
     assert "projectors are applied" in result.verdict
     measured = measure_snr(simulation, result.apply(raw))
     assert result.best.snr == pytest.approx(measured, abs=0.5)
-    before = mne.preprocessing.maxwell_filter(untouched, **result.maxwell_kwargs)
+    separations = (
+        c for c in result.candidates if c.method == "sss" and c.condition < 999
+    )
+    options = max(separations, key=lambda candidate: candidate.snr).maxwell_kwargs
+    before = mne.preprocessing.maxwell_filter(untouched, **options)
     assert measure_snr(simulation, before) > measured + 2
     with pytest.raises(ValueError, match="raw has projectors applied"):
         result.apply(raw, candidate=result.best_sss)
@@ -163,25 +167,38 @@ def test_apply_takes_the_empty_room_and_refuses_other_data(simulation, forward, 
         result.apply(raw)
 
 
-@pytest.mark.parametrize("fault", ["flip", "swap"])
-def test_a_wrong_slot_or_sign_is_named(simulation, forward, fault):
+@pytest.mark.parametrize("kind", ["reversed", "undecided"])
+@pytest.mark.parametrize("as_covariance", [False, True])
+def test_a_wrong_slot_or_sign_is_named(simulation, forward, kind, as_covariance):
     room = simulation.empty_room
-    if fault == "flip":
+    if kind == "reversed":
         room[10] = -room.get_data([10])
-    else:
+    else:  # one axis of each of two sensors, which no known fault explains
         room[[10, 60]] = room.get_data([60, 10])
-    with pytest.warns(
-        RuntimeWarning, match="do not fit.*S006-Z.*wrong slot or a flipped"
-    ):
-        opt.tune_maxwell_filter(room.info, forward, room, **QUICK)
+    noise = covariances(simulation)[0] if as_covariance else room
+    with pytest.warns(RuntimeWarning, match=f"S006-Z: {kind}.*check_recording"):
+        result = opt.tune_maxwell_filter(room.info, forward, noise, **QUICK)
+    assert result.bads == ["S006-Z", "S031-Z"][: 1 + (kind == "undecided")]
 
 
 def test_noisy_channels_and_poor_gains_are_no_wrong_slot(dual, forward):
     room = simulate(dual, forward, gain_error=0.04).empty_room
     noise = 1e-11 * np.random.default_rng(0).normal(size=(2, room.n_times))
     room[:2] = room.get_data([0, 1]) + noise
-    with pytest.warns(RuntimeWarning, match="of S001-Z, S001-Y is over 5 times"):
+    with pytest.warns(RuntimeWarning, match="^2 faulty.*S001-Z: noisy.*S001-Y: noisy"):
         assert len(opt.tune_maxwell_filter(dual, forward, room, **QUICK).notes) == 1
+
+
+def test_a_channel_that_rails_for_a_moment_is_no_brain_signal(simulation, forward):
+    raw = simulation.raw
+    raw[7, 1000:1200] = 1.5e-9
+    with pytest.warns(RuntimeWarning, match="S004-Y: railed"):
+        result = opt.tune_maxwell_filter(
+            raw, forward, simulation.empty_room, raw, **QUICK
+        )
+    measured = measure_snr(simulation, result.apply(raw), np.arange(80) != 7)
+    assert result.best.snr == pytest.approx(measured, abs=0.5)
+    assert measured > 5
 
 
 def test_covariances_that_cannot_serve_are_reported(simulation, dual, forward):
@@ -234,8 +251,8 @@ def test_the_sample_recording(data, sample_info):
     with pytest.warns(RuntimeWarning):
         result = opt.tune_maxwell_filter(sample_info, None, *covs, **QUICK)
     noisy, quiet = result.notes
-    assert "MEG 2443 is over" in noisy  # the data set's known bad channel
-    assert "no brain signal above the noise" in quiet
+    assert "MEG 2443: noisy" in noisy  # the data set's known bad channel
+    assert "quieter than the empty room" in quiet
     raw = mne.io.RawArray(np.eye(sample_info["nchan"]), sample_info)
     cleaned = result.apply(raw)
     assert np.isfinite(cleaned.get_data()).all()
@@ -246,8 +263,10 @@ def test_the_figure_and_the_table_hold_every_candidate(dual, forward):
     result = opt.tune_maxwell_filter(dual, forward)
     table = result.to_data_frame()
     assert len(table) == len(result.candidates)
+    usable = table[table.problem.isna()]
+    assert (usable.displacement[usable.snr > result.best.snr] > 0).all()
     assert table.is_default.sum() == 1
-    assert table.snr[table.problem.isna()].max() == pytest.approx(result.best.snr)
+    assert table.snr[0] == result.best.snr
     crowds = result.plot().axes[2].collections[:4]
     assert sum(len(c.get_offsets()) for c in crowds) == table.problem.isna().sum()
     plt.close("all")
@@ -294,7 +313,7 @@ def test_the_command_takes_helmets_and_refuses_in_one_line(
         main(["tune", "raw.fif", "--band", "5Hz", "100Hz", "--out", "band.html"]) == 0
     )
     assert (
-        "From the data: 13" in capsys.readouterr().out
+        "Brain signal: From the data: 13" in capsys.readouterr().out
     )  # 300 fT in a fifth of the band
     files = sorted(os.listdir())
     for arguments, message in (

@@ -138,15 +138,18 @@ def test_the_choice_is_near_the_best_by_brute_force(anatomy, n_axes):
             matrices.append(run.get_data())
     for seed, level in enumerate((3e-13, 1e-11)):
         simulation = simulate(info, forward, seed, level)
-        result = opt.tune_maxwell_filter(info, forward, *covariances(simulation))
-        measured = measure_snr(simulation, result.apply(simulation.raw))
+        covs = covariances(simulation)
+        result = opt.tune_maxwell_filter(info, forward, *covs, goal="sensor")
+        # The goal lets SSS that displaces sources take part, as it does in the rivals.
+        best = next(c for c in result.candidates if c.method in ("sss", "esss", "hfc"))
+        measured = measure_snr(simulation, result.apply(simulation.raw, candidate=best))
         data = simulation.raw.get_data()
         rivals = [
             measure_snr(simulation, mne.io.RawArray(m @ data, info)) for m in matrices
         ]
         assert measured > max(rivals) - 0.5
-        assert result.best.snr == pytest.approx(measured, abs=0.3)
-        assert not result.best.snr < result.default.snr
+        assert best.snr == pytest.approx(measured, abs=0.3)
+        assert not best.snr < result.default.snr
 
 
 @pytest.mark.parametrize(
@@ -178,7 +181,8 @@ def test_the_data_alone_show_the_interference(triaxial, triaxial_forward):
         simulation = simulate(triaxial, triaxial_forward, interference=level)
         raw = simulation.raw
         result = opt.tune_maxwell_filter(raw, triaxial_forward, data_cov=raw, **QUICK)
-        assert (result.best.ext_order > 0) == (level > 0)
+        assert np.isnan(result.best.interference_left) == (level == 0)
+        assert (result.best.ext_order > 1) == (level > 0)
         measured = measure_snr(simulation, result.apply(raw))
         assert result.best.snr == pytest.approx(measured, abs=0.5)
 
@@ -220,8 +224,10 @@ def test_a_radial_array_is_told_that_sss_does_not_suit(radial, radial_forward):
     assert (result.best.method, result.sss_suits) == ("hfc", False)
     assert "SSS does not suit" in result.verdict
     loud = opt.tune_maxwell_filter(radial, radial_forward, interference=2e-11)
-    assert (loud.best.method, loud.sss_suits) == ("sss", False)
-    assert "only by giving up" in loud.verdict
+    assert (loud.best.method, loud.sss_suits) == ("hfc", False)
+    assert "displaces sources by" in loud.verdict
+    with pytest.warns(RuntimeWarning, match="Even the best SSS displaces sources"):
+        assert loud.maxwell_kwargs
 
 
 def test_channel_order_and_device_frame_do_not_matter(triaxial, anatomy, dipoles):

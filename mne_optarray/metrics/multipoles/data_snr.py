@@ -11,7 +11,7 @@ from ...physics.subspaces import principal_axes
 from ...sensors.geometry import read_geometry
 from ...sensors.noise import align_covariance, keep_good_channels, make_projector
 from ...sensors.picks import pick_named
-from ...sensors.recordings import Measured, read_covariance
+from ...sensors.recordings import Measured, read_pair
 
 _REGULARIZATION = 0.1
 
@@ -79,8 +79,7 @@ def measure_snr(
     info: mne.Info, data_cov: Measured, noise_cov: Measured, picks: str | None
 ) -> Measurement:
     """Measure the SNR on one type of channel."""
-    given = {"data_cov": data_cov, "noise_cov": noise_cov}
-    covs = {name: read_covariance(source, name)[0] for name, source in given.items()}
+    covs = read_pair(info, data_cov, noise_cov)
     info = keep_good_channels(info, **covs)
     names = _pick_one_type(info, picks)
     data, noise = (align_covariance(cov, names, name) for name, cov in covs.items())

@@ -12,7 +12,7 @@ from ...head.shape import HeadShape, check_on_head
 from ...physics.kernel import multipole_kernel
 from ...sensors.geometry import Geometry, locate_sensors, read_geometry
 from ...sensors.noise import keep_good_channels
-from ...sensors.recordings import Measured, read_covariance
+from ...sensors.recordings import Measured, read_pair
 from .data_snr import measure_snr
 
 # Means over 14 resting adults: Table 1 of Wens (2023).
@@ -126,8 +126,7 @@ def compute_anatomical_parameters(
     if (data_cov is None) != (noise_cov is None):
         raise ValueError("Give both data_cov and noise_cov, or neither.")
     if data_cov is not None and noise_cov is not None:
-        data_cov = read_covariance(data_cov, "data_cov")[0]
-        noise_cov = read_covariance(noise_cov, "noise_cov")[0]
+        data_cov, noise_cov = read_pair(info, data_cov, noise_cov).values()
     info = keep_good_channels(info, data_cov=data_cov, noise_cov=noise_cov)
     check_on_head(info)
     geometry = read_geometry(info)

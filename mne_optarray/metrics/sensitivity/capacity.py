@@ -50,7 +50,7 @@ def compute_information_capacity(
     Zhdanov, Nurminen, Iivanainen and Taulu (2023). A minimum assumption approach to
     MEG sensor array design. Phys. Med. Biol. 68, 175030. Eq. 14.
     """
-    noise_cov = read_covariance(noise_cov, "noise_cov")[0]
+    noise_cov = read_covariance(noise_cov, "noise_cov")
     geometry, gain = read_gain(forward, noise_cov)
     std = _check_source_std(source_std, forward["nsource"])
     signal = make_whitener(noise_cov, geometry.ch_names) @ gain

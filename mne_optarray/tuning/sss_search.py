@@ -1,68 +1,58 @@
-"""Which filters to try."""
+"""Which settings of SSS to try."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import product
 
 import mne
 import numpy as np
 
-from ..physics.harmonics import count_moments
 from ..sensors.geometry import Geometry
 from ..sensors.origin import find_enclosed_center
 from .candidate import FilterCandidate
 from .channels import Channels
-from .scene import Scene
-from .scoring import PROJECTED, Origin, Scorer, Setting
+from .scoring import Scorer, Scores
+from .sss import Origin, Separator, Setting
 
 _DEFAULT = Setting(ext_order=3, n_projectors=0, int_order=8, regularize="in")
 _PROJECTOR_COUNTS = (1, 2, 3, 5, 8, 12)
-MOST_PROJECTORS = 20
 # The origin moves in these steps (m), within a reach of where it starts, and keeps a
 # distance from the sensors.
 _STEPS, _REACH, _KEEP_OFF = (0.016, 0.008, 0.004), 0.05, 0.03
-_N_REFINED = 3
+_N_REFINED, _N_RETRIED = 3, 40
+
+# Sorts candidates, the best first.
+Rank = Callable[[FilterCandidate], tuple[int, float]]
 
 
-def search_filters(
+def search_sss(
     channels: Channels,
-    scene: Scene,
+    scorer: Scorer,
     center: np.ndarray,
-    int_orders: Sequence[int],
-    ext_orders: Sequence[int],
+    orders: tuple[Sequence[int], Sequence[int]],
     origins: np.ndarray | None,
+    rank: Rank,
+    is_thorough: bool,
 ) -> list[FilterCandidate]:
-    """Score every candidate; the usable ones come first, from the best down."""
-    geometry, scorer = channels.geometry, Scorer(channels, scene)
-    n_channels = len(geometry)
-    # MNE's HFC makes projectors out of rounding error if nothing sees a uniform field.
-    hfc_orders = [] if geometry.is_gradiometer.all() else ext_orders
-    candidates = scorer.score_projections(
-        order for order in hfc_orders if 0 < count_moments(order) < n_channels
-    )
-    settings = _list_settings(
-        int_orders, ext_orders, scene.patterns.shape[1], n_channels
-    )
+    """Score MNE's defaults, and then each setting at the origins worth trying."""
+    geometry, separator = channels.geometry, Separator(channels, scorer)
+    settings = _list_settings(*orders, separator.patterns.shape[1], len(geometry))
     automatic = _find_automatic_origin(channels.info)
     start = _round(center, geometry)
     if origins is None:
         first = automatic or start
-        found = list(scorer.score_separations(first, settings))
-        tried = [first, *_refine_origins(scorer, geometry, found, start)]
+        found = list(separator.score_separations(first, settings))
+        tried = [first, *_refine_origins(separator, geometry, found, start, rank)]
+        if not is_thorough:
+            settings = [_setting(c) for c in sorted(found, key=rank)[:_N_RETRIED]]
     else:
         found, tried = [], [tuple(origin) for origin in origins.tolist()]
     for origin in list(dict.fromkeys(tried))[bool(found) :]:
-        found += scorer.score_separations(origin, settings)
-    default = _score_default(scorer, channels, automatic or start)
+        found += separator.score_separations(origin, settings)
+    default = _score_default(separator, channels, automatic or start)
     found = [c for c in found if (c.origin, _setting(c)) != (default.origin, _DEFAULT)]
-    return sorted([*candidates, default, *found], key=_rank)
-
-
-def _rank(candidate: FilterCandidate) -> tuple[int, float]:
-    standing = {None: 0, PROJECTED: 1}.get(candidate.problem, 2)
-    # Rounding lets the simpler filter, which is listed first, win a tie.
-    return standing, -round(np.nan_to_num(candidate.snr, nan=-1e3), 6)
+    return [default, *found]
 
 
 def _setting(candidate: FilterCandidate) -> Setting:
@@ -105,13 +95,13 @@ def _find_automatic_origin(info: mne.Info) -> Origin | None:
 
 
 def _score_default(
-    scorer: Scorer, channels: Channels, origin: Origin
+    separator: Separator, channels: Channels, origin: Origin
 ) -> FilterCandidate:
     n_channels = len(channels.geometry)
     problem = f"MNE refuses its {_DEFAULT.n_columns} moments on {n_channels} channels"
-    default = scorer.describe(origin, _DEFAULT, [np.nan] * 5, problem)
+    default = separator.describe(origin, _DEFAULT, Scores(), np.nan, problem)
     if _DEFAULT.n_columns <= n_channels:
-        default = next(scorer.score_separations(origin, [_DEFAULT]), default)
+        default = next(separator.score_separations(origin, [_DEFAULT]), default)
     return replace(default, is_default=True)
 
 
@@ -125,43 +115,51 @@ def _round(origin: np.ndarray, geometry: Geometry) -> Origin:
 
 
 def _refine_origins(
-    scorer: Scorer, geometry: Geometry, found: list[FilterCandidate], start: Origin
+    separator: Separator,
+    geometry: Geometry,
+    found: list[FilterCandidate],
+    start: Origin,
+    rank: Rank,
 ) -> list[Origin]:
     """Move the origin uphill for the leading settings; give the best place found."""
     seeds = [start]
     if (center := find_enclosed_center(geometry.positions)) is not None:
         seeds.append(_round(center, geometry))
     leaders: dict[tuple, Setting] = {}
-    for candidate in sorted(found, key=_rank):
+    for candidate in sorted(found, key=rank):
         key = (candidate.method, candidate.ext_order, candidate.regularize)
         leaders.setdefault(key, _setting(candidate))
     ends = [
-        _climb(scorer, geometry, setting, seeds)
+        _climb(separator, geometry, setting, seeds, rank)
         for setting in list(leaders.values())[:_N_REFINED]
     ]
     return [min(ends)[1]] if ends else []
 
 
 def _climb(
-    scorer: Scorer, geometry: Geometry, setting: Setting, seeds: list[Origin]
+    separator: Separator,
+    geometry: Geometry,
+    setting: Setting,
+    seeds: list[Origin],
+    rank: Rank,
 ) -> tuple[tuple[int, float], Origin]:
     ranks: dict[Origin, tuple[int, float]] = {}
 
-    def rank(origin: Origin) -> tuple[int, float]:
+    def judge(origin: Origin) -> tuple[int, float]:
         if origin not in ranks:
             is_allowed = (
                 np.linalg.norm(np.subtract(origin, seeds[0])) <= _REACH
                 and geometry.distances_from(np.array(origin)).min() >= _KEEP_OFF
             ) or origin == seeds[0]
-            scored = scorer.score_separations(origin, [setting] * bool(is_allowed))
-            ranks[origin] = min(map(_rank, scored), default=(3, 0.0))
+            scored = separator.score_separations(origin, [setting] * bool(is_allowed))
+            ranks[origin] = min(map(rank, scored), default=(9, 0.0))
         return ranks[origin]
 
-    best = min(seeds, key=rank)
+    best = min(seeds, key=judge)
     for step in _STEPS:
         last = None
         while last != best:
             last = best
             for move in step * np.vstack([np.eye(3), -np.eye(3)]):
-                best = min(best, _round(best + move, geometry), key=rank)
-    return rank(best), best
+                best = min(best, _round(best + move, geometry), key=judge)
+    return judge(best), best

@@ -1,0 +1,163 @@
+"""Fitting a covariance as a sum of known shapes, by maximum likelihood.
+
+For a model M = sum of a_i K_i and a measured C, the likelihood peaks where
+tr(M^-1 C M^-1 K_i) = tr(M^-1 K_i). Multiplying each a_i by the ratio of the two sides
+leads there, and keeps every part a true covariance.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from .interference import sampling_edge
+
+# No channel's own noise is taken for less than this share of the typical variance.
+_QUIETEST = 0.05
+
+
+class Floor(NamedTuple):
+    """A covariance as each channel's own noise, one known shape, and loud patterns."""
+
+    own: np.ndarray  # a variance for each channel
+    scale: float  # of the shape
+    patterns: np.ndarray  # as columns, strongest first
+    evidence: float  # the shape's size, in its standard errors
+
+
+def fit_floor(
+    covariance: np.ndarray,
+    view: np.ndarray,
+    n_samples: float,
+    shape: np.ndarray | None = None,
+    least_own: np.ndarray | None = None,
+) -> Floor:
+    """Run a factor analysis, in which a known shape may stand beside the own noise.
+
+    ``covariance``, ``shape`` and the patterns are seen through the orthonormal rows of
+    ``view``. The loud patterns are free, so however loud, they do not sway the rest.
+    """
+    rank = len(view)
+    own, scale = _guess_floor(covariance, view, n_samples, shape)
+    own = own if least_own is None else least_own.copy()
+    shape = np.zeros((rank, rank)) if shape is None else shape
+    threshold = sampling_edge(rank, n_samples) * (1.5 if scale else 1.2)
+    most = int(min(rank, n_samples) / 2)
+    for _ in range(60):
+        model = (view * own) @ view.T + scale * shape
+        ratios, filters = linalg.eigh(covariance, model, check_finite=False)
+        is_loud = (ratios > threshold) & (np.arange(rank) >= rank - most)
+        fitted = np.where(is_loud, ratios, 1.0)
+        weights = np.c_[np.maximum(ratios, 0) / fitted**2, 1 / fitted]
+        found, expected = ((view.T @ filters) ** 2 @ weights).T
+        new = own * (found / np.maximum(expected, 1e-300)) ** 0.8
+        lowest = _QUIETEST * np.median(new) if least_own is None else least_own
+        new, last = np.maximum(new, lowest), (own, scale)
+        shares = np.sum(filters * (shape @ filters), axis=0)
+        if scale:
+            scale *= float(shares @ weights[:, 0] / (shares @ weights[:, 1]))
+        own = new
+        is_still = abs(scale - last[1]) * shares.max() < 0.002
+        if is_still and np.abs(np.log(own / last[0])).max() < 0.005:
+            break
+    patterns = model @ filters[:, is_loud] * np.sqrt(ratios[is_loud] - 1)
+    evidence = np.sqrt(n_samples / 2) * np.linalg.norm(scale * shares[~is_loud])
+    return Floor(own, scale, patterns[:, ::-1], float(evidence))
+
+
+def fit_sparse_variances(
+    base: np.ndarray,
+    patterns: np.ndarray,
+    columns: np.ndarray,
+    groups: np.ndarray,
+    guess: np.ndarray,
+    n_steps: int,
+) -> np.ndarray:
+    """Explain loud patterns above a known base, with a variance for each group.
+
+    This is sparse Bayesian learning: the variances of most groups go to zero. The
+    search starts with ``guess``, each group's share of the patterns' power.
+    """
+    root = np.linalg.cholesky(base)
+    columns, patterns = (_solve_lower(root, part) for part in (columns, patterns))
+    sizes = np.bincount(groups, np.sum(columns * columns, axis=0))
+    variances = guess * np.sum(patterns**2) / np.where(sizes > 0, sizes, np.inf)
+    identity = np.eye(len(base))
+    active = np.flatnonzero(variances[groups] > 0)
+    for _ in range(n_steps):
+        used, members = columns[:, active], groups[active]
+        scaled = used * np.sqrt(variances[members])
+        inverse = np.linalg.inv(identity + scaled @ scaled.T)
+        filters = inverse @ used
+        found = np.sum(filters * filters, axis=0)
+        found += np.sum((patterns.T @ filters) ** 2, axis=0)
+        expected = np.sum(filters * used, axis=0)
+        sums = [np.bincount(members, x, len(variances)) for x in (found, expected)]
+        variances *= np.clip(sums[0] / np.maximum(sums[1], 1e-300), 0, 30)
+        # A group that the model hardly feels any more will not come back.
+        is_spent = (variances * sums[1] < 1e-4) & (sums[0] < sums[1])
+        variances[is_spent] = 0
+        active = active[~is_spent[members]]
+    return variances
+
+
+def refit_variances(
+    covariance: np.ndarray,
+    own: np.ndarray,
+    columns: np.ndarray,
+    groups: np.ndarray,
+    ceilings: np.ndarray,
+    n_steps: int,
+) -> np.ndarray:
+    """Fit a whole covariance; give each column's variance, which starts at 1."""
+    variances = np.ones(len(ceilings))
+    for _ in range(n_steps):
+        scaled = columns * np.sqrt(variances[groups])
+        filters = np.linalg.inv(own + scaled @ scaled.T) @ columns
+        found, expected = (
+            np.bincount(groups, np.einsum("cs,cs->s", filters, other))
+            for other in (covariance @ filters, columns)
+        )
+        ratios = np.clip(found / np.maximum(expected, 1e-300), 0, 30)
+        variances = np.minimum(variances * ratios**0.8, ceilings)
+    return variances[groups]
+
+
+def learn_shapes(
+    covariance: np.ndarray, parts: list[np.ndarray], n_steps: int
+) -> list[np.ndarray]:
+    """Let each part of a model take its share of the misfit, by steps of EM."""
+    for _ in range(n_steps):
+        total = np.sum(parts, axis=0)
+        gains = [np.linalg.solve(total, part).T for part in parts]
+        misfit = covariance - total
+        parts = [part + g @ misfit @ g.T for part, g in zip(parts, gains, strict=True)]
+    return [(part + part.T) / 2 for part in parts]
+
+
+def _guess_floor(
+    covariance: np.ndarray, view: np.ndarray, n_samples: float, shape: np.ndarray | None
+) -> tuple[np.ndarray, float]:
+    """Start from what the others cannot predict of a channel, or of a mode."""
+    variances, axes = np.linalg.eigh(covariance)
+    spanned = variances[variances > 1e-13 * variances[-1]]
+    typical = np.median(spanned[-int(min(len(view), n_samples)) :])
+    is_whole = len(spanned) == len(view) and n_samples > 2 * len(view)
+    precisions = 1 / np.maximum(variances, 0 if is_whole else typical)
+    seen = (view.T @ axes) ** 2
+    own = np.maximum(seen.sum(axis=1), 1e-9) / np.maximum(
+        seen @ precisions, 1e-9 / typical
+    )
+    own = np.maximum(own, _QUIETEST * np.median(own))
+    if shape is None:
+        return own, 0.0
+    strengths, modes = np.linalg.eigh(shape)
+    leading = slice(
+        -max(min(len(view) // 4, np.sum(strengths > 1e-3 * strengths[-1])), 1), None
+    )
+    powers = 1 / ((modes[:, leading].T @ axes) ** 2 @ precisions)
+    return own, float(np.median(powers / strengths[leading]))
+
+
+def _solve_lower(triangle: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    return linalg.solve_triangular(triangle, matrix, lower=True, check_finite=False)

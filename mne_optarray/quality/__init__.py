@@ -1,0 +1,1 @@
+"""Finding and mending the faults of a recording, and calibrating its array."""

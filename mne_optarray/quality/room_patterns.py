@@ -1,0 +1,139 @@
+"""The loud patterns of a room, which show how each channel really responds."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import mne
+import numpy as np
+from scipy import linalg
+
+from ..physics.harmonics import count_moments
+from ..physics.interference import sampling_edge
+from ..physics.multipole_slopes import vector_fields
+from ..physics.points import normalize
+from ..physics.subspaces import factor_covariance
+from ..sensors.geometry import read_geometry
+from .channel_faults import invert_covariance
+from .spectra import BandCovariance
+
+# A pattern is taken for the room's if harmonics miss the typical channel by less.
+_EXTERNAL = 0.25
+FEWEST_CHANNELS = 12
+
+
+class Magnetometers(NamedTuple):
+    """The channels that read the field itself, in the device frame."""
+
+    ch_names: list[str]
+    positions: np.ndarray
+    axes: np.ndarray
+
+    def choose_order(self, channels_per_moment: float, highest: int) -> int:
+        """Give the highest external order that leaves enough channels to check it."""
+        orders = range(1, highest + 1)
+        fits = [
+            o
+            for o in orders
+            if channels_per_moment * count_moments(o) <= len(self.axes)
+        ]
+        return max(fits, default=1)
+
+    def make_fields(self, order: int) -> np.ndarray:
+        """Give the external harmonics, with the shape (n_channels, 3, n_moments)."""
+        offsets = self.positions - self.positions.mean(axis=0)
+        return vector_fields(offsets / (np.abs(offsets).max() or 1), 0, order)
+
+    def make_basis(self, order: int) -> np.ndarray:
+        """Give each channel's reading of each external harmonic."""
+        return np.einsum("cx,cxm->cm", self.axes, self.make_fields(order))
+
+
+class RoomPatterns(NamedTuple):
+    """Patterns as columns, in units of their own sampling error."""
+
+    fields: np.ndarray
+    bands: list[str]  # that they were found in
+
+
+def read_magnetometers(info: mne.Info) -> Magnetometers:
+    """Pick the good magnetometers. A gradiometer hardly sees the room."""
+    info = info.copy()
+    info["dev_head_t"] = None
+    geometry = read_geometry(info)
+    kept = np.flatnonzero(~geometry.is_gradiometer)
+    names = [geometry.ch_names[index] for index in kept]
+    return Magnetometers(
+        names, geometry.positions[kept], normalize(geometry.axes[kept])
+    )
+
+
+def find_room_patterns(
+    bands: Sequence[BandCovariance], basis: np.ndarray
+) -> RoomPatterns:
+    """Keep what is loud and external in each band, and pool it."""
+    pooled, labels = np.zeros((len(basis), len(basis))), []
+    for band in bands:
+        external = _keep_external(_find_loud(band, basis.shape[1]), basis)
+        if external.size:
+            pooled += external @ external.T
+            labels.append(band.label)
+    fields = factor_covariance(pooled, 1e-12)[:, ::-1][:, : basis.shape[1]]
+    # Each band's noise is new, and adds up to weak patterns of its own.
+    fields = fields[:, np.mean(fields**2, axis=0) > 100]
+    return RoomPatterns(_keep_external(fields, basis), list(dict.fromkeys(labels)))
+
+
+def fit_robustly(
+    patterns: np.ndarray, basis: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Fit a basis, with little weight on channels that miss; give fit and weights."""
+    weights = np.ones(len(basis))
+    for _ in range(25):
+        root = np.sqrt(weights)[:, None]
+        fitted = basis @ np.linalg.lstsq(root * basis, root * patterns, rcond=1e-6)[0]
+        squares = (patterns - fitted) ** 2
+        misses = np.mean(squares / (np.median(squares, axis=0) + 1e-300), axis=1)
+        weights = 1 / (1 + misses / (3 * np.median(misses) + 1e-300))
+    return fitted, weights
+
+
+def _find_loud(band: BandCovariance, most: int) -> np.ndarray:
+    # Unless each channel is weighed by its own noise, a noisy one bends weak patterns.
+    own = np.ones(len(band.matrix))
+    if band.n_samples > 3 * len(own) and band.matrix.any():
+        own = 1 / np.sqrt(np.diag(invert_covariance(band.matrix)))
+        own /= np.median(own)
+    variances, axes = np.linalg.eigh(band.matrix / np.outer(own, own))
+    axes *= own[:, None]
+    n_channels = len(variances)
+    rank = int(min(n_channels, band.n_samples))
+    floor = max(np.median(variances[-rank:]), 1e-12 * variances[-1], 1e-300)
+    edge = sampling_edge(rank, max(n_channels, band.n_samples))
+    loud = np.flatnonzero(variances > 2 * edge * floor)[-most:]
+    n_samples = min(max(band.n_samples, n_channels), 1e8)
+    return axes[:, loud] * np.sqrt((variances[loud] / floor - 1) * n_samples)
+
+
+def _keep_external(patterns: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """Turn mixtures so that the external patterns stand alone, and keep those."""
+    if not patterns.size:
+        return patterns
+    sizes = np.linalg.norm(patterns, axis=0)
+    weights = fit_robustly(patterns[:, sizes > 0.1 * sizes.max()], basis)[1]
+    root = np.sqrt(weights)[:, None]
+    # Errors of calibration leave a few percent of any pattern, which is no matter.
+    misses = root * (
+        patterns - basis @ np.linalg.lstsq(root * basis, root * patterns, rcond=1e-6)[0]
+    )
+    seen = root * patterns
+    shares, turn = linalg.eigh(misses.T @ misses, seen.T @ seen)
+    turned = patterns @ turn
+    fitted = basis @ np.linalg.lstsq(root * basis, root * turned, rcond=1e-6)[0]
+    inflation = np.sqrt(len(basis) / max(len(basis) - basis.shape[1], 1))
+    missed = inflation * np.median(np.abs(turned - fitted), axis=0)
+    is_external = (missed < _EXTERNAL * np.median(np.abs(fitted), axis=0)) & (
+        shares < 0.3
+    )
+    kept = patterns @ np.linalg.qr(turn[:, is_external])[0]
+    axes, singular, _ = np.linalg.svd(kept, full_matrices=False)
+    return axes * singular

@@ -1,0 +1,89 @@
+"""A recording's covariance in each band of frequencies."""
+
+from typing import NamedTuple
+
+import mne
+import numpy as np
+from scipy import ndimage
+
+from ..sensors.stretches import list_segments, multiply_spectra, transform_segment
+
+_EDGES = (0.0, 4.0, 10.0, 25.0, 70.0, 200.0, np.inf)
+_MOST_LINES = 8
+
+
+class BandCovariance(NamedTuple):
+    """A covariance, its independent samples, and its frequencies in words."""
+
+    matrix: np.ndarray
+    n_samples: float
+    label: str
+
+
+class Spectra(NamedTuple):
+    """Tapered spectra of segments, with the shape (n_segments, n_channels, n_bins)."""
+
+    values: np.ndarray
+    frequencies: np.ndarray
+
+    def power(self) -> np.ndarray:
+        """Give each channel's variance in each bin."""
+        total = sum(np.abs(segment) ** 2 for segment in self.values)
+        return np.divide(total, len(self.values))
+
+    def covariance(self, bins: np.ndarray) -> np.ndarray:
+        """Give the covariance in some bins."""
+        total = sum(multiply_spectra(segment[:, bins]) for segment in self.values)
+        return np.divide(total, len(self.values))
+
+    def split_bands(self) -> list[BandCovariance]:
+        """Give each spectral line a band of its own, and divide up the rest."""
+        if not self.values.size:
+            return []
+        typical = np.median(self.power(), axis=0)
+        smooth = ndimage.median_filter(typical, 21, mode="reflect")
+        lines, count = ndimage.label(ndimage.binary_dilation(typical > 8 * smooth))
+        bands = [lines == number + 1 for number in range(count)]
+        bands = sorted(bands, key=lambda bins: -typical[bins].sum())[:_MOST_LINES]
+        rest = np.digitize(self.frequencies, _EDGES) * ~np.any(bands, axis=0)
+        bands += [rest == number for number in np.unique(rest[rest > 0])]
+        # A taper halves the independent samples, and overlapping wins them back.
+        return [
+            BandCovariance(
+                self.covariance(bins),
+                max(len(self.values) + 1, 2) * bins.sum(),
+                "{:.0f} to {:.0f} Hz".format(*self.frequencies[bins][[0, -1]]),
+            )
+            for bins in bands
+        ]
+
+
+def read_spectra(
+    raw: mne.io.BaseRaw,
+    ch_names: list[str],
+    skipped: np.ndarray | None = None,
+    most: int = 30,
+) -> Spectra:
+    """Transform segments that keep clear of bad spans, and of ``skipped`` samples.
+
+    A segment lasts a second. A long recording is sampled by ``most`` of them.
+    """
+    segments = list_segments(raw, round(raw.info["sfreq"]))
+    if skipped is not None:
+        segments = [(a, b) for a, b in segments if not skipped[a:b].any()]
+    most = min(most, max(int(3e7 / len(ch_names) / raw.info["sfreq"]), 8))
+    segments = segments[:: len(segments) // (most + 1) + 1]
+    length = segments[0][1] - segments[0][0] if segments else 0
+    if length < 16:
+        return Spectra(np.empty((0, len(ch_names), 0), complex), np.empty(0))
+    picks = [raw.ch_names.index(name) for name in ch_names]
+    frequencies = np.fft.rfftfreq(length, 1 / raw.info["sfreq"])
+    bins = (frequencies > raw.info["highpass"]) & (frequencies <= raw.info["lowpass"])
+    values = np.empty((len(segments), len(picks), bins.sum()), complex)
+    count = 0
+    for segment in segments:
+        samples = raw.get_data(picks, *segment, verbose=False)
+        if np.isfinite(samples.sum()):
+            values[count] = transform_segment(samples)[:, bins]
+            count += 1
+    return Spectra(values[:count], frequencies[bins])

@@ -1,0 +1,103 @@
+"""Recording in an ``Info`` what a filter did to its data.
+
+MNE locks these fields and offers no way to fill them but its own filters, so the
+workarounds are kept here.
+"""
+
+from collections.abc import Collection, Sequence
+from copy import deepcopy
+from typing import Any
+
+import mne
+import numpy as np
+
+_CREATOR = "mne_optarray"
+_MENDED = f"Axes, slots or gains were corrected by {_CREATOR}."
+
+
+def make_projection(
+    vector: np.ndarray, ch_names: Sequence[str], desc: str
+) -> mne.Projection:
+    """Wrap one pattern as a projector that has not been applied."""
+    data = {"nrow": 1, "ncol": len(ch_names), "row_names": None}
+    return mne.Projection(
+        data=data | {"col_names": list(ch_names), "data": np.array([vector])}, desc=desc
+    )
+
+
+def mark_projected(held: list[mne.Projection], projs: Sequence[mne.Projection]) -> None:
+    """List projectors as applied. Those that were waiting still wait."""
+    applied = [proj for proj in held if proj["active"]]
+    added = [deepcopy(p) for p in projs if not any(_is_same(p, a) for a in applied)]
+    for proj in added:
+        proj["active"] = True
+    waiting = [
+        p for p in held if not p["active"] and not any(_is_same(p, a) for a in added)
+    ]
+    held[:] = [*applied, *added, *waiting]
+
+
+def drop_projectors(held: list[mne.Projection], ch_names: Collection[str]) -> None:
+    """Remove the projectors of some channels, as SSS does."""
+    held[:] = [p for p in held if set(ch_names).isdisjoint(p["data"]["col_names"])]
+
+
+def read_sss_record(info: mne.Info) -> dict[str, Any]:
+    """Give what MNE's Maxwell filter wrote of itself, as plain data."""
+    record = info["proc_history"][0]["max_info"]["sss_info"]
+    return {key: np.asarray(value).tolist() for key, value in record.items()}
+
+
+def mark_filtered(info: mne.Info, description: str, sss_record: dict[str, Any]) -> None:
+    """Add a filter to the history. With its record, MNE knows the rank after SSS."""
+    sss_info = {
+        key: np.array(value) if isinstance(value, list) else value
+        for key, value in sss_record.items()
+    }
+    max_info = {"sss_info": sss_info, "max_st": {}, "sss_cal": {}, "sss_ctc": {}}
+    step = {"creator": f"{_CREATOR}: {description}", "experimenter": ""}
+    info["proc_history"].insert(0, step | {"max_info": max_info})
+    note = (
+        f"Filtered by {_CREATOR} ({description}). MNE's inverse tools do not model "
+        f"this: apply the same filter to the forward."
+    )
+    _describe(info, note)
+    if sss_record and info.get("maxshield"):
+        dict.__setitem__(info, "maxshield", False)
+
+
+def mark_mended(info: mne.Info) -> None:
+    """Note that the samples were repaired or calibrated, which is done only once."""
+    if not is_mended(info):
+        _describe(info, _MENDED)
+
+
+def is_mended(info: mne.Info) -> bool:
+    """Tell whether the samples were repaired or calibrated."""
+    return _MENDED in (info.get("description") or "")
+
+
+def check_unfiltered(info: mne.Info, name: str) -> None:
+    """Refuse a recording that has been through SSS or a Wiener filter."""
+    for step in info.get("proc_history", ()):
+        done = "Maxwell filtered" if step["max_info"].get("sss_info") else ""
+        if not done and step.get("creator", "").startswith(_CREATOR):
+            done = f"filtered ({step['creator']})"
+        if done:
+            raise ValueError(
+                f"{name} has already been {done}, which cannot be done twice. Use the "
+                "recording as it was before."
+            )
+
+
+def _describe(info: mne.Info, sentence: str) -> None:
+    info["description"] = " ".join(filter(None, [info["description"], sentence]))
+
+
+def _is_same(first: mne.Projection, second: mne.Projection) -> bool:
+    a, b = first["data"], second["data"]
+    return (
+        a["col_names"] == b["col_names"]
+        and a["data"].shape == b["data"].shape
+        and np.allclose(a["data"], b["data"], atol=1e-6)
+    )

@@ -1,0 +1,66 @@
+"""The parts of a recording that can be used, read a little at a time."""
+
+from collections.abc import Iterator
+
+import mne
+import numpy as np
+
+# Samples are read in runs of about this many values.
+RUN = 2_000_000
+
+
+def list_stretches(raw: mne.io.BaseRaw) -> list[tuple[int, int]]:
+    """Give the ranges of samples between bad spans and the joins of runs."""
+    annotations = raw.annotations
+    is_break = [
+        text.upper().startswith(("BAD", "EDGE")) for text in annotations.description
+    ]
+    onsets = annotations.onset[is_break] - raw.first_time
+    ends = np.c_[onsets, onsets + annotations.duration[is_break]] * raw.info["sfreq"]
+    stretches, start = [], 0
+    for first, last in np.clip(np.round(ends), 0, raw.n_times).astype(int).tolist():
+        stretches.append((start, first))
+        start = max(start, last)
+    return [(a, b) for a, b in [*stretches, (start, int(raw.n_times))] if b > a]
+
+
+def cut_range(start: int, stop: int, longest: int) -> Iterator[tuple[int, int]]:
+    """Cut a range into the fewest equal parts that are no longer than a limit."""
+    edges = np.linspace(start, stop, -(-(stop - start) // longest) + 1).round()
+    yield from zip(
+        edges[:-1].astype(int).tolist(), edges[1:].astype(int).tolist(), strict=True
+    )
+
+
+def list_segments(raw: mne.io.BaseRaw, length: int) -> list[tuple[int, int]]:
+    """Give usable ranges of one length that overlap by half; shorter if need be."""
+    stretches = list_stretches(raw)
+    sizes = np.sort([stop - start for start, stop in stretches] or [0])[::-1]
+    # No longer than lets most of the samples take part.
+    length = min(length, sizes[np.searchsorted(np.cumsum(sizes), 0.75 * sizes.sum())])
+    return [
+        (first, first + length)
+        for start, stop in stretches
+        if stop - start >= length
+        for first in np.linspace(
+            start, stop - length, -(-2 * (stop - start) // length) - 1
+        )
+        .astype(int)
+        .tolist()
+    ]
+
+
+def transform_segment(samples: np.ndarray) -> np.ndarray:
+    """Give the tapered spectrum, whose squares add up to each channel's variance."""
+    count = samples.shape[1]
+    ramp, taper = np.linspace(-1, 1, count), np.hanning(count + 2)[1:-1]
+    samples = samples - samples.mean(axis=1, keepdims=True)
+    samples -= np.outer(samples @ ramp / max(ramp @ ramp, 1), ramp)
+    samples *= taper * np.sqrt(2 / (count * taper @ taper))
+    return np.fft.rfft(samples)
+
+
+def multiply_spectra(spectra: np.ndarray) -> np.ndarray:
+    """Give the covariance that some frequencies hold."""
+    parts = np.ascontiguousarray(spectra).view(float)
+    return parts @ parts.T

@@ -1,0 +1,61 @@
+"""Where artefacts come from, and the fields of the magnetic dipoles that model them."""
+
+import numpy as np
+
+from ..physics.interference import distant_moment_std
+from ..sensors.basis import integrate_basis
+from ..sensors.geometry import Geometry
+from ..sensors.noise import channel_noise
+
+# Typical places in an adult's head frame, in m.
+PLACES = {
+    "heart": (-0.03, 0.04, -0.28),
+    "dental": (0.02, 0.06, -0.06),
+    "cable": (0.15, -0.04, 0.05),
+}
+ARTEFACTS = (*PLACES, "movement")
+
+
+def read_magnetic_dipoles(geometry: Geometry, places: np.ndarray) -> np.ndarray:
+    """Give the fields of dipoles along x, y and z, over mu_0 / 4 pi.
+
+    The shape is (n_channels, n_places, 3).
+    """
+    fields = np.empty((len(geometry), len(places), 3))
+    for channels, points, starts in geometry.blocks(256):
+        offsets = geometry.points[points, None] - places
+        normals = geometry.weighted_normals[points, None]
+        squares = np.vecdot(offsets, offsets)[..., None]
+        along = np.vecdot(offsets, normals)[..., None]
+        readings = (3 * along * offsets / squares - normals) / squares**1.5
+        fields[channels] = np.add.reduceat(readings, starts)
+    return fields
+
+
+def make_artefact(
+    kind: str,
+    geometry: Geometry,
+    level: float,
+    n_times: int,
+    sfreq: float,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give an artefact's patterns, with an RMS over channels, and their waveforms."""
+    times = np.arange(n_times) / sfreq
+    if kind == "movement":
+        # A head that nods and turns slowly, in a room's static field and its gradient.
+        center = geometry.positions.mean(axis=0)
+        harmonics = integrate_basis(geometry, center, 0, 2) * distant_moment_std(2)
+        patterns = harmonics @ rng.normal(size=(8, 5))
+        rates, phases = rng.uniform(0.1, 1.0, (5, 1)), rng.uniform(0, 2 * np.pi, (5, 1))
+        waveforms = np.sin(2 * np.pi * rates * times + phases)
+    else:
+        fields = read_magnetic_dipoles(geometry, np.array([PLACES[kind]]))[:, 0]
+        patterns = fields @ rng.normal(size=(3, 1))
+        waveforms = rng.normal(size=(1, n_times))
+        if kind == "heart":
+            beat = (times % 0.9 - 0.45) / 0.012
+            waveforms = ((1 - beat**2) * np.exp(-(beat**2) / 2))[None]
+    weights = 1 / channel_noise(geometry, None)[:, None]
+    power = np.mean((weights * patterns) ** 2, axis=0) @ np.mean(waveforms**2, axis=1)
+    return patterns * level / np.sqrt(power or 1.0), waveforms

@@ -1,0 +1,71 @@
+"""Multiplying some channels of an MNE object by a matrix."""
+
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..checks import list_names
+from ..head.container import multiply_forward
+
+# Samples are filtered in runs of about this many values, which fit a CPU's cache.
+_RUN = 400_000
+
+
+def multiply_copy(
+    inst: Any, matrix: np.ndarray, good: list[str], bad: list[str], in_place: bool
+) -> Any:
+    """Filter the good channels, and keep the bad ones from doing harm later."""
+    inst = inst if in_place else inst.copy()
+    if isinstance(inst, mne.Forward):
+        multiply_forward(inst, matrix, good)
+        return inst
+    rows, aside = ([inst.ch_names.index(name) for name in part] for part in (good, bad))
+    if isinstance(inst, mne.Covariance):
+        data = np.diag(inst.data) if inst["diag"] else np.array(inst.data)
+        data[rows] = matrix @ data[rows]
+        data[:, rows] = data[:, rows] @ matrix.T
+        inst.update(data=data, diag=False, eig=None, eigvec=None)
+        return inst
+    for index in aside:
+        loc = inst.info["chs"][index]["loc"]
+        if not loc[:3].any():  # a forward would take it for a sensor inside the head
+            loc[:] = np.nan
+    if isinstance(inst, mne.io.BaseRaw):
+        inst.load_data(verbose=False)
+        step = max(_RUN // len(rows), 1)
+        for start in range(0, inst.n_times, step):
+            run = slice(start, min(start + step, inst.n_times))
+            samples = inst[:, run][0]
+            _multiply(samples, matrix, rows, aside, good)
+            inst[:, run] = samples
+    elif isinstance(inst, mne.Evoked):
+        _multiply(inst.data, matrix, rows, aside, good)
+    else:
+        for samples in inst.load_data().get_data(copy=False, verbose=False):
+            _multiply(samples, matrix, rows, aside, good)
+    return inst
+
+
+def _multiply(
+    samples: np.ndarray,
+    matrix: np.ndarray,
+    rows: list[int],
+    aside: list[int],
+    good: list[str],
+) -> None:
+    taken = samples[rows]
+    if not np.isfinite(taken.sum()):
+        # A gap in all channels at once spreads nowhere.
+        finite = np.isfinite(taken)
+        spoilt = ~finite[:, finite.any(axis=0)].all(axis=1)
+        if spoilt.any():
+            raise ValueError(
+                f"{list_names(np.array(good)[spoilt])} hold(s) non-finite samples, "
+                f"which a filter would spread to all channels. Mark them bad and tune "
+                f"again."
+            )
+    with np.errstate(invalid="ignore"):
+        samples[rows] = matrix @ taken
+    # MNE's projectors multiply bad channels by zero, and zero times NaN is NaN.
+    samples[aside] = np.nan_to_num(samples[aside], posinf=0.0, neginf=0.0)

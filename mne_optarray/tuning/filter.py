@@ -1,0 +1,287 @@
+"""A spatial filter that can be saved, and applied to anything that MNE has."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import mne
+import numpy as np
+from mne.utils import verbose, warn
+
+from ..checks import list_names
+from ..io.filters import read_filter_file, write_filter_file
+from ..sensors.marks import (
+    check_unfiltered,
+    drop_projectors,
+    is_mended,
+    make_projection,
+    mark_filtered,
+    mark_mended,
+    mark_projected,
+)
+from ..sensors.noise import make_projector
+from ..sensors.picks import find_unplaced_channels, list_meg_names
+from .applying import multiply_copy
+
+Instance = TypeVar(
+    "Instance", mne.io.BaseRaw, mne.BaseEpochs, mne.Evoked, mne.Covariance, mne.Forward
+)
+_KINDS = (mne.io.BaseRaw, mne.BaseEpochs, mne.Evoked, mne.Covariance, mne.Forward)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SpatialFilter:
+    """A linear filter across channels, from :func:`tune_maxwell_filter`.
+
+    Attributes
+    ----------
+    matrix : ndarray, shape (n_channels, n_channels)
+        The filtered data are ``matrix @ data``, in SI units.
+    ch_names : list of str
+        The channels of its rows and columns.
+    label : str
+        The method and its settings, in words.
+    is_projector : bool
+        Whether MNE's inverse tools allow for it on their own. If not, apply it to the
+        forward and the covariances too.
+    """
+
+    matrix: np.ndarray
+    ch_names: list[str]
+    label: str
+    is_projector: bool
+    _locs: np.ndarray
+    _projs: tuple[mne.Projection, ...]  # that the output is free of
+    _sss_record: dict[str, Any]  # empty unless it is SSS
+    _covariance: np.ndarray  # of the data, to stand in for channels that go bad
+    _left_out: tuple[str, ...]
+    # The repairs and calibration of ``clean``, and the channels as they were before.
+    _preparation: np.ndarray | None = None
+    _first_locs: np.ndarray | None = None
+
+    def __repr__(self) -> str:
+        """Name the filter and count its channels."""
+        return f"<SpatialFilter | {self.label}, {len(self.ch_names)} channels>"
+
+    def apply(self, inst: Instance) -> Instance:
+        """Filter a copy.
+
+        Projectors are added to the result as applied. Any other filter is entered in
+        its ``proc_history`` and ``description``.
+
+        A filter from the ``clean`` command first repairs and calibrates recordings,
+        epochs and averages that have not been. A covariance or a forward must be of
+        data that have.
+
+        Parameters
+        ----------
+        inst : Raw | Epochs | Evoked | Covariance | Forward
+            Anything of the array that was tuned. Channels are matched by name.
+
+        Returns
+        -------
+        inst : Raw | Epochs | Evoked | Covariance | Forward
+            The copy. A MEG channel that took no part is marked bad and keeps its
+            samples, with zero for any that are not finite.
+        """
+        return apply_filter(self, inst, in_place=False)
+
+    def save(self, fname: str | os.PathLike, *, overwrite: bool = False) -> None:
+        """Write the filter, for :func:`read_filter`.
+
+        Parameters
+        ----------
+        fname : path-like
+            The file, by custom ending in ``-filter.npz``.
+        overwrite : bool
+            Whether to replace an existing file.
+        """
+        header = {
+            "label": self.label,
+            "ch_names": self.ch_names,
+            "is_projector": self.is_projector,
+            "left_out": self._left_out,
+            "sss_record": self._sss_record,
+            "projs": [
+                {
+                    "desc": p["desc"],
+                    "ch_names": p["data"]["col_names"],
+                    "vector": row.tolist(),
+                }
+                for p in self._projs
+                for row in p["data"]["data"]
+            ],
+        }
+        arrays = {
+            "matrix": self.matrix,
+            "locs": self._locs,
+            "covariance": self._covariance,
+        }
+        if self._preparation is not None and self._first_locs is not None:
+            arrays |= {"preparation": self._preparation, "first_locs": self._first_locs}
+        write_filter_file(Path(fname).expanduser(), header, arrays, overwrite)
+
+
+@verbose
+def read_filter(
+    fname: str | os.PathLike, *, verbose: bool | str | int | None = None
+) -> SpatialFilter:
+    """Read a spatial filter, to apply it to other runs of the same array.
+
+    Parameters
+    ----------
+    fname : path-like
+        A file from :meth:`SpatialFilter.save`, or from the commands.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
+
+    Returns
+    -------
+    spatial_filter : SpatialFilter
+        The filter.
+    """
+    header, arrays = read_filter_file(Path(fname).expanduser())
+    projs = [
+        make_projection(p["vector"], p["ch_names"], p["desc"]) for p in header["projs"]
+    ]
+    return SpatialFilter(
+        arrays["matrix"],
+        header["ch_names"],
+        header["label"],
+        header["is_projector"],
+        arrays["locs"],
+        tuple(projs),
+        header["sss_record"],
+        arrays["covariance"],
+        tuple(header["left_out"]),
+        arrays.get("preparation"),
+        arrays.get("first_locs"),
+    )
+
+
+def apply_filter(spatial: SpatialFilter, inst: Instance, *, in_place: bool) -> Instance:
+    """Filter a copy or, to spare the memory, a recording that nobody else holds."""
+    if not isinstance(inst, _KINDS):
+        raise TypeError(
+            "A filter applies to Raw, Epochs, Evoked, Covariance or Forward, got "
+            f"{type(inst).__name__}."
+        )
+    is_cov = isinstance(inst, mne.Covariance)
+    holder: Any = _find_holder(inst)
+    if not is_cov:
+        check_unfiltered(holder, "The data")
+    has_samples = not (is_cov or isinstance(inst, mne.Forward))
+    is_unprepared = (
+        has_samples and spatial._preparation is not None and not is_mended(holder)
+    )
+    bad: list[str]
+    locs = spatial._first_locs if is_unprepared else spatial._locs
+    good, bad = (
+        _match_covariance(spatial, inst) if is_cov else _match(spatial, holder, locs)
+    )
+    matrix = _adapt(spatial, good, holder.get("projs", []))
+    if is_unprepared:
+        matrix = matrix @ _prepare(spatial, good)
+    inst = multiply_copy(inst, matrix, good, bad, in_place)
+    holder = _find_holder(inst)
+    if is_unprepared:
+        mark_mended(holder)
+        for name in good:
+            loc = spatial._locs[spatial.ch_names.index(name)]
+            holder["chs"][holder["ch_names"].index(name)]["loc"] = loc.copy()
+    holder["bads"] = list(dict.fromkeys([*holder["bads"], *bad]))
+    if isinstance(inst, mne.Forward):
+        return inst
+    if spatial._sss_record:
+        drop_projectors(holder["projs"], good)
+    mark_projected(holder["projs"], spatial._projs)
+    if not (is_cov or spatial.is_projector):
+        mark_filtered(holder, spatial.label, spatial._sss_record)
+    return inst
+
+
+def _prepare(spatial: SpatialFilter, good: list[str]) -> np.ndarray:
+    """Give the repairs and the calibration of the channels that are left."""
+    assert spatial._preparation is not None
+    kept = np.isin(spatial.ch_names, good)
+    matrix = spatial._preparation[np.ix_(kept, kept)]
+    if not (has_source := matrix.any(axis=1)).all():
+        raise ValueError(
+            f"The samples of {list_names(np.array(good)[~has_source])} are in a "
+            f"channel that is now bad. Clean this recording anew."
+        )
+    return matrix
+
+
+def _find_holder(inst: Any) -> Any:
+    """Give what holds an object's bad channels and projectors."""
+    if isinstance(inst, mne.Covariance):
+        return inst
+    return inst["info"] if isinstance(inst, mne.Forward) else inst.info
+
+
+def _match(
+    spatial: SpatialFilter, info: mne.Info, locs: Any
+) -> tuple[list[str], list[str]]:
+    """Name the MEG channels to filter, and the rest."""
+    present = {channel["ch_name"]: channel["loc"] for channel in info["chs"]}
+    unusable = {*info["bads"], *find_unplaced_channels(info)}
+    moved = [
+        name
+        for name, loc in zip(spatial.ch_names, locs, strict=True)
+        if name in present and name not in unusable
+        if not np.allclose(present[name], loc, atol=1e-3)
+    ]
+    good = _keep_usable(spatial, present.keys() - unusable, moved)
+    bad = [name for name in list_meg_names(info) if name not in good]
+    if added := [n for n in bad if n not in unusable and n not in spatial._left_out]:
+        warn(f"{list_names(added)} took no part in the tuning, and are marked bad.")
+    return good, bad
+
+
+def _match_covariance(
+    spatial: SpatialFilter, cov: mne.Covariance
+) -> tuple[list[str], list[str]]:
+    good = _keep_usable(spatial, set(cov.ch_names) - set(cov["bads"]), [])
+    return good, [name for name in spatial._left_out if name in cov.ch_names]
+
+
+def _keep_usable(
+    spatial: SpatialFilter, usable: set[str], moved: list[str]
+) -> list[str]:
+    lost = [name for name in spatial.ch_names if name not in usable]
+    if moved or 2 * len(lost) > len(spatial.ch_names):
+        raise ValueError(
+            f"The data are not of the array that was tuned: {list_names(moved + lost)} "
+            "moved or are missing. Tune this recording."
+        )
+    if lost:
+        warn(
+            f"{list_names(lost)} were good when the filter was tuned, but are now bad "
+            "or missing. The scores may not hold: tune this recording."
+        )
+    return [name for name in spatial.ch_names if name in usable]
+
+
+def _adapt(
+    spatial: SpatialFilter, good: list[str], projs: list[mne.Projection]
+) -> np.ndarray:
+    """Give the matrix for the channels that are left, after the data's projectors."""
+    own = [proj | {"active": True} for proj in spatial._projs]
+    joint = make_projector([*projs, *own], good)
+    if spatial.is_projector:
+        return joint
+    if np.trace(joint) < np.trace(make_projector(own, good)) - 0.5:
+        raise ValueError(
+            f"raw has projectors applied that '{spatial.label}' was not tuned for. "
+            f"Load it again without applying them, or tune this recording."
+        )
+    kept = np.isin(spatial.ch_names, good)
+    if kept.all():
+        return spatial.matrix
+    # Each missing channel is predicted from the others.
+    std = np.sqrt(np.diag(spatial._covariance))
+    correlation = spatial._covariance / np.outer(std, std)
+    fill = np.linalg.lstsq(correlation[np.ix_(kept, kept)], correlation[kept])[0].T
+    return spatial.matrix[kept] @ (std[:, None] * fill / std[kept])
