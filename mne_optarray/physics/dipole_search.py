@@ -11,12 +11,12 @@ import numpy as np
 # Gives the fields at some places, (n_channels, n_places, 3); zero where none may be.
 Reader = Callable[[np.ndarray], np.ndarray]
 
-_MOST_DIPOLES = 8
+_MOST_DIPOLES, _MOST_MISSES = 10, 3
 _STEPS = 1e-3 * np.array([16, 8, 8, 8, 4, 4, 4, 2, 2, 1])
 _MOVES = np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
 # A dipole counts if it leaves less of a pattern than this, and less than this share of
 # what the best single source in the brain leaves.
-_MISFIT, _SHARE_OF_RIVAL = 0.05, 0.12
+_MISFIT, _SHARE_OF_RIVAL = 0.06, 0.2
 
 
 def find_dipoles(
@@ -32,12 +32,13 @@ def find_dipoles(
     ``known``, and must beat each column of ``rivals``.
     """
     grid, found = read(places), np.empty((len(patterns), 0))
-    while found.shape[1] < min(_MOST_DIPOLES, len(patterns) // 2 - known.shape[1] - 3):
-        spanning = np.linalg.qr(np.hstack([known, found]))[0]
+    n_misses = 0
+    for _ in range(min(_MOST_DIPOLES, len(patterns) // 2 - known.shape[1] - 3)):
+        spanning = np.linalg.qr(known)[0]
         rest = np.eye(len(patterns)) - spanning @ spanning.T
         span, sizes, _ = np.linalg.svd(rest @ patterns, full_matrices=False)
         span = span[:, sizes > 1.5]
-        if not span.size:
+        if not span.size or n_misses == _MOST_MISSES:
             break
         starts = _choose_starts(places, _scan(grid, rest, span)[0])
         fit, field = _climb(starts, read, rest, span)
@@ -45,8 +46,10 @@ def find_dipoles(
         overlaps = (pattern @ others) ** 2 / (np.sum(others * others, axis=0) + 1e-300)
         rival = overlaps.max() / (pattern @ pattern + 1e-300)
         if 1 - fit**2 > min(_MISFIT, _SHARE_OF_RIVAL * (1 - rival)):
-            break
-        found = np.c_[found, field]
+            n_misses += 1
+        else:
+            found = np.c_[found, field]
+        known = np.c_[known, field]
     return found
 
 

@@ -1,4 +1,4 @@
-"""Fields and potentials of current dipoles in an unbounded medium or in a sphere."""
+"""Fields and potentials of dipoles in an unbounded medium or in a sphere."""
 
 import numpy as np
 from scipy import sparse
@@ -64,6 +64,16 @@ def sphere_fields(
             np.zeros(3),
         )
     return fields
+
+
+def magnetic_dipole_readings(
+    points: np.ndarray, normals: np.ndarray, places: np.ndarray
+) -> np.ndarray:
+    """Give the fields of magnetic dipoles over mu_0 / 4 pi: (n_points, n_places, 3)."""
+    offsets, normals = points[:, None] - places, normals[:, None]
+    squares = np.vecdot(offsets, offsets)[..., None]
+    along = np.vecdot(offsets, normals)[..., None]
+    return (3 * along * offsets / squares - normals) / (squares * np.sqrt(squares))
 
 
 def dipole_potentials(sources: np.ndarray, points: np.ndarray) -> np.ndarray:

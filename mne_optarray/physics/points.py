@@ -28,6 +28,15 @@ def spiral_directions(count: int, lowest: float) -> np.ndarray:
     return unit_vectors(*golden_spiral(count, 1.0, lowest))
 
 
+def surround(points: np.ndarray, center: np.ndarray, lowest: float) -> np.ndarray:
+    """Spread places on two shells, 3 and 7.5 cm farther out than a helmet's points."""
+    directions, spokes = spiral_directions(240, lowest), points - center
+    nearest = np.argmax(directions @ normalize(spokes).T, axis=1)
+    reach = np.linalg.norm(spokes[nearest], axis=1, keepdims=True)
+    shells = [directions * (reach + 0.03), (directions * (reach + 0.075))[::2]]
+    return center + np.vstack(shells)
+
+
 def tangent_axes(normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Complete unit normals to right-handed frames: (level, uphill, normal)."""
     level = np.cross([0.0, 0.0, 1.0], normals)

@@ -221,8 +221,7 @@ def _check_unprojected(info: mne.Info, ch_names: list[str], name: str) -> None:
 
 
 def _find_patterns(array: Magnetometers, spectra: Spectra) -> np.ndarray:
-    basis = array.make_basis(array.choose_order(4, 3))
-    return find_room_patterns(spectra.split_bands(), basis).fields
+    return find_room_patterns(spectra.split_bands(), array).fields
 
 
 def _fit(array: Magnetometers, spectra: Spectra) -> tuple[np.ndarray, int]:
@@ -244,7 +243,7 @@ def _try_on_halves(array: Magnetometers, spectra: Spectra) -> tuple[float, float
     held_out = _find_patterns(array, second)
     if not held_out.size:
         return np.nan, np.nan
-    vectors, order = _fit(array, first)[0], array.choose_order(4, 3)
+    vectors, order = _fit(array, first)[0], array.order
     gains = np.linalg.norm(vectors, axis=1, keepdims=True)
     calibrated = array._replace(axes=vectors / gains).make_basis(order)
     return measure_shielding(held_out, array.make_basis(order)), measure_shielding(

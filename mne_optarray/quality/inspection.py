@@ -153,8 +153,7 @@ def _check_array(
             source, array.ch_names, [f for f in faults if f.recording == name]
         )
     ]
-    order = array.choose_order(4, 3)
-    patterns = find_room_patterns(bands, array.make_basis(order))
+    patterns = find_room_patterns(bands, array)
     count = patterns.fields.shape[1]
     if not count:
         return [], [
@@ -170,7 +169,7 @@ def _check_array(
         note += (
             " With so few, a fault can go unseen, and swaps and gains are undecided."
         )
-    return find_array_faults(array, patterns.fields, order), [note]
+    return find_array_faults(array, patterns.fields, array.order), [note]
 
 
 _UNCHECKED = "Axes, slots and gains are undecided:"

@@ -7,11 +7,12 @@ import mne
 import numpy as np
 from scipy import linalg
 
+from ..physics.dipoles import magnetic_dipole_readings
 from ..physics.harmonics import count_moments
 from ..physics.interference import sampling_edge
 from ..physics.multipole_slopes import vector_fields
-from ..physics.points import normalize
-from ..physics.subspaces import factor_covariance
+from ..physics.points import fit_sphere, normalize, surround
+from ..physics.subspaces import column_space, factor_covariance, project_out
 from ..sensors.geometry import read_geometry
 from .channel_faults import invert_covariance
 from .spectra import BandCovariance
@@ -27,6 +28,11 @@ class Magnetometers(NamedTuple):
     ch_names: list[str]
     positions: np.ndarray
     axes: np.ndarray
+
+    @property
+    def order(self) -> int:
+        """The external order that patterns are judged at."""
+        return self.choose_order(4, 3)
 
     def choose_order(self, channels_per_moment: float, highest: int) -> int:
         """Give the highest external order that leaves enough channels to check it."""
@@ -68,9 +74,10 @@ def read_magnetometers(info: mne.Info) -> Magnetometers:
 
 
 def find_room_patterns(
-    bands: Sequence[BandCovariance], basis: np.ndarray
+    bands: Sequence[BandCovariance], array: Magnetometers
 ) -> RoomPatterns:
     """Keep what is loud and external in each band, and pool it."""
+    basis = array.make_basis(array.order)
     pooled, labels = np.zeros((len(basis), len(basis))), []
     for band in bands:
         external = _keep_external(_find_loud(band, basis.shape[1]), basis)
@@ -80,7 +87,9 @@ def find_room_patterns(
     fields = factor_covariance(pooled, 1e-12)[:, ::-1][:, : basis.shape[1]]
     # Each band's noise is new, and adds up to weak patterns of its own.
     fields = fields[:, np.mean(fields**2, axis=0) > 100]
-    return RoomPatterns(_keep_external(fields, basis), list(dict.fromkeys(labels)))
+    fields = _keep_external(fields, basis)
+    is_far = ~_is_near(fields, basis, array)
+    return RoomPatterns(fields[:, is_far], list(dict.fromkeys(labels)))
 
 
 def fit_robustly(
@@ -137,3 +146,28 @@ def _keep_external(patterns: np.ndarray, basis: np.ndarray) -> np.ndarray:
     kept = patterns @ np.linalg.qr(turn[:, is_external])[0]
     axes, singular, _ = np.linalg.svd(kept, full_matrices=False)
     return axes * singular
+
+
+def _is_near(
+    patterns: np.ndarray, basis: np.ndarray, array: Magnetometers
+) -> np.ndarray:
+    """Tell the patterns of a source beside the helmet, which would feign faults there.
+
+    A magnetic dipole explains what harmonics miss of them, and better than two faulty
+    channels would.
+    """
+    center, radius = fit_sphere(array.positions)
+    if not patterns.size or radius > 0.4:
+        return np.zeros(patterns.shape[1], bool)
+    span, places = column_space(basis), surround(array.positions, center, -1.0)
+    fields = magnetic_dipole_readings(array.positions, array.axes, places)
+    fields = project_out(span, fields.reshape(len(span), -1)).reshape(fields.shape)
+    misses = project_out(span, patterns)
+    by_dipole = np.sum(
+        (np.linalg.qr(fields.swapaxes(0, 1))[0].mT @ misses) ** 2, axis=1
+    )
+    freedom = np.maximum(1 - np.sum(span**2, axis=1, keepdims=True), 0.1)
+    by_channels = np.sort(misses**2 / freedom, axis=0)[-2:].sum(axis=0)
+    total = np.sum(misses**2, axis=0)
+    is_large = total > 0.1**2 * np.sum(patterns**2, axis=0)
+    return is_large & (by_dipole.max(axis=0) > np.maximum(0.7 * total, by_channels))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..physics.dipoles import magnetic_dipole_readings
 from ..physics.interference import distant_moment_std
 from ..sensors.basis import integrate_basis
 from ..sensors.geometry import Geometry
@@ -23,11 +24,9 @@ def read_magnetic_dipoles(geometry: Geometry, places: np.ndarray) -> np.ndarray:
     """
     fields = np.empty((len(geometry), len(places), 3))
     for channels, points, starts in geometry.blocks(256):
-        offsets = geometry.points[points, None] - places
-        normals = geometry.weighted_normals[points, None]
-        squares = np.vecdot(offsets, offsets)[..., None]
-        along = np.vecdot(offsets, normals)[..., None]
-        readings = (3 * along * offsets / squares - normals) / squares**1.5
+        readings = magnetic_dipole_readings(
+            geometry.points[points], geometry.weighted_normals[points], places
+        )
         fields[channels] = np.add.reduceat(readings, starts)
     return fields
 

@@ -92,10 +92,10 @@ def measure_data(
     sources = list_sources(model, scene.weights, scene.room_patterns)
     least, cautions = 0.9 * scene.own_variances if has_room else None, []
     floors = [
-        np.median(np.linalg.eigvalsh(seen.view @ m @ seen.view.T))
+        np.quantile(np.linalg.eigvalsh(seen.view @ m @ seen.view.T), 0.2)
         for m in (seen.matrix, scene.noise)
     ]
-    if has_room and floors[0] < 0.5 * floors[1] and n_samples > 2 * len(seen.view):
+    if has_room and floors[0] < 0.5 * floors[1] and n_samples > 5 * len(seen.view):
         least = None
         cautions.append(
             "The data are quieter than the empty room, whose level was not used. Check "

@@ -127,9 +127,8 @@ def _add_slow_room(
         return data
     rows = np.ix_(*[[data.cov.ch_names.index(name) for name in array.ch_names]] * 2)
     whole = read_covariance(raw, "raw").data[rows]
-    basis = array.make_basis(array.choose_order(4, 3))
     found = find_room_patterns(
-        [BandCovariance(whole, data.n_samples, "")], basis
+        [BandCovariance(whole, data.n_samples, "")], array
     ).fields
     if not found.size:
         return data

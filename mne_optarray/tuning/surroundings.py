@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from ..physics.brain_covariance import Sources
 from ..physics.harmonics import degree_columns
-from ..physics.points import normalize, spiral_directions
+from ..physics.points import spiral_directions, surround
 from ..sensors.basis import integrate_basis
 from ..sensors.geometry import shrink_cells
 from ..simulation.artefacts import read_magnetic_dipoles
@@ -47,17 +47,16 @@ def list_sources(model: BrainModel, weights: np.ndarray, room: np.ndarray) -> So
 
 def _list_places(sensors: np.ndarray, center: np.ndarray) -> np.ndarray:
     """Spread places outside the helmet, and in the mouth, the neck and the chest."""
-    directions, spokes = spiral_directions(240, lowest=-0.5), sensors - center
-    nearest = np.argmax(directions @ normalize(spokes).T, axis=1)
-    reach = np.linalg.norm(spokes[nearest], axis=1, keepdims=True)
-    shells = [directions * (reach + 0.03), (directions * (reach + 0.075))[::2]]
-    shells.append(0.35 * spiral_directions(40, lowest=-1.0))
+    shells = [
+        surround(sensors, center, -0.5),
+        center + 0.35 * spiral_directions(40, -1),
+    ]
     low = _make_grid(
         np.linspace(-0.05, 0.05, 5), np.linspace(-0.04, 0.1, 6), [-0.05, -0.08, -0.12]
     )
     eyes = _make_grid([-0.03, 0.03], [0.09], [-0.01])
     chest = _make_grid([-0.1, 0, 0.1], [-0.05, 0.08], [-0.2, -0.32])
-    return np.vstack([center + np.vstack(shells), low, eyes, chest])
+    return np.vstack([*shells, low, eyes, chest])
 
 
 def _make_grid(*steps: np.ndarray | list[float]) -> np.ndarray:

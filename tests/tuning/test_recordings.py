@@ -68,10 +68,9 @@ def test_untidy_recordings_are_cleaned_by_every_method(simulation):
     assert raw.info["bads"] == raw.ch_names[2:3]
 
     raw.info["bads"] = result.bads
-    direct = mne.preprocessing.maxwell_filter(raw, **result.maxwell_kwargs)
-    assert_allclose(
-        direct.get_data()[3:80], result.apply(raw).get_data()[3:80], atol=1e-20
-    )
+    direct = mne.preprocessing.maxwell_filter(raw, **result.best_sss.maxwell_kwargs)
+    cleaned = result.apply(raw, candidate=result.best_sss)
+    assert_allclose(direct.get_data()[3:80], cleaned.get_data()[3:80], atol=1e-20)
 
 
 def test_covariances_match_by_name_and_bring_their_bads(simulation, forward):
@@ -301,12 +300,12 @@ def test_the_printed_lines_clean_the_recording(
 
 
 def test_the_command_takes_helmets_and_refuses_in_one_line(
-    simulation, tmp_path, monkeypatch, capsys
+    simulation, triaxial, triaxial_forward, tmp_path, monkeypatch, capsys
 ):
     monkeypatch.chdir(tmp_path)
-    Path("helmet.tsv").write_text(join_rows(table_rows(simulation.raw.info)))
+    Path("helmet.tsv").write_text(join_rows(table_rows(triaxial)))
     simulation.raw.save("raw.fif")
-    covariances(simulation)[0].save("room-cov.fif")
+    covariances(simulate(triaxial, triaxial_forward))[0].save("room-cov.fif")
     assert main(["tune", "helmet.tsv", "--empty-room", "room-cov.fif"]) == 0
     assert "coord_frame='meg'" in capsys.readouterr().out
     assert (
