@@ -1,7 +1,10 @@
 """Checks of arguments, with errors that say what is allowed and what came."""
 
+import os
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,6 +12,8 @@ import numpy as np
 MAX_ORDER = 60
 MAX_SENSORS = 5000
 MAX_CHANNELS = 3 * MAX_SENSORS
+# What Python, the libraries and a head model take, in bytes.
+_BASE_MEMORY = 1e9
 
 
 def check_type(value: Any, kind: type, name: str) -> None:
@@ -35,6 +40,15 @@ def check_size(count: int, highest: int, things: str, task: str) -> None:
     if count > highest:
         raise ValueError(
             f"{task} takes at most {highest:,} {things}, got {count:,}. Pick fewer."
+        )
+
+
+def check_memory(n_bytes: float, task: str, cure: str) -> None:
+    """Refuse at once a task that would run out of memory later."""
+    if n_bytes > (room := _find_memory_limit() - _BASE_MEMORY):
+        raise ValueError(
+            f"{task} needs about {n_bytes / 1e9:.1f} GB of memory, and at most "
+            f"{max(room, 0) / 1e9:.1f} GB can be had. {cure}"
         )
 
 
@@ -179,3 +193,21 @@ def _check_si(
     if check_positive(value, name, or_zero=or_zero) >= limit:
         raise ValueError(f"{name} is in SI units ({example}), got {value:g}.")
     return float(value)
+
+
+def _find_memory_limit() -> float:
+    """Give the lowest of the machine's, the container's and the process's limits."""
+    limits = [np.inf]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(ValueError, OSError):
+        limits.append(
+            int(Path("/sys/fs/cgroup/memory.max").read_text(encoding="ascii"))
+        )
+    with suppress(ImportError):
+        import resource
+
+        limits += [
+            resource.getrlimit(k)[0] for k in (resource.RLIMIT_AS, resource.RLIMIT_DATA)
+        ]
+    return min(limit for limit in limits if limit > 0)

@@ -16,6 +16,7 @@ from . import check, clean, design, evaluate, tune
 _FLAGS: dict[str, Any] = {
     r"\bmin_spacing=([\d.]+)": lambda m: f"--min-spacing {1000 * float(m[1]):g}mm",
     r"^band(?= must| cannot)": "--band",
+    r"pass encoding='(\w+)'": r"add --encoding \1",
     r"^n_averages": "--averages",
     r"\bn_sensors=": "--sensors ",
     r"\bn_axes(?= is)": "--axes",
@@ -30,7 +31,23 @@ _FLAGS: dict[str, Any] = {
 }
 
 
+class _StoreOnce(argparse.Action):
+    """Stores a value, and refuses a second one that would silently replace it."""
+
+    def __call__(
+        self, parser: Any, namespace: Any, values: Any, option_string: str | None = None
+    ) -> None:
+        given = vars(namespace).setdefault("_given", {})
+        if given.setdefault(self.dest, values) != values:
+            parser.error(f"{option_string} is given twice. It takes one value")
+        setattr(namespace, self.dest, values)
+
+
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.register("action", None, _StoreOnce)
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"mne-optarray: error: {message} (see {self.prog} --help)\n")
 

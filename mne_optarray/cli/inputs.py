@@ -10,11 +10,12 @@ from ..head.anatomy import Anatomy, read_anatomy
 from ..io.reading import read_array
 from ..io.recordings import read_samples
 from ..scorecard.entrants import Entrant, Seated, seat_together
+from .options import read_table_options
 
 
 def read_helmet(path: Path, arguments: argparse.Namespace) -> mne.Info:
     """Read an array; ``--refit`` drops its head position."""
-    info = read_array(path, units=arguments.units, orientation=arguments.orientation)
+    info = read_array(path, **read_table_options(arguments))
     if arguments.refit:
         info["dev_head_t"] = None
     return info

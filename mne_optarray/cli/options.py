@@ -39,11 +39,16 @@ def add_head_options(parser: argparse.ArgumentParser) -> None:
 
 
 def add_units_option(add: Callable[..., Any]) -> None:
-    """Add the options for the unit and the frame of a table."""
+    """Add the options for the unit, the frame and the code page of a table."""
     add(
         "--orientation",
         metavar="LETTERS",
         help="where a table's +x, +y and +z point, as in ALS (default: as stated)",
+    )
+    add(
+        "--encoding",
+        metavar="NAME",
+        help="the code page of tables that are not Unicode, as in cp1251 or shift_jis",
     )
     add(
         "--units",
@@ -51,6 +56,13 @@ def add_units_option(add: Callable[..., Any]) -> None:
         default="auto",
         help="the unit of the positions in tables (default: auto)",
     )
+
+
+def read_table_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Give those options as ``read_array`` takes them."""
+    return {
+        name: getattr(arguments, name) for name in ("units", "orientation", "encoding")
+    }
 
 
 def add_order_options(add: Callable[..., Any], suited: str) -> None:

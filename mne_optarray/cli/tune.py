@@ -12,6 +12,7 @@ from .options import (
     add_subject_options,
     add_units_option,
     read_filter_options,
+    read_table_options,
 )
 
 if TYPE_CHECKING:
@@ -117,9 +118,7 @@ def _compare_filters(arguments: argparse.Namespace) -> "FilterTuning":
     # MNE's log would repeat the warnings among the lines to paste.
     with collect_warnings(notes), contextlib.redirect_stdout(io.StringIO()):
         _announce(arguments, "Reading")
-        recording = read_recording(
-            arguments.recording, arguments.units, arguments.orientation
-        )
+        recording = read_recording(arguments.recording, **read_table_options(arguments))
         room = arguments.empty_room and read_empty_room(arguments.empty_room)
         anatomy = read_subject(arguments)
         has_data = isinstance(recording, mne.io.BaseRaw) and not arguments.assume_signal

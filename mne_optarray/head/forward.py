@@ -3,7 +3,7 @@
 import mne
 from mne.utils import verbose
 
-from ..checks import check_choice, check_size, check_type
+from ..checks import check_choice, check_memory, check_size, check_type
 from ..sensors.geometry import Geometry, read_geometry
 from ..sensors.picks import pick_named
 from .anatomy import Anatomy
@@ -74,6 +74,7 @@ def make_forward(
         src = getattr(anatomy, _SOURCES[check_choice(src, "src", _SOURCES)])
     n_pairs = len(geometry) * sum(int(space["nuse"]) for space in src)
     check_size(n_pairs, _MOST_PAIRS, "channels times sources", "A forward")
+    check_memory(48 * n_pairs, "The forward", "Use fewer channels or sources.")
     bem = anatomy.bem if bem is None else _check_bem(bem)
     if len(bem["surfs"]) > 1 and model == "bem":
         _check_outside_layers(geometry, bem, anatomy)

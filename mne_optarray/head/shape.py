@@ -90,7 +90,13 @@ class HeadShape:
         if not inside.any():
             return
         depth = -self.mesh.nearest(geometry.positions).distance.min()
-        cure = "Use the subject's own anatomy, or seat the array anew with fit_array"
+        is_template = self.anatomy.subject == "fsaverage"
+        cure = (
+            "Use the subject's own anatomy"
+            if is_template
+            else "Check trans and dev_head_t"
+        )
+        cure += ", or seat the array anew with fit_array"
         for factor in np.arange(0.99, 0.5, -0.01):
             if not self.find_inside(geometry.positions / factor).any():
                 cure += f"; the sensors clear this head scaled by {factor:.2f}"

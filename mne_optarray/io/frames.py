@@ -13,8 +13,9 @@ from ..physics.points import normalize
 _DIRECTIONS = dict(zip("RASLPI", np.vstack([np.eye(3), -np.eye(3)]), strict=True))
 # FieldTrip's and BIDS's names. The others are RAS, or say nothing of the axes.
 _SYSTEMS = dict.fromkeys(
-    ["ctf", "4d", "bti", "4dbti", "eeglab", "kityokogawa", "yokogawa"], "ALS"
-)
+    ["ctf", "4d", "bti", "4dbti", "eeglab", "eeglabhj", "kityokogawa", "yokogawa"],
+    "ALS",
+) | {"dicom": "LPS", "scanlps": "LPS", "paxinos": "RSP"}
 _FIDUCIALS = {"nas": "nasion|nas|nz", "lpa": "lpa|left", "rpa": "rpa|right"}
 
 
@@ -66,8 +67,8 @@ def find_turn(
     return np.eye(3)
 
 
-def read_coordsystem(path: Path) -> tuple[dict[str, np.ndarray], str]:
-    """Read the landmarks and the system's name from a BIDS ``coordsystem.json``."""
+def read_coordsystem(path: Path) -> tuple[dict[str, np.ndarray], str, str]:
+    """Read the landmarks, the system and the unit of a BIDS ``coordsystem.json``."""
     try:
         content = json.loads(path.read_bytes())
         system = str(content.get("MEGCoordinateSystem", ""))
@@ -84,5 +85,5 @@ def read_coordsystem(path: Path) -> tuple[dict[str, np.ndarray], str]:
             f"{path.name} is not a BIDS coordinate file ({error}), so the helmet was "
             "not turned by it. Mend it, or pass orientation."
         )
-        return {}, ""
-    return landmarks, system
+        return {}, "", ""
+    return landmarks, system, str(content.get("MEGCoordinateUnits", ""))

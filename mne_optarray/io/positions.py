@@ -9,7 +9,9 @@ import numpy as np
 from mne.utils import logger, warn
 
 from ..checks import list_names
+from ..sensors.coils import read_coils
 from ..sensors.info import build_info
+from .channel_lists import find_partner, read_channel_listing
 from .frames import find_turn, name_fiducial, read_coordsystem
 from .tables import Table, is_missing, read_table
 from .units import convert_to_metres, parse_length_units
@@ -32,33 +34,38 @@ _ORIENTATIONS = [
 ] + [_FIELDLINE_AXIS]
 
 
-def read_positions(path: Path, units: str) -> tuple[mne.Info, np.ndarray]:
+def read_positions(
+    path: Path, units: str, encoding: str | None
+) -> tuple[mne.Info, np.ndarray]:
     """Read a table's channels, and the turn that its frame asks for."""
-    table = _find_position_table(path)
+    table = _find_position_table(path, encoding)
     vendor = "fieldline" if set(_FIELDLINE_AXIS) <= set(table.headings) else "quspin"
     table = _standardize(table)
     names = np.array(table.text("name"), object)
     values = np.array([table.numbers(name) for name in _POSITION + _ORIENTATION]).T
-    listing = _read_channel_listing(table)
+    listing = read_channel_listing(table, encoding)
     # A landmark has a position and no orientation.
     rows = zip(names, values, strict=True)
     landmarks = {
         n: v[:3] for n, v in rows if name_fiducial(n) and not np.nan_to_num(v[3:]).any()
     }
     listing |= dict.fromkeys(landmarks, "other")
-    system, source = "", table.path.name
+    system, unit, source = "", "", table.path.name
     sidecar = table.path.with_name(
         re.sub(r"positions\.\w+$", "coordsystem.json", table.path.name)
     )
-    if not landmarks and sidecar != table.path and sidecar.is_file():
-        (landmarks, system), source = read_coordsystem(sidecar), sidecar.name
+    if sidecar != table.path and sidecar.is_file():
+        beside, stated, unit = read_coordsystem(sidecar)
+        if not landmarks:
+            landmarks, system, source = beside, stated, sidecar.name
     used = _find_used_rows(table, values, listing)
     names, positions, axes = names[used], values[used, :3], values[used, 3:]
 
     if table.is_guessed("name"):
         warn(
             f"The names in {table.path.name} are not UTF-8 and were read as "
-            "Windows-1252. If they look wrong, save the file as UTF-8."
+            "Windows-1252. If they look wrong, pass encoding='cp1251' or whichever it "
+            "is."
         )
     stretched = np.abs(np.linalg.norm(axes, axis=1) - 1) > 0.1
     if stretched.any():
@@ -66,10 +73,10 @@ def read_positions(path: Path, units: str) -> tuple[mne.Info, np.ndarray]:
             f"The orientations of {list_names(names[stretched])} in {table.path.name} "
             "are not unit vectors and were scaled to be. Check the columns Ox, Oy, Oz."
         )
-    positions = convert_to_metres(
-        positions, units, _find_declared_units(table), table.path.name
-    )
+    declared = _find_declared_units(table) or parse_length_units([unit])
+    positions = convert_to_metres(positions, units, declared, table.path.name)
     info = build_info(positions, axes, list(names), vendor)
+    _set_coil_types(info, table, used)
     info["bads"] = [name for name in names if listing.get(name) == "bad"]
     meg = [name for name, role in listing.items() if role != "other"]
     placed = set(names)
@@ -79,12 +86,12 @@ def read_positions(path: Path, units: str) -> tuple[mne.Info, np.ndarray]:
     return info, find_turn(landmarks, system, source)
 
 
-def _find_position_table(path: Path) -> Table:
+def _find_position_table(path: Path, encoding: str | None) -> Table:
     """Read the positions from a file or, given UCL's channel list, from beside it."""
     layouts = [(*place, *axis) for place in _POSITIONS for axis in _ORIENTATIONS]
-    table = read_table(path, *layouts)
-    if table is None and (partner := _find_partner(path, "channels", "positions")):
-        table = read_table(partner, *layouts)
+    table = read_table(path, *layouts, encoding=encoding)
+    if table is None and (partner := find_partner(path, "channels", "positions")):
+        table = read_table(partner, *layouts, encoding=encoding)
     if table is None:
         raise ValueError(
             f"{path.name} holds no sensor positions that can be read. Give a FIF or "
@@ -102,7 +109,9 @@ def _standardize(table: Table) -> Table:
         renames |= dict.fromkeys(usual, "") | dict(zip(found, usual, strict=True))
     # Cerca's "Name" is the slot, and its "Sensor" the channel in the recording.
     sensors = [cell for cell in table.text("sensor") if not is_missing(cell)]
-    is_cerca = bool(sensors) and all(re.search(r"\[[XYZ]\]$", cell) for cell in sensors)
+    is_cerca = bool(sensors) and all(
+        re.search(r"(\[[XYZ]\]| [XYZ])$", cell) for cell in sensors
+    )
     source = "sensor" if is_cerca else next((n for n in _NAMES if n in headings), None)
     if source is None and not set(_FIELDLINE_AXIS) <= headings:
         raise ValueError(f"{table.path.name} has no column of names. Head one 'name'.")
@@ -129,33 +138,6 @@ def _standardize(table: Table) -> Table:
         heading_units=[*table.heading_units, ""],
         rows=[[*row, name] for row, name in zip(table.rows, names, strict=True)],
     )
-
-
-def _find_partner(path: Path, own: str, other: str) -> Path | None:
-    partner = path.with_name(re.sub(rf"{own}(\.\w+)$", rf"{other}\1", path.name))
-    return partner if partner != path and partner.is_file() else None
-
-
-def _read_channel_listing(positions: Table) -> dict[str, str]:
-    """Class the channels as "good", "bad" or "other" (not MEG), where a file does."""
-    table = positions
-    if partner := _find_partner(positions.path, "positions", "channels"):
-        found = read_table(partner, ("name", "type"))
-        if found is None:
-            raise ValueError(
-                f"{partner.name} lacks the columns name and type. Mend it, or move it "
-                f"away from {positions.path.name}."
-            )
-        table = found
-    kinds = table.text("type") if partner else [""] * len(table.rows)
-    listing = {}
-    for name, kind, status in zip(
-        table.text("name"), kinds, table.text("status"), strict=True
-    ):
-        is_meg = is_missing(kind) or re.fullmatch("MEG(?!REF).*|MAG", kind.upper())
-        role = "bad" if status.lower() == "bad" else "good"
-        listing[name] = role if is_meg else "other"
-    return listing if partner else {n: r for n, r in listing.items() if r == "bad"}
 
 
 def _find_used_rows(
@@ -186,6 +168,20 @@ def _find_used_rows(
             f"{list_names(list(filter(None, skipped)))}."
         )
     return wanted & placed
+
+
+def _set_coil_types(info: mne.Info, table: Table, used: np.ndarray) -> None:
+    """Take MNE's numbers from a column ``coil_type``, where it has them."""
+    cells = table.text("coil_type")
+    for channel, index in zip(info["chs"], np.flatnonzero(used).tolist(), strict=True):
+        if match := re.fullmatch(r"'?(\d)[,. ]?(\d{3})(?:[.,]0+)?", cells[index]):
+            coil = read_coils().get(number := int(match[1] + match[2]))
+            if coil is None or coil.is_gradiometer:
+                raise ValueError(
+                    f"{table.locate(index)}: {number} is no magnetometer that MNE "
+                    f"knows. Correct its coil_type, or remove the column."
+                )
+            channel["coil_type"] = number
 
 
 def _find_declared_units(table: Table) -> set[str]:

@@ -2,6 +2,7 @@
 
 import warnings
 from pathlib import Path
+from typing import Any
 
 import mne
 
@@ -10,13 +11,11 @@ from .reading import read_array
 _TABLES = (".tsv", ".csv", ".txt", ".xlsx", ".mat")
 
 
-def read_recording(
-    path: Path, units: str, orientation: str | None
-) -> mne.io.BaseRaw | mne.Info:
+def read_recording(path: Path, **options: Any) -> mne.io.BaseRaw | mne.Info:
     """Read a recording or, from a file that holds no samples, its array."""
     kind = "table" if path.suffix.lower() in _TABLES else _read_kind(path)
     if kind not in (None, "raw"):
-        return read_array(path, units=units, orientation=orientation)
+        return read_array(path, **options)
     return _read_raw(path, kind)
 
 

@@ -26,6 +26,7 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
 _WINDOWS_1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
 }
+WRITTEN_HEADINGS = ["name", "Px", "Py", "Pz", "Ox", "Oy", "Oz", "units", "status"]
 _SUMMARIES = {"total", "totals", "sum", "mean", "average"}
 _MISSING = {"", "n/a", "na", "nan", "none", "null", "-", "#n/a"}
 _HEADING_WITH_UNIT = re.compile(r"(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]]|[_ /](mm|cm|m))?")
@@ -96,9 +97,11 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
 
-def read_table(path: Path, *layouts: Collection[str]) -> Table | None:
+def read_table(
+    path: Path, *layouts: Collection[str], encoding: str | None = None
+) -> Table | None:
     """Read the table whose header has all headings of a layout, or None if none has."""
-    for lines in _list_grids(path):
+    for lines in _list_grids(path, encoding):
         for index, (_, header) in enumerate(lines[:100]):
             headings, units = zip(*map(_parse_heading, header), strict=True)
             if any(set(required) <= set(headings) for required in layouts):
@@ -108,7 +111,9 @@ def read_table(path: Path, *layouts: Collection[str]) -> Table | None:
     return None
 
 
-def _list_grids(path: Path) -> Iterator[list[tuple[int, list[str]]]]:
+def _list_grids(
+    path: Path, encoding: str | None
+) -> Iterator[list[tuple[int, list[str]]]]:
     """Yield each sheet of a workbook, or a text as each separator splits it."""
     if path.stat().st_size > _MAX_BYTES:
         raise ValueError(
@@ -118,7 +123,7 @@ def _list_grids(path: Path) -> Iterator[list[tuple[int, list[str]]]]:
     if zipfile.is_zipfile(path):
         yield from _read_sheets(path)
     else:
-        text = _decode(path)
+        text = _decode(path, encoding)
         yield from (_split(text, separator) for separator in _SEPARATORS)
 
 
@@ -147,7 +152,7 @@ def _read_sheets(path: Path) -> list[list[tuple[int, list[str]]]]:
     return sheets
 
 
-def _decode(path: Path) -> str:
+def _decode(path: Path, asked: str | None) -> str:
     data = path.read_bytes()
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and 3 * data.count(0) > len(data):
@@ -155,6 +160,14 @@ def _decode(path: Path) -> str:
     text = data.decode(
         encoding, "surrogateescape" if encoding == "utf-8" else "replace"
     )
+    if asked is not None and text != text.translate(_WINDOWS_1252):
+        try:
+            text = data.decode(asked)
+        except (LookupError, UnicodeError) as error:
+            raise ValueError(
+                f"{path.name} cannot be read with the encoding {asked!r} ({error}). "
+                f"Name its own, or save it as UTF-8."
+            ) from error
     return unicodedata.normalize("NFC", text).translate(_INVISIBLE)
 
 
@@ -182,7 +195,9 @@ def _trim_body(
     """Drop comments and repeated headers, and pad the rows to the header's width."""
     body = []
     for number, row in lines:
-        if row == header or row[0].startswith(("# ", "% ")) or _is_note(row):
+        # In a table that we wrote, a row with a status is a channel of any name.
+        is_channel = header[:9] == WRITTEN_HEADINGS and row[8:9] in (["good"], ["bad"])
+        if row == header or (_is_note(row) and not is_channel):
             continue
         if any(row[len(header) :]):
             raise ValueError(
@@ -195,7 +210,7 @@ def _trim_body(
 
 
 def _is_note(row: list[str]) -> bool:
-    """Tell a sum, or free text such as ``Helmet: adult``, from a row of data."""
-    if row[0].lower() in _SUMMARIES:
+    """Tell a sum, a comment or text like ``Helmet: adult`` from a row of data."""
+    if row[0].lower() in _SUMMARIES or row[0].startswith(("# ", "% ")):
         return True
     return row[0].endswith(":") or (not any(row[1:]) and ": " in row[0])

@@ -14,7 +14,7 @@ from ..sensors.coils import read_coils
 from ..sensors.info import copy_info
 from ..sensors.picks import find_unplaced_channels, list_meg_names
 from .destinations import check_destination, write_whole
-from .tables import protect_cell
+from .tables import WRITTEN_HEADINGS, protect_cell
 
 
 @verbose
@@ -31,9 +31,9 @@ def write_array(
     ----------
     fname : path-like
         A ``.fif`` file keeps the whole ``Info``. A ``.tsv`` file holds each MEG
-        channel's name, position in mm, orientation and status, in the device frame, as
-        SPM and :func:`mne.io.read_raw_fil` read them. It has no place for coil types
-        or ``dev_head_t``.
+        channel's name, position in mm, orientation, status and coil type, in the device
+        frame, as SPM and :func:`mne.io.read_raw_fil` read them. It has no place for
+        ``dev_head_t``.
     info : mne.Info
         The array.
     overwrite : bool
@@ -70,12 +70,14 @@ def _format_positions(info: mne.Info) -> str:
             "A table cannot describe gradiometers, which would read back as "
             "magnetometers. Write a .fif file."
         )
-    rows = [["name", "Px", "Py", "Pz", "Ox", "Oy", "Oz", "units", "status"]]
+    rows = [[*WRITTEN_HEADINGS, "coil_type"]]
     for channel in channels:
         name, loc = channel["ch_name"], channel["loc"]
         numbers = [f"{x:z.6f}" for x in 1000 * loc[:3]] + [f"{x:z.9f}" for x in loc[9:]]
         status = "bad" if name in info["bads"] else "good"
-        rows.append([protect_cell(name), *numbers, "mm", status])
+        rows.append(
+            [protect_cell(name), *numbers, "mm", status, str(int(channel["coil_type"]))]
+        )
     stream = io.StringIO()
     csv.writer(stream, delimiter="\t", lineterminator="\n").writerows(rows)
     return stream.getvalue()

@@ -25,7 +25,7 @@ def score_together(arrays: Sequence[Seated], settings: Settings) -> list[ArraySc
         notes += scores.notes[len(array.notes) :]
         if scores.assumptions.automatic_orders and alone != min(own):
             notes.append(_describe_sharing(min(own), alone))
-        results.append(replace(scores, notes=tuple(notes)))
+        results.append(replace(scores, notes=tuple(dict.fromkeys(notes))))
     return results
 
 

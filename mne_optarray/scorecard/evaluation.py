@@ -26,7 +26,7 @@ from ..metrics.multipoles.parameters import (
 from ..metrics.sensitivity.capacity import TOTAL_MOMENT
 from ..sensors.coils import OPM_COILS
 from ..sensors.geometry import Geometry, locate_sensors, read_geometry
-from ..sensors.noise import OPM_NOISE, SQUID_NOISE
+from ..sensors.noise import OPM_NOISE, SQUID_NOISE, describe_doubtful_coils
 from ..sensors.orders import choose_orders
 from .catalog import EXTRAS
 from .entrants import Seated, seat
@@ -157,6 +157,7 @@ def score_array(
     """Run each step on the result of the one before."""
     head, geometry = HeadShape(array.anatomy), read_geometry(array.info)
     values, notes = _measure_layout(geometry, head), array.notes
+    notes += tuple(describe_doubtful_coils(geometry))
     if values["gap_median"] > _FAR_GAP:
         notes += ("Most sensors are far from the scalp. Check units and position.",)
     scores = ArrayScores(

@@ -8,14 +8,15 @@ import numpy as np
 from ..checks import check_type, list_names
 from .geometry import Geometry, read_geometry
 from .noise import list_bads
+from .picks import check_same_array
 
 Label: TypeAlias = mne.Label | mne.BiHemiLabel
 SourceValues: TypeAlias = (
     mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
 )
 
-# A forward's sensors may lie this far (m) from the array's.
-_SAME_PLACE = 0.002
+# A forward's axes may differ this much from the array's, as after a calibration.
+_SAME_AXIS = 0.2
 
 
 def read_gain(
@@ -60,19 +61,7 @@ def match_forward(forward: mne.Forward, info: mne.Info) -> list[int]:
             f"forward lacks {len(missing)} good channel(s): {list_names(missing)}. "
             "Use a forward of this array, or mark them bad."
         )
-    places = {
-        channel["ch_name"]: channel["loc"][:3] for channel in forward["info"]["chs"]
-    }
-    moved = [
-        channel["ch_name"]
-        for channel in info["chs"]
-        if np.linalg.norm(channel["loc"][:3] - places[channel["ch_name"]]) > _SAME_PLACE
-    ]
-    if moved:
-        raise ValueError(
-            f"forward has {list_names(moved)} at other places in the helmet than the "
-            "array has. Use a forward of this array."
-        )
+    check_same_array(info, forward["info"], "forward", _SAME_AXIS)
     return [rows[name] for name in info["ch_names"]]
 
 

@@ -1,9 +1,12 @@
 """Covariances, matched to channels by name."""
 
+import re
 from collections.abc import Sequence
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
+from mne.utils import warn
 
 from ..checks import (
     check_field,
@@ -87,6 +90,24 @@ def noise_density(
     squid = check_field(squid_noise, "squid_noise", or_zero=or_zero)
     density = np.where(np.isin(geometry.coil_types, OPM_COILS), opm, squid)
     return density * channel_noise(geometry, None)
+
+
+def describe_doubtful_coils(geometry: Geometry) -> list[str]:
+    """Give a caution if what seem to be OPMs have ``create_info``'s SQUID coil."""
+    is_default = (geometry.coil_types == FIFF.FIFFV_COIL_VV_MAG_T3).all()
+    if not is_default or re.fullmatch(r"MEG ?\d{4}", geometry.ch_names[0]):
+        return []
+    return [
+        "The channels have the SQUID coil type that mne.create_info gives, so they get "
+        "a SQUID's noise and size. If they are OPMs, set each channel's 'coil_type' to "
+        "8002 for QuSpin or 8101 for FieldLine, or use make_array_info."
+    ]
+
+
+def warn_of_coils(geometry: Geometry) -> None:
+    """Warn of that, wherever the coil type chooses the noise."""
+    for caution in describe_doubtful_coils(geometry):
+        warn(caution)
 
 
 def make_projector(projs: Sequence[dict], ch_names: Sequence[str]) -> np.ndarray:

@@ -48,7 +48,9 @@ def pick_named(info: mne.Info, names: Sequence[str]) -> mne.Info:
     return mne.pick_info(info, [index[name] for name in names], verbose=False)
 
 
-def check_same_array(info: mne.Info, other: mne.Info, name: str) -> None:
+def check_same_array(
+    info: mne.Info, other: mne.Info, name: str, same_axis: float = _SAME_AXIS
+) -> None:
     """Require another ``Info`` to have these channels, where it places them alike."""
     locs = {channel["ch_name"]: channel["loc"] for channel in other["chs"]}
     if missing := [ch_name for ch_name in info["ch_names"] if ch_name not in locs]:
@@ -61,7 +63,7 @@ def check_same_array(info: mne.Info, other: mne.Info, name: str) -> None:
         change = np.abs(locs[channel["ch_name"]] - channel["loc"])
         is_placed = np.nan_to_num(locs[channel["ch_name"]][:3]).any()
         if is_placed and (
-            change[:3].max() > _SAME_PLACE or change[9:].max() > _SAME_AXIS
+            change[:3].max() > _SAME_PLACE or change[9:].max() > same_axis
         ):
             moved.append(channel["ch_name"])
     if moved:

@@ -23,8 +23,8 @@ Measured: TypeAlias = mne.Covariance | mne.io.BaseRaw
 Band: TypeAlias = tuple[float, float]
 
 _N_BLOCKS = 8
-# No MEG channel's RMS lies outside this range, in T or T/m. Nanotesla of drift in
-# files that hold nT, pT or fT read above it.
+# No MEG channel's RMS lies outside this range, in T or T/m. A quiet room in nT, and
+# anything in pT or fT, reads above it.
 _POSSIBLE = (1e-19, 1e-5)
 
 
@@ -60,7 +60,9 @@ def read_measurements(
             found[name] = _take_covariance(source, stated)
         else:
             found[name] = _measure(source, name, band)
-        _check_units(found[name].cov, name, getattr(source, "info", info))
+        # One that was built by hand may be in any unit, where only ratios matter.
+        if found[name].cov["nfree"] > 1:
+            check_units(found[name].cov, name, getattr(source, "info", info))
     return found
 
 
@@ -96,10 +98,8 @@ def check_field_units(rms: float, name: str) -> None:
         )
 
 
-def _check_units(cov: mne.Covariance, name: str, info: mne.Info | None) -> None:
-    """Check a measured covariance. One that was built by hand may be in any unit."""
-    if cov["nfree"] <= 1:
-        return
+def check_units(cov: mne.Covariance, name: str, info: mne.Info | None) -> None:
+    """Refuse a covariance whose MEG channels cannot be in tesla."""
     variances = np.asarray(cov.data if np.ndim(cov.data) == 1 else np.diag(cov.data))
     if info is not None:
         meg = [ch["ch_name"] for ch in info["chs"] if ch["kind"] == FIFF.FIFFV_MEG_CH]

@@ -13,6 +13,7 @@ from ..checks import (
     check_choice,
     check_interference,
     check_length,
+    check_memory,
     check_moment,
     check_positions,
     check_positive,
@@ -31,6 +32,7 @@ from ..sensors.noise import (
     SQUID_NOISE,
     keep_good_channels,
     noise_density,
+    warn_of_coils,
 )
 from ..sensors.stretches import RUN, cut_range
 from .artefacts import ARTEFACTS, make_artefact
@@ -130,6 +132,7 @@ def simulate_recording(
     noise_std = root_band * noise_density(
         geometry, opm_noise, squid_noise, or_zero=True
     )
+    warn_of_coils(geometry)
     injections = read_faults(faults, geometry)
     levels = {
         check_choice(kind, "Each of artefacts", ARTEFACTS): check_interference(level)
@@ -209,6 +212,9 @@ def _count_samples(
             f"got {n_times / info['sfreq']:g}. Simulate in parts, or lower the "
             "sampling rate."
         )
+    check_memory(
+        17 * n_times * info["nchan"], "The simulation", "Shorten the duration."
+    )
     return n_times
 
 

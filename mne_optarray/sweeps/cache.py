@@ -71,6 +71,7 @@ def write_entry(path: Path, outcome: Outcome) -> None:
         "values": {key: repr(value) for key, value in outcome.values.items()},
         "warning": outcome.warning,
     }
+    path.parent.mkdir(parents=True, exist_ok=True)
     write_whole(
         path, lambda draft: draft.write_text(json.dumps(content), encoding="utf-8")
     )
@@ -95,10 +96,17 @@ def _describe(value: Any, seen: set[int]) -> str:
 
 def _list_parts(value: Any) -> list:
     if isinstance(value, mne.Forward):
-        return [value["info"], value["sol"]["data"]]
+        return [
+            value["info"],
+            value["sol"]["data"],
+            value["source_rr"],
+            value["source_nn"],
+        ]
     if isinstance(value, mne.Info):
         channels = [(c["ch_name"], int(c["coil_type"]), c["loc"]) for c in value["chs"]]
-        return [channels, value["bads"], value["dev_head_t"]]
+        keys = ("bads", "dev_head_t", "dig", "projs", "sfreq", "highpass", "lowpass")
+        kinds = [(int(c["kind"]), int(c["unit"])) for c in value["chs"]]
+        return [channels, kinds, *(value.get(key) for key in keys)]
     if isinstance(value, Anatomy):
         return [value.subject, value.scalp["rr"], value.inner_skull["rr"]]
     if isinstance(value, mne.Label):

@@ -4,15 +4,15 @@ import logging
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from itertools import product
+from itertools import islice, product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
-from mne.utils import logger, verbose
+from mne.utils import logger, verbose, warn
 
-from ..checks import check_choice, fix_seed
+from ..checks import check_choice, check_size, fix_seed
 from ..head.anatomy import Anatomy
 from ..metrics.rejection.attenuation import compute_attenuation
 from ..metrics.rejection.noise_amplification import compute_noise_amplification
@@ -101,7 +101,6 @@ def sweep(
     paths: dict[tuple[int, str], Path] = {}
     if cache is not None:
         folder = Path(cache).expanduser()
-        folder.mkdir(parents=True, exist_ok=True)
         for name, metric in named.items():
             recipe = name_entry(folder, make_array, metric, shared).name
             paths |= {
@@ -119,7 +118,14 @@ def sweep(
         for name, outcome in outcomes.items():
             done[index, name] = outcome
             if paths and outcome.error is None:
-                write_entry(paths[index, name], outcome)
+                try:
+                    write_entry(paths[index, name], outcome)
+                except OSError as problem:
+                    paths = {}
+                    warn(
+                        f"Cannot write to the cache ({problem}), so new cells are not "
+                        "kept. Give a folder that can be written."
+                    )
 
     rows = []
     for (index, cell), name in product(enumerate(cells), named):
@@ -141,7 +147,7 @@ def _list_cells(
 ) -> list[dict]:
     if isinstance(grid, Mapping):
         lists = [
-            list(values)
+            list(islice(values, _MOST_CELLS + 1))
             if isinstance(values, Iterable) and not isinstance(values, str)
             else [values]
             for values in grid.values()
@@ -149,6 +155,7 @@ def _list_cells(
         if np.prod([float(len(values)) for values in lists]) > _MOST_CELLS:
             raise ValueError(f"grid has more than {_MOST_CELLS:,} cells. Thin it out.")
         grid = [dict(zip(grid, values, strict=True)) for values in product(*lists)]
+    check_size(len(grid), _MOST_CELLS, "cells", "A sweep")
     if not grid or not all(isinstance(cell, Mapping) for cell in grid):
         raise ValueError(
             "grid must give at least one value for each parameter, as in "

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from ..checks import check_size, list_names
+from ..checks import check_memory, check_size, list_names
 from ..sensors.geometry import Geometry, read_geometry
 from ..sensors.marks import check_unfiltered
 from ..sensors.noise import keep_good_channels, make_projector
@@ -79,4 +79,7 @@ def select_channels(
 
 def check_channel_count(info: mne.Info) -> None:
     """Refuse, before any sample is read, an array too large to tune."""
-    check_size(len(list_meg_names(info)), _MOST_CHANNELS, "channels", "Tuning")
+    count = len(set(list_meg_names(info)) - set(info["bads"]))
+    check_size(count, _MOST_CHANNELS, "channels", "Tuning")
+    # Some tens of square matrices, and a few lead fields.
+    check_memory(count * (320 * count + 5e5), "Tuning", "Pick fewer channels.")

@@ -8,7 +8,13 @@ import numpy as np
 from ..checks import check_positive
 from ..quality.screening import screen_inputs
 from ..sensors.marks import check_unfiltered
-from ..sensors.recordings import Band, Measured, Measurement, read_measurements
+from ..sensors.recordings import (
+    Band,
+    Measured,
+    Measurement,
+    check_units,
+    read_measurements,
+)
 from .channels import Channels, check_channel_count, select_channels
 
 
@@ -40,6 +46,8 @@ def read_inputs(
             )
     found = read_measurements(info, sources, check_band(band))
     covs = {name: measurement.cov for name, measurement in found.items()}
+    for name, cov in covs.items():
+        check_units(cov, name, info)
     channels, cautions = select_channels(info, covs, ())
     faulty, findings = screen_inputs(
         channels.info, sources, {} if is_checked else found

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
+from ..checks import check_memory
 from ..head.anatomy import Anatomy
 from ..quality.calibration import Calibration, calibrate_in_place, fit_calibration
 from ..quality.check import RecordingCheck, check_recording, list_faults_of
@@ -59,6 +60,10 @@ def clean_in_place(
 ) -> Cleaning:
     """Clean a ``raw`` and any ``empty_room``, with no second copy of their samples."""
     steps = iter(STEPS)
+    n_values = sum(
+        r.n_times * r.info["nchan"] for r in recordings.values() if not r.preload
+    )
+    check_memory(8.0 * n_values, "Cleaning", "Cut the recording into parts.")
     announce(next(steps))
     for recording in recordings.values():
         recording.load_data(verbose=False)

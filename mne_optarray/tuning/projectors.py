@@ -18,6 +18,8 @@ from .scoring import Scorer
 _COUNTS = (1, 2, 3, 4, 6, 8, 10, 12, 16, 20, 25, 30, 40)
 # Above this order, patterns from the recording do the work of an external basis.
 _HIGHEST_COMBINED = 3
+# AMM takes a projector for nearly every channel, at each pair of orders.
+_MOST_AMM_CHANNELS = 600
 
 
 def score_hfc(
@@ -64,7 +66,7 @@ def score_amm(
         if 0 < outer <= 4
         and count_moments(inner) + count_moments(outer) < len(geometry)
     ]
-    if not pairs or channels.mixes_units:
+    if not pairs or channels.mixes_units or len(geometry) > _MOST_AMM_CHANNELS:
         return []
     try:
         internal = make_internal_basis(channels.info, geometry, max(pairs)[0])

@@ -22,6 +22,16 @@ def write_script(
     lines = []
     if channels.unmarked:
         lines.append(f'raw.info["bads"] += {channels.unmarked!a}')
+    if dead := [n for n in channels.meg_names if n not in channels.geometry.ch_names]:
+        lines += [
+            "import numpy  # MNE would spread a bad channel's NaN to all",
+            f"dead = {dead!a}",
+            "raw.load_data().apply_function(lambda x: numpy.nan_to_num(x), dead)",
+        ]
+    if channels.unplaced:
+        lines.append(
+            f"raw.drop_channels({channels.unplaced!a})  # they have no position"
+        )
     if best.method in SSS_METHODS:
         lines += _write_separation(best, channels, proj_file)
     elif best.method == "hfc":
@@ -71,6 +81,4 @@ def _write_separation(
         lines.append('raw.info["bads"] = bads  # MNE only interpolated them')
     if channels.blocks_sss:
         lines.insert(0, 'raw.info["projs"].clear()  # applied, and none is for MEG')
-    if channels.unplaced:
-        lines.insert(0, f"raw.drop_channels({channels.unplaced!a})  # MNE returns NaN")
     return lines

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import mne
 import numpy as np
@@ -215,7 +216,7 @@ def tune_inputs(
 
 
 def _check_orders(orders: Iterable[int], name: str, lowest: int) -> list[int]:
-    values = list(orders) if isinstance(orders, Iterable) else [orders]
+    values = list(islice(orders, 1000)) if isinstance(orders, Iterable) else [orders]
     if not values:
         raise ValueError(f"{name} is empty. Give at least one order.")
     return sorted(

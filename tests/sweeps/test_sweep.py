@@ -180,3 +180,26 @@ def test_axes_of_a_sweep_carry_units():
     assert axes.xaxis.get_major_formatter()(0.025) == "25"
     assert axes.get_ylabel().endswith("(dB)")
     plt.close("all")
+
+
+@pytest.mark.parametrize("change", ["dig", "projs", "sfreq"])
+def test_cache_sees_all_of_an_info(radial, tmp_path, change):
+    raw = mne.io.RawArray(np.zeros((60, 10)), radial)
+    if change == "dig":
+        raw.info["dig"][-1]["r"] += 0.01
+    elif change == "projs":
+        raw.add_proj(mne.preprocessing.compute_proj_hfc(radial))
+    else:
+        raw.resample(500)
+    assert name_entry(tmp_path, radial.copy()) == name_entry(tmp_path, radial)
+    assert name_entry(tmp_path, raw.info) != name_entry(tmp_path, radial)
+
+
+def test_a_cache_that_cannot_be_written_only_warns(tmp_path):
+    (tmp_path / "file").touch()
+    grid, metrics = {"n_sensors": [5, 6]}, {"count": lambda info: info["nchan"]}
+    with pytest.warns(RuntimeWarning, match="Cannot write to the cache"):
+        table = opt.sweep(
+            opt.make_helmet_array, grid, metrics, cache=tmp_path / "file" / "a"
+        )
+    assert table.value.tolist() == [5, 6]

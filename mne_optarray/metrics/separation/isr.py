@@ -19,6 +19,7 @@ from ...physics.beamformer import make_scalar_filters, measure_output
 from ...sensors.noise import (
     OPM_NOISE,
     noise_density,
+    warn_of_coils,
 )
 from ...simulation.brain_noise import BRAIN_NOISE
 from ...simulation.errors import SensorErrors
@@ -222,6 +223,7 @@ def compute_isr(
     geometry, bed = make_bed(
         info, origin, forward, location, shell, gap, depth, generator
     )
+    warn_of_coils(geometry)
     scales = root_band * noise_density(geometry, opm_noise, squid_noise)
 
     correlations, snrs, positions, image = [], [], [], None
