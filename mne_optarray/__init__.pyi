@@ -1,4 +1,5 @@
 from .arrays.fitting import HelmetFitError, fit_array
+from .arrays.housings import Collisions, find_collisions
 from .arrays.idealized import make_helmet_array, make_hemisphere_array
 from .arrays.patch import make_patch_array
 from .arrays.scalp import make_scalp_array
@@ -6,10 +7,12 @@ from .arrays.squid import make_squid_array
 from .arrays.volumes import SamplingVolume, make_helmet_volume, make_scalp_volume
 from .design.history import DesignHistory
 from .design.optimize import optimize_array
+from .design.printing import write_helmet
 from .design.sensor_count import SensorCount, find_fewest_sensors
 from .design.slots import select_slots
 from .head.anatomy import Anatomy, read_anatomy
 from .head.forward import make_forward
+from .head.regions import BrainRegion, list_regions, make_region
 from .io.reading import read_array
 from .io.writing import write_array
 from .metrics.multipoles.data_snr import compute_data_snr
@@ -43,6 +46,7 @@ from .metrics.sampling.variance_explained import (
     compute_variance_explained,
 )
 from .metrics.sensitivity.capacity import compute_information_capacity
+from .metrics.sensitivity.localization import compute_localization_error
 from .metrics.separation.discrimination import Discrimination, compute_discrimination
 from .metrics.separation.isr import SourceResolution, compute_isr
 from .metrics.separation.tolerances import (
@@ -59,6 +63,7 @@ from .scorecard.evaluation import evaluate_array
 from .scorecard.scores import ArrayScores
 from .sensors.basis import compute_multipole_basis
 from .sensors.info import make_array_info
+from .sensors.models import SensorModel, make_sensor_model
 from .simulation.errors import perturb_array
 from .simulation.recording import simulate_recording
 from .sweeps.grid import sweep
@@ -78,7 +83,9 @@ __all__ = [
     "Aliasing",
     "Anatomy",
     "ArrayScores",
+    "BrainRegion",
     "Calibration",
+    "Collisions",
     "DesignHistory",
     "Discrimination",
     "ErrorBudget",
@@ -92,6 +99,7 @@ __all__ = [
     "RecordingCheck",
     "SamplingVolume",
     "SensorCount",
+    "SensorModel",
     "SourceResolution",
     "SpatialFilter",
     "SpatialResolution",
@@ -108,6 +116,7 @@ __all__ = [
     "compute_information_capacity",
     "compute_isr",
     "compute_leverage",
+    "compute_localization_error",
     "compute_multipole_basis",
     "compute_noise_amplification",
     "compute_proj_amm",
@@ -120,18 +129,22 @@ __all__ = [
     "compute_sufficient_rank",
     "compute_variance_explained",
     "evaluate_array",
+    "find_collisions",
     "find_fewest_sensors",
     "fit_array",
     "fit_functional_parameters",
+    "list_regions",
     "make_array_info",
     "make_forward",
     "make_helmet_array",
     "make_helmet_volume",
     "make_hemisphere_array",
     "make_patch_array",
+    "make_region",
     "make_report",
     "make_scalp_array",
     "make_scalp_volume",
+    "make_sensor_model",
     "make_squid_array",
     "optimize_array",
     "perturb_array",
@@ -151,4 +164,5 @@ __all__ = [
     "sweep_isr",
     "tune_maxwell_filter",
     "write_array",
+    "write_helmet",
 ]

@@ -16,6 +16,14 @@ MAX_CHANNELS = 3 * MAX_SENSORS
 _BASE_MEMORY = 1e9
 
 
+class DefaultCount(int):
+    """A default that can be told from the same number given on purpose."""
+
+
+class DefaultLength(float):
+    """The same for a length."""
+
+
 def check_type(value: Any, kind: type, name: str) -> None:
     """Require an instance of an MNE or package class."""
     if not isinstance(value, kind):

@@ -108,6 +108,12 @@ CALLS = {
         ).correlation
     ),
     "compute_leverage": lever,
+    "compute_localization_error": lambda c: (
+        opt.compute_localization_error(c.info, noise_cov=c.noise, region="broca").data
+    ),
+    "find_collisions": lambda c: (
+        opt.find_collisions(c.info, housing=(0.05, 0.07, 0.02)).pair_depths
+    ),
     "compute_multipole_basis": lambda c: by_name(
         good_names(c.info), opt.compute_multipole_basis(c.info, "auto", 2, 2)
     ),
@@ -147,8 +153,8 @@ CALLS = {
     "sweep_isr": lambda c: opt.sweep_isr(c.info, "crosstalk", [0.1], **FEW).isr,
     "tune_maxwell_filter": tune,
 }
-# These two are about the device frame itself.
-EXEMPT = {"fit_array", "write_array"}
+# These are about the device frame itself, or write what was read.
+EXEMPT = {"fit_array", "write_array", "write_helmet"}
 
 
 def make_case(info, matrices, seed):

@@ -14,7 +14,17 @@ from mne_optarray.design.criteria import CRITERIA
 from mne_optarray.io.units import METRES
 from mne_optarray.scorecard.catalog import EXTRAS
 
-LAYERS = ["physics", "checks", "text", "sensors", "io", "head", "arrays", "simulation"]
+LAYERS = [
+    "physics",
+    "checks",
+    "text",
+    "progress",
+    "sensors",
+    "io",
+    "head",
+    "arrays",
+    "simulation",
+]
 LAYERS += ["metrics", "quality", "tuning", "design", "sweeps", "scorecard"]
 LAYERS += ["viz", "report", "cli"]
 ROOT = Path(opt.__file__).parent

@@ -13,12 +13,12 @@ import numpy as np
 from scipy import ndimage
 
 from ..head.anatomy import Anatomy
+from ..head.envelope import Envelope, Group, read_group
 from ..head.shape import LOWEST_RAY, HeadShape
 from ..physics.points import normalize, unit_vectors
-from ..sensors.geometry import read_geometry
 from ..sensors.info import spherical_head_shape
 from .idealized import OPENING, SKIRT_HEIGHT, sample_helmet, sample_helmet_rim
-from .scalp import make_scalp_array
+from .spreading import spread_over
 
 if TYPE_CHECKING:
     from scipy.interpolate import PchipInterpolator
@@ -183,8 +183,19 @@ class ScalpRegion(Region):
 
     def spread(self, count: int) -> np.ndarray:
         """Spread sensors evenly over the inner wall."""
-        options = {"n_sensors": count, "offset": self.inner, "verbose": False}
-        return read_geometry(make_scalp_array(self.anatomy, **options)).positions
+        return spread_over(self.head, self.inner, count)
+
+    def enclose(self, inset: float, offset: float, is_symmetric: bool) -> "ScalpRegion":
+        """Stand the walls on the heads' envelope, no nearer to it than an offset."""
+        head = Envelope(self.group, self.head.rim, inset, is_symmetric)
+        walls = (self.inner, self.inner + self.thickness)
+        return ScalpRegion(head, *(max(wall, offset) for wall in walls))
+
+    @property
+    def group(self) -> Group:
+        """The heads that the walls stand on."""
+        head = self.head
+        return head.group if isinstance(head, Envelope) else read_group(head.anatomy)
 
     def digitize(self, positions: np.ndarray) -> mne.channels.DigMontage:
         """Digitise the head."""

@@ -1,43 +1,53 @@
 """Arrays spread evenly over the scalp."""
 
-from functools import lru_cache
-
 import mne
 import numpy as np
 from mne.utils import logger, verbose
-from scipy.spatial import KDTree
 
-from ..checks import MAX_SENSORS, check_count, check_length
-from ..head.anatomy import Anatomy
-from ..head.shape import CapSamples, HeadShape
-from ..physics.packing import spread_points
-from ..physics.points import neighbor_distances, normalize
+from ..checks import MAX_SENSORS, DefaultCount, DefaultLength, check_count, check_length
+from ..head.envelope import Envelope, Heads, choose_surface, read_group
+from ..physics.packing import choose_farthest
 from ..sensors.info import build_multi_axis_info, place_on_head
+from ..sensors.models import (
+    STAND_OFF,
+    HousingLike,
+    ModelLike,
+    SensorModel,
+    read_housing,
+    read_model,
+)
+from .housings import WALL, lift_clear, make_boxes, measure_inset
+from .packing import check_room, pack_housings, stand_upright
+from .regions import ScalpRegion
+from .spreading import spread_over
 
-_MIN_RAYS = 8000
-_RAYS_PER_SENSOR = 60
+_ONE_AXIS, _USUAL_OFFSET = DefaultCount(1), DefaultLength(STAND_OFF)
 
 
 @verbose
 def make_scalp_array(
-    anatomy: Anatomy | None = None,
+    anatomy: Heads = None,
     *,
     n_sensors: int | None = None,
     spacing: float | None = None,
-    n_axes: int = 1,
-    offset: float = 0.0065,
+    n_axes: int = _ONE_AXIS,
+    offset: float = _USUAL_OFFSET,
     sensor: str = "point",
+    sensor_model: ModelLike | None = None,
+    housing: HousingLike | None = None,
+    rim: str = "high",
     verbose: bool | str | int | None = None,
 ) -> mne.Info:
     """Spread sensors evenly over the scalp, the same way on every run.
 
-    Sensors go no lower than the brain and stay off the face and ears. The outermost
-    lie on the edge of that area.
+    Sensors go no lower than the brain and stay off the face. The outermost lie on the
+    edge of that area.
 
     Parameters
     ----------
-    anatomy : Anatomy | None
-        The head. None is the fsaverage template.
+    anatomy : Anatomy | list of Anatomy | None
+        The head. None is the fsaverage template. A list gives one rigid array that
+        clears them all, and is placed on the largest.
     n_sensors : int | None
         The exact number of sensors, up to 5000. Give this or ``spacing``.
     spacing : float | None
@@ -50,6 +60,15 @@ def make_scalp_array(
     sensor : "point" | "quspin" | "fieldline" | "kernel"
         The coil type. The papers use points. MNE draws topomaps of multi-axis
         sensors only for the other three.
+    sensor_model : str | SensorModel | None
+        A kind of sensor, which sets ``n_axes``, ``offset`` and ``sensor`` unless you
+        give them. Pass it to :func:`evaluate_array` too, for its noise.
+    housing : str | SensorModel | sequence of float | None
+        Make the array buildable with these housings, as in :func:`find_collisions`.
+        Sensors then stand on a smooth surface around the head, from which a rigid
+        helmet lifts straight off, and keep clear of the face and ears.
+    rim : "high" | "low"
+        ``"low"`` reaches down over the temples and ears, as real helmets do.
     verbose : bool | str | int | None
         The logging level, as in MNE.
 
@@ -58,6 +77,11 @@ def make_scalp_array(
     info : mne.Info
         The array, with an identity ``dev_head_t`` and the head's digitisation.
 
+    Raises
+    ------
+    ValueError
+        If the housings do not fit. The message gives the number that do.
+
     References
     ----------
     Tierney et al. (2020). Pragmatic spatial sampling for wearable MEG arrays.
@@ -65,84 +89,46 @@ def make_scalp_array(
     """
     if (n_sensors is None) == (spacing is None):
         raise ValueError("Give exactly one of n_sensors and spacing.")
-    offset = check_length(offset, "offset", or_zero=True)
-    head = HeadShape(anatomy)
+    box = None if housing is None else read_housing(housing)
+    if sensor_model is not None:
+        model = read_model(sensor_model, None if n_axes is _ONE_AXIS else n_axes)
+        n_axes, sensor = model.n_axes, model.sensor if sensor == "point" else sensor
+        offset = model.offset if offset is _USUAL_OFFSET else offset
+    elif box and offset is _USUAL_OFFSET:
+        offset = box.offset
+    offset = max(check_length(offset, "offset", or_zero=True), box.offset if box else 0)
+    head = choose_surface(read_group(anatomy), rim, measure_inset(box) if box else 0)
     if spacing is None:
         n_sensors = check_count(n_sensors, "n_sensors", 1, MAX_SENSORS)
     else:
         spacing = check_length(spacing, "spacing")
-    positions = _lay_out(_SameScalp(head), offset, n_sensors or 0, spacing).copy()
+    if box and isinstance(head, Envelope):
+        positions, normals = _house(head, offset, n_sensors or 0, spacing, box)
+    else:
+        positions = spread_over(head, offset, n_sensors or 0, spacing)
+        normals = head.mesh.nearest(positions).normal
     logger.info(f"Placed {len(positions)} sensors {1000 * offset:g} mm off the scalp")
-    normals = head.mesh.nearest(positions).normal
     info = build_multi_axis_info(positions, normals, n_axes, sensor)
     return place_on_head(info, head.digitize())
 
 
-class _SameScalp:
-    """A head that equals any other with the same cap."""
-
-    def __init__(self, head: HeadShape) -> None:
-        self.head = head
-        self._key = (head.mesh.vertices.tobytes(), head.floor, head.radius)
-
-    def __hash__(self) -> int:
-        return hash(self._key)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _SameScalp) and self._key == other._key
-
-
-# A sweep asks for one layout again with each number of axes.
-@lru_cache(maxsize=32)
-def _lay_out(
-    scalp: _SameScalp, offset: float, count: int, spacing: float | None
-) -> np.ndarray:
-    if spacing is None:
-        return _spread(scalp.head, offset, _sample(scalp.head, offset, count), count)
-    return _spread_by_spacing(scalp.head, offset, spacing)
-
-
-def _sample(head: HeadShape, offset: float, count: int) -> CapSamples:
-    return _cast_rays(
-        _SameScalp(head), offset, max(_MIN_RAYS, _RAYS_PER_SENSOR * count)
-    )
-
-
-@lru_cache(maxsize=4)
-def _cast_rays(scalp: _SameScalp, offset: float, n_rays: int) -> CapSamples:
-    return scalp.head.sample_cap(offset, n_rays)
-
-
-def _spread(head: HeadShape, offset: float, cap: CapSamples, count: int) -> np.ndarray:
-    spread = spread_points(cap.points, cap.normals, cap.areas, count)
-    positions = head.wall(normalize(spread - head.center), offset)
-    # Points can overhang the edge by part of a sample: draw them in, step by step.
-    samples = cap.points[KDTree(cap.points).query(positions)[1]]
-    for share in (1 / 4, 1 / 3, 1 / 2):
-        strays = ~head.is_over_cap(positions)
-        drawn = positions[strays] + share * (samples - positions)[strays]
-        positions[strays] = head.wall(normalize(drawn - head.center), offset)
-    strays = ~head.is_over_cap(positions)
-    positions[strays] = samples[strays]
-    return positions
-
-
-def _spread_by_spacing(head: HeadShape, offset: float, spacing: float) -> np.ndarray:
-    cap = _sample(head, offset, 1)
-    count = round(cap.areas.sum() / spacing**2)  # the first guess
-    if not 2 <= count <= MAX_SENSORS:
-        low, high = np.sqrt(cap.areas.sum() / np.array([MAX_SENSORS, 2]))
-        raise ValueError(
-            f"On this head, spacing must be from {low:.4f} to {high:.2f} m "
-            f"({MAX_SENSORS} to 2 sensors), got {spacing:g}."
+def _house(
+    head: Envelope, offset: float, count: int, spacing: float | None, model: SensorModel
+) -> tuple[np.ndarray, np.ndarray]:
+    """Spread housings evenly, or where they would meet, thin out a dense packing."""
+    space, is_crowded = ScalpRegion(head, offset, offset), True
+    if count * np.prod(np.array(model.housing)[:2]) < 2 * np.pi * space.radius**2:
+        positions = spread_over(head, offset, count, spacing)
+        count, frames = (
+            len(positions),
+            stand_upright(head.mesh.nearest(positions).normal),
         )
-    if count * _RAYS_PER_SENSOR > _MIN_RAYS:
-        cap = _sample(head, offset, count)
-    trials: dict[int, tuple[float, np.ndarray]] = {}
-    while count not in trials and len(trials) < 4:
-        positions = _spread(head, offset, cap, count)
-        ratio = neighbor_distances(positions).mean() / spacing
-        trials[count] = abs(ratio - 1), positions
-        if abs(ratio - 1) > 0.005:
-            count = int(np.clip(round(count * ratio**2), 2, MAX_SENSORS))
-    return min(trials.values(), key=lambda trial: trial[0])[1]
+        is_crowded = bool(
+            make_boxes(positions, frames, model).grown(WALL / 2).find_meeting().size
+        )
+    if is_crowded:
+        positions, frames = pack_housings(space, model)
+        check_room(count, len(positions))
+        kept = np.sort(choose_farthest(positions, count))
+        positions, frames = positions[kept], frames[kept]
+    return lift_clear(positions, frames, model, head), frames[:, 2]

@@ -6,8 +6,7 @@ import numpy as np
 from mne.utils import verbose
 
 from ..checks import check_length
-from ..head.anatomy import Anatomy, describe_anatomy
-from ..head.shape import HeadShape
+from ..head.envelope import Heads, choose_surface, read_group
 from .regions import HelmetRegion, Region, ScalpRegion
 
 _N_SHELLS = 5
@@ -71,24 +70,28 @@ def make_helmet_volume(
 
 @verbose
 def make_scalp_volume(
-    anatomy: Anatomy | None = None,
+    anatomy: Heads = None,
     *,
     inner_offset: float = 0.007,
     outer_offset: float = 0.107,
+    rim: str = "high",
     verbose: bool | str | int | None = None,
 ) -> SamplingVolume:
     """Make the space over the part of the scalp that can carry sensors.
 
     This is the anatomically constrained volume of Zhdanov et al. (2023), with an
     outer wall that also follows the scalp. It covers what :func:`make_scalp_array`
-    covers: nothing below the brain, and neither the face nor the ears.
+    covers: nothing below the brain, and not the face.
 
     Parameters
     ----------
-    anatomy : Anatomy | None
-        The head. None is the fsaverage template.
+    anatomy : Anatomy | list of Anatomy | None
+        The head. None is the fsaverage template. A list gives the space around a group
+        of heads that are to share a rigid helmet, in the frame of the largest.
     inner_offset, outer_offset : float
         The distances of the walls from the scalp, in m.
+    rim : "high" | "low"
+        ``"low"`` reaches down over the temples and ears, as real helmets do.
     verbose : bool | str | int | None
         The logging level, as in MNE.
 
@@ -103,8 +106,8 @@ def make_scalp_volume(
     MEG sensor array design. Phys. Med. Biol. 68, 175030.
     """
     inner, outer = _check_walls(inner_offset, outer_offset, "offset")
-    head = HeadShape(anatomy)
-    whose = describe_anatomy(head.anatomy)
+    group = read_group(anatomy)
+    head, whose = choose_surface(group, rim), group.describe()
     description = f"{_describe_range(inner, outer)} off the scalp of {whose}"
     return _sample_space(ScalpRegion(head, inner, outer), description)
 

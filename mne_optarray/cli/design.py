@@ -7,13 +7,21 @@ from typing import Any
 from .options import (
     add_head_options,
     add_order_options,
+    add_region_option,
     add_run_options,
     add_units_option,
     parse_length,
+    parse_model,
     parse_quantity,
+    parse_size,
 )
 
-_CRITERIA = ["noise_amplification", "mean_amplification", "capacity"]
+_CRITERIA = [
+    "noise_amplification",
+    "mean_amplification",
+    "capacity",
+    "localization_error",
+]
 
 
 def add_command(commands: Any) -> None:
@@ -39,18 +47,24 @@ def add_command(commands: Any) -> None:
     add(
         "--criterion",
         choices=_CRITERIA,
-        default=_CRITERIA[0],
-        help=f"what to improve (default: {_CRITERIA[0]})",
+        help=(
+            f"what to improve (default: {_CRITERIA[0]}, or with a region "
+            f"{_CRITERIA[3]})"
+        ),
     )
-    add(
-        "--region",
-        "--label",
-        dest="region",
-        type=Path,
-        metavar="FILE",
-        help="count capacity for this .label alone",
+    add_region_option(
+        add, "the sources that count, for capacity or localization_error", "--label"
     )
     add_order_options(add, "the channels")
+    add(
+        "--housing",
+        type=_parse_housing,
+        metavar="MODEL",
+        help=(
+            "make the design buildable with these sensors: quspin, fieldline, a size "
+            "such as 13x15x35mm, or housing=13x15x35mm,offset=5mm"
+        ),
+    )
     add_units_option(add)
     _add_placement_options(parser)
     add_head_options(parser)
@@ -63,6 +77,19 @@ def add_command(commands: Any) -> None:
         help="the report (default: design.html); the array goes beside it, in "
         "REPORT-info.fif and REPORT_positions.tsv",
     )
+    add(
+        "--stl",
+        type=Path,
+        metavar="HELMET.stl",
+        help="a helmet to print; it needs --housing",
+    )
+    add(
+        "--tolerance",
+        type=parse_length,
+        default="0.1mm",
+        metavar="LENGTH",
+        help="the play on each side of a housing in that helmet (default: 0.1mm)",
+    )
     add_run_options(add, "scores")
 
 
@@ -73,7 +100,7 @@ def _add_placement_options(parser: argparse.ArgumentParser) -> None:
         "--offset",
         type=_parse_walls,
         metavar="INNER[,OUTER]",
-        help="keep sensors this far off the scalp (default: 6.5mm)",
+        help="keep sensors this far off the scalp (default: the housing's, or 6.5mm)",
     )
     walls(
         "--radius",
@@ -89,6 +116,12 @@ def _add_placement_options(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         default=None,
         help="hold each sensor normal to the surface",
+    )
+    add(
+        "--symmetric",
+        action="store_true",
+        default=None,
+        help="make the left side mirror the right",
     )
     add("--start", type=Path, metavar="FILE", help="the array to start from")
     add(
@@ -108,6 +141,10 @@ def _add_placement_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--seed", type=int, help="the random seed (default: 0)")
     add("--time-budget", type=_parse_time, metavar="TIME", help="(default: 50s)")
+
+
+def _parse_housing(text: str) -> dict[str, Any]:
+    return {"housing": parse_size(text)} if text[:1].isdigit() else parse_model(text)
 
 
 def _parse_walls(text: str) -> tuple[float, float]:

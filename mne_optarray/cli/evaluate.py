@@ -11,13 +11,16 @@ from ..text import collect_warnings
 from .options import (
     add_head_options,
     add_order_options,
+    add_region_option,
     add_run_options,
     add_units_option,
     parse_field,
     parse_length,
+    parse_model,
 )
 
 if TYPE_CHECKING:
+    from ..head.envelope import Group
     from ..scorecard.entrants import Entrant
 
 _AXES = {1: "radial", 2: "dual-axis", 3: "triaxial"}
@@ -48,7 +51,10 @@ def _add_array_options(parser: argparse.ArgumentParser) -> None:
         nargs="*",
         type=Path,
         metavar="ARRAY_FILE",
-        help="a table, MATLAB or FIF file",
+        help=(
+            "a table, MATLAB or FIF file; add @MODEL for its sensors, as in "
+            "helmet.tsv@quspin"
+        ),
     )
     add_units_option(add)
     add(
@@ -56,14 +62,20 @@ def _add_array_options(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         type=_parse_scalp,
-        metavar="SIZE[xAXES]",
-        help="add an on-scalp array by count or spacing: 64, 64x3, 30mm, 30mmx2",
+        metavar="SIZE[xAXES][@MODEL]",
+        help=(
+            "add an on-scalp array by count or spacing: 64, 64x3, 30mmx2. A model is "
+            "quspin, quspin-triaxial, fieldline or mag4health, with any changes, as in "
+            "40x3@quspin,noise=12fT or 60@noise=8fT/20fT,offset=5mm"
+        ),
     )
     add(
         "--offset",
         type=parse_length,
-        default="6.5mm",
-        help="the distance of on-scalp arrays from the scalp (default: 6.5mm)",
+        help=(
+            "the distance of on-scalp arrays from the scalp (default: that of their "
+            "model, or 6.5mm)"
+        ),
     )
     add(
         "--squid",
@@ -77,9 +89,10 @@ def _add_array_options(parser: argparse.ArgumentParser) -> None:
 
 def _add_score_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("scores").add_argument
+    add_region_option(add, "also score this part of the brain")
     add_order_options(add, "the smallest array")
     for flag, default in (("--opm-noise", "10fT"), ("--squid-noise", "3fT")):
-        text = f"sensor noise per root hertz (default: {default})"
+        text = f"sensor noise per root hertz, without a model (default: {default})"
         add(flag, type=parse_field, default=default, metavar="LEVEL", help=text)
     add(
         "--extra",
@@ -102,17 +115,29 @@ def _add_output_options(parser: argparse.ArgumentParser) -> None:
     add_run_options(add, "scores")
 
 
-def _parse_scalp(text: str) -> tuple[str, dict[str, Any]]:
-    """Give a name and the options of ``make_scalp_array``."""
-    match = re.fullmatch(r"(?:(\d+)|([^x]+m))(?:x([123]))?", text)
+def _parse_scalp(text: str) -> tuple[str, dict[str, Any], dict[str, Any] | None]:
+    """Give a size in words, and the options of the array and of any sensor model."""
+    match = re.fullmatch(r"(?:(\d+)|([^x@]+m))(?:x([123]))?(?:@(.+))?", text)
     if not match:
         raise argparse.ArgumentTypeError(
             f"{text!r} must be a count or a spacing, then optionally x1, x2 or x3 "
-            "axes, such as 64x3 or 30mm"
+            "axes and a sensor model, such as 64x3, 30mm or 40x3@quspin"
         )
-    count, spacing, n_axes = match[1], match[2], int(match[3] or 1)
-    size = {"n_sensors": int(count)} if count else {"spacing": parse_length(spacing)}
-    return f"{count or spacing} {_AXES[n_axes]}", {**size, "n_axes": n_axes}
+    count, spacing, n_axes, model = match.groups()
+    options = {"n_sensors": int(count)} if count else {"spacing": parse_length(spacing)}
+    options |= {"n_axes": int(n_axes)} if n_axes else {}
+    return count or spacing, options, parse_model(model) if model else None
+
+
+def _split_file(path: Path) -> tuple[Path, dict[str, Any] | None]:
+    """Take any sensor model off a file's name."""
+    name, at, model = str(path).rpartition("@")
+    if not at or path.exists() or not Path(name).exists():
+        return path, None
+    try:
+        return Path(name), parse_model(model)
+    except argparse.ArgumentTypeError as error:
+        raise ValueError(str(error)) from error
 
 
 def _evaluate(arguments: argparse.Namespace) -> None:
@@ -122,54 +147,98 @@ def _evaluate(arguments: argparse.Namespace) -> None:
     from ..io.destinations import check_outputs
     from ..report.document import make_report
     from ..scorecard.comparison import score_together
-    from ..scorecard.evaluation import Settings
-    from ..scorecard.scores import collect_dicts, format_table
-    from .inputs import read_sized_subject, seat_arrays
+    from ..scorecard.plain_text import format_table
+    from ..scorecard.running import Settings
+    from ..scorecard.scores import collect_dicts
+    from .inputs import list_label_files, read_heads, seat_arrays
 
     html = arguments.out or (None if arguments.json else Path("report.html"))
     planned = [path for path in (html, arguments.json) if path]
-    check_outputs(planned, arguments.files, arguments.overwrite)
+    inputs = [_split_file(path)[0] for path in arguments.files]
+    check_outputs(planned, inputs + list_label_files(arguments), arguments.overwrite)
     settings = Settings(
         (arguments.int_order, arguments.ext_order),
         arguments.opm_noise,
         arguments.squid_noise,
         extras=tuple(arguments.extra),
+        regions=tuple(arguments.region),
     )
     with mne.use_log_level("warning" if arguments.quiet else "info"):
-        first, *others = _gather_arrays(arguments)
-        notes = list(first.notes)
+        notes: list[str] = []
         with collect_warnings(notes):
-            anatomy = read_sized_subject(arguments)
-        entrants = [first._replace(notes=tuple(notes)), *others]
-        scores = score_together(seat_arrays(entrants, anatomy, arguments), settings)
+            group = read_heads(arguments)
+        first, *others = _gather_arrays(arguments, group)
+        entrants = [first._replace(notes=(*first.notes, *notes)), *others]
+        scores = score_together(*seat_arrays(entrants, group, arguments), settings)
         if arguments.json:
             outputs.write_json(arguments.json, collect_dicts(scores))
         if html:
             outputs.write_html(html, make_report(scores))
     written = " and ".join(map(str, planned))
-    sys.stdout.write(f"\n{format_table(scores)}\nWrote {written}\n")
+    sys.stdout.write(f"{format_table(scores)}\nWrote {written}\n")
 
 
-def _gather_arrays(arguments: argparse.Namespace) -> "list[Entrant]":
-    from ..arrays.scalp import make_scalp_array
+def _gather_arrays(arguments: argparse.Namespace, group: "Group") -> "list[Entrant]":
     from ..arrays.squid import make_squid_array
     from ..report.document import make_unique
     from ..scorecard.entrants import Entrant
-    from .inputs import read_helmet
 
     scalps, squids = arguments.scalp, arguments.squid
     if not (arguments.files or scalps or squids):
         scalps, squids = [_parse_scalp("64"), _parse_scalp("64x3")], ["neuromag"]
-    entrants = []
-    for path in arguments.files:
-        notes: list[str] = []
-        with collect_warnings(notes):
-            info = read_helmet(path, arguments)
-        entrants.append(Entrant(path.stem, info, tuple(notes)))
-    for name, options in scalps:
-        build = partial(make_scalp_array, offset=arguments.offset, **options)
-        entrants.append(Entrant(name, build))
-    for system in squids:
-        entrants.append(Entrant(_SQUIDS[system], partial(make_squid_array, system)))
+    entrants = [_read_file(*_split_file(path), arguments) for path in arguments.files]
+    entrants += [_plan_scalp(*scalp, arguments, group) for scalp in scalps]
+    entrants += [
+        Entrant(_SQUIDS[system], partial(make_squid_array, system, verbose=False))
+        for system in squids
+    ]
     names = make_unique([entrant.name for entrant in entrants])
     return [e._replace(name=name) for e, name in zip(entrants, names, strict=True)]
+
+
+def _read_file(
+    path: Path, model: dict[str, Any] | None, arguments: argparse.Namespace
+) -> "Entrant":
+    import numpy as np
+
+    from ..scorecard.entrants import Entrant
+    from ..sensors.geometry import group_channels, read_geometry
+    from ..sensors.models import make_sensor_model
+    from .inputs import read_helmet
+
+    notes: list[str] = []
+    with collect_warnings(notes):
+        info = read_helmet(path, arguments)
+        if model is None:
+            found = None
+        else:
+            n_axes = np.bincount(group_channels(read_geometry(info).positions)).max()
+            found = make_sensor_model(n_axes=min(int(n_axes), 3), **model)
+    return Entrant(path.stem, info, tuple(notes), found)
+
+
+def _plan_scalp(
+    size: str,
+    options: dict[str, Any],
+    asked: dict[str, Any] | None,
+    arguments: argparse.Namespace,
+    group: "Group",
+) -> "Entrant":
+    from ..arrays.scalp import make_scalp_array
+    from ..scorecard.entrants import Entrant
+    from ..sensors.models import make_sensor_model
+
+    model, options = None, options | {"rim": arguments.rim, "verbose": False}
+    if asked is not None:
+        model = make_sensor_model(n_axes=options.get("n_axes"), **asked)
+    if arguments.offset is not None and "offset" not in (asked or {}):
+        options["offset"] = arguments.offset
+    name = f"{size} {_AXES[model.n_axes if model else options.get('n_axes', 1)]}"
+    if asked and "name" in asked:
+        name += f" {asked['name'].lower().removesuffix('-triaxial')}"
+
+    def build(head: Any) -> Any:
+        heads = group.heads if len(group.heads) > 1 else head
+        return make_scalp_array(heads, sensor_model=model, **options)
+
+    return Entrant(name, build, (), model)

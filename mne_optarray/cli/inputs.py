@@ -7,6 +7,8 @@ from pathlib import Path
 import mne
 
 from ..head.anatomy import Anatomy, read_anatomy
+from ..head.envelope import Group, read_group
+from ..head.regions import is_file_name
 from ..io.reading import read_array
 from ..io.recordings import read_samples
 from ..scorecard.entrants import Entrant, Seated, seat_together
@@ -28,18 +30,44 @@ def read_subject(arguments: argparse.Namespace) -> Anatomy:
     )
 
 
+def read_heads(arguments: argparse.Namespace) -> Group:
+    """Read each subject, at each size that was asked for."""
+    subjects = list(dict.fromkeys(arguments.subject or ["fsaverage"]))
+    if len(subjects) > 1 and arguments.trans:
+        raise ValueError(
+            "--trans is for one subject. Drop it, to use each one's fiducials."
+        )
+    if arguments.head_scale is not None and (arguments.age or arguments.circumference):
+        raise ValueError(
+            "--head-scale and an age or circumference both set the size. Give one."
+        )
+    heads = []
+    for subject in subjects:
+        head = read_anatomy(subject, arguments.subjects_dir, trans=arguments.trans)
+        sized = [head.at_age(years) for years in arguments.age]
+        sized += [head.with_circumference(length) for length in arguments.circumference]
+        if arguments.head_scale is not None:
+            sized = [head.scaled(arguments.head_scale)]
+        heads += {each.scale: each for each in sized or [head]}.values()
+    return read_group(heads)
+
+
 def seat_arrays(
-    entrants: Sequence[Entrant], anatomy: Anatomy, arguments: argparse.Namespace
-) -> list[Seated]:
+    entrants: Sequence[Entrant], group: Group, arguments: argparse.Namespace
+) -> tuple[list[Seated], Group]:
     """Seat arrays; the template shrinks to fit them, unless its size was given."""
-    may_shrink = anatomy.subject == "fsaverage" and arguments.head_scale is None
-    return seat_together(entrants, anatomy, arguments.clearance, may_shrink)
+    is_sized = (
+        arguments.head_scale is not None or arguments.age or arguments.circumference
+    )
+    is_alone = len(group.heads) == 1
+    may_shrink = is_alone and group.largest.subject == "fsaverage" and not is_sized
+    arrays = seat_together(entrants, group.largest, arguments.clearance, may_shrink)
+    return arrays, read_group(arrays[0].anatomy) if is_alone else group
 
 
-def read_sized_subject(arguments: argparse.Namespace) -> Anatomy:
-    """Read the head, at any size that was asked for."""
-    anatomy, scale = read_subject(arguments), arguments.head_scale
-    return anatomy if scale is None else anatomy.scaled(scale)
+def list_label_files(arguments: argparse.Namespace) -> list[Path]:
+    """List the regions that are files."""
+    return [Path(name) for name in arguments.region if is_file_name(name)]
 
 
 def read_recordings(arguments: argparse.Namespace) -> dict[str, mne.io.BaseRaw]:

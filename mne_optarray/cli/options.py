@@ -7,13 +7,17 @@ from pathlib import Path
 from typing import Any
 
 
-def add_subject_options(parser: argparse.ArgumentParser) -> Callable[..., Any]:
+def add_subject_options(
+    parser: argparse.ArgumentParser, takes_group: bool = False
+) -> Callable[..., Any]:
     """Add the group of options for the head, and give the way to add to it."""
     add = parser.add_argument_group("head").add_argument
     add(
         "--subject",
-        default="fsaverage",
-        help="a FreeSurfer subject (default: template)",
+        action="append" if takes_group else None,
+        default=None if takes_group else "fsaverage",
+        help="a FreeSurfer subject (default: template)"
+        + "; repeat it for a group" * takes_group,
     )
     add("--subjects-dir", metavar="FOLDER", help="the FreeSurfer subjects folder")
     add("--trans", metavar="FILE", help="the subject's head-MRI transform")
@@ -22,7 +26,26 @@ def add_subject_options(parser: argparse.ArgumentParser) -> Callable[..., Any]:
 
 def add_head_options(parser: argparse.ArgumentParser) -> None:
     """Add the options for the head, and for seating helmets on it."""
-    add = add_subject_options(parser)
+    add = add_subject_options(parser, takes_group=True)
+    add(
+        "--age",
+        action="extend",
+        default=[],
+        type=_parse_ages,
+        metavar="YEARS",
+        help=(
+            "scale the head to the median size at an age; a range such as 4-10, or "
+            "several ages, make a group that shares the array"
+        ),
+    )
+    add(
+        "--circumference",
+        action="append",
+        default=[],
+        type=parse_length,
+        metavar="LENGTH",
+        help="scale the head to this size, as in 52cm; several make a group",
+    )
     add(
         "--head-scale",
         type=float,
@@ -35,7 +58,32 @@ def add_head_options(parser: argparse.ArgumentParser) -> None:
         default="4mm",
         help="the least gap between a seated helmet and the scalp (default: 4mm)",
     )
+    add(
+        "--rim",
+        choices=["low", "high"],
+        default="low",
+        help=(
+            "how far virtual caps reach: low, as real helmets do, or high, above the "
+            "ears (default: low)"
+        ),
+    )
     add("--refit", action="store_true", help="seat recordings anew, as helmets")
+
+
+def add_region_option(add: Callable[..., Any], purpose: str, *flags: str) -> None:
+    """Add the option that names parts of the brain."""
+    add(
+        "--region",
+        *flags,
+        dest="region",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help=(
+            f"{purpose}: a name such as motor, left-hippocampus or "
+            f"precentral+postcentral, or a .label file; it can be repeated"
+        ),
+    )
 
 
 def add_units_option(add: Callable[..., Any]) -> None:
@@ -142,3 +190,44 @@ def parse_length(text: str) -> float:
 def parse_field(text: str) -> float:
     """Read a field with its unit, into tesla."""
     return parse_quantity(text, {"fT": 1e15, "pT": 1e12}, "15fT")
+
+
+def parse_model(text: str) -> dict[str, Any]:
+    """Read ``NAME,noise=45fT/200fT,offset=5mm,housing=13x15x35mm`` into options."""
+    parts = [part.strip() for part in text.split(",")]
+    options: dict[str, Any] = {} if "=" in parts[0] else {"name": parts.pop(0)}
+    readers: dict[str, Callable[[str], Any]] = {
+        "noise": lambda levels: [parse_field(level) for level in levels.split("/")],
+        "offset": parse_length,
+        "housing": parse_size,
+    }
+    for part in parts:
+        key, _, value = part.partition("=")
+        if key not in readers or key in options:
+            raise argparse.ArgumentTypeError(
+                f"{part!r} must be one each of noise=, offset= and housing=, as in "
+                f"quspin,noise=12fT"
+            )
+        options[key] = readers[key](value)
+    return options
+
+
+def parse_size(text: str) -> list[float]:
+    """Read three lengths, as in ``13x15x35mm``, into metres."""
+    match = re.fullmatch(r"([\d.]+)x([\d.]+)x([\d.]+) ?([cm]?m)", text.strip())
+    if not match:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} must be three sizes and their unit, such as 13x15x35mm"
+        )
+    return [parse_length(size + match[4]) for size in match.groups()[:3]]
+
+
+def _parse_ages(text: str) -> list[float]:
+    """Read an age, or a range as its ends and its middle."""
+    match = re.fullmatch(r"(\d+\.?\d*|\.\d+)(?:-(\d+\.?\d*))?", text.strip())
+    if not match:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} must be in years, such as 5 or 4-10"
+        )
+    first, last = float(match[1]), float(match[2] or match[1])
+    return sorted({first, (first + last) / 2, last})

@@ -6,8 +6,11 @@ import numpy as np
 from scipy import optimize
 from scipy.spatial import KDTree
 
+from ..arrays.housings import WALL, make_boxes
+from ..physics.boxes import Boxes, repel_boxes
 from ..physics.points import neighbor_distances
-from .rig import Layout, Rig
+from ..sensors.models import SensorModel
+from .rig import Layout, Rig, read_frames
 
 # Penalties aim this far (m) inside each limit, which is then met exactly.
 _SLACK = 2e-5
@@ -20,6 +23,34 @@ class Constraints:
     rig: Rig
     min_spacing: float
     keep_free: np.ndarray  # a row for each ball: its centre and its radius
+    housing: SensorModel | None = None
+
+    def push(
+        self, layout: Layout, margins: np.ndarray, slack: np.ndarray | float = _SLACK
+    ) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+        """Do as ``penalize`` with the housings too, and add slopes in their axes."""
+        penalty, by_points, by_margins = self.penalize(layout.positions, margins, slack)
+        by_housings = np.zeros((len(by_points), 2, 3))
+        if self.housing is None:
+            return penalty, by_points, by_margins, by_housings
+        slacks = np.zeros(len(by_points))
+        slacks[self.rig.free] = slack
+        boxes = self.make_boxes(layout)
+        pairs = self._keep_free_pairs(boxes.find_near_pairs())
+        squares, by_centers, by_frames = repel_boxes(boxes, pairs, slacks[pairs].max(0))
+        by_x, by_y, by_z = by_frames.swapaxes(0, 1)
+        by_z = by_z + (boxes.half[2] - WALL / 2 - self.housing.offset) * by_centers
+        _, side, main = boxes.frames.swapaxes(0, 1)
+        by_housings[:, 0] = by_z + np.cross(by_x, side)
+        by_housings[:, 1] = by_y + np.cross(main, by_x)
+        total = penalty + 1e6 * squares
+        return total, by_points + 1e6 * by_centers, by_margins, 1e6 * by_housings
+
+    def make_boxes(self, layout: Layout) -> Boxes:
+        """Give the housings, each with its half of the wall between two."""
+        assert self.housing is not None
+        frames = read_frames(layout, self.rig.space.center)
+        return make_boxes(layout.positions, frames, self.housing).grown(WALL / 2)
 
     def penalize(
         self,
@@ -48,9 +79,13 @@ class Constraints:
             total += squares
         return 1e6 * float(total), 1e6 * by_points, -2e6 * beyond
 
-    def find_offenders(self, positions: np.ndarray) -> np.ndarray:
+    def find_offenders(self, layout: Layout) -> np.ndarray:
         """Tell exactly which free sensors break a limit."""
-        offends = np.zeros(len(positions), bool)
+        positions, offends = layout.positions, np.zeros(len(layout.positions), bool)
+        if self.housing is not None:
+            offends[self._keep_free_pairs(self.make_boxes(layout).find_meeting())] = (
+                True
+            )
         if self.min_spacing:
             # A pair at the limit itself is allowed.
             offends[self._find_pairs(positions, self.min_spacing * (1 - 1e-12))] = True
@@ -65,7 +100,7 @@ class Constraints:
         for _ in range(10):
             parameters, penalty = self._relax(parameters, slack)
             layout = self.rig.snap(parameters)
-            offenders = self.find_offenders(layout.positions)
+            offenders = self.find_offenders(layout)
             if not offenders.any():
                 return layout
             if penalty > (1e3 * slack.max()) ** 2:
@@ -113,10 +148,8 @@ class Constraints:
     ) -> tuple[np.ndarray, float]:
         def evaluate(values: np.ndarray) -> tuple[float, np.ndarray]:
             layout, margins, pull_back = self.rig.decode(values)
-            penalty, by_points, by_margins = self.penalize(
-                layout.positions, margins, slack
-            )
-            return penalty, pull_back(by_points, np.zeros_like(layout.axes), by_margins)
+            penalty, by_points, *others = self.push(layout, margins, slack)
+            return penalty, pull_back(by_points, np.zeros_like(layout.axes), *others)
 
         # The first step has unit length, and nothing would stop it overshooting: so the
         # unit is half the distance that the violations add up to.
@@ -151,7 +184,10 @@ class Constraints:
     def _find_pairs(self, positions: np.ndarray, reach: float) -> np.ndarray:
         """Find the close pairs in which a sensor is free, as two rows."""
         pairs = KDTree(positions).query_pairs(reach, output_type="ndarray")
-        return pairs[np.isin(pairs, self.rig.free).any(axis=1)].T
+        return self._keep_free_pairs(pairs.T)
+
+    def _keep_free_pairs(self, pairs: np.ndarray) -> np.ndarray:
+        return pairs[:, np.isin(pairs, self.rig.free).any(axis=0)]
 
 
 def _repel(offsets: np.ndarray, limits: np.ndarray | float) -> tuple[float, np.ndarray]:

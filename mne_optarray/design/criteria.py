@@ -2,15 +2,16 @@
 
 from ..checks import check_choice
 
-CRITERIA = ("noise_amplification", "mean_amplification", "capacity")
+SOURCE_CRITERIA = ("capacity", "localization_error")
+CRITERIA = ("noise_amplification", "mean_amplification", *SOURCE_CRITERIA)
 
 
 def check_criterion(criterion: str, region: object) -> str:
     """Require a known goal, and one that can use a region if there is one."""
     criterion = check_choice(criterion, "criterion", CRITERIA)
-    if region is not None and criterion != "capacity":
+    if region is not None and criterion not in SOURCE_CRITERIA:
         raise ValueError(
-            "Amplification knows nothing of sources. Use criterion='capacity' with a "
-            "region."
+            "Amplification knows nothing of sources. Use criterion='capacity' or "
+            "criterion='localization_error' with a region."
         )
     return criterion

@@ -1,13 +1,12 @@
 """Lowering a goal in stages, within limits and a time budget."""
 
-import logging
 import time
 from collections.abc import Callable
 
 import numpy as np
-from mne.utils import logger
 from scipy import optimize
 
+from ..progress import open_bar
 from .constraints import Constraints
 from .goals import Goal
 from .rig import Layout
@@ -29,7 +28,7 @@ class Descent:
     ) -> None:
         self._goal, self._constraints, self._rig = goal, constraints, constraints.rig
         self._report, self._n_iterations = report, 0
-        self.best, self._lowest = start, goal.review(*start)
+        self.best, self._lowest = start, goal.review(*start[:2])
         self._parameters = self._rig.encode(start)
         # How hard each sensor pulled at the rim in the last stage: its multiplier.
         self._pulls = np.zeros(len(self._rig.free))
@@ -37,14 +36,11 @@ class Descent:
 
     def run(self, rng: np.random.Generator, deadline: float) -> str | None:
         """Run every stage; say why if it was cut short."""
-        from tqdm.auto import tqdm
-
         self._parameters = self._rig.shake(self._parameters, rng)
         begun, reason = time.monotonic(), None
-        is_quiet = not logger.isEnabledFor(logging.INFO)
         total = len(_SHARPNESS) * _ITERATIONS
         try:
-            with tqdm(total=total, desc="Optimising", disable=is_quiet) as bar:
+            with open_bar("Optimising", total) as bar:
                 for stage, sharpness in enumerate(_SHARPNESS, start=1):
                     # Each stage has its share, so that a short run is sharpened too.
                     due = begun + (deadline - begun) * stage / len(_SHARPNESS)
@@ -66,16 +62,15 @@ class Descent:
         """Give the penalised cost of some parameters, and its gradient."""
         layout, margins, pull_back = self._rig.decode(parameters)
         margins = margins - self._pulls / sharpness
-        cost, by_points, by_axes = self._goal.differentiate(*layout, sharpness)
-        penalty, pushes, by_margins = self._constraints.penalize(
-            layout.positions, margins
-        )
+        cost, by_points, by_axes = self._goal.differentiate(*layout[:2], sharpness)
+        penalty, pushes, by_margins, turns = self._constraints.push(layout, margins)
         # Scaled so that each sensor's pull is near 1, however many there are.
         count, stiffness = len(layout.positions), 0.006 * sharpness
         gradient = pull_back(
             count * by_points + stiffness * pushes,
             count * by_axes,
             stiffness * by_margins,
+            stiffness * turns,
         )
         return count * cost + stiffness * penalty, gradient
 
@@ -110,6 +105,9 @@ class Descent:
 
     def _checkpoint(self) -> None:
         layout = self._constraints.restore(self._parameters)
-        if layout is not None and (cost := self._goal.review(*layout)) < self._lowest:
+        if (
+            layout is not None
+            and (cost := self._goal.review(*layout[:2])) < self._lowest
+        ):
             self.best, self._lowest = layout, cost
         self._report(self._n_iterations, self.best)

@@ -4,10 +4,12 @@ One step serves it all: given a set, find the cost without each member, by a low
 update. Emptying the helmet repeats it, and so does an exchange, after adding a slot.
 """
 
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
 
+from ..physics.localization import reduce_information
 from ..physics.subspaces import invert_triangle
 from .goals import largest_eigenvalues, propagate_noise
 
@@ -56,6 +58,67 @@ class CapacityChoice:
     def _take(self, members: np.ndarray) -> np.ndarray:
         rows = self._rows[members].ravel()
         return self._gram[np.ix_(rows, rows)]
+
+
+class LocalizationChoice:
+    """The mean logarithm of some sources' Cramér-Rao bounds."""
+
+    def __init__(self, background: np.ndarray, jacobians: np.ndarray) -> None:
+        rows = background.reshape(-1, background.shape[2])
+        self._noise = rows @ rows.T + np.eye(len(rows))
+        self._rows = np.arange(len(rows)).reshape(background.shape[:2])
+        # With the six unknowns first, each of their products runs along memory.
+        self._jacobians = jacobians.reshape(len(rows), -1, 6).transpose(2, 0, 1).copy()
+
+    @property
+    def n_points(self) -> int:
+        """The number of sources, at the cost of pricing each."""
+        return 2 * self._jacobians.shape[2]
+
+    def price_removals(self, members: np.ndarray) -> np.ndarray:
+        """Give the cost of the set without each of its members."""
+        precision, weighted, information = self._inform(members)
+        shape = self._rows[members].shape
+        blocks = np.einsum("iaib->iab", precision.reshape(2 * shape))
+        roots = np.linalg.inv(np.linalg.cholesky(blocks))
+        own = roots @ weighted.reshape(6, *shape, -1)
+        return self._reduce(
+            information[:, :, None] - np.einsum("imas,jmas->ijms", own, own)
+        )
+
+    def review(self, members: np.ndarray) -> tuple[float, bool]:
+        """Give the set's cost."""
+        return float(self._reduce(self._inform(members)[2])), False
+
+    def _inform(self, members: np.ndarray) -> tuple[np.ndarray, ...]:
+        rows = self._rows[members].ravel()
+        precision = np.linalg.inv(self._noise[np.ix_(rows, rows)])
+        weighted = precision @ (jacobians := self._jacobians[:, rows])
+        return precision, weighted, np.einsum("ics,jcs->ijs", jacobians, weighted)
+
+    @staticmethod
+    def _reduce(information: np.ndarray) -> np.ndarray:
+        return (
+            np.log(np.minimum(reduce_information(information), 1e12)).mean(axis=-1) / 2
+        )
+
+
+class MeanChoice:
+    """The mean of a cost over several heads."""
+
+    def __init__(self, choices: Sequence[Choice]) -> None:
+        self._choices = choices
+        self.n_points = sum(choice.n_points for choice in choices)
+
+    def price_removals(self, members: np.ndarray) -> np.ndarray:
+        """Give the cost of the set without each of its members."""
+        return np.mean([each.price_removals(members) for each in self._choices], axis=0)
+
+    def review(self, members: np.ndarray) -> tuple[float, bool]:
+        """Give the set's cost."""
+        return float(
+            np.mean([each.review(members)[0] for each in self._choices])
+        ), False
 
 
 class AmplificationChoice:

@@ -9,9 +9,8 @@ import numpy as np
 
 from ..physics.harmonics import count_moments
 from ..physics.points import neighbor_distances
-from .capacity import CapacityGoal
 from .criteria import CRITERIA
-from .goals import Expansion, measure_amplification
+from .goals import Expansion, Goal, measure_amplification
 from .rig import Layout
 
 if TYPE_CHECKING:
@@ -88,7 +87,7 @@ class ScoreLog:
         self,
         expansion: Expansion,
         points: np.ndarray,
-        capacity: CapacityGoal | None,
+        capacity: Goal | None,
         n_channels: int,
         begun: float,
     ) -> None:
@@ -103,14 +102,16 @@ class ScoreLog:
         """Record the scores of the best layout so far."""
         largest = mean = np.nan
         if self._fields is not None:
-            values = measure_amplification(self._expansion, self._fields, *layout)
+            values = measure_amplification(self._expansion, self._fields, *layout[:2])
             largest, mean = values.max(), values.mean()
-        bits = self._capacity.measure(*layout) if self._capacity else np.nan
+        bits = -self._capacity.review(*layout[:2]) if self._capacity else np.nan
         seconds = time.monotonic() - self._begun
         self._rows.append([n_iterations, seconds, largest, mean, bits])
 
     def confirm(self, criterion: str, first: Layout, best: Layout) -> Layout:
         """Keep the start unless the result beats it here too."""
+        if criterion == "localization_error":  # which is not among these scores
+            return best
         before, after = np.array(self._rows)[[0, -1], 2:] * [1, 1, -1]
         column = CRITERIA.index(criterion)
         # The capacity is a fit, so a gain within its error may be none.

@@ -1,5 +1,6 @@
 """Placing sensors freely in a volume."""
 
+import logging
 import time
 from collections.abc import Sequence
 
@@ -8,7 +9,8 @@ import numpy as np
 from mne.utils import logger, verbose
 from numpy.typing import ArrayLike
 
-from ..arrays.regions import Region
+from ..arrays.housings import find_collisions, lift_clear, measure_inset
+from ..arrays.regions import Region, ScalpRegion
 from ..arrays.volumes import SamplingVolume, read_space
 from ..checks import (
     check_choice,
@@ -18,21 +20,26 @@ from ..checks import (
     check_positive,
     merge_spellings,
 )
-from ..head.anatomy import Anatomy, describe_anatomy, resolve_anatomy
+from ..head.anatomy import Anatomy
+from ..head.envelope import Envelope, Group, read_group
+from ..head.regions import RegionLike
 from ..head.shape import HeadShape
+from ..metrics.sensitivity.localization import check_enough_channels
 from ..physics.points import neighbor_distances
 from ..sensors.gain import Label
+from ..sensors.models import HousingLike, SensorModel, read_housing
 from ..sensors.noise import NOISE_STD
 from ..sensors.orders import check_enough_sensors
 from ..sensors.origin import resolve_origin
-from .capacity import CapacityGoal
 from .constraints import Constraints
-from .criteria import check_criterion
+from .criteria import SOURCE_CRITERIA, check_criterion
 from .descent import Descent
-from .goals import AmplificationGoal, Expansion, Goal
+from .goals import AmplificationGoal, Expansion
 from .history import DesignHistory, ScoreLog
-from .rig import Layout, Rig
-from .start import build_design, prepare_start
+from .rig import Layout, Rig, read_frames
+from .signals import Aim
+from .source_goals import make_source_goals
+from .start import build_design, make_valid, prepare_start
 
 MOST_SENSORS, HIGHEST_ORDER = 1000, 20
 
@@ -47,13 +54,15 @@ def optimize_array(
     ext_order: int = 3,
     criterion: str = "noise_amplification",
     min_spacing: float | None = None,
+    housing: HousingLike | None = None,
+    symmetric: bool = False,
     normal: bool = False,
     start: mne.Info | None = None,
     pinned: Sequence[str] = (),
     keep_free: Sequence[tuple[ArrayLike, float]] = (),
     origin: ArrayLike | str = "auto",
     anatomy: Anatomy | None = None,
-    region: Label | None = None,
+    region: RegionLike | None = None,
     source_std: float | None = None,
     noise_std: float = NOISE_STD,
     sensor: str = "point",
@@ -81,11 +90,19 @@ def optimize_array(
         The perpendicular axes of each rigid sensor.
     int_order, ext_order : int
         The orders at which amplification is taken, up to 20.
-    criterion : "noise_amplification" | "mean_amplification" | "capacity"
-        Lower the largest or the mean value of :func:`compute_noise_amplification`, or
-        raise :func:`compute_information_capacity`.
+    criterion : str
+        ``"noise_amplification"`` and ``"mean_amplification"`` lower the largest and the
+        mean value of :func:`compute_noise_amplification`. ``"capacity"`` raises
+        :func:`compute_information_capacity`. ``"localization_error"`` lowers the
+        geometric mean of :func:`compute_localization_error` over 150 sources.
     min_spacing : float | None
         The least distance between sensors, in m. With None they may coincide.
+    housing : str | SensorModel | sequence of float | None
+        Make the design buildable with these housings, as in :func:`find_collisions`.
+        They keep 2 mm apart, and each one's turn is optimised. They stand upright on a
+        smooth surface around the head, from which a rigid helmet lifts straight off.
+    symmetric : bool
+        Whether the left side is to mirror the right.
     normal : bool
         Whether to hold each sensor's first axis normal to the scalp or helmet.
         Triaxial sensors measure the same however turned, so they are always set so.
@@ -100,14 +117,16 @@ def optimize_array(
         The origin of the expansion, in m. ``"auto"`` is what it will be for the result
         in :func:`compute_noise_amplification`.
     anatomy : Anatomy | None
-        The head for the capacity. None is that of a scalp volume, or the template.
-    region : mne.Label | None
-        Count the capacity for these sources alone. None takes the whole cortex.
+        The head whose sources count. None is that of a scalp volume, or the template.
+        For the volume of a group, the criterion is the mean over its heads.
+    region : str | mne.Label | BrainRegion | None
+        The sources of the capacity or the localisation error, as in
+        :func:`make_region`. None takes the whole cortex.
     source_std : float | None
-        Each source's spread for the capacity, in A m. None gives the whole cortex a
-        root-sum-square moment of 100 nA m, as in the scorecard.
+        Each source's spread for those two criteria, in A m. None gives the whole cortex
+        a root-sum-square moment of 100 nA m, as in the scorecard.
     noise_std : float
-        Each channel's noise in one sample for the capacity, in T.
+        Each channel's noise in one sample for those two criteria, in T.
     sensor : "point" | "quspin" | "fieldline" | "kernel"
         The coil type of new sensors. All are optimised as points.
     time_budget : float | None
@@ -139,8 +158,8 @@ def optimize_array(
     Raises
     ------
     ValueError
-        If the orders need more sensors or the spacing does not fit. The message gives
-        the nearest values that do.
+        If the orders need more sensors or the spacing or the housings do not fit. The
+        message gives the nearest values that do.
 
     References
     ----------
@@ -160,7 +179,7 @@ def optimize_array(
         check_count(ext_order, "ext_order", 0, HIGHEST_ORDER),
     )
     criterion = check_criterion(criterion, region)
-    if criterion != "capacity":
+    if criterion not in SOURCE_CRITERIA:
         check_enough_sensors(n_sensors, n_axes, *orders)
     orientation = check_choice(orientation, "orientation", ["free", "normal"])
     is_normal = bool(normal) or orientation == "normal"
@@ -173,61 +192,107 @@ def optimize_array(
     budget = 1e9 if time_budget is None else check_positive(time_budget, "time_budget")
     generator = np.random.default_rng(rng)
 
-    given = prepare_start(space, n_sensors, n_axes, start, pinned)
+    model = None if housing is None else read_housing(housing)
+    space, is_normal = _shape_space(space, model, symmetric), is_normal or bool(model)
+    if criterion == "localization_error":
+        check_enough_channels(n_sensors * n_axes)
+    given = prepare_start(
+        space, n_sensors, n_axes, start, pinned, bool(model), symmetric
+    )
     held = given.layout.positions[given.is_pinned]
     _check_pinned_spacing(held, spacing)
     info = build_design(given, given.layout, space, sensor)
     center = resolve_origin(origin, info, given.layout.positions)
     if space.measure_depth(center[None])[0] > -0.01:
         raise ValueError("origin must be at least 1 cm inside the volume's inner wall.")
-    constraints = Constraints(
-        Rig(space, given.layout, given.is_pinned, is_normal), spacing, balls
-    )
+    rig = Rig(space, given.layout, given.is_pinned, is_normal, bool(symmetric))
+    constraints = Constraints(rig, spacing, balls, model)
     with threadpool_limits(1):
-        first = _make_valid(constraints, given.layout, is_normal)
+        first = make_valid(constraints, given.layout, is_normal)
 
-    capacity = None
-    if criterion == "capacity" or return_history:
-        head = resolve_anatomy(anatomy or space.anatomy)
-        if not HeadShape(head).find_inside(np.vstack([volume.points, held])).any():
-            capacity = CapacityGoal(space, head, held, region, source_std, noise_std)
-        elif criterion == "capacity":
-            raise ValueError(
-                f"The volume cuts into {describe_anatomy(head)}, so sensors would be "
-                "inside the head. Use a wider volume or a smaller anatomy."
+    capacity = error = None
+    if (has_sources := criterion in SOURCE_CRITERIA) or return_history:
+        points = np.vstack([volume.points, held])
+        if group := _find_heads(space, anatomy, points, has_sources):
+            aim, locates = (
+                Aim(region, source_std, noise_std),
+                criterion == "localization_error",
             )
+            capacity, error = make_source_goals(space, held, group, aim, locates)
     expansion = Expansion(center, space.radius, *orders)
     log = ScoreLog(expansion, volume.points, capacity, n_sensors * n_axes, begun)
     # Threads only slow matrices of this size, and NumPy's and SciPy's would compete.
     with threadpool_limits(1):
-        goal = _choose_goal(criterion, space, expansion, capacity)
+        goal = (error or capacity) if has_sources else None
+        goal = goal or AmplificationGoal(
+            space, expansion, criterion == "mean_amplification"
+        )
         descent = Descent(goal, constraints, first, log.add)
         if reason := descent.run(generator, begun + budget):
             logger.info(f"The search was cut short by {reason}")
         best = log.confirm(criterion, first, descent.best)
     logger.info(log.summarize(best))
+    best, first = (_clear_scalp(layout, constraints) for layout in (best, first))
     info = build_design(given, best, space, sensor)
+    is_told = logger.isEnabledFor(logging.INFO) and not model
+    if is_told and space.anatomy and (note := describe_misfit(info, space.anatomy)):
+        logger.info(note)
     if not return_history:
         return info
     return info, log.finish(build_design(given, first, space, sensor))
 
 
-def _choose_goal(
-    criterion: str, space: Region, expansion: Expansion, capacity: CapacityGoal | None
-) -> Goal:
-    if criterion == "capacity" and capacity is not None:
-        return capacity
-    return AmplificationGoal(space, expansion, criterion == "mean_amplification")
+def _shape_space(
+    space: Region, housing: SensorModel | None, is_symmetric: bool
+) -> Region:
+    """Stand a scalp's walls on its envelope, where the design needs that."""
+    if not isinstance(space, ScalpRegion) or not (housing or is_symmetric):
+        return space
+    if housing is None:
+        return space.enclose(0.0, 0.0, is_symmetric)
+    return space.enclose(measure_inset(housing), housing.offset, is_symmetric)
 
 
-def _make_valid(constraints: Constraints, layout: Layout, is_normal: bool) -> Layout:
-    """Keep a start that meets the constraints, and mend any other."""
-    rig = constraints.rig
-    is_valid = not constraints.find_offenders(layout.positions).any()
-    if is_valid and is_normal:
-        normals = rig.snap(rig.encode(layout)).axes[:, 0]
-        is_valid = np.abs(np.cross(normals, layout.axes[:, 0])).max() < 1e-3
-    return layout if is_valid else constraints.make_room(layout)
+def _find_heads(
+    space: Region, anatomy: Anatomy | None, points: np.ndarray, is_needed: bool
+) -> Group | None:
+    """Give the heads whose brains count, unless the volume cuts into them."""
+    group = space.group if isinstance(space, ScalpRegion) else read_group(anatomy)
+    if anatomy is not None and not any(anatomy is head for head in group.heads):
+        group = read_group(anatomy)
+    if not HeadShape(group.largest).find_inside(points).any():
+        return group
+    if is_needed:
+        raise ValueError(
+            f"The volume cuts into {group.describe()}, so sensors would be inside the "
+            "head. Use a wider volume or a smaller anatomy."
+        )
+    return None
+
+
+def _clear_scalp(layout: Layout, constraints: Constraints) -> Layout:
+    """Lift any free housing that a bump beyond the envelope's edge still reaches."""
+    space, free = constraints.rig.space, constraints.rig.free
+    head = getattr(space, "head", None)
+    if constraints.housing is None or not isinstance(head, Envelope):
+        return layout
+    positions, frames = layout.positions.copy(), read_frames(layout, space.center)
+    positions[free] = lift_clear(
+        positions[free], frames[free], constraints.housing, head
+    )
+    return layout._replace(positions=positions)
+
+
+def describe_misfit(info: mne.Info, anatomy: Anatomy) -> str | None:
+    """Give a note if a common housing would not fit a design that had none."""
+    found = find_collisions(info, anatomy, housing="quspin", verbose=False)
+    # A flat tip rocks this far into any scalp, and hair gives as much.
+    if not found.pairs and found.scalp_depths.max(initial=0) < 0.001:
+        return None
+    return (
+        f"This design cannot be built with QuSpin sensors: {found}. Design it with "
+        "housing='quspin', or with your own housing."
+    )
 
 
 def _check_balls(keep_free: Sequence[tuple[ArrayLike, float]]) -> np.ndarray:

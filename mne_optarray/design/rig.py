@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays.housings import complete_frames
 from ..arrays.regions import Region
 from ..physics.points import normalize, tangent_axes
 
@@ -13,7 +14,9 @@ from ..physics.points import normalize, tangent_axes
 _STRETCH = 4.0
 _STEP = 1e-6
 
-PullBack = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+_MIRROR = np.array([-1, 1, 1, 1, -1, 1, 1, -1, 1, 1])
+
+PullBack = Callable[..., np.ndarray]
 
 
 class Layout(NamedTuple):
@@ -21,18 +24,33 @@ class Layout(NamedTuple):
 
     positions: np.ndarray
     axes: np.ndarray
+    sides: np.ndarray | None = None  # the Y axis of each housing, if there are any
+
+
+def read_frames(layout: Layout, center: np.ndarray) -> np.ndarray:
+    """Give the X, Y and outward Z axis of each housing."""
+    assert layout.sides is not None
+    main = layout.axes[:, 0]
+    signs = np.where(np.vecdot(main, layout.positions - center) < 0, -1, 1)
+    return complete_frames(signs[:, None] * main, layout.sides)
 
 
 class Rig:
-    """Maps parameters to layouts. Fixed sensors stay as they are in the start."""
+    """Maps parameters to layouts. Pinned sensors stay as they are in the start."""
 
     def __init__(
-        self, space: Region, start: Layout, is_pinned: np.ndarray, is_normal: bool
+        self,
+        space: Region,
+        start: Layout,
+        is_pinned: np.ndarray,
+        is_normal: bool,
+        is_symmetric: bool = False,
     ) -> None:
+        self.is_symmetric, self._is_housed = is_symmetric, start.sides is not None
         self.space, self.start, self.free = space, start, np.flatnonzero(~is_pinned)
         self._n_axes = start.axes.shape[1]
         # Three axes measure the same however they are turned.
-        self.is_normal = is_normal or self._n_axes == 3
+        self.is_normal = is_normal or self._n_axes == 3 or self._is_housed
         self.steps_per_metre = _STRETCH / space.radius
         self._level_scale = self.steps_per_metre * max(space.thickness, 1e-3)
 
@@ -51,8 +69,10 @@ class Rig:
         if self.is_normal:
             first = self.space.locate(directions, levels)[:, 3:6]
         second = tangent_axes(first)[1]
-        if self._n_axes == 2:
-            given = layout.axes[self.free, 1]
+        if self._n_axes == 2 or layout.sides is not None:
+            given = (layout.axes[:, 1] if layout.sides is None else layout.sides)[
+                self.free
+            ]
             is_usable = np.abs(np.sum(given * first, axis=1)) < 0.9
             second[is_usable] = given[is_usable]
         return np.c_[
@@ -68,18 +88,20 @@ class Rig:
 
     def snap(self, parameters: np.ndarray) -> Layout:
         """Give the layout exactly on the space, not on its smooth map."""
-        rows = parameters.reshape(-1, 10)
+        rows = self._tie(parameters.reshape(-1, 10))
         placed = self.space.snap(normalize(rows[:, :3]), rows[:, 3] / self._level_scale)
         first = placed[:, 3:] if self.is_normal else rows[:, 4:7]
-        second = tangent_axes(first)[1] if self._n_axes == 3 else rows[:, 7:]
+        is_upright = self._n_axes == 3 and not self._is_housed
+        second = tangent_axes(first)[1] if is_upright else rows[:, 7:]
         return self._fill(placed[:, :3], _make_frames(first, second)[0])
 
     def decode(self, parameters: np.ndarray) -> tuple[Layout, np.ndarray, PullBack]:
         """Give the layout, the free sensors' margins, and the map back for gradients.
 
-        That map takes the gradients in the positions, the axes and the margins.
+        That map takes the gradients in the positions, the axes and the margins, and
+        any in the housings' Z and Y axes.
         """
-        rows = parameters.reshape(-1, 10)
+        rows = self._tie(parameters.reshape(-1, 10))
         # The space's map is cheap, so central differences give its Jacobian.
         steps = _STEP * np.vstack([np.zeros(4), np.eye(4), -np.eye(4)])
         places = (rows[:, :4] + steps[:, None]).reshape(-1, 4)
@@ -91,20 +113,37 @@ class Rig:
         frames, pull_frames = _make_frames(first, rows[:, 7:])
 
         def pull_back(
-            by_points: np.ndarray, by_axes: np.ndarray, by_margins: np.ndarray
+            by_points: np.ndarray,
+            by_axes: np.ndarray,
+            by_margins: np.ndarray,
+            by_housings: np.ndarray | None = None,
         ) -> np.ndarray:
             padded = np.zeros_like(frames)
             if self._n_axes < 3:
                 padded[:, : self._n_axes] = by_axes[self.free]
+            if by_housings is not None:
+                padded[:, :2] += by_housings[self.free]
             by_first, by_second = pull_frames(padded)
             outputs = np.c_[by_points[self.free], by_first * self.is_normal, by_margins]
             by_place = np.einsum("kso,so->sk", jacobian, outputs)
-            return np.c_[by_place, by_first * (not self.is_normal), by_second].ravel()
+            by_rows = np.c_[by_place, by_first * (not self.is_normal), by_second]
+            return self._tie(by_rows).ravel()
 
         return self._fill(located[0, :, :3], frames), located[0, :, 6], pull_back
 
+    def _tie(self, rows: np.ndarray) -> np.ndarray:
+        """Make the second half mirror the first. An odd one out is on the midline."""
+        if not self.is_symmetric:
+            return rows
+        half = len(rows) // 2
+        partners = np.r_[half : 2 * half, :half, 2 * half : len(rows)]
+        return (rows + _MIRROR * rows[partners]) / 2
+
     def _fill(self, positions: np.ndarray, frames: np.ndarray) -> Layout:
-        layout = Layout(self.start.positions.copy(), self.start.axes.copy())
+        sides = None if self.start.sides is None else self.start.sides.copy()
+        if sides is not None:
+            sides[self.free] = frames[:, 1]
+        layout = Layout(self.start.positions.copy(), self.start.axes.copy(), sides)
         layout.positions[self.free] = positions
         layout.axes[self.free] = frames[:, : self._n_axes]
         return layout

@@ -7,9 +7,12 @@ from numpy.typing import ArrayLike
 
 from ..arrays.volumes import SamplingVolume
 from ..checks import check_count, check_size, check_type, merge_spellings
-from ..head.anatomy import Anatomy, resolve_anatomy
+from ..head.envelope import Group, Heads, read_group
 from ..head.forward import make_brain_forward
+from ..head.regions import BrainRegion, RegionLike, make_region
+from ..head.shape import check_on_head
 from ..metrics.rejection.noise_amplification import compute_noise_amplification
+from ..metrics.sensitivity.localization import check_enough_channels
 from ..physics.harmonics import MU_0
 from ..physics.subspaces import degree_norms
 from ..sensors.basis import external_subspace, integrate_basis
@@ -18,10 +21,17 @@ from ..sensors.geometry import Geometry, group_channels, read_geometry
 from ..sensors.noise import NOISE_STD, channel_noise, keep_good_channels
 from ..sensors.orders import check_enough_sensors, choose_orders
 from ..sensors.picks import pick_named
-from .capacity import scale_signal
-from .criteria import check_criterion
-from .exchange import AmplificationChoice, CapacityChoice, choose_subset
+from .criteria import SOURCE_CRITERIA, check_criterion
+from .exchange import (
+    AmplificationChoice,
+    CapacityChoice,
+    Choice,
+    LocalizationChoice,
+    MeanChoice,
+    choose_subset,
+)
 from .goals import Expansion
+from .signals import Aim, read_jacobians, read_signal
 
 
 @verbose
@@ -31,8 +41,8 @@ def select_slots(
     *,
     criterion: str = "noise_amplification",
     forward: mne.Forward | None = None,
-    anatomy: Anatomy | None = None,
-    region: Label | None = None,
+    anatomy: Heads = None,
+    region: RegionLike | None = None,
     source_std: float | None = None,
     noise_std: float = NOISE_STD,
     volume: SamplingVolume | ArrayLike | None = None,
@@ -54,18 +64,22 @@ def select_slots(
         sensor, and are chosen together. Bad channels are left out.
     n_sensors : int
         The number of slots to fill.
-    criterion : "noise_amplification" | "mean_amplification" | "capacity"
-        Lower the largest or the mean value of :func:`compute_noise_amplification`, or
-        raise :func:`compute_information_capacity`.
+    criterion : str
+        ``"noise_amplification"`` and ``"mean_amplification"`` lower the largest and the
+        mean value of :func:`compute_noise_amplification`. ``"capacity"`` raises
+        :func:`compute_information_capacity`. ``"localization_error"`` lowers the
+        geometric mean of :func:`compute_localization_error` over 150 sources.
     forward : mne.Forward | None
         The helmet's lead field, for the capacity. None computes it on ``anatomy``,
         for which the helmet must be seated.
-    anatomy : Anatomy | None
-        The head, if there is no ``forward``. None is the fsaverage template.
-    region : mne.Label | None
-        Count the capacity for these sources alone. None takes them all.
+    anatomy : Anatomy | list of Anatomy | None
+        The head, if there is no ``forward``. None is the fsaverage template. For a
+        list, the helmet is on the largest, and the criterion is the mean over them all.
+    region : str | mne.Label | BrainRegion | None
+        The sources of the capacity or the localisation error, as in
+        :func:`make_region`. None takes the whole cortex.
     source_std, noise_std : float
-        For the capacity, as in :func:`optimize_array`.
+        For those two criteria, as in :func:`optimize_array`.
     volume : SamplingVolume | array-like, shape (n_points, 3) | None
         Where amplification is taken. None means at every slot, filled or not.
     int_order, ext_order : int | None
@@ -97,15 +111,14 @@ def select_slots(
     sizes = np.bincount(slots)
     check_size(len(sizes), 1000, "slots", "The choice")
     n_sensors = check_count(n_sensors, "n_sensors", 1, len(sizes))
-    choice: AmplificationChoice | CapacityChoice
-    if criterion == "capacity":
-        if forward is None:
-            forward = make_brain_forward(info, resolve_anatomy(anatomy))
-        check_type(forward, mne.Forward, "forward")
-        signal = scale_signal(forward, region, source_std, noise_std)
-        signal = signal[match_forward(forward, info)]
-        signal /= channel_noise(geometry, None)[:, None]
-        choice = CapacityChoice(_stack_by_slot(signal, slots))
+    choice: Choice
+    if criterion in SOURCE_CRITERIA:
+        if criterion == "localization_error":
+            check_enough_channels(int(np.sort(sizes)[-n_sensors:].sum()))
+        aim = Aim(region, source_std, noise_std)
+        choice = _choose_by_sources(
+            criterion, info, slots, forward, read_group(anatomy), aim
+        )
     else:
         n_channels = np.sort(sizes)[-n_sensors:].sum()
         if int_order is not None and ext_order is not None and np.ptp(sizes) == 0:
@@ -124,6 +137,43 @@ def select_slots(
     chosen = np.isin(slots, choose_subset(choice, len(sizes), n_sensors))
     logger.info(f"Chose {n_sensors} of {len(sizes)} slots")
     return pick_named(info, np.array(geometry.ch_names)[chosen].tolist())
+
+
+def _choose_by_sources(
+    criterion: str,
+    info: mne.Info,
+    slots: np.ndarray,
+    forward: mne.Forward | None,
+    group: Group,
+    aim: Aim,
+) -> Choice:
+    noise = channel_noise(read_geometry(info), None)[:, None]
+
+    def stack(fields: np.ndarray) -> np.ndarray:
+        return _stack_by_slot(fields.reshape(len(fields), -1) / noise, slots)
+
+    if forward is not None:
+        check_type(forward, mne.Forward, "forward")
+        if criterion != "capacity":
+            raise ValueError(
+                "The localisation error moves the sources, which a forward cannot do. "
+                "Pass the anatomy in its place."
+            )
+        if aim.region is not None and not isinstance(aim.region, Label | BrainRegion):
+            aim = aim._replace(region=make_region(aim.region, group.largest))
+        signal = read_signal(forward, aim, None)[match_forward(forward, info)]
+        return CapacityChoice(stack(signal))
+    check_on_head(info)
+    choices: list[Choice] = []
+    for index, head in enumerate(group.heads):
+        own = make_brain_forward(group.put_on(info, index), head)
+        if criterion == "capacity":
+            choices.append(CapacityChoice(stack(read_signal(own, aim, head))))
+        else:
+            choices.append(
+                LocalizationChoice(*map(stack, read_jacobians(own, aim, head)))
+            )
+    return MeanChoice(choices)
 
 
 def _expand(

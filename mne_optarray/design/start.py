@@ -6,15 +6,19 @@ from typing import NamedTuple
 
 import mne
 import numpy as np
+from scipy.spatial.distance import cdist
 
+from ..arrays.housings import read_sockets
+from ..arrays.packing import check_room, pack_housings
 from ..arrays.regions import Region
 from ..checks import list_names
-from ..head.shape import check_on_head
+from ..head.shape import HeadShape, check_on_head
 from ..physics.packing import choose_farthest
 from ..physics.points import tangent_axes
 from ..sensors.geometry import group_channels, read_geometry
 from ..sensors.info import build_info, place_on_head
-from .rig import Layout
+from .constraints import Constraints
+from .rig import Layout, read_frames
 
 
 class Start(NamedTuple):
@@ -32,11 +36,18 @@ def prepare_start(
     n_axes: int,
     info: mne.Info | None,
     pinned: Sequence[str],
+    is_housed: bool = False,
+    is_symmetric: bool = False,
 ) -> Start:
     """Take the sensors of an array, and add any that it lacks where there is room."""
     names: list[str] = []
     given = {}
     positions, axes = np.empty((0, 3)), np.empty((0, n_axes, 3))
+    sides = np.empty((0, 3))
+    if is_symmetric and info is not None:
+        raise ValueError(
+            "A symmetric design makes its own start. Drop start, or symmetric."
+        )
     if info is not None:
         geometry = read_geometry(info)
         check_on_head(info)
@@ -47,6 +58,13 @@ def prepare_start(
                 "magnetometers can be placed. Pick the magnetometers."
             )
         rows = _group_by_sensor(geometry.positions, n_sensors, n_axes)
+        if is_housed:
+            sockets = read_sockets(info, HeadShape(space.anatomy))
+            if any(len(group) != n_axes for group in sockets.rows):
+                raise ValueError(
+                    "Sensors of start coincide, so they cannot be housed. Drop start."
+                )
+            rows, sides = np.array(sockets.rows), sockets.frames[:, 1]
         positions, axes = geometry.positions[rows].mean(axis=1), geometry.axes[rows]
         offsets = (geometry.positions[rows] - positions[:, None]).reshape(-1, 3)
         names = [geometry.ch_names[row] for row in rows.ravel()]
@@ -60,6 +78,8 @@ def prepare_start(
             f"{list_names(unknown)} do not."
         )
     added = _add_sensors(space, positions, n_sensors - len(positions))
+    if is_symmetric:
+        added = space.snap(*space.chart(_make_symmetric(added)))[:, :3]
     normals = space.snap(*space.chart(added))[:, 3:] if len(added) else added
     frames = np.stack([normals, *tangent_axes(normals)[::-1]], axis=1)[:, :n_axes]
     groups = ([f"S{n:03d}-{axis}" for axis in "ZYX"[:n_axes]] for n in count(1))
@@ -69,6 +89,8 @@ def prepare_start(
     if is_pinned.all():
         raise ValueError("Every sensor is pinned. Free some, or raise n_sensors.")
     layout = Layout(np.vstack([positions, added]), np.vstack([axes, frames]))
+    if is_housed:
+        layout = layout._replace(sides=np.vstack([sides, tangent_axes(normals)[1]]))
     return Start(layout, names, is_pinned, given)
 
 
@@ -79,10 +101,76 @@ def build_design(start: Start, layout: Layout, space: Region, sensor: str) -> mn
     is_unmoved = (layout.positions == start.layout.positions).all(axis=1)
     info = build_info(positions, layout.axes.reshape(-1, 3), start.ch_names, sensor)
     for row, channel in enumerate(info["chs"]):
+        if (
+            layout.sides is not None and row % n_axes == 0
+        ):  # it tells the housing's turn
+            side = layout.sides[row // n_axes]
+            channel["loc"][3:9] = np.r_[np.cross(side, channel["loc"][9:]), side]
         if channel["ch_name"] in start.given:
             channel["coil_type"], offset = start.given[channel["ch_name"]]
             channel["loc"][:3] += offset * is_unmoved[row // n_axes]
     return place_on_head(info, space.digitize(positions))
+
+
+def make_valid(constraints: Constraints, layout: Layout, is_normal: bool) -> Layout:
+    """Keep a start that meets the constraints, and mend any other."""
+    rig = constraints.rig
+    is_valid = not constraints.find_offenders(layout).any()
+    if is_valid and is_normal:
+        normals = rig.snap(rig.encode(layout)).axes[rig.free, 0]
+        is_valid = np.abs(np.cross(normals, layout.axes[rig.free, 0])).max() < 1e-3
+    if is_valid:
+        return layout
+    if constraints.housing is not None:
+        packed = _pack(constraints, layout)  # which refuses too many at once
+        if found := constraints.restore(rig.encode(layout)):
+            return found
+        if not constraints.find_offenders(layout := packed).any():
+            return layout
+    return constraints.make_room(layout)
+
+
+def _pack(constraints: Constraints, layout: Layout) -> Layout:
+    """Put the free sensors in some places of a dense packing of their housings."""
+    rig, balls = constraints.rig, constraints.keep_free
+    assert constraints.housing is not None
+    if rig.is_symmetric:
+        balls = np.vstack([balls, balls * [-1, 1, 1, 1]])
+    held = np.setdiff1d(np.arange(len(layout.positions)), rig.free)
+    positions, _ = pack_housings(
+        rig.space,
+        constraints.housing,
+        placed=(layout.positions[held], read_frames(layout, rig.space.center)[held]),
+        allows=lambda points: (cdist(points, balls[:, :3]) > balls[:, 3] + 5e-4).all(1),
+        is_symmetric=rig.is_symmetric,
+    )
+    count = len(rig.free)
+    if rig.is_symmetric:
+        is_middle = np.abs(positions[:, 0]) < 1e-6
+        check_room(count, 2 * np.sum(~is_middle) + is_middle.sum())
+        middle = positions[is_middle][: count % 2]
+        if len(middle) < count % 2:
+            raise ValueError("The midline has no room. Use an even number of sensors.")
+        right = positions[~is_middle]
+        right = right[choose_farthest(right, count // 2)][: count // 2]
+        positions = np.vstack([right, right * [-1, 1, 1], middle])
+    else:
+        check_room(len(layout.positions), len(held) + len(positions))
+        positions = positions[choose_farthest(positions, count)]
+    moved, sides = layout.positions.copy(), np.array(layout.sides)
+    moved[rig.free] = positions
+    normals = rig.space.snap(*rig.space.chart(positions))[:, 3:]
+    sides[rig.free] = tangent_axes(normals)[1]
+    return rig.snap(rig.encode(Layout(moved, layout.axes, sides)))
+
+
+def _make_symmetric(positions: np.ndarray) -> np.ndarray:
+    """Mirror the right half of an even layout. An odd one out goes to the midline."""
+    half, order = len(positions) // 2, np.argsort(-positions[:, 0])
+    right = positions[order[:half]]
+    right[:, 0] = np.maximum(right[:, 0], 0.008)
+    middle = positions[order[half : len(positions) - half]] * [0, 1, 1]
+    return np.vstack([right, right * [-1, 1, 1], middle])
 
 
 def _group_by_sensor(positions: np.ndarray, n_sensors: int, n_axes: int) -> np.ndarray:

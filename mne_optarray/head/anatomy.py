@@ -13,7 +13,7 @@ from mne.utils import verbose, warn
 
 from ..checks import check_positive, check_type
 from ..physics.mesh import Mesh
-from . import models, template
+from . import growth, models, template
 from . import subject as freesurfer
 
 MIN_SCALE, MAX_SCALE = 0.3, 2.0
@@ -68,6 +68,12 @@ class Anatomy:
         """Whether the subject has the cortical surfaces that ``src`` needs."""
         return self._folder is None or models.has_cortex(self._folder)
 
+    @property
+    def circumference(self) -> float:
+        """The length of a level tape around the widest part of the head, in m."""
+        scalp = self.scalp
+        return growth.measure_circumference(scalp["rr"], scalp["tris"])
+
     @cached_property
     def bem(self) -> mne.bem.ConductorModel:
         """The solution of the one-layer BEM (ico4), in the MRI frame."""
@@ -111,6 +117,51 @@ class Anatomy:
                 f"size, got {scale:g}. For 85%, use 0.85."
             )
         return replace(self, scale=scale)
+
+    def with_circumference(self, length: float) -> "Anatomy":
+        """Scale the head uniformly to a circumference.
+
+        Parameters
+        ----------
+        length : float
+            The circumference in m, as measured with a tape.
+
+        Returns
+        -------
+        anatomy : Anatomy
+            A new head.
+        """
+        if not 0.2 <= check_positive(length, "length") <= 0.8:
+            raise ValueError(
+                f"length is in metres and must be from 0.2 to 0.8, got {length}. For "
+                "52 cm, pass 0.52."
+            )
+        return self.scaled(length / self.circumference)
+
+    def at_age(self, years: float, *, sex: str | None = None) -> "Anatomy":
+        """Scale the head uniformly to the median circumference at an age.
+
+        A scaled adult has a thicker skull than a child, so it understates a child's
+        signal. For infants, read one of MNE's infant templates as a subject.
+
+        Parameters
+        ----------
+        years : float
+            The age. Heads stop growing at 20.
+        sex : "female" | "male" | None
+            Whose median to take. None is the mean of the two.
+
+        Returns
+        -------
+        anatomy : Anatomy
+            A new head. Real heads spread by about 3% around it.
+
+        References
+        ----------
+        The WHO Child Growth Standards (2006) to 3 years, and the UK90 reference from 8
+        years, joined by a smooth curve.
+        """
+        return self.with_circumference(growth.find_median_circumference(years, sex))
 
     def _load_cortex(self, spacing: str) -> mne.SourceSpaces:
         if not self.has_cortex:

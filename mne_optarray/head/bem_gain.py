@@ -31,7 +31,7 @@ class BemGain:
     ) -> None:
         meshes = read_bem_meshes(bem, trans)
         sizes = [len(mesh.vertices) for mesh in meshes]
-        self._vertices = np.vstack([mesh.vertices for mesh in meshes])
+        self.vertices = np.vstack([mesh.vertices for mesh in meshes])
         # Volume currents act as dipoles normal to a surface, of strength -sigma V dA.
         self._currents = -np.vstack([mesh.vertex_areas for mesh in meshes])
         self._currents *= np.repeat(bem["field_mult"], sizes)[:, None]
@@ -39,14 +39,21 @@ class BemGain:
         self._solution, self._sources = bem["solution"], sources
         self._kept: list[np.ndarray] = []
 
-    def compute(self, geometry: Geometry) -> np.ndarray:
-        """Compute the gain for dipoles along x, y and z: (n_channels, n_sources, 3)."""
+    def weigh(self, geometry: Geometry) -> np.ndarray:
+        """Give the map from a source's unbounded potentials to its secondary field."""
         coils = (geometry.points, geometry.weighted_normals, geometry.bounds)
-        fields = dipole_fields(self._vertices, *coils)
+        fields = dipole_fields(self.vertices, *coils)
         weights = np.einsum("cvx,vx->cv", fields, self._currents)
         weights = weights.astype(self._solution.dtype) @ self._solution
         # Single precision halves the time and the memory, for an error near 1e-6.
-        weights = (weights * self._source_factors).astype(np.float32)
+        return (weights * self._source_factors).astype(np.float32)
+
+    def compute(
+        self, geometry: Geometry, weights: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Compute the gain for dipoles along x, y and z: (n_channels, n_sources, 3)."""
+        coils = (geometry.points, geometry.weighted_normals, geometry.bounds)
+        weights = self.weigh(geometry) if weights is None else weights
         gain = np.empty((len(geometry), len(self._sources), 3))
         for index, start in enumerate(range(0, len(self._sources), _SOURCES_PER_BLOCK)):
             block = slice(start, start + _SOURCES_PER_BLOCK)
@@ -58,7 +65,7 @@ class BemGain:
     def _get_potentials(self, index: int, block: slice) -> np.ndarray:
         if index < len(self._kept):
             return self._kept[index]
-        potentials = dipole_potentials(self._sources[block], self._vertices)
+        potentials = dipole_potentials(self._sources[block], self.vertices)
         n_bytes = potentials.nbytes + sum(kept.nbytes for kept in self._kept)
         if index == len(self._kept) and n_bytes <= MOST_KEPT:
             self._kept = [*self._kept[:index], potentials]

@@ -76,3 +76,8 @@ def multiply_forward(
         gain = holder[key].copy()
         gain[rows] = matrix @ holder[key][rows]
         holder[key] = gain
+
+
+def read_free_gain(forward: mne.Forward) -> np.ndarray:
+    """Give the gain that one of our forwards was filled with."""
+    return forward["_orig_sol"].reshape(forward["nchan"], -1, 3)

@@ -1,14 +1,17 @@
 """Forward models."""
 
 import mne
+import numpy as np
 from mne.utils import verbose
 
 from ..checks import check_choice, check_memory, check_size, check_type
+from ..sensors.gain import find_label_sources
 from ..sensors.geometry import Geometry, read_geometry
 from ..sensors.picks import pick_named
 from .anatomy import Anatomy
 from .bem_gain import read_bem_meshes
 from .conductors import MODELS, load_conductor
+from .regions import BrainRegion, find_deep_vertices
 from .shape import HeadShape, check_on_head
 
 _MOST_PAIRS = 200_000_000
@@ -92,6 +95,31 @@ def choose_sources(anatomy: Anatomy) -> str:
 def make_brain_forward(info: mne.Info, anatomy: Anatomy) -> mne.Forward:
     """Make the lead field of a head's usual sources."""
     return make_forward(info, anatomy, src=choose_sources(anatomy), verbose=False)
+
+
+def make_region_forward(
+    info: mne.Info, anatomy: Anatomy, region: BrainRegion
+) -> mne.Forward:
+    """Make the lead field of a region's sources alone."""
+    if region.label is not None and len(region.points):
+        raise ValueError(
+            f"One lead field cannot hold both the cortex and the deep structures of "
+            f"{region.name!r}. Take them one at a time."
+        )
+    if region.label is None:
+        src, kept = anatomy.volume_src.copy(), [find_deep_vertices(region, anatomy)]
+    else:
+        src = anatomy.src.copy()
+        masks = np.split(find_label_sources(region.label, src), [src[0]["nuse"]])
+        kept = [space["vertno"][mask] for space, mask in zip(src, masks, strict=True)]
+    for space, vertices in zip(src, kept, strict=True):
+        if space.get("patch_inds") is not None:
+            space["patch_inds"] = space["patch_inds"][
+                np.isin(space["vertno"], vertices)
+            ]
+        space["inuse"][:] = np.isin(np.arange(space["np"]), vertices)
+        space.update(vertno=vertices, nuse=len(vertices))
+    return make_forward(info, anatomy, src=src, verbose=False)
 
 
 def _check_bem(bem: mne.bem.ConductorModel) -> mne.bem.ConductorModel:

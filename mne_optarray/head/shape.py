@@ -5,6 +5,7 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
+from ..checks import check_choice
 from ..physics.mesh import Mesh
 from ..physics.points import fit_sphere, normalize, spiral_directions
 from ..sensors.geometry import Geometry
@@ -13,6 +14,9 @@ from .anatomy import Anatomy, describe_anatomy, resolve_anatomy
 # Landmarks in the head frame, in radii of the scalp's sphere (9.9 cm in fsaverage).
 _BROW_Y, _BROW_Z = 1.1, 0.25
 _EAR_Y, _EAR_HALF_WIDTH, _EAR_TOP = -0.12, 0.26, 0.32
+# The height of a low rim from the back to the brow, as on Neuromag's and FieldLine's.
+_LOW_RIM = ((-0.45, -0.38, 0.45, 0.8, _BROW_Y), (-0.6, -0.22, -0.2, 0.17, _BROW_Z))
+RIMS = ("high", "low")
 
 # No ray from the centre that dips further than this meets the cap.
 LOWEST_RAY = -0.8
@@ -31,7 +35,11 @@ class CapSamples(NamedTuple):
 class HeadShape:
     """The scalp in the head frame, and the cap of it that can carry sensors."""
 
-    def __init__(self, anatomy: Anatomy | None) -> None:
+    rim = "high"
+
+    def __init__(self, anatomy: Anatomy | None, rim: str = "high") -> None:
+        if check_choice(rim, "rim", RIMS) != self.rim:
+            self.rim = rim.lower()
         self.anatomy = resolve_anatomy(anatomy)
         scalp = self.anatomy.scalp
         self.mesh = Mesh(scalp["rr"], scalp["tris"])
@@ -49,13 +57,27 @@ class HeadShape:
 
     def is_over_cap(self, points: np.ndarray) -> np.ndarray:
         """Tell which points are no lower than the brain and off the face and ears."""
-        _, y, z = self.mesh.nearest(points).foot.T / self.radius
-        on_face = (y > _EAR_Y - _EAR_HALF_WIDTH) & (
-            z < _BROW_Z * np.clip(y / _BROW_Y, 0, 1)
+        _, y, z = self.mesh.nearest(points).foot.T
+        return (np.minimum(points[:, 2], z) >= self.floor) & (z >= self.find_rim(y))
+
+    def find_rim(self, y: np.ndarray) -> np.ndarray:
+        """Give the height of the cap's edge over the face, from back to front."""
+        return self.find_openings(y) if self.rim == "high" else self._find_face(y)
+
+    def find_openings(self, y: np.ndarray) -> np.ndarray:
+        """Do the same for an edge that leaves the ears free, however low it is."""
+        across = 1 - ((y / self.radius - _EAR_Y) / _EAR_HALF_WIDTH) ** 2
+        ears = np.where(across > 0, _EAR_TOP * np.sqrt(np.abs(across)), -1)
+        return np.maximum(self._find_face(y), self.radius * ears)
+
+    def _find_face(self, y: np.ndarray) -> np.ndarray:
+        y = y / self.radius
+        if self.rim == "low":
+            return self.radius * np.interp(y, *_LOW_RIM, left=-1)
+        is_ahead = y > _EAR_Y - _EAR_HALF_WIDTH
+        return self.radius * np.where(
+            is_ahead, _BROW_Z * np.clip(y / _BROW_Y, 0, 1), -1
         )
-        on_ear = np.hypot((y - _EAR_Y) / _EAR_HALF_WIDTH, z / _EAR_TOP) < 1
-        lowest = np.minimum(points[:, 2], z * self.radius)
-        return (lowest >= self.floor) & ~on_face & ~on_ear
 
     def sample_cap(self, offset: float, n_rays: int) -> CapSamples:
         """Sample the wall over the cap."""

@@ -88,6 +88,51 @@ def dipole_potentials(sources: np.ndarray, points: np.ndarray) -> np.ndarray:
     return potentials.reshape(len(points), -1)
 
 
+def dipole_slopes(
+    sources: np.ndarray,
+    moments: np.ndarray,
+    points: np.ndarray,
+    weighted_normals: np.ndarray,
+    bounds: np.ndarray,
+) -> np.ndarray:
+    """Differentiate the fields of ``dipole_fields`` in each given dipole's place."""
+    normals = MU_0 / (4 * np.pi) * weighted_normals
+    terms = np.c_[np.cross(points, normals), normals]
+    by_normal = _make_summing(normals, bounds)
+    by_point = _make_summing(3 * np.c_[points, np.ones(len(points))], bounds)
+    slopes = np.empty((len(bounds) - 1, len(sources), 3))
+    for block in _split(len(sources), len(points)):
+        places, directions = sources[block], moments[block]
+        squares = cdist(points, places, "sqeuclidean")
+        cubes = 1 / (squares * np.sqrt(squares))
+        fields = terms @ np.c_[directions, np.cross(places, directions)].T * cubes
+        spread = (by_point @ (fields / squares)).reshape(4, len(slopes), -1)
+        spread[:3] -= spread[3] * places.T[:, None]
+        sums = (by_normal @ cubes).reshape(3, len(slopes), -1)
+        _store_cross(slopes[:, block], -sums, directions, spread)
+    return slopes
+
+
+def potential_slopes(
+    sources: np.ndarray, moments: np.ndarray, points: np.ndarray
+) -> np.ndarray:
+    """Differentiate those dipoles' potentials: (3, n_points, n_sources), as float32."""
+    slopes = np.empty((3, len(points), len(sources)), np.float32)
+    places, directions = (
+        np.ascontiguousarray(x.T, np.float32)[:, None] for x in (sources, moments)
+    )
+    ends = points.T.astype(np.float32)[..., None]
+    for block in _split(len(points), len(sources)):
+        offsets = ends[:, block] - places
+        inverse = 1 / np.einsum("xps,xps->ps", offsets, offsets)
+        offsets *= 3 * inverse * np.einsum("xps,xps->ps", offsets, directions)
+        offsets -= directions
+        np.multiply(
+            offsets, inverse * np.sqrt(inverse) / (4 * np.pi), out=slopes[:, block]
+        )
+    return slopes
+
+
 def _split(count: int, width: int) -> list[slice]:
     step = max(_BLOCK // width, 16)
     return [slice(start, start + step) for start in range(0, count, step)]

@@ -1,6 +1,6 @@
 """The report that sets a design beside what it started from."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import mne
 from matplotlib.figure import Figure
@@ -20,7 +20,14 @@ _ROWS = {
     "noise_amplification_max": SCORES["noise_amplification_max"],
     "noise_amplification_mean": SCORES["noise_amplification_mean"],
     "information_capacity": SCORES["information_capacity"],
+    "localization_error": SCORES["localization_error"],
 }
+_WORST = {
+    f"worst_{key}": SCORES[key]._replace(label=f"{SCORES[key].label}, worst head")
+    for key in ("information_capacity", "localization_error")
+}
+# Above this amplification, SSS costs more in noise than it is usually worth.
+_COSTLY = 10.0
 
 
 def format_designs(designs: Mapping[str, Design]) -> str:
@@ -28,21 +35,40 @@ def format_designs(designs: Mapping[str, Design]) -> str:
     return align_columns(_tabulate(designs))
 
 
+def explain_amplification(design: Design) -> list[str]:
+    """Say what a design's largest amplification means for its user."""
+    if design.amplification is None:
+        return []
+    size = SCORES["noise_amplification_max"].format(design.amplification.max)
+    meaning = (
+        f"A noise amplification of {size} means that SSS, at these orders, would "
+        f"rebuild the brain's field with "
+        f"{size} times a sensor's noise at the worst place."
+    )
+    if design.amplification.max < _COSTLY:
+        return [meaning]
+    return [
+        f"{meaning} That is usual where sensors leave part of the head bare, and does "
+        f"no harm to the region that they cover. Clean this array's data with HFC or "
+        f"other projectors, not with SSS."
+    ]
+
+
 def make_design_report(
     designs: Mapping[str, Design],
     anatomy: Anatomy,
-    figure: tuple[str, Figure, str],
+    own_figures: Sequence[tuple[str, Figure, str]],
     settings: Mapping[str, str],
     notes: list[str],
 ) -> mne.Report:
-    """Report the scores, a figure of the search, the layouts and the settings."""
+    """Report the scores, the design's own figures, the layouts and the settings."""
     report = open_report("MEG array design")
     alerts = "".join(render_alert("info", note) for note in notes)
     report.add_html(
         render_rows(*_tabulate(designs)) + alerts, "Scores", tags=("scores",)
     )
     figures = [
-        figure,
+        *own_figures,
         (
             "Sensors on the head",
             compare_layouts({name: (d.info, anatomy) for name, d in designs.items()}),
@@ -60,13 +86,14 @@ def make_design_report(
     for heading, drawing, caption in figures:
         report.add_figure(drawing, heading, caption=caption, tags=("figures",))
     report.add_html(render_facts(settings), "Settings", tags=("methods",))
-    add_references(report, "Zhdanov 2023")
+    add_references(report, "Mosher 1993", "Zhdanov 2023")
     return report
 
 
 def _tabulate(designs: Mapping[str, Design]) -> list[list[str]]:
     rows = [["", *designs, "Better"]]
-    for key, score in _ROWS.items():
+    has_group = any(_WORST.keys() & design.values.keys() for design in designs.values())
+    for key, score in (_ROWS | _WORST if has_group else _ROWS).items():
         cells = [
             score.format(design.values[key]) if key in design.values else "n/a"
             for design in designs.values()

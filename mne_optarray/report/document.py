@@ -6,24 +6,34 @@ from dataclasses import replace
 
 import mne
 from matplotlib.figure import Figure
-from mne.utils import logger, verbose
+from mne.utils import verbose
 
 from ..checks import check_type
 from ..head.anatomy import Anatomy
+from ..head.regions import BrainRegion
 from ..head.shape import HeadShape
 from ..metrics.rejection.attenuation import summarize_attenuation
 from ..metrics.rejection.noise_amplification import NoiseAmplification
+from ..progress import open_bar
 from ..scorecard.comparison import share_orders
 from ..scorecard.scores import ArrayScores
+from ..scorecard.verdict import (
+    ERROR,
+    are_comparable,
+    list_entries,
+    name_part,
+    rank_entries,
+)
 from ..sensors.geometry import locate_sensors, read_geometry
 from ..tuning.result import FilterTuning
 from ..viz.amplification import compare_amplification
 from ..viz.attenuation import compare_attenuation
 from ..viz.layout import compare_layouts
+from ..viz.noise_curves import compare_noise_curves
 from ..viz.resolution import compare_resolution
-from ..viz.sources import compare_source_maps
+from ..viz.sources import compare_source_maps, draw_difference
 from .pages import add_references, open_report
-from .tables import render_assumptions, render_scores
+from .tables import render_assumptions, render_scores, render_verdict
 from .tuning import make_tuning_report
 
 
@@ -55,20 +65,24 @@ def make_report(
     Returns
     -------
     report : mne.Report
-        The scores, the sensors on the head, maps and assumptions. Write it with
+        A verdict, the scores, maps and assumptions. Write it with
         ``report.save("report.html")``.
     """
     if isinstance(scores, FilterTuning):
         return make_tuning_report(scores, title or "Interference suppression")
     arrays = share_orders(_name_arrays(scores))
-    logger.info("Drawing the report")
     report = open_report("MEG array scorecard" if title is None else title)
-    report.add_html(render_scores(arrays), "Scores", tags=("scores",))
-    for heading, figure, caption in _draw_figures(arrays):
-        report.add_figure(figure, heading, caption=caption, tags=("figures",))
+    report.add_html(render_verdict(arrays), "Verdict", tags=("scores",))
+    with open_bar("Drawing the report", 2) as bar:
+        _add_figures(report, _draw_headlines(arrays))
+        bar.update()
+        report.add_html(render_scores(arrays), "The papers' scores", tags=("scores",))
+        _add_figures(report, _draw_figures(arrays))
     report.add_html(render_assumptions(arrays), "Assumptions", tags=("methods",))
     add_references(
         report,
+        *["Desikan 2006"] * any(array.regions for array in arrays),
+        "Mosher 1993",
         "Nugent 2022",
         "Tierney 2020",
         "Tierney 2022",
@@ -105,19 +119,76 @@ def _name_arrays(
     return [replace(array, name=name) for array, name in pairs]
 
 
-def _draw_figures(arrays: list[ArrayScores]) -> Iterator[tuple[str, Figure, str]]:
-    """Draw each figure, with its heading and caption, for the arrays that have it."""
+def _add_figures(
+    report: mne.Report, figures: Iterator[tuple[str, Figure, str]]
+) -> None:
+    for heading, figure, caption in figures:
+        report.add_figure(figure, heading, caption=caption, tags=("figures",))
+
+
+def _list_regions(arrays: list[ArrayScores]) -> list[BrainRegion]:
+    found = {name: part.region for a in arrays for name, part in a.regions.items()}
+    return [region for region in found.values() if region is not None]
+
+
+def _draw_headlines(arrays: list[ArrayScores]) -> Iterator[tuple[str, Figure, str]]:
+    """Draw what is behind the verdict, each with its heading and caption."""
+    regions, entries = _list_regions(arrays), list_entries(arrays)
+    outlined = " Regions are outlined, deep ones with dashes." * bool(regions)
+    errors = {
+        a.name: (1000 * a.localization_error, a.anatomy)
+        for a in arrays
+        if a.localization_error
+    }
+    if errors:
+        yield (
+            "Localisation error",
+            compare_source_maps(
+                errors, "Localisation error (mm)", regions, is_error=True
+            ),
+            f"How closely a source at each place can be located. Yellow is "
+            f"better.{outlined}",
+        )
+    ranked = [e.array for e in rank_entries(entries[None])[1] if e.array.name in errors]
+    if len(ranked) > 1 and are_comparable(arrays):
+        kinds = [a.assumptions.opm_noise is None for a in ranked]
+        rival = ranked[kinds.index(not kinds[0]) if len(set(kinds)) > 1 else 1]
+        pair = {a.name: errors[a.name][0] for a in (ranked[0], rival)}
+        yield (
+            "Where each array is better",
+            draw_difference(pair, rival.anatomy, regions),
+            f"The ratio of two arrays' errors. {ranked[0].name} is better where it is "
+            f"blue, and {rival.name} where it is red.",
+        )
+    if are_comparable(arrays) and any(ERROR in a._curves for a in arrays):
+        parts = {name_part(name, arrays): found for name, found in entries.items()}
+        yield (
+            "If the OPMs were quieter or noisier",
+            compare_noise_curves(parts),
+            "Dots mark the assumed noise. A SQUID system is a level line, and the "
+            "ranking turns where a curve crosses it.",
+        )
+    snr = {
+        a.name: (a.snr_with_background, a.anatomy)
+        for a in arrays
+        if a.snr_with_background
+    }
+    if snr:
+        yield (
+            "SNR with the background",
+            compare_source_maps(snr, "SNR of 10 nA·m (dB)", regions),
+            f"Where the array hears a source above all the noise. Yellow is "
+            f"better.{outlined}",
+        )
     yield (
         "Sensors on the head",
         compare_layouts({a.name: (a.info, a.anatomy) for a in arrays}),
         "The good channels on the near side of the head, with their sensitive axes.",
     )
-    if snr := {a.name: (a.source_snr, a.anatomy) for a in arrays if a.source_snr}:
-        yield (
-            "Source SNR",
-            compare_source_maps(snr, "SNR of 10 nA·m (dB)"),
-            "Where the array hears the brain well. Yellow is better.",
-        )
+
+
+def _draw_figures(arrays: list[ArrayScores]) -> Iterator[tuple[str, Figure, str]]:
+    """Draw the papers' figures in the same way, for the arrays that have them."""
     losses = {
         a.name: (a.attenuation[a.assumptions.ext_order], a.anatomy)
         for a in arrays
@@ -127,7 +198,9 @@ def _draw_figures(arrays: list[ArrayScores]) -> Iterator[tuple[str, Figure, str]
         orders = sorted({a.assumptions.ext_order for a in arrays})
         yield (
             "Attenuation",
-            compare_source_maps(losses, "Change in brain signal (dB)"),
+            compare_source_maps(
+                losses, "Change in brain signal (dB)", _list_regions(arrays)
+            ),
             "Brain signal lost when interference up to external order "
             f"{' or '.join(map(str, orders))} is projected out. Yellow is better.",
         )

@@ -8,6 +8,11 @@ import mne
 from .. import __version__
 
 _REFERENCES = {
+    "Desikan 2006": "Desikan et al. (2006). An automated labeling system for "
+    "subdividing the human cerebral cortex on MRI scans into gyral based regions of "
+    "interest. NeuroImage 31, 968. The parcels and structures are FreeSurfer's.",
+    "Mosher 1993": "Mosher, Spencer, Leahy and Lewis (1993). Error bounds for EEG and "
+    "MEG dipole source localization. Electroencephalogr. Clin. Neurophysiol. 86, 303.",
     "Nugent 2022": "Nugent, Benitez Andonegui, Holroyd and Robinson (2022). On-scalp "
     "magnetocorticography with optically pumped magnetometers: simulated performance "
     "in resolving simultaneous sources. Neuroimage Rep. 2, 100093.",

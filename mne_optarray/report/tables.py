@@ -1,36 +1,73 @@
 """The report's tables, as HTML in which users' text stays text."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
 
 from ..head.anatomy import describe_anatomy
-from ..scorecard.catalog import Score
-from ..scorecard.scores import ArrayScores, list_scores
+from ..scorecard.catalog import HEADLINES, Score
+from ..scorecard.plain_text import NOISE_HEADING, list_values, tabulate_heads
+from ..scorecard.scores import ArrayScores, group_scores, list_scores
+from ..scorecard.verdict import (
+    are_comparable,
+    describe_background,
+    describe_noise,
+    list_entries,
+    name_part,
+    write_verdict,
+)
 from ..sensors.orders import MOMENTS_PER_CHANNEL
-from .pages import render_alert, render_table
+from .pages import render_alert, render_rows, render_table
 
 # What must be equal for scores to be set against each other.
 _COMMON_GROUND = ("Head", "Orders", "Bandwidth", "Sources", "Multipole model")
 
 
+def render_verdict(arrays: Sequence[ArrayScores]) -> str:
+    """Render the verdict, and the table of headline scores for each part."""
+    html = [
+        f"<p><b>{escape(part)}:</b> {escape(text)}</p>"
+        for part, text in write_verdict(arrays).items()
+    ]
+    ranked, names = len(arrays) > 1 and are_comparable(arrays), _render_names(arrays)
+    noise = "".join(f'<td class="text-end">{describe_noise(a)}</td>' for a in arrays)
+    rows = [f'<th class="fw-normal">{NOISE_HEADING}</th>{noise}']
+    for name in list_entries(arrays):
+        rows.append(_render_title(name_part(name, arrays), len(arrays) + 1))
+        rows += [
+            f'<th class="fw-normal">{escape(score.heading)}</th>'
+            + _render_values(list_values(arrays, name), key, score, ranked)
+            for key, score in HEADLINES.items()
+        ]
+    html.append(render_table(f"<th></th>{names}", rows))
+    if by_head := tabulate_heads(arrays):
+        html.append(render_rows(*by_head))
+    meanings = [f"<b>{s.label}:</b> {escape(s.meaning)}" for s in HEADLINES.values()]
+    lines = "<br>".join([escape(describe_background(arrays)), *meanings])
+    return "".join(html) + f'<p class="small text-muted">{lines}</p>'
+
+
 def render_scores(arrays: Sequence[ArrayScores]) -> str:
-    """Render the scorecard, with the notes and the reasons for missing scores."""
+    """Render the papers' scores, with the notes and the reasons for missing ones."""
     described = [_describe_assumptions(array) for array in arrays]
     differing = [
         topic.lower()
         for topic in _COMMON_GROUND
         if len({texts[topic] for texts in described}) > 1
     ]
-    ranked = len(arrays) > 1 and not differing
-    names = "".join(f'<th class="text-end">{escape(a.name)}</th>' for a in arrays)
-    header = f"<th>Score</th>{names}<th>Unit</th><th>Better</th><th>What it means</th>"
-    rows = [
-        f'<th class="fw-normal text-nowrap">{escape(score.label)}</th>'
-        + _render_values(arrays, key, score, ranked)
-        + f"<td>{score.shown_unit}</td><td>{score.better or ''}</td>"
-        + f'<td class="small text-muted">{escape(score.meaning)}</td>'
-        for key, score in list_scores(arrays).items()
-    ]
+    ranked, values = len(arrays) > 1 and not differing, [a.values for a in arrays]
+    header = (
+        f"<th>Score</th>{_render_names(arrays)}<th>Better</th><th>What it means</th>"
+    )
+    rows = []
+    for question, scores in group_scores(arrays).items():
+        rows.append(_render_title(question, len(arrays) + 3))
+        rows += [
+            f'<th class="fw-normal">{escape(score.heading)}</th>'
+            + _render_values(values, key, score, ranked)
+            + f"<td>{score.better or ''}</td>"
+            + f'<td class="small text-muted">{escape(score.meaning)}</td>'
+            for key, score in scores.items()
+        ]
     lead = _render_lead(arrays[0], ranked)
     if differing:
         lead = render_alert(
@@ -70,16 +107,24 @@ def _render_lead(array: ArrayScores, ranked: bool) -> str:
     )
 
 
+def _render_names(arrays: Sequence[ArrayScores]) -> str:
+    return "".join(f'<th class="text-end">{escape(a.name)}</th>' for a in arrays)
+
+
+def _render_title(title: str, n_columns: int) -> str:
+    return f'<th colspan="{n_columns}" class="table-light">{escape(title)}</th>'
+
+
 def _render_values(
-    arrays: Sequence[ArrayScores], key: str, score: Score, ranked: bool
+    values: Sequence[Mapping[str, float]], key: str, score: Score, ranked: bool
 ) -> str:
-    known = [array.values[key] for array in arrays if key in array.values]
+    known = [each[key] for each in values if key in each]
     best = None
     if ranked and score.better and len(set(map(score.format, known))) > 1:
         best = score.format(max(known) if score.better == "higher" else min(known))
     cells = []
-    for array in arrays:
-        text = score.format(array.values[key]) if key in array.values else "n/a"
+    for each in values:
+        text = score.format(each[key]) if key in each else "n/a"
         weight = " fw-bold" if text == best else ""
         cells.append(f'<td class="text-end text-nowrap{weight}">{text}</td>')
     return "".join(cells)
@@ -106,7 +151,11 @@ def _describe_assumptions(array: ArrayScores) -> dict[str, str]:
             f"{1000 * assumed.fit_clearance:g} mm off the scalp."
         )
     noise = []
-    if assumed.opm_noise is not None:
+    if assumed.axis_noise is not None:
+        levels = ", ".join(f"{1e15 * level:g}" for level in assumed.axis_noise)
+        axes = ", ".join("ZYX"[: len(assumed.axis_noise)])
+        noise.append(f"{levels} fT/√Hz on {axes} (the model {assumed.sensor_model})")
+    elif assumed.opm_noise is not None:
         noise.append(f"{1e15 * assumed.opm_noise:g} fT/√Hz on each OPM axis")
     if assumed.squid_noise is not None:
         level = f"{1e15 * assumed.squid_noise:g}"
@@ -133,7 +182,9 @@ def _describe_assumptions(array: ArrayScores) -> dict[str, str]:
         ),
         "Source resolution": (
             "25 seeded draws of 16 sources of 25 nA·m, among the brain noise of Nugent "
-            "et al. (2022) on these sources, with no sensor errors."
+            "et al. (2022) on these sources, with no sensor errors. It takes the noise "
+            "and bandwidth above, so that all scores agree. On its own, compute_isr "
+            "takes the paper's: 5 fT/√Hz for SQUIDs, and 175 Hz."
         ),
         "Orders": (
             f"Internal {assumed.int_order}, external {assumed.ext_order}. By default "

@@ -2,7 +2,12 @@
 
 from typing import NamedTuple
 
-_SHOWN_AS = {"m": (1000.0, "mm"), "flag": (1.0, ""), "fraction": (100.0, "%")}
+_SHOWN_AS = {
+    "T": (1e15, "fT"),
+    "m": (1000.0, "mm"),
+    "flag": (1.0, ""),
+    "fraction": (100.0, "%"),
+}
 
 
 class Score(NamedTuple):
@@ -39,7 +44,41 @@ class Score(NamedTuple):
 
 
 # The keys are part of the JSON format: add to them, and never rename one.
+HEADLINES = {
+    "signal": Score(
+        "Signal",
+        "T",
+        "higher",
+        "The field of a 10 nA·m source at the channel that sees it best.",
+        0,
+    ),
+    "snr_with_background": Score(
+        "SNR with the background",
+        "dB",
+        "higher",
+        "How far that source stands above the sensors' noise and the rest of the "
+        "brain's activity, in one trial, with all channels combined.",
+        1,
+    ),
+    "localization_error": Score(
+        "Localisation error",
+        "m",
+        "lower",
+        "The least error with which a dipole fit can locate it after 100 trials. Above "
+        "10 mm it says only that the source cannot be located well.",
+        1,
+    ),
+    "signal_kept": Score(
+        "Signal kept",
+        "fraction",
+        "higher",
+        "The share of its amplitude that is left when interference is projected out "
+        "with HFC of order 2.",
+        0,
+    ),
+}
 SCORES = {
+    **HEADLINES,
     "n_sensors": Score("Sensors", "count", None, "Places that hold a good channel.", 0),
     "n_channels": Score("Channels", "count", None, "Good MEG channels.", 0),
     "gap_min": Score(
@@ -53,11 +92,12 @@ SCORES = {
         1,
     ),
     "source_snr_median": Score(
-        "Source SNR, median",
+        "SNR over sensor noise alone",
         "dB",
         "higher",
         "How far a typical 10 nA·m source stands above sensor noise in one sample, "
-        "with all channels combined.",
+        "with all channels combined. It leaves out the brain's background, and so "
+        "favours quiet sensors more than real data do.",
         1,
     ),
     "information_capacity": Score(
@@ -72,8 +112,8 @@ SCORES = {
         "Signal-space dimension",
         "count",
         "higher",
-        "Independent field patterns that stand above the noise. It compares geometry: "
-        "all arrays get the same multipole SNR (Wens 2023).",
+        "The field patterns that the sensors' places and axes can tell apart. It "
+        "ignores the sensors' own noise: all arrays get one multipole SNR (Wens 2023).",
         0,
     ),
     "resolution_index": Score(
@@ -81,14 +121,16 @@ SCORES = {
         "count",
         "higher",
         "The highest multipole degree that an even hemisphere of such sensors, at this "
-        "distance, resolves (Wens 2023).",
+        "distance, resolves. It ignores their noise and their real coverage, so it can "
+        "favour another array than the dimension does (Wens 2023).",
         1,
     ),
     "high_density": Score(
         "Density regime",
         "flag",
         None,
-        "At low density each further channel adds a pattern. At high density noise "
+        "At low density each further channel adds a pattern. At high density the "
+        "assumed SNR "
         "sets the limit, and more sensors add little (Wens 2023).",
         words=("low", "high"),
     ),
@@ -145,6 +187,29 @@ SCORES = {
         "The same for the sources that lose most: the 2.5% quantile.",
         2,
     ),
+    "own_int_order": Score(
+        "Own internal order",
+        "count",
+        None,
+        "The order that this array would take alone.",
+        0,
+    ),
+    "own_ext_order": Score(
+        "Own external order", "count", None, "The same for the interference.", 0
+    ),
+    "own_noise_amplification_max": Score(
+        "Noise amplification, maximum, own orders",
+        "ratio",
+        None,
+        "As above, at the array's own orders. Arrays cannot be ranked by it.",
+    ),
+    "own_attenuation_median": Score(
+        "Attenuation, median, own order",
+        "dB",
+        None,
+        "As above, at the array's own external order.",
+        2,
+    ),
     "array_radius": Score(
         "Array radius", "m", None, "RMS distance of sensors from the head's centre.", 1
     ),
@@ -162,6 +227,45 @@ SCORES = {
         "Array radius over anatomical brain radius. Nearer 1, finer detail reaches "
         "the sensors (Wens 2023).",
         2,
+    ),
+}
+
+# The papers' scores, by the question that they answer.
+QUESTIONS = {
+    "What is the array?": (
+        "n_sensors",
+        "n_channels",
+        "gap_min",
+        "gap_median",
+        "array_radius",
+        "brain_radius",
+        "radius_ratio",
+    ),
+    "How much signal does it get?": ("source_snr_median", "information_capacity"),
+    "How well does it reject interference?": (
+        "noise_amplification_max",
+        "noise_amplification_mean",
+        "attenuation_median",
+        "attenuation_worst",
+        "own_int_order",
+        "own_ext_order",
+        "own_noise_amplification_max",
+        "own_attenuation_median",
+    ),
+    "Does it sample the field finely enough?": (
+        "signal_space_dimension",
+        "resolution_index",
+        "high_density",
+        "sufficient_rank",
+        "sufficient_order",
+        "aliasing",
+    ),
+    "Can it tell sources apart?": (
+        "isr",
+        "discrimination",
+        "gain_error_budget",
+        "angle_error_budget",
+        "position_error_budget",
     ),
 }
 

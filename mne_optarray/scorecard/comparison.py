@@ -1,32 +1,84 @@
 """Scoring several arrays at shared orders, so that they can be compared."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 
+from ..head.anatomy import describe_anatomy
+from ..head.envelope import Group
+from ..progress import open_bar
 from ..sensors.orders import choose_orders
 from ..text import collect_warnings
-from .entrants import Seated, naming
-from .evaluation import Settings, score_array
+from .entrants import Seated, move_to_head, naming
 from .field_scores import score_at_orders
-from .scores import ArrayScores
+from .running import Settings, find_regions, list_steps, start_scores
+from .scores import ArrayScores, HeadScores, list_parts
 
 
-def score_together(arrays: Sequence[Seated], settings: Settings) -> list[ArrayScores]:
+def score_alone(array: Seated, group: Group, settings: Settings) -> ArrayScores:
+    """Score one array, and let its warnings and errors through as they are."""
+    orders = choose_orders(array.info["nchan"], *settings.orders)
+    return _score_on_heads([array], group, settings, orders, lambda _: nullcontext())[0]
+
+
+def score_together(
+    arrays: Sequence[Seated], group: Group, settings: Settings
+) -> list[ArrayScores]:
     """Check every array's orders first, then score each at those of the smallest."""
-    own = []
-    for array in arrays:
-        with naming(array.name):
+    own, notes = [], [list(array.notes) for array in arrays]
+
+    @contextmanager
+    def watch(index: int) -> Iterator[None]:
+        with naming(arrays[index].name), collect_warnings(notes[index]):
+            yield
+
+    for index, array in enumerate(arrays):
+        with watch(index):
             own.append(choose_orders(array.info["nchan"], *settings.orders))
-    results = []
-    for array, alone in zip(arrays, own, strict=True):
-        notes = list(array.notes)
-        with naming(array.name), collect_warnings(notes):
-            scores = score_array(array, settings, min(own))
-        notes += scores.notes[len(array.notes) :]
+    results = _score_on_heads(arrays, group, settings, min(own), watch)
+    for scores, alone, remarks in zip(results, own, notes, strict=True):
+        remarks += scores.notes
         if scores.assumptions.automatic_orders and alone != min(own):
-            notes.append(_describe_sharing(min(own), alone))
-        results.append(replace(scores, notes=tuple(dict.fromkeys(notes))))
-    return results
+            remarks.append(_describe_sharing(min(own), alone))
+    pairs = zip(results, notes, strict=True)
+    return [
+        replace(scores, notes=tuple(dict.fromkeys(texts))) for scores, texts in pairs
+    ]
+
+
+def _score_on_heads(
+    arrays: Sequence[Seated],
+    group: Group,
+    settings: Settings,
+    orders: tuple[int, int],
+    watch: Callable[[int], AbstractContextManager],
+) -> list[ArrayScores]:
+    """Go head by head, as the model of only one is kept in memory."""
+    plans = [
+        list_steps(settings, find_regions(settings, head), place != group.typical)
+        for place, head in enumerate(group.heads)
+    ]
+    results: list[ArrayScores] = []
+    heads: list[list[HeadScores]] = [[] for _ in arrays]
+    with open_bar("Scoring", len(arrays) * sum(map(len, plans))) as bar:
+        for place, (head, steps) in enumerate(zip(group.heads, plans, strict=True)):
+            for index, array in enumerate(arrays):
+                with watch(index):
+                    scores = start_scores(
+                        move_to_head(array, group, place), settings, orders
+                    )
+                    for title, step in steps.items():
+                        bar.set_description_str(f"{array.name}: {title}")
+                        scores = step(scores)
+                        bar.update()
+                if place == group.typical:
+                    results.append(scores)
+                if len(plans) > 1:
+                    name, parts = describe_anatomy(head), list_parts(scores)
+                    heads[index].append(HeadScores(name, head.circumference, parts))
+    return [
+        replace(s, heads=tuple(found)) for s, found in zip(results, heads, strict=True)
+    ]
 
 
 def share_orders(arrays: Sequence[ArrayScores]) -> list[ArrayScores]:

@@ -10,10 +10,12 @@ from mne.utils import logger
 from ..arrays.fitting import HelmetFitError, fit_array, needs_fitting
 from ..checks import list_names
 from ..head.anatomy import Anatomy
+from ..head.envelope import Group
 from ..head.shape import HeadShape
 from ..io.positions import LEFT_OUT
 from ..sensors.geometry import read_geometry
 from ..sensors.info import copy_info
+from ..sensors.models import ModelLike
 from ..sensors.noise import keep_good_channels
 from ..sensors.picks import find_unplaced_channels
 from ..text import collect_warnings
@@ -25,6 +27,7 @@ class Entrant(NamedTuple):
     name: str
     source: mne.Info | Callable[[Anatomy], mne.Info]
     notes: tuple[str, ...] = ()
+    model: ModelLike | None = None
 
 
 class Seated(NamedTuple):
@@ -35,6 +38,7 @@ class Seated(NamedTuple):
     anatomy: Anatomy
     fit_clearance: float | None  # None where the array's own position was kept
     notes: tuple[str, ...]
+    model: ModelLike | None = None
 
 
 def seat(name: str, info: mne.Info, anatomy: Anatomy, clearance: float) -> Seated:
@@ -77,6 +81,21 @@ def seat_together(
     return [seated[index] for index in sorted(seated)]
 
 
+def move_to_head(array: Seated, group: Group, index: int) -> Seated:
+    """Put an array that is on a group's largest head on any of its heads."""
+    head = group.heads[index]
+    if index == len(group.heads) - 1:
+        return array
+    if array.fit_clearance is None:
+        info = group.put_on(array.info, index)
+        HeadShape(head).check_outside(read_geometry(info))
+    else:
+        info = fit_array(
+            array.info, head, clearance=array.fit_clearance, verbose="error"
+        )
+    return array._replace(info=info, anatomy=head)
+
+
 @contextmanager
 def naming(name: str) -> Iterator[None]:
     """Tie errors to the array that caused them."""
@@ -91,7 +110,7 @@ def _seat_entrant(entrant: Entrant, anatomy: Anatomy, clearance: float) -> Seate
     with collect_warnings(notes):
         info = source if isinstance(source, mne.Info) else source(anatomy)
         seated = seat(entrant.name, info, anatomy, clearance)
-    return seated._replace(notes=(*notes, *seated.notes))
+    return seated._replace(notes=(*notes, *seated.notes), model=entrant.model)
 
 
 def _note_scale(

@@ -1,83 +1,30 @@
-"""Checking an array, seating it, and running each step of its scorecard."""
+"""Scoring one array."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Sequence
 
 import mne
-import numpy as np
-from mne.utils import logger, verbose
+from mne.utils import verbose
 
-from ..checks import (
-    check_choice,
-    check_field,
-    check_moment,
-    check_positive,
-    check_type,
-)
-from ..head.anatomy import Anatomy, resolve_anatomy
-from ..head.forward import choose_sources
-from ..head.shape import HeadShape
-from ..metrics.multipoles.parameters import (
-    PUBLISHED_BRAIN_RADIUS,
-    PUBLISHED_MULTIPOLE_SNR,
-    MultipoleParameters,
-)
+from ..head.envelope import Heads, read_group
+from ..head.regions import RegionLike
+from ..metrics.multipoles.parameters import MultipoleParameters
 from ..metrics.sensitivity.capacity import TOTAL_MOMENT
-from ..sensors.coils import OPM_COILS
-from ..sensors.geometry import Geometry, locate_sensors, read_geometry
-from ..sensors.noise import OPM_NOISE, SQUID_NOISE, describe_doubtful_coils
-from ..sensors.orders import choose_orders
-from .catalog import EXTRAS
-from .entrants import Seated, seat
-from .field_scores import (
-    get_scalp_volume,
-    score_at_orders,
-    score_lead_field,
-    score_multipole_model,
-)
-from .scores import ArrayScores, Assumptions
-from .source_scores import score_extra, score_source_resolution
-
-_FAR_GAP = 0.06
-_STEPS: dict[str, Callable[[ArrayScores], ArrayScores]] = {
-    "lead field": score_lead_field,
-    "source resolution": score_source_resolution,
-    "signal-space dimension": score_multipole_model,
-    "noise amplification and attenuation": score_at_orders,
-}
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The checked options of :func:`evaluate_array` that compared arrays share."""
-
-    orders: tuple[int | None, int | None] = (None, None)
-    opm_noise: float = OPM_NOISE
-    squid_noise: float = SQUID_NOISE
-    bandwidth: float = 100.0
-    source_moment: float = TOTAL_MOMENT
-    parameters: MultipoleParameters | None = None
-    extras: tuple[str, ...] = ()
-
-    def __post_init__(self) -> None:
-        """Refuse what no array could be scored with."""
-        check_field(self.opm_noise, "opm_noise")
-        check_field(self.squid_noise, "squid_noise")
-        check_moment(self.source_moment, "source_moment")
-        check_positive(self.bandwidth, "bandwidth")
-        if self.parameters is not None:
-            check_type(self.parameters, MultipoleParameters, "parameters")
-        for extra in self.extras:
-            check_choice(extra, "Each of extras", EXTRAS)
+from ..sensors.models import ModelLike
+from ..sensors.noise import OPM_NOISE, SQUID_NOISE
+from .comparison import score_alone
+from .entrants import seat
+from .running import Settings
+from .scores import ArrayScores
 
 
 @verbose
 def evaluate_array(
     info: mne.Info,
-    anatomy: Anatomy | None = None,
+    anatomy: Heads = None,
     *,
     name: str = "Array",
+    region: RegionLike | None = None,
+    sensor_model: ModelLike | None = None,
     int_order: int | None = None,
     ext_order: int | None = None,
     clearance: float = 0.004,
@@ -98,11 +45,18 @@ def evaluate_array(
     info : mne.Info
         The array. Its own ``dev_head_t`` is kept; with none, it is seated by
         :func:`fit_array`. Bad channels and those with no position are left out.
-    anatomy : Anatomy | None
+    anatomy : Anatomy | list of Anatomy | None
         The head. None is the fsaverage template. A head with no cortex is scored on
-        its volume grid.
+        its volume grid. With a list, the array is a rigid helmet on the largest head,
+        and each other head rises in it until the crowns are level. All get the headline
+        scores, and the head of middle size gets the rest.
     name : str
         The array's name in reports.
+    region : str | mne.Label | BrainRegion | list | None
+        Parts of the brain that get headline scores of their own, as in
+        :func:`make_region`. Each item of a list is scored apart.
+    sensor_model : str | SensorModel | None
+        The OPMs' noise by axis, in place of ``opm_noise``.
     int_order, ext_order : int | None
         The multipole orders. None adapts them to the number of channels, up to 10
         and 3.
@@ -114,7 +68,8 @@ def evaluate_array(
     bandwidth : float
         The bandwidth of the noise, in Hz.
     source_moment : float
-        The root-sum-square moment of all the brain's sources, in A m.
+        The root-sum-square moment of all the brain's sources, in A m. It is the signal
+        of the capacity, and the background of the SNR and the localisation error.
     parameters : MultipoleParameters | None
         The brain radius and the multipole SNR for the dimension and the resolution
         index, as from :func:`fit_functional_parameters` on any array. None takes the
@@ -122,7 +77,7 @@ def evaluate_array(
     extras : sequence of str
         Slower scores to add: ``"discrimination"``, ``"aliasing"``, ``"error_budget"``.
     verbose : bool | str | int | None
-        The logging level, as in MNE. The default shows each step.
+        The logging level, as in MNE. The default shows a progress bar.
 
     Returns
     -------
@@ -145,80 +100,12 @@ def evaluate_array(
         source_moment,
         parameters,
         (extras,) if isinstance(extras, str) else tuple(extras),
+        tuple(region)
+        if isinstance(region, list | tuple)
+        else ()
+        if region is None
+        else (region,),
     )
-    array = seat(str(name), info, resolve_anatomy(anatomy), clearance)
-    orders = choose_orders(array.info["nchan"], int_order, ext_order)
-    return score_array(array, settings, orders)
-
-
-def score_array(
-    array: Seated, settings: Settings, orders: tuple[int, int]
-) -> ArrayScores:
-    """Run each step on the result of the one before."""
-    head, geometry = HeadShape(array.anatomy), read_geometry(array.info)
-    values, notes = _measure_layout(geometry, head), array.notes
-    notes += tuple(describe_doubtful_coils(geometry))
-    if values["gap_median"] > _FAR_GAP:
-        notes += ("Most sensors are far from the scalp. Check units and position.",)
-    scores = ArrayScores(
-        name=array.name,
-        values=values,
-        errors={},
-        assumptions=_state_assumptions(array, geometry, head, settings, orders),
-        notes=notes,
-        info=array.info,
-        anatomy=array.anatomy,
-        forward=None,
-        source_snr=None,
-        attenuation={},
-        noise_amplification=None,
-    )
-    steps = _STEPS | {
-        extra.lower().replace("_", " "): partial(score_extra, extra=extra.lower())
-        for extra in settings.extras
-    }
-    for number, (title, step) in enumerate(steps.items(), start=1):
-        logger.info(f"{array.name}: [{number}/{len(steps)}] {title}")
-        scores = step(scores)
-    return scores
-
-
-def _state_assumptions(
-    array: Seated,
-    geometry: Geometry,
-    head: HeadShape,
-    settings: Settings,
-    orders: tuple[int, int],
-) -> Assumptions:
-    anatomy, given = array.anatomy, settings.parameters
-    is_opm = np.isin(geometry.coil_types, OPM_COILS)
-    return Assumptions(
-        subject=anatomy.subject,
-        head_scale=anatomy.scale,
-        fit_clearance=array.fit_clearance,
-        origin=tuple(head.center.tolist()),
-        int_order=orders[0],
-        ext_order=orders[1],
-        automatic_orders=settings.orders == (None, None),
-        sampling_volume=get_scalp_volume(anatomy).description,
-        opm_noise=float(settings.opm_noise) if is_opm.any() else None,
-        squid_noise=None if is_opm.all() else float(settings.squid_noise),
-        bandwidth=float(settings.bandwidth),
-        sources=choose_sources(anatomy),
-        source_moment=float(settings.source_moment),
-        functional_brain_radius=(
-            given.brain_radius if given else PUBLISHED_BRAIN_RADIUS * anatomy.scale
-        ),
-        multipole_snr=given.multipole_snr if given else PUBLISHED_MULTIPOLE_SNR,
-        given_multipole_model=given is not None,
-    )
-
-
-def _measure_layout(geometry: Geometry, head: HeadShape) -> dict[str, float]:
-    gaps = head.mesh.nearest(locate_sensors(geometry.positions)).distance
-    return {
-        "n_sensors": len(gaps),
-        "n_channels": len(geometry),
-        "gap_min": float(gaps.min()),
-        "gap_median": float(np.median(gaps)),
-    }
+    group = read_group(anatomy)
+    array = seat(str(name), info, group.largest, clearance)._replace(model=sensor_model)
+    return score_alone(array, group, settings)

@@ -18,6 +18,7 @@ from ..metrics.sampling.variance_explained import LeadFieldSpectrum
 from ..metrics.sensitivity.capacity import compute_information_capacity
 from ..physics.harmonics import count_moments
 from ..sensors.gain import make_source_values, read_gain, source_power
+from ..sensors.orders import choose_orders
 from .scores import ArrayScores
 from .steps import Findings, extend, get_forward, get_score, make_noise_cov
 
@@ -27,15 +28,28 @@ _RADII = ("array_radius", "brain_radius", "radius_ratio")
 _RESOLUTION = ("signal_space_dimension", "resolution_index", "high_density")
 _AMPLIFICATION = ("noise_amplification_max", "noise_amplification_mean")
 _ATTENUATION = ("attenuation_median", "attenuation_worst")
+_OWN = (
+    "own_int_order",
+    "own_ext_order",
+    "own_noise_amplification_max",
+    "own_attenuation_median",
+)
 # Compared arrays share a head, and so a volume.
 get_scalp_volume = lru_cache(maxsize=1)(make_scalp_volume)
 
 
+def add_forward(scores: ArrayScores) -> ArrayScores:
+    """Add the forward alone, with the scores that cost nothing beside it."""
+    return extend(
+        scores, ("source_snr_median", "information_capacity"), _measure_lead_field
+    )
+
+
 def score_lead_field(scores: ArrayScores) -> ArrayScores:
     """Add the forward, the source SNR, the capacity, and the sufficient sizes."""
-    keys = ("source_snr_median", "information_capacity")
-    scores = extend(scores, keys, _measure_lead_field)
-    return extend(scores, ("sufficient_rank", "sufficient_order"), _measure_sampling)
+    return extend(
+        add_forward(scores), ("sufficient_rank", "sufficient_order"), _measure_sampling
+    )
 
 
 def score_multipole_model(scores: ArrayScores) -> ArrayScores:
@@ -49,6 +63,25 @@ def score_at_orders(scores: ArrayScores) -> ArrayScores:
     scores = replace(scores, noise_amplification=None, attenuation={})
     scores = extend(scores, _AMPLIFICATION, _measure_amplification)
     return extend(scores, _ATTENUATION, _measure_attenuation)
+
+
+def score_at_own_orders(scores: ArrayScores) -> ArrayScores:
+    """Add two of those scores at the orders that the array would take alone."""
+    return extend(scores, _OWN, _measure_at_own_orders)
+
+
+def _measure_at_own_orders(scores: ArrayScores) -> Findings:
+    assumed, orders = scores.assumptions, choose_orders(scores.info["nchan"])
+    if orders == (assumed.int_order, assumed.ext_order):
+        largest = get_score(scores, "noise_amplification_max")
+    else:
+        own = replace(assumed, int_order=orders[0], ext_order=orders[1])
+        largest = _measure_amplification(replace(scores, assumptions=own))[0][
+            _AMPLIFICATION[0]
+        ]
+    get_score(scores, "attenuation_median")  # which fails if there are no maps
+    median = float(np.nanmedian(scores.attenuation[orders[1]].data))
+    return dict(zip(_OWN, (*orders, largest, median), strict=True)), {}
 
 
 def _measure_lead_field(scores: ArrayScores) -> Findings:

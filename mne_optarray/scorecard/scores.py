@@ -1,21 +1,24 @@
 """An array's scores, and their form as plain data."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
 
 import mne
+import numpy as np
 
 from .. import __version__
 from ..head.anatomy import Anatomy
+from ..head.regions import BrainRegion
 from ..metrics.multipoles.even_arrays import SpatialResolution
 from ..metrics.rejection.attenuation import summarize_attenuation
 from ..metrics.rejection.noise_amplification import NoiseAmplification
 from ..sensors.gain import SourceValues
-from ..text import align_columns
-from .catalog import EXTRAS, SCORES, Score
+from ..sensors.models import SensorModel
+from .catalog import EXTRAS, HEADLINES, QUESTIONS, SCORES, Score
 
 FORMAT_VERSION = 1
+NOISE_FACTORS = 2 ** np.linspace(-4, 4, 17)
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,34 @@ class Assumptions:
     functional_brain_radius: float
     multipole_snr: float
     given_multipole_model: bool = False  # else the published one
+    sensor_model: str | None = None
+    axis_noise: tuple[float, ...] | None = None  # the model's, for Z, Y and X
+
+    @property
+    def model(self) -> SensorModel | None:
+        """A sensor with the assumed noise on each axis."""
+        if self.axis_noise is None:
+            return None
+        return SensorModel(self.sensor_model or "", self.axis_noise, 0.0, None, "point")
+
+
+@dataclass(frozen=True, eq=False)
+class RegionScores:
+    """The four headline scores of a part of the brain: medians over its sources."""
+
+    region: BrainRegion | None  # None is the whole cortex
+    values: dict[str, float]
+    errors: dict[str, str]
+    # The error and the SNR at each of NOISE_FACTORS times the sensors' noise.
+    curves: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
+
+
+class HeadScores(NamedTuple):
+    """The headline scores on one head of a group."""
+
+    name: str
+    circumference: float
+    parts: dict[str | None, RegionScores]  # None is the whole cortex
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,6 +102,14 @@ class ArrayScores:
         The amplification over the scalp volume.
     resolution : SpatialResolution | None
         The resolution index, with what more sensors would bring.
+    localization_error, snr_with_background : source estimate | None
+        Each source's error in m, and its SNR in dB.
+    regions : dict
+        For each region by name, an object whose ``values`` and ``errors`` are as above.
+    heads : tuple
+        For each head of a group, from the smallest, an object with its ``name``, its
+        ``circumference`` and its ``parts``, which are like ``regions``, with None for
+        the whole cortex. All other scores are those of the middle head.
     """
 
     name: str
@@ -85,6 +124,11 @@ class ArrayScores:
     attenuation: dict[int, SourceValues]
     noise_amplification: NoiseAmplification | None
     resolution: SpatialResolution | None = None
+    localization_error: SourceValues | None = None
+    snr_with_background: SourceValues | None = None
+    regions: dict[str, RegionScores] = field(default_factory=dict)
+    heads: tuple[HeadScores, ...] = ()
+    _curves: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         """Name the array and count its scores."""
@@ -93,6 +137,8 @@ class ArrayScores:
 
     def __str__(self) -> str:
         """Lay the scores out as a table."""
+        from .plain_text import format_table
+
         return format_table([self])
 
     def to_dict(self) -> dict[str, Any]:
@@ -106,23 +152,27 @@ class ArrayScores:
         return {
             "format_version": FORMAT_VERSION,
             "name": self.name,
-            "scores": {
-                key: {
-                    "value": self.values.get(key),
-                    "unit": score.unit,
-                    "better": score.better,
-                    "error": self.errors.get(key),
-                }
-                for key, score in list_scores([self]).items()
-            },
+            "scores": _store(self, list_scores([self])),
             "attenuation_by_order": [
                 {"ext_order": order, "median": median, "worst": worst}
                 for order, (median, worst) in summarize_attenuation(
                     self.attenuation
                 ).items()
             ],
-            "assumptions": asdict(self.assumptions)
-            | {"origin": list(self.assumptions.origin)},
+            "regions": _store_parts(self.regions),
+            "heads": [
+                {
+                    "name": head.name,
+                    "circumference": head.circumference,
+                    "scores": _store(head.parts[None], HEADLINES),
+                    "regions": _store_parts(head.parts),
+                }
+                for head in self.heads
+            ],
+            "assumptions": {
+                key: list(value) if isinstance(value, tuple) else value
+                for key, value in asdict(self.assumptions).items()
+            },
             "dev_head_t": self.info["dev_head_t"]["trans"].tolist(),
             "notes": list(self.notes),
             "versions": {"mne_optarray": __version__, "mne": mne.__version__},
@@ -136,24 +186,46 @@ def list_scores(arrays: Sequence[ArrayScores]) -> dict[str, Score]:
     return SCORES | {key: score for key, score in extras if key in asked}
 
 
-def format_table(arrays: Sequence[ArrayScores]) -> str:
-    """Lay scores out as plain text, a column for each array."""
-    rows = [["", *(array.name for array in arrays), "Better"]]
-    for key, score in list_scores(arrays).items():
-        cells = [
-            score.format(array.values[key]) if key in array.values else "n/a"
-            for array in arrays
-        ]
-        rows.append([score.heading, *cells, score.better or ""])
-    lines = [align_columns(rows)]
-    for array in arrays:
-        remarks = dict.fromkeys([*array.notes, *array.errors.values()])
-        lines += [f"{array.name}: {remark}" for remark in remarks]
-    if not all(array.assumptions.given_multipole_model for array in arrays):
-        lines.append(
-            "Dimension, index and regime assume Table 1 of Wens (2023), not data."
-        )
-    return "\n".join(lines)
+def group_scores(arrays: Sequence[ArrayScores]) -> dict[str, dict[str, Score]]:
+    """Sort the papers' scores by question. Own orders show only where they differ."""
+    scores = list_scores(arrays)
+    own = [
+        (a.values.get("own_int_order"), a.values.get("own_ext_order")) for a in arrays
+    ]
+    if own == [(a.assumptions.int_order, a.assumptions.ext_order) for a in arrays]:
+        scores = {k: score for k, score in scores.items() if not k.startswith("own_")}
+    return {
+        question: {key: scores[key] for key in keys if key in scores}
+        for question, keys in QUESTIONS.items()
+    }
+
+
+def list_parts(scores: ArrayScores) -> dict[str | None, RegionScores]:
+    """Give the headline scores of the whole cortex, under None, and of each region."""
+    whole = RegionScores(None, scores.values, scores.errors, scores._curves)
+    return {None: whole, **scores.regions}
+
+
+def _store(
+    found: ArrayScores | RegionScores, scores: Mapping[str, Score]
+) -> dict[str, dict[str, Any]]:
+    return {
+        key: {
+            "value": found.values.get(key),
+            "unit": score.unit,
+            "better": score.better,
+            "error": found.errors.get(key),
+        }
+        for key, score in scores.items()
+    }
+
+
+def _store_parts(parts: Mapping[Any, RegionScores]) -> dict[str, Any]:
+    return {
+        name: _store(part, HEADLINES)
+        for name, part in parts.items()
+        if name is not None
+    }
 
 
 def collect_dicts(arrays: Sequence[ArrayScores]) -> dict[str, Any]:

@@ -49,6 +49,7 @@ def _isr_options(scores: ArrayScores) -> dict[str, Any]:
         "forward": get_forward(scores),
         "origin": assumed.origin,
         "bandwidth": assumed.bandwidth,
+        "sensor_model": assumed.model,
         "rng": 0,
         **{name: level for name, level in levels.items() if level},
     }
@@ -56,9 +57,11 @@ def _isr_options(scores: ArrayScores) -> dict[str, Any]:
 
 def _measure_discrimination(scores: ArrayScores) -> list[float]:
     assumed = scores.assumptions
-    if assumed.opm_noise and assumed.squid_noise:
+    is_uneven = len(set(assumed.axis_noise or ())) > 1
+    if is_uneven or (assumed.opm_noise and assumed.squid_noise):
         raise ValueError(
-            "Discrimination takes one noise level: score OPMs and SQUIDs apart."
+            "Discrimination takes one noise level for all channels. Score OPMs and "
+            "SQUIDs apart, with equal noise on each axis."
         )
     forward = make_forward(
         scores.info, scores.anatomy, src="dense_cortex", verbose=False

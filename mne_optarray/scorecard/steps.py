@@ -5,9 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 import mne
+import numpy as np
 
 from ..sensors.geometry import read_geometry
-from ..sensors.noise import noise_density
+from ..sensors.models import assume_noise
 from ..text import describe_problem
 from .scores import ArrayScores
 
@@ -32,7 +33,7 @@ def make_noise_cov(scores: ArrayScores) -> mne.Covariance:
     """Make the covariance of the assumed sensor noise."""
     geometry, assumed = read_geometry(scores.info), scores.assumptions
     levels = (assumed.opm_noise or 0.0, assumed.squid_noise or 0.0)
-    density = noise_density(geometry, *levels, or_zero=True)
+    density = assume_noise(geometry, assumed.model, levels, np.array(assumed.origin))
     variances = density**2 * assumed.bandwidth
     return mne.Covariance(variances, geometry.ch_names, [], [], nfree=1, verbose=False)
 

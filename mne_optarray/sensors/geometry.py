@@ -133,6 +133,17 @@ def find_radial_channels(
     return order[np.unique(sensors[order], return_index=True)[1]]
 
 
+def order_axes(geometry: Geometry, outward: np.ndarray) -> np.ndarray:
+    """Rank each sensor's channels: 0 for the most outward, then Y before X."""
+    sensors = group_channels(geometry.positions)
+    slants = np.vecdot(outward, geometry.axes)
+    first = find_radial_channels(geometry, sensors, slants, planar_too=True)
+    is_later = ~np.isin(np.arange(len(geometry)), first)
+    order = np.lexsort((-geometry.name_ranks, is_later, sensors))
+    starts = np.searchsorted(sensors[order], sensors[order])
+    return (np.arange(len(order)) - starts)[np.argsort(order)]
+
+
 def shrink_cells(geometry: Geometry) -> Geometry:
     """Take each OPM for a point, where a change of 1% is no matter."""
     is_cell, sizes = np.isin(geometry.coil_types, OPM_COILS), np.diff(geometry.bounds)

@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
 from ..checks import check_fraction, check_length, check_positive
+from ..head.shape import check_on_head
 from ..physics.points import normalize
 from ..sensors.geometry import (
     Geometry,
@@ -140,6 +141,8 @@ def perturb_array(
     position: float = 0.0,
     angle: float = 0.0,
     gap: float = 0.0,
+    coreg_shift: float = 0.0,
+    coreg_angle: float = 0.0,
     origin: ArrayLike | str = "auto",
     rng: int | np.random.Generator | None = None,
     verbose: bool | str | int | None = None,
@@ -159,6 +162,10 @@ def perturb_array(
         The tilt of each sensor's most radial axis, to a random side, in degrees.
     gap : float
         The distance that each sensor moves away from the origin, in m.
+    coreg_shift, coreg_angle : float
+        Move the whole array rigidly, as an error of coregistration does: by this
+        distance in m, and this angle in degrees about the head frame's origin, each in
+        a random direction. It changes ``dev_head_t``.
     origin : array-like, shape (3,) | "auto"
         The centre of the head, as in :func:`compute_multipole_basis`.
     rng : int | numpy.random.Generator | None
@@ -180,8 +187,32 @@ def perturb_array(
     _check_movement(angle, position, "")
     gap, geometry = check_length(gap, "gap", or_zero=True), read_geometry(info)
     center = resolve_origin(origin, info, geometry.positions)
-    draw = ErrorDraw(geometry, center, np.random.default_rng(rng))
-    return draw.displace_info(info, SensorErrors(0.0, angle, position), gap)
+    check_coregistration(coreg_shift, coreg_angle)
+    generator = np.random.default_rng(rng)
+    draw = ErrorDraw(geometry, center, generator)
+    info = draw.displace_info(info, SensorErrors(0.0, angle, position), gap)
+    if coreg_shift or coreg_angle:
+        check_on_head(info)
+        shift, axis = normalize(generator.normal(size=(2, 3)))
+        move = np.eye(4)
+        move[:3, :3] = Rotation.from_rotvec(
+            coreg_angle * axis, degrees=True
+        ).as_matrix()
+        move[:3, 3] = coreg_shift * shift
+        moved = move @ info["dev_head_t"]["trans"]
+        info["dev_head_t"] = mne.transforms.Transform("meg", "head", moved)
+    return info
+
+
+def check_coregistration(shift: float, angle: float) -> None:
+    """Refuse a rigid error that is in the wrong unit, or no longer small."""
+    if check_positive(shift, "coreg_shift", or_zero=True) > 0.05:
+        raise ValueError(
+            f"coreg_shift is in metres and must be at most 0.05, got {shift}. For "
+            f"{shift:g} mm, pass {shift / 1000:g}."
+        )
+    if check_positive(angle, "coreg_angle", or_zero=True) > 30:
+        raise ValueError(f"coreg_angle must be at most 30 degrees, got {angle}.")
 
 
 def _check_movement(angle: float, position: float, suffix: str) -> None:

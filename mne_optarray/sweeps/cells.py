@@ -11,7 +11,8 @@ import numpy as np
 
 from ..checks import check_type
 from ..head.anatomy import resolve_anatomy
-from ..head.forward import make_brain_forward
+from ..head.forward import make_brain_forward, make_region_forward
+from ..head.regions import make_region
 from ..metrics.multipoles.even_arrays import SpatialResolution
 from ..metrics.rejection.noise_amplification import NoiseAmplification
 from ..metrics.sampling.aliasing import Aliasing
@@ -60,20 +61,25 @@ def run_cell(
     from threadpoolctl import threadpool_limits
 
     offered = shared | cell
+    array_arguments, takes_all = list_arguments(make_array)
 
     @cache
     def build() -> mne.Info:
-        names, takes_all = list_arguments(make_array)
         given = {
-            k: v for k, v in offered.items() if k in names or (takes_all and k in cell)
+            k: v
+            for k, v in offered.items()
+            if k in array_arguments or (takes_all and k in cell)
         }
         info = make_array(**given)
         check_type(info, mne.Info, "The result of make_array")
         return info
 
     @cache
-    def build_forward() -> mne.Forward:
-        return make_brain_forward(build(), resolve_anatomy(offered.get("anatomy")))
+    def build_forward(is_regional: bool) -> mne.Forward:
+        anatomy = resolve_anatomy(offered.get("anatomy"))
+        if is_regional and (region := offered["region"]) is not None:
+            return make_region_forward(build(), anatomy, make_region(region, anatomy))
+        return make_brain_forward(build(), anatomy)
 
     outcomes = {}
     # One thread gives the same digits however many workers share the machine.
@@ -85,9 +91,14 @@ def run_cell(
                 try:
                     n_channels = len(read_geometry(build()))
                     first, *others = list_arguments(metric)[0]
-                    subject = (
-                        build_forward() if first in ("forward", "fwd") else build()
-                    )
+                    is_taken = "region" in (*others, *array_arguments)
+                    region = None if is_taken else offered.get("region")
+                    if first in ("forward", "fwd"):
+                        subject = build_forward(region is not None)
+                    else:
+                        subject = build()
+                        if region is not None:
+                            notes.append("This metric does not depend on the region.")
                     given = {key: offered[key] for key in others if key in offered}
                     values = _reduce(metric(subject, **given))
                 except Exception as error:  # a user's function can fail in any way

@@ -1,6 +1,5 @@
 """Running metrics over a grid of arrays."""
 
-import logging
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
@@ -14,14 +13,17 @@ from mne.utils import logger, verbose, warn
 
 from ..checks import check_choice, check_size, fix_seed
 from ..head.anatomy import Anatomy
+from ..head.regions import RegionLike, make_region
 from ..metrics.rejection.attenuation import compute_attenuation
 from ..metrics.rejection.noise_amplification import compute_noise_amplification
 from ..metrics.sampling.variance_explained import (
     compute_sufficient_order,
     compute_sufficient_rank,
 )
+from ..metrics.sensitivity.localization import compute_localization_error
 from ..metrics.separation.discrimination import compute_discrimination
 from ..metrics.separation.isr import compute_isr
+from ..progress import open_bar
 from .cache import name_entry, read_entry, write_entry
 from .cells import Outcome, list_arguments, run_cell
 
@@ -33,6 +35,7 @@ _NAMED: dict[str, Callable] = {
     "attenuation": partial(compute_attenuation, ext_order=3),
     "discrimination": compute_discrimination,
     "isr": compute_isr,
+    "localization_error": compute_localization_error,
     "noise_amplification": compute_noise_amplification,
     "sufficient_order": compute_sufficient_order,
     "sufficient_rank": compute_sufficient_rank,
@@ -47,6 +50,7 @@ def sweep(
     metrics: Mapping[str, Callable | str] | Sequence[Callable | str],
     *,
     anatomy: Anatomy | None = None,
+    region: RegionLike | None = None,
     cache: str | os.PathLike | None = None,
     rng: int | np.random.Generator | None = 0,
     n_jobs: int | None = None,
@@ -69,9 +73,14 @@ def sweep(
         a number, a dict of numbers, a source estimate or a metric's result. These names
         stand for the ``compute_`` functions: ``"attenuation"`` (at order 3 unless the
         grid has ``ext_order``), ``"discrimination"``, ``"isr"``,
-        ``"noise_amplification"``, ``"sufficient_order"`` and ``"sufficient_rank"``.
+        ``"localization_error"``,        ``"noise_amplification"``,
+        ``"sufficient_order"`` and ``"sufficient_rank"``.
     anatomy : Anatomy | None
         The head. None is the fsaverage template.
+    region : str | mne.Label | BrainRegion | None
+        Count only these sources, as in :func:`make_region`. A metric with a ``region``
+        argument gets it, and one that takes a lead field gets that of the region. To
+        compare several regions, list them under ``"region"`` in the grid.
     cache : path-like | None
         A folder in which finished cells are kept, so that a stopped sweep resumes. A
         cell is run again if its parameters, its functions' code, or the objects that
@@ -93,11 +102,16 @@ def sweep(
     """
     import pandas as pd
     from joblib import Parallel, delayed
-    from tqdm.auto import tqdm
 
     cells, named = _list_cells(grid), _name_metrics(metrics)
     _check_parameters(make_array, named, {key for cell in cells for key in cell})
-    shared = {"rng": fix_seed(rng)} | ({} if anatomy is None else {"anatomy": anatomy})
+    shared: dict[str, Any] = {"rng": fix_seed(rng)} | (
+        {} if anatomy is None else {"anatomy": anatomy}
+    )
+    if region is not None:
+        if not any("anatomy" in cell for cell in cells):
+            make_region(region, anatomy)  # which refuses a misspelt name at once
+        shared["region"] = region
     paths: dict[tuple[int, str], Path] = {}
     if cache is not None:
         folder = Path(cache).expanduser()
@@ -112,9 +126,8 @@ def sweep(
     for index, cell in enumerate(cells):
         if left := {n: metric for n, metric in named.items() if (index, n) not in done}:
             tasks.append(delayed(_run_numbered)(index, make_array, cell, left, shared))
-    is_quiet = not logger.isEnabledFor(logging.INFO)
     finished = Parallel(n_jobs, return_as="generator_unordered")(tasks)
-    for index, outcomes in tqdm(finished, "Sweeping", len(tasks), disable=is_quiet):
+    for index, outcomes in open_bar("Sweeping", len(tasks), finished):
         for name, outcome in outcomes.items():
             done[index, name] = outcome
             if paths and outcome.error is None:
@@ -195,7 +208,7 @@ def _check_parameters(
     names, takes_all = list_arguments(make_array)
     for metric in metrics.values():
         names += list_arguments(metric)[0][1:]
-    if not takes_all and (unused := parameters - {*names, "anatomy"}):
+    if not takes_all and (unused := parameters - {*names, "anatomy", "region"}):
         raise ValueError(
             f"Neither make_array nor a metric has an argument {min(unused)!r}, so it "
             "would change nothing. Check its spelling in grid."

@@ -37,10 +37,14 @@ def compare_filters(
 ) -> Choice:
     """Score every family of filters, and rank those that the goal takes."""
     plain = score_hfc(channels, scorer, orders[1])
-    usual = min(plain, key=partial(rank, goal=None))
+    # MNE whitens each unit on its own, so it cannot model a projector that mixes them.
+    sound = plain[:1] if channels.mixes_units else plain
+    usual = min(sound, key=partial(rank, goal=None))
 
     def order(candidate: FilterCandidate) -> tuple[int, float]:
         standing, score = rank(candidate, goal, usual.source_snr - _NOISIER)
+        if goal is None and channels.mixes_units and candidate.method == "hfc":
+            standing = max(standing, 1)
         # Only SSS undoes active shielding.
         is_unfit = (
             channels.info.get("maxshield") and candidate.method not in SSS_METHODS
@@ -49,8 +53,6 @@ def compare_filters(
 
     # With a goal SSS seldom wins, so only its leading settings try a second origin.
     sss = search_sss(channels, scorer, center, orders, origins, order, goal is None)
-    # MNE whitens each unit on its own, so it cannot model a projector that mixes them.
-    sound = plain[:1] if channels.mixes_units else plain
     # With no goal these serve only to tell what one would gain, and AMM is slow.
     amm = score_amm(channels, scorer, *orders) if goal else []
     further = [*amm, *score_patterns(channels, scorer, [*sound, *amm])]

@@ -1,4 +1,4 @@
-"""Figures, and flat views of surfaces that need no 3-D backend."""
+"""Figures, their colours, and the views from which a head is seen."""
 
 import textwrap
 from collections.abc import Iterator, Sequence
@@ -7,10 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
-
-from ..physics.mesh import face_normals
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -82,34 +79,17 @@ def literal(text: str, width: int = 24) -> str:
     return textwrap.fill(text, width).replace("$", r"\$")
 
 
-def draw_surface(
-    axes: Axes,
-    vertices: np.ndarray,
-    triangles: np.ndarray,
-    colors: np.ndarray,
-    view: str,
-    shading: float,
-) -> None:
-    """Paint the triangles that face the viewer, from far to near."""
-    seen = vertices @ VIEWS[view].T
-    normals = face_normals(seen, triangles)
-    front = np.flatnonzero(normals[:, 2] > 0)
-    front = front[np.argsort(seen[triangles[front], 2].sum(axis=1))]
-    facing = normals[front, 2] / np.linalg.norm(normals[front], axis=1)
-    lit = np.broadcast_to(colors, (len(triangles), 3))[front]
-    lit = lit * (1 - shading * (1 - facing[:, None]))
-    polygons: Any = seen[triangles[front], :2]  # an array takes a quicker path
-    axes.add_collection(
-        PolyCollection(polygons, facecolors=lit, edgecolors=lit, linewidths=0.3)
-    )
+def find_limits(extent: np.ndarray, view: str) -> tuple[float, float, float, float]:
+    """Give the sides of a square about some points, of the same size in every view."""
+    x, y, _ = (extent.min(axis=0) + extent.max(axis=0)) / 2 @ VIEWS[view].T
+    half = 0.52 * np.ptp(extent, axis=0).max()
+    return x - half, x + half, y - half, y + half
 
 
 def frame_view(axes: Axes, extent: np.ndarray, view: str) -> None:
-    """Show a square about some points, at the same scale in every view."""
-    middle = (extent.min(axis=0) + extent.max(axis=0)) / 2 @ VIEWS[view].T
-    half = 0.52 * np.ptp(extent, axis=0).max()
-    axes.set_xlim(middle[0] - half, middle[0] + half)
-    axes.set_ylim(middle[1] - half, middle[1] + half)
+    """Show that square."""
+    left, right, bottom, top = find_limits(extent, view)
+    axes.set(xlim=(left, right), ylim=(bottom, top))
     hide_frame(axes)
 
 

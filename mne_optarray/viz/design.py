@@ -1,6 +1,6 @@
-"""The progress of a design, and the slots that were chosen."""
+"""The progress of a design."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,7 +9,6 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from ..design.history import DesignHistory
 from . import canvas
-from .flat_map import flatten, frame_flat_map
 
 _SIZE = (10, 3.5)
 
@@ -27,20 +26,6 @@ def draw_history(history: DesignHistory) -> Figure:
     """Draw the convergence for a report."""
     figure, grid = canvas.make_grid(1, 2, _SIZE)
     _draw_history(list(grid[0]), history)
-    return figure
-
-
-def draw_slots(slots: np.ndarray, choices: Mapping[str, np.ndarray]) -> Figure:
-    """Draw flat maps of slots, given about the head's centre, and which are filled."""
-    figure, grid = canvas.make_grid(1, len(choices), (4.6 * len(choices), 4.8))
-    flat = flatten(slots)
-    for axes, (name, is_filled) in zip(grid[0], choices.items(), strict=True):
-        axes.scatter(*flat[is_filled].T, s=90, c=canvas.PALETTE[0], label="Filled")
-        axes.scatter(*flat[~is_filled].T, s=90, c="w", edgecolors="0.5", label="Empty")
-        frame_flat_map(axes, 1.12 * np.linalg.norm(flat, axis=1).max())
-        axes.set_title(name)
-    handles = grid[0, 0].collections
-    figure.legend(handles=handles, loc="outside lower center", ncols=2, frameon=False)
     return figure
 
 

@@ -13,9 +13,10 @@ from ..head.anatomy import Anatomy
 from ..head.shape import HeadShape, check_on_head
 from ..sensors.geometry import Geometry, read_geometry
 from . import canvas
+from .raster import take_picture
 
 _VIEWS = ("Left", "Front", "Back", "Top")
-_SKIN = np.array([0.92, 0.9, 0.88])
+SKIN = np.array([0.92, 0.9, 0.88])
 _AXIS_LENGTH = 0.013
 _NORMAL_COLOR, _TANGENT_COLOR = canvas.PALETTE[1], canvas.PALETTE[0]
 
@@ -73,11 +74,15 @@ def _draw_rows(
     parts = [head.mesh.vertices for _, head in pairs]
     parts += [array.positions + _AXIS_LENGTH * array.axes for array, _ in pairs]
     parts += [array.positions for array, _ in pairs]
-    extent = np.vstack(parts)
+    extent, pictures = np.vstack(parts), {}
     for row, (geometry, head) in zip(rows, pairs, strict=True):
         for axes, view in zip(row, _VIEWS, strict=True):
-            mesh = head.mesh
-            canvas.draw_surface(axes, mesh.vertices, mesh.triangles, _SKIN, view, 0.4)
+            mesh, key = head.mesh, (head.anatomy, view)
+            if key not in pictures:
+                pictures[key] = take_picture(
+                    mesh.vertices, mesh.triangles, view, extent, 330
+                )
+            pictures[key].paint(axes, SKIN, 0.4)
             _draw_sensors(axes, geometry, head, view)
             canvas.frame_view(axes, extent, view)
     for axes, view in zip(rows[0], _VIEWS, strict=True):

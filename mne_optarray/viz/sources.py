@@ -6,15 +6,17 @@ import mne
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colorbar import Colorbar
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
-from mne.transforms import apply_trans, invert_transform
+from matplotlib.ticker import LogLocator, StrMethodFormatter
 
 from ..head.anatomy import Anatomy, choose_cortex, resolve_anatomy
+from ..head.regions import BrainRegion, RegionLike, make_region
 from ..sensors.gain import SourceValues
 from . import canvas
+from .cortex import VIEWS, outline_regions, view_cortex
 
-_VIEWS = ("Left", "Right", "Top", "Bottom")
 _NO_VALUE = (0.75, 0.75, 0.75)
 # The view, the MRI axis that the slice cuts, and where, as a quantile of the sources.
 _SLICES = {
@@ -31,6 +33,8 @@ def plot_source_map(
     *,
     label: str = "",
     vlim: tuple[float, float] | None = None,
+    medial: bool = False,
+    region: RegionLike | None = None,
     axes: Sequence[Axes] | None = None,
     show: bool = True,
 ) -> Figure:
@@ -47,8 +51,12 @@ def plot_source_map(
         The quantity and its unit, for the colour bar.
     vlim : tuple of float | None
         The ends of the colour scale. None takes the 1st and 99th percentiles.
+    medial : bool
+        Whether to add a view of each hemisphere's inner wall.
+    region : str | mne.Label | BrainRegion | None
+        A region to outline on the cortex, as in :func:`make_region`.
     axes : sequence of matplotlib.axes.Axes | None
-        Four axes to draw in. None makes a new figure.
+        Four axes to draw in, or six with the medial views. None makes a new figure.
     show : bool
         Whether to show the figure.
 
@@ -64,34 +72,80 @@ def plot_source_map(
             f"{stc!r}. Reduce it with stc.mean() or stc.crop()."
         )
     anatomy = resolve_anatomy(anatomy)
-    figure, row = canvas.prepare_axes(axes, len(_VIEWS), (11, 2.8))
-    colors = _make_colors([stc], vlim)
-    _draw_row(row, stc, anatomy, colors, titled=True)
+    regions = [] if region is None else [make_region(region, anatomy)]
+    count = len(VIEWS) if medial and isinstance(stc, mne.SourceEstimate) else 4
+    figure, row = canvas.prepare_axes(axes, count, (11, 11.2 / count))
+    if vlim is None:
+        low, high = np.percentile(stc.data[np.isfinite(stc.data)], [1, 99])
+        vlim = (low, high) if high - low > 1e-9 * abs(high) else (low - 1, high + 1)
+    colors = _make_colors(Normalize(*vlim), "viridis")
+    _draw_row(row, stc, anatomy, colors, True, regions)
     figure.colorbar(colors, ax=row, label=label, shrink=0.8, extend="both")
     return canvas.finish(figure, show)
 
 
 def compare_source_maps(
-    maps: Mapping[str, tuple[SourceValues, Anatomy]], label: str
+    maps: Mapping[str, tuple[SourceValues, Anatomy]],
+    label: str,
+    regions: Sequence[BrainRegion] = (),
+    is_error: bool = False,
 ) -> Figure:
-    """Draw a row of views for each array, on one colour scale."""
-    figure, grid = canvas.make_grid(len(maps), 4, (11, 2.4 * len(maps) + 0.4))
-    colors = _make_colors([stc for stc, _ in maps.values()], None)
-    for index, (name, (stc, anatomy)) in enumerate(maps.items()):
-        _draw_row(list(grid[index]), stc, anatomy, colors, titled=index == 0)
-        grid[index, 0].set_ylabel(canvas.literal(name))
-    figure.colorbar(colors, ax=grid, label=label, shrink=0.85, extend="both", pad=0.02)
+    """Draw a row of views for each array, on a colour scale that holds all values."""
+    values = np.concatenate([stc.data[:, 0] for stc, _ in maps.values()])
+    low, high = np.percentile(values[np.isfinite(values)], [0, 100])
+    if is_error:
+        colors = _make_colors(LogNorm(low, 1.001 * high), "viridis_r")
+    else:
+        colors = _make_colors(Normalize(low, high + 1e-9), "viridis")
+    figure, bar = _draw_grid(maps, label, regions, colors)
+    if is_error:
+        bar.locator = LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,))
+        bar.formatter = StrMethodFormatter("{x:g}")
+        bar.minorticks_off()
     return figure
 
 
-def _make_colors(
-    stcs: Sequence[SourceValues], vlim: tuple[float, float] | None
-) -> ScalarMappable:
-    if vlim is None:
-        values = np.concatenate([stc.data[:, 0] for stc in stcs])
-        low, high = np.percentile(values[np.isfinite(values)], [1, 99])
-        vlim = (low, high) if high - low > 1e-9 * abs(high) else (low - 1, high + 1)
-    colors = ScalarMappable(Normalize(*vlim), "viridis")
+def draw_difference(
+    pair: Mapping[str, SourceValues], anatomy: Anatomy, regions: Sequence[BrainRegion]
+) -> Figure:
+    """Draw the first of two maps of errors over the second."""
+    (first, stc), (second, other) = pair.items()
+    ratio = stc.copy()
+    with np.errstate(invalid="ignore"):
+        ratio.data = stc.data / other.data
+    logarithms = np.log(ratio.data[np.isfinite(ratio.data) & (ratio.data > 0)])
+    widest = np.exp(max(np.percentile(np.abs(logarithms), 99.9), 0.1))
+    colors = _make_colors(LogNorm(1 / widest, widest), "RdBu_r")
+    title = f"{first} over {second}"
+    figure, bar = _draw_grid({title: (ratio, anatomy)}, "Ratio", regions, colors)
+    ticks = widest ** np.linspace(-1, 1, 5)
+    bar.set_ticks(ticks.tolist(), labels=[f"{tick:.2f}" for tick in ticks])
+    bar.minorticks_off()
+    return figure
+
+
+def _draw_grid(
+    maps: Mapping[str, tuple[SourceValues, Anatomy]],
+    label: str,
+    regions: Sequence[BrainRegion],
+    colors: ScalarMappable,
+) -> tuple[Figure, Colorbar]:
+    on_cortex = all(isinstance(stc, mne.SourceEstimate) for stc, _ in maps.values())
+    count = len(VIEWS) if on_cortex else len(_SLICES)
+    figure, grid = canvas.make_grid(
+        len(maps), count, (11, 9.7 / count * len(maps) + 0.5)
+    )
+    for index, (name, (stc, anatomy)) in enumerate(maps.items()):
+        _draw_row(list(grid[index]), stc, anatomy, colors, index == 0, regions)
+        grid[index, 0].set_ylabel(canvas.literal(name, 17))
+    aspect = 10 * len(maps)
+    return figure, figure.colorbar(
+        colors, ax=grid, label=label, pad=0.02, aspect=aspect
+    )
+
+
+def _make_colors(norm: Normalize, name: str) -> ScalarMappable:
+    colors = ScalarMappable(norm, name)
     colors.set_cmap(colors.get_cmap().with_extremes(bad=_NO_VALUE))
     return colors
 
@@ -102,16 +156,22 @@ def _draw_row(
     anatomy: Anatomy,
     colors: ScalarMappable,
     titled: bool,
+    regions: Sequence[BrainRegion],
 ) -> None:
     on_cortex = isinstance(stc, mne.SourceEstimate)
     src = choose_cortex(anatomy, stc) if on_cortex else anatomy.volume_src
     values = _spread_over_vertices(stc, src, anatomy.subject)
-    if on_cortex:
-        _draw_cortex(row, values, src, anatomy, colors)
-    else:
+    if not on_cortex:
         _draw_slices(row, values, src[0], colors)
-    for axes, title in zip(row, _VIEWS if on_cortex else _SLICES, strict=True):
-        axes.set_title(title if titled else "")
+    for axes, view in zip(row, VIEWS if on_cortex else _SLICES, strict=False):
+        if on_cortex:
+            is_dense = src is not anatomy.src
+            picture = view_cortex(anatomy, is_dense, view)
+            picture.paint(
+                axes, colors.to_rgba(picture.interpolate(values))[:, :3], 0.25
+            )
+            outline_regions(axes, anatomy, is_dense, view, regions)
+        axes.set_title(view if titled else "")
 
 
 def _spread_over_vertices(
@@ -134,29 +194,13 @@ def _spread_over_vertices(
     return values
 
 
-def _draw_cortex(
-    row: list[Axes],
-    values: np.ndarray,
-    src: mne.SourceSpaces,
-    anatomy: Anatomy,
-    colors: ScalarMappable,
-) -> None:
-    left, right = src
-    vertices = np.vstack([left["rr"], right["rr"]])
-    vertices = apply_trans(invert_transform(anatomy.trans), vertices)
-    triangles = np.vstack([left["use_tris"], right["use_tris"] + left["np"]])
-    painted = colors.to_rgba(values[triangles].mean(axis=1))[:, :3]
-    for axes, view in zip(row, _VIEWS, strict=True):
-        canvas.draw_surface(axes, vertices, triangles, painted, view, 0.25)
-        canvas.frame_view(axes, vertices, view)
-
-
 def _draw_slices(
     row: list[Axes], values: np.ndarray, grid: dict, colors: ScalarMappable
 ) -> None:
     points, values = grid["rr"][grid["vertno"]], values[grid["vertno"]]
+    shown = points[~np.isnan(values)] if not np.isnan(values).all() else points
     for axes, (view, cut, quantile) in zip(row, _SLICES.values(), strict=True):
-        level = np.quantile(points[:, cut], quantile, method="nearest")
+        level = np.quantile(shown[:, cut], quantile, method="nearest")
         inside = np.abs(points[:, cut] - level) < 1e-4
         x, y, _ = np.round(points[inside] @ canvas.VIEWS[view].T, 4).T
         (xs, columns), (ys, rows) = (np.unique(v, return_inverse=True) for v in (x, y))

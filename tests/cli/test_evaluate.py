@@ -28,7 +28,7 @@ def test_the_default_comparison_runs_with_no_display():
     command = [Path(sys.executable).with_name("mne-optarray"), "evaluate"]
     run = subprocess.run(command, capture_output=True, text=True, env=environment)
     assert (run.returncode, run.stderr) == (0, "")
-    assert "[1/4] lead field" in run.stdout
+    assert run.stdout.startswith("Whole cortex: ")  # no bar goes through a pipe
     assert "64 radial  64 triaxial  Neuromag" in run.stdout
     assert os.listdir() == ["report.html"]
 
@@ -78,6 +78,11 @@ def test_a_placeholder_transform_is_not_a_position(radial):
         ("small.tsv --head-scale 1", "with --head-scale 0."),
         ("--scalp 20 --int-order 8", "more moments"),
         ("--scalp 64x4", "64x3"),
+        ("--scalp 20@quspin,nose=3fT", "noise="),
+        ("--scalp 20x3@fieldline", "has 2 axis"),
+        ("--scalp 20 --region moter", "Did you mean 'motor'"),
+        ("--age five", "in years"),
+        ("--age 5 --head-scale 0.8", "Give one"),
         ("--offset 6.5", "with a unit"),
         ("--subject nobody --subjects-dir .", "no subject folder"),
         ("--trans small.tsv", "trans"),

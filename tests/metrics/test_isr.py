@@ -208,8 +208,7 @@ def test_a_simulated_room_matches_its_recording(triaxial, triaxial_forward):
     result = opt.tune_maxwell_filter(
         raw, triaxial_forward, room, raw, int_orders=[6, 7]
     )
-    error = result.apply(raw).get_data() - brain
-    assert result.best.method == "esss"  # which needs the same errors in both
-    assert result.best.snr == pytest.approx(
-        10 * np.log10(brain.var() / error.var()), abs=0.5
-    )
+    top = max((c for c in result.candidates if not c.problem), key=lambda c: c.snr)
+    error = result.apply(raw, candidate=top).get_data() - brain
+    assert top.method == "esss"  # which needs the same errors in both
+    assert top.snr == pytest.approx(10 * np.log10(brain.var() / error.var()), abs=0.5)

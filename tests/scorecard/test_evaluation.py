@@ -82,7 +82,8 @@ def test_unusable_channels_are_left_out_and_named(radial, anatomy):
 
 def test_a_failed_score_shows_why_and_the_rest_appear(radial, anatomy):
     scores = opt.evaluate_array(mne.pick_info(radial, [0, 1]), anatomy)
-    assert set(scores.errors) == {k for k in SCORES if k.startswith(("noise", "atten"))}
+    failing = ("noise", "atten", "own", "localization", "signal_kept")
+    assert set(scores.errors) == {key for key in SCORES if key.startswith(failing)}
     assert set(scores.values) == set(SCORES) - set(scores.errors)
     entry = scores.to_dict()["scores"]["noise_amplification_max"]
     assert entry["value"] is None
@@ -122,7 +123,7 @@ def test_report(small, large):
     assert all(score.label in html for score in SCORES.values())
     assert "to match the smallest array" in html
     assert f'fw-bold">{large.values["information_capacity"]:.1f}<' in html
-    assert html.count("data:image/png") == 6
+    assert html.count("data:image/png") == 9
     assert not plt.get_fignums()
 
 
@@ -157,7 +158,8 @@ def test_plots(small, triaxial, anatomy):
     stc.data[:4098], stc.data[4098:] = 1, 0
     figure = opt.plot_source_map(stc, anatomy, vlim=(0, 1))
     left, right = (
-        axes.collections[0].get_facecolor()[-500:] for axes in figure.axes[:2]
+        axes.images[0].get_array()[130:190, 120:180].reshape(-1, 3) / 255
+        for axes in figure.axes[:2]
     )
     assert left[:, 1].min() > 0.6
     assert_allclose(right[:, 1], 0, atol=0.01)

@@ -247,11 +247,12 @@ def test_gradiometers_alone_work(anatomy, neuromag, dipoles, system):
 def test_the_sample_recording(data, sample_info):
     folder = data / "sample"
     covs = [mne.read_cov(folder / f"{n}-cov.fif") for n in ("empty_room", "baseline")]
+    usual = {"int_orders": [7, 9], "ext_orders": [2]}
     with pytest.warns(RuntimeWarning):
-        result = opt.tune_maxwell_filter(sample_info, None, *covs, **QUICK)
-    noisy, quiet = result.notes
+        result = opt.tune_maxwell_filter(sample_info, None, *covs, **usual)
+    (noisy,) = result.notes
     assert "MEG 2443: noisy" in noisy  # the data set's known bad channel
-    assert "quieter than the empty room" in quiet
+    assert "sss" in result.best.method
     raw = mne.io.RawArray(np.eye(sample_info["nchan"]), sample_info)
     cleaned = result.apply(raw)
     assert np.isfinite(cleaned.get_data()).all()

@@ -17,6 +17,7 @@ from ...checks import (
     check_moment,
     merge_spellings,
 )
+from ...head.regions import RegionLike
 from ...physics.evidence import compute_free_energy, make_beamformer_prior
 from ...physics.subspaces import principal_axes
 from ...sensors.gain import Label, read_fixed_gain
@@ -119,7 +120,7 @@ def compute_discrimination(
     gain_error: float = 0.0,
     crosstalk: float = 0.0,
     vertices: Sequence[ArrayLike] | None = None,
-    region: Label | None = None,
+    region: RegionLike | None = None,
     n_sources: int = 40,
     radii: ArrayLike = RADII,
     n_modes: int = 1,
@@ -148,9 +149,9 @@ def compute_discrimination(
         Errors in the data, as in :func:`compute_isr`.
     vertices : list of array of int | None
         The sources to try, a list for each source space as in ``stc.vertices``.
-    region : mne.Label | None
-        Try ``n_sources`` sources spread over this region. With neither this nor
-        ``vertices``, half are superficial and half deep, all over the brain.
+    region : str | mne.Label | BrainRegion | None
+        Try ``n_sources`` sources spread over this part of the cortex. With neither this
+        nor ``vertices``, half are superficial and half deep, all over the brain.
     n_sources : int
         The most sources to choose.
     radii : array-like

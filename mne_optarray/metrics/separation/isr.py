@@ -10,17 +10,19 @@ from numpy.typing import ArrayLike
 
 from ...checks import (
     check_count,
+    check_field,
     check_moment,
     check_positive,
     check_size,
     fix_seed,
 )
 from ...physics.beamformer import make_scalar_filters, measure_output
+from ...sensors.models import ModelLike, assume_noise
 from ...sensors.noise import (
     OPM_NOISE,
-    noise_density,
     warn_of_coils,
 )
+from ...sensors.origin import resolve_origin
 from ...simulation.brain_noise import BRAIN_NOISE
 from ...simulation.errors import SensorErrors
 from .source_beds import (
@@ -143,8 +145,9 @@ def compute_isr(
     shell: tuple[float, float] = SHELL,
     opm_noise: float = OPM_NOISE,
     squid_noise: float = 5e-15,
+    sensor_model: ModelLike | None = None,
     brain_noise: float = BRAIN_NOISE,
-    bandwidth: float = 87.5,
+    bandwidth: float = 175.0,
     n_configurations: int = 25,
     rng: int | np.random.Generator | None = None,
     verbose: bool | str | int | None = None,
@@ -188,7 +191,11 @@ def compute_isr(
     shell : tuple of float
         The inner and outer radius of the brain noise in the sphere, in m.
     opm_noise, squid_noise : float
-        The sensor noise in T per root hertz, as in :func:`evaluate_array`.
+        The sensor noise in T per root hertz, as in :func:`evaluate_array`. The SQUID
+        default is the paper's 5 fT. The scorecard passes its own, by default the 3 fT
+        that is typical of today's systems.
+    sensor_model : str | SensorModel | None
+        The OPMs' noise by axis, in place of ``opm_noise``.
     brain_noise : float
         The strongest noise source, in A m per root hertz.
     bandwidth : float
@@ -224,7 +231,12 @@ def compute_isr(
         info, origin, forward, location, shell, gap, depth, generator
     )
     warn_of_coils(geometry)
-    scales = root_band * noise_density(geometry, opm_noise, squid_noise)
+    levels = (
+        check_field(opm_noise, "opm_noise"),
+        check_field(squid_noise, "squid_noise"),
+    )
+    center = resolve_origin(origin, info, geometry.positions) if sensor_model else None
+    scales = root_band * assume_noise(geometry, sensor_model, levels, center)
 
     correlations, snrs, positions, image = [], [], [], None
     for stream in generator.spawn(n_draws):

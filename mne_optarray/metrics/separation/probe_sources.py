@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from scipy.spatial import ConvexHull
 
 from ...checks import check_count
+from ...head.regions import RegionLike, find_cortical_sources
 from ...physics.packing import choose_farthest
-from ...sensors.gain import Label, find_label_sources
 
 # The shares of all sources, by depth, that count as superficial and as deep.
 _SUPERFICIAL, _DEEP = 0.05, 0.2
@@ -18,7 +18,7 @@ _SUPERFICIAL, _DEEP = 0.05, 0.2
 def choose_probe_sources(
     forward: mne.Forward,
     vertices: Sequence[ArrayLike] | None,
-    region: Label | None,
+    region: RegionLike | None,
     count: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give indices into a forward's sources, and the group of each."""
@@ -28,7 +28,7 @@ def choose_probe_sources(
     if vertices is not None:
         groups = {"chosen": _find_vertices(vertices, forward["src"])}
     elif region is not None:
-        pool = np.flatnonzero(find_label_sources(region, forward["src"]))
+        pool = np.flatnonzero(find_cortical_sources(region, forward["src"]))
         groups = {"chosen": _spread(places, pool, count)}
     else:
         order = np.argsort(np.round(_measure_depth(places), 6), kind="stable")

@@ -1,0 +1,99 @@
+"""The brain's field at any sensor, as that of magnetic charges on the inner skull.
+
+A BEM is too slow to solve at every step of a design, so the charges are fitted to it
+once.
+"""
+
+import mne
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..arrays.regions import Region
+from ..head.anatomy import Anatomy
+from ..head.bem_gain import read_bem_meshes
+from ..head.forward import make_brain_forward
+from ..physics.points import normalize, tangent_axes
+from ..physics.subspaces import principal_axes
+from ..sensors.info import build_info
+
+# The first vertices of a subdivided icosahedron are those of the coarser one.
+_N_CHARGES, _CHARGE_DEPTH = 642, 0.006
+
+
+class Charges:
+    """Charges in a head that is lifted within a space."""
+
+    def __init__(self, anatomy: Anatomy, lift: np.ndarray) -> None:
+        skull = read_bem_meshes(anatomy.bem, anatomy.trans)[-1]
+        self._places = (skull.vertices - _CHARGE_DEPTH * skull.normals)[
+            :_N_CHARGES
+        ] + lift
+
+    def read(self, positions: np.ndarray, axes: np.ndarray) -> np.ndarray:
+        """Give each channel's reading of each charge."""
+        return self._expand(positions, axes)[0].reshape(-1, len(self._places))
+
+    def pull_back(
+        self, positions: np.ndarray, axes: np.ndarray, pull: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Turn a gradient in the readings into those in the positions and the axes."""
+        readings, cubes, squares = self._expand(positions, axes)
+        pull = pull.reshape(readings.shape)
+        near = pull * cubes[:, None]
+        by_axes = near.sum(axis=2)[..., None] * positions[:, None] - near @ self._places
+        radial = -3 * np.sum(pull * readings, axis=1) / squares
+        by_points = radial.sum(axis=1)[:, None] * positions - radial @ self._places
+        return by_points + np.einsum("sa,sax->sx", near.sum(axis=2), axes), by_axes
+
+    def _expand(
+        self, positions: np.ndarray, axes: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Give the readings, 1 / distance^3 and distance^2."""
+        squares = cdist(positions, self._places, "sqeuclidean")
+        cubes = 1 / (squares * np.sqrt(squares))
+        along = np.vecdot(axes, positions[:, None])[..., None] - axes @ self._places.T
+        return along * cubes[:, None], cubes, squares
+
+
+class ChargeFit:
+    """The BEM's fields at probes all over a space, and the charges that give them."""
+
+    def __init__(
+        self, space: Region, extra: np.ndarray, anatomy: Anatomy, lift: np.ndarray
+    ) -> None:
+        self.anatomy, self.charges = anatomy, Charges(anatomy, lift)
+        positions, axes = _place_probes(space, extra)
+        info = build_info(positions - lift, axes, None, "point")
+        info["dev_head_t"] = mne.transforms.Transform("meg", "head")
+        self.forward = make_brain_forward(info, anatomy)
+        readings = self.charges.read(positions, axes[:, None])
+        fields, singular, charges = np.linalg.svd(readings, full_matrices=False)
+        rank = np.sum(singular > 1e-7 * singular[0])
+        self._fields, self._inverse = (
+            fields[:, :rank],
+            charges[:rank].T / singular[:rank],
+        )
+
+    def fit(self, signal: np.ndarray) -> np.ndarray:
+        """Give the charges of each column of fields at the probes."""
+        return self._inverse @ (self._fields.T @ signal)
+
+    def fit_modes(self, signal: np.ndarray) -> np.ndarray:
+        """Give the charges of fewer columns that have the same covariance."""
+        fitted = self._fields.T @ signal
+        # Modes that no probe sees above a hundredth of the noise add nothing.
+        strengths, modes = principal_axes(fitted @ fitted.T)
+        kept = strengths > min(1e-4, 1e-4 * strengths[-1])
+        return self._inverse @ (modes[:, kept] * np.sqrt(strengths[kept]))
+
+
+def _place_probes(space: Region, extra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Place channels that fix the field in the space, and at some extra points."""
+    points = np.vstack([space.sample(0.0, 1500, 300), np.repeat(extra, 3, axis=0)])
+    if space.thickness:
+        points = np.vstack([points, space.sample(0.3, 150, 32)])
+    # Neighbouring probes take turns at the three axes of a tilted frame.
+    normals = normalize(points - space.center)
+    level, uphill = tangent_axes(normals)
+    turns = 2 * np.pi / 3 * np.arange(len(points))[:, None]
+    return points, normalize(normals + np.cos(turns) * level + np.sin(turns) * uphill)

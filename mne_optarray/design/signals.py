@@ -1,0 +1,82 @@
+"""The fields that a design aims at, in units of the sensors' noise."""
+
+from typing import NamedTuple
+
+import mne
+import numpy as np
+
+from ..checks import check_field, check_moment
+from ..head.anatomy import Anatomy
+from ..head.regions import RegionLike, find_cortical_sources, make_region
+from ..head.sources import Dipoles, LeadReader, find_dipoles
+from ..metrics.sensitivity.capacity import TOTAL_MOMENT
+from ..physics.points import normalize, tangent_axes
+from ..sensors.gain import read_gain
+
+# The localisation error is taken at a fixed random sample of this many sources.
+_N_PROBES = 150
+
+
+class Aim(NamedTuple):
+    """The sources of interest, and their strength beside the noise."""
+
+    region: RegionLike | None
+    source_std: float | None
+    noise_std: float
+
+    def scale(self, n_columns: int) -> float:
+        """Give a source's spread over the noise, in a forward with so many columns."""
+        std = self.source_std
+        std = TOTAL_MOMENT / np.sqrt(n_columns) if std is None else std
+        return check_moment(std, "source_std") / check_field(
+            self.noise_std, "noise_std"
+        )
+
+
+def read_signal(forward: mne.Forward, aim: Aim, anatomy: Anatomy | None) -> np.ndarray:
+    """Give the field of each source of interest. A user's forward has no anatomy."""
+    geometry, gain = read_gain(forward)
+    ratio = aim.scale(gain.shape[1])
+    if aim.region is None:
+        return ratio * gain
+    if anatomy is None:
+        chosen = find_cortical_sources(aim.region, forward["src"])
+        return ratio * gain[:, np.repeat(chosen, gain.shape[1] // len(chosen))]
+    region, columns = make_region(aim.region, anatomy), []
+    if region.label is not None:
+        columns.append(gain[:, find_cortical_sources(region.label, forward["src"])])
+    if len(region.points):
+        deep = find_dipoles(region, forward, anatomy)[-1]
+        fields = LeadReader(geometry, anatomy).read_gain(deep)
+        columns.append(fields.reshape(len(gain), -1))
+    return ratio * np.hstack(columns)
+
+
+def read_jacobians(
+    forward: mne.Forward, aim: Aim, anatomy: Anatomy
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the background's fields, and some sources' (n_channels, n_sources, 6).
+
+    The six are the field's slopes in the moment, and then in the place.
+    """
+    geometry, gain = read_gain(forward)
+    region = None if aim.region is None else make_region(aim.region, anatomy)
+    parts = find_dipoles(region, forward, anatomy)
+    center = forward["source_rr"].mean(axis=0)
+    places = np.vstack([part.places for part in parts])
+    normals = np.vstack([_fix_moments(part, center) for part in parts])
+    chosen = np.random.default_rng(0).permutation(len(places))[:_N_PROBES]
+    probes = Dipoles(places[chosen], normals[chosen], [])
+    leads, ratio = LeadReader(geometry, anatomy).read(probes), aim.scale(gain.shape[1])
+    # Slopes per centimetre are about as large as the fields.
+    jacobians = np.concatenate([leads.gain, 0.01 * leads.slopes[:, :, 0]], axis=2)
+    return ratio * gain, ratio * jacobians
+
+
+def _fix_moments(dipoles: Dipoles, center: np.ndarray) -> np.ndarray:
+    """Let free sources take turns at the two directions that MEG can see."""
+    if dipoles.normals is not None:
+        return dipoles.normals
+    level, uphill = tangent_axes(normalize(dipoles.places - center))
+    level[::2] = uphill[::2]
+    return level

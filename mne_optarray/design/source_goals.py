@@ -1,0 +1,109 @@
+"""The goals that know of the brain: its information, and locating its sources."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays.regions import Region
+from ..head.envelope import Group
+from ..metrics.sensitivity.capacity import count_bits
+from .charges import ChargeFit
+from .goals import Goal, Slope
+from .signals import Aim, read_jacobians, read_signal
+
+
+class CapacityGoal:
+    """The information capacity of point sensors anywhere in a space."""
+
+    def __init__(self, fit: ChargeFit, aim: Aim) -> None:
+        self._charges = fit.charges
+        self._modes = fit.fit_modes(read_signal(fit.forward, aim, fit.anatomy))
+
+    def review(self, positions: np.ndarray, axes: np.ndarray) -> float:
+        """Give the negative capacity, in bits a sample."""
+        return -count_bits(self._charges.read(positions, axes) @ self._modes)
+
+    def differentiate(
+        self, positions: np.ndarray, axes: np.ndarray, sharpness: float
+    ) -> Slope:
+        """Give the negative logarithm of the capacity, and its gradients."""
+        signal = self._charges.read(positions, axes) @ self._modes
+        gram = signal @ signal.T + np.eye(len(signal))
+        information = np.linalg.slogdet(gram)[1]
+        pull = np.linalg.solve(gram, signal) @ self._modes.T * (-2 / information)
+        by_points, by_axes = self._charges.pull_back(positions, axes, pull)
+        return float(-np.log(information)), by_points, by_axes
+
+
+class LocalizationGoal:
+    """The geometric mean of some sources' Cramér-Rao bounds, among the background."""
+
+    def __init__(self, fit: ChargeFit, aim: Aim) -> None:
+        background, jacobians = read_jacobians(fit.forward, aim, fit.anatomy)
+        self._charges, self._modes = fit.charges, fit.fit_modes(background)
+        self._jacobians = fit.fit(jacobians.reshape(len(jacobians), -1))
+
+    def review(self, positions: np.ndarray, axes: np.ndarray) -> float:
+        """Give the mean logarithm of the bounds, up to a constant."""
+        return self.differentiate(positions, axes, 1.0)[0]
+
+    def differentiate(
+        self, positions: np.ndarray, axes: np.ndarray, sharpness: float
+    ) -> Slope:
+        """Give that mean, and its gradients."""
+        readings = self._charges.read(positions, axes)
+        background, jacobians = readings @ self._modes, readings @ self._jacobians
+        noise = background @ background.T + np.eye(len(readings))
+        weighted = np.linalg.solve(noise, jacobians)
+        shape = (len(readings), -1, 6)
+        plain, solved = (x.reshape(shape).swapaxes(0, 1) for x in (jacobians, weighted))
+        information = plain.swapaxes(1, 2) @ solved
+        floor = 1e-12 * np.trace(information, axis1=1, axis2=2)[:, None, None]
+        spread = np.linalg.inv(information + floor * np.eye(6))[:, :, 3:]
+        variances = np.trace(spread[:, 3:], axis1=1, axis2=2)
+        weights = spread @ spread.swapaxes(1, 2) / variances[:, None, None]
+        pulled = (solved @ weights).swapaxes(0, 1).reshape(len(readings), -1)
+        pull = (
+            pulled @ weighted.T @ background @ self._modes.T
+            - pulled @ self._jacobians.T
+        )
+        by_points, by_axes = self._charges.pull_back(
+            positions, axes, pull / len(variances)
+        )
+        return float(np.log(variances).mean() / 2), by_points, by_axes
+
+
+class MeanGoal:
+    """The mean of a goal over several heads."""
+
+    def __init__(self, goals: Sequence[Goal]) -> None:
+        self._goals = goals
+
+    def review(self, positions: np.ndarray, axes: np.ndarray) -> float:
+        """Give the mean cost."""
+        return float(np.mean([goal.review(positions, axes) for goal in self._goals]))
+
+    def differentiate(
+        self, positions: np.ndarray, axes: np.ndarray, sharpness: float
+    ) -> Slope:
+        """Give the mean of the smoothed costs, and its gradients."""
+        slopes = [
+            goal.differentiate(positions, axes, sharpness) for goal in self._goals
+        ]
+        cost, by_points, by_axes = (
+            np.mean(x, axis=0) for x in zip(*slopes, strict=True)
+        )
+        return float(cost), by_points, by_axes
+
+
+def make_source_goals(
+    space: Region, extra: np.ndarray, group: Group, aim: Aim, locates: bool
+) -> tuple[Goal, Goal | None]:
+    """Give the capacity over a group of heads, and if asked the localisation error."""
+    capacities, errors = [], []
+    for head, lift in zip(*group, strict=True):
+        fit = ChargeFit(space, extra, head, lift)
+        capacities.append(CapacityGoal(fit, aim))
+        if locates:
+            errors.append(LocalizationGoal(fit, aim))
+    return MeanGoal(capacities), MeanGoal(errors) if errors else None

@@ -1,0 +1,147 @@
+"""The space that a rigid helmet must leave free, for one head or a group."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
+
+import mne
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from ..checks import check_size
+from ..physics.mesh import Mesh
+from .anatomy import Anatomy, describe_anatomy, resolve_anatomy
+from .shape import HeadShape
+
+Heads: TypeAlias = Anatomy | Sequence[Anatomy] | None
+
+_MOST_HEADS = 30
+# The envelope goes this far (m) below the brain, and stands this far off the scalp.
+_SKIRT, _MARGIN = 0.07, 0.0003
+
+
+class Group(NamedTuple):
+    """Heads that share a helmet, from the smallest to the largest.
+
+    The helmet is in the largest one's frame. Each other rises in it by its lift, until
+    their crowns are level.
+    """
+
+    heads: tuple[Anatomy, ...]
+    lifts: np.ndarray  # a row for each head, in m
+
+    @property
+    def largest(self) -> Anatomy:
+        """The head with the greatest circumference."""
+        return self.heads[-1]
+
+    @property
+    def typical(self) -> int:
+        """The place of the head of middle size."""
+        return len(self.heads) // 2
+
+    def describe(self) -> str:
+        """Name the heads."""
+        return "; ".join(map(describe_anatomy, self.heads))
+
+    def put_on(self, info: mne.Info, index: int) -> mne.Info:
+        """Move a helmet from the largest head to one of the group."""
+        info = info.copy()
+        info["dev_head_t"]["trans"][:3, 3] -= self.lifts[index]
+        return info
+
+
+def read_group(anatomy: Heads) -> Group:
+    """Check an ``anatomy`` argument that may list several heads."""
+    if not isinstance(anatomy, Sequence) or isinstance(anatomy, str):
+        return Group((resolve_anatomy(anatomy),), np.zeros((1, 3)))
+    if not anatomy:
+        raise ValueError("anatomy is an empty list. Give at least one head.")
+    check_size(len(anatomy), _MOST_HEADS, "heads", "A group")
+    heads = sorted(map(resolve_anatomy, anatomy), key=lambda head: head.circumference)
+    crowns = np.array([head.scalp["rr"][:, 2].max() for head in heads])
+    return Group(tuple(heads), np.outer(crowns[-1] - crowns, [0, 0, 1]))
+
+
+class Envelope(HeadShape):
+    """A smooth, convex surface around some heads, which never narrows downward.
+
+    A flat housing can stand on it, and a helmet around it lifts straight off. With an
+    ``inset``, the cap keeps that far from the face and the ears.
+    """
+
+    def __init__(
+        self, group: Group, rim: str, inset: float = 0.0, is_symmetric: bool = False
+    ) -> None:
+        super().__init__(group.largest, rim)
+        self.group, self._inset = group, inset
+        self.shapes = [HeadShape(head, rim) for head in group.heads]
+        self.center = self.center * [not is_symmetric, 1, 1]
+        points = self._list_cap_vertices()
+        if is_symmetric:
+            points = np.vstack([points, points * [-1, 1, 1]])
+        bottom = np.c_[points[:, :2], np.full(len(points), self.floor - _SKIRT)]
+        self.mesh = _wrap(np.vstack([points, bottom]), self.center, self.floor)
+
+    def find_rim(self, y: np.ndarray) -> np.ndarray:
+        """Give the height of the cap's edge, which clears every head's face."""
+        if not self._inset:
+            return self._find_highest(HeadShape.find_rim, y)
+        steps = np.linspace(-self._inset, self._inset, 21)
+        rises = np.sqrt(np.maximum(self._inset**2 - steps**2, 0))
+        return np.max(self.find_openings(y[:, None] + steps) + rises, axis=1)
+
+    def find_openings(self, y: np.ndarray) -> np.ndarray:
+        """Give the height of the edge that leaves every face and ear free."""
+        return self._find_highest(HeadShape.find_openings, y)
+
+    def digitize(self) -> mne.channels.DigMontage:
+        """Digitise the largest head."""
+        return self.shapes[-1].digitize()
+
+    def _find_highest(self, find: Callable, y: np.ndarray) -> np.ndarray:
+        pairs = zip(self.shapes, self.group.lifts[:, 2], strict=True)
+        return np.max([find(shape, y) + lift for shape, lift in pairs], axis=0)
+
+    def _list_cap_vertices(self) -> np.ndarray:
+        """List each scalp's vertices under the cap, and their neighbours."""
+        found = []
+        for shape, lift in zip(self.shapes, self.group.lifts, strict=True):
+            points, triangles = shape.mesh.vertices + lift, shape.mesh.triangles
+            _, y, z = points.T
+            is_under = (z >= self.floor) & (z >= self.find_rim(y))
+            found.append(points[np.unique(triangles[is_under[triangles].any(axis=1)])])
+        return np.vstack(found)
+
+
+def choose_surface(
+    group: Group, rim: str, inset: float = 0.0, is_symmetric: bool = False
+) -> HeadShape:
+    """Give the scalp itself, unless the array must be rigid or symmetric."""
+    if len(group.heads) == 1 and not inset and not is_symmetric:
+        return HeadShape(group.largest, rim)
+    return Envelope(group, rim, inset, is_symmetric)
+
+
+def _wrap(points: np.ndarray, center: np.ndarray, floor: float) -> Mesh:
+    """Sample a cloud's convex hull evenly, and round off its creases from outside."""
+    from trimesh.creation import icosphere
+
+    sphere = icosphere(subdivisions=4)
+    rays, (first, second) = np.array(sphere.vertices), sphere.edges.T
+    planes = ConvexHull(points - center).equations
+    hull = 1 / np.max(rays @ (planes[:, :3] / -planes[:, 3:]).T, axis=1)
+
+    def smooth(values: np.ndarray, count: int) -> np.ndarray:
+        for _ in range(count):
+            values = (
+                values + np.bincount(first, values[second]) / np.bincount(first)
+            ) / 2
+        return values
+
+    rounded = smooth(hull, 4)
+    cut = hull - rounded
+    np.maximum.at(cut, first, cut[second])
+    rounded += smooth(cut, 4)
+    matters = center[2] + hull * rays[:, 2] > floor - _SKIRT / 4
+    rounded += max((hull - rounded)[matters].max(), 0) + _MARGIN
+    return Mesh(center + rounded[:, None] * rays, sphere.faces)

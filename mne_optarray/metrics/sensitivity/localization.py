@@ -1,0 +1,173 @@
+"""How closely a source can be located, and how far it stands above all the noise."""
+
+from typing import NamedTuple
+
+import mne
+import numpy as np
+from mne.utils import verbose
+
+from ...checks import check_count, check_field, check_moment, check_positive
+from ...head.anatomy import Anatomy, resolve_anatomy
+from ...head.container import read_free_gain
+from ...head.forward import make_brain_forward
+from ...head.regions import RegionLike, make_region
+from ...head.shape import HeadShape
+from ...head.sources import LeadReader, Leads, find_dipoles, wrap_values
+from ...physics.localization import bound_variances
+from ...sensors.gain import SourceValues, read_gain
+from ...sensors.models import ModelLike, assume_noise
+from ...sensors.noise import (
+    OPM_NOISE,
+    SQUID_NOISE,
+    keep_good_channels,
+    make_whitener,
+    warn_of_coils,
+)
+from ...sensors.recordings import Measured, read_noise
+from ...simulation.errors import check_coregistration
+from .capacity import TOTAL_MOMENT
+
+AMPLITUDE, N_AVERAGES = 10e-9, 100
+# A dipole has six unknowns, so fewer channels cannot fix it.
+_FEWEST_CHANNELS = 6
+
+
+class Noise(NamedTuple):
+    """One trial's noise, in the mixtures of channels in which it is independent."""
+
+    mixing: np.ndarray  # which gives the sensors' noise a variance of 1
+    background: np.ndarray  # the variance that the brain adds to each mixture
+
+    def precisions(self, factors: np.ndarray) -> np.ndarray:
+        """Give a row of precisions for each factor on the sensors' noise."""
+        return 1 / (self.background + factors[:, None] ** 2)
+
+
+@verbose
+def compute_localization_error(
+    info: mne.Info,
+    anatomy: Anatomy | None = None,
+    *,
+    amplitude: float = AMPLITUDE,
+    n_averages: int = N_AVERAGES,
+    noise_cov: Measured | None = None,
+    coreg_shift: float = 0,
+    coreg_angle: float = 0,
+    region: RegionLike | None = None,
+    sensor_model: ModelLike | None = None,
+    opm_noise: float = OPM_NOISE,
+    squid_noise: float = SQUID_NOISE,
+    bandwidth: float = 100.0,
+    source_moment: float = TOTAL_MOMENT,
+    verbose: bool | str | int | None = None,
+) -> SourceValues:
+    r"""Compute the least error with which a dipole fit can locate each source.
+
+    This is the Cramér-Rao bound for one sample of an average. With the whitened
+    Jacobian :math:`J = [\partial(Gq)/\partial r, G]`, it is the root of the trace of
+    the position block of :math:`(J^T J)^{-1}`. A fit reaches it while it is under about
+    10 mm. A larger value says only that the source cannot be located well.
+
+    Parameters
+    ----------
+    info : mne.Info
+        The array, on the head. Its good MEG channels are used.
+    anatomy : Anatomy | None
+        The head. None is the fsaverage template.
+    amplitude : float
+        The source's moment, in A m.
+    n_averages : int
+        The trials that are averaged.
+    noise_cov : mne.Covariance | mne.io.Raw | None
+        All the noise of one trial, the brain's included, as from a baseline. Its active
+        projectors are applied. None takes the sensor noise and background given below.
+    coreg_shift, coreg_angle : float
+        The error with which the whole array is registered to the head: the RMS length
+        of a shift in m, and the RMS angle in degrees of a turn about the head frame's
+        origin. Their directions are random.
+    region : str | mne.Label | BrainRegion | None
+        The sources, as in :func:`make_region`. None is the whole cortex.
+    sensor_model : str | SensorModel | None
+        The OPMs' noise by axis, in place of ``opm_noise``.
+    opm_noise, squid_noise, bandwidth : float
+        The sensor noise in T per root hertz, and its bandwidth in Hz, as in
+        :func:`evaluate_array`.
+    source_moment : float
+        The root-sum-square moment of the background, which is spread evenly over the
+        cortex, in A m. Zero leaves sensor noise alone.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
+
+    Returns
+    -------
+    error : mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
+        The RMS error in m, on ``anatomy.src``. Deep structures, and a head with no
+        cortex, are on ``anatomy.volume_src``, with the information averaged over the
+        directions of the source.
+
+    References
+    ----------
+    Mosher, Spencer, Leahy and Lewis (1993). Error bounds for EEG and MEG dipole source
+    localization. Electroencephalogr. Clin. Neurophysiol. 86, 303.
+    """
+    anatomy, noise_cov = resolve_anatomy(anatomy), read_noise(noise_cov)
+    strength = check_moment(amplitude, "amplitude")
+    strength *= np.sqrt(check_count(n_averages, "n_averages", 1, 10**9))
+    check_coregistration(coreg_shift, coreg_angle)
+    levels = (
+        check_field(opm_noise, "opm_noise"),
+        check_field(squid_noise, "squid_noise"),
+    )
+    root_band = np.sqrt(check_positive(bandwidth, "bandwidth"))
+    source_moment = check_moment(source_moment, "source_moment", or_zero=True)
+    part = None if region is None else make_region(region, anatomy)
+    forward = make_brain_forward(keep_good_channels(info, noise_cov=noise_cov), anatomy)
+    geometry, gain = read_gain(forward)
+    if noise_cov is None:
+        warn_of_coils(geometry)
+        center = HeadShape(anatomy).center
+        std = root_band * assume_noise(geometry, sensor_model, levels, center)
+        noise = model_noise(gain, std, source_moment)
+    else:
+        whitener = make_whitener(noise_cov, geometry.ch_names)
+        noise = Noise(whitener, np.zeros(len(whitener)))
+    reader, parts = LeadReader(geometry, anatomy), find_dipoles(part, forward, anatomy)
+    errors = []
+    for dipoles in parts:
+        leads = reader.read(dipoles, None if part else read_free_gain(forward))
+        variances = bound_errors(leads, noise, np.ones(1))[0] ** 2 / strength**2
+        # A turn about a random axis moves a point by two thirds of its radius squared.
+        turned = 2 / 3 * np.radians(coreg_angle) ** 2 * np.sum(dipoles.places**2, 1)
+        errors.append(np.sqrt(variances + coreg_shift**2 + turned))
+    return wrap_values(np.concatenate(errors), parts, anatomy.subject)
+
+
+def model_noise(gain: np.ndarray, std: np.ndarray, source_moment: float) -> Noise:
+    """Add independent, equal sources to the channels' own noise."""
+    background = gain * (source_moment / np.sqrt(gain.shape[1]) / std[:, None])
+    variances, axes = np.linalg.eigh(background @ background.T)
+    return Noise(axes.T / std, np.maximum(variances, 0))
+
+
+def bound_errors(leads: Leads, noise: Noise, factors: np.ndarray) -> np.ndarray:
+    """Give the errors of unit sources, for each factor on the sensors' noise."""
+    check_enough_channels(len(noise.mixing))
+    gain, slopes = (
+        np.tensordot(noise.mixing, x, 1) for x in (leads.gain, leads.slopes)
+    )
+    return np.sqrt(bound_variances(gain, slopes, noise.precisions(factors)))
+
+
+def measure_snr(fields: np.ndarray, noise: Noise, factors: np.ndarray) -> np.ndarray:
+    """Give the power ratio of unit sources, with the channels combined at best."""
+    powers = np.mean(np.tensordot(noise.mixing, fields, 1) ** 2, axis=2)
+    return noise.precisions(factors) @ powers
+
+
+def check_enough_channels(count: int) -> None:
+    """Refuse an array that cannot fix a dipole."""
+    if count < _FEWEST_CHANNELS:
+        raise ValueError(
+            f"Locating a dipole takes at least {_FEWEST_CHANNELS} independent "
+            f"channels, and there are {count}. Use more sensors."
+        )

@@ -1,0 +1,182 @@
+"""Running each step of an array's scorecard."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..checks import (
+    check_choice,
+    check_field,
+    check_moment,
+    check_positive,
+    check_type,
+)
+from ..head.anatomy import Anatomy
+from ..head.forward import choose_sources
+from ..head.regions import BrainRegion, RegionLike, find_deep_vertices, make_region
+from ..head.shape import HeadShape
+from ..metrics.multipoles.parameters import (
+    PUBLISHED_BRAIN_RADIUS,
+    PUBLISHED_MULTIPOLE_SNR,
+    MultipoleParameters,
+)
+from ..metrics.sensitivity.capacity import TOTAL_MOMENT
+from ..sensors.coils import OPM_COILS
+from ..sensors.gain import find_label_sources
+from ..sensors.geometry import Geometry, locate_sensors, read_geometry
+from ..sensors.models import match_model
+from ..sensors.noise import OPM_NOISE, SQUID_NOISE, describe_doubtful_coils
+from .catalog import EXTRAS
+from .entrants import Seated
+from .field_scores import (
+    add_forward,
+    get_scalp_volume,
+    score_at_orders,
+    score_at_own_orders,
+    score_lead_field,
+    score_multipole_model,
+)
+from .headline_scores import score_headlines
+from .scores import ArrayScores, Assumptions
+from .source_scores import score_extra, score_source_resolution
+
+_FAR_GAP = 0.06
+Step = Callable[[ArrayScores], ArrayScores]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The checked options of :func:`evaluate_array` that compared arrays share."""
+
+    orders: tuple[int | None, int | None] = (None, None)
+    opm_noise: float = OPM_NOISE
+    squid_noise: float = SQUID_NOISE
+    bandwidth: float = 100.0
+    source_moment: float = TOTAL_MOMENT
+    parameters: MultipoleParameters | None = None
+    extras: tuple[str, ...] = ()
+    regions: tuple[RegionLike, ...] = ()
+
+    def __post_init__(self) -> None:
+        """Refuse what no array could be scored with."""
+        check_field(self.opm_noise, "opm_noise")
+        check_field(self.squid_noise, "squid_noise")
+        check_moment(self.source_moment, "source_moment")
+        check_positive(self.bandwidth, "bandwidth")
+        if self.parameters is not None:
+            check_type(self.parameters, MultipoleParameters, "parameters")
+        for extra in self.extras:
+            check_choice(extra, "Each of extras", EXTRAS)
+
+
+def list_steps(
+    settings: Settings, regions: Sequence[BrainRegion], is_brief: bool
+) -> dict[str, Step]:
+    """List the steps by title. A brief run ends with the headline scores."""
+    headlines: Step = partial(score_headlines, regions=regions)
+    if is_brief:
+        return {"lead field": add_forward, "localisation": headlines}
+    return {
+        "lead field": score_lead_field,
+        "localisation": headlines,
+        "source resolution": score_source_resolution,
+        "signal-space dimension": score_multipole_model,
+        "interference rejection": score_at_orders,
+        "own orders": score_at_own_orders,
+    } | {
+        extra.lower().replace("_", " "): partial(score_extra, extra=extra.lower())
+        for extra in settings.extras
+    }
+
+
+def find_regions(settings: Settings, anatomy: Anatomy) -> list[BrainRegion]:
+    """Find each region that was asked for, and refuse any that has no source."""
+    regions: dict[str, BrainRegion] = {}
+    for asked in settings.regions:
+        region = make_region(asked, anatomy)
+        if isinstance(asked, str | os.PathLike):
+            region = replace(region, name=str(asked))
+        elif region.name in regions:
+            region = replace(region, name=f"{region.name} ({len(regions) + 1})")
+        if region.label is not None:
+            find_label_sources(region.label, anatomy.src)
+        find_deep_vertices(region, anatomy)
+        regions[region.name] = region
+    return list(regions.values())
+
+
+def start_scores(
+    array: Seated, settings: Settings, orders: tuple[int, int]
+) -> ArrayScores:
+    """State the assumptions and measure the layout, for the steps to build on."""
+    head, geometry = HeadShape(array.anatomy), read_geometry(array.info)
+    values, notes = _measure_layout(geometry, head), array.notes
+    notes += tuple(describe_doubtful_coils(geometry))
+    if values["gap_median"] > _FAR_GAP:
+        notes += ("Most sensors are far from the scalp. Check units and position.",)
+    assumed = _state_assumptions(array, geometry, head, settings, orders)
+    if array.model is not None:
+        model = match_model(array.model, geometry)
+        assumed = replace(
+            assumed,
+            opm_noise=model.noise[0],
+            sensor_model=model.name,
+            axis_noise=model.noise,
+        )
+    return ArrayScores(
+        name=array.name,
+        values=values,
+        errors={},
+        assumptions=assumed,
+        notes=notes,
+        info=array.info,
+        anatomy=array.anatomy,
+        forward=None,
+        source_snr=None,
+        attenuation={},
+        noise_amplification=None,
+    )
+
+
+def _state_assumptions(
+    array: Seated,
+    geometry: Geometry,
+    head: HeadShape,
+    settings: Settings,
+    orders: tuple[int, int],
+) -> Assumptions:
+    anatomy, given = array.anatomy, settings.parameters
+    is_opm = np.isin(geometry.coil_types, OPM_COILS)
+    return Assumptions(
+        subject=anatomy.subject,
+        head_scale=anatomy.scale,
+        fit_clearance=array.fit_clearance,
+        origin=tuple(head.center.tolist()),
+        int_order=orders[0],
+        ext_order=orders[1],
+        automatic_orders=settings.orders == (None, None),
+        sampling_volume=get_scalp_volume(anatomy).description,
+        opm_noise=float(settings.opm_noise) if is_opm.any() else None,
+        squid_noise=None if is_opm.all() else float(settings.squid_noise),
+        bandwidth=float(settings.bandwidth),
+        sources=choose_sources(anatomy),
+        source_moment=float(settings.source_moment),
+        functional_brain_radius=(
+            given.brain_radius if given else PUBLISHED_BRAIN_RADIUS * anatomy.scale
+        ),
+        multipole_snr=given.multipole_snr if given else PUBLISHED_MULTIPOLE_SNR,
+        given_multipole_model=given is not None,
+    )
+
+
+def _measure_layout(geometry: Geometry, head: HeadShape) -> dict[str, float]:
+    gaps = head.mesh.nearest(locate_sensors(geometry.positions)).distance
+    return {
+        "n_sensors": len(gaps),
+        "n_channels": len(geometry),
+        "gap_min": float(gaps.min()),
+        "gap_median": float(np.median(gaps)),
+    }

@@ -1,0 +1,80 @@
+"""Pictures of surfaces, pixel by pixel. They draw far faster than polygons do."""
+
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..physics.mesh import face_normals
+from . import canvas
+
+
+class Picture(NamedTuple):
+    """What a square of pixels shows of a surface."""
+
+    is_covered: np.ndarray  # (size, size), with the lowest row first
+    corners: np.ndarray  # the vertices of the triangle at each covered pixel
+    weights: np.ndarray  # and their shares in it
+    facing: np.ndarray  # the cosine between that triangle and the view
+    limits: tuple[float, float, float, float]
+
+    def interpolate(self, values: np.ndarray) -> np.ndarray:
+        """Give the value at each covered pixel, from those at the vertices."""
+        return np.vecdot(values[self.corners], self.weights)
+
+    def paint(self, axes: Axes, colors: np.ndarray, shading: float) -> None:
+        """Show one colour, or one for each covered pixel."""
+        image = np.full((*self.is_covered.shape, 3), 255, np.uint8)
+        lit = colors * (1 - shading * (1 - self.facing[:, None]))
+        image[self.is_covered] = np.round(255 * lit)
+        axes.imshow(image, origin="lower", extent=self.limits)
+        canvas.hide_frame(axes)
+
+
+def take_picture(
+    vertices: np.ndarray,
+    triangles: np.ndarray,
+    view: str,
+    extent: np.ndarray,
+    size: int,
+) -> Picture:
+    """Find the nearest triangle at each pixel of a square about some points."""
+    left, right, bottom, _ = limits = canvas.find_limits(extent, view)
+    seen = vertices @ canvas.VIEWS[view].T
+    normals = face_normals(seen, triangles)
+    front = normals[:, 2] > 1e-16
+    triangles, normals = triangles[front], normals[front]
+    corners = ((seen[:, :2] - [left, bottom]) * size / (right - left) - 0.5)[triangles]
+    owners, x, y = _list_pixels(corners, size)
+    # The shares of the second and third corner are linear in the pixel's place.
+    inverse = np.linalg.inv(corners[:, 1:] - corners[:, :1])[owners]
+    offsets = np.c_[x, y] - corners[owners, 0]
+    shares = offsets[:, :1] * inverse[:, 0] + offsets[:, 1:] * inverse[:, 1]
+    weights = np.c_[1 - shares.sum(axis=1), shares]
+    inside = np.flatnonzero(weights.min(axis=1) > -1e-9)
+    heights = np.vecdot(seen[triangles[owners[inside]], 2], weights[inside])
+    inside = inside[np.argsort(-heights)]
+    pixels, first = np.unique((y * size + x)[inside], return_index=True)
+    shown = inside[first]
+    is_covered = np.zeros(size * size, bool)
+    is_covered[pixels] = True
+    facing = normals[:, 2] / np.linalg.norm(normals, axis=1)
+    return Picture(
+        is_covered.reshape(size, size),
+        triangles[owners[shown]],
+        weights[shown],
+        facing[owners[shown]],
+        limits,
+    )
+
+
+def _list_pixels(corners: np.ndarray, size: int) -> tuple[np.ndarray, ...]:
+    """List the pixels in each triangle's bounding box: its number, and x and y."""
+    low = np.clip(np.ceil(corners.min(axis=1)), 0, size).astype(int)
+    high = np.clip(np.floor(corners.max(axis=1)) + 1, 0, size).astype(int)
+    widths, heights = (high - low).T
+    counts = widths * heights
+    owners = np.repeat(np.arange(len(corners)), counts)
+    steps = np.arange(counts.sum()) - (np.cumsum(counts) - counts)[owners]
+    rows, columns = np.divmod(steps, widths[owners])
+    return owners, low[owners, 0] + columns, low[owners, 1] + rows

@@ -1,0 +1,147 @@
+"""A helmet's slots by name, and the helmet to print."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle, Patch
+from scipy import ndimage
+
+from ..head.anatomy import Anatomy
+from ..head.regions import BrainRegion
+from ..head.shape import HeadShape
+from . import canvas
+from .cortex import place_points, read_cortex
+from .flat_map import flatten, frame_flat_map
+from .layout import SKIN
+from .raster import take_picture
+
+_REGION, _GREY = np.array([0.9, 0.62, 0.0]), np.full(3, 0.86)
+_PLASTIC = np.array([0.34, 0.7, 0.91])
+
+
+class Slots(NamedTuple):
+    """Places in the head frame, with their names and whether they are filled."""
+
+    places: np.ndarray
+    names: Sequence[str]
+    is_filled: np.ndarray
+
+
+def draw_slots(slots: Slots, anatomy: Anatomy, region: BrainRegion | None) -> Figure:
+    """Draw the slots on a flat map and from both sides, over any region."""
+    figure = Figure(figsize=(11, 7.25), dpi=120, layout="constrained")
+    panels = figure.subplot_mosaic(
+        [["flat", "Left"], ["flat", "Right"]], width_ratios=(2, 1)
+    )
+    center, points = HeadShape(anatomy).center, _list_points(region, anatomy)
+    flat = flatten(slots.places - center)
+    panels["flat"].scatter(
+        *flatten(points - center).T, s=45, color=_REGION, lw=0, alpha=0.3
+    )
+    _draw_names(panels["flat"], flat, slots, np.ones(len(flat), bool), 7)
+    panels["flat"].add_patch(Circle((0, 0), np.pi / 2, fill=False, ec="0.8", ls="--"))
+    frame_flat_map(
+        panels["flat"], 1.1 * max(np.linalg.norm(flat, axis=1).max(), np.pi / 2)
+    )
+    panels["flat"].set_title("Flattened, from above")
+    for view in ("Left", "Right"):
+        _draw_side(panels[view], view, slots, anatomy, region)
+    marker = {"marker": "o", "ls": "", "ms": 9}
+    handles: list = [Line2D([], [], color=canvas.PALETTE[0], label="Sensor", **marker)]
+    if not slots.is_filled.all():
+        handles.append(Line2D([], [], mfc="w", mec="0.5", label="Empty slot", **marker))
+    if region is not None:
+        handles.append(Patch(color=_REGION, label=canvas.literal(region.name, 60)))
+    figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
+def draw_helmet(
+    vertices: np.ndarray, triangles: np.ndarray, anatomy: Anatomy
+) -> Figure:
+    """Draw a solid in mm on its head, and alone from below."""
+    figure, grid = canvas.make_grid(2, 2, (10, 10))
+    scalp, count = anatomy.scalp, len(vertices)
+    points = np.vstack([vertices / 1000, scalp["rr"]])
+    faces = np.vstack([triangles, scalp["tris"] + count])
+    for axes, view in zip(
+        grid.ravel(), ("Left", "Front", "Top", "Bottom"), strict=True
+    ):
+        shown = triangles if view == "Bottom" else faces
+        extent = points[:count] if view in ("Top", "Bottom") else points
+        picture = take_picture(points, shown, view, extent, 600)
+        colors = np.where(picture.corners[:, :1] < count, _PLASTIC, SKIN)
+        # Steps in depth are darkened, or holders that face the viewer would not show.
+        depths = np.zeros(picture.is_covered.shape)
+        depths[picture.is_covered] = picture.interpolate(points @ canvas.VIEWS[view][2])
+        steps = np.hypot(*np.gradient(depths))[picture.is_covered]
+        bends = np.abs(ndimage.laplace(depths))[picture.is_covered]
+        edges = np.clip(np.maximum(steps / 0.01, bends / 0.0012), 0, 0.6)
+        picture.paint(axes, colors * (1 - edges[:, None]), 0.5)
+        axes.set_title("From below" if view == "Bottom" else view)
+    return figure
+
+
+def _list_points(region: BrainRegion | None, anatomy: Anatomy) -> np.ndarray:
+    if region is None:
+        return np.empty((0, 3))
+    points = place_points(region.points[::20], anatomy)
+    if region.label is None:
+        return points
+    cortex = read_cortex(anatomy, anatomy.src)
+    on_cortex = cortex.vertices[cortex.mark(region) > 0]
+    return np.vstack([points, on_cortex[:: len(on_cortex) // 2000 + 1]])
+
+
+def _draw_side(
+    axes: Axes, view: str, slots: Slots, anatomy: Anatomy, region: BrainRegion | None
+) -> None:
+    turn = canvas.VIEWS[view]
+    extent = np.vstack([slots.places, anatomy.inner_skull["rr"]])
+    if anatomy.has_cortex:
+        cortex = read_cortex(anatomy, anatomy.src)
+        picture = take_picture(
+            cortex.vertices, np.vstack(cortex.triangles), view, extent, 420
+        )
+        marks = (
+            np.zeros(len(cortex.vertices)) if region is None else cortex.mark(region)
+        )
+        picture.paint(
+            axes,
+            np.where(picture.interpolate(marks)[:, None] > 0.5, _REGION, _GREY),
+            0.3,
+        )
+    if region is not None:
+        deep = place_points(region.points[::20], anatomy) @ turn.T
+        axes.scatter(*deep[deep[:, 2] > 0, :2].T, s=12, color=_REGION, lw=0)
+    seen = slots.places @ turn.T
+    _draw_names(axes, seen[:, :2], slots, seen[:, 2] > 0.02, 5.5)
+    canvas.frame_view(axes, 1.08 * extent - 0.08 * extent.mean(axis=0), view)
+    axes.set_title(view)
+
+
+def _draw_names(
+    axes: Axes, places: np.ndarray, slots: Slots, is_shown: np.ndarray, size: float
+) -> None:
+    size *= min(1, 100 / len(places)) ** 0.4
+    for is_filled, face, edge in (
+        (False, "w", "0.5"),
+        (True, canvas.PALETTE[0], "none"),
+    ):
+        rows = np.flatnonzero(is_shown & (slots.is_filled == is_filled))
+        style = {"boxstyle": "round,pad=0.25", "fc": face, "ec": edge, "lw": 0.6}
+        for row in rows:
+            axes.text(
+                *places[row],
+                canvas.literal(slots.names[row], 12),
+                size=size,
+                color="w" if is_filled else "0.3",
+                ha="center",
+                va="center",
+                bbox=style,
+                in_layout=False,
+            )
