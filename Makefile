@@ -3,6 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 
 FORMS ?= wheel sdist git
+REAL := $(if $(MNE_OPTARRAY_TEST_DATA),--data $(MNE_OPTARRAY_TEST_DATA))
 PYTEST := -m pytest -n auto --maxprocesses 4 --dist loadfile
 
 .PHONY: demo test test-minimum lint doc check-install benchmark accuracy validate
@@ -36,7 +37,12 @@ benchmark: $(VENV)/.benchmark
 	$(BIN)/python benchmarks/evaluate.py $(HELMETS)
 	$(BIN)/python benchmarks/dimension.py
 	$(BIN)/python benchmarks/design.py $(HELMETS)
+	$(BIN)/python benchmarks/slots.py $(HELMETS)
+	$(BIN)/python benchmarks/localization.py --fits 0
 	$(BIN)/python benchmarks/tuning.py --speed
+	$(BIN)/python benchmarks/filters.py --speed
+	$(BIN)/python benchmarks/quality.py --speed
+	$(BIN)/python benchmarks/clean.py 10 60
 	$(BIN)/python benchmarks/sources.py
 	$(BIN)/python benchmarks/scaling.py
 
@@ -45,6 +51,11 @@ validate: doc accuracy
 accuracy: $(VENV)/.test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST) -m accuracy
 	$(BIN)/python benchmarks/tuning.py $(HELMETS)
+	$(BIN)/python benchmarks/filters.py $(REAL)
+	$(BIN)/python benchmarks/dipole_fits.py $(REAL)
+	$(BIN)/python benchmarks/quality.py $(REAL)
+	$(BIN)/python benchmarks/localization.py
+	$(BIN)/python benchmarks/design_limit.py
 
 clean-doc:
 	rm -rf doc/_build doc/auto_* doc/generated doc/sg_execution_times.rst

@@ -102,6 +102,8 @@ def design_for_the_paper() -> None:
                 f"{seconds:.0f} s, {peak:.0f} MB",
                 flush=True,
             )
+        brief = opt.optimize_array(volume, 240, time_budget=10, rng=0)
+        print(f"Within 10 s: q {opt.compute_noise_amplification(brief, DENSE).max:.3f}")
         annealed = anneal(outer, seconds)
         print(
             f"Annealing for as long: q {annealed:.1f}, {annealed / dense:.0f} times "

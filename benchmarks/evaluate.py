@@ -1,6 +1,7 @@
 """Time ``mne-optarray evaluate`` on each file given, and on the default comparison.
 
-The baseline is a script that makes one forward model with MNE. Unix only.
+It also times the design of a helmet to print. The baseline is a script that makes one
+forward model with MNE. Unix only.
 """
 
 import os
@@ -16,6 +17,8 @@ head = opt.read_anatomy()
 info = opt.make_scalp_array(head, n_sensors=64, n_axes=3, sensor="quspin")
 mne.make_forward_solution(info, head.trans, head.src, head.bem)
 """
+DESIGN = "design --sensors 32 --axes 3 --criterion capacity --region precentral "
+DESIGN += "--housing quspin --age 5 --quiet"
 
 
 def measure(command: list) -> tuple[float, float]:
@@ -39,8 +42,10 @@ def main() -> None:
             f"--out={scratch}/a.html",
             f"--json={scratch}/a.json",
         ]
+        design = [command[0], *DESIGN.split(), f"--out={scratch}/d.html"]
         results = {"Default, cold cache": measure(command), "Default": measure(command)}
         results |= {Path(name).name: measure([*command, name]) for name in sys.argv[1:]}
+        results["Helmet for a child"] = measure([*design, f"--stl={scratch}/a.stl"])
         results["Baseline"] = measure([sys.executable, "-c", BASELINE])
     for label, (seconds, megabytes) in results.items():
         ratio = seconds / results["Baseline"][0]

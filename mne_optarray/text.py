@@ -1,7 +1,8 @@
 """Tables, errors and warnings as plain text."""
 
 import warnings
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 
@@ -29,3 +30,12 @@ def collect_warnings(notes: list[str]) -> Iterator[None]:
         yield
     texts = dict.fromkeys(describe_problem(item.message) for item in caught)
     notes.extend(text for text in texts if text not in notes)
+
+
+def make_unique(names: Sequence[str]) -> list[str]:
+    """Tell equal names apart by their place in the list."""
+    counts = Counter(names)
+    return [
+        name if counts[name] == 1 else f"{name} ({place})"
+        for place, name in enumerate(names, start=1)
+    ]

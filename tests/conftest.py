@@ -35,6 +35,13 @@ def private_cache(tmp_path_factory):
         yield
 
 
+@pytest.fixture
+def short_search(monkeypatch):
+    """Three stages of the optimiser, which unlike a time budget are repeatable."""
+    monkeypatch.setattr("mne_optarray.design.descent._SHARPNESS", (1, 8, 64))
+    monkeypatch.setattr("mne_optarray.design.descent._ITERATIONS", 60)
+
+
 @pytest.fixture(scope="session")
 def data():
     folder = os.environ.get("MNE_OPTARRAY_TEST_DATA")

@@ -88,7 +88,8 @@ def test_all_that_was_released_is_still_there():
     record = Path(__file__).with_name("released_interface.txt")
     released = set(record.read_text(encoding="utf-8").splitlines())
     assert len(released) > 1000
-    assert released - set(describe_interface()) == set()
+    corrected = {"compute_isr(bandwidth=87.5)"}  # a misreading of the paper's 175 Hz
+    assert released - set(describe_interface()) == corrected
 
 
 def test_the_commands_offer_what_the_library_does():

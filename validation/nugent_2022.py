@@ -17,9 +17,14 @@ to 10). It simulates 300 s of data, where we use the closed form. See
 
 import matplotlib.pyplot as plt
 import mne
+import numpy as np
 import pandas as pd
 
 import mne_optarray as opt
+from mne_optarray.metrics.separation.source_beds import draw_configuration, make_bed
+from mne_optarray.physics.beamformer import make_scalar_filters, measure_output
+from mne_optarray.sensors.geometry import read_geometry
+from mne_optarray.simulation.errors import SensorErrors
 
 mne.set_log_level("warning")
 
@@ -73,26 +78,71 @@ comparison["Difference"] = comparison.Ours - comparison.Published
 comparison.round(2)
 
 # %%
-# The patch agrees to about 0.1, with other random sources and noise. Our CTF system
-# does clearly better than the paper's.
+# The patch agrees, with other random sources and noise. Our CTF system does clearly
+# better than the paper's.
 #
 # Why the CTF system differs
 # --------------------------
-# The paper's CTF stops gaining at 20 nA·m, and its SNR peaks near 5 and then falls. A
-# beamformer does that when its lead field differs from the data's. A gain error of
-# 2.5%, a size that we chose to fit, gives the same plateau and the same fall. So the
-# paper's CTF data and lead field probably differed. The package applies no such error
-# by itself.
+# The authors' program simulates the CTF data with axial gradiometers, but gives its
+# beamformer the lead field of a magnetometer at the lower coil. A beamformer whose lead
+# field differs from the data's cancels part of a strong source. Here we repeat the
+# calculation with that mismatch, from the package's own building blocks. Nothing is
+# fitted. :func:`~mne_optarray.compute_isr` keeps the matched lead field, which is the
+# one that a user would have.
 
-strengths = [1e-9 * value for value in (5, 10, 15, 20, 30)]
-mismatched = opt.sweep_isr(
-    ctf, "amplitude", strengths, gain_error=0.025, rng=0, **ctf_setup
+magnetometers = ctf.copy()
+for channel in magnetometers["chs"]:
+    channel["coil_type"] = mne.io.constants.FIFF.FIFFV_COIL_POINT_MAGNETOMETER
+lower_coils, rng = read_geometry(magnetometers), np.random.default_rng(0)
+coils, bed = make_bed(ctf, ctf_setup["origin"], None, None, (0.06, 0.08), 0, 0, rng)
+
+
+def resolve_with_mismatch(n_sources=16, amplitude=25):
+    """Give the mean ISR and SNR of ten configurations, for a strength in nA m."""
+    results = []
+    for stream in np.random.default_rng(0).spawn(10):
+        places, signal, brain = draw_configuration(
+            bed, coils, n_sources, SensorErrors(), stream
+        )
+        # In units of the sensors' noise, which is 5 fT per root hertz over 300 Hz.
+        signal, brain = (
+            signal * 1e-9 * amplitude / (5e-15 * 300**0.5),
+            brain * 1e-9 / 5e-15,
+        )
+        covariance = signal @ signal.T + brain @ brain.T + np.eye(len(signal))
+        filters = make_scalar_filters(
+            covariance, bed.in_sphere(lower_coils, *places[:2])
+        )
+        snr = measure_output(filters, covariance)
+        match = np.abs(filters @ signal) / np.sqrt(snr)[:, None]
+        leak = match[~np.eye(n_sources, dtype=bool)]
+        results.append((match.diagonal().mean() - leak.mean(), snr.mean()))
+    return np.mean(results, axis=0)
+
+
+mismatched = comparison.loc["CTF"].drop(columns="Difference")
+mismatched["With the mismatch"] = [
+    resolve_with_mismatch(**{parameter: value})[0]
+    for parameter in ("n_sources", "amplitude")
+    for value in published["CTF", parameter]
+]
+mismatched.round(2)
+
+# %%
+# The mismatch also gives the paper's SNR, which peaks and then falls as the sources
+# grow stronger.
+
+snrs = pd.Series(
+    {size: resolve_with_mismatch(amplitude=size)[1] for size in (5, 10, 15, 20, 30)}
 )
-mismatched.plot()
-print(f"ISR at 10 and 20 nA·m: {mismatched.isr[1]:.2f} and {mismatched.isr[3]:.2f}")
+axes = snrs.plot(marker="o", grid=True, figsize=(6, 3.2))
+axes.set(xlabel="Source strength (nA·m)", ylabel="SNR (power ratio)")
+plt.tight_layout()
+plt.show()
 
 # %%
 # The manual does not build if these statements fail:
 
-assert (comparison.loc["Patch"].Difference.abs() < 0.12).all()
-assert mismatched.results[-1].snr < mismatched.results[2].snr
+assert (comparison.loc["Patch"].Difference.abs() < 0.05).all()
+assert np.allclose(mismatched["With the mismatch"], mismatched.Published, atol=0.1)
+assert snrs.iloc[-1] < snrs.max()

@@ -74,8 +74,8 @@ comparison.round(1)
 # - The head is fsaverage, not SPM's template. The attenuation is sensitive to how low
 #   the lowest sensors go, and ours reach the edge of the cap.
 # - At order 10 we lose clearly more, and reach the paper's 5 dB between orders 8 and 9.
-#   The cause is not known. A pseudoinverse of columns that were not normalised drops
-#   some of them at such orders, and so shows less loss.
+#   Part of that is the head and the packing, to which such high orders are very
+#   sensitive. The rest is unexplained.
 # - The sufficient order moves by one with the origin, which the paper does not give.
 # - Our packing is tighter and also fills the edge, so a spacing takes more sensors.
 #

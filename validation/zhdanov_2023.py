@@ -65,13 +65,9 @@ bits = opt.compute_information_capacity(
 )
 
 figure, axes = plt.subplots(figsize=(6, 3.8), layout="constrained")
-for values, published, name in (
-    (history.max, 1, "Largest"),
-    (history.mean, 0.2, "Mean"),
-):
-    (line,) = axes.semilogy(history.iterations, values, "o-", label=name)
-    axes.axhline(published, color=line.get_color(), ls="--", label=f"{name}, published")
-axes.set(xlabel="Iteration", ylabel="Noise amplification (ratio)")
+axes.semilogy(history.iterations, history.max, "o-", label="Ours")
+axes.axhline(1, color="k", ls="--", label="Published")
+axes.set(xlabel="Iteration", ylabel="Largest noise amplification (ratio)")
 axes.grid()
 axes.legend()
 plt.show()
@@ -81,29 +77,8 @@ print(f"The search took {history.seconds[-1]:.0f} s; the paper's took 3 to 5 day
 # Beside the paper
 # ----------------
 # The paper gives no numbers for the even arrays. Those here come from its authors'
-# program.
-
-rows = {
-    "Largest amplification, 240 even sensors at 15 cm": (126, even.loc[240, 0.15]),
-    "The same at 20 cm": (434, even.loc[240, 0.2]),
-    "The same at 25 cm": (1906, even.loc[240, 0.25]),
-    "Largest amplification, optimised": (1.0, history.max[-1]),
-    "Mean amplification, optimised": (0.2, history.mean[-1]),
-    "Information capacity, optimised (bits/sample)": (30, bits),
-}
-comparison = pd.DataFrame(rows, ["Published", "Ours"]).T
-comparison["Difference"] = comparison.Ours - comparison.Published
-comparison.round(2)
-
-# %%
-# The differences:
-#
-# - The even arrays lie on another spiral, and an almost singular basis is sensitive to
-#   that. We also take the worst of all directions, on a denser grid with its edges.
-# - Our optimum is lower, as the search follows a gradient. No array of 240 channels in
-#   this volume can get below the root of 120/240, which is 0.707.
-# - Our mean is that of the worst direction at each point. The authors' program works
-#   with x, y and z, and the mean over those three is near the published value:
+# program. That program's mean amplification averages separate probes along x, y and z,
+# while ours averages the worst direction at each point. So we compute theirs here.
 
 probes = opt.make_array_info(
     np.repeat(volume.points[::10], 3, axis=0),
@@ -115,13 +90,32 @@ fit = (np.linalg.pinv(basis / norms) / norms[:, None])[:120]
 noise = np.linalg.norm(
     opt.compute_multipole_basis(probes, (0, 0, 0), 10, 0) @ fit, axis=1
 )
-print(f"Mean over x, y and z: {noise.mean():.2f}")
+
+rows = {
+    "Largest amplification, 240 even sensors at 15 cm": (126, even.loc[240, 0.15]),
+    "The same at 20 cm": (434, even.loc[240, 0.2]),
+    "The same at 25 cm": (1906, even.loc[240, 0.25]),
+    "Largest amplification, optimised": (1.0, history.max[-1]),
+    "Mean amplification over x, y and z, optimised": (0.2, noise.mean()),
+    "Information capacity, optimised (bits/sample)": (30, bits),
+}
+comparison = pd.DataFrame(rows, ["Published", "Ours"]).T
+comparison["Difference"] = comparison.Ours - comparison.Published
+comparison.round(2)
+
+# %%
+# The differences:
+#
+# - The even arrays lie on another spiral, and an almost singular basis is sensitive to
+#   that. We also take the worst of all directions, on a denser grid with its edges.
+# - Our optimum is lower, as the search follows a gradient. It is close to
+#   :ref:`the least that any array can reach <design-limit>`.
 
 # %%
 # The manual does not build if these statements fail:
 
 assert np.allclose(comparison.Ours.iloc[:3], comparison.Published.iloc[:3], rtol=0.4)
-assert 0.707 < history.max[-1] < 0.9
+assert 0.8 < history.max[-1] < 0.9
 assert abs(noise.mean() - 0.2) < 0.05
 assert abs(bits - 30) < 2
 

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..text import collect_warnings
+from ..text import collect_warnings, make_unique
 from .options import (
     add_head_options,
     add_order_options,
@@ -145,7 +145,6 @@ def _evaluate(arguments: argparse.Namespace) -> None:
 
     from ..io import outputs
     from ..io.destinations import check_outputs
-    from ..report.document import make_report
     from ..scorecard.comparison import score_together
     from ..scorecard.plain_text import format_table
     from ..scorecard.running import Settings
@@ -173,6 +172,8 @@ def _evaluate(arguments: argparse.Namespace) -> None:
         if arguments.json:
             outputs.write_json(arguments.json, collect_dicts(scores))
         if html:
+            from ..report.document import make_report
+
             outputs.write_html(html, make_report(scores))
     written = " and ".join(map(str, planned))
     sys.stdout.write(f"{format_table(scores)}\nWrote {written}\n")
@@ -180,14 +181,16 @@ def _evaluate(arguments: argparse.Namespace) -> None:
 
 def _gather_arrays(arguments: argparse.Namespace, group: "Group") -> "list[Entrant]":
     from ..arrays.squid import make_squid_array
-    from ..report.document import make_unique
     from ..scorecard.entrants import Entrant
 
     scalps, squids = arguments.scalp, arguments.squid
     if not (arguments.files or scalps or squids):
         scalps, squids = [_parse_scalp("64"), _parse_scalp("64x3")], ["neuromag"]
     entrants = [_read_file(*_split_file(path), arguments) for path in arguments.files]
-    entrants += [_plan_scalp(*scalp, arguments, group) for scalp in scalps]
+    entrants += [
+        _plan_scalp(size, options, model, arguments, group)
+        for size, options, model in scalps
+    ]
     entrants += [
         Entrant(_SQUIDS[system], partial(make_squid_array, system, verbose=False))
         for system in squids

@@ -41,7 +41,7 @@ def read_heads(arguments: argparse.Namespace) -> Group:
         raise ValueError(
             "--head-scale and an age or circumference both set the size. Give one."
         )
-    heads = []
+    heads: list[Anatomy] = []
     for subject in subjects:
         head = read_anatomy(subject, arguments.subjects_dir, trans=arguments.trans)
         sized = [head.at_age(years) for years in arguments.age]

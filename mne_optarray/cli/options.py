@@ -12,10 +12,12 @@ def add_subject_options(
 ) -> Callable[..., Any]:
     """Add the group of options for the head, and give the way to add to it."""
     add = parser.add_argument_group("head").add_argument
+    kind: dict[str, Any] = (
+        {"action": "append"} if takes_group else {"default": "fsaverage"}
+    )
     add(
         "--subject",
-        action="append" if takes_group else None,
-        default=None if takes_group else "fsaverage",
+        **kind,
         help="a FreeSurfer subject (default: template)"
         + "; repeat it for a group" * takes_group,
     )

@@ -12,7 +12,7 @@ from .goals import Goal
 from .rig import Layout
 
 # Each stage's exponent of the smooth maximum. Its penalty stiffens in step.
-_SHARPNESS = (1, 2, 4, 8, 12, 16, 24, 32, 48, 64, 96, 128)
+_SHARPNESS = (1, 3, 8, 16, 32, 64, 128, 256)
 _ITERATIONS = 100
 
 

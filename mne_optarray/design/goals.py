@@ -65,7 +65,8 @@ def propagate_noise(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give the fields' noise, and its covariance with the shape (3, 3, n_points)."""
     n_moments = fields.shape[2]
-    noise = (fields.reshape(-1, n_moments) @ factor[-n_moments:]).reshape(fields.shape)
+    factor = factor[-n_moments:].astype(fields.dtype, copy=False)
+    noise = (fields.reshape(-1, n_moments) @ factor).reshape(fields.shape)
     covariance = np.empty((3, 3, fields.shape[1]))
     for row, column in zip(*np.triu_indices(3), strict=True):
         covariance[row, column] = np.vecdot(noise[row], noise[column])
@@ -95,14 +96,23 @@ def measure_amplification(
 class AmplificationGoal:
     """The largest or the mean noise amplification in a space."""
 
-    def __init__(self, space: Region, expansion: Expansion, is_mean: bool) -> None:
+    def __init__(
+        self,
+        space: Region,
+        expansion: Expansion,
+        is_mean: bool,
+        precision: type = np.float32,
+    ) -> None:
+        # Single precision halves the time of a step, and does not change where it ends.
         self._expansion, self._is_mean = expansion, is_mean
         n_moments = count_moments(expansion.int_order)
         if is_mean:
             levels = np.linspace(0, 1, 5 if space.thickness else 1)
             n_wall = max(20 * n_moments, 1500) // len(levels)
             points = [space.sample(level, n_wall, n_wall // 16) for level in levels]
-            self._fields = self._probes = expansion.sample(np.vstack(points))
+            self._fields = self._probes = expansion.sample(np.vstack(points)).astype(
+                precision
+            )
             return
         # The noise is subharmonic, so it peaks on the boundary: on the inner wall or
         # near its rim. Wherever a coarse grid misses a peak, review adds the point.
@@ -113,7 +123,9 @@ class AmplificationGoal:
         self._points = np.vstack(points)
         self._neighbors = KDTree(self._points).query(self._points, k=9)[1]
         self._is_used = np.zeros(len(self._points), bool)
-        self._fields, self._probes = map(expansion.sample, (coarse, self._points))
+        self._fields, self._probes = (
+            expansion.sample(each).astype(precision) for each in (coarse, self._points)
+        )
 
     def differentiate(
         self, positions: np.ndarray, axes: np.ndarray, sharpness: float
@@ -127,11 +139,16 @@ class AmplificationGoal:
         cost = 0.5 * (np.log(variances.max()) + np.log(weights.mean()) / exponent)
         if not self._is_mean:  # points far below the peak pull on nothing
             felt = np.flatnonzero(weights > 1e-9)
-            noise, slopes = noise[:, felt], slopes[..., felt]
+            noise, slopes = noise.take(felt, axis=1), slopes[..., felt]
             weights, variances = weights[felt], variances[felt]
         slopes *= weights / weights.sum() / variances
-        pulled = slopes.transpose(2, 0, 1) @ noise.swapaxes(0, 1)
-        weighting = sum(noise[axis].T @ pulled[:, axis] for axis in range(3))
+        slopes = np.where(np.abs(slopes) > 1e-12 * slopes.max(), slopes, 0)
+        pulled = np.empty_like(noise)
+        mixing = np.ascontiguousarray(slopes.transpose(2, 0, 1), noise.dtype)
+        np.matmul(mixing, noise.swapaxes(0, 1), out=pulled.swapaxes(0, 1))
+        weighting = noise.reshape(-1, noise.shape[2]).T @ pulled.reshape(
+            -1, noise.shape[2]
+        )
         by_points, by_axes = basis.pull_back(-spanning @ weighting @ factor.T)
         return float(cost), by_points / self._expansion.length, by_axes
 

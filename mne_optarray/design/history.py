@@ -96,34 +96,29 @@ class ScoreLog:
             expansion.ext_order
         )
         self._fields = expansion.sample(points) if n_moments <= n_channels else None
-        self._rows: list[list[float]] = []
+        self._entries: list[tuple[int, float, Layout]] = []
+        self._scores: dict[int, list[float]] = {}
 
     def add(self, n_iterations: int, layout: Layout) -> None:
-        """Record the scores of the best layout so far."""
-        largest = mean = np.nan
-        if self._fields is not None:
-            values = measure_amplification(self._expansion, self._fields, *layout[:2])
-            largest, mean = values.max(), values.mean()
-        bits = -self._capacity.review(*layout[:2]) if self._capacity else np.nan
-        seconds = time.monotonic() - self._begun
-        self._rows.append([n_iterations, seconds, largest, mean, bits])
+        """Record the best layout so far. It is scored only if someone asks."""
+        self._entries.append((n_iterations, time.monotonic() - self._begun, layout))
 
     def confirm(self, criterion: str, first: Layout, best: Layout) -> Layout:
         """Keep the start unless the result beats it here too."""
         if criterion == "localization_error":  # which is not among these scores
             return best
-        before, after = np.array(self._rows)[[0, -1], 2:] * [1, 1, -1]
+        before, after = np.array([self._score(first), self._score(best)]) * [1, 1, -1]
         column = CRITERIA.index(criterion)
         # The capacity is a fit, so a gain within its error may be none.
         doubt = 0.002 * abs(before[column]) * (criterion == "capacity")
         if after[column] < before[column] - doubt:
             return best
-        self.add(int(self._rows[-1][0]), first)
+        self.add(self._entries[-1][0], first)
         return first
 
     def summarize(self, best: Layout) -> str:
         """Describe the change from the first layout to the last."""
-        before, after = self._rows[0][2:], self._rows[-1][2:]
+        before, after = self._score(self._entries[0][2]), self._score(best)
         names = ("largest amplification", "mean amplification", "bits a sample")
         changes = [
             f"{name} {old:.3g} to {new:.3g}"
@@ -137,9 +132,22 @@ class ScoreLog:
 
     def finish(self, start: mne.Info) -> DesignHistory:
         """Give the history."""
-        iterations, *scores = np.array(self._rows).T
-        seconds, largest, mean, bits = scores
+        rows = [[*entry[:2], *self._score(entry[2])] for entry in self._entries]
+        iterations, seconds, largest, mean, bits = np.array(rows).T
         origin = self._expansion.origin
         return DesignHistory(
             iterations.astype(int), seconds, largest, mean, bits, start, origin
         )
+
+    def _score(self, layout: Layout) -> list[float]:
+        """Give the largest and the mean amplification, and the capacity."""
+        if id(layout) not in self._scores:
+            largest = mean = np.nan
+            if self._fields is not None:
+                values = measure_amplification(
+                    self._expansion, self._fields, *layout[:2]
+                )
+                largest, mean = values.max(), values.mean()
+            bits = -self._capacity.review(*layout[:2]) if self._capacity else np.nan
+            self._scores[id(layout)] = [largest, mean, bits]
+        return self._scores[id(layout)]

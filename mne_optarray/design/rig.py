@@ -91,6 +91,7 @@ class Rig:
         rows = self._tie(parameters.reshape(-1, 10))
         placed = self.space.snap(normalize(rows[:, :3]), rows[:, 3] / self._level_scale)
         first = placed[:, 3:] if self.is_normal else rows[:, 4:7]
+        first = self._tie(np.c_[rows[:, :4], first, rows[:, 7:]])[:, 4:7]
         is_upright = self._n_axes == 3 and not self._is_housed
         second = tangent_axes(first)[1] if is_upright else rows[:, 7:]
         return self._fill(placed[:, :3], _make_frames(first, second)[0])

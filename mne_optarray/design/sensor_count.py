@@ -100,7 +100,7 @@ def find_fewest_sensors(
     verbose : bool | str | int | None
         The logging level, as in MNE. The default shows each trial.
     **options
-        For :func:`compute_discrimination`, such as ``amplitude`` or ``label``.
+        For :func:`compute_discrimination`, such as ``amplitude`` or ``region``.
 
     Returns
     -------

@@ -11,7 +11,7 @@ import mne
 from .destinations import write_whole
 
 
-def write_html(path: Path, report: mne.Report) -> None:
+def write_html(path: Path, report: "mne.Report") -> None:
     """Write a report as one HTML file."""
     write_whole(
         path, lambda draft: report.save(draft, open_browser=False, verbose=False)
@@ -24,7 +24,7 @@ def write_json(path: Path, content: dict[str, Any]) -> None:
     write_whole(path, lambda draft: draft.write_text(text, encoding="utf-8"))
 
 
-def write_projectors(path: Path, projs: list[mne.Projection]) -> None:
+def write_projectors(path: Path, projs: "list[mne.Projection]") -> None:
     """Write projectors as FIF."""
     write_whole(path, lambda draft: mne.write_proj(draft, projs), "draft-proj.fif")
 
@@ -40,7 +40,7 @@ def name_cleaning_outputs(path: Path, has_room: bool) -> dict[str, Path]:
     return {"raw": path} | {key: path.with_name(name) for key, name in names.items()}
 
 
-def save_recording(raw: mne.io.BaseRaw, path: Path) -> None:
+def save_recording(raw: "mne.io.BaseRaw", path: Path) -> None:
     """Write a recording as FIF, in double precision if it came so."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*naming conventions")

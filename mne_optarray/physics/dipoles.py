@@ -79,12 +79,14 @@ def magnetic_dipole_readings(
 def dipole_potentials(sources: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Give the potentials at unit conductivity: points by 3 n_sources, as float32."""
     potentials = np.empty((len(points), len(sources), 3), np.float32)
+    places = np.ascontiguousarray(sources.T, np.float32)[:, None]
+    ends = points.T.astype(np.float32)[..., None]
     for block in _split(len(points), len(sources)):
-        cubes = cdist(points[block], sources, "sqeuclidean")
+        offsets = ends[:, block] - places
+        cubes = np.einsum("xps,xps->ps", offsets, offsets)
         cubes *= 4 * np.pi * np.sqrt(cubes)
         for axis in range(3):
-            offsets = points[block, axis, None] - sources[:, axis]
-            np.divide(offsets, cubes, out=potentials[block, :, axis])
+            np.divide(offsets[axis], cubes, out=potentials[block, :, axis])
     return potentials.reshape(len(points), -1)
 
 

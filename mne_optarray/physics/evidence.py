@@ -2,8 +2,10 @@
 
 import numpy as np
 
-# The log weights of the two components, each of mean variance 1, have this weak prior.
-PRIOR_MEAN, PRIOR_VARIANCE = -5.0, 256.0
+# SPM's model: the prior on the log weights of the two components, each of mean
+# variance 1, and the share of the data's mean variance that is always taken for noise.
+PRIOR_MEAN, PRIOR_VARIANCE = -4.0, 16.0
+NOISE_FLOOR = np.exp(-2.0)
 
 
 def make_beamformer_prior(
@@ -38,7 +40,7 @@ def compute_free_energy(
 
     def evaluate(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         parts = np.exp(weights)[..., None] * components
-        variances, offsets = parts.sum(axis=1), weights - PRIOR_MEAN
+        variances, offsets = NOISE_FLOOR + parts.sum(axis=1), weights - PRIOR_MEAN
         shares = parts / variances[:, None]
         joint = -(powers / variances + np.log(2 * np.pi * variances)) @ counts
         joint -= 0.5 * np.sum(offsets**2, axis=1) / PRIOR_VARIANCE

@@ -7,12 +7,13 @@ _SILENT = 1e-10
 
 
 def bound_variances(
-    gain: np.ndarray, slopes: np.ndarray, precisions: np.ndarray
+    gain: np.ndarray, slopes: np.ndarray, mixing: np.ndarray, precisions: np.ndarray
 ) -> np.ndarray:
-    """Give the summed variance of each place, for each row of channel precisions.
+    """Give the summed variance of each place, for each row of precisions.
 
     The gain has the shape (n_channels, n_sources, 3), and the slopes (n_channels,
     n_sources, n_moments, 3). The information is averaged over the moments.
+    ``mixing`` turns the channels into the mixtures that have those precisions.
     """
     n_sources, n_moments = slopes.shape[1:3]
     variances = np.empty((len(precisions), n_sources))
@@ -20,7 +21,7 @@ def bound_variances(
         block = slice(start, start + 256)
         moving = slopes[:, block].reshape(len(gain), -1, 3 * n_moments)
         columns = np.concatenate([gain[:, block], moving], axis=2).transpose(2, 0, 1)
-        columns = np.ascontiguousarray(columns)
+        columns = mixing @ np.ascontiguousarray(columns)
         size = len(columns)
         gram = np.empty((size, size, len(precisions), columns.shape[2]))
         for row, column in zip(*np.triu_indices(size), strict=True):

@@ -7,7 +7,14 @@ import mne
 from ..quality.check import RecordingCheck
 from ..tuning.pipeline import Cleaning
 from ..viz.quality import draw_calibration, draw_check, draw_spectra
-from .pages import add_references, open_report, render_alert, render_facts, render_table
+from .pages import (
+    add_figure,
+    add_references,
+    open_report,
+    render_alert,
+    render_facts,
+    render_table,
+)
 from .tuning import add_comparison
 
 
@@ -29,21 +36,21 @@ def make_cleaning_report(
         render_facts(summarize(cleaning)) + alerts, "What was changed", tags=("scores",)
     )
     if spectra := {n: s for n, s in cleaning.spectra.items() if s.frequencies.size}:
-        report.add_figure(
+        add_figure(
+            report,
             draw_spectra(
                 spectra, bool(cleaning.tuning._channels.geometry.is_planar.all())
             ),
             "Spectra before and after the filter",
-            caption="The median of the good channels, with 90% of them shaded. "
+            "The median of the good channels, with 90% of them shaded. "
             "Shielding is the fall in their total power. Sensor noise and the brain's "
             "own signal stay, so it is small wherever there was little interference.",
-            tags=("figures",),
         )
     _add_faults(report, cleaning.check)
     if cleaning.calibration and cleaning.calibration.n_patterns:
         caption = "What was corrected in each channel, on the helmet seen from above."
         figure = draw_calibration(cleaning.calibration)
-        report.add_figure(figure, "Calibration", caption=caption, tags=("figures",))
+        add_figure(report, figure, "Calibration", caption)
     add_comparison(report, cleaning.tuning)
     add_references(report, "Tierney 2022", "Tierney 2024")
     return report
@@ -82,9 +89,4 @@ def _add_faults(report: mne.Report, check: RecordingCheck) -> None:
         caption = (
             "The helmet, flattened and seen from above, with a dot for each channel."
         )
-        report.add_figure(
-            draw_check(check),
-            "Faults on the helmet",
-            caption=caption,
-            tags=("figures",),
-        )
+        add_figure(report, draw_check(check), "Faults on the helmet", caption)

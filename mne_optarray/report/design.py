@@ -11,7 +11,14 @@ from ..scorecard.design_scores import Design
 from ..text import align_columns
 from ..viz.amplification import compare_amplification
 from ..viz.layout import compare_layouts
-from .pages import add_references, open_report, render_alert, render_facts, render_rows
+from .pages import (
+    add_figure,
+    add_references,
+    open_report,
+    render_alert,
+    render_facts,
+    render_rows,
+)
 
 _ROWS = {
     "n_sensors": SCORES["n_sensors"],
@@ -84,7 +91,7 @@ def make_design_report(
         )
         figures.append(("Noise amplification", compare_amplification(maps), caption))
     for heading, drawing, caption in figures:
-        report.add_figure(drawing, heading, caption=caption, tags=("figures",))
+        add_figure(report, drawing, heading, caption)
     report.add_html(render_facts(settings), "Settings", tags=("methods",))
     add_references(report, "Mosher 1993", "Zhdanov 2023")
     return report

@@ -1,6 +1,5 @@
 """The report that compares arrays."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -25,6 +24,7 @@ from ..scorecard.verdict import (
     rank_entries,
 )
 from ..sensors.geometry import locate_sensors, read_geometry
+from ..text import make_unique
 from ..tuning.result import FilterTuning
 from ..viz.amplification import compare_amplification
 from ..viz.attenuation import compare_attenuation
@@ -32,7 +32,7 @@ from ..viz.layout import compare_layouts
 from ..viz.noise_curves import compare_noise_curves
 from ..viz.resolution import compare_resolution
 from ..viz.sources import compare_source_maps, draw_difference
-from .pages import add_references, open_report
+from .pages import add_figure, add_references, open_report
 from .tables import render_assumptions, render_scores, render_verdict
 from .tuning import make_tuning_report
 
@@ -92,15 +92,6 @@ def make_report(
     return report
 
 
-def make_unique(names: Sequence[str]) -> list[str]:
-    """Tell equal names apart by their place in the list."""
-    counts = Counter(names)
-    return [
-        name if counts[name] == 1 else f"{name} ({place})"
-        for place, name in enumerate(names, start=1)
-    ]
-
-
 def _name_arrays(
     scores: ArrayScores | Sequence[ArrayScores] | Mapping[str, ArrayScores],
 ) -> list[ArrayScores]:
@@ -123,7 +114,7 @@ def _add_figures(
     report: mne.Report, figures: Iterator[tuple[str, Figure, str]]
 ) -> None:
     for heading, figure, caption in figures:
-        report.add_figure(figure, heading, caption=caption, tags=("figures",))
+        add_figure(report, figure, heading, caption)
 
 
 def _list_regions(arrays: list[ArrayScores]) -> list[BrainRegion]:

@@ -9,7 +9,14 @@ from ..tuning.candidate import FilterCandidate
 from ..tuning.result import FilterTuning
 from ..tuning.wording import HEADINGS, describe_row
 from ..viz.tuning import draw_tuning
-from .pages import add_references, open_report, render_alert, render_facts, render_rows
+from .pages import (
+    add_figure,
+    add_references,
+    open_report,
+    render_alert,
+    render_facts,
+    render_rows,
+)
 
 _N_LISTED = 25
 _MEANING = (
@@ -49,12 +56,12 @@ def add_comparison(report: mne.Report, result: FilterTuning) -> None:
         "The best of each method",
         tags=("scores",),
     )
-    report.add_figure(
+    add_figure(
+        report,
         draw_tuning(result),
         "All candidates",
-        caption=f"{len(result.candidates)} filters were scored. Those that MNE refuses "
+        f"{len(result.candidates)} filters were scored. Those that MNE refuses "
         "for their condition number are left out, and the worst lie beyond the axes.",
-        tags=("figures",),
     )
     leading = _render_candidates(result.candidates[:_N_LISTED])
     report.add_html(leading, "The leading candidates", tags=("scores",))

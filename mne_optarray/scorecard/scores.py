@@ -203,7 +203,7 @@ def group_scores(arrays: Sequence[ArrayScores]) -> dict[str, dict[str, Score]]:
 def list_parts(scores: ArrayScores) -> dict[str | None, RegionScores]:
     """Give the headline scores of the whole cortex, under None, and of each region."""
     whole = RegionScores(None, scores.values, scores.errors, scores._curves)
-    return {None: whole, **scores.regions}
+    return dict([(None, whole), *scores.regions.items()])
 
 
 def _store(

@@ -46,6 +46,13 @@ _FIRST_HOMES = {
         "metrics.multipoles.real_arrays": "metrics.array_resolution",
     }.items()
 }
+# These gave wrong results in the first release, so its entries for them are not used.
+_CORRECTED = {
+    "compute_discrimination",
+    "compute_error_budget",
+    "compute_isr",
+    "sweep_isr",
+}
 
 
 def name_entry(folder: Path, *inputs: Any) -> Path:
@@ -155,7 +162,8 @@ def _hash(value: Any) -> str | None:
 def _list_function_parts(function: Any) -> list:
     if (function.__module__ or "").split(".")[0] in ("mne_optarray", "mne", "numpy"):
         module = function.__module__
-        return [_FIRST_HOMES.get(module, module), function.__qualname__]
+        revision = ["corrected"] * (function.__qualname__ in _CORRECTED)
+        return [_FIRST_HOMES.get(module, module), function.__qualname__, *revision]
     codes, names = [function.__code__], set()
     for code in codes:  # comprehensions and lambdas have code of their own
         codes += [constant for constant in code.co_consts if inspect.iscode(constant)]

@@ -28,9 +28,7 @@ def make_grid(
     n_rows: int, n_columns: int, size: tuple[float, float]
 ) -> tuple[Figure, np.ndarray]:
     """Make a grid of axes that never touches pyplot, and so needs no display."""
-    # mne.Report shears a figure that is not a whole number of pixels wide.
-    width, height = (round(4 * inches) / 4 for inches in size)
-    figure = Figure(figsize=(width, height), dpi=120, layout="constrained")
+    figure = Figure(figsize=size, dpi=120, layout="constrained")
     return figure, figure.subplots(n_rows, n_columns, squeeze=False)
 
 

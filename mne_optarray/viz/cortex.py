@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import cycle
 from typing import NamedTuple
 
 import mne
 import numpy as np
-from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from mne.transforms import apply_trans, invert_transform
 from scipy import ndimage
 
@@ -25,7 +26,7 @@ VIEWS = {
     "Right, medial": ("Left", (1,)),
 }
 _SIZE = 300
-_OUTLINES = ("black", "#FF2DAF", "#FF7F00", "#00C8FF")
+_OUTLINES = ((0, 0, 0), (255, 45, 175), (255, 127, 0), (0, 200, 255))
 
 
 class Cortex(NamedTuple):
@@ -70,52 +71,46 @@ def view_cortex(anatomy: Anatomy, is_dense: bool, view: str) -> Picture:
     return take_picture(cortex.vertices, triangles, side, cortex.vertices, _SIZE)
 
 
-def outline_regions(
-    axes: Axes,
-    anatomy: Anatomy,
-    is_dense: bool,
-    view: str,
+def render_map(
+    values: np.ndarray,
+    colors: ScalarMappable,
+    where: tuple[Anatomy, bool, str],
     regions: Sequence[BrainRegion],
-) -> None:
-    """Draw each region's edge. Deep structures show through the medial views."""
-    picture = view_cortex(anatomy, is_dense, view)
-    for index, region in enumerate(regions):
-        if region.subject != anatomy.subject:
-            continue
-        color, image = _OUTLINES[index % len(_OUTLINES)], np.zeros((_SIZE, _SIZE))
-        cortex = read_cortex(anatomy, anatomy.dense_src if is_dense else anatomy.src)
-        image[picture.is_covered] = picture.interpolate(cortex.mark(region))
-        _draw_edge(axes, image, picture, color, "solid")
-        side, halves = VIEWS[view]
-        if len(region.points) and len(halves) == 1:
-            own = region.points[(region.points[:, 0] > 0) == halves[0]]
-            x, y, _ = (place_points(own, anatomy) @ canvas.VIEWS[side].T).T
-            ranges = (picture.limits[2:], picture.limits[:2])
-            is_hit = np.histogram2d(y, x, _SIZE, ranges)[0] > 0
-            _draw_edge(
-                axes,
-                ndimage.binary_closing(is_hit, iterations=2),
-                picture,
-                color,
-                "dashed",
-            )
+) -> np.ndarray:
+    """Paint a value for each vertex on a view of a cortex, with regions outlined."""
+    picture = view_cortex(*where)
+    image = picture.render(colors.to_rgba(picture.interpolate(values))[:, :3], 0.25)
+    for region, color in zip(regions, cycle(_OUTLINES)):
+        if region.subject == where[0].subject:
+            image[_find_outline(*where, region)] = color
+    return image
+
+
+@lru_cache(maxsize=48)
+def _find_outline(
+    anatomy: Anatomy, is_dense: bool, view: str, region: BrainRegion
+) -> np.ndarray:
+    """Find the pixels of a region's edge. Deep ones show, dashed, in medial views."""
+    picture, image = view_cortex(anatomy, is_dense, view), np.zeros((_SIZE, _SIZE))
+    cortex = read_cortex(anatomy, anatomy.dense_src if is_dense else anatomy.src)
+    image[picture.is_covered] = picture.interpolate(cortex.mark(region))
+    edge, (side, halves) = _find_edge(image), VIEWS[view]
+    if len(region.points) and len(halves) == 1:
+        own = region.points[(region.points[:, 0] > 0) == halves[0]]
+        x, y, _ = (place_points(own, anatomy) @ canvas.VIEWS[side].T).T
+        is_hit = (
+            np.histogram2d(y, x, _SIZE, (picture.limits[2:], picture.limits[:2]))[0] > 0
+        )
+        dashes = np.indices(edge.shape).sum(axis=0) % 9 < 6
+        edge |= dashes & _find_edge(ndimage.binary_closing(is_hit, iterations=2))
+    return edge
+
+
+def _find_edge(image: np.ndarray) -> np.ndarray:
+    inside = ndimage.gaussian_filter(image.astype(float), 1.5) > 0.5
+    return ndimage.binary_dilation(inside) & ~ndimage.binary_erosion(inside)
 
 
 def place_points(points: np.ndarray, anatomy: Anatomy) -> np.ndarray:
     """Bring a region's voxels to the head frame."""
     return apply_trans(invert_transform(anatomy.trans), anatomy.scale * points)
-
-
-def _draw_edge(
-    axes: Axes, image: np.ndarray, picture: Picture, color: str, style: str
-) -> None:
-    image = ndimage.gaussian_filter(image.astype(float), 1.5)
-    if image.min() < 0.5 < image.max():
-        axes.contour(
-            image,
-            [0.5],
-            colors=color,
-            linewidths=0.9,
-            linestyles=style,
-            extent=picture.limits,
-        )

@@ -22,13 +22,22 @@ class Picture(NamedTuple):
         """Give the value at each covered pixel, from those at the vertices."""
         return np.vecdot(values[self.corners], self.weights)
 
-    def paint(self, axes: Axes, colors: np.ndarray, shading: float) -> None:
-        """Show one colour, or one for each covered pixel."""
+    def render(self, colors: np.ndarray, shading: float) -> np.ndarray:
+        """Give an image, from one colour or one for each covered pixel."""
         image = np.full((*self.is_covered.shape, 3), 255, np.uint8)
-        lit = colors * (1 - shading * (1 - self.facing[:, None]))
-        image[self.is_covered] = np.round(255 * lit)
+        image[self.is_covered] = (
+            255.5 * colors * (1 - shading * (1 - self.facing[:, None]))
+        )
+        return image
+
+    def show(self, axes: Axes, image: np.ndarray) -> None:
+        """Put such an image in its place."""
         axes.imshow(image, origin="lower", extent=self.limits)
         canvas.hide_frame(axes)
+
+    def paint(self, axes: Axes, colors: np.ndarray, shading: float) -> None:
+        """Render and show."""
+        self.show(axes, self.render(colors, shading))
 
 
 def take_picture(

@@ -1,7 +1,7 @@
 """A helmet's slots by name, and the helmet to print."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -39,9 +39,8 @@ def draw_slots(slots: Slots, anatomy: Anatomy, region: BrainRegion | None) -> Fi
     )
     center, points = HeadShape(anatomy).center, _list_points(region, anatomy)
     flat = flatten(slots.places - center)
-    panels["flat"].scatter(
-        *flatten(points - center).T, s=45, color=_REGION, lw=0, alpha=0.3
-    )
+    x, y = flatten(points - center).T
+    panels["flat"].scatter(x, y, s=45, color=_REGION, lw=0, alpha=0.3)
     _draw_names(panels["flat"], flat, slots, np.ones(len(flat), bool), 7)
     panels["flat"].add_patch(Circle((0, 0), np.pi / 2, fill=False, ec="0.8", ls="--"))
     frame_flat_map(
@@ -50,12 +49,14 @@ def draw_slots(slots: Slots, anatomy: Anatomy, region: BrainRegion | None) -> Fi
     panels["flat"].set_title("Flattened, from above")
     for view in ("Left", "Right"):
         _draw_side(panels[view], view, slots, anatomy, region)
-    marker = {"marker": "o", "ls": "", "ms": 9}
+    marker: dict[str, Any] = {"marker": "o", "ls": "", "ms": 9}
     handles: list = [Line2D([], [], color=canvas.PALETTE[0], label="Sensor", **marker)]
     if not slots.is_filled.all():
         handles.append(Line2D([], [], mfc="w", mec="0.5", label="Empty slot", **marker))
     if region is not None:
-        handles.append(Patch(color=_REGION, label=canvas.literal(region.name, 60)))
+        handles.append(
+            Patch(color=tuple(_REGION), label=canvas.literal(region.name, 60))
+        )
     figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
     return figure
 
@@ -117,7 +118,8 @@ def _draw_side(
         )
     if region is not None:
         deep = place_points(region.points[::20], anatomy) @ turn.T
-        axes.scatter(*deep[deep[:, 2] > 0, :2].T, s=12, color=_REGION, lw=0)
+        deep = deep[deep[:, 2] > 0]
+        axes.scatter(deep[:, 0], deep[:, 1], s=12, color=_REGION, lw=0)
     seen = slots.places @ turn.T
     _draw_names(axes, seen[:, :2], slots, seen[:, 2] > 0.02, 5.5)
     canvas.frame_view(axes, 1.08 * extent - 0.08 * extent.mean(axis=0), view)
@@ -134,9 +136,10 @@ def _draw_names(
     ):
         rows = np.flatnonzero(is_shown & (slots.is_filled == is_filled))
         style = {"boxstyle": "round,pad=0.25", "fc": face, "ec": edge, "lw": 0.6}
-        for row in rows:
+        for row in rows.tolist():
             axes.text(
-                *places[row],
+                places[row, 0],
+                places[row, 1],
                 canvas.literal(slots.names[row], 12),
                 size=size,
                 color="w" if is_filled else "0.3",

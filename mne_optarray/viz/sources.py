@@ -1,6 +1,7 @@
 """Maps of a value for each source."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import mne
 import numpy as np
@@ -15,7 +16,7 @@ from ..head.anatomy import Anatomy, choose_cortex, resolve_anatomy
 from ..head.regions import BrainRegion, RegionLike, make_region
 from ..sensors.gain import SourceValues
 from . import canvas
-from .cortex import VIEWS, outline_regions, view_cortex
+from .cortex import VIEWS, render_map, view_cortex
 
 _NO_VALUE = (0.75, 0.75, 0.75)
 # The view, the MRI axis that the slice cuts, and where, as a quantile of the sources.
@@ -131,17 +132,39 @@ def _draw_grid(
     colors: ScalarMappable,
 ) -> tuple[Figure, Colorbar]:
     on_cortex = all(isinstance(stc, mne.SourceEstimate) for stc, _ in maps.values())
-    count = len(VIEWS) if on_cortex else len(_SLICES)
-    figure, grid = canvas.make_grid(
-        len(maps), count, (11, 9.7 / count * len(maps) + 0.5)
-    )
-    for index, (name, (stc, anatomy)) in enumerate(maps.items()):
-        _draw_row(list(grid[index]), stc, anatomy, colors, index == 0, regions)
-        grid[index, 0].set_ylabel(canvas.literal(name, 17))
-    aspect = 10 * len(maps)
-    return figure, figure.colorbar(
-        colors, ax=grid, label=label, pad=0.02, aspect=aspect
-    )
+    if on_cortex:
+        figure, grid = canvas.make_grid(1, 1, (11, 1.62 * len(maps) + 0.4))
+        _draw_tiles(grid[0, 0], maps, colors, regions)
+    else:
+        figure, grid = canvas.make_grid(len(maps), 4, (11, 2.4 * len(maps) + 0.4))
+        for index, (name, (stc, anatomy)) in enumerate(maps.items()):
+            _draw_row(list(grid[index]), stc, anatomy, colors, index == 0, regions)
+            grid[index, 0].set_ylabel(canvas.literal(name))
+    options: dict[str, Any] = {"pad": 0.02, "aspect": 10 * len(maps), "fraction": 0.03}
+    return figure, figure.colorbar(colors, ax=grid, label=label, **options)
+
+
+def _draw_tiles(
+    axes: Axes,
+    maps: Mapping[str, tuple[SourceValues, Anatomy]],
+    colors: ScalarMappable,
+    regions: Sequence[BrainRegion],
+) -> None:
+    """Draw all views of all maps as one image, which is quicker than axes for each."""
+    rows = []
+    for stc, anatomy in maps.values():
+        src = choose_cortex(anatomy, stc)
+        values = _spread_over_vertices(stc, src, anatomy.subject)
+        places = [(anatomy, src is not anatomy.src, view) for view in VIEWS]
+        rows.append(
+            np.hstack([render_map(values, colors, p, regions)[::-1] for p in places])
+        )
+    axes.imshow(np.vstack(rows), extent=(-0.5, len(VIEWS) - 0.5, len(maps) - 0.5, -0.5))
+    axes.set_xticks(range(len(VIEWS)), VIEWS)
+    names = [canvas.literal(name, 17) for name in maps]
+    axes.set_yticks(range(len(maps)), names, rotation=90, va="center", ma="center")
+    axes.tick_params(length=0, labeltop=True, labelbottom=False)
+    axes.set_frame_on(False)
 
 
 def _make_colors(norm: Normalize, name: str) -> ScalarMappable:
@@ -165,12 +188,8 @@ def _draw_row(
         _draw_slices(row, values, src[0], colors)
     for axes, view in zip(row, VIEWS if on_cortex else _SLICES, strict=False):
         if on_cortex:
-            is_dense = src is not anatomy.src
-            picture = view_cortex(anatomy, is_dense, view)
-            picture.paint(
-                axes, colors.to_rgba(picture.interpolate(values))[:, :3], 0.25
-            )
-            outline_regions(axes, anatomy, is_dense, view, regions)
+            where = (anatomy, src is not anatomy.src, view)
+            view_cortex(*where).show(axes, render_map(values, colors, where, regions))
         axes.set_title(view if titled else "")
 
 

@@ -28,7 +28,7 @@ def test_the_default_comparison_runs_with_no_display():
     command = [Path(sys.executable).with_name("mne-optarray"), "evaluate"]
     run = subprocess.run(command, capture_output=True, text=True, env=environment)
     assert (run.returncode, run.stderr) == (0, "")
-    assert run.stdout.startswith("Whole cortex: ")  # no bar goes through a pipe
+    assert run.stdout.index("is best") < run.stdout.index("Assumed noise")
     assert "64 radial  64 triaxial  Neuromag" in run.stdout
     assert os.listdir() == ["report.html"]
 

@@ -18,7 +18,8 @@ from mne_optarray.design.signals import Aim
 from mne_optarray.design.source_goals import LocalizationGoal
 from mne_optarray.design.start import prepare_start
 
-QUICK = {"int_order": 3, "ext_order": 1, "time_budget": 1.5, "rng": 0}
+QUICK = {"int_order": 3, "ext_order": 1, "time_budget": None, "rng": 0}
+pytestmark = pytest.mark.usefixtures("short_search")
 
 
 @pytest.fixture(scope="module")

@@ -18,11 +18,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 import mne_optarray as opt
 from mne_optarray.arrays.idealized import sample_helmet, sample_helmet_rim
 from mne_optarray.cli import main
-from mne_optarray.design.capacity import CapacityGoal
+from mne_optarray.design.charges import ChargeFit
 from mne_optarray.design.constraints import Constraints
 from mne_optarray.design.descent import Descent
 from mne_optarray.design.goals import AmplificationGoal, Expansion
 from mne_optarray.design.rig import Rig
+from mne_optarray.design.signals import Aim
+from mne_optarray.design.source_goals import CapacityGoal
 from mne_optarray.design.start import prepare_start
 from mne_optarray.head.shape import HeadShape
 
@@ -47,7 +49,8 @@ def thick(anatomy):
 
 @pytest.fixture(scope="module")
 def capacity_goal(thick, anatomy):
-    return CapacityGoal(thick._region, anatomy, np.empty((0, 3)), None, None, 1e-13)
+    fit = ChargeFit(thick._region, np.empty((0, 3)), anatomy, np.zeros(3))
+    return CapacityGoal(fit, Aim(None, None, 1e-13))
 
 
 def amplify(info, volume):
@@ -73,7 +76,7 @@ def test_the_gradient_equals_finite_differences(
     goal = capacity_goal
     if name != "capacity":
         expansion = Expansion(region.center, region.radius, 3, 2)
-        goal = AmplificationGoal(region, expansion, name == "mean")
+        goal = AmplificationGoal(region, expansion, name == "mean", float)
     start = prepare_start(region, 30, n_axes, None, []).layout
     rig = Rig(region, start, np.arange(30) < 3, is_normal)
     # Each constraint is broken somewhere, so that its penalty is tested too.

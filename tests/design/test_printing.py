@@ -76,10 +76,11 @@ def assert_holds(solid, info, n_axes, head):
         assert (solid.translate((0, 0, height)) ^ scalp).volume() < 0.01
 
 
+@pytest.mark.usefixtures("short_search")
 def test_the_command_makes_a_helmet_for_a_child(anatomy, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     command = "design --sensors 32 --axes 3 --criterion capacity --region precentral "
-    command += "--housing quspin --age 5 --stl helmet.stl --time-budget 3s"
+    command += "--housing quspin --age 5 --stl helmet.stl"
     assert main(command.split()) == 0
     assert "A noise amplification of" in capsys.readouterr().out
     info, head = opt.read_array("design-info.fif"), anatomy.at_age(5)

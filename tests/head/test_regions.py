@@ -38,12 +38,13 @@ def test_every_name_has_sources_on_each_side(anatomy):
             assert np.isin(region.label.vertices, anatomy.src[1]["vertno"]).any()
 
 
-def test_the_lobes_share_no_vertex_and_leave_only_the_insula_and_the_midline():
+def test_the_lobes_share_no_vertex_and_hold_every_parcel():
     names = ["frontal", "parietal", "temporal", "occipital", "cingulate", "insula"]
     vertices = np.concatenate(
         [opt.make_region(f"lh {n}").label.vertices for n in names]
     )
-    assert len(set(vertices)) == len(vertices) > 0.9 * 10242
+    parcels = opt.make_region([f"lh {name}" for name in opt.list_regions()[-34:]])
+    assert sorted(vertices) == sorted(parcels.label.vertices)
 
 
 @pytest.mark.parametrize(

@@ -34,23 +34,24 @@ def dense(anatomy):
 def test_the_free_energy_is_the_integral_of_the_likelihood():
     rng = np.random.default_rng(0)
     gain = rng.normal(size=(7, 4))
-    data = gain[:, :2] @ rng.normal(size=(2, 40)) + 0.7 * rng.normal(size=(7, 40))
+    data = gain[:, :2] @ rng.normal(size=(2, 40)) + 1.2 * rng.normal(size=(7, 40))
     data /= np.sqrt(np.mean(data**2))
     basis = np.linalg.qr(gain)[0]
     models = [gain[:, part] @ gain[:, part].T for part in (slice(4), slice(1, 4))]
     ours = evidence.compute_free_energy(
         data @ data.T / 40, 40, basis, basis.T @ models @ basis
     )
-    steps = np.arange(-40, 2, 0.1)
-    prior = stats.norm(evidence.PRIOR_MEAN, evidence.PRIOR_VARIANCE**0.5).logpdf(steps)
+    steps = np.arange(-20, 2, 0.1)
+    prior = stats.norm(-4, 4).logpdf(steps)
     for model, energy in zip(models, ours, strict=True):
         model = 7 * model / np.trace(model)
-        noise, source = np.exp(np.meshgrid(steps[-50:], steps, indexing="ij"))
+        noise, source = np.exp(np.meshgrid(steps, steps, indexing="ij"))
+        noise += np.exp(-2)
         covs = noise.reshape(-1, 1, 1) * np.eye(7) + source.reshape(-1, 1, 1) * model
         misfits = np.trace(np.linalg.solve(covs, data @ data.T), axis1=1, axis2=2)
         joint = -0.5 * (40 * np.linalg.slogdet(2 * np.pi * covs)[1] + misfits)
         direct = special.logsumexp(
-            joint + np.add.outer(prior[-50:], prior).ravel()
+            joint + np.add.outer(prior, prior).ravel()
         ) + 2 * np.log(0.1)
         assert energy == pytest.approx(direct, abs=0.25)  # Laplace's approximation
 

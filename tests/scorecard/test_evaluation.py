@@ -11,6 +11,7 @@ from helpers import diagonal_cov, scramble
 from numpy.testing import assert_allclose
 
 import mne_optarray as opt
+from mne_optarray.report.pages import add_figure, open_report
 from mne_optarray.scorecard.catalog import SCORES
 from mne_optarray.scorecard.comparison import share_orders
 from mne_optarray.sensors.orders import choose_orders
@@ -137,8 +138,7 @@ def test_unlike_arrays_are_not_ranked(small, radial, anatomy):
 
 def test_figures_reach_the_report_unsheared():
     figure, _ = make_grid(1, 3, (3.3 * 3 + 1.2, 3.6))
-    report = mne.Report(image_format="png", img_max_width=None, img_max_res=None)
-    report.add_figure(figure, "figure")
+    add_figure(report := open_report("title"), figure, "figure", "caption")
     encoded = re.search(r'base64,([^"]+)', html_of(report))[1]
     image = plt.imread(io.BytesIO(base64.b64decode(encoded)))
     assert (image[..., 0] < 0.5).sum(axis=0).max() > 0.7 * len(image)  # upright spines

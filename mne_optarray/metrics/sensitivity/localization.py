@@ -152,10 +152,8 @@ def model_noise(gain: np.ndarray, std: np.ndarray, source_moment: float) -> Nois
 def bound_errors(leads: Leads, noise: Noise, factors: np.ndarray) -> np.ndarray:
     """Give the errors of unit sources, for each factor on the sensors' noise."""
     check_enough_channels(len(noise.mixing))
-    gain, slopes = (
-        np.tensordot(noise.mixing, x, 1) for x in (leads.gain, leads.slopes)
-    )
-    return np.sqrt(bound_variances(gain, slopes, noise.precisions(factors)))
+    precisions = noise.precisions(factors)
+    return np.sqrt(bound_variances(leads.gain, leads.slopes, noise.mixing, precisions))
 
 
 def measure_snr(fields: np.ndarray, noise: Noise, factors: np.ndarray) -> np.ndarray:

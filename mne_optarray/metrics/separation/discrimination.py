@@ -136,6 +136,9 @@ def compute_discrimination(
     and a ring model lacks those within a void. Each is inverted by an empirical
     Bayesian beamformer. At the answer, a ring is 20 times less likely.
 
+    As in SPM, a fixed share, exp(-2), of the data's mean variance always counts as
+    noise. That floor caps what a high SNR can buy, so strong sources differ little.
+
     Parameters
     ----------
     forward : mne.Forward
@@ -157,8 +160,9 @@ def compute_discrimination(
     radii : array-like
         The rising radii of the void, in m. The base model reaches 1 mm beyond the last.
     n_modes : int
-        The strongest temporal modes that are kept, of 200 samples. The source has one;
-        more modes give smaller radii.
+        The strongest temporal modes that are kept, of 200 samples. The paper does not
+        give the number; one was chosen because it fits the paper best. More give
+        smaller radii.
     regularization : float
         The share of the mean variance that is added for the beamformer's inverse.
     n_repetitions : int
