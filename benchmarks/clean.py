@@ -16,10 +16,11 @@ import sys, mne, numpy as np, mne_optarray as opt
 folder, minutes = sys.argv[1], float(sys.argv[2])
 info = opt.make_scalp_array(n_sensors=64, n_axes=3, sensor="quspin")
 info = mne.io.RawArray(np.zeros((192, 10)), info, verbose=False).resample(1200).info
-options = dict(interference=10e-12, gain_error=0.03, angle_error=2, rng=0,
-verbose=False) opt.simulate_recording(info, duration=60,
-**options)[1].save(f"{folder}/room_raw.fif") raw = opt.simulate_recording(info,
-duration=60 * min(minutes, 10), **options)[0] if minutes > 10:  # longer ones repeat it
+options = dict(interference=10e-12, gain_error=0.03, angle_error=2, rng=0)
+room = opt.simulate_recording(info, duration=60, **options)[1]
+room.save(f"{folder}/room_raw.fif")
+raw = opt.simulate_recording(info, duration=60 * min(minutes, 10), **options)[0]
+if minutes > 10:  # longer ones repeat it
     data = np.tile(raw.get_data().astype(np.float32), round(minutes / 10))
     raw = mne.io.RawArray(data, raw.info)
 raw.save(f"{folder}/run_raw.fif")

@@ -1,7 +1,7 @@
 """Choose slots for a region, beside pivoted QR and the slots nearest to the region.
 
-Each figure is the region's median localisation error in mm, from the full BEM. Helmet
-files are optional arguments.
+Each figure is the geometric mean (and the median) of the region's localisation errors
+in mm, from the full BEM. Helmet files are optional arguments.
 """
 
 import sys
@@ -36,6 +36,12 @@ def rank_rivals(
     }
 
 
+def describe(info: mne.Info, options: dict) -> str:
+    """Give the geometric mean and the median of a region's errors."""
+    errors = 1000 * opt.compute_localization_error(info, **options).data
+    return f"{np.exp(np.log(errors).mean()):.2f} ({np.median(errors):.2f})"
+
+
 def compare(name: str, helmet: mne.Info, head: opt.Anatomy, count: int) -> None:
     """Print each method's error for three regions."""
     for region in ("left motor", "language", "hippocampus"):
@@ -50,11 +56,7 @@ def compare(name: str, helmet: mne.Info, head: opt.Anatomy, count: int) -> None:
             helmet, count, criterion="localization_error", **options
         )
         seconds = time.perf_counter() - middle
-        errors = (
-            f"{key} "
-            f"{1000 * np.median(opt.compute_localization_error(info, **options).data):.2f}"
-            for key, info in arrays.items()
-        )
+        errors = [f"{key} {describe(info, options)}" for key, info in arrays.items()]
         print(
             f"{name}, {count} slots, {region}: {', '.join(errors)}; "
             f"{seconds:.1f} s ({seconds / (middle - start):.0f} times QR)",

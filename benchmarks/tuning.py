@@ -1,7 +1,6 @@
 """Check the tuner's choice against brute force in MNE, and time it against MNE.
 
-It takes ``--speed`` for the
-timing, or any helmet files.
+It takes ``--speed`` for the timing, or any helmet files.
 """
 
 import sys

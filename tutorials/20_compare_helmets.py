@@ -1,6 +1,6 @@
 """
-Which helmet is better?
-=======================
+How good is my own helmet?
+==========================
 
 :func:`~mne_optarray.evaluate_array` gives an array a scorecard, and
 :func:`~mne_optarray.make_report` sets scorecards side by side. We compare a rigid
@@ -67,7 +67,7 @@ scores = {
 print(scores["Rigid, triaxial"])
 
 # %%
-# No single number ranks arrays: see :doc:`/metrics`. The radial cap is nearest to the
+# :doc:`/comparing` explains these numbers. The radial cap is nearest to the
 # brain, but it cannot tell the brain's field from the room's. It loses much of the
 # signal when interference is projected out, as Neuromag would.
 
@@ -83,6 +83,7 @@ opt.plot_attenuation({name: result.forward for name, result in scores.items()})
 report = opt.make_report(scores)
 
 # %%
-# With one noise level for all OPMs, the command does this in one line::
+# The command does this in one line::
 #
-#     mne-optarray evaluate helmet.tsv --scalp 64 --squid neuromag --head-scale 0.9
+#     mne-optarray evaluate helmet.tsv@noise=15fT --scalp 64 --squid neuromag \
+#         --head-scale 0.9 --rim high

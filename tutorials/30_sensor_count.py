@@ -2,7 +2,8 @@
 How many sensors, and how many axes?
 ====================================
 
-It depends on what they are for: sampling the brain's field, removing interference,
+For a goal in one region, see :doc:`15_which_array_to_buy`. In general, it depends on
+what the sensors are for: sampling the brain's field, removing interference,
 resolving fine detail, or telling two sources apart. We take each in turn.
 """
 

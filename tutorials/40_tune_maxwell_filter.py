@@ -4,14 +4,15 @@ Which Maxwell-filter settings suit my recording?
 
 MNE's defaults were chosen for Neuromag. :func:`~mne_optarray.tune_maxwell_filter`
 scores SSS, extended SSS, harmonic field correction (HFC) and no filtering on your own
-array and room. Our recording is simulated, so we can check its advice.
+array and room, and with a goal it tries further filters. Our recording is simulated, so
+we can check its advice.
 """
 
 # %%
 # A recording and its empty room
 # ------------------------------
-# 48 dual-axis sensors, with 10 pT of interference and a gain error of 1%. With real
-# data, first filter both recordings to the band that you will analyse.
+# We have 48 triaxial sensors, with 10 pT of interference and a gain error of 1%. With
+# real data, first filter both recordings to the band that you will analyse.
 
 import matplotlib.pyplot as plt
 import mne
@@ -21,7 +22,7 @@ import mne_optarray as opt
 
 mne.set_log_level("warning")
 
-info = opt.make_scalp_array(n_sensors=48, n_axes=2, sensor="quspin")
+info = opt.make_scalp_array(n_sensors=48, n_axes=3, sensor="quspin")
 setup = {"duration": 20, "gain_error": 0.01, "rng": 0}
 raw, empty_room = opt.simulate_recording(info, interference=10e-12, **setup)
 
@@ -45,8 +46,8 @@ result.plot()
 # %%
 # Apply it
 # --------
-# :meth:`~mne_optarray.FilterTuning.apply` runs MNE's own function on a copy. For a
-# pipeline that should not depend on this package, paste these lines instead.
+# :meth:`~mne_optarray.FilterTuning.apply` filters a copy. For a pipeline that should
+# not depend on this package, paste these lines instead. They give the same result.
 
 cleaned = result.apply(raw)
 print(result.to_script("room-proj.fif"))
@@ -58,11 +59,16 @@ print(result.to_script("room-proj.fif"))
 # Check it
 # --------
 # The same seed with no noise gives the brain signal alone, against which we measure
-# each output.
+# each output. We add the filter for the goal ``"sensor"``, which is the best if you
+# analyse the channels themselves.
 
+for_channels = opt.tune_maxwell_filter(
+    raw, noise_cov=empty_room, data_cov=raw, goal="sensor"
+)
 brain = opt.simulate_recording(info, interference=0, opm_noise=0, **setup)[0].get_data()
 outputs = {
     "Tuned": (cleaned, result.best),
+    "Tuned for the channels": (for_channels.apply(raw), for_channels.best),
     "MNE's defaults": (mne.preprocessing.maxwell_filter(raw), result.default),
 }
 figure, axes = plt.subplots(figsize=(9, 3.2), layout="constrained")
@@ -72,7 +78,7 @@ for name, (output, candidate) in outputs.items():
     print(f"{name}: predicted {candidate.snr:.1f} dB, measured {snr:.1f} dB")
     axes.plot(1e12 * output.get_data()[0, :80], linewidth=1, label=name)
 axes.set(xlabel="Time (ms)", ylabel=f"Field at {raw.ch_names[0]} (pT)")
-figure.legend(loc="outside upper center", ncols=3)
+figure.legend(loc="outside upper center", ncols=4)
 plt.show()
 
 # %%

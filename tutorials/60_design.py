@@ -11,12 +11,11 @@ whose slots are given, and fill some of them for one brain region.
 # ---------------
 # The volume says where sensors may go; equal offsets keep them on the scalp.
 # :func:`~mne_optarray.optimize_array` moves and turns 40 dual-axis sensors to lower the
-# noise amplification. ``min_spacing`` leaves room for the housings: without it, sensors
-# may coincide.
+# noise amplification. With ``housing``, the result can be built. Without it, sensors
+# may tilt into the scalp or coincide.
 
 import matplotlib.pyplot as plt
 import mne
-import numpy as np
 import pandas as pd
 
 import mne_optarray as opt
@@ -27,7 +26,7 @@ head = opt.read_anatomy()
 scalp = opt.make_scalp_volume(head, inner_offset=0.0065, outer_offset=0.0065)
 orders = {"int_order": 6, "ext_order": 2}
 design, history = opt.optimize_array(
-    scalp, 40, n_axes=2, min_spacing=0.025, return_history=True, rng=0, **orders
+    scalp, 40, n_axes=2, housing="quspin", return_history=True, rng=0, **orders
 )
 opt.plot_array(design, head)
 history.plot()
@@ -36,8 +35,7 @@ print(history)
 
 # %%
 # The map shows how noisy the field is, once it is rebuilt from the sensors without the
-# interference. The even array is weakest at the temples, and the design has no such
-# spot.
+# interference. The even array has weak spots at the rim, and the design evens them out.
 
 figure, axes = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
 arrays = {"Even": history.start, "Designed": design}
@@ -51,13 +49,10 @@ plt.show()
 # Fill a helmet's slots for one region
 # ------------------------------------
 # We have 12 triaxial sensors and a helmet of 100 slots, and want the left sensorimotor
-# cortex. The region is an :class:`mne.Label`; with FreeSurfer's files you would take it
-# from :func:`mne.read_labels_from_annot`.
+# cortex. A region can be a name, as here, or an :class:`mne.Label`.
 
 helmet = opt.make_scalp_array(head, n_sensors=100, n_axes=3, offset=0.008)
-points = head.src[0]["rr"]
-near = np.linalg.norm(points - [-0.038, -0.024, 0.055], axis=1) < 0.02
-label = mne.Label(np.flatnonzero(near), hemi="lh", subject="fsaverage")
+label = opt.make_region("left sensorimotor").label
 
 choices = {
     "For the region": opt.select_slots(helmet, 12, criterion="capacity", region=label),

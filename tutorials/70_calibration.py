@@ -79,7 +79,7 @@ for error in (0.04, 0.02, 0.01, 0.005):
     print(f"Gain error {100 * error:3g}%: interference falls {factor:3.0f}-fold")
 
 # %%
-# Extended SSS learns the room's patterns with the errors in them, and so can do better:
-# see :doc:`40_tune_maxwell_filter`.
+# :func:`~mne_optarray.calibrate_array` measures these errors from an empty room, and so
+# lifts that cap: see :doc:`05_clean_and_localize`.
 
 # sphinx_gallery_thumbnail_number = 3

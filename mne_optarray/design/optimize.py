@@ -94,7 +94,7 @@ def optimize_array(
         ``"noise_amplification"`` and ``"mean_amplification"`` lower the largest and the
         mean value of :func:`compute_noise_amplification`. ``"capacity"`` raises
         :func:`compute_information_capacity`. ``"localization_error"`` lowers the
-        geometric mean of :func:`compute_localization_error` over 150 sources.
+        geometric mean of :func:`compute_localization_error` over the sources.
     min_spacing : float | None
         The least distance between sensors, in m. With None they may coincide.
     housing : str | SensorModel | sequence of float | None

@@ -13,9 +13,6 @@ from ..metrics.sensitivity.capacity import TOTAL_MOMENT
 from ..physics.points import normalize, tangent_axes
 from ..sensors.gain import read_gain
 
-# The localisation error is taken at a fixed random sample of this many sources.
-_N_PROBES = 150
-
 
 class Aim(NamedTuple):
     """The sources of interest, and their strength beside the noise."""
@@ -53,9 +50,9 @@ def read_signal(forward: mne.Forward, aim: Aim, anatomy: Anatomy | None) -> np.n
 
 
 def read_jacobians(
-    forward: mne.Forward, aim: Aim, anatomy: Anatomy
+    forward: mne.Forward, aim: Aim, anatomy: Anatomy, count: int = 400
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Give the background's fields, and some sources' (n_channels, n_sources, 6).
+    """Give the background's fields, and a sample of sources' (n_channels, count, 6).
 
     The six are the field's slopes in the moment, and then in the place.
     """
@@ -65,7 +62,7 @@ def read_jacobians(
     center = forward["source_rr"].mean(axis=0)
     places = np.vstack([part.places for part in parts])
     normals = np.vstack([_fix_moments(part, center) for part in parts])
-    chosen = np.random.default_rng(0).permutation(len(places))[:_N_PROBES]
+    chosen = np.random.default_rng(0).permutation(len(places))[:count]
     probes = Dipoles(places[chosen], normals[chosen], [])
     leads, ratio = LeadReader(geometry, anatomy).read(probes), aim.scale(gain.shape[1])
     # Slopes per centimetre are about as large as the fields.

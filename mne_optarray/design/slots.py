@@ -68,7 +68,7 @@ def select_slots(
         ``"noise_amplification"`` and ``"mean_amplification"`` lower the largest and the
         mean value of :func:`compute_noise_amplification`. ``"capacity"`` raises
         :func:`compute_information_capacity`. ``"localization_error"`` lowers the
-        geometric mean of :func:`compute_localization_error` over 150 sources.
+        geometric mean of :func:`compute_localization_error` over the sources.
     forward : mne.Forward | None
         The helmet's lead field, for the capacity. None computes it on ``anatomy``,
         for which the helmet must be seated.

@@ -39,7 +39,7 @@ class LocalizationGoal:
     """The geometric mean of some sources' Cramér-Rao bounds, among the background."""
 
     def __init__(self, fit: ChargeFit, aim: Aim) -> None:
-        background, jacobians = read_jacobians(fit.forward, aim, fit.anatomy)
+        background, jacobians = read_jacobians(fit.forward, aim, fit.anatomy, 200)
         self._charges, self._modes = fit.charges, fit.fit_modes(background)
         self._jacobians = fit.fit(jacobians.reshape(len(jacobians), -1))
 

@@ -6,7 +6,7 @@ from scipy.spatial import ConvexHull
 from ..checks import check_choice, check_positive
 
 # Years, and the median circumference of girls and of boys in cm: WHO (2006) to 3 years,
-# and UK90 (Freeman et al. 1995) from 8. The two differ by 2 cm where they overlap, so
+# and UK90 from 8. The two differ by 2 cm where they overlap, so
 # a smooth curve bridges the years between.
 _MEDIANS = np.array(
     [

@@ -1,0 +1,88 @@
+"""
+Which array should I buy?
+=========================
+
+We can afford 40 triaxial, 60 dual-axis or 100 radial sensors. We study the motor cortex
+and the hippocampus. Which array is best, and is any better than the CTF system that we
+have?
+"""
+
+# %%
+# Build the candidates
+# --------------------
+# We use the head of a typical adult. A sensor model brings each kind of sensor's axes,
+# noise and distance from the scalp. A low rim covers as much of the head as real
+# helmets do.
+
+import mne
+import numpy as np
+import pandas as pd
+
+import mne_optarray as opt
+
+mne.set_log_level("warning")
+
+head = opt.read_anatomy().at_age(30)
+offers = {
+    "40 triaxial": (40, opt.make_sensor_model("quspin-triaxial")),
+    "60 dual-axis": (60, opt.make_sensor_model("quspin")),
+    "100 radial": (100, opt.make_sensor_model("fieldline", n_axes=1)),
+}
+
+# %%
+# Score them
+# ----------
+# Each region gets its own scores, beside those of the whole cortex.
+
+regions, scores = ["motor", "hippocampus"], {}
+for name, (count, model) in offers.items():
+    info = opt.make_scalp_array(head, n_sensors=count, sensor_model=model, rim="low")
+    scores[name] = opt.evaluate_array(info, head, region=regions, sensor_model=model)
+scores["CTF"] = opt.evaluate_array(
+    opt.make_squid_array("ctf275", head), head, region=regions
+)
+
+report = opt.make_report(scores)
+
+# %%
+# Read the report
+# ---------------
+# The three OPM arrays locate sources about equally well. What sets them apart is the
+# signal that they keep when the room's interference is removed: the radial array loses
+# a third of it or more. No array locates a 10 nA·m source in the hippocampus from 100
+# trials.
+#
+# The verdict also says how quiet the OPMs must be to beat the CTF system. Ask the maker
+# for the noise in a room like yours, and pass it as ``noise`` to
+# :func:`~mne_optarray.make_sensor_model`.
+#
+# Ask further questions
+# ---------------------
+# The bound assumes that we know exactly where the sensors are. Here we add an error of
+# coregistration, and then try ten times as many trials.
+
+best, model = scores["60 dual-axis"].info, offers["60 dual-axis"][1]
+slip = {"coreg_shift": 0.002, "coreg_angle": 2}
+cases = {"100 trials": {}, "With 2 mm and 2° of error": slip}
+cases["The same, 1,000 trials"] = {**slip, "n_averages": 1000}
+
+
+def locate(region, options):
+    """Give a region's median error in mm."""
+    errors = opt.compute_localization_error(
+        best, head, region=region, sensor_model=model, **options
+    )
+    return 1000 * np.median(errors.data)
+
+
+rows = {name: [locate(r, options) for r in regions] for name, options in cases.items()}
+pd.DataFrame(rows, [f"{region} (mm)" for region in regions]).T.round(1)
+
+# %%
+# With many trials, the coregistration sets the limit in the motor cortex. The map shows
+# the error at each place, with that region outlined.
+
+errors = 1000 * scores["60 dual-axis"].localization_error
+opt.plot_source_map(
+    errors, head, label="Error (mm)", vlim=(0, 25), medial=True, region="motor"
+)
