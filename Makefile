@@ -48,7 +48,7 @@ benchmark: $(VENV)/.benchmark
 
 validate: doc accuracy
 
-accuracy: $(VENV)/.test
+accuracy: $(VENV)/.test $(VENV)/.benchmark
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST) -m accuracy
 	$(BIN)/python benchmarks/tuning.py $(HELMETS)
 	$(BIN)/python benchmarks/filters.py $(REAL)

@@ -91,6 +91,7 @@ def compare_packages(n_axes: int, metal: bool) -> None:
             raw, **orders, st_duration=10
         ),
         "SOUND": lambda: run_sound(raw, forward),
+        "HFC, SOUND": lambda: run_sound(methods["MNE's HFC"](), forward),
         "no goal": lambda: tune(None),
         "goal sensor": lambda: tune("sensor"),
     }

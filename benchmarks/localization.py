@@ -1,4 +1,7 @@
-"""Set the localisation bound beside the scatter of ``mne.fit_dipole``, and time it."""
+"""Set the localisation bound beside the scatter of ``mne.fit_dipole``, and time it.
+
+The fits need numba, or they take hours.
+"""
 
 import argparse
 import time
@@ -9,36 +12,65 @@ import numpy as np
 import mne_optarray as opt
 
 
-def compare(name: str, info: mne.Info, head: opt.Anatomy, n_fits: int) -> None:
-    """Fit noisy copies of sources whose bounds are from 2 to 9 mm."""
+def compare(
+    name: str, info: mne.Info, head: opt.Anatomy, n_fits: int, background: float
+) -> None:
+    """Fit one noisy copy each of random sources, in four ranges of the bound."""
     rng, forward = np.random.default_rng(0), opt.make_forward(info, head)
     gain = forward["sol"]["data"].astype(float)
-    own = 100e-15**2 * np.eye(len(gain))
-    noise = own + 1e-14 / gain.shape[1] * gain @ gain.T
+    noise = (
+        100e-15**2 * np.eye(len(gain)) + background**2 / gain.shape[1] * gain @ gain.T
+    )
     cov = mne.Covariance(noise, info["ch_names"], [], [], nfree=10**6)
     bounds = opt.compute_localization_error(info, head, noise_cov=cov).data[:, 0]
-    sources = [np.abs(bounds - size).argmin() for size in (0.002, 0.004, 0.006, 0.009)]
-    draws = np.linalg.cholesky(noise / 100) @ rng.normal(size=(len(gain), 4 * n_fits))
-    data = 10e-9 * gain[:, sources].repeat(n_fits, axis=1) + draws
-    evoked = mne.EvokedArray(data, info, nave=100)
+    ranges = [(0, 4), (4, 6), (6, 8), (8, 10)]
+    pools = [
+        np.flatnonzero((1000 * bounds > a) & (1000 * bounds <= b)) for a, b in ranges
+    ]
+    sources = np.concatenate([rng.choice(pool, n_fits) for pool in pools])
+    draws = np.linalg.cholesky(noise / 100) @ rng.normal(size=(len(gain), len(sources)))
+    evoked = mne.EvokedArray(10e-9 * gain[:, sources] + draws, info, nave=100)
     fitted = mne.fit_dipole(evoked, cov, head.bem, head.trans, min_dist=0, rank="full")[
         0
-    ].pos
-    misses = fitted.reshape(4, n_fits, 3) - forward["source_rr"][sources, None]
-    distances = np.linalg.norm(misses, axis=2)
-    for bound, each in zip(bounds[sources], distances, strict=True):
-        rms = np.sqrt(np.mean(each**2))
+    ]
+    ratios = (
+        np.linalg.norm(fitted.pos - forward["source_rr"][sources], axis=1)
+        / bounds[sources]
+    )
+    is_stuck = measure_true_fit(evoked, noise, head, sources) > fitted.gof
+    for (low, high), rows in zip(
+        ranges, np.arange(len(sources)).reshape(4, -1), strict=True
+    ):
+        each, strays = ratios[rows], ratios[rows] > 3
         print(
-            f"{name:<12} bound {1000 * bound:.1f} mm, MNE {1000 * rms:.1f} mm, ratio "
-            f"{rms / bound:.2f}; {np.sum(each > 3 * bound)} of {n_fits} fits stray",
+            f"{name}, bounds of {low} to {high} mm: MNE's RMS error is "
+            f"{np.sqrt(np.mean(each**2)):.2f} of the bound; {strays.sum()} of {n_fits} "
+            f"fits "
+            f"miss by over three bounds ({np.sum(strays & is_stuck[rows])} fit worse "
+            f"than the true place), and the rest give "
+            f"{np.sqrt(np.mean(each[~strays] ** 2)):.2f}",
             flush=True,
         )
+
+
+def measure_true_fit(
+    evoked: mne.Evoked, noise: np.ndarray, head: opt.Anatomy, sources: np.ndarray
+) -> np.ndarray:
+    """Give the goodness of fit at the true places, in %."""
+    free = opt.make_forward(evoked.info, head, fixed=False)["sol"]["data"]
+    whitener = np.linalg.inv(np.linalg.cholesky(noise))
+    fields = whitener @ free.reshape(len(free), -1, 3)[:, sources].swapaxes(0, 1)
+    data = (whitener @ evoked.data).T
+    explained = np.einsum("scx,sc->sx", np.linalg.qr(fields)[0], data)
+    return 100 * np.sum(explained**2, axis=1) / np.sum(data**2, axis=1)
 
 
 def main() -> None:
     """Time the whole cortex beside MNE's forward, then run the fits."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--fits", type=int, default=100, help="for each source")
+    parser.add_argument(
+        "--fits", type=int, default=100, help="for each range of the bound"
+    )
     n_fits = parser.parse_args().fits
     mne.set_log_level("error")
     head = opt.read_anatomy()
@@ -56,8 +88,9 @@ def main() -> None:
         f"forward"
     )
     if n_fits:
-        compare("64 triaxial", info, head, n_fits)
-        compare("100 radial", opt.make_scalp_array(head, n_sensors=100), head, n_fits)
+        compare("64 triaxial, background", info, head, n_fits, 100e-9)
+        radial = opt.make_scalp_array(head, n_sensors=100)
+        compare("100 radial, sensor noise alone", radial, head, n_fits, 0.0)
 
 
 if __name__ == "__main__":

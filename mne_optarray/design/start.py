@@ -13,8 +13,8 @@ from ..arrays.packing import check_room, pack_housings
 from ..arrays.regions import Region
 from ..checks import list_names
 from ..head.shape import HeadShape, check_on_head
-from ..physics.packing import choose_farthest
-from ..physics.points import tangent_axes
+from ..physics.packing import choose_farthest, spread_points
+from ..physics.points import normalize, tangent_axes
 from ..sensors.geometry import group_channels, read_geometry
 from ..sensors.info import build_info, place_on_head
 from .constraints import Constraints
@@ -77,9 +77,10 @@ def prepare_start(
             "pinned must name good channels of start, but "
             f"{list_names(unknown)} do not."
         )
-    added = _add_sensors(space, positions, n_sensors - len(positions))
     if is_symmetric:
-        added = space.snap(*space.chart(_make_symmetric(added)))[:, :3]
+        added = _spread_symmetrically(space, n_sensors)
+    else:
+        added = _add_sensors(space, positions, n_sensors - len(positions))
     normals = space.snap(*space.chart(added))[:, 3:] if len(added) else added
     frames = np.stack([normals, *tangent_axes(normals)[::-1]], axis=1)[:, :n_axes]
     groups = ([f"S{n:03d}-{axis}" for axis in "ZYX"[:n_axes]] for n in count(1))
@@ -164,13 +165,23 @@ def _pack(constraints: Constraints, layout: Layout) -> Layout:
     return rig.snap(rig.encode(Layout(moved, layout.axes, sides)))
 
 
-def _make_symmetric(positions: np.ndarray) -> np.ndarray:
-    """Mirror the right half of an even layout. An odd one out goes to the midline."""
-    half, order = len(positions) // 2, np.argsort(-positions[:, 0])
-    right = positions[order[:half]]
-    right[:, 0] = np.maximum(right[:, 0], 0.008)
-    middle = positions[order[half : len(positions) - half]] * [0, 1, 1]
-    return np.vstack([right, right * [-1, 1, 1], middle])
+def _spread_symmetrically(space: Region, count: int) -> np.ndarray:
+    """Mirror an even layout of the right side. An odd one out goes on top."""
+    cloud = space.sample(0.0, max(3000, 20 * count), 4)
+    area = 3 * np.pi * space.radius**2  # roughly, of the inner wall
+    cloud = cloud[cloud[:, 0] > min(0.5 * np.sqrt(area / count), 0.5 * space.radius)]
+    right = cloud[:0]
+    if count > 1:
+        normals, areas = (
+            normalize(cloud - space.center),
+            np.full(len(cloud), area / 2 / len(cloud)),
+        )
+        right = spread_points(cloud, normals, areas, count // 2)
+    top = space.center + np.array([[0, 0.01, space.radius]] * (count % 2)).reshape(
+        -1, 3
+    )
+    directions = normalize(np.vstack([right, right * [-1, 1, 1], top]) - space.center)
+    return space.snap(directions, np.zeros(count))[:, :3]
 
 
 def _group_by_sensor(positions: np.ndarray, n_sensors: int, n_axes: int) -> np.ndarray:

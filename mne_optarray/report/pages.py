@@ -35,11 +35,21 @@ _REFERENCES = {
     "Zhdanov 2023": "Zhdanov, Nurminen, Iivanainen and Taulu (2023). A minimum "
     "assumption approach to MEG sensor array design. Phys. Med. Biol. 68, 175030.",
 }
+_NARROW_STYLE = """@media (max-width: 800px) {
+  #toc {display: none}
+  #content {width: 100%}
+  .accordion-body {padding: .5rem}
+  table.optarray {font-size: .8rem}
+  table.optarray td, table.optarray th {padding: .2rem .3rem}
+  table.optarray td.lead-cell {min-width: 8rem}
+}"""
 
 
 def open_report(title: str) -> mne.Report:
     """Start an empty report."""
-    return mne.Report(title=title, verbose=False)
+    report = mne.Report(title=title, verbose=False)
+    report.add_custom_css(_NARROW_STYLE)
+    return report
 
 
 def add_figure(report: mne.Report, figure: Figure, heading: str, caption: str) -> None:

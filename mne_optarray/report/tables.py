@@ -62,7 +62,7 @@ def render_scores(arrays: Sequence[ArrayScores]) -> str:
     for question, scores in group_scores(arrays).items():
         rows.append(_render_title(question, len(arrays) + 3))
         rows += [
-            f'<th class="fw-normal">{escape(score.heading)}</th>'
+            f'<td class="lead-cell">{escape(score.heading)}</td>'
             + _render_values(values, key, score, ranked)
             + f"<td>{score.better or ''}</td>"
             + f'<td class="small text-muted">{escape(score.meaning)}</td>'

@@ -66,25 +66,32 @@ def draw_helmet(
 ) -> Figure:
     """Draw a solid in mm on its head, and alone from below."""
     figure, grid = canvas.make_grid(2, 2, (10, 10))
-    scalp, count = anatomy.scalp, len(vertices)
-    points = np.vstack([vertices / 1000, scalp["rr"]])
-    faces = np.vstack([triangles, scalp["tris"] + count])
     for axes, view in zip(
         grid.ravel(), ("Left", "Front", "Top", "Bottom"), strict=True
     ):
-        shown = triangles if view == "Bottom" else faces
-        extent = points[:count] if view in ("Top", "Bottom") else points
-        picture = take_picture(points, shown, view, extent, 600)
-        colors = np.where(picture.corners[:, :1] < count, _PLASTIC, SKIN)
-        # Steps in depth are darkened, or holders that face the viewer would not show.
-        depths = np.zeros(picture.is_covered.shape)
-        depths[picture.is_covered] = picture.interpolate(points @ canvas.VIEWS[view][2])
-        steps = np.hypot(*np.gradient(depths))[picture.is_covered]
-        bends = np.abs(ndimage.laplace(depths))[picture.is_covered]
-        edges = np.clip(np.maximum(steps / 0.01, bends / 0.0012), 0, 0.6)
-        picture.paint(axes, colors * (1 - edges[:, None]), 0.5)
+        paint_helmet(axes, vertices, triangles, anatomy, view)
         axes.set_title("From below" if view == "Bottom" else view)
     return figure
+
+
+def paint_helmet(
+    axes: Axes, vertices: np.ndarray, triangles: np.ndarray, anatomy: Anatomy, view: str
+) -> None:
+    """Draw one of those views."""
+    scalp, count = anatomy.scalp, len(vertices)
+    points = np.vstack([vertices / 1000, scalp["rr"]])
+    if view != "Bottom":
+        triangles = np.vstack([triangles, scalp["tris"] + count])
+    extent = points[:count] if view in ("Top", "Bottom") else points
+    picture = take_picture(points, triangles, view, extent, 600)
+    colors = np.where(picture.corners[:, :1] < count, _PLASTIC, SKIN)
+    # Steps in depth are darkened, or holders that face the viewer would not show.
+    depths = np.zeros(picture.is_covered.shape)
+    depths[picture.is_covered] = picture.interpolate(points @ canvas.VIEWS[view][2])
+    steps = np.hypot(*np.gradient(depths))[picture.is_covered]
+    bends = np.abs(ndimage.laplace(depths))[picture.is_covered]
+    edges = np.clip(np.maximum(steps / 0.01, bends / 0.0012), 0, 0.6)
+    picture.paint(axes, colors * (1 - edges[:, None]), 0.5)
 
 
 def _list_points(region: BrainRegion | None, anatomy: Anatomy) -> np.ndarray:

@@ -65,8 +65,9 @@ def compute_localization_error(
 
     This is the Cramér-Rao bound for one sample of an average. With the whitened
     Jacobian :math:`J = [\partial(Gq)/\partial r, G]`, it is the root of the trace of
-    the position block of :math:`(J^T J)^{-1}`. A fit reaches it while it is under about
-    10 mm. A larger value says only that the source cannot be located well.
+    the position block of :math:`(J^T J)^{-1}`. Most fits come close to it while it is
+    under 10 mm, but from about 6 mm a share of them land far off. A value above 10 mm
+    says only that the source cannot be located well.
 
     Parameters
     ----------
