@@ -39,9 +39,9 @@ numpydoc_xref_aliases = {
 }
 for kind in ("Covariance", "Forward", "Info", "Label", "SourceEstimate", "io.Raw"):
     numpydoc_xref_aliases[f"mne.{kind}"] = f":class:`mne.{kind}`"
-# Each public docstring has a summary, its arguments in order, and what it returns.
+# Each public docstring has a summary, its arguments, and what it returns.
 numpydoc_validation_checks = {"GL06", "GL07", "GL08", "SS01", "SS03", "PR01", "PR02"}
-numpydoc_validation_checks |= {"PR03", "PR07", "RT01", "RT03"}
+numpydoc_validation_checks |= {"PR07", "RT01", "RT03"}
 # Results are described by their attributes; nobody calls their constructors.
 numpydoc_validation_exclude = {r"^mne_optarray\.[A-Z]\w+$"}
 

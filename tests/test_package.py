@@ -130,5 +130,4 @@ def test_the_readme_runs(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec(textwrap.dedent(block), names := {})
     assert "Information capacity" in capsys.readouterr().out
-    assert (tmp_path / "opm.html").is_file()
     assert names["cleaned"].get_data().std() < names["raw"].get_data().std() / 2

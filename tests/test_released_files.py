@@ -51,3 +51,15 @@ def test_a_sweep_resumes_from_its_cache(tmp_path, monkeypatch):
     assert table.value[[0, 1, 4]].tolist() == pytest.approx(
         [19, 0.370751, -10.36737], 1e-5
     )
+
+
+def test_a_corrected_metric_is_not_taken_from_the_first_cache(tmp_path):
+    metric = partial(opt.compute_isr, n_configurations=1)
+    cache = shutil.copytree(FOLDER / "sweep_isr", tmp_path / "sweep")
+    (stored,) = (json.loads(path.read_text())["values"] for path in cache.iterdir())
+    table = opt.sweep(opt.make_patch_array, {"radius": [0.102]}, [metric], cache=cache)
+    patch = opt.make_patch_array(radius=0.102)
+    assert float(stored["isr"]) == pytest.approx(
+        metric(patch, bandwidth=87.5, rng=0).isr
+    )
+    assert table.value[0] == pytest.approx(metric(patch, rng=0).isr)

@@ -52,7 +52,7 @@ plt.show()
 # cortex. A region can be a name, as here, or an :class:`mne.Label`.
 
 helmet = opt.make_scalp_array(head, n_sensors=100, n_axes=3, offset=0.008)
-label = opt.make_region("left sensorimotor").label
+label = opt.make_region("left sensorimotor").cortex
 
 choices = {
     "For the region": opt.select_slots(helmet, 12, criterion="capacity", region=label),

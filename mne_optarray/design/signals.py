@@ -40,8 +40,8 @@ def read_signal(forward: mne.Forward, aim: Aim, anatomy: Anatomy | None) -> np.n
         chosen = find_cortical_sources(aim.region, forward["src"])
         return ratio * gain[:, np.repeat(chosen, gain.shape[1] // len(chosen))]
     region, columns = make_region(aim.region, anatomy), []
-    if region.label is not None:
-        columns.append(gain[:, find_cortical_sources(region.label, forward["src"])])
+    if region.cortex is not None:
+        columns.append(gain[:, find_cortical_sources(region.cortex, forward["src"])])
     if len(region.points):
         deep = find_dipoles(region, forward, anatomy)[-1]
         fields = LeadReader(geometry, anatomy).read_gain(deep)

@@ -101,16 +101,16 @@ def make_region_forward(
     info: mne.Info, anatomy: Anatomy, region: BrainRegion
 ) -> mne.Forward:
     """Make the lead field of a region's sources alone."""
-    if region.label is not None and len(region.points):
+    if region.cortex is not None and len(region.points):
         raise ValueError(
             f"One lead field cannot hold both the cortex and the deep structures of "
             f"{region.name!r}. Take them one at a time."
         )
-    if region.label is None:
+    if region.cortex is None:
         src, kept = anatomy.volume_src.copy(), [find_deep_vertices(region, anatomy)]
     else:
         src = anatomy.src.copy()
-        masks = np.split(find_label_sources(region.label, src), [src[0]["nuse"]])
+        masks = np.split(find_label_sources(region.cortex, src), [src[0]["nuse"]])
         kept = [space["vertno"][mask] for space, mask in zip(src, masks, strict=True)]
     for space, vertices in zip(src, kept, strict=True):
         if space.get("patch_inds") is not None:

@@ -54,7 +54,7 @@ class BrainRegion:
         The name in tables and reports.
     subject : str
         Whose brain it is. It holds for that head at any scale.
-    label : mne.Label | mne.BiHemiLabel | None
+    cortex : mne.Label | mne.BiHemiLabel | None
         The part that lies on the cortex.
     points : ndarray, shape (n_voxels, 3)
         The voxels of any deep structures, in the subject's MRI frame, in m.
@@ -62,12 +62,12 @@ class BrainRegion:
 
     name: str
     subject: str
-    label: Label | None
+    cortex: Label | None
     points: np.ndarray
 
     def __repr__(self) -> str:
         """Give the name and the size."""
-        n_vertices = 0 if self.label is None else len(self.label)
+        n_vertices = 0 if self.cortex is None else len(self.cortex)
         return (
             f"<BrainRegion | {self.name}, {self.subject}, {n_vertices} vertices, "
             f"{len(self.points)} voxels>"
@@ -183,7 +183,7 @@ def find_cortical_sources(region: RegionLike, src: mne.SourceSpaces) -> np.ndarr
                 f"{region.name!r} has a deep structure, which a forward of the cortex "
                 "lacks. Use a cortical region, or pass the anatomy in its place."
             )
-        region = region.label
+        region = region.cortex
     return find_label_sources(region, src)
 
 
@@ -228,7 +228,7 @@ def _look_up(text: str, anatomy: Anatomy) -> BrainRegion:
 
 def _join(name: str, parts: Sequence[BrainRegion]) -> BrainRegion:
     vertices = {"lh": np.empty(0, int), "rh": np.empty(0, int)}
-    for label in (part.label for part in parts if part.label is not None):
+    for label in (part.cortex for part in parts if part.cortex is not None):
         for half in (label.lh, label.rh) if label.hemi == "both" else (label,):
             vertices[half.hemi] = np.r_[vertices[half.hemi], half.vertices]
     subject, points = parts[0].subject, np.vstack([part.points for part in parts])

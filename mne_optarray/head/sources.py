@@ -76,8 +76,8 @@ def find_dipoles(
     if region is None:
         return [read_dipoles(forward)]
     parts = []
-    if region.label is not None:
-        chosen = find_label_sources(region.label, forward["src"])
+    if region.cortex is not None:
+        chosen = find_label_sources(region.cortex, forward["src"])
         parts.append(read_dipoles(forward).take(chosen))
     if len(vertices := find_deep_vertices(region, anatomy)):
         places = anatomy.volume_src[0]["rr"][vertices]

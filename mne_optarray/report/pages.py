@@ -37,7 +37,7 @@ _REFERENCES = {
 }
 _NARROW_STYLE = """@media (max-width: 800px) {
   #toc {display: none}
-  #content {width: 100%}
+  #content {width: 100%; margin-left: 0}
   .accordion-body {padding: .5rem}
   table.optarray {font-size: .8rem}
   table.optarray td, table.optarray th {padding: .2rem .3rem}

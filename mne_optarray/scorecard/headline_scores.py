@@ -86,8 +86,8 @@ class _Meter:
 
     def _measure_region(self, region: BrainRegion) -> list[_Table]:
         tables = []
-        if region.label is not None:
-            chosen = find_label_sources(region.label, self._forward["src"])
+        if region.cortex is not None:
+            chosen = find_label_sources(region.cortex, self._forward["src"])
             tables.append({key: rows[:, chosen] for key, rows in self.whole.items()})
         if len(region.points):
             deep = find_dipoles(region, self._forward, self._anatomy)[-1]

@@ -101,8 +101,8 @@ def find_regions(settings: Settings, anatomy: Anatomy) -> list[BrainRegion]:
             region = replace(region, name=str(asked))
         elif region.name in regions:
             region = replace(region, name=f"{region.name} ({len(regions) + 1})")
-        if region.label is not None:
-            find_label_sources(region.label, anatomy.src)
+        if region.cortex is not None:
+            find_label_sources(region.cortex, anatomy.src)
         find_deep_vertices(region, anatomy)
         regions[region.name] = region
     return list(regions.values())

@@ -4,6 +4,7 @@ from typing import TypeAlias
 
 import mne
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..checks import check_type, list_names
 from .geometry import Geometry, read_geometry
@@ -17,6 +18,8 @@ SourceValues: TypeAlias = (
 
 # A forward's axes may differ this much from the array's, as after a calibration.
 _SAME_AXIS = 0.2
+# The template's cortex is the first so many vertices of each of fsaverage's halves.
+_N_TEMPLATE = 10242
 
 
 def read_gain(
@@ -98,8 +101,17 @@ def find_label_sources(label: Label, src: mne.SourceSpaces) -> np.ndarray:
     vertices = {part.hemi: part.vertices for part in parts}
     pairs = zip(src, ("lh", "rh"), strict=True)
     chosen = np.concatenate(
-        [np.isin(s["vertno"], vertices.get(h, [])) for s, h in pairs]
+        [_find_members(s, vertices.get(h, np.empty(0, int))) for s, h in pairs]
     )
     if not chosen.any():
         raise ValueError("The label holds none of the sources. Use a larger label.")
     return chosen
+
+
+def _find_members(space: dict, vertices: np.ndarray) -> np.ndarray:
+    """Let a label of the template also claim the finer vertices of full fsaverage."""
+    used = space["vertno"]
+    is_finer = space.get("subject_his_id") == "fsaverage" and space["np"] > _N_TEMPLATE
+    if is_finer and vertices.max(initial=0) < _N_TEMPLATE:
+        used = KDTree(space["rr"][:_N_TEMPLATE]).query(space["rr"][used])[1]
+    return np.isin(used, vertices)

@@ -38,7 +38,7 @@ class Cortex(NamedTuple):
 
     def mark(self, region: BrainRegion) -> np.ndarray:
         """Give 1 at a region's vertices, and 0 at the others."""
-        marks, label = np.zeros(len(self.vertices)), region.label
+        marks, label = np.zeros(len(self.vertices)), region.cortex
         halves = (
             ()
             if label is None

@@ -98,7 +98,7 @@ def _list_points(region: BrainRegion | None, anatomy: Anatomy) -> np.ndarray:
     if region is None:
         return np.empty((0, 3))
     points = place_points(region.points[::20], anatomy)
-    if region.label is None:
+    if region.cortex is None:
         return points
     cortex = read_cortex(anatomy, anatomy.src)
     on_cortex = cortex.vertices[cortex.mark(region) > 0]

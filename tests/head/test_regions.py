@@ -4,11 +4,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_optarray as opt
-from mne_optarray.head.regions import find_deep_vertices
+from mne_optarray.head.regions import find_cortical_sources, find_deep_vertices
 
 
 def center(name, anatomy):
-    return 1000 * anatomy.src[0]["rr"][opt.make_region(name).label.vertices].mean(0)
+    return 1000 * anatomy.src[0]["rr"][opt.make_region(name).cortex.vertices].mean(0)
 
 
 def test_regions_lie_where_an_atlas_of_anatomy_has_them(anatomy):
@@ -31,36 +31,46 @@ def test_every_name_has_sources_on_each_side(anatomy):
     assert len(set(names)) == len(names) > 50
     for name in names:
         region = opt.make_region(f"right {name}")
-        if region.label is None:
+        if region.cortex is None:
             assert region.points[:, 0].mean() > 0
             assert len(find_deep_vertices(region, anatomy)) >= 5
         else:
-            assert np.isin(region.label.vertices, anatomy.src[1]["vertno"]).any()
+            assert np.isin(region.cortex.vertices, anatomy.src[1]["vertno"]).any()
 
 
 def test_the_lobes_share_no_vertex_and_hold_every_parcel():
     names = ["frontal", "parietal", "temporal", "occipital", "cingulate", "insula"]
     vertices = np.concatenate(
-        [opt.make_region(f"lh {n}").label.vertices for n in names]
+        [opt.make_region(f"lh {n}").cortex.vertices for n in names]
     )
     parcels = opt.make_region([f"lh {name}" for name in opt.list_regions()[-34:]])
-    assert sorted(vertices) == sorted(parcels.label.vertices)
+    assert sorted(vertices) == sorted(parcels.cortex.vertices)
 
 
 @pytest.mark.parametrize(
     "name", ["Left Motor cortex", "precentral-lh", "lh.precentral"]
 )
 def test_spellings(name):
-    expected = opt.make_region("motor").label.lh.vertices
-    assert_array_equal(opt.make_region(name).label.vertices, expected)
+    expected = opt.make_region("motor").cortex.lh.vertices
+    assert_array_equal(opt.make_region(name).cortex.vertices, expected)
 
 
 def test_several_regions_add_up(label):
     joined = opt.make_region(["left motor+left somatosensory", "left hippocampus"])
-    parts = [opt.make_region(f"left {name}central").label for name in ("pre", "post")]
-    assert len(joined.label) == sum(map(len, parts))
+    parts = [opt.make_region(f"left {name}central").cortex for name in ("pre", "post")]
+    assert len(joined.cortex) == sum(map(len, parts))
     assert len(joined.points) == len(opt.make_region("hippocampus-lh").points)
-    assert len(opt.make_region([label, label]).label) == len(label)
+    assert len(opt.make_region([label, label]).cortex) == len(label)
+
+
+def test_a_name_finds_the_sources_of_a_finer_fsaverage(anatomy):
+    src = anatomy.src.copy()
+    for space in src:  # each source becomes a new vertex, a hair from its old one
+        space["rr"] = np.vstack([space["rr"], space["rr"][space["vertno"]] + 1e-5])
+        space.update(vertno=10242 + np.arange(space["nuse"]), np=len(space["rr"]))
+    assert_array_equal(
+        *(find_cortical_sources("motor", each) for each in (src, anatomy.src))
+    )
 
 
 def test_a_misspelt_name_suggests_the_nearest():
@@ -91,7 +101,7 @@ def test_a_subject_has_its_own_parcellation(subjects_dir):
     path = folder / "label" / "lh.aparc.annot"
     nibabel.freesurfer.write_annot(path, numbers, colors, ["unknown", "precentral"])
     assert_array_equal(
-        opt.make_region("left motor", head).label.vertices, np.flatnonzero(numbers)
+        opt.make_region("left motor", head).cortex.vertices, np.flatnonzero(numbers)
     )
     volume = np.zeros((64, 64, 64), np.uint8)
     volume[40:50, 30:34, 10:20] = 17
@@ -111,7 +121,7 @@ def test_a_sweep_counts_only_the_region(radial, radial_forward):
     assert table.error.isna().all()
     medians = table[table.statistic == "median"].value.to_numpy().reshape(2, 2)
     whole = opt.compute_attenuation(radial_forward, ext_order=3)
-    own = whole.in_label(opt.make_region("left motor").label).data
+    own = whole.in_label(opt.make_region("left motor").cortex).data
     assert medians[0, 0] == pytest.approx(np.median(own), rel=1e-4)
     assert medians[1, 0] < medians[0, 0]  # deep sources look more like interference
     assert medians[1, 1] > 2 * medians[0, 1]

@@ -69,7 +69,7 @@ def test_the_options_agree_with_each_other(errors, triaxial, triaxial_forward):
     whole = opt.compute_localization_error(triaxial, **options)
     assert whole.data.shape == (8196, 1)
     assert_allclose(
-        whole.in_label(opt.make_region(REGION).label).data, errors.data, 1e-3
+        whole.in_label(opt.make_region(REGION).cortex).data, errors.data, 1e-3
     )
 
 

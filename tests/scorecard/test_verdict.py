@@ -30,7 +30,7 @@ def squid(neuromag):
 
 
 def test_the_headlines_follow_from_their_definitions(opm, triaxial, triaxial_forward):
-    label = opt.make_region("left motor").label
+    label = opt.make_region("left motor").cortex
     own = (
         10e-9
         * mne.forward.restrict_forward_to_label(triaxial_forward, [label])["sol"][
