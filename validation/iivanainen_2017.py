@@ -61,7 +61,7 @@ gains = pd.DataFrame(
         for offset in (1.0, 3.5, 6.5, 10.0)
     }
 ).T
-axes = gains.plot(marker="o", grid=True, figsize=(6, 3.8), ylim=(0, None))
+axes = gains.plot(marker="o", grid=True, figsize=(6, 3.8), ylim=(0, 8))
 for name, value, color in (("Normal", 7.5, "C0"), ("Tangential", 5.3, "C1")):
     axes.axhline(value, color=color, ls="--", label=f"{name}, published")
 axes.set(xlabel="Distance from the scalp (mm)", ylabel="Signal power over Neuromag's")
