@@ -9,11 +9,14 @@ from scipy import optimize
 from ..progress import open_bar
 from .constraints import Constraints
 from .goals import Goal
+from .relocation import relocate
 from .rig import Layout
 
 # Each stage's exponent of the smooth maximum. Its penalty stiffens in step.
 _SHARPNESS = (1, 3, 8, 16, 32, 64, 128, 256)
 _ITERATIONS = 100
+# Idle sensors can jump after so many of the first stages.
+_N_RELOCATIONS = 2
 
 
 class Descent:
@@ -34,7 +37,9 @@ class Descent:
         self._pulls = np.zeros(len(self._rig.free))
         report(0, start)
 
-    def run(self, rng: np.random.Generator, deadline: float) -> str | None:
+    def run(
+        self, rng: np.random.Generator, deadline: float, relocates: bool = False
+    ) -> str | None:
         """Run every stage; say why if it was cut short."""
         self._parameters = self._rig.shake(self._parameters, rng)
         begun, reason = time.monotonic(), None
@@ -50,6 +55,15 @@ class Descent:
                     if not self._run_stage(sharpness, due, bar.update):
                         reason = "the time budget"
                     self._checkpoint()
+                    if (
+                        relocates
+                        and stage <= _N_RELOCATIONS
+                        and time.monotonic() < deadline
+                    ):
+                        layout = self._rig.decode(self._parameters)[0]
+                        moved = relocate(self._goal, self._constraints, layout)
+                        if moved is not layout:
+                            self._parameters = self._rig.encode(moved)
                     bar.update(stage * _ITERATIONS - bar.n)
         except KeyboardInterrupt:
             self._checkpoint()

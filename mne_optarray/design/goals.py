@@ -110,6 +110,7 @@ class AmplificationGoal:
             levels = np.linspace(0, 1, 5 if space.thickness else 1)
             n_wall = max(20 * n_moments, 1500) // len(levels)
             points = [space.sample(level, n_wall, n_wall // 16) for level in levels]
+            self._probes: np.ndarray
             self._fields = self._probes = expansion.sample(np.vstack(points)).astype(
                 precision
             )

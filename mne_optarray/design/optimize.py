@@ -228,7 +228,7 @@ def optimize_array(
             space, expansion, criterion == "mean_amplification"
         )
         descent = Descent(goal, constraints, first, log.add)
-        if reason := descent.run(generator, begun + budget):
+        if reason := descent.run(generator, begun + budget, region is not None):
             logger.info(f"The search was cut short by {reason}")
         best = log.confirm(criterion, first, descent.best)
     logger.info(log.summarize(best))

@@ -45,24 +45,18 @@ class LocalizationGoal:
 
     def review(self, positions: np.ndarray, axes: np.ndarray) -> float:
         """Give the mean logarithm of the bounds, up to a constant."""
-        return self.differentiate(positions, axes, 1.0)[0]
+        spread = self._inform(positions, axes)[-1]
+        return float(np.log(np.trace(spread[:, 3:], axis1=1, axis2=2)).mean() / 2)
 
     def differentiate(
         self, positions: np.ndarray, axes: np.ndarray, sharpness: float
     ) -> Slope:
         """Give that mean, and its gradients."""
-        readings = self._charges.read(positions, axes)
-        background, jacobians = readings @ self._modes, readings @ self._jacobians
-        noise = background @ background.T + np.eye(len(readings))
-        weighted = np.linalg.solve(noise, jacobians)
-        shape = (len(readings), -1, 6)
-        plain, solved = (x.reshape(shape).swapaxes(0, 1) for x in (jacobians, weighted))
-        information = plain.swapaxes(1, 2) @ solved
-        floor = 1e-12 * np.trace(information, axis1=1, axis2=2)[:, None, None]
-        spread = np.linalg.inv(information + floor * np.eye(6))[:, :, 3:]
+        background, weighted, spread = self._inform(positions, axes)
+        solved = weighted.reshape(len(weighted), -1, 6).swapaxes(0, 1)
         variances = np.trace(spread[:, 3:], axis1=1, axis2=2)
         weights = spread @ spread.swapaxes(1, 2) / variances[:, None, None]
-        pulled = (solved @ weights).swapaxes(0, 1).reshape(len(readings), -1)
+        pulled = (solved @ weights).swapaxes(0, 1).reshape(len(weighted), -1)
         pull = (
             pulled @ weighted.T @ background @ self._modes.T
             - pulled @ self._jacobians.T
@@ -71,6 +65,22 @@ class LocalizationGoal:
             positions, axes, pull / len(variances)
         )
         return float(np.log(variances).mean() / 2), by_points, by_axes
+
+    def _inform(
+        self, positions: np.ndarray, axes: np.ndarray
+    ) -> tuple[np.ndarray, ...]:
+        """Give the background, the Jacobians over the noise, and the places' spread."""
+        readings = self._charges.read(positions, axes)
+        background, jacobians = readings @ self._modes, readings @ self._jacobians
+        weighted = (
+            np.linalg.inv(background @ background.T + np.eye(len(readings))) @ jacobians
+        )
+        shape = (len(readings), -1, 6)
+        plain, solved = (x.reshape(shape).swapaxes(0, 1) for x in (jacobians, weighted))
+        information = plain.swapaxes(1, 2) @ solved
+        floor = 1e-12 * np.trace(information, axis1=1, axis2=2)[:, None, None]
+        spread = np.linalg.inv(information + floor * np.eye(6))[:, :, 3:]
+        return background, weighted, spread
 
 
 class MeanGoal:

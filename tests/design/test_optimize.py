@@ -203,6 +203,7 @@ def test_a_seed_repeats_and_a_good_start_is_never_lost(helmet):
 
 
 def test_an_interrupt_returns_the_best_so_far(helmet, monkeypatch, capsys):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     calls, differentiate = [], AmplificationGoal.differentiate
 
     def interrupt(*arguments):

@@ -256,7 +256,7 @@ def test_the_sample_recording(data, sample_info):
     raw = mne.io.RawArray(np.eye(sample_info["nchan"]), sample_info)
     cleaned = result.apply(raw)
     assert np.isfinite(cleaned.get_data()).all()
-    assert cleaned.info["bads"] == sample_info["bads"]
+    assert cleaned.info["bads"] == ["MEG 2443"]
 
 
 def test_the_figure_and_the_table_hold_every_candidate(dual, forward):
