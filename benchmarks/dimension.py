@@ -61,10 +61,8 @@ def main() -> None:
     """Compare at 300 channels, then run 2,500 triaxial sensors."""
     info = opt.make_hemisphere_array(100, 0.1, n_axes=3)
     for ratio in (1.79, 1.1):
-        parameters, times = (
-            opt.MultipoleParameters((0, 0, 0), 0.1, 0.1 / ratio, 12.5),
-            [],
-        )
+        parameters = opt.MultipoleParameters((0, 0, 0), 0.1, 0.1 / ratio, 12.5)
+        times = []
         for name, function in (
             ("Kernel", opt.compute_signal_space_dimension),
             ("Series on SciPy's harmonics", partial(sum_series, make_scipy_terms)),

@@ -151,10 +151,8 @@ def main() -> None:
     if arguments.data:
         noise = mne.io.read_raw_fif(arguments.data / "cerca/empty-room_raw.fif")
         info, head = seat(noise.info)
-        noise, gain = (
-            mne.io.RawArray(noise.get_data(), info),
-            make_true_gain(info, head)[1],
-        )
+        noise = mne.io.RawArray(noise.get_data(), info)
+        gain = make_true_gain(info, head)[1]
         for rms in (0.5e-12, 1e-12, 2e-12):
             for seed in arguments.seeds:
                 trial = add_brain(noise, gain, seed, rms)

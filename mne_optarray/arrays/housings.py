@@ -152,10 +152,8 @@ def read_sockets(info: mne.Info, head: HeadShape) -> Sockets:
             f"({geometry.names_where(geometry.is_gradiometer)}). Pick the "
             f"magnetometers."
         )
-    sensors, positions = (
-        group_channels(geometry.positions),
-        locate_sensors(geometry.positions),
-    )
+    sensors = group_channels(geometry.positions)
+    positions = locate_sensors(geometry.positions)
     outward = head.mesh.nearest(positions).normal
     order = np.lexsort((order_axes(geometry, outward[sensors]), sensors))
     rows = np.split(order, np.cumsum(np.bincount(sensors))[:-1])

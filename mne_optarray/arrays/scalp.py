@@ -119,10 +119,8 @@ def _house(
     space, is_crowded = ScalpRegion(head, offset, offset), True
     if count * np.prod(np.array(model.housing)[:2]) < 2 * np.pi * space.radius**2:
         positions = spread_over(head, offset, count, spacing)
-        count, frames = (
-            len(positions),
-            stand_upright(head.mesh.nearest(positions).normal),
-        )
+        count = len(positions)
+        frames = stand_upright(head.mesh.nearest(positions).normal)
         is_crowded = bool(
             make_boxes(positions, frames, model).grown(WALL / 2).find_meeting().size
         )

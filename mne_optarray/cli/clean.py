@@ -54,10 +54,8 @@ def _clean(arguments: argparse.Namespace) -> None:
     from ..tuning.tune import Request
     from .inputs import list_recording_files, read_recordings, read_subject
 
-    request, band = (
-        Request(arguments.goal, arguments.averages),
-        check_band(arguments.band),
-    )
+    request = Request(arguments.goal, arguments.averages)
+    band = check_band(arguments.band)
     notes: list[str] = []
     # MNE's log would repeat the warnings.
     with mne.use_log_level("warning"), contextlib.redirect_stdout(io.StringIO()):

@@ -69,10 +69,8 @@ class ChargeFit:
         readings = self.charges.read(positions, axes[:, None])
         fields, singular, charges = np.linalg.svd(readings, full_matrices=False)
         rank = np.sum(singular > 1e-7 * singular[0])
-        self._fields, self._inverse = (
-            fields[:, :rank],
-            charges[:rank].T / singular[:rank],
-        )
+        self._fields = fields[:, :rank]
+        self._inverse = charges[:rank].T / singular[:rank]
 
     def fit(self, signal: np.ndarray) -> np.ndarray:
         """Give the charges of each column of fields at the probes."""

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import mne
 import numpy as np
-from mne.utils import logger, verbose
+from mne.utils import logger, verbose, warn
 from numpy.typing import ArrayLike
 
 from ..arrays.housings import find_collisions, lift_clear, measure_inset
@@ -214,10 +214,8 @@ def optimize_array(
     if (has_sources := criterion in SOURCE_CRITERIA) or return_history:
         points = np.vstack([volume.points, held])
         if group := _find_heads(space, anatomy, points, has_sources):
-            aim, locates = (
-                Aim(region, source_std, noise_std),
-                criterion == "localization_error",
-            )
+            aim = Aim(region, source_std, noise_std)
+            locates = criterion == "localization_error"
             capacity, error = make_source_goals(space, held, group, aim, locates)
     expansion = Expansion(center, space.radius, *orders)
     log = ScoreLog(expansion, volume.points, capacity, n_sensors * n_axes, begun)
@@ -234,9 +232,8 @@ def optimize_array(
     logger.info(log.summarize(best))
     best, first = (_clear_scalp(layout, constraints) for layout in (best, first))
     info = build_design(given, best, space, sensor)
-    is_told = logger.isEnabledFor(logging.INFO) and not model
-    if is_told and space.anatomy and (note := describe_misfit(info, space.anatomy)):
-        logger.info(note)
+    if space.anatomy is not None:
+        _comment_on_fit(info, space.anatomy, model)
     if not return_history:
         return info
     return info, log.finish(build_design(given, first, space, sensor))
@@ -281,6 +278,16 @@ def _clear_scalp(layout: Layout, constraints: Constraints) -> Layout:
         positions[free], frames[free], constraints.housing, head
     )
     return layout._replace(positions=positions)
+
+
+def _comment_on_fit(
+    info: mne.Info, anatomy: Anatomy, housing: SensorModel | None
+) -> None:
+    if housing is not None:
+        if found := find_collisions(info, anatomy, housing=housing, verbose=False):
+            warn(f"Among the pinned sensors, {found}. Free them, to have that mended.")
+    elif logger.isEnabledFor(logging.INFO) and (note := describe_misfit(info, anatomy)):
+        logger.info(note)
 
 
 def describe_misfit(info: mne.Info, anatomy: Anatomy) -> str | None:

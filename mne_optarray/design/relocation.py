@@ -44,10 +44,8 @@ def relocate(goal: Goal, constraints: Constraints, layout: Layout) -> Layout:
         for index, signs in [(row, 1), (row + half, np.array([-1, 1, 1]))][
             : 1 + bool(half)
         ]:
-            trial.positions[index], trial.axes[index] = (
-                signs * places[best],
-                signs * frames[best],
-            )
+            trial.positions[index] = signs * places[best]
+            trial.axes[index] = signs * frames[best]
             if trial.sides is not None:
                 trial.sides[index] = signs * tangent_axes(frames[best, :1])[1][0]
         if (cost := goal.review(*trial[:2])) >= lowest:

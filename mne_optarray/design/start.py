@@ -102,9 +102,8 @@ def build_design(start: Start, layout: Layout, space: Region, sensor: str) -> mn
     is_unmoved = (layout.positions == start.layout.positions).all(axis=1)
     info = build_info(positions, layout.axes.reshape(-1, 3), start.ch_names, sensor)
     for row, channel in enumerate(info["chs"]):
-        if (
-            layout.sides is not None and row % n_axes == 0
-        ):  # it tells the housing's turn
+        # The coil of a sensor's first channel tells how its housing is turned.
+        if layout.sides is not None and row % n_axes == 0:
             side = layout.sides[row // n_axes]
             channel["loc"][3:9] = np.r_[np.cross(side, channel["loc"][9:]), side]
         if channel["ch_name"] in start.given:
@@ -172,10 +171,8 @@ def _spread_symmetrically(space: Region, count: int) -> np.ndarray:
     cloud = cloud[cloud[:, 0] > min(0.5 * np.sqrt(area / count), 0.5 * space.radius)]
     right = cloud[:0]
     if count > 1:
-        normals, areas = (
-            normalize(cloud - space.center),
-            np.full(len(cloud), area / 2 / len(cloud)),
-        )
+        normals = normalize(cloud - space.center)
+        areas = np.full(len(cloud), area / 2 / len(cloud))
         right = spread_points(cloud, normals, areas, count // 2)
     top = space.center + np.array([[0, 0.01, space.radius]] * (count % 2)).reshape(
         -1, 3

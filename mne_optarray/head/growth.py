@@ -41,10 +41,8 @@ def find_median_circumference(years: float, sex: str | None) -> float:
 
 def measure_circumference(vertices: np.ndarray, triangles: np.ndarray) -> float:
     """Give the longest level tape around a scalp, above its ears, in the head frame."""
-    starts, ends = (
-        vertices[triangles.ravel()],
-        vertices[np.roll(triangles, 1, 1).ravel()],
-    )
+    starts = vertices[triangles.ravel()]
+    ends = vertices[np.roll(triangles, 1, 1).ravel()]
     lengths = []
     for height in np.linspace(0.22, 0.6, 9) * vertices[:, 2].max():
         crosses = (starts[:, 2] < height) & (ends[:, 2] >= height)

@@ -9,15 +9,11 @@ _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", 
 
 def encode_stl(vertices: np.ndarray, triangles: np.ndarray) -> bytes:
     """Give the content of a file, from vertices in mm."""
-    records, normals = (
-        np.zeros(len(triangles), _RECORD),
-        face_normals(vertices, triangles),
-    )
+    records = np.zeros(len(triangles), _RECORD)
+    normals = face_normals(vertices, triangles)
     lengths = np.linalg.norm(normals, axis=1, keepdims=True)
-    records["normal"], records["corners"] = (
-        normals / np.maximum(lengths, 1e-300),
-        vertices[triangles],
-    )
+    records["normal"] = normals / np.maximum(lengths, 1e-300)
+    records["corners"] = vertices[triangles]
     header = b"OPM helmet in mm, from mne_optarray".ljust(80)
     return header + len(records).to_bytes(4, "little") + records.tobytes()
 

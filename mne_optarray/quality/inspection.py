@@ -92,10 +92,8 @@ def _check_group(
         return []
     check_field_units(float(np.median(changes.std(axis=1))), "the recording")
     share = (raw.info["lowpass"] - raw.info["highpass"]) / (raw.info["sfreq"] / 2)
-    n_samples, covariance = (
-        changes.shape[1] * min(share, 1),
-        changes @ changes.T / changes.shape[1],
-    )
+    n_samples = changes.shape[1] * min(share, 1)
+    covariance = changes @ changes.T / changes.shape[1]
     if n_samples < 3 * len(names):
         return []
     faults = find_dependent_channels(

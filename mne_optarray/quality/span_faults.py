@@ -191,10 +191,8 @@ def _classify(
 ) -> tuple[str, float]:
     """Tell a step from a hum or a burst, by the channel's own part around a span."""
     margin = max(round(0.05 * raw.info["sfreq"]), 10)
-    first, last = (
-        max(start - margin, 0),
-        min(stop + margin, raw.n_times, start + 20_000),
-    )
+    first = max(start - margin, 0)
+    last = min(stop + margin, raw.n_times, start + 20_000)
     own = unmixing @ raw.get_data(picks, first, last, verbose=False)
     own = own[np.isfinite(own)]
     step = float(np.median(own[-margin:]) - np.median(own[:margin]))

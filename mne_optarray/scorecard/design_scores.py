@@ -63,10 +63,8 @@ def score_designs(
 def list_fillings(helmet: mne.Info, chosen: mne.Info) -> dict[str, np.ndarray]:
     """Tell which slots are filled in the full helmet, an even spread and a choice."""
     geometry = read_geometry(helmet)
-    slots, places = (
-        group_channels(geometry.positions),
-        locate_sensors(geometry.positions),
-    )
+    slots = group_channels(geometry.positions)
+    places = locate_sensors(geometry.positions)
     taken = np.unique(slots[np.isin(geometry.ch_names, chosen["ch_names"])])
     numbers = np.arange(len(places))
     return {

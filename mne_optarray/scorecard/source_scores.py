@@ -81,10 +81,8 @@ def _measure_discrimination(scores: ArrayScores) -> list[float]:
 
 def _measure_aliasing(scores: ArrayScores) -> list[float]:
     """Stand the array's sensors in the nearest places of a dense array at their gap."""
-    sensors, offset = (
-        locate_sensors(read_geometry(scores.info).positions),
-        scores.values["gap_median"],
-    )
+    sensors = locate_sensors(read_geometry(scores.info).positions)
+    offset = scores.values["gap_median"]
     info = make_scalp_array(
         scores.anatomy, n_sensors=_N_DENSE, offset=max(offset, 0.0), verbose=False
     )

@@ -149,10 +149,8 @@ def shrink_cells(geometry: Geometry) -> Geometry:
     is_cell, sizes = np.isin(geometry.coil_types, OPM_COILS), np.diff(geometry.bounds)
     points, normals = geometry.points.copy(), geometry.weighted_normals.copy()
     starts = geometry.bounds[:-1][is_cell]
-    points[starts], normals[starts] = (
-        geometry.positions[is_cell],
-        geometry.axes[is_cell],
-    )
+    points[starts] = geometry.positions[is_cell]
+    normals[starts] = geometry.axes[is_cell]
     kept = ~np.repeat(is_cell, sizes)
     kept[starts] = True
     bounds = np.r_[0, np.cumsum(np.where(is_cell, 1, sizes))]

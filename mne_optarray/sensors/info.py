@@ -126,10 +126,8 @@ def copy_info(info: mne.Info) -> mne.Info:
     whole = mne.create_info(info["ch_names"], _SFREQ)
     for blank, channel in zip(whole["chs"], info["chs"], strict=True):
         blank.update(deepcopy(channel))
-    whole["bads"], whole["dev_head_t"] = (
-        list(info["bads"]),
-        deepcopy(info["dev_head_t"]),
-    )
+    whole["bads"] = list(info["bads"])
+    whole["dev_head_t"] = deepcopy(info["dev_head_t"])
     return whole
 
 

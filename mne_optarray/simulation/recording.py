@@ -246,10 +246,8 @@ def _read_sources(
             np.isin(s["vertno"], v)
             for s, v in zip(forward["src"], sources.vertices, strict=True)
         ]
-        patterns, waveforms = (
-            forward["sol"]["data"][:, np.concatenate(used)],
-            sources.data,
-        )
+        patterns = forward["sol"]["data"][:, np.concatenate(used)]
+        waveforms = sources.data
     else:
         if (
             not isinstance(sources, Sequence)

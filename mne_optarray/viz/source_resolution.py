@@ -90,11 +90,9 @@ def plot_error_budget(
 
 def _draw_band(axes: Axes, sweep: IsrSweep, samples: list[np.ndarray]) -> None:
     label, factor = describe(sweep.parameter)
-    x, mean, spread = (
-        factor * sweep.values,
-        np.mean(samples, axis=1),
-        np.std(samples, axis=1),
-    )
+    x = factor * sweep.values
+    mean = np.mean(samples, axis=1)
+    spread = np.std(samples, axis=1)
     axes.plot(x, mean, "o-", ms=4, color=canvas.PALETTE[0])
     axes.fill_between(
         x, mean - spread, mean + spread, color=canvas.PALETTE[0], alpha=0.2, lw=0

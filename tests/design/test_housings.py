@@ -119,6 +119,13 @@ def test_pinned_housings_stay_and_are_kept_clear_of(volume, anatomy):
     assert_buildable(info, 2, anatomy)
 
 
+def test_pinned_housings_that_do_not_fit_are_named(volume):
+    start = opt.make_scalp_array(n_sensors=10, offset=0.003)
+    options = {"start": start, "pinned": ["S001-Z"], "housing": "quspin", **QUICK}
+    with pytest.warns(RuntimeWarning, match=r"pinned sensors, 1 housing\(s\) enter"):
+        opt.optimize_array(volume, 24, **options)
+
+
 def test_a_group_is_cleared_by_one_helmet(anatomy):
     heads = [anatomy.at_age(years) for years in (10, 4)]
     walls = opt.make_scalp_volume(heads, inner_offset=0.0065, outer_offset=0.0065)

@@ -157,10 +157,8 @@ class DenseFields:
         order = np.lexsort(-np.round(geometry.positions[rows], 6).T)
         rows, self._forward = rows[order], forward
         self.names = [geometry.ch_names[row] for row in rows]
-        self.positions, self._gain = (
-            geometry.positions[rows],
-            signs[order, None] * gain[rows],
-        )
+        self.positions = geometry.positions[rows]
+        self._gain = signs[order, None] * gain[rows]
         self.distances = np.round(cdist(self.positions, self.positions), 6)
         if fwhm:
             self._gain = _smooth(self._gain, forward, fwhm)

@@ -225,8 +225,6 @@ def draw_configuration(
         return fields
 
     places = bed.draw(count, for_sources)
-    signal, noise = (
-        read(places, for_sources),
-        group_brain_noise(read(bed.noise, for_noise), for_noise),
-    )
+    signal = read(places, for_sources)
+    noise = group_brain_noise(read(bed.noise, for_noise), for_noise)
     return places, draw.mix(signal, errors), draw.mix(noise, errors)
