@@ -117,8 +117,8 @@ def simulate_isr(
     rng: np.random.Generator,
     seconds: int = 300,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Beamform data at 175 Hz as Nugent et al. do; give the correlations and SNRs."""
-    n_times, root_band = seconds * 175, np.sqrt(87.5)
+    """Beamform data at 350 Hz as Nugent et al. do; give the correlations and SNRs."""
+    n_times, root_band = seconds * 350, np.sqrt(175)
     series = rng.normal(size=(signal.shape[1], n_times))
     data = 25e-9 * signal @ series
     data += 1e-9 * root_band * noise @ rng.normal(size=(noise.shape[1], n_times))
