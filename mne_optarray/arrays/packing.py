@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..head.shape import LOWEST_RAY
 from ..physics.boxes import pack_boxes
 from ..physics.points import normalize, spiral_directions, tangent_axes, unit_vectors
 from ..sensors.models import SensorModel
@@ -33,7 +34,7 @@ def pack_housings(
     It gives positions and frames. A symmetric packing has one sensor on the midline,
     and then those to the right of it.
     """
-    directions = spiral_directions(_N_CANDIDATES, -0.8)
+    directions = spiral_directions(_N_CANDIDATES, LOWEST_RAY)
     if is_symmetric:
         top = unit_vectors(np.array([0.999]), np.array([np.pi / 2]))
         directions = np.vstack([top, directions[directions[:, 0] > 0]])

@@ -141,9 +141,7 @@ def _plan_outputs(arguments: argparse.Namespace) -> dict[str, Path]:
 def _prepare(arguments: argparse.Namespace, notes: list[str]) -> _Job:
     group, info, housing = read_heads(arguments), None, None
     if arguments.region:
-        make_region(
-            arguments.region, group.largest
-        )  # which refuses a wrong name at once
+        make_region(arguments.region, group.largest)  # to refuse a wrong name at once
     if arguments.housing:
         housing = read_housing(make_sensor_model(**arguments.housing))
         # A seated helmet must leave room for the housings' tips.
@@ -167,9 +165,8 @@ def _describe_goal(job: _Job) -> dict[str, str]:
         "Sources": (
             "Independent sources with a root-sum-square moment of "
             f"{1e9 * TOTAL_MOMENT:g} nA·m, and {1e15 * NOISE_STD:g} fT of noise a "
-            f"sample. "
-            f"The capacity and the localisation error are for {regions}. The error is "
-            f"the median for 10 nA·m and 100 trials."
+            f"sample. The capacity and the localisation error are for {regions}. The "
+            "error is the median for 10 nA·m and 100 trials."
         ),
     }
 

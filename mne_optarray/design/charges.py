@@ -4,6 +4,8 @@ A BEM is too slow to solve at every step of a design, so the charges are fitted 
 once.
 """
 
+from collections.abc import Callable
+
 import mne
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -19,40 +21,39 @@ from ..sensors.info import build_info
 # The first vertices of a subdivided icosahedron are those of the coarser one.
 _N_CHARGES, _CHARGE_DEPTH = 642, 0.006
 
+PullBack = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
 
 class Charges:
     """Charges in a head that is lifted within a space."""
 
     def __init__(self, anatomy: Anatomy, lift: np.ndarray) -> None:
         skull = read_bem_meshes(anatomy.bem, anatomy.trans)[-1]
-        self._places = (skull.vertices - _CHARGE_DEPTH * skull.normals)[
-            :_N_CHARGES
-        ] + lift
+        places = skull.vertices - _CHARGE_DEPTH * skull.normals
+        self._places = places[:_N_CHARGES] + lift
 
-    def read(self, positions: np.ndarray, axes: np.ndarray) -> np.ndarray:
-        """Give each channel's reading of each charge."""
-        return self._expand(positions, axes)[0].reshape(-1, len(self._places))
-
-    def pull_back(
-        self, positions: np.ndarray, axes: np.ndarray, pull: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Turn a gradient in the readings into those in the positions and the axes."""
-        readings, cubes, squares = self._expand(positions, axes)
-        pull = pull.reshape(readings.shape)
-        near = pull * cubes[:, None]
-        by_axes = near.sum(axis=2)[..., None] * positions[:, None] - near @ self._places
-        radial = -3 * np.sum(pull * readings, axis=1) / squares
-        by_points = radial.sum(axis=1)[:, None] * positions - radial @ self._places
-        return by_points + np.einsum("sa,sax->sx", near.sum(axis=2), axes), by_axes
-
-    def _expand(
+    def read(
         self, positions: np.ndarray, axes: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Give the readings, 1 / distance^3 and distance^2."""
+    ) -> tuple[np.ndarray, PullBack]:
+        """Give each channel's reading of each charge, and the map back for gradients.
+
+        That map turns a gradient in the readings into those in the positions and axes.
+        """
         squares = cdist(positions, self._places, "sqeuclidean")
         cubes = 1 / (squares * np.sqrt(squares))
         along = np.vecdot(axes, positions[:, None])[..., None] - axes @ self._places.T
-        return along * cubes[:, None], cubes, squares
+        readings = along * cubes[:, None]
+
+        def pull_back(pull: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            pull = pull.reshape(readings.shape)
+            near = pull * cubes[:, None]
+            totals = near.sum(axis=2)
+            by_axes = totals[..., None] * positions[:, None] - near @ self._places
+            radial = -3 * np.sum(pull * readings, axis=1) / squares
+            by_points = radial.sum(axis=1)[:, None] * positions - radial @ self._places
+            return by_points + np.einsum("sa,sax->sx", totals, axes), by_axes
+
+        return readings.reshape(-1, len(self._places)), pull_back
 
 
 class ChargeFit:
@@ -66,7 +67,7 @@ class ChargeFit:
         info = build_info(positions - lift, axes, None, "point")
         info["dev_head_t"] = mne.transforms.Transform("meg", "head")
         self.forward = make_brain_forward(info, anatomy)
-        readings = self.charges.read(positions, axes[:, None])
+        readings = self.charges.read(positions, axes[:, None])[0]
         fields, singular, charges = np.linalg.svd(readings, full_matrices=False)
         rank = np.sum(singular > 1e-7 * singular[0])
         self._fields = fields[:, :rank]

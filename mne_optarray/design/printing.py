@@ -157,14 +157,12 @@ def make_helmet(
         raise ValueError(
             f"The holders of {list_names(np.array(sockets.names)[is_loose])} cannot be "
             "joined to the shell: they are beside the face or neck, or inside the "
-            "head. "
-            "Leave them out, or use another head."
+            "head. Leave them out, or use another head."
         )
     if labels != sockets.names:
         warn(
             "The sensors' names are too long to print, or not ASCII, so the holders "
-            "are "
-            "numbered from 1 in the order of the channels."
+            "are numbered from 1 in the order of the channels."
         )
     return Helmet(*_read_surface(solid), labels)
 
@@ -199,11 +197,9 @@ def _check_fit(
     elif (is_blocking := depths > 2 * _GIVE).any():
         warn(
             f"The tips of {list_names(np.array(sockets.names)[is_blocking])} reach up "
-            f"to "
-            f"{1000 * depths.max():.0f} mm under a wider part of the head, so with "
-            f"those "
-            "sensors in place the helmet must be tilted on. A design with housings "
-            "avoids that."
+            f"to {1000 * depths.max():.0f} mm under a wider part of the head, so with "
+            "those sensors in place the helmet must be tilted on. A design with "
+            "housings avoids that."
         )
 
 

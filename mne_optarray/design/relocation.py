@@ -9,12 +9,14 @@ from copy import deepcopy
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ..head.shape import LOWEST_RAY
 from ..physics.points import spiral_directions, tangent_axes
 from .constraints import Constraints
 from .goals import Goal
 from .rig import Layout
 
 _N_DIRECTIONS, _MOST_SENSORS = 300, 128
+_MIRROR = np.array([-1, 1, 1])
 
 
 def relocate(goal: Goal, constraints: Constraints, layout: Layout) -> Layout:
@@ -26,11 +28,12 @@ def relocate(goal: Goal, constraints: Constraints, layout: Layout) -> Layout:
     size = constraints.housing and constraints.housing.housing
     gap = max(constraints.min_spacing, max(size[:2]) if size else 0.0)
     is_free = cdist(places, layout.positions).min(axis=1) > gap
-    places, frames = places[is_free], frames[is_free, : layout.axes.shape[1]]
+    places, frames = places[is_free], frames[is_free]
     positions, axes = layout[:2]
+    n_axes = axes.shape[1]
     added = [
         goal.review(np.vstack([positions, [place]]), np.vstack([axes, [frame]]))
-        for place, frame in zip(places, frames, strict=True)
+        for place, frame in zip(places, frames[:, :n_axes], strict=True)
     ]
     # In a symmetric design, each sensor of the first half takes its mirror image along.
     half = count // 2 * rig.is_symmetric
@@ -41,13 +44,12 @@ def relocate(goal: Goal, constraints: Constraints, layout: Layout) -> Layout:
     lowest = goal.review(positions, axes)
     for row, best in zip(movable[np.argsort(without)], np.argsort(added), strict=False):
         trial = deepcopy(layout)
-        for index, signs in [(row, 1), (row + half, np.array([-1, 1, 1]))][
-            : 1 + bool(half)
-        ]:
+        moves = {row: np.ones(3)} | ({row + half: _MIRROR} if half else {})
+        for index, signs in moves.items():
             trial.positions[index] = signs * places[best]
-            trial.axes[index] = signs * frames[best]
+            trial.axes[index] = signs * frames[best, :n_axes]
             if trial.sides is not None:
-                trial.sides[index] = signs * tangent_axes(frames[best, :1])[1][0]
+                trial.sides[index] = signs * frames[best, 1]
         if (cost := goal.review(*trial[:2])) >= lowest:
             break
         layout, lowest = trial, cost
@@ -56,7 +58,10 @@ def relocate(goal: Goal, constraints: Constraints, layout: Layout) -> Layout:
 
 def _list_places(constraints: Constraints) -> tuple[np.ndarray, np.ndarray]:
     """Give places all over the inner wall, with a sensor's Z, Y and X axes."""
-    directions, balls = spiral_directions(_N_DIRECTIONS, -0.8), constraints.keep_free
+    directions, balls = (
+        spiral_directions(_N_DIRECTIONS, LOWEST_RAY),
+        constraints.keep_free,
+    )
     found = constraints.rig.space.locate(directions, np.zeros(len(directions)))
     is_clear = (cdist(found[:, :3], balls[:, :3]) > balls[:, 3]).all(axis=1)
     found = found[(found[:, 6] > 0) & is_clear]

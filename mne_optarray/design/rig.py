@@ -16,7 +16,7 @@ _STEP = 1e-6
 
 _MIRROR = np.array([-1, 1, 1, 1, -1, 1, 1, -1, 1, 1])
 
-PullBack = Callable[..., np.ndarray]
+PullBack = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 
 class Layout(NamedTuple):
@@ -100,7 +100,7 @@ class Rig:
         """Give the layout, the free sensors' margins, and the map back for gradients.
 
         That map takes the gradients in the positions, the axes and the margins, and
-        any in the housings' Z and Y axes.
+        those in the housings' Z and Y axes.
         """
         rows = self._tie(parameters.reshape(-1, 10))
         # The space's map is cheap, so central differences give its Jacobian.
@@ -117,13 +117,12 @@ class Rig:
             by_points: np.ndarray,
             by_axes: np.ndarray,
             by_margins: np.ndarray,
-            by_housings: np.ndarray | None = None,
+            by_housings: np.ndarray,
         ) -> np.ndarray:
             padded = np.zeros_like(frames)
             if self._n_axes < 3:
                 padded[:, : self._n_axes] = by_axes[self.free]
-            if by_housings is not None:
-                padded[:, :2] += by_housings[self.free]
+            padded[:, :2] += by_housings[self.free]
             by_first, by_second = pull_frames(padded)
             outputs = np.c_[by_points[self.free], by_first * self.is_normal, by_margins]
             by_place = np.einsum("kso,so->sk", jacobian, outputs)

@@ -21,17 +21,18 @@ class CapacityGoal:
 
     def review(self, positions: np.ndarray, axes: np.ndarray) -> float:
         """Give the negative capacity, in bits a sample."""
-        return -count_bits(self._charges.read(positions, axes) @ self._modes)
+        return -count_bits(self._charges.read(positions, axes)[0] @ self._modes)
 
     def differentiate(
         self, positions: np.ndarray, axes: np.ndarray, sharpness: float
     ) -> Slope:
         """Give the negative logarithm of the capacity, and its gradients."""
-        signal = self._charges.read(positions, axes) @ self._modes
+        readings, pull_back = self._charges.read(positions, axes)
+        signal = readings @ self._modes
         gram = signal @ signal.T + np.eye(len(signal))
         information = np.linalg.slogdet(gram)[1]
         pull = np.linalg.solve(gram, signal) @ self._modes.T * (-2 / information)
-        by_points, by_axes = self._charges.pull_back(positions, axes, pull)
+        by_points, by_axes = pull_back(pull)
         return float(-np.log(information)), by_points, by_axes
 
 
@@ -45,14 +46,15 @@ class LocalizationGoal:
 
     def review(self, positions: np.ndarray, axes: np.ndarray) -> float:
         """Give the mean logarithm of the bounds, up to a constant."""
-        spread = self._inform(positions, axes)[-1]
+        spread = self._inform(self._charges.read(positions, axes)[0])[-1]
         return float(np.log(np.trace(spread[:, 3:], axis1=1, axis2=2)).mean() / 2)
 
     def differentiate(
         self, positions: np.ndarray, axes: np.ndarray, sharpness: float
     ) -> Slope:
         """Give that mean, and its gradients."""
-        background, weighted, spread = self._inform(positions, axes)
+        readings, pull_back = self._charges.read(positions, axes)
+        background, weighted, spread = self._inform(readings)
         solved = weighted.reshape(len(weighted), -1, 6).swapaxes(0, 1)
         variances = np.trace(spread[:, 3:], axis1=1, axis2=2)
         weights = spread @ spread.swapaxes(1, 2) / variances[:, None, None]
@@ -61,16 +63,11 @@ class LocalizationGoal:
             pulled @ weighted.T @ background @ self._modes.T
             - pulled @ self._jacobians.T
         )
-        by_points, by_axes = self._charges.pull_back(
-            positions, axes, pull / len(variances)
-        )
+        by_points, by_axes = pull_back(pull / len(variances))
         return float(np.log(variances).mean() / 2), by_points, by_axes
 
-    def _inform(
-        self, positions: np.ndarray, axes: np.ndarray
-    ) -> tuple[np.ndarray, ...]:
+    def _inform(self, readings: np.ndarray) -> tuple[np.ndarray, ...]:
         """Give the background, the Jacobians over the noise, and the places' spread."""
-        readings = self._charges.read(positions, axes)
         background, jacobians = readings @ self._modes, readings @ self._jacobians
         weighted = (
             np.linalg.inv(background @ background.T + np.eye(len(readings))) @ jacobians

@@ -32,12 +32,12 @@ def list_parcels() -> list[str]:
     return sorted({row["label"] for row in rows if row["structure"] == "cortex"})
 
 
-def read_parcel(folder: Path | None, name: str, hemi: str) -> np.ndarray:
-    """Give the vertices of a parcel, on a subject's cortex or the template's."""
+def read_parcels(folder: Path | None, parcels: list[str], hemi: str) -> np.ndarray:
+    """Give the vertices of some parcels, on a subject's cortex or the template's."""
     numbers, names = (
         _read_annotation(folder, hemi) if folder else _read_template_parcels(hemi)
     )
-    return np.flatnonzero(numbers == names[name]) if name in names else np.empty(0, int)
+    return np.flatnonzero(np.isin(numbers, [names[p] for p in parcels if p in names]))
 
 
 def read_structure(folder: Path | None, name: str, hemi: str) -> np.ndarray:

@@ -54,6 +54,14 @@ def load_conductor(
     return conductor
 
 
+def keep_sources(space: dict, is_kept: np.ndarray) -> None:
+    """Thin out the sources of one source space, in place."""
+    space["inuse"][space["vertno"][~is_kept]] = 0
+    space.update(vertno=space["vertno"][is_kept], nuse=int(is_kept.sum()))
+    if space.get("patch_inds") is not None:
+        space["patch_inds"] = space["patch_inds"][is_kept]
+
+
 def _name_head(
     model: str, anatomy: Anatomy, src: mne.SourceSpaces, bem: mne.bem.ConductorModel
 ) -> str:
@@ -79,10 +87,7 @@ def _keep_sources_inside(
         inside = skull.nearest(points).distance < 0
         # A skull's base can fold over itself, so no source goes on that test alone.
         inside[~inside] = skull.encloses(points[~inside])
-        space["inuse"][space["vertno"][~inside]] = 0
-        space.update(vertno=space["vertno"][inside], nuse=int(inside.sum()))
-        if space.get("patch_inds") is not None:
-            space["patch_inds"] = space["patch_inds"][inside]
+        keep_sources(space, inside)
     n_kept = sum(space["nuse"] for space in src)
     if not n_kept:
         raise ValueError(

@@ -113,13 +113,11 @@ class Envelope(HeadShape):
         return np.vstack(found)
 
 
-def choose_surface(
-    group: Group, rim: str, inset: float = 0.0, is_symmetric: bool = False
-) -> HeadShape:
-    """Give the scalp itself, unless the array must be rigid or symmetric."""
-    if len(group.heads) == 1 and not inset and not is_symmetric:
+def choose_surface(group: Group, rim: str, inset: float = 0.0) -> HeadShape:
+    """Give the scalp itself, unless the array must be rigid."""
+    if len(group.heads) == 1 and not inset:
         return HeadShape(group.largest, rim)
-    return Envelope(group, rim, inset, is_symmetric)
+    return Envelope(group, rim, inset)
 
 
 def _wrap(points: np.ndarray, center: np.ndarray, floor: float) -> Mesh:

@@ -10,7 +10,7 @@ from ..sensors.geometry import Geometry, read_geometry
 from ..sensors.picks import pick_named
 from .anatomy import Anatomy
 from .bem_gain import read_bem_meshes
-from .conductors import MODELS, load_conductor
+from .conductors import MODELS, keep_sources, load_conductor
 from .regions import BrainRegion, find_deep_vertices
 from .shape import HeadShape, check_on_head
 
@@ -107,18 +107,13 @@ def make_region_forward(
             f"{region.name!r}. Take them one at a time."
         )
     if region.cortex is None:
-        src, kept = anatomy.volume_src.copy(), [find_deep_vertices(region, anatomy)]
+        src = anatomy.volume_src.copy()
+        masks = [np.isin(src[0]["vertno"], find_deep_vertices(region, anatomy))]
     else:
         src = anatomy.src.copy()
         masks = np.split(find_label_sources(region.cortex, src), [src[0]["nuse"]])
-        kept = [space["vertno"][mask] for space, mask in zip(src, masks, strict=True)]
-    for space, vertices in zip(src, kept, strict=True):
-        if space.get("patch_inds") is not None:
-            space["patch_inds"] = space["patch_inds"][
-                np.isin(space["vertno"], vertices)
-            ]
-        space["inuse"][:] = np.isin(np.arange(space["np"]), vertices)
-        space.update(vertno=vertices, nuse=len(vertices))
+    for space, mask in zip(src, masks, strict=True):
+        keep_sources(space, mask)
     return make_forward(info, anatomy, src=src, verbose=False)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from mne.utils import verbose
 from scipy.spatial import KDTree
 
-from ..sensors.gain import Label, find_label_sources
+from ..sensors.gain import Label, find_label_sources, split_label
 from . import atlas
 from .anatomy import Anatomy, resolve_anatomy
 
@@ -216,10 +216,7 @@ def _look_up(text: str, anatomy: Anatomy) -> BrainRegion:
             points = points[(points[:, 0] < 0) == (sides == ["lh"])]
         return BrainRegion(text, subject, None, np.unique(points, axis=0))
     parcels = _EVERYDAY.get(name, name).split()
-    vertices = {
-        side: np.concatenate([atlas.read_parcel(folder, p, side) for p in parcels])
-        for side in sides
-    }
+    vertices = {side: atlas.read_parcels(folder, parcels, side) for side in sides}
     label = _make_label(vertices, text, subject)
     if label is None:
         raise ValueError(f"The parcellation of {subject!r} has no {text}. Check it.")
@@ -227,10 +224,8 @@ def _look_up(text: str, anatomy: Anatomy) -> BrainRegion:
 
 
 def _join(name: str, parts: Sequence[BrainRegion]) -> BrainRegion:
-    vertices = {"lh": np.empty(0, int), "rh": np.empty(0, int)}
-    for label in (part.cortex for part in parts if part.cortex is not None):
-        for half in (label.lh, label.rh) if label.hemi == "both" else (label,):
-            vertices[half.hemi] = np.r_[vertices[half.hemi], half.vertices]
+    sides = zip(*(split_label(part.cortex) for part in parts), strict=True)
+    vertices = dict(zip(("lh", "rh"), map(np.concatenate, sides), strict=True))
     subject, points = parts[0].subject, np.vstack([part.points for part in parts])
     label = _make_label(vertices, name, subject)
     return BrainRegion(name, subject, label, np.unique(points, axis=0))

@@ -35,6 +35,7 @@ class CapSamples(NamedTuple):
 class HeadShape:
     """The scalp in the head frame, and the cap of it that can carry sensors."""
 
+    # Not stored unless it differs, as a sweep's cache names a volume by its state.
     rim = "high"
 
     def __init__(self, anatomy: Anatomy | None, rim: str = "high") -> None:

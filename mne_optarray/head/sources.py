@@ -50,14 +50,9 @@ class Leads(NamedTuple):
     @property
     def fields(self) -> np.ndarray:
         """The field of each source's moments: (n_channels, n_sources, n_moments)."""
-        return orient(self.gain, self.dipoles)
-
-
-def orient(gain: np.ndarray, dipoles: Dipoles) -> np.ndarray:
-    """Turn a gain along x, y and z into that along each source's moments."""
-    if dipoles.normals is None:
-        return gain
-    return np.einsum("csx,sx->cs", gain, dipoles.normals)[..., None]
+        if self.dipoles.normals is None:
+            return self.gain
+        return np.einsum("csx,sx->cs", self.gain, self.dipoles.normals)[..., None]
 
 
 def read_dipoles(forward: mne.Forward) -> Dipoles:

@@ -130,8 +130,7 @@ SCORES = {
         "flag",
         None,
         "At low density each further channel adds a pattern. At high density the "
-        "assumed SNR "
-        "sets the limit, and more sensors add little (Wens 2023).",
+        "assumed SNR sets the limit, and more sensors add little (Wens 2023).",
         words=("low", "high"),
     ),
     "sufficient_rank": Score(

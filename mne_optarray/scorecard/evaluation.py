@@ -92,6 +92,8 @@ def evaluate_array(
     HelmetFitError
         If the array must be seated and the head is too large.
     """
+    if not isinstance(region, list | tuple):
+        region = [] if region is None else [region]
     settings = Settings(
         (int_order, ext_order),
         opm_noise,
@@ -100,11 +102,7 @@ def evaluate_array(
         source_moment,
         parameters,
         (extras,) if isinstance(extras, str) else tuple(extras),
-        tuple(region)
-        if isinstance(region, list | tuple)
-        else ()
-        if region is None
-        else (region,),
+        tuple(region),
     )
     group = read_group(anatomy)
     array = seat(str(name), info, group.largest, clearance)._replace(model=sensor_model)

@@ -83,6 +83,13 @@ def make_source_values(values: np.ndarray, forward: mne.Forward) -> SourceValues
     return kind(values[:, None], vertices, tmin=0.0, tstep=1.0, subject=subject)
 
 
+def split_label(label: Label | None) -> list[np.ndarray]:
+    """Give a label's vertices on the left and on the right. Either may be empty."""
+    halves = [label.lh, label.rh] if isinstance(label, mne.BiHemiLabel) else [label]
+    found = {half.hemi: half.vertices for half in halves if half is not None}
+    return [found.get(hemi, np.empty(0, int)) for hemi in ("lh", "rh")]
+
+
 def find_label_sources(label: Label, src: mne.SourceSpaces) -> np.ndarray:
     """Tell which sources lie in a label."""
     if not isinstance(label, Label):
@@ -97,12 +104,8 @@ def find_label_sources(label: Label, src: mne.SourceSpaces) -> np.ndarray:
             f"The label is of {label.subject!r} and the sources of {subject!r}. Morph "
             "it with label.morph, or use that subject's anatomy."
         )
-    parts = [label.lh, label.rh] if isinstance(label, mne.BiHemiLabel) else [label]
-    vertices = {part.hemi: part.vertices for part in parts}
-    pairs = zip(src, ("lh", "rh"), strict=True)
-    chosen = np.concatenate(
-        [_find_members(s, vertices.get(h, np.empty(0, int))) for s, h in pairs]
-    )
+    pairs = zip(src, split_label(label), strict=True)
+    chosen = np.concatenate([_find_members(space, used) for space, used in pairs])
     if not chosen.any():
         raise ValueError("The label holds none of the sources. Use a larger label.")
     return chosen

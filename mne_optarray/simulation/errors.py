@@ -206,11 +206,7 @@ def perturb_array(
 
 def check_coregistration(shift: float, angle: float) -> None:
     """Refuse a rigid error that is in the wrong unit, or no longer small."""
-    if check_positive(shift, "coreg_shift", or_zero=True) > 0.05:
-        raise ValueError(
-            f"coreg_shift is in metres and must be at most 0.05, got {shift}. For "
-            f"{shift:g} mm, pass {shift / 1000:g}."
-        )
+    _check_shift(shift, "coreg_shift")
     if check_positive(angle, "coreg_angle", or_zero=True) > 30:
         raise ValueError(f"coreg_angle must be at most 30 degrees, got {angle}.")
 
@@ -220,8 +216,12 @@ def _check_movement(angle: float, position: float, suffix: str) -> None:
         raise ValueError(
             f"angle{suffix} is in degrees and must be at most 180, got {angle}."
         )
-    if check_positive(position, f"position{suffix}", or_zero=True) > 0.05:
+    _check_shift(position, f"position{suffix}")
+
+
+def _check_shift(shift: float, name: str) -> None:
+    if check_positive(shift, name, or_zero=True) > 0.05:
         raise ValueError(
-            f"position{suffix} is in metres and must be at most 0.05, got {position}. "
-            f"For {position:g} mm, pass {position / 1000:g}."
+            f"{name} is in metres and must be at most 0.05, got {shift}. For "
+            f"{shift:g} mm, pass {shift / 1000:g}."
         )

@@ -77,8 +77,9 @@ def run_cell(
     @cache
     def build_forward(is_regional: bool) -> mne.Forward:
         anatomy = resolve_anatomy(offered.get("anatomy"))
-        if is_regional and (region := offered["region"]) is not None:
-            return make_region_forward(build(), anatomy, make_region(region, anatomy))
+        if is_regional:
+            region = make_region(offered["region"], anatomy)
+            return make_region_forward(build(), anatomy, region)
         return make_brain_forward(build(), anatomy)
 
     outcomes = {}

@@ -73,7 +73,7 @@ def sweep(
         a number, a dict of numbers, a source estimate or a metric's result. These names
         stand for the ``compute_`` functions: ``"attenuation"`` (at order 3 unless the
         grid has ``ext_order``), ``"discrimination"``, ``"isr"``,
-        ``"localization_error"``,        ``"noise_amplification"``,
+        ``"localization_error"``, ``"noise_amplification"``,
         ``"sufficient_order"`` and ``"sufficient_rank"``.
     anatomy : Anatomy | None
         The head. None is the fsaverage template.

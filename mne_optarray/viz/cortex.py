@@ -13,6 +13,7 @@ from scipy import ndimage
 
 from ..head.anatomy import Anatomy
 from ..head.regions import BrainRegion
+from ..sensors.gain import split_label
 from . import canvas
 from .raster import Picture, take_picture
 
@@ -38,17 +39,10 @@ class Cortex(NamedTuple):
 
     def mark(self, region: BrainRegion) -> np.ndarray:
         """Give 1 at a region's vertices, and 0 at the others."""
-        marks, label = np.zeros(len(self.vertices)), region.cortex
-        halves = (
-            ()
-            if label is None
-            else (label.lh, label.rh)
-            if label.hemi == "both"
-            else (label,)
-        )
-        for half in halves:
-            side = marks[: self.n_left] if half.hemi == "lh" else marks[self.n_left :]
-            side[half.vertices[half.vertices < len(side)]] = 1
+        marks = np.zeros(len(self.vertices))
+        sides = np.split(marks, [self.n_left])
+        for side, used in zip(sides, split_label(region.cortex), strict=True):
+            side[used[used < len(side)]] = 1
         return marks
 
 
