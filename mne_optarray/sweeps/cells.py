@@ -62,6 +62,8 @@ def run_cell(
 
     offered = shared | cell
     array_arguments, takes_all = list_arguments(make_array)
+    # In a grid, a builder's own "region" need not name a part of the brain.
+    is_array_region = "region" in cell and "region" in array_arguments
 
     @cache
     def build() -> mne.Info:
@@ -92,7 +94,7 @@ def run_cell(
                 try:
                     n_channels = len(read_geometry(build()))
                     first, *others = list_arguments(metric)[0]
-                    is_taken = "region" in (*others, *array_arguments)
+                    is_taken = is_array_region or "region" in others
                     region = None if is_taken else offered.get("region")
                     if first in ("forward", "fwd"):
                         subject = build_forward(region is not None)

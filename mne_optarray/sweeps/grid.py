@@ -80,7 +80,9 @@ def sweep(
     region : str | mne.Label | BrainRegion | None
         Count only these sources, as in :func:`make_region`. A metric with a ``region``
         argument gets it, and one that takes a lead field gets that of the region. To
-        compare several regions, list them under ``"region"`` in the grid.
+        compare several regions, list them under ``"region"`` in the grid. If
+        ``make_array`` has an argument of that name, the grid's entry does not narrow
+        the lead field.
     cache : path-like | None
         A folder in which finished cells are kept, so that a stopped sweep resumes. A
         cell is run again if its parameters, its functions' code, or the objects that

@@ -127,6 +127,12 @@ def test_a_sweep_counts_only_the_region(radial, radial_forward):
     assert medians[1, 1] > 2 * medians[0, 1]
     alone = opt.sweep(lambda: radial, [{}], ["attenuation"], region="left motor")
     assert alone.value[0] == medians[0, 0]
+    # A builder that also reads the region does not take it from the metric.
+    both = opt.sweep(lambda region: radial, [{}], ["attenuation"], region="left motor")
+    assert both.value[0] == medians[0, 0]
+    # A grid's "region" that the builder reads may mean a part of the helmet.
+    own_word = opt.sweep(lambda region: radial, {"region": ["front"]}, ["attenuation"])
+    assert own_word.value[0] == pytest.approx(np.median(whole.data), rel=1e-4)
 
 
 def test_ages(anatomy):
