@@ -88,8 +88,7 @@ def test_all_that_was_released_is_still_there():
     record = Path(__file__).with_name("released_interface.txt")
     released = set(record.read_text(encoding="utf-8").splitlines())
     assert len(released) > 1000
-    corrected = {"compute_isr(bandwidth=87.5)"}  # a misreading of the paper's 175 Hz
-    assert released - set(describe_interface()) == corrected
+    assert not released - set(describe_interface())
 
 
 def test_the_commands_offer_what_the_library_does():

@@ -1,10 +1,14 @@
-"""The files in ``released`` were written by commit 9909e51. Never write them again."""
+"""The files in ``released`` were written by releases. Never write them again.
+
+Commit 76422c2 wrote the filters and the recordings, and commit 9909e51 the rest.
+"""
 
 import json
 import shutil
 from functools import partial
 from pathlib import Path
 
+import mne
 import pytest
 from helpers import axes, positions
 from numpy.testing import assert_allclose
@@ -63,3 +67,24 @@ def test_a_corrected_metric_is_not_taken_from_the_first_cache(tmp_path):
         metric(patch, bandwidth=87.5, rng=0).isr
     )
     assert table.value[0] == pytest.approx(metric(patch, rng=0).isr)
+
+
+@pytest.mark.parametrize("goal", ["source", "sensor"])
+def test_a_saved_filter_applies_as_it_did(goal):
+    run, then = (mne.io.read_raw(FOLDER / f"{n}_raw.fif") for n in ("run", goal))
+    now = opt.read_filter(FOLDER / f"{goal}-filter.npz").apply(run)
+    assert_allclose(now.get_data(), then.get_data(), atol=1e-17)
+    assert_allclose(axes(now.info), axes(then.info), atol=1e-6)
+    assert len(now.info["projs"]) == len(then.info["projs"])
+
+
+def test_the_marks_of_a_cleaned_recording_still_hold():
+    source, sensor = (
+        (opt.read_filter(FOLDER / f"{n}-filter.npz"), FOLDER / f"{n}_raw.fif")
+        for n in ("source", "sensor")
+    )
+    cleaned = mne.io.read_raw(source[1])
+    again = source[0].apply(cleaned)  # a projection, which must not mend a second time
+    assert_allclose(again.get_data(), cleaned.get_data(), atol=1e-17)
+    with pytest.raises(ValueError, match="cannot be done twice"):
+        sensor[0].apply(mne.io.read_raw(sensor[1]))
