@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+# The benchmarks import the trials.
+benchmark accuracy: export PYTHONPATH := $(CURDIR)
+
 FORMS ?= wheel sdist git
 REAL := $(if $(MNE_OPTARRAY_TEST_DATA),--data $(MNE_OPTARRAY_TEST_DATA))
 PYTEST := -m pytest -n auto --maxprocesses 4 --dist loadfile

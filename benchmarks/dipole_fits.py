@@ -11,7 +11,7 @@ import mne
 from filters import list_arrays
 
 import mne_optarray as opt
-from mne_optarray.simulation.dipole_trials import make_dipole_trial
+from trials.dipoles import make_dipole_trial
 
 
 def fit_after_filters(name: str, info: mne.Info, head: opt.Anatomy) -> None:

@@ -15,7 +15,7 @@ import mne
 import numpy as np
 
 import mne_optarray as opt
-from mne_optarray.simulation.trials import Trial, add_brain, make_trial, make_true_gain
+from trials.filters import Trial, add_brain, make_trial, make_true_gain
 
 HELMETS = [
     "helmets/M1p5_adult_S_info.tsv",

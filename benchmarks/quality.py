@@ -13,7 +13,7 @@ import numpy as np
 from filters import list_arrays
 
 import mne_optarray as opt
-from mne_optarray.simulation.fault_trials import count_named, draw_faults, measure_hfc
+from trials.faults import count_named, draw_faults, measure_hfc
 
 SETUP = {"interference": 10e-12, "gain_error": 0.03, "angle_error": 2.0}
 

@@ -8,7 +8,7 @@ import numpy as np
 import mne_optarray as opt
 from mne_optarray.metrics.separation.source_beds import draw_configuration, make_bed
 from mne_optarray.simulation.errors import SensorErrors
-from mne_optarray.simulation.reference import simulate_isr
+from trials.reference import simulate_isr
 
 
 def main() -> None:

@@ -14,7 +14,7 @@ import mne
 import numpy as np
 
 import mne_optarray as opt
-from mne_optarray.simulation.reference import (
+from trials.reference import (
     Simulation,
     covariances,
     measure_snr,

@@ -15,7 +15,7 @@ from mne_optarray.physics.points import spiral_directions
 from mne_optarray.physics.resolution import SENSOR_TYPES
 from mne_optarray.physics.subspaces import count_eigenvalues_above
 from mne_optarray.sensors.geometry import read_geometry
-from mne_optarray.simulation.reference import simulate
+from trials.reference import simulate
 
 RATIOS = [2.28, 1.79, 1.39, 1.10]
 MIXTURES = [

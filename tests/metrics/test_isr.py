@@ -11,7 +11,7 @@ import mne_optarray as opt
 from mne_optarray.metrics.separation.source_beds import draw_configuration, make_bed
 from mne_optarray.sensors.geometry import read_geometry
 from mne_optarray.simulation.errors import ErrorDraw, SensorErrors
-from mne_optarray.simulation.reference import simulate_isr
+from trials.reference import simulate_isr
 
 FEW = {"n_configurations": 4, "rng": 0}
 SILENT = {"brain_noise": 0, "opm_noise": 0, "interference": 0}

@@ -6,8 +6,8 @@ from helpers import axes
 from numpy.testing import assert_array_equal
 
 import mne_optarray as opt
-from mne_optarray.simulation.fault_trials import measure_hfc
-from mne_optarray.simulation.reference import draw_room, magnetic_dipole_fields
+from trials.faults import measure_hfc
+from trials.reference import draw_room, magnetic_dipole_fields
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_optarray as opt
-from mne_optarray.simulation.fault_trials import count_named, draw_faults, measure_hfc
+from trials.faults import count_named, draw_faults, measure_hfc
 
 SETUP = {"interference": 1e-11, "gain_error": 0.03, "angle_error": 2.0, "duration": 10}
 OF_ARRAY = [

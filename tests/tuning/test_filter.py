@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_optarray as opt
 from mne_optarray.cli import main
-from mne_optarray.simulation.reference import measure_snr, run_in_mne, simulate
+from trials.reference import measure_snr, run_in_mne, simulate
 
 FEW = {"int_orders": [5], "ext_orders": [1, 2], "origins": [(0, 0.01, 0.04)]}
 METHODS = ["wiener", "esss", "hfc", "amm+ssp"]

@@ -6,9 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mne_optarray as opt
-from mne_optarray.simulation.dipole_trials import make_dipole_trial
-from mne_optarray.simulation.reference import simulate
-from mne_optarray.simulation.trials import add_brain, make_trial, make_true_gain
+from trials.dipoles import make_dipole_trial
+from trials.filters import add_brain, make_trial, make_true_gain
+from trials.reference import simulate
 
 FEW = {"int_orders": [4, 6], "ext_orders": [1, 2], "origins": [(0, 0.01, 0.04)]}
 

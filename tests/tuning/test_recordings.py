@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_optarray as opt
 from mne_optarray.cli import main
-from mne_optarray.simulation.reference import covariances, measure_snr, simulate
+from trials.reference import covariances, measure_snr, simulate
 
 QUICK = {"int_orders": range(4, 8), "ext_orders": range(1, 4)}
 

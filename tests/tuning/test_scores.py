@@ -12,7 +12,7 @@ from scipy.io import loadmat
 import mne_optarray as opt
 from mne_optarray.physics.interference import distant_moment_std
 from mne_optarray.physics.separation import Separation
-from mne_optarray.simulation.reference import (
+from trials.reference import (
     covariances,
     draw_room,
     measure_snr,

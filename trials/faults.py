@@ -6,7 +6,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..sensors.geometry import group_channels, read_geometry
+from mne_optarray.sensors.geometry import group_channels, read_geometry
 
 _OF_SIGNAL = [
     "flat",

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from ..head.anatomy import Anatomy
-from ..head.forward import make_forward
-from ..physics.subspaces import factor_covariance
-from .errors import perturb_array
-from .reference import draw_room, magnetic_dipole_fields
+from mne_optarray.head.anatomy import Anatomy
+from mne_optarray.head.forward import make_forward
+from mne_optarray.physics.subspaces import factor_covariance
+from mne_optarray.simulation.errors import perturb_array
+from trials.reference import draw_room, magnetic_dipole_fields
 
 _N_FOCAL, _N_ROOM = 6, 6
 

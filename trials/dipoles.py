@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 
-from ..head.anatomy import Anatomy
-from ..head.forward import make_forward
-from ..physics.points import normalize
-from .reference import simulate
+from mne_optarray.head.anatomy import Anatomy
+from mne_optarray.head.forward import make_forward
+from mne_optarray.physics.points import normalize
+from trials.reference import simulate
 
 _CENTER = np.array([0.0, 0.01, 0.045])
 

@@ -10,7 +10,7 @@ import mne
 import numpy as np
 from scipy import linalg
 
-from ..sensors.geometry import read_geometry
+from mne_optarray.sensors.geometry import read_geometry
 
 
 class Simulation(NamedTuple):

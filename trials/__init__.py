@@ -1,0 +1,1 @@
+"""Trials and brute-force references, which the tests and the benchmarks share."""
