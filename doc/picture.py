@@ -9,8 +9,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
 import mne_optarray as opt
-from mne_optarray.design.printing import make_helmet
 from mne_optarray.head.envelope import read_group
+from mne_optarray.helmet.printing import make_helmet
 from mne_optarray.viz.canvas import PALETTE, tidy
 from mne_optarray.viz.cortex import render_map, view_cortex
 from mne_optarray.viz.slots import draw_helmet, paint_helmet

@@ -7,12 +7,14 @@ from .arrays.squid import make_squid_array
 from .arrays.volumes import SamplingVolume, make_helmet_volume, make_scalp_volume
 from .design.history import DesignHistory
 from .design.optimize import optimize_array
-from .design.printing import write_helmet
 from .design.sensor_count import SensorCount, find_fewest_sensors
 from .design.slots import select_slots
+from .filters.amm import compute_proj_amm
+from .filters.spatial import SpatialFilter, read_filter
 from .head.anatomy import Anatomy, read_anatomy
 from .head.forward import make_forward
 from .head.regions import BrainRegion, list_regions, make_region
+from .helmet.printing import write_helmet
 from .io.reading import read_array
 from .io.writing import write_array
 from .metrics.multipoles.data_snr import compute_data_snr
@@ -67,9 +69,7 @@ from .sensors.models import SensorModel, make_sensor_model
 from .simulation.errors import perturb_array
 from .simulation.recording import simulate_recording
 from .sweeps.grid import sweep
-from .tuning.amm import compute_proj_amm
 from .tuning.candidate import FilterCandidate
-from .tuning.filter import SpatialFilter, read_filter
 from .tuning.result import FilterTuning
 from .tuning.tune import tune_maxwell_filter
 from .viz.curves import plot_attenuation, plot_leverage, plot_variance_explained

@@ -25,7 +25,8 @@ LAYERS = [
     "arrays",
     "simulation",
 ]
-LAYERS += ["metrics", "quality", "tuning", "design", "sweeps", "scorecard"]
+LAYERS += ["metrics", "scene", "filters", "quality", "tuning", "cleaning"]
+LAYERS += ["design", "helmet", "sweeps", "scorecard"]
 LAYERS += ["viz", "report", "cli"]
 ROOT = Path(opt.__file__).parent
 MODULES = [path for path in sorted(ROOT.rglob("*.py")) if path != ROOT / "__init__.py"]

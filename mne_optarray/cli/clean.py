@@ -46,11 +46,11 @@ def _clean(arguments: argparse.Namespace) -> None:
     import mne
     from tqdm import tqdm
 
+    from ..cleaning.pipeline import STEPS, clean_in_place
     from ..io import outputs
     from ..io.destinations import check_outputs, write_together
     from ..report.cleaning import make_cleaning_report, summarize
     from ..tuning.inputs import check_band
-    from ..tuning.pipeline import STEPS, clean_in_place
     from ..tuning.tune import Request
     from .inputs import list_recording_files, read_recordings, read_subject
 

@@ -14,10 +14,10 @@ from ..arrays.fitting import needs_fitting
 from ..arrays.housings import find_collisions, name_sensors, name_slots
 from ..arrays.volumes import make_helmet_volume, make_scalp_volume
 from ..design.optimize import describe_misfit, optimize_array
-from ..design.printing import check_stl_name, check_tolerance, make_helmet
 from ..design.slots import select_slots
 from ..head.envelope import Group
 from ..head.regions import make_region
+from ..helmet.printing import check_stl_name, check_tolerance, make_helmet
 from ..io import outputs
 from ..io.destinations import check_outputs
 from ..io.writing import write_array

@@ -4,8 +4,8 @@ from html import escape
 
 import mne
 
+from ..cleaning.pipeline import Cleaning
 from ..quality.check import RecordingCheck
-from ..tuning.pipeline import Cleaning
 from ..viz.quality import draw_calibration, draw_check, draw_spectra
 from .pages import (
     add_figure,

@@ -3,10 +3,10 @@
 import mne
 import numpy as np
 
+from ..filters.spatial import SpatialFilter
+from ..scene.channels import Channels
 from ..sensors.marks import read_sss_record
 from .candidate import SSS_METHODS, FilterCandidate
-from .channels import Channels
-from .filter import SpatialFilter
 from .projectors import combine
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from .probes import MOST_DISPLACEMENT
+from ..scene.probes import MOST_DISPLACEMENT
 
 SSS_METHODS = ("sss", "esss")
 METHOD_NAMES = {

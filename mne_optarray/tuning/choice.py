@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..scene.channels import Channels
 from .candidate import PROJECTED, SSS_METHODS, FilterCandidate
-from .channels import Channels
 from .projectors import score_amm, score_hfc, score_patterns
 from .scoring import Scorer
 from .sss_search import search_sss

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..checks import check_positive
 from ..quality.screening import screen_inputs
+from ..scene.channels import Channels, check_channel_count, select_channels
 from ..sensors.marks import check_unfiltered
 from ..sensors.recordings import (
     Band,
@@ -15,7 +16,6 @@ from ..sensors.recordings import (
     check_units,
     read_measurements,
 )
-from .channels import Channels, check_channel_count, select_channels
 
 
 class Inputs(NamedTuple):

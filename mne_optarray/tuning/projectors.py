@@ -6,13 +6,13 @@ from dataclasses import replace
 import mne
 import numpy as np
 
+from ..filters.amm import find_removed_space, make_internal_basis, wrap_amm
 from ..physics.harmonics import count_moments
 from ..physics.subspaces import factor_covariance
+from ..scene.channels import Channels
 from ..sensors.marks import make_projection
 from ..sensors.noise import make_projector
-from .amm import find_removed_space, make_internal_basis, wrap_amm
 from .candidate import FilterCandidate
-from .channels import Channels
 from .scoring import Scorer
 
 _COUNTS = (1, 2, 3, 4, 6, 8, 10, 12, 16, 20, 25, 30, 40)

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 from mne.utils import warn
 
 from ..checks import check_type
+from ..filters.spatial import Instance, SpatialFilter
+from ..scene.channels import Channels
+from ..scene.scene import Scene
 from .building import build_filter
 from .candidate import PROJECTED, SSS_METHODS, FilterCandidate
-from .channels import Channels
-from .filter import Instance, SpatialFilter
-from .scene import Scene
 from .script import write_script
 from .wording import format_table, give_verdict, is_sound_sss, qualify_verdict
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..physics.subspaces import factor_covariance, project_out
-from .probes import Probes
-from .scene import Scene
+from ..scene.probes import Probes
+from ..scene.scene import Scene
 
 
 class Scores(NamedTuple):

@@ -3,8 +3,8 @@
 import textwrap
 from pathlib import Path
 
+from ..scene.channels import Channels
 from .candidate import SSS_METHODS, FilterCandidate
-from .channels import Channels
 
 
 def write_script(

@@ -9,11 +9,11 @@ import numpy as np
 from ..physics.harmonics import count_moments
 from ..physics.separation import Separation
 from ..physics.subspaces import column_space, project_out
+from ..scene.channels import Channels
 from ..sensors.basis import integrate_basis
 from ..sensors.marks import make_projection
 from ..sensors.noise import channel_noise
 from .candidate import PROJECTED, FilterCandidate
-from .channels import Channels
 from .scoring import Scorer, Scores
 
 # MNE refuses a basis from this condition number. The margin is for a FIF file's

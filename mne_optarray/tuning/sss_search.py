@@ -8,10 +8,10 @@ from itertools import product
 import mne
 import numpy as np
 
+from ..scene.channels import Channels
 from ..sensors.geometry import Geometry
 from ..sensors.origin import find_enclosed_center
 from .candidate import FilterCandidate
-from .channels import Channels
 from .scoring import Scorer, Scores
 from .sss import Origin, Separator, Setting
 

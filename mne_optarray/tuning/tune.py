@@ -17,18 +17,18 @@ from ..checks import (
     check_interference,
     check_positions,
 )
+from ..filters.amm import HIGHEST_ORDER
 from ..head.anatomy import Anatomy
+from ..scene.brain import model_brain
+from ..scene.measurement import measure_data, measure_room
+from ..scene.probes import make_probes
+from ..scene.scene import Levels, assume_scene
 from ..sensors.info import copy_info
 from ..sensors.noise import NOISE_STD
 from ..sensors.recordings import Measured
-from .amm import HIGHEST_ORDER
-from .brain import model_brain
 from .choice import GOALS, compare_filters
 from .inputs import Inputs, read_inputs
-from .measurement import measure_data, measure_room
-from .probes import make_probes
 from .result import FilterTuning
-from .scene import Levels, assume_scene
 from .scoring import Scorer
 
 _LEVELS = Levels(

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..physics.subspaces import column_space
+from ..scene.channels import Channels
 from .candidate import FilterCandidate
-from .channels import Channels
 from .scoring import Scorer
 
 

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..scene.measurement import NO_BRAIN
+from ..scene.scene import in_femtotesla
 from ..text import align_columns
 from .candidate import PROJECTED, SSS_METHODS, FilterCandidate
-from .measurement import NO_BRAIN
-from .scene import in_femtotesla
 
 if TYPE_CHECKING:
     from .result import FilterTuning

@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..cleaning.pipeline import Spectrum
 from ..physics.points import fit_sphere
 from ..quality.calibration import Calibration
 from ..quality.check import RecordingCheck
 from ..sensors.geometry import group_channels, read_geometry
-from ..tuning.pipeline import Spectrum
 from . import canvas
 from .flat_map import flatten, frame_flat_map
 

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from ..scene.probes import MOST_DISPLACEMENT
 from ..tuning.candidate import METHOD_NAMES, PROJECTED, FilterCandidate
-from ..tuning.probes import MOST_DISPLACEMENT
 from ..tuning.result import FilterTuning
 from . import canvas
 

@@ -8,6 +8,7 @@ import mne
 import numpy as np
 
 from ..checks import check_memory
+from ..filters.spatial import SpatialFilter, apply_filter
 from ..head.anatomy import Anatomy
 from ..quality.calibration import Calibration, calibrate_in_place, fit_calibration
 from ..quality.check import RecordingCheck, check_recording, list_faults_of
@@ -21,10 +22,9 @@ from ..quality.spectra import BandCovariance, read_spectra
 from ..sensors.noise import keep_good_channels, make_projector
 from ..sensors.picks import find_unplaced_channels, pick_named
 from ..sensors.recordings import Band, Measurement, read_covariance
-from .filter import SpatialFilter, apply_filter
-from .inputs import Inputs, read_inputs
-from .result import FilterTuning
-from .tune import Request, tune_inputs
+from ..tuning.inputs import Inputs, read_inputs
+from ..tuning.result import FilterTuning
+from ..tuning.tune import Request, tune_inputs
 
 STEPS = ("Reading", "Checking", "Repairing", "Calibrating", "Tuning", "Filtering")
 # Below this (Hz) an OPM mostly records its own drift, which should not steer the

@@ -1,0 +1,1 @@
+"""The whole job of cleaning: one recording, or a study."""

@@ -1,0 +1,1 @@
+"""Filters that can be applied and saved. They know nothing of scores."""

@@ -1,0 +1,1 @@
+"""The solid to print, its markers and its coregistration."""

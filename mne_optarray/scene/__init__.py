@@ -1,0 +1,1 @@
+"""What a recording holds: brain, own noise and interference, with the evidence."""
