@@ -85,7 +85,7 @@ def clean_in_place(
         for recording in recordings.values():
             calibrate_in_place(calibration, recording)
     announce(next(steps))
-    tuning = tune_inputs(
+    tuning, _ = tune_inputs(
         _read_inputs(recordings["raw"], room, band), None, anatomy, request
     )
     announce(next(steps))
@@ -149,7 +149,7 @@ def _measure_density(
     raw: mne.io.BaseRaw, tuning: FilterTuning
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give the density of the channels that read T, or else of the others."""
-    geometry = tuning._channels.geometry
+    geometry = tuning._grounds.channels.geometry
     names = np.array(geometry.ch_names)[geometry.is_planar == geometry.is_planar.all()]
     spectra = read_spectra(raw, names.tolist(), most=100)
     if not spectra.values.size or len(spectra.frequencies) < 2:

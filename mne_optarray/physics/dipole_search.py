@@ -1,88 +1,61 @@
-"""Finding magnetic dipoles, such as metal or a heart, among some loud patterns.
+"""Finding the dipole, free to move and turn, that best explains some patterns.
 
-This is recursive MUSIC: the dipole that lies closest to the patterns' span is found and
-projected out, again and again.
+This is MUSIC (Mosher, Lewis and Leahy 1992). Let the columns of U span the patterns,
+and those of G(r) be the fields of dipoles along x, y and z at a place r. The search
+maximises |U' G(r) q|^2 / |G(r) q|^2 over the moment q, which is an eigenproblem, and
+then over r.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 # Gives the fields at some places, (n_channels, n_places, 3); zero where none may be.
 Reader = Callable[[np.ndarray], np.ndarray]
 
-_MOST_DIPOLES, _MOST_MISSES = 10, 3
-_STEPS = 1e-3 * np.array([16, 8, 8, 8, 4, 4, 4, 2, 2, 1])
+# A grid is a few centimetres coarse, and the climb ends at half a millimetre.
+_STEPS = 1e-3 * np.array([16, 8, 8, 8, 4, 4, 4, 2, 2, 2, 1, 1, 0.5])
 _MOVES = np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
-# A dipole counts if it leaves less of a pattern than this, and less than this share of
-# what the best single source in the brain leaves.
-_MISFIT, _SHARE_OF_RIVAL = 0.06, 0.2
+_N_STARTS, _APART = 4, 0.06
 
 
-def find_dipoles(
-    patterns: np.ndarray,
-    read: Reader,
-    places: np.ndarray,
-    known: np.ndarray,
-    rivals: np.ndarray,
-) -> np.ndarray:
-    """Give the fields of the dipoles that clearly explain a pattern, as columns.
+class DipoleFit(NamedTuple):
+    """The best dipole."""
 
-    All fields are whitened. The search starts from ``places``, is blind to the span of
-    ``known``, and must beat each column of ``rivals``.
+    place: np.ndarray  # (3,), in m
+    field: np.ndarray  # (n_channels,), of unit length
+    misfit: float  # the share of that field's power outside the patterns
+
+
+def fit_dipole(
+    span: np.ndarray, read: Reader, places: np.ndarray, grid: np.ndarray
+) -> DipoleFit:
+    """Climb from the best few ``places``, whose fields ``grid`` holds.
+
+    ``span`` has the shape (n_channels, n_patterns). Its columns are orthogonal, and one
+    that is shorter than 1 counts for less.
     """
-    grid, found = read(places), np.empty((len(patterns), 0))
-    n_misses = 0
-    for _ in range(min(_MOST_DIPOLES, len(patterns) // 2 - known.shape[1] - 3)):
-        spanning = np.linalg.qr(known)[0]
-        rest = np.eye(len(patterns)) - spanning @ spanning.T
-        span, sizes, _ = np.linalg.svd(rest @ patterns, full_matrices=False)
-        span = span[:, sizes > 1.5]
-        if not span.size or n_misses == _MOST_MISSES:
-            break
-        starts = _choose_starts(places, _scan(grid, rest, span)[0])
-        fit, field = _climb(starts, read, rest, span)
-        pattern, others = span @ (span.T @ field), rest @ rivals
-        overlaps = (pattern @ others) ** 2 / (np.sum(others * others, axis=0) + 1e-300)
-        rival = overlaps.max() / (pattern @ pattern + 1e-300)
-        if 1 - fit**2 > min(_MISFIT, _SHARE_OF_RIVAL * (1 - rival)):
-            n_misses += 1
-        else:
-            found = np.c_[found, field]
-        known = np.c_[known, field]
-    return found
-
-
-def _scan(
-    fields: np.ndarray, rest: np.ndarray, span: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Give each place's correlation with a span, and the moment that reaches it."""
-    seen = (rest @ fields.reshape(len(fields), -1)).reshape(fields.shape).swapaxes(0, 1)
-    powers, axes = np.linalg.eigh(seen.swapaxes(1, 2) @ seen)
-    axes /= np.sqrt(np.maximum(powers, 1e-10 * powers[:, -1:]) + 1e-300)[:, None]
-    within = span.T @ seen @ axes
-    fits, moments = np.linalg.eigh(within.swapaxes(1, 2) @ within)
-    return np.sqrt(np.abs(fits[:, -1])), (axes @ moments[..., -1:])[..., 0]
-
-
-def _choose_starts(places: np.ndarray, fits: np.ndarray) -> np.ndarray:
-    starts = []
-    for _ in range(3):
+    fits, starts = _scan(grid, span)[0], []
+    for _ in range(_N_STARTS):
         starts.append(places[fits.argmax()])
-        fits = np.where(np.linalg.norm(places - starts[-1], axis=1) < 0.08, -1, fits)
-    return np.array(starts)
-
-
-def _climb(
-    places: np.ndarray, read: Reader, rest: np.ndarray, span: np.ndarray
-) -> tuple[float, np.ndarray]:
-    """Move each place uphill; give the best correlation, and its dipole's field."""
+        fits = np.where(np.linalg.norm(places - starts[-1], axis=1) < _APART, -1, fits)
+    best = np.array(starts)
     for step in _STEPS:
-        tried = places[:, None] + step * _MOVES
-        fields = read(tried.reshape(-1, 3))
-        fits, moments = _scan(fields, rest, span)
-        places = tried[
-            np.arange(len(tried)), fits.reshape(len(tried), -1).argmax(axis=1)
-        ]
-    best = fits.argmax()
-    return float(fits[best]), fields[:, best] @ moments[best]
+        tried = (best[:, None] + step * _MOVES).reshape(-1, 3)
+        fields = read(tried)
+        fits, moments = _scan(fields, span)
+        winners = fits.reshape(_N_STARTS, -1).argmax(axis=1)
+        best = tried.reshape(_N_STARTS, -1, 3)[np.arange(_N_STARTS), winners]
+    top = fits.argmax()
+    return DipoleFit(tried[top], fields[:, top] @ moments[top], float(1 - fits[top]))
+
+
+def _scan(fields: np.ndarray, span: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give each place's largest share of power in a span, and the moment for it."""
+    by_place = fields.swapaxes(0, 1)
+    powers, axes = np.linalg.eigh(by_place.mT @ by_place)
+    axes /= np.sqrt(np.maximum(powers, 1e-10 * powers[:, -1:]) + 1e-300)[:, None]
+    within = span.T @ by_place @ axes
+    fits, moments = np.linalg.eigh(within.mT @ within)
+    return fits[:, -1], (axes @ moments[..., -1:])[..., 0]

@@ -65,43 +65,7 @@ def fit_floor(
     return Floor(own, scale, patterns[:, ::-1], float(evidence))
 
 
-def fit_sparse_variances(
-    base: np.ndarray,
-    patterns: np.ndarray,
-    columns: np.ndarray,
-    groups: np.ndarray,
-    guess: np.ndarray,
-    n_steps: int,
-) -> np.ndarray:
-    """Explain loud patterns above a known base, with a variance for each group.
-
-    This is sparse Bayesian learning: the variances of most groups go to zero. The
-    search starts with ``guess``, each group's share of the patterns' power.
-    """
-    root = np.linalg.cholesky(base)
-    columns, patterns = (_solve_lower(root, part) for part in (columns, patterns))
-    sizes = np.bincount(groups, np.sum(columns * columns, axis=0))
-    variances = guess * np.sum(patterns**2) / np.where(sizes > 0, sizes, np.inf)
-    identity = np.eye(len(base))
-    active = np.flatnonzero(variances[groups] > 0)
-    for _ in range(n_steps):
-        used, members = columns[:, active], groups[active]
-        scaled = used * np.sqrt(variances[members])
-        inverse = np.linalg.inv(identity + scaled @ scaled.T)
-        filters = inverse @ used
-        found = np.sum(filters * filters, axis=0)
-        found += np.sum((patterns.T @ filters) ** 2, axis=0)
-        expected = np.sum(filters * used, axis=0)
-        sums = [np.bincount(members, x, len(variances)) for x in (found, expected)]
-        variances *= np.clip(sums[0] / np.maximum(sums[1], 1e-300), 0, 30)
-        # A group that the model hardly feels any more will not come back.
-        is_spent = (variances * sums[1] < 1e-4) & (sums[0] < sums[1])
-        variances[is_spent] = 0
-        active = active[~is_spent[members]]
-    return variances
-
-
-def refit_variances(
+def fit_variances(
     covariance: np.ndarray,
     own: np.ndarray,
     columns: np.ndarray,
@@ -109,7 +73,11 @@ def refit_variances(
     ceilings: np.ndarray,
     n_steps: int,
 ) -> np.ndarray:
-    """Fit a whole covariance; give each column's variance, which starts at 1."""
+    """Fit ``own + sum of a_g x x'`` over columns x; give each column's variance a_g.
+
+    ``groups`` numbers the columns that share a variance. Each variance starts at 1,
+    and stays below its group's ceiling.
+    """
     variances = np.ones(len(ceilings))
     for _ in range(n_steps):
         scaled = columns * np.sqrt(variances[groups])
@@ -118,8 +86,9 @@ def refit_variances(
             np.bincount(groups, np.einsum("cs,cs->s", filters, other))
             for other in (covariance @ filters, columns)
         )
-        ratios = np.clip(found / np.maximum(expected, 1e-300), 0, 30)
-        variances = np.minimum(variances * ratios**0.8, ceilings)
+        # Damped and limited, or columns that are alike would overshoot together.
+        ratios = np.clip(found / np.maximum(expected, 1e-300), 0, 30) ** 0.8
+        variances = np.minimum(variances * ratios, ceilings)
     return variances[groups]
 
 
@@ -157,7 +126,3 @@ def _guess_floor(
     )
     powers = 1 / ((modes[:, leading].T @ axes) ** 2 @ precisions)
     return own, float(np.median(powers / strengths[leading]))
-
-
-def _solve_lower(triangle: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    return linalg.solve_triangular(triangle, matrix, lower=True, check_finite=False)

@@ -39,7 +39,8 @@ def make_cleaning_report(
         add_figure(
             report,
             draw_spectra(
-                spectra, bool(cleaning.tuning._channels.geometry.is_planar.all())
+                spectra,
+                bool(cleaning.tuning._grounds.channels.geometry.is_planar.all()),
             ),
             "Spectra before and after the filter",
             "The median of the good channels, with 90% of them shaded. "

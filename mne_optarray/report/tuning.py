@@ -24,7 +24,8 @@ _MEANING = (
     "the signal lost, the interference left and the sensor noise. Source SNR is that "
     "of a typical 10 nA·m source, with the channels combined for it. Displacement is "
     "how far the filter moves a typical source in a dipole fit. Noise gain is the "
-    "factor on the RMS of white noise."
+    "factor on the RMS of white noise. A source is at risk if it keeps less than 90% "
+    "of the power that HFC of order 2 would leave it."
 )
 
 

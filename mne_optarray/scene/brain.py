@@ -11,7 +11,7 @@ from ..checks import check_type
 from ..head.anatomy import Anatomy, describe_anatomy, resolve_anatomy
 from ..head.forward import choose_sources, make_brain_forward
 from ..head.shape import HeadShape
-from ..sensors.gain import match_forward, read_gain
+from ..sensors.gain import SourceValues, make_source_values, match_forward, read_gain
 from ..sensors.geometry import Geometry, read_geometry
 
 
@@ -24,14 +24,19 @@ class BrainModel(NamedTuple):
     sources: np.ndarray
     center: np.ndarray  # of the sources, in the recording's frame
     description: str
+    skull: np.ndarray  # points of its inner surface; the template's if none is known
+    is_placed: bool  # whether the recording says where the head is
+    blank: SourceValues  # a zero for each source
+    anatomy: Anatomy  # as it was scaled to fit
 
 
 def model_brain(
     info: mne.Info, forward: mne.Forward | None, anatomy: Anatomy | None
 ) -> BrainModel:
     """Model the field at the channels of ``info``, which are all good MEG channels."""
+    is_placed = forward is not None or not needs_fitting(info, anatomy)
     if forward is None:
-        seated, anatomy, position = _seat(info, resolve_anatomy(anatomy))
+        seated, anatomy, position = _seat(info, resolve_anatomy(anatomy), is_placed)
         src = choose_sources(anatomy)
         forward = make_brain_forward(seated, anatomy)
         where = f"the {src} of {describe_anatomy(anatomy)}, {position}"
@@ -39,7 +44,7 @@ def model_brain(
         raise ValueError("Give forward or anatomy, not both: a forward has its head.")
     else:
         check_type(forward, mne.Forward, "forward")
-        where = "the given forward model"
+        anatomy, where = resolve_anatomy(None), "the given forward model"
     gain = read_gain(forward)[1][match_forward(forward, info)]
     if not gain.any():
         raise ValueError("The lead field is zero. Check the forward's sources.")
@@ -49,6 +54,7 @@ def model_brain(
         center = apply_trans(info["dev_head_t"], center)
     placed = info.copy()
     placed["dev_head_t"] = forward["info"]["dev_head_t"]
+    skull = anatomy.inner_skull["rr"]
     description = f"Independent sources in {where}."
     return BrainModel(
         gain,
@@ -57,13 +63,19 @@ def model_brain(
         forward["source_rr"],
         center,
         description,
+        skull[:: len(skull) // 2500 or 1],
+        is_placed,
+        make_source_values(np.zeros(forward["nsource"]), forward),
+        anatomy,
     )
 
 
-def _seat(info: mne.Info, anatomy: Anatomy) -> tuple[mne.Info, Anatomy, str]:
+def _seat(
+    info: mne.Info, anatomy: Anatomy, is_placed: bool
+) -> tuple[mne.Info, Anatomy, str]:
     """Put the array on the head. Only the template, a stand-in, may be adjusted."""
     is_template = anatomy.subject == "fsaverage"
-    if not needs_fitting(info, anatomy):
+    if is_placed:
         head, positions = HeadShape(anatomy), read_geometry(info).positions
         for factor in np.arange(100, 84, -1) / 100:
             if not is_template or not head.find_inside(positions / factor).any():

@@ -5,13 +5,13 @@ from dataclasses import replace
 import mne
 import numpy as np
 
-from ..physics.brain_covariance import split_data
 from ..physics.subspaces import column_space, principal_axes
 from ..physics.variance_components import Floor, fit_floor
 from ..sensors.noise import align_covariance, make_projector
 from .brain import BrainModel
 from .channels import Channels
-from .scene import Scene, in_femtotesla
+from .scene import Scene, add_gain_error, in_femtotesla
+from .split import split_data
 from .surroundings import list_sources
 
 NO_BRAIN = (
@@ -21,6 +21,7 @@ NO_BRAIN = (
 )
 # A room may change, or a head turn in it, by this share of its field.
 _CHANGE = 0.1
+_GAIN_ERROR = 0.02
 
 
 def measure_room(
@@ -81,15 +82,19 @@ def measure_data(
     cov: mne.Covariance,
     n_samples: float,
     has_room: bool,
+    places: np.ndarray | None = None,
 ) -> Scene:
-    """Give the scene of the recording itself. An empty room only guides the fit."""
+    """Give the scene of the recording itself. An empty room only guides the fit.
+
+    ``places`` narrows the search for artefacts to where they were found before.
+    """
     if np.ndim(cov.data) == 1:
         raise ValueError(
             "data_cov is diagonal, so brain signal cannot be told from interference "
             "in it. Pass a full covariance or the recording, or leave it out."
         )
     seen = _Seen(scene, channels, cov, "data_cov")
-    sources = list_sources(model, scene.weights, scene.room_patterns)
+    sources = list_sources(model, scene.weights, scene.room_patterns, places)
     least, cautions = 0.9 * scene.own_variances if has_room else None, []
     floors = [
         np.quantile(np.linalg.eigvalsh(seen.view @ m @ seen.view.T), 0.2)
@@ -101,10 +106,11 @@ def measure_data(
             "The data are quieter than the empty room, whose level was not used. Check "
             "that the two have the same filters, and are not swapped."
         )
-    parts = split_data(seen.matrix, seen.view, n_samples, sources, least)
-    own, interference, doubt = (
-        seen.lift @ part @ seen.lift.T
-        for part in (parts.own, parts.interference, parts.doubt)
+    even = model.covariance * np.outer(scene.weights, scene.weights)
+    even = add_gain_error(even, _GAIN_ERROR) / np.diag(even).mean()
+    parts = split_data(seen.matrix, seen.view, n_samples, even, sources, least)
+    own, interference = (
+        seen.lift @ part @ seen.lift.T for part in (parts.own, parts.interference)
     )
     interference += seen.restore(scene.interference, parts.own_variances)
     assumptions = {
@@ -113,17 +119,22 @@ def measure_data(
     }
     brain = scene.brain
     if parts.has_brain:
-        brain = seen.complete(parts.brain, sources.even)
+        brain = seen.complete(parts.brain, even)
         assumptions["Brain signal"] = _describe("the data", np.diag(brain))
     else:
         own += seen.lift @ parts.brain @ seen.lift.T
         cautions.append(NO_BRAIN)
     noise = own + interference
-    if seen.is_deficient or n_samples < 2 * len(noise):
+    is_scarce = seen.is_deficient or n_samples < 2 * len(noise)
+    if is_scarce:
         noise += 0.5 * np.diag(parts.own_variances)
         cautions.append(
             f"The data have too few independent samples for {len(noise)} channels, so "
             "the scores are rough. Use a longer recording or a wider band."
+            if n_samples < 2 * len(noise)
+            else f"The data span only {seen.rank} of {len(seen.view)} dimensions, as "
+            "after ICA or interpolation, so the scores are rough. Clean the recording "
+            "before those steps."
         )
     return replace(
         scene,
@@ -133,10 +144,13 @@ def measure_data(
         own_variances=parts.own_variances,
         interference=interference,
         reserve=np.zeros_like(noise),
-        doubt=doubt * parts.has_brain,
+        findings=tuple(f._replace(field=seen.lift @ f.field) for f in parts.findings),
+        data_patterns=seen.lift @ parts.patterns,
+        doubtful=seen.lift @ parts.doubtful,
         n_fitted=0,
-        brain_leak=parts.n_patterns / n_samples,
+        brain_leak=parts.patterns.shape[1] / n_samples,
         is_from_data=True,
+        is_scarce=is_scarce,
         assumptions=scene.assumptions | assumptions | seen.describe_projectors(),
         cautions=(*scene.cautions, *cautions),
     )
@@ -158,8 +172,8 @@ class _Seen:
         self.view = column_space(self.kept.T).T if self.n_removed else self.kept
         self.lift = self.kept @ self.view.T
         self.matrix = self.weigh(cov)
-        rank = len(principal_axes(self.matrix, 1e-13)[0])
-        self.is_deficient = rank < len(self.view)
+        self.rank = len(principal_axes(self.matrix, 1e-13)[0])
+        self.is_deficient = self.rank < len(self.view)
 
     def weigh(self, cov: mne.Covariance) -> np.ndarray:
         matrix = align_covariance(cov, self._names, self._name)

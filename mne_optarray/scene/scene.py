@@ -19,6 +19,7 @@ from ..sensors.basis import integrate_basis
 from ..sensors.noise import align_covariance, channel_noise
 from .brain import BrainModel
 from .channels import Channels
+from .evidence import Finding
 
 
 class Levels(NamedTuple):
@@ -42,15 +43,16 @@ class Scene:
     interference: np.ndarray  # the part that channels share
     distant: np.ndarray  # of a typical room, of 1 T
     reserve: np.ndarray  # interference that an empty room cannot rule out
-    doubt: np.ndarray  # what could be brain as well as interference
     room_patterns: np.ndarray  # as columns, strongest first
+    data_patterns: np.ndarray  # the interference that the recording gave evidence of
+    doubtful: np.ndarray  # its other loud patterns, which count as the brain's
     assumptions: dict[str, str]
     cautions: tuple[str, ...] = ()
     n_fitted: float = 0  # the samples, if they gave both the patterns and the noise
-    brain_leak: float = (
-        0  # the share of the brain that sampling put in the interference
-    )
+    brain_leak: float = 0  # the brain's share that sampling put in the interference
     is_from_data: bool = False
+    is_scarce: bool = False  # whether the data are too few to fit a filter to
+    findings: tuple[Finding, ...] = ()  # each loud pattern of the recording
 
     def expect_data(self) -> np.ndarray:
         """Give the covariance in SI units of data from this or any like room."""
@@ -70,22 +72,23 @@ def assume_scene(
     weights = _weigh_types(channels, noise_cov)
     fields = integrate_basis(geometry, model.center, 0, MODEL_ORDER)
     fields *= weights[:, None] * distant_moment_std(MODEL_ORDER)
-    distant = _add_gain_error(fields @ fields.T, levels.gain_error)
+    distant = add_gain_error(fields @ fields.T, levels.gain_error)
     room = levels.interference**2 * distant
     brain = model.covariance * np.outer(weights, weights)
     brain *= levels.brain**2 / np.diag(brain).mean()
     own = np.full(len(geometry), levels.noise_std**2)
     return Scene(
         weights=weights,
-        brain=_add_gain_error(brain, levels.gain_error),
+        brain=add_gain_error(brain, levels.gain_error),
         noise=room + np.diag(own),
         steady_noise=room + np.diag(own),
         own_variances=own,
         interference=room,
         distant=distant,
         reserve=np.zeros_like(room),
-        doubt=np.zeros_like(room),
         room_patterns=np.empty((len(geometry), 0)),
+        doubtful=np.empty((len(geometry), 0)),
+        data_patterns=np.empty((len(geometry), 0)),
         assumptions={
             "Head": model.description,
             "Brain signal": f"Assumed: {in_femtotesla(levels.brain)}.",
@@ -113,7 +116,8 @@ def _weigh_types(channels: Channels, noise_cov: mne.Covariance | None) -> np.nda
     return std[kinds.argmin()] / std
 
 
-def _add_gain_error(covariance: np.ndarray, gain_error: float) -> np.ndarray:
+def add_gain_error(covariance: np.ndarray, gain_error: float) -> np.ndarray:
+    """Give a field's covariance as channels with random gains would see it."""
     return covariance + gain_error**2 * np.diag(np.diag(covariance))
 
 

@@ -1,62 +1,92 @@
 """The sources that the loud patterns of a recording are compared with."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..physics.brain_covariance import Sources
-from ..physics.harmonics import degree_columns
-from ..physics.points import spiral_directions, surround
-from ..sensors.basis import integrate_basis
+from ..physics.dipole_search import Reader
+from ..physics.dipoles import sphere_fields
+from ..physics.points import fit_sphere, spiral_directions, surround
+from ..sensors.basis import external_subspace
 from ..sensors.geometry import shrink_cells
 from ..simulation.artefacts import read_magnetic_dipoles
 from .brain import BrainModel
 
-_MOST_CORTICAL, _DISTANT_ORDER = 4200, 4
-# No artefact is sought nearer than this (m) to the brain, or to a sensor.
-_OFF_BRAIN, _OFF_SENSORS = 0.03, 0.012
-_CALIBRATION = 0.02
+# The brain may lie this far (m) beyond the modelled skull, if the head's position is
+# known and if it is not.
+_SLACK = {True: 0.010, False: 0.025}
+# An artefact lies at least this far (m) from the skull: beyond the scalp and the eyes.
+_OFF_SKULL = 0.025
+# No source is sought nearer than this (m) to a sensor, where a dipole fits anything.
+_OFF_SENSORS = 0.012
+_MOST_CORTICAL = 1700
 
 
-def list_sources(model: BrainModel, weights: np.ndarray, room: np.ndarray) -> Sources:
+class Places(NamedTuple):
+    """Where one kind of dipole may be."""
+
+    grid: np.ndarray  # (n_places, 3), in the head frame, in m
+    read: Reader
+
+
+class Surroundings(NamedTuple):
+    """What could have made a pattern. Fields are columns, a row for each channel."""
+
+    cortex: np.ndarray  # of the head model's own sources
+    inside: Places  # current dipoles in a head that may be larger, or elsewhere
+    outside: Places  # magnetic dipoles
+    smooth: np.ndarray  # orthonormal: uniform fields and their gradients
+    room: np.ndarray  # the patterns of an empty room, at their level there
+
+
+def list_sources(
+    model: BrainModel, weights: np.ndarray, room: np.ndarray, places: np.ndarray | None
+) -> Surroundings:
     """Give the weighted fields of the brain, the room, and whatever lies between."""
-    geometry, center = shrink_cells(model.geometry), model.sources.mean(axis=0)
-    brain, sensors = KDTree(model.sources), KDTree(geometry.positions)
+    geometry, center = shrink_cells(model.geometry), fit_sphere(model.skull)[0]
+    spokes, slack = model.skull - center, _SLACK[model.is_placed]
+    layers = [center + depth * spokes[::2] for depth in (0.2, 0.4, 0.6, 0.8, 0.9)]
+    head = KDTree(np.vstack([model.skull, *layers]))
+    sensors = KDTree(geometry.positions)
+    heights = np.linalg.norm(geometry.positions - center, axis=1)
+    coils = (geometry.points - center, geometry.weighted_normals, geometry.bounds)
 
-    def read_dipoles(places: np.ndarray) -> np.ndarray:
-        is_clear = brain.query(places)[0] > _OFF_BRAIN
-        is_clear &= sensors.query(places)[0] > _OFF_SENSORS
-        fields = read_magnetic_dipoles(geometry, places) * is_clear[:, None]
+    def read_inside(places: np.ndarray) -> np.ndarray:
+        gaps, nearest = sensors.query(places)
+        is_allowed = (head.query(places)[0] < slack) & (gaps > _OFF_SENSORS)
+        is_allowed &= np.linalg.norm(places - center, axis=1) < heights[nearest]
+        fields = sphere_fields((places - center) * is_allowed[:, None], *coils)
         return weights[:, None, None] * fields
 
-    distant = weights[:, None] * integrate_basis(geometry, center, 0, _DISTANT_ORDER)
-    distant[geometry.is_gradiometer, :3] = 0
-    degrees = [distant[:, degree_columns(d + 1)] for d in range(_DISTANT_ORDER)]
-    even = model.covariance * np.outer(weights, weights)
-    even = (even + _CALIBRATION**2 * np.diag(np.diag(even))) / np.diag(even).mean()
+    def read_outside(places: np.ndarray) -> np.ndarray:
+        is_allowed = head.query(places)[0] > _OFF_SKULL
+        is_allowed &= sensors.query(places)[0] > _OFF_SENSORS
+        fields = read_magnetic_dipoles(geometry, places) * is_allowed[:, None]
+        return weights[:, None, None] * fields
+
     stride = -(-model.gain.shape[1] // _MOST_CORTICAL)
     stride += stride % 3 == 0  # free sources come in threes
-    return Sources(
-        even=even,
+    shells = [spokes[::8], 0.8 * spokes[1::12], 0.5 * spokes[2::30]]
+    if places is None:
+        places = _list_outer_places(geometry.positions, center)
+    return Surroundings(
         cortex=weights[:, None] * model.gain[:, ::stride],
-        distant=[fields for fields in degrees if fields.any()],
+        inside=Places(center + np.vstack(shells), read_inside),
+        outside=Places(places, read_outside),
+        smooth=external_subspace(geometry, 1 / weights, 2),
         room=room,
-        places=_list_places(geometry.positions, center),
-        read_dipoles=read_dipoles,
     )
 
 
-def _list_places(sensors: np.ndarray, center: np.ndarray) -> np.ndarray:
+def _list_outer_places(sensors: np.ndarray, center: np.ndarray) -> np.ndarray:
     """Spread places outside the helmet, and in the mouth, the neck and the chest."""
-    shells = [
-        surround(sensors, center, -0.5),
-        center + 0.35 * spiral_directions(40, -1),
-    ]
+    far = [center + reach * spiral_directions(40, -1) for reach in (0.3, 0.6)]
     low = _make_grid(
         np.linspace(-0.05, 0.05, 5), np.linspace(-0.04, 0.1, 6), [-0.05, -0.08, -0.12]
     )
-    eyes = _make_grid([-0.03, 0.03], [0.09], [-0.01])
     chest = _make_grid([-0.1, 0, 0.1], [-0.05, 0.08], [-0.2, -0.32])
-    return np.vstack([*shells, low, eyes, chest])
+    return np.vstack([surround(sensors, center, -0.5), *far, low, chest])
 
 
 def _make_grid(*steps: np.ndarray | list[float]) -> np.ndarray:

@@ -1,5 +1,7 @@
 """Turning a candidate into a filter."""
 
+from typing import Any
+
 import mne
 import numpy as np
 
@@ -13,24 +15,14 @@ from .projectors import combine
 def build_filter(
     candidate: FilterCandidate, channels: Channels, covariance: np.ndarray
 ) -> SpatialFilter:
-    """Give the very matrix that MNE's own function for the method would apply."""
+    """Give the filter, with all that it needs to be applied to other runs."""
     info, names = channels.info, channels.geometry.ch_names
-    projs = [
+    matrix, record = make_matrix(candidate, channels)
+    applied = [
         proj
         for proj in info["projs"]
         if proj["active"] and not set(names).isdisjoint(proj["data"]["col_names"])
     ]
-    record = {}
-    if candidate.method in SSS_METHODS:
-        identity = mne.io.RawArray(np.eye(len(names)), info, verbose=False)
-        identity.info["projs"].clear()
-        options = candidate.maxwell_kwargs | {"ignore_ref": True}
-        output = mne.preprocessing.maxwell_filter(identity, **options, verbose=False)
-        matrix, record, projs = output.get_data(), read_sss_record(output.info), []
-    elif candidate._matrix is not None:
-        matrix = candidate._matrix.copy()
-    else:
-        matrix, projs = combine(channels, candidate._projs), [*projs, *candidate._projs]
     matrix.flags.writeable = False
     return SpatialFilter(
         matrix,
@@ -38,8 +30,24 @@ def build_filter(
         candidate.label,
         candidate.is_projector,
         np.array([channel["loc"] for channel in info["chs"]]),
-        tuple(projs),
+        () if record else (*applied, *candidate.projs),
         record,
         covariance,
         tuple(name for name in channels.meg_names if name not in names),
     )
+
+
+def make_matrix(
+    candidate: FilterCandidate, channels: Channels
+) -> tuple[np.ndarray, dict[str, Any]]:
+    """Give the very matrix that MNE would apply, and for SSS its record of that."""
+    if candidate.matrix is not None:
+        return candidate.matrix.copy(), {}
+    if candidate.method not in SSS_METHODS:
+        return combine(channels, candidate.projs), {}
+    count = len(channels.geometry)
+    identity = mne.io.RawArray(np.eye(count), channels.info, verbose=False)
+    identity.info["projs"].clear()
+    options = candidate.maxwell_kwargs | {"ignore_ref": True}
+    output = mne.preprocessing.maxwell_filter(identity, **options, verbose=False)
+    return output.get_data(), read_sss_record(output.info)

@@ -69,6 +69,15 @@ class FilterCandidate:
         forward, in m. It is zero for projectors, which MNE allows for.
     projector_origin : "empty room" | "recording" | None
         Where the projectors of SSP come from.
+    at_risk : float
+        The share of the brain's sources that keep less than 90% of the power that HFC
+        of order 2 would leave them. Loud patterns that may be the brain's count too.
+    is_fitted : bool
+        Whether the filter was fitted to the recording itself.
+    projs : tuple of mne.Projection
+        The projectors that it adds, if it is a projection.
+    matrix : ndarray, shape (n_channels, n_channels) | None
+        The Wiener filter's matrix. The other methods are given by their settings.
     """
 
     method: str
@@ -87,9 +96,11 @@ class FilterCandidate:
     source_snr: float = np.nan
     displacement: float = np.nan
     projector_origin: str | None = None
+    at_risk: float = np.nan
+    is_fitted: bool = False
+    projs: tuple[mne.Projection, ...] = ()
+    matrix: np.ndarray | None = None
     _options: dict[str, Any] = field(default_factory=dict)
-    _projs: tuple[mne.Projection, ...] = ()
-    _matrix: np.ndarray | None = None
 
     def __repr__(self) -> str:
         """Give the settings and the SNR."""

@@ -1,6 +1,6 @@
 """Which filters a goal allows, and which of them is the best."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 from ..scene.channels import Channels
 from .candidate import PROJECTED, SSS_METHODS, FilterCandidate
 from .projectors import score_amm, score_hfc, score_patterns
+from .proof import MARGIN
 from .scoring import Scorer
 from .sss_search import search_sss
 from .wiener import score_wiener
@@ -18,6 +19,14 @@ GOALS = ("source", "sensor")
 _UNMODELLED = 0.1
 # Noise scatters a fit too, so SSS may cost sources at most this (dB) more than HFC.
 _NOISIER = 1.5
+# What the right order and origin could add to the score of SSS, in dB.
+_PROMISING = {"source": 0.0, "sensor": 2.0}
+# A filter that puts more than a few sources at risk must gain the margin, and this much
+# (dB) more if it did so to all of them.
+_FEW, _PRICE = 0.002, 20.0
+
+# Says why a fitted filter does not beat its rival by the named score, or gives None.
+Objection = Callable[[FilterCandidate, FilterCandidate, str], str | None]
 
 
 class Choice(NamedTuple):
@@ -25,6 +34,7 @@ class Choice(NamedTuple):
 
     candidates: tuple[FilterCandidate, ...]
     best_by_goal: dict[str, FilterCandidate]
+    fallback: str | None  # why the top score was not taken
 
 
 def compare_filters(
@@ -34,6 +44,7 @@ def compare_filters(
     orders: tuple[Sequence[int], Sequence[int]],
     origins: np.ndarray | None,
     goal: str | None,
+    find_objection: Objection,
 ) -> Choice:
     """Score every family of filters, and rank those that the goal takes."""
     plain = score_hfc(channels, scorer, orders[1])
@@ -51,18 +62,30 @@ def compare_filters(
         )
         return 3 if is_unfit else standing, score
 
-    # With a goal SSS seldom wins, so only its leading settings try a second origin.
-    sss = search_sss(channels, scorer, center, orders, origins, order, goal is None)
     # With no goal these serve only to tell what one would gain, and AMM is slow.
     amm = score_amm(channels, scorer, *orders) if goal else []
     further = [*amm, *score_patterns(channels, scorer, [*sound, *amm])]
+    wiener, to_beat = score_wiener(channels, scorer), None
+    if goal:  # SSS seldom wins then, so it must show promise before a full search
+        standing, cost = min(
+            map(order, [*sound, *further, *[wiener] * (goal == "sensor")])
+        )
+        to_beat = (standing, cost + _PROMISING[goal])
+    sss = search_sss(channels, scorer, center, orders, origins, order, to_beat)
     allowed = {
         None: [*plain, *sss],
         "source": [*sound, *further, *sss],
-        "sensor": [*plain, *further, *sss, score_wiener(channels, scorer)],
+        "sensor": [*plain, *further, *sss, wiener],
     }
     best = {name: min(allowed[name], key=partial(rank, goal=name)) for name in GOALS}
-    return Choice(tuple(sorted(allowed[goal], key=order)), best)
+    ranked, fallback = sorted(allowed[goal], key=order), None
+    if ranked[0].is_fitted:
+        fixed = [candidate for candidate in ranked if not candidate.is_fitted]
+        score = "source_snr" if goal == "source" else "snr"
+        if objection := find_objection(ranked[0], fixed[0], score):
+            fallback = f"The top score ({ranked[0].label}) was not taken: {objection}."
+            ranked = [fixed[0], *(c for c in ranked if c is not fixed[0])]
+    return Choice(tuple(ranked), best, fallback)
 
 
 def rank(
@@ -77,5 +100,8 @@ def rank(
     score = candidate.source_snr if goal == "source" else candidate.snr
     if goal == "source" and not candidate.is_projector:
         score -= _UNMODELLED
+    # The Wiener filter has paid already: it was made to spare every source.
+    if goal and candidate.method != "wiener" and candidate.at_risk > _FEW:
+        score -= MARGIN + _PRICE * candidate.at_risk
     # Rounding lets the simpler filter, which is listed first, win a tie.
     return standing, -round(np.nan_to_num(score, nan=-1e3), 6)

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..filters.amm import find_removed_space, make_internal_basis, wrap_amm
 from ..physics.harmonics import count_moments
-from ..physics.subspaces import factor_covariance
 from ..scene.channels import Channels
 from ..sensors.marks import make_projection
 from ..sensors.noise import make_projector
@@ -44,7 +43,7 @@ def score_hfc(
                     np.linalg.cond(np.vstack([p["data"]["data"] for p in own]))
                 ),
                 ext_order=order,
-                _projs=tuple(own),
+                projs=tuple(own),
                 **scorer.score_projector(combine(channels, own))._asdict(),
             )
         )
@@ -86,7 +85,7 @@ def score_amm(
                 condition=1.0,
                 int_order=inner,
                 ext_order=outer,
-                _projs=tuple(projs),
+                projs=tuple(projs),
                 **scorer.score_projector(matrix)._asdict(),
             )
         )
@@ -98,9 +97,7 @@ def score_patterns(
 ) -> list[FilterCandidate]:
     """Add to each projector the loudest patterns of the interference that it leaves."""
     scene = scorer.scene
-    origins = {"empty room": scene.room_patterns}
-    if scene.is_from_data:
-        origins["recording"] = factor_covariance(scene.interference, 1e-9)
+    origins = {"empty room": scene.room_patterns, "recording": scene.data_patterns}
     amm = [base for base in bases if base.method == "amm"]
     chosen = [
         b
@@ -115,6 +112,16 @@ def score_patterns(
         for origin, patterns in origins.items()
         for candidate in _extend(channels, scorer, base, patterns, origin)
     ]
+
+
+def refit_patterns(
+    channels: Channels, scorer: Scorer, candidate: FilterCandidate
+) -> np.ndarray:
+    """Give the matrix that a candidate would have with another scene's patterns."""
+    matrix = combine(channels, candidate.projs[: -candidate.n_projectors])
+    vectors = _find_leftovers(channels, matrix, scorer.scene.data_patterns, scorer)
+    vectors = vectors[:, : candidate.n_projectors]
+    return matrix - vectors @ vectors.T
 
 
 def combine(channels: Channels, projs: Sequence[mne.Projection]) -> np.ndarray:
@@ -132,7 +139,7 @@ def _extend(
     patterns: np.ndarray,
     origin: str,
 ) -> Iterator[FilterCandidate]:
-    matrix = combine(channels, base._projs)
+    matrix = combine(channels, base.projs)
     vectors = _find_leftovers(channels, matrix, patterns, scorer)
     vectors = vectors[:, : int(np.trace(matrix)) // 2]
     projs = [
@@ -148,7 +155,8 @@ def _extend(
             method="ssp" if base.method == "none" else f"{base.method}+ssp",
             n_projectors=count,
             projector_origin=origin,
-            _projs=(*base._projs, *projs[:count]),
+            is_fitted=origin == "recording",
+            projs=(*base.projs, *projs[:count]),
             **scorer.score_projector(extended, count)._asdict(),
         )
 

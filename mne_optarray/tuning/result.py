@@ -9,12 +9,12 @@ from mne.utils import warn
 
 from ..checks import check_type
 from ..filters.spatial import Instance, SpatialFilter
-from ..scene.channels import Channels
-from ..scene.scene import Scene
+from ..scene.watch import measure_kept
+from ..sensors.gain import SourceValues
 from .building import build_filter
 from .candidate import PROJECTED, SSS_METHODS, FilterCandidate
 from .script import write_script
-from .wording import format_table, give_verdict, is_sound_sss, qualify_verdict
+from .wording import Grounds, format_table, is_sound_sss, write_verdict
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from pandas import DataFrame
+
+_NO_COLUMNS = ("projs", "matrix", "_options")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,11 +48,9 @@ class FilterTuning:
     candidates: tuple[FilterCandidate, ...]
     assumptions: dict[str, str]
     notes: tuple[str, ...]
-    _channels: Channels
     goal: str | None
     n_averages: int
-    _best_by_goal: dict[str, FilterCandidate]
-    _scene: Scene
+    _grounds: Grounds
 
     def __repr__(self) -> str:
         """Name the best filter."""
@@ -74,7 +74,21 @@ class FilterTuning:
     @cached_property
     def filter(self) -> SpatialFilter:
         """The best filter, to save or to apply to other runs."""
-        return build_filter(self.best, self._channels, self._scene.expect_data())
+        return build_filter(
+            self.best, self._grounds.channels, self._grounds.scene.expect_data()
+        )
+
+    @cached_property
+    def signal_kept(self) -> SourceValues:
+        """The share of the power of each source's field that the best filter keeps.
+
+        It is a ``SourceEstimate``, and comes from the filter and the forward alone.
+        """
+        model, kept = self._grounds.model, self._grounds.model.blank.copy()
+        kept.data[:, 0] = measure_kept(
+            model, self._grounds.scene.weights, self.filter.matrix
+        )
+        return kept
 
     @property
     def best_sss(self) -> FilterCandidate | None:
@@ -107,13 +121,13 @@ class FilterTuning:
     @property
     def verdict(self) -> str:
         """The advice, in words."""
-        return " ".join([*give_verdict(self), *qualify_verdict(self)])
+        return " ".join(write_verdict(self, self._grounds))
 
     @property
     def bads(self) -> list[str]:
         """The MEG channels that were left out. They must be bad in the recording."""
-        good = set(self._channels.geometry.ch_names)
-        return [name for name in self._channels.meg_names if name not in good]
+        good = set(self._grounds.channels.geometry.ch_names)
+        return [name for name in self._grounds.channels.meg_names if name not in good]
 
     @property
     def maxwell_kwargs(self) -> dict[str, Any]:
@@ -161,9 +175,9 @@ class FilterTuning:
             )
         if candidate is self.best:
             return self.filter.apply(raw)
-        return build_filter(candidate, self._channels, self._scene.expect_data()).apply(
-            raw
-        )
+        return build_filter(
+            candidate, self._grounds.channels, self._grounds.scene.expect_data()
+        ).apply(raw)
 
     def to_script(
         self,
@@ -188,7 +202,7 @@ class FilterTuning:
         code : str
             The lines to paste.
         """
-        return write_script(self.best, self._channels, proj_fname, filter_fname)
+        return write_script(self.best, self._grounds.channels, proj_fname, filter_fname)
 
     def to_data_frame(self) -> "DataFrame":
         """Tabulate the candidates.
@@ -200,7 +214,7 @@ class FilterTuning:
         """
         import pandas as pd
 
-        names = [f.name for f in fields(FilterCandidate) if not f.name.startswith("_")]
+        names = [f.name for f in fields(FilterCandidate) if f.name not in _NO_COLUMNS]
         table = pd.DataFrame(
             {n: [getattr(c, n) for c in self.candidates] for n in names}
         )

@@ -7,6 +7,9 @@ import numpy as np
 from ..physics.subspaces import factor_covariance, project_out
 from ..scene.probes import Probes
 from ..scene.scene import Scene
+from ..scene.watch import Watch
+
+_N_WATCHED = 400
 
 
 class Scores(NamedTuple):
@@ -18,13 +21,17 @@ class Scores(NamedTuple):
     noise_gain: float = np.nan
     source_snr: float = np.nan
     displacement: float = np.nan
+    at_risk: float = np.nan
 
 
 class Scorer:
     """Scores filters on one scene, for averages of so many trials."""
 
-    def __init__(self, scene: Scene, probes: Probes, n_averages: int) -> None:
-        self.scene, self.n_averages, self._probes = scene, n_averages, probes
+    def __init__(
+        self, scene: Scene, probes: Probes, watch: Watch, n_averages: int
+    ) -> None:
+        self.scene, self.n_averages = scene, n_averages
+        self.probes, self.watch, self._sample = probes, watch, watch.thin(_N_WATCHED)
         # Factors keep the precision that a loud room would cost its covariance.
         self._noise, self._interference, self._reserve = (
             factor_covariance(part)
@@ -41,13 +48,14 @@ class Scorer:
         """Score the weighted map ``fields @ fit``, which inverses do not model."""
         precision = 1 / self.scene.own_variances[:, None]
         filters = fit.T @ (
-            fields.T @ (precision * (fields @ (fit @ self._probes.fields)))
+            fields.T @ (precision * (fields @ (fit @ self.probes.fields)))
         )
-        moved = fields @ (fit @ self._probes.dipoles)
+        moved = fields @ (fit @ self.probes.dipoles)
         return Scores(
             *self._score_output(fields, fit, n_fitted, brain_leak),
             self._measure_source_snr(filters),
-            self._probes.measure_displacement(moved),
+            self.probes.measure_displacement(moved),
+            self._sample.count_at_risk(fields @ (fit @ self._sample.fields)),
         )
 
     def score_projector(self, matrix: np.ndarray, n_fitted: int = 0) -> Scores:
@@ -60,13 +68,15 @@ class Scorer:
         removed = np.linalg.qr(weights[:, None] * (mixtures - matrix @ mixtures) / std)[
             0
         ]
-        filters = project_out(removed, self._probes.fields / std) / std
+        filters = project_out(removed, self.probes.fields / std) / std
         scores = self._score_output(np.diag(weights), matrix / weights, n_fitted)
-        return Scores(*scores, self._measure_source_snr(filters), 0.0)
+        kept = (weights[:, None] * matrix / weights) @ self._sample.fields
+        at_risk = self._sample.count_at_risk(kept)
+        return Scores(*scores, self._measure_source_snr(filters), 0.0, at_risk)
 
     def _measure_source_snr(self, filters: np.ndarray) -> float:
         """Average, in dB, the SNR of each source behind its own matched filter."""
-        signal = np.sum(filters * self._probes.fields, axis=0) ** 2
+        signal = np.sum(filters * self.probes.fields, axis=0) ** 2
         noise = sum(
             np.sum((p.T @ filters) ** 2, 0) for p in (self._noise, self._reserve)
         )

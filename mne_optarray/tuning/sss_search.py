@@ -33,18 +33,27 @@ def search_sss(
     orders: tuple[Sequence[int], Sequence[int]],
     origins: np.ndarray | None,
     rank: Rank,
-    is_thorough: bool,
+    to_beat: tuple[int, float] | None,
 ) -> list[FilterCandidate]:
-    """Score MNE's defaults, and then each setting at the origins worth trying."""
+    """Score MNE's defaults, and then each setting at the origins worth trying.
+
+    With a rank ``to_beat``, every third internal order is tried first, and the rest
+    only if one of those reaches it. Then only the leading settings try a second origin.
+    """
     geometry, separator = channels.geometry, Separator(channels, scorer)
     settings = _list_settings(*orders, separator.patterns.shape[1], len(geometry))
     automatic = _find_automatic_origin(channels.info)
     start = _round(center, geometry)
     if origins is None:
         first = automatic or start
-        found = list(separator.score_separations(first, settings))
-        tried = [first, *_refine_origins(separator, geometry, found, start, rank)]
-        if not is_thorough:
+        coarse = set(orders[0] if to_beat is None else orders[0][::-3])
+        early = [s for s in settings if s.int_order in coarse]
+        found, tried = list(separator.score_separations(first, early)), [first]
+        if to_beat is None or min(map(rank, found), default=to_beat) <= to_beat:
+            late = [s for s in settings if s.int_order not in coarse]
+            found += separator.score_separations(first, late)
+            tried += _refine_origins(separator, geometry, found, start, rank)
+        if to_beat is not None:
             settings = [_setting(c) for c in sorted(found, key=rank)[:_N_RETRIED]]
     else:
         found, tried = [], [tuple(origin) for origin in origins.tolist()]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 
 import mne
@@ -22,14 +23,17 @@ from ..head.anatomy import Anatomy
 from ..scene.brain import model_brain
 from ..scene.measurement import measure_data, measure_room
 from ..scene.probes import make_probes
-from ..scene.scene import Levels, assume_scene
+from ..scene.scene import Levels, Scene, assume_scene
+from ..scene.watch import make_watch
 from ..sensors.info import copy_info
 from ..sensors.noise import NOISE_STD
 from ..sensors.recordings import Measured
 from .choice import GOALS, compare_filters
 from .inputs import Inputs, read_inputs
+from .proof import find_objection
 from .result import FilterTuning
 from .scoring import Scorer
+from .wording import Grounds
 
 _LEVELS = Levels(
     brain=300e-15, noise_std=NOISE_STD, interference=3e-12, gain_error=0.01
@@ -84,6 +88,10 @@ def tune_maxwell_filter(
 
     .. math:: \frac{\mathrm{tr}\,B}{\mathrm{tr}\,(P-I)B(P-I)^T + \mathrm{tr}\,PNP^T/k}.
 
+    A pattern of the recording counts as interference only on evidence that it is not
+    the brain's. A filter that is fitted to the recording must beat the best other one
+    by 1 dB, on half of the data when it is fitted to the other half.
+
     Parameters
     ----------
     info : mne.Info | mne.io.Raw
@@ -102,7 +110,8 @@ def tune_maxwell_filter(
         the highest SNR, among those that leave MNE's dipole fits, minimum norm and
         beamformers unbiased. ``"sensor"`` takes the highest output SNR of all filters.
         None takes the highest output SNR of SSS, extended SSS, HFC and no filter, but
-        never a setting that displaces sources by more than 0.35 mm.
+        never a setting that displaces sources by more than 0.35 mm. With a goal, a
+        filter must earn whatever it takes from sources that HFC would leave them.
     n_averages : int
         The trials that will be averaged. Averaging lowers the noise but not the lost
         signal, so it calls for a milder filter.
@@ -165,7 +174,7 @@ def tune_maxwell_filter(
         None if origins is None else check_positions(np.atleast_2d(origins), "origins"),
     )
     inputs = read_inputs(copy_info(info), noise_cov, data_cov, band)
-    return tune_inputs(inputs, forward, anatomy, request)
+    return tune_inputs(inputs, forward, anatomy, request)[0]
 
 
 def tune_inputs(
@@ -173,7 +182,7 @@ def tune_inputs(
     forward: mne.Forward | None,
     anatomy: Anatomy | None,
     request: Request,
-) -> FilterTuning:
+) -> tuple[FilterTuning, Grounds]:
     """Estimate the scene, score the filters on it, and choose."""
     from threadpoolctl import threadpool_limits
 
@@ -188,31 +197,45 @@ def tune_inputs(
         )
         if room:
             scene = measure_room(scene, channels, *room)
+        empty = scene
         if data:
             scene = measure_data(
-                scene, channels, model, data.cov, data.n_samples, bool(room)
+                empty, channels, model, data.cov, data.n_samples, bool(room)
             )
-        scorer = Scorer(
-            scene, make_probes(model, scene, channels.projector), n_averages
+
+        def read_halves() -> list[Scene]:
+            assert data is not None
+            places = [f.place for f in scene.findings if f.place is not None]
+            options = (data.n_samples / 2, bool(room), np.reshape(places, (-1, 3)))
+            return [
+                measure_data(empty, channels, model, half, *options)
+                for half in data.halves
+            ]
+
+        watch = make_watch(model, scene, channels)
+        probes = make_probes(model, scene, channels.projector)
+        scorer = Scorer(scene, probes, watch, n_averages)
+        objector = partial(
+            find_objection,
+            channels=channels,
+            scorer=scorer,
+            is_placed=model.is_placed,
+            read_halves=read_halves,
         )
         choice = compare_filters(
-            channels, scorer, model.center, orders, request.origins, goal
+            channels, scorer, model.center, orders, request.origins, goal, objector
         )
     notes = (*inputs.cautions, *scene.cautions)
+    grounds = Grounds(
+        channels, model, scene, watch, choice.best_by_goal, choice.fallback
+    )
     result = FilterTuning(
-        choice.candidates,
-        scene.assumptions,
-        notes,
-        channels,
-        goal,
-        n_averages,
-        choice.best_by_goal,
-        scene,
+        choice.candidates, scene.assumptions, notes, goal, n_averages, grounds
     )
     for note in notes:
         warn(note)
     logger.info(result.verdict)
-    return result
+    return result, grounds
 
 
 def _check_orders(orders: Iterable[int], name: str, lowest: int) -> list[int]:

@@ -1,25 +1,56 @@
-"""The linear filter with the highest output SNR."""
+"""The linear filter with the highest output SNR that spares every source."""
 
 import numpy as np
 
-from ..physics.subspaces import column_space
+from ..physics.subspaces import column_space, project_out
 from ..scene.channels import Channels
+from ..scene.watch import SAFE_SHARE, make_usual_hfc, weigh_map
 from .candidate import FilterCandidate
 from .scoring import Scorer
 
+_N_STEPS = 16
+# The aim is a little above the limit, for the sources between the watched ones.
+_AIM = SAFE_SHARE + 0.02
+
 
 def score_wiener(channels: Channels, scorer: Scorer) -> FilterCandidate:
-    """Score W = B (B + N / k)^-1, within what the recording's projectors have left."""
-    scene, weights = scorer.scene, scorer.scene.weights
-    kept = weights[:, None] * channels.projector / weights
-    view = column_space(kept.T).T
-    # Own noise keeps the sum invertible, however short the empty room was.
-    noise = scene.steady_noise + 1e-6 * np.diag(scene.own_variances)
-    total = view @ (scene.brain + noise / scorer.n_averages) @ view.T
-    fields = kept @ np.linalg.solve(total, view @ scene.brain).T
+    """Score the Wiener filter of the scorer's own scene."""
+    fields, view = fit_wiener(channels, scorer)
     return FilterCandidate(
         "wiener",
         condition=1.0,
+        is_fitted=scorer.scene.is_from_data,
         **scorer.score_product(fields, view)._asdict(),
-        _matrix=fields @ view * weights / weights[:, None],
+        matrix=weigh_map(fields @ view, 1 / scorer.scene.weights),
     )
+
+
+def fit_wiener(channels: Channels, scorer: Scorer) -> tuple[np.ndarray, np.ndarray]:
+    """Give two factors of the weighted map W = S (S + N / k)^-1.
+
+    With the brain's covariance B as S, it has the highest output SNR in an average of k
+    trials. But it then shrinks whatever is rare or faint, such as a spike. So S is B
+    plus a_i g_i g_i' for each watched field g_i. An allowance a_i grows while its
+    source keeps too little, and shrinks otherwise. No source is owed the part that it
+    shares with proven interference.
+    """
+    scene, watch = scorer.scene, scorer.watch
+    kept = weigh_map(channels.projector, scene.weights)
+    view = column_space(kept.T).T
+    # Own noise keeps the sum invertible, however short the empty room was.
+    own = np.diag(scene.own_variances)
+    noise = view @ (scene.steady_noise + 1e-6 * own) @ view.T / scorer.n_averages
+    usual = weigh_map(make_usual_hfc(channels), scene.weights)
+    proven = column_space(usual @ scene.data_patterns)
+    unshared = np.sum(project_out(proven, usual @ watch.fields) ** 2, axis=0)
+    may_lose = 1 - np.minimum(_AIM * watch.usual, 0.95 * unshared)
+    seen, brain = view @ watch.fields, view @ scene.brain
+    allowances = np.full(
+        len(may_lose), np.trace(own) / scorer.n_averages / len(may_lose)
+    )
+    for _ in range(_N_STEPS):
+        signal = brain + (seen * allowances) @ watch.fields.T
+        fields = kept @ np.linalg.solve(signal @ view.T + noise, signal).T
+        lost = 1 - np.sum((fields @ seen) ** 2, axis=0)
+        allowances *= np.clip(lost / may_lose, 0.6, 1.6) ** 2
+    return fields, view

@@ -1,20 +1,26 @@
 """The advice as sentences and as a table."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ..scene.brain import BrainModel
+from ..scene.channels import Channels
 from ..scene.measurement import NO_BRAIN
-from ..scene.scene import in_femtotesla
+from ..scene.scene import Scene, in_femtotesla
+from ..scene.watch import Watch, weigh_map
 from ..text import align_columns
 from .candidate import PROJECTED, SSS_METHODS, FilterCandidate
 
 if TYPE_CHECKING:
     from .result import FilterTuning
 
-# A gain worth a sentence, and a doubt that turns a number into a range, in dB.
-_WORTH_SAYING, _ROUGH = 0.5, 3.0
+# A gain worth a sentence, in dB.
+_WORTH_SAYING = 0.5
+# A loss is worth a warning if this share of the sources keep less than this share of
+# what HFC 2 would leave them.
+_SOME, _MUCH = 0.001, 0.87
 
 HEADINGS = (
     "Filter",
@@ -22,10 +28,47 @@ HEADINGS = (
     "Source SNR (dB)",
     "Displacement (mm)",
     "Signal lost (%)",
+    "Sources at risk (%)",
     "Interference left (dB)",
     "Noise gain",
     "Condition",
 )
+
+
+class Grounds(NamedTuple):
+    """What a choice rests on."""
+
+    channels: Channels
+    model: BrainModel
+    scene: Scene
+    watch: Watch
+    best_by_goal: dict[str, FilterCandidate]
+    fallback: str | None
+
+
+def write_verdict(result: "FilterTuning", grounds: Grounds) -> list[str]:
+    """Give the advice, and then how far it can be trusted."""
+    loss = describe_loss(result.filter.matrix, grounds) if result.goal else None
+    return [
+        *_advise(result, grounds),
+        *filter(None, [grounds.fallback]),
+        *_qualify(result, grounds),
+        *filter(None, [loss]),
+    ]
+
+
+def describe_loss(matrix: np.ndarray, grounds: Grounds) -> str | None:
+    """Warn if a filter keeps much less of some sources than HFC 2 would."""
+    watch = grounds.watch
+    filtered = weigh_map(matrix, grounds.scene.weights) @ watch.fields
+    if (share := watch.count_at_risk(filtered, _MUCH)) <= _SOME:
+        return None
+    worst = max(watch.compare(filtered).min(), 0)
+    return (
+        f"Brain signal is lost with the interference: {share:.1%} of the brain keeps "
+        f"less than {_MUCH:.0%} of the power that HFC of order 2 would leave it, and "
+        f"the worst source {worst:.0%}."
+    )
 
 
 def is_sound_sss(candidate: FilterCandidate) -> bool:
@@ -33,15 +76,19 @@ def is_sound_sss(candidate: FilterCandidate) -> bool:
     return candidate.method in SSS_METHODS and candidate.signal_loss < 0.5
 
 
-def give_verdict(result: "FilterTuning") -> list[str]:
+def _advise(result: "FilterTuning", grounds: Grounds) -> list[str]:
     """Say what to use, and how the usual choices compare."""
     best = result.best
     choice = {"none": "no filter", "wiener": "the Wiener filter"}.get(
         best.method, best.label
     )
-    sentences = [f"Use {choice}: {_state_score(result)}."]
+    sentences = [f"Use {choice}: {_state_score(result, grounds)}."]
     if result.goal is None:
-        return [*sentences, *_judge_sss(result), *_offer_goals(result)]
+        return [
+            *sentences,
+            *_judge_sss(result, grounds),
+            *_offer_goals(result, grounds),
+        ]
     score = "source_snr" if result.goal == "source" else "snr"
     rivals = [
         c for c in result.shortlist if c.method in ("none", "hfc") and c is not best
@@ -62,50 +109,49 @@ def give_verdict(result: "FilterTuning") -> list[str]:
     return sentences
 
 
-def qualify_verdict(result: "FilterTuning") -> list[str]:
+def _qualify(result: "FilterTuning", grounds: Grounds) -> list[str]:
     """Say how far the numbers can be trusted."""
-    if NO_BRAIN in result._scene.cautions:
+    if NO_BRAIN in grounds.scene.cautions:
         return [
             "The data show no brain signal that can be told from the noise, so the "
             "scores are for an assumed one."
         ]
-    if _find_lowest_snr(result) < result.best.snr - _ROUGH:
-        field = in_femtotesla(np.sqrt(np.diag(result._scene.doubt).mean()))
-        return [
-            f"The data cannot tell whether {field} of them is brain or interference."
-        ]
+    scene, sentences = grounds.scene, []
+    if result.goal and scene.is_from_data and not grounds.fallback:
+        if scene.is_scarce:
+            sentences.append("The data are too few to fit a filter to.")
+        elif not grounds.model.is_placed:
+            sentences.append(
+                "The head's position is unknown, so a pattern of the recording needed "
+                "stronger evidence to be removed."
+            )
+    if result.goal != "source" and scene.doubtful.size:
+        field = in_femtotesla(np.sqrt(np.mean(np.sum(scene.doubtful**2, axis=1))))
+        sentences.append(
+            f"Loud patterns of {field} count as brain signal, as nothing shows that "
+            "they are not."
+        )
     if result.goal != "source" and result.best.snr < 3:
-        return ["No filter tells brain signal from noise well here."]
-    return []
+        sentences.append("No filter tells brain signal from noise well here.")
+    return sentences
 
 
-def _state_score(result: "FilterTuning") -> str:
-    best, lowest = result.best, _find_lowest_snr(result)
+def _state_score(result: "FilterTuning", grounds: Grounds) -> str:
+    best = result.best
     trials = f" in an average of {result.n_averages} trials" * (result.n_averages > 1)
     if result.goal == "source":
         return (
             f"a typical 10 nA·m source has an SNR of {best.source_snr:z.1f} dB{trials}"
         )
-    if NO_BRAIN in result._scene.cautions:
+    if NO_BRAIN in grounds.scene.cautions:
         return (
             f"with the assumed signal, the output SNR would be {best.snr:z.1f} "
             f"dB{trials}"
         )
-    if lowest < best.snr - _ROUGH:
-        return (
-            f"the output SNR lies between {lowest:z.0f} and {best.snr:z.0f} dB{trials}"
-        )
     return f"the output SNR is {best.snr:z.1f} dB{trials}"
 
 
-def _find_lowest_snr(result: "FilterTuning") -> float:
-    """Give the output SNR if all that is in doubt is an error that gets through."""
-    share = np.trace(result._scene.doubt) / np.trace(result._scene.brain)
-    errors = 10 ** (-result.best.snr / 10) + share / result.n_averages
-    return float(10 * np.log10(max(1 - share, 0.01) / errors))
-
-
-def _judge_sss(result: "FilterTuning") -> list[str]:
+def _judge_sss(result: "FilterTuning", grounds: Grounds) -> list[str]:
     best, best_sss, default = result.best, result.best_sss, result.default
     sentences = []
     if best_sss is None:
@@ -128,7 +174,7 @@ def _judge_sss(result: "FilterTuning") -> list[str]:
             * top.displaces_sources
             + "."
         )
-    elif result._channels.blocks_sss:
+    elif grounds.channels.blocks_sss:
         sentences.append(
             "Run it with apply: maxwell_filter itself refuses a recording whose "
             "projectors are all applied, though none is for MEG."
@@ -138,13 +184,13 @@ def _judge_sss(result: "FilterTuning") -> list[str]:
     return [*sentences, f"The default SSS does not run: {default.problem}."]
 
 
-def _offer_goals(result: "FilterTuning") -> list[str]:
+def _offer_goals(result: "FilterTuning", grounds: Grounds) -> list[str]:
     sentences = []
     for goal, score, whom in (
         ("source", "source_snr", "sources"),
         ("sensor", "snr", "the channels"),
     ):
-        gain = getattr(result._best_by_goal[goal], score) - getattr(result.best, score)
+        gain = getattr(grounds.best_by_goal[goal], score) - getattr(result.best, score)
         if gain >= _WORTH_SAYING:
             sentences.append(f"The goal '{goal}' would give {whom} {gain:.1f} dB more.")
     return sentences
@@ -159,6 +205,7 @@ def describe_row(candidate: FilterCandidate) -> list[str]:
         (candidate.source_snr, "z.1f"),
         (1000 * candidate.displacement, ".1f"),
         (100 * candidate.signal_loss, ".1f"),
+        (100 * candidate.at_risk, ".1f"),
         (10 * np.log10(np.maximum(candidate.interference_left, 1e-15)), "z.0f"),
         (candidate.noise_gain, ".2f"),
         (candidate.condition, ",.0f"),

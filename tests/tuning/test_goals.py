@@ -40,7 +40,8 @@ def test_the_sensor_goal_comes_near_the_optimum(
     snr = trial.measure(result.filter.matrix, n_averages)
     assert snr > trial.find_optimum(n_averages) - bound
     assert result.best.snr == pytest.approx(snr, abs=3)
-    for part in (result._scene.brain, result._scene.noise, result._scene.interference):
+    scene = result._grounds.scene
+    for part in (scene.brain, scene.noise, scene.interference):
         variances = np.linalg.eigvalsh(part)
         assert variances[0] > -1e-9 * variances[-1]
 

@@ -1,0 +1,143 @@
+"""Telling the brain's part of a data covariance from the rest.
+
+Data minus empty room will not do: where interference is a hundred times stronger than
+the brain, a change of 1% in it outweighs the brain. So the covariance is fitted as
+
+    C = diag(own) + scale E + L L',
+
+where E is that of evenly spread brain activity, and L holds a few loud patterns of any
+form. Those that ``evidence`` calls interference name the sources outside the head. The
+power is then shared out between these and the brain, and all doubt goes to the brain.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..physics.subspaces import factor_covariance
+from ..physics.variance_components import fit_floor, fit_variances, learn_shapes
+from .evidence import DOUBTFUL, LOUDER, Finding, Floor, judge_patterns
+from .surroundings import Surroundings
+
+_N_ROUNDS, _N_FITTING_STEPS, _N_SHAPE_STEPS = 2, 15, 3
+# The sharing out costs the cube of the rank, so denser arrays do without it.
+_MOST_SHARED = 500
+# A fitted source may miss each channel by this share of its power.
+_MISFIT = 0.003
+
+
+class DataParts(NamedTuple):
+    """The parts of a data covariance. Each is a true covariance."""
+
+    brain: np.ndarray
+    own: np.ndarray
+    interference: np.ndarray
+    own_variances: np.ndarray
+    findings: list[Finding]
+    patterns: np.ndarray  # of the interference, as columns
+    doubtful: np.ndarray  # the other loud patterns
+    has_brain: bool
+
+
+def split_data(
+    data: np.ndarray,
+    view: np.ndarray,
+    n_samples: float,
+    even: np.ndarray,
+    around: Surroundings,
+    least_own: np.ndarray | None,
+) -> DataParts:
+    """Split a covariance into brain signal, own noise and interference.
+
+    Parameters
+    ----------
+    data, even : ndarray, shape (n_channels, n_channels)
+        The covariance, and that of evenly spread brain activity at any scale.
+    view : ndarray, shape (rank, n_channels)
+        Orthonormal rows that span what projectors have left. The parts are seen
+        through them.
+    n_samples : float
+        The independent samples behind the covariance.
+    around : Surroundings
+        The fields that the patterns are compared with.
+    least_own : ndarray, shape (n_channels,) | None
+        Each channel's own noise in an empty room.
+    """
+    seen, even = view @ data @ view.T, view @ even @ view.T
+    fit = fit_floor(seen, view, n_samples, even, least_own)
+    floor = Floor((view * fit.own) @ view.T, fit.scale * even)
+    findings = judge_patterns(fit.patterns, floor, view, around)
+    loud = np.reshape([f.field for f in findings], (-1, len(view))).T
+    other, focal = np.hsplit(loud, [sum(f.kind != DOUBTFUL for f in findings)])
+    # Fainter than this, a fit cannot tell a brain from noise that neighbours share.
+    power = np.trace(floor.brain) * (fit.evidence > 5) + np.sum(focal**2)
+    has_brain = bool(power > 0.1 * len(view) * np.median(fit.own))
+    parts = [floor.brain + focal @ focal.T, floor.own, other @ other.T]
+    if has_brain and other.size and len(view) <= _MOST_SHARED:
+        places = np.reshape([f.place for f in findings if f.place is not None], (-1, 3))
+        dipoles = around.outside.read(places).reshape(view.shape[1], -1)
+        known = [view @ part for part in (around.room, around.smooth, dipoles)]
+        for _ in range(_N_ROUNDS):
+            brain, outer = _share_out(
+                seen, floor, view @ around.cortex, power, other, *known
+            )
+            other, focal = np.hsplit(_turn(loud, floor, brain, outer), [other.shape[1]])
+        parts = [brain, floor.own, outer]
+    brain, own, interference = learn_shapes(seen, parts, _N_SHAPE_STEPS)
+    return DataParts(
+        brain, own, interference, fit.own, findings, other, focal, has_brain
+    )
+
+
+def _share_out(
+    seen: np.ndarray,
+    floor: Floor,
+    cortex: np.ndarray,
+    power: float,
+    found: np.ndarray,
+    room: np.ndarray,
+    smooth: np.ndarray,
+    dipoles: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Fit a variance to every source; give the covariances of the brain and the rest.
+
+    A brain source has a part that looks like the interference, and the patterns alone
+    cannot tell how large it is. Its model can. Only sources that the evidence has named
+    may compete with the brain's. The factors are mere starting points.
+    """
+    even = factor_covariance(floor.brain) / 2
+    inside = np.hstack([_scale(cortex, power / 2 / cortex.shape[1]), even])
+    guesses = _scale(np.hstack([smooth, dipoles]), np.sum(found**2) / 300)
+    # The patterns start faint, so that the models get the first pick.
+    outside = np.hstack([found / 10, room, guesses])
+    sizes = [1] * cortex.shape[1] + [even.shape[1]] + [1] * outside.shape[1]
+    counts = [cortex.shape[1] + 1, found.shape[1], room.shape[1], guesses.shape[1]]
+    columns = np.hstack([inside, outside])
+    variances = fit_variances(
+        seen,
+        floor.own,
+        columns,
+        np.repeat(np.arange(len(sizes)), sizes),
+        np.repeat([np.inf, 10**2, LOUDER, np.inf], counts),
+        _N_FITTING_STEPS,
+    )
+    inside, outside = np.hsplit(columns * np.sqrt(variances), [inside.shape[1]])
+    return inside @ inside.T, outside @ outside.T
+
+
+def _turn(
+    loud: np.ndarray, floor: Floor, brain: np.ndarray, outer: np.ndarray
+) -> np.ndarray:
+    """Unmix loud patterns, from the likeliest for ``outer`` to that for ``brain``."""
+    base = floor.own + floor.brain
+    by_outer, by_brain = (
+        loud.T @ np.linalg.solve(base + side + _MISFIT * np.diag(np.diag(side)), loud)
+        for side in (outer, brain)
+    )
+    return loud @ np.linalg.eigh(by_outer - by_brain)[1]
+
+
+def _scale(fields: np.ndarray, power: float) -> np.ndarray:
+    """Give each column a sum of squares. One that projectors have emptied stays so."""
+    sizes = np.linalg.norm(fields, axis=0)
+    return fields * np.sqrt(power) / np.maximum(sizes, 1e-6 * sizes.max() + 1e-300)
