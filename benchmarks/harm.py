@@ -41,9 +41,10 @@ def summarize(outcomes: list[Outcome]) -> bool:
         lost = [o for o in own if o.kept < LEAST]
         silent = [o for o in own if not o.is_warned]
         print(
-            f"{goal}: {len(own)} scenes, median {np.median([o.kept for o in own]):.2f}; "
-            f"{len(lost)} below {LEAST}; {len(own) - len(silent)} with a warning\n"
-            f"  worst: {own[0]}\n  worst with no warning: {silent[0]}"
+            f"{goal}: {len(own)} scenes, median "
+            f"{np.median([o.kept for o in own]):.2f}; {len(lost)} below {LEAST}; "
+            f"{len(own) - len(silent)} with a warning\n  worst: {own[0]}\n  worst "
+            f"with no warning: {silent[0]}"
         )
         passes &= silent[0].kept >= LEAST and len(lost) <= 0.05 * len(own)
     return passes

@@ -5,6 +5,9 @@ from .arrays.patch import make_patch_array
 from .arrays.scalp import make_scalp_array
 from .arrays.squid import make_squid_array
 from .arrays.volumes import SamplingVolume, make_helmet_volume, make_scalp_volume
+from .cleaning.parts import FieldPart
+from .cleaning.recording import clean_recording
+from .cleaning.result import Cleaning
 from .design.history import DesignHistory
 from .design.optimize import optimize_array
 from .design.sensor_count import SensorCount, find_fewest_sensors
@@ -16,6 +19,7 @@ from .head.forward import make_forward
 from .head.regions import BrainRegion, list_regions, make_region
 from .helmet.printing import write_helmet
 from .io.reading import read_array
+from .io.recordings import read_recording
 from .io.writing import write_array
 from .metrics.multipoles.data_snr import compute_data_snr
 from .metrics.multipoles.dimension import compute_signal_space_dimension
@@ -85,11 +89,13 @@ __all__ = [
     "ArrayScores",
     "BrainRegion",
     "Calibration",
+    "Cleaning",
     "Collisions",
     "DesignHistory",
     "Discrimination",
     "ErrorBudget",
     "Fault",
+    "FieldPart",
     "FilterCandidate",
     "FilterTuning",
     "HelmetFitError",
@@ -105,6 +111,7 @@ __all__ = [
     "SpatialResolution",
     "calibrate_array",
     "check_recording",
+    "clean_recording",
     "compute_aliasing",
     "compute_anatomical_parameters",
     "compute_array_resolution",
@@ -158,6 +165,7 @@ __all__ = [
     "read_anatomy",
     "read_array",
     "read_filter",
+    "read_recording",
     "select_slots",
     "simulate_recording",
     "sweep",

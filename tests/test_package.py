@@ -18,6 +18,7 @@ LAYERS = [
     "physics",
     "checks",
     "text",
+    "references",
     "progress",
     "sensors",
     "io",

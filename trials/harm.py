@@ -61,8 +61,8 @@ class HarmScene(NamedTuple):
 
     def clean(self, goal: str) -> Outcome:
         """Clean the recording with all the defaults."""
-        result = opt.tune_maxwell_filter(self.raw, None, self.empty_room, self.raw, goal=goal, band=(2,125))
-        is_warned = "Brain signal is lost" in result.verdict
+        result = opt.clean_recording(self.raw, self.empty_room, goal=goal)
+        is_warned = any("Brain signal is lost" in note for note in result.notes)
         text = f"{self.description}: {result.filter.label}"
         return Outcome(goal, self.measure_kept(result.filter), is_warned, text)
 

@@ -5,16 +5,15 @@ import contextlib
 import io
 import sys
 import textwrap
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..text import collect_warnings
 from .options import (
     add_filter_options,
     add_recording_options,
     add_run_options,
     add_subject_options,
+    read_filter_options,
 )
 
 
@@ -28,7 +27,11 @@ def add_command(commands: Any) -> None:
         allow_abbrev=False,
     )
     parser.set_defaults(run=_clean)
-    add_filter_options(add_recording_options(parser), "source")
+    add = add_recording_options(parser, "?")
+    add(
+        "--example", action="store_true", help="clean a simulated recording with faults"
+    )
+    add_filter_options(add, "source")
     add_subject_options(parser)
     add = parser.add_argument_group("output").add_argument
     add(
@@ -46,23 +49,29 @@ def _clean(arguments: argparse.Namespace) -> None:
     import mne
     from tqdm import tqdm
 
-    from ..cleaning.pipeline import STEPS, clean_in_place
+    from ..cleaning.example import simulate_example
+    from ..cleaning.recording import STEPS, Settings, check_limits, clean_in_place
     from ..io import outputs
-    from ..io.destinations import check_outputs, write_together
-    from ..report.cleaning import make_cleaning_report, summarize
-    from ..tuning.inputs import check_band
-    from ..tuning.tune import Request
+    from ..io.destinations import check_outputs
+    from ..report.cleaning import write_cleaning
     from .inputs import list_recording_files, read_recordings, read_subject
 
-    request = Request(arguments.goal, arguments.averages)
-    band = check_band(arguments.band)
-    notes: list[str] = []
+    if arguments.example == bool(arguments.recording) or (
+        arguments.example and arguments.empty_room
+    ):
+        raise ValueError("Give a recording to clean, or else --example alone.")
+    settings = Settings(
+        anatomy=read_subject(arguments), **read_filter_options(arguments)
+    )
     # MNE's log would repeat the warnings.
     with mne.use_log_level("warning"), contextlib.redirect_stdout(io.StringIO()):
-        recordings = read_recordings(arguments)
+        recordings = (
+            simulate_example() if arguments.example else read_recordings(arguments)
+        )
         paths = outputs.name_cleaning_outputs(arguments.out, "empty_room" in recordings)
         inputs = list_recording_files(recordings)
         check_outputs(list(paths.values()), inputs, arguments.overwrite)
+        check_limits(recordings, is_copied=False)
         style = "{desc:<12} {bar} {n}/{total} [{elapsed}]"
         with tqdm(
             total=len(STEPS) + 1, bar_format=style, disable=arguments.quiet, leave=False
@@ -72,30 +81,15 @@ def _clean(arguments: argparse.Namespace) -> None:
                 bar.n = [*STEPS, "Writing"].index(step)
                 bar.set_description_str(step)
 
-            with collect_warnings(notes):
-                cleaning = clean_in_place(
-                    recordings, read_subject(arguments), request, band, announce
-                )
+            cleaning = clean_in_place(recordings, settings, announce)
             announce("Writing")
-            report = make_cleaning_report(
-                cleaning, f"Cleaning of {arguments.recording.name}", notes
+            name = arguments.recording.name if arguments.recording else "the example"
+            write_cleaning(
+                cleaning, f"Cleaning of {name}", paths, inputs, arguments.overwrite
             )
-            writers: dict[str, Any] = {
-                "report": partial(outputs.write_html, report=report),
-                "filter": cleaning.filter.save,
-                **{
-                    name: partial(outputs.save_recording, raw)
-                    for name, raw in recordings.items()
-                },
-            }
-            write_together(
-                {paths[name]: writers[name] for name in paths},
-                inputs,
-                arguments.overwrite,
-            )
-    lines = [f"{topic}: {text}" for topic, text in summarize(cleaning).items()]
-    lines += [f"Warning: {note}" for note in notes]
-    wrapped = [textwrap.fill(line, 88, subsequent_indent="  ") for line in lines]
+    lines = [
+        textwrap.fill(x, 88, subsequent_indent="  ") for x in str(cleaning).splitlines()
+    ]
     sys.stdout.write(
-        "\n".join([*wrapped, f"Wrote {', '.join(map(str, paths.values()))}", ""])
+        "\n".join([*lines, f"Wrote {', '.join(map(str, paths.values()))}", ""])
     )

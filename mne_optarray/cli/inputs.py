@@ -10,9 +10,9 @@ from ..head.anatomy import Anatomy, read_anatomy
 from ..head.envelope import Group, read_group
 from ..head.regions import is_file_name
 from ..io.reading import read_array
-from ..io.recordings import read_samples
+from ..io.recordings import read_recording
 from ..scorecard.entrants import Entrant, Seated, seat_together
-from .options import read_table_options
+from .options import read_placing_options, read_table_options
 
 
 def read_helmet(path: Path, arguments: argparse.Namespace) -> mne.Info:
@@ -73,7 +73,11 @@ def list_label_files(arguments: argparse.Namespace) -> list[Path]:
 def read_recordings(arguments: argparse.Namespace) -> dict[str, mne.io.BaseRaw]:
     """Open the recording and any empty room, under their names in the library."""
     paths = {"raw": arguments.recording, "empty_room": arguments.empty_room}
-    return {name: read_samples(path) for name, path in paths.items() if path}
+    return {
+        name: read_recording(path, **read_placing_options(arguments))
+        for name, path in paths.items()
+        if path
+    }
 
 
 def list_recording_files(recordings: dict[str, mne.io.BaseRaw]) -> list[Path]:

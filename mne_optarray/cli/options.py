@@ -128,17 +128,47 @@ def add_run_options(add: Callable[..., Any], shown: str) -> None:
     add("--quiet", action="store_true", help=f"show the {shown} but no progress")
 
 
-def add_recording_options(parser: argparse.ArgumentParser) -> Callable[..., Any]:
+def add_recording_options(
+    parser: argparse.ArgumentParser, count: str | None = None
+) -> Callable[..., Any]:
     """Add the group of options for the recordings, and give the way to add to it."""
     add = parser.add_argument_group("recordings").add_argument
-    add("recording", type=Path, metavar="RECORDING", help="a recording that MNE reads")
+    add(
+        "recording",
+        type=Path,
+        nargs=count,
+        metavar="RECORDING",
+        help="a .cMEG or .lvm file, or a recording that MNE reads",
+    )
     add(
         "--empty-room",
         type=Path,
         metavar="FILE",
         help="its empty room, with the sensors in the same slots",
     )
+    add_placing_options(add)
     return add
+
+
+def add_placing_options(add: Callable[..., Any]) -> None:
+    """Add the options that say where a recording's sensors were."""
+    add(
+        "--helmet",
+        type=Path,
+        metavar="FILE",
+        help="the helmet, if the recording has no positions",
+    )
+    add(
+        "--slots",
+        type=Path,
+        metavar="FILE",
+        help="a table of which sensor was in which slot",
+    )
+
+
+def read_placing_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Give those options as ``read_recording`` takes them."""
+    return {"helmet": arguments.helmet, "slots": arguments.slots}
 
 
 def add_filter_options(add: Callable[..., Any], goal: str | None) -> None:

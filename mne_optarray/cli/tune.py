@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Any
 from ..text import collect_warnings
 from .options import (
     add_filter_options,
+    add_placing_options,
     add_run_options,
     add_subject_options,
     add_units_option,
     read_filter_options,
+    read_placing_options,
     read_table_options,
 )
 
@@ -37,6 +39,7 @@ def add_command(commands: Any) -> None:
     add(
         "--empty-room", type=Path, metavar="FILE", help="a recording or a -cov.fif file"
     )
+    add_placing_options(add)
     add_filter_options(add, None)
     add(
         "--assume-signal",
@@ -62,7 +65,8 @@ def _tune(arguments: argparse.Namespace) -> None:
 
     from ..io import outputs
     from ..io.destinations import check_outputs
-    from ..report.tuning import make_tuning_report
+    from ..report.pages import open_report
+    from ..report.tuning import add_tuning
     from ..tuning.script import as_comment
     from ..tuning.wording import format_table
 
@@ -78,7 +82,8 @@ def _tune(arguments: argparse.Namespace) -> None:
         _announce(arguments, "Drawing the report")
         title = f"Interference suppression for {arguments.recording.name}"
         outputs.write_html(
-            arguments.out, make_tuning_report(result, title, proj_file, filter_file)
+            arguments.out,
+            add_tuning(open_report(title), result, proj_file, filter_file),
         )
         if result.best.method == "esss":
             outputs.write_projectors(proj_file, result.maxwell_kwargs["extended_proj"])
@@ -110,7 +115,7 @@ def _compare_filters(arguments: argparse.Namespace) -> "FilterTuning":
 
     import mne
 
-    from ..io.recordings import read_empty_room, read_recording
+    from ..io.recordings import read_empty_room, read_recording_or_array
     from ..tuning.tune import tune_maxwell_filter
     from .inputs import read_subject
 
@@ -118,8 +123,11 @@ def _compare_filters(arguments: argparse.Namespace) -> "FilterTuning":
     # MNE's log would repeat the warnings among the lines to paste.
     with collect_warnings(notes), contextlib.redirect_stdout(io.StringIO()):
         _announce(arguments, "Reading")
-        recording = read_recording(arguments.recording, **read_table_options(arguments))
-        room = arguments.empty_room and read_empty_room(arguments.empty_room)
+        placing = read_placing_options(arguments)
+        recording = read_recording_or_array(
+            arguments.recording, placing, **read_table_options(arguments)
+        )
+        room = arguments.empty_room and read_empty_room(arguments.empty_room, placing)
         anatomy = read_subject(arguments)
         has_data = isinstance(recording, mne.io.BaseRaw) and not arguments.assume_signal
         data = recording if has_data else None

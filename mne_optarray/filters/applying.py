@@ -12,21 +12,20 @@ from ..head.container import multiply_forward
 _RUN = 400_000
 
 
-def multiply_copy(
-    inst: Any, matrix: np.ndarray, good: list[str], bad: list[str], in_place: bool
-) -> Any:
+def multiply_in_place(
+    inst: Any, matrix: np.ndarray, good: list[str], bad: list[str]
+) -> None:
     """Filter the good channels, and keep the bad ones from doing harm later."""
-    inst = inst if in_place else inst.copy()
     if isinstance(inst, mne.Forward):
         multiply_forward(inst, matrix, good)
-        return inst
+        return
     rows, aside = ([inst.ch_names.index(name) for name in part] for part in (good, bad))
     if isinstance(inst, mne.Covariance):
         data = np.diag(inst.data) if inst["diag"] else np.array(inst.data)
         data[rows] = matrix @ data[rows]
         data[:, rows] = data[:, rows] @ matrix.T
         inst.update(data=data, diag=False, eig=None, eigvec=None)
-        return inst
+        return
     for index in aside:
         loc = inst.info["chs"][index]["loc"]
         if not loc[:3].any():  # a forward would take it for a sensor inside the head
@@ -44,7 +43,6 @@ def multiply_copy(
     else:
         for samples in inst.load_data().get_data(copy=False, verbose=False):
             _multiply(samples, matrix, rows, aside, good)
-    return inst
 
 
 def _multiply(

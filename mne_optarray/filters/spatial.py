@@ -1,7 +1,7 @@
 """A spatial filter that can be saved, and applied to anything that MNE has."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -10,19 +10,24 @@ import numpy as np
 from mne.utils import verbose, warn
 
 from ..checks import list_names
-from ..io.filters import read_filter_file, write_filter_file
+from ..io.filters import check_shapes, read_filter_file, write_filter_file
 from ..sensors.marks import (
     check_unfiltered,
+    drop_idle_projectors,
     drop_projectors,
     is_mended,
     make_projection,
     mark_filtered,
     mark_mended,
+    mark_model_filtered,
     mark_projected,
 )
-from ..sensors.noise import make_projector
+from ..sensors.noise import check_unprojected, make_projector
 from ..sensors.picks import find_unplaced_channels, list_meg_names
-from .applying import multiply_copy
+from .applying import multiply_in_place
+from .preparation import Preparation
+from .screening import screen_data
+from .spans import mend_spans
 
 Instance = TypeVar(
     "Instance", mne.io.BaseRaw, mne.BaseEpochs, mne.Evoked, mne.Covariance, mne.Forward
@@ -59,6 +64,7 @@ class SpatialFilter:
     # The repairs and calibration of ``clean``, and the channels as they were before.
     _preparation: np.ndarray | None = None
     _first_locs: np.ndarray | None = None
+    _drops_idle: bool = False  # the projectors that ``Epochs`` would apply later
 
     def __repr__(self) -> str:
         """Name the filter and count its channels."""
@@ -74,6 +80,9 @@ class SpatialFilter:
         epochs and averages that have not been. A covariance or a forward must be of
         data that have.
 
+        The samples are checked first, so that no new fault spreads. A channel that has
+        died is marked bad, and a passing fault is mended or annotated, with a warning.
+
         Parameters
         ----------
         inst : Raw | Epochs | Evoked | Covariance | Forward
@@ -85,7 +94,7 @@ class SpatialFilter:
             The copy. A MEG channel that took no part is marked bad and keeps its
             samples, with zero for any that are not finite.
         """
-        return apply_filter(self, inst, in_place=False)
+        return apply_filter(self, inst, is_checked=False)
 
     def save(self, fname: str | os.PathLike, *, overwrite: bool = False) -> None:
         """Write the filter, for :func:`read_filter`.
@@ -102,6 +111,7 @@ class SpatialFilter:
             "ch_names": self.ch_names,
             "is_projector": self.is_projector,
             "left_out": self._left_out,
+            "drops_idle": self._drops_idle,
             "sss_record": self._sss_record,
             "projs": [
                 {
@@ -141,7 +151,22 @@ def read_filter(
     spatial_filter : SpatialFilter
         The filter.
     """
-    header, arrays = read_filter_file(Path(fname).expanduser())
+    return read_filter_file(Path(fname).expanduser(), _build_filter)
+
+
+def _build_filter(
+    header: dict[str, Any], arrays: dict[str, np.ndarray]
+) -> SpatialFilter:
+    square, of_locs = (len(header["ch_names"]),) * 2, (len(header["ch_names"]), 12)
+    check_shapes(arrays, matrix=square, covariance=square, locs=of_locs)
+    if "preparation" in arrays or "first_locs" in arrays:
+        check_shapes(arrays, preparation=square, first_locs=of_locs)
+    for proj in header["projs"]:
+        if (
+            len(proj["vector"]) != len(proj["ch_names"])
+            or not np.isfinite(proj["vector"]).all()
+        ):
+            raise ValueError(f"its projector {proj['desc']!r} is damaged")
     projs = [
         make_projection(p["vector"], p["ch_names"], p["desc"]) for p in header["projs"]
     ]
@@ -157,11 +182,25 @@ def read_filter(
         tuple(header["left_out"]),
         arrays.get("preparation"),
         arrays.get("first_locs"),
+        header.get("drops_idle", False),
     )
 
 
-def apply_filter(spatial: SpatialFilter, inst: Instance, *, in_place: bool) -> Instance:
-    """Filter a copy or, to spare the memory, a recording that nobody else holds."""
+def complete_filter(spatial: SpatialFilter, preparation: Preparation) -> SpatialFilter:
+    """Put the repairs and the calibration before a filter, as ``clean`` does."""
+    spatial = replace(spatial, _drops_idle=True)
+    rows = [preparation.before["ch_names"].index(name) for name in spatial.ch_names]
+    locs = np.array([preparation.before["chs"][row]["loc"] for row in rows])
+    if preparation.is_idle:
+        return spatial
+    matrix = preparation.matrix[np.ix_(rows, rows)]
+    return replace(spatial, _preparation=matrix, _first_locs=locs)
+
+
+def apply_filter(
+    spatial: SpatialFilter, inst: Instance, *, is_checked: bool
+) -> Instance:
+    """Check and filter a copy, or filter in place what has been checked and mended."""
     if not isinstance(inst, _KINDS):
         raise TypeError(
             "A filter applies to Raw, Epochs, Evoked, Covariance or Forward, got "
@@ -180,10 +219,26 @@ def apply_filter(spatial: SpatialFilter, inst: Instance, *, in_place: bool) -> I
     good, bad = (
         _match_covariance(spatial, inst) if is_cov else _match(spatial, holder, locs)
     )
+    if is_unprepared:
+        assert spatial._preparation is not None
+        is_changed = (spatial._preparation != np.eye(len(spatial.matrix))).any(axis=1)
+        check_unprojected(
+            holder, np.array(spatial.ch_names)[is_changed].tolist(), "The data"
+        )
+    if not is_checked:
+        inst = inst.copy()
+        if has_samples:
+            dead: list[str]
+            dead, spans = screen_data(inst, good)
+            good, bad = [name for name in good if name not in dead], [*bad, *dead]
+            if spans:
+                mend_spans(inst.load_data(verbose=False), spans)
+        elif not spatial.is_projector:
+            mark_model_filtered(inst)
     matrix = _adapt(spatial, good, holder.get("projs", []))
     if is_unprepared:
         matrix = matrix @ _prepare(spatial, good)
-    inst = multiply_copy(inst, matrix, good, bad, in_place)
+    multiply_in_place(inst, matrix, good, bad)
     holder = _find_holder(inst)
     if is_unprepared:
         mark_mended(holder)
@@ -196,6 +251,8 @@ def apply_filter(spatial: SpatialFilter, inst: Instance, *, in_place: bool) -> I
     if spatial._sss_record:
         drop_projectors(holder["projs"], good)
     mark_projected(holder["projs"], spatial._projs)
+    if spatial._drops_idle:
+        drop_idle_projectors(holder["projs"], good)
     if not (is_cov or spatial.is_projector):
         mark_filtered(holder, spatial.label, spatial._sss_record)
     return inst

@@ -5,6 +5,7 @@ The template's is that of Desikan et al. (2006), made with FreeSurfer.
 
 import csv
 import gzip
+import tempfile
 from functools import cache, lru_cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -12,6 +13,8 @@ from pathlib import Path
 import mne
 import numpy as np
 from mne.transforms import apply_trans
+
+from ..io.tables import read_text
 
 # For each structure: its name in the template's table, and FreeSurfer's two numbers.
 STRUCTURES = {
@@ -142,7 +145,13 @@ def read_label_file(path: Path) -> mne.Label:
     if not path.is_file():
         raise FileNotFoundError(f"There is no label file {path}. Check the path.")
     try:
-        return mne.read_label(path)
+        # MNE's reader takes no blank line, and the name must stay for the hemisphere.
+        lines = read_text(path).rstrip().splitlines()
+        with tempfile.TemporaryDirectory() as folder:
+            tidy = Path(folder) / path.name
+            text = "\n".join([lines[0], *filter(str.strip, lines[1:])])
+            tidy.write_text(text.encode("ascii", "replace").decode())
+            return mne.read_label(tidy)
     except (ValueError, IndexError) as error:
         raise ValueError(
             f"Cannot read {path} ({error}). Give a FreeSurfer label, named "

@@ -1,9 +1,13 @@
 """The list of channels beside a table of positions, with their types and status."""
 
 import re
+import unicodedata
 from pathlib import Path
 
+from mne.utils import warn
+
 from ..checks import list_names
+from ..sensors.names import split_axis
 from .tables import Table, is_missing, read_table
 
 
@@ -28,19 +32,21 @@ def read_channel_listing(positions: Table, encoding: str | None) -> dict[str, st
                 f"away from {positions.path.name}."
             )
         table = found
-    kinds = table.text("type") if partner else [""] * len(table.rows)
+    kinds = table.words("type") if partner else [""] * len(table.rows)
     placed = set(positions.text("name"))
-    spellings = {_simplify(name): name for name in placed}
+    spellings = {simplify_name(name): name for name in placed}
     listing, gradiometers = {}, []
     for name, kind, status in zip(
-        table.text("name"), kinds, table.text("status"), strict=True
+        table.text("name"), kinds, table.words("status"), strict=True
     ):
-        name = name if name in placed else spellings.get(_simplify(name), name)
-        is_meg = is_missing(kind) or re.fullmatch("MEG(?!REF).*|MAG", kind.upper())
-        role = "bad" if status.lower() == "bad" else "good"
+        name = name if name in placed else spellings.get(simplify_name(name), name)
+        is_meg = is_missing(kind) or re.fullmatch("meg(?!ref).*|mag", kind)
+        role = "bad" if status == "bad" else "good"
         listing[name] = role if is_meg else "other"
-        if name in placed and re.fullmatch("(MEG)?GRAD.*", kind.upper()):
+        if name in placed and re.fullmatch("(meg)?grad.*", kind):
             gradiometers.append(name)
+    if partner:
+        _check_matches(table, listing, placed)
     if gradiometers:
         raise ValueError(
             f"{table.path.name} lists gradiometers ({list_names(gradiometers)}), whose "
@@ -49,6 +55,38 @@ def read_channel_listing(positions: Table, encoding: str | None) -> dict[str, st
     return listing if partner else {n: r for n, r in listing.items() if r == "bad"}
 
 
-def _simplify(name: str) -> str:
-    """Make one of Cerca's spellings: ``LJ [Y]``, ``LJ[Y]`` and ``LJ Y``."""
-    return re.sub(r"\s*(?:\[([XYZ])\]| ([XYZ]))$", r" \1\2", name)
+def read_bad_channels(recording: Path, ch_names: list[str]) -> list[str]:
+    """Name the bad channels in the BIDS list beside a recording, if it has one."""
+    name = re.sub(r"(_split-\d+)?_meg\.[\w.]+$", "_channels.tsv", recording.name)
+    paths = [
+        recording.with_name(n)
+        for n in (name, recording.name.split("_meg.")[0] + "_channels.tsv")
+    ]
+    path = next((p for p in paths if p != recording and p.is_file()), None)
+    if path is None:
+        return []
+    if (table := read_table(path, ("name",))) is None:
+        raise ValueError(
+            f"{path.name} lacks the column name. Mend it, or move it away."
+        )
+    spellings = {simplify_name(name): name for name in ch_names}
+    listing = {
+        name if name in ch_names else spellings.get(simplify_name(name), name): status
+        for name, status in zip(table.text("name"), table.words("status"), strict=True)
+    }
+    _check_matches(table, listing, set(ch_names))
+    return [name for name in ch_names if listing.get(name) == "bad"]
+
+
+def simplify_name(name: str) -> str:
+    """Make one of a name's spellings, such as ``LJ [Y]``, ``lj[y]`` and ``LJ Y``."""
+    return " ".join(split_axis(unicodedata.normalize("NFKC", name))).casefold().strip()
+
+
+def _check_matches(table: Table, listing: dict[str, str], known: set[str]) -> None:
+    if known.isdisjoint(listing):
+        warn(
+            f"{table.path.name} names none of the channels "
+            f"({list_names(sorted(known))}), so no bad channel was taken from it. "
+            "Correct its names."
+        )

@@ -1,15 +1,22 @@
 """The file of a spatial filter: NumPy arrays and a JSON header, in one ``.npz``."""
 
 import json
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .destinations import check_destination, write_whole
 
+Built = TypeVar("Built")
+
 FORMAT_VERSION = 1
 _FORMAT = "mne_optarray spatial filter"
+# No part is larger, in bytes: a matrix of 3,000 channels, the most that can be tuned.
+_LARGEST_PART, _MOST_PARTS = 8 * 3000**2 + 1000, 40
 
 
 def write_filter_file(
@@ -21,25 +28,62 @@ def write_filter_file(
     write_whole(path, lambda draft: np.savez(draft, header=text, **arrays), "draft.npz")
 
 
-def read_filter_file(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    """Read a filter's header and arrays. Nothing in the file is ever run."""
+def read_filter_file(
+    path: Path, build: Callable[[dict[str, Any], dict[str, np.ndarray]], Built]
+) -> Built:
+    """Build a filter from its header and arrays. Nothing in the file is ever run."""
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}. Check the path.")
-    try:
-        with path.open("rb") as stream, np.load(stream, allow_pickle=False) as content:
-            arrays = dict(content)
-        header = json.loads(str(arrays.pop("header")))
+    with _blaming(path), zipfile.ZipFile(path) as archive:
+        parts = archive.infolist()
+        # The header comes first, so that another file is refused before it is unpacked.
+        if len(parts) > _MOST_PARTS or archive.getinfo("header.npy").file_size > 2e8:
+            raise ValueError("it is too large")
+        header = json.loads(str(_read_part(archive, "header")))
         if header["format"] != _FORMAT:
-            raise ValueError(header["format"])
+            raise ValueError("it is of another format")
         version = int(header["format_version"])
-    except Exception as error:  # the readers fail in many ways on another file
-        raise ValueError(
-            f"{path.name} is not a whole spatial filter. Give a file that "
-            "SpatialFilter.save or the command wrote."
-        ) from error
     if version > FORMAT_VERSION:
         raise ValueError(
             f"{path.name} has format version {version}, and this release reads up to "
             f"{FORMAT_VERSION}. Upgrade mne_optarray."
         )
-    return header, arrays
+    with _blaming(path), zipfile.ZipFile(path) as archive:
+        if any(
+            p.file_size > _LARGEST_PART for p in parts if p.filename != "header.npy"
+        ):
+            raise ValueError("it is too large")
+        names = [part.filename.removesuffix(".npy") for part in parts]
+        arrays = {name: _read_part(archive, name) for name in names if name != "header"}
+        for name, array in arrays.items():
+            if array.dtype.kind not in "fiu" or not np.isfinite(array).all():
+                raise ValueError(f"its {name} holds values that are not numbers")
+        return build(header, arrays)
+
+
+def check_shapes(arrays: dict[str, np.ndarray], **shapes: tuple[int, ...]) -> None:
+    """Require the named arrays of a file, each with its shape."""
+    for name, shape in shapes.items():
+        if arrays[name].shape != shape:
+            raise ValueError(
+                f"its {name} has the shape {arrays[name].shape}, not {shape}"
+            )
+
+
+def _read_part(archive: zipfile.ZipFile, name: str) -> np.ndarray:
+    with archive.open(f"{name}.npy") as stream:
+        return np.lib.format.read_array(stream, allow_pickle=False)
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    """Turn the many ways in which the readers fail on another file into one error."""
+    try:
+        yield
+    except Exception as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        cause = "it lacks a header" if "header.npy" in cause else cause
+        raise ValueError(
+            f"{path.name} is not a whole spatial filter ({cause}). Give a file that "
+            "SpatialFilter.save or the command wrote."
+        ) from error

@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -37,7 +38,7 @@ def name_fiducial(name: str) -> str | None:
     found = (
         key
         for key, words in _FIDUCIALS.items()
-        if re.fullmatch(words, name.strip(), re.I)
+        if re.fullmatch(words, unicodedata.normalize("NFKC", name).strip(), re.I)
     )
     return next(found, None)
 
@@ -59,7 +60,7 @@ def find_turn(
             f"The fiducials in {source} lie on a line or are missing, and were not "
             "used."
         )
-    key = re.sub("[^a-z0-9]", "", system.lower())
+    key = re.sub("[^a-z0-9]", "", unicodedata.normalize("NFKC", system).lower())
     letters = _SYSTEMS.get(key, key.upper())
     if letters != "RAS" and re.fullmatch("[RASLPI]{3}", letters):
         logger.info(f"Turned the helmet from the {system} frame that {source} states")

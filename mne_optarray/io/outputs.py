@@ -47,5 +47,6 @@ def save_recording(raw: "mne.io.BaseRaw", path: Path) -> None:
         raw.save(
             path,
             fmt="double" if raw.orig_format == "double" else "single",
+            buffer_size_sec=1.0,  # the input's can be so small that reading crawls
             verbose="error",
         )

@@ -11,7 +11,7 @@ from mne.utils import logger, warn
 from ..checks import list_names
 from ..sensors.coils import read_coils
 from ..sensors.info import build_info
-from .channel_lists import find_partner, read_channel_listing
+from .channel_lists import find_partner, read_channel_listing, simplify_name
 from .frames import find_turn, name_fiducial, read_coordsystem
 from .tables import Table, is_missing, read_table
 from .units import convert_to_metres, parse_length_units
@@ -86,6 +86,14 @@ def read_positions(
     return info, find_turn(landmarks, system, source)
 
 
+def read_axis_lengths(path: Path) -> dict[str, float]:
+    """Give the lengths of the orientations that are more than rounded, by simple name."""
+    table = _standardize(_find_position_table(path, None))
+    lengths = np.linalg.norm([table.numbers(name) for name in _ORIENTATION], axis=0)
+    pairs = zip(table.text("name"), lengths.tolist(), strict=True)
+    return {simplify_name(n): x for n, x in pairs if x > 0 and abs(x - 1) > 1e-3}
+
+
 def _find_position_table(path: Path, encoding: str | None) -> Table:
     """Read the positions from a file or, given UCL's channel list, from beside it."""
     layouts = [(*place, *axis) for place in _POSITIONS for axis in _ORIENTATIONS]
@@ -146,7 +154,7 @@ def _find_used_rows(
     """Tell the rows of MEG channels from those of empty slots and other channels."""
     names = table.text("name")
     wanted = np.array([listing.get(name) != "other" for name in names], bool)
-    wanted &= np.array([cell.lower() != "none" for cell in table.text("sensor")], bool)
+    wanted &= np.array([word != "none" for word in table.words("sensor")], bool)
     placed = np.nan_to_num(values[:, :3]).any(axis=1)
     for index in np.flatnonzero(wanted & placed).tolist():
         if not names[index]:
@@ -187,4 +195,4 @@ def _set_coil_types(info: mne.Info, table: Table, used: np.ndarray) -> None:
 def _find_declared_units(table: Table) -> set[str]:
     pairs = zip(table.headings, table.heading_units, strict=True)
     words = [unit for heading, unit in pairs if heading in _POSITION]
-    return parse_length_units(words + table.text("units") + table.text("unit"))
+    return parse_length_units(words + table.words("units") + table.words("unit"))

@@ -8,12 +8,17 @@ import unicodedata
 import warnings
 import zipfile
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import compress, islice
 from pathlib import Path
 
 import numpy as np
 
+from ..checks import MAX_CHANNELS
+
 _MAX_BYTES = 20_000_000
+# An array has at most so many channels, and a table a few lines for each.
+_MOST_LINES = 5 * MAX_CHANNELS
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -58,6 +63,17 @@ class Table:
         cells = [c.removeprefix("'") if _FORMULA.match(c) else c for c in cells]
         return [cell.translate(_WINDOWS_1252) for cell in cells]
 
+    def words(self, heading: str) -> list[str]:
+        """Get a column of keywords, in plain lower-case letters."""
+        return [_flatten(cell) for cell in self.text(heading)]
+
+    def keep_rows(self, is_kept: np.ndarray) -> "Table":
+        """Give the table with only some of its rows."""
+        rows, numbers = (
+            [*compress(each, is_kept)] for each in (self.rows, self.line_numbers)
+        )
+        return replace(self, rows=rows, line_numbers=numbers)
+
     def is_guessed(self, heading: str) -> bool:
         """Tell whether a column's text rests on a guess of the code page."""
         place = self.headings.index(heading)
@@ -94,7 +110,12 @@ def protect_cell(text: str) -> str:
 
 def is_missing(cell: str) -> bool:
     """Tell whether a cell is one of the ways to write nothing."""
-    return cell.lower() in _MISSING
+    return _flatten(cell) in _MISSING
+
+
+def _flatten(text: str) -> str:
+    """Turn full-width and other variant letters into plain lower-case ones."""
+    return unicodedata.normalize("NFKC", text).lower().strip()
 
 
 def read_table(
@@ -123,8 +144,17 @@ def _list_grids(
     if zipfile.is_zipfile(path):
         yield from _read_sheets(path)
     else:
-        text = _decode(path, encoding)
+        text = read_text(path, encoding)
+        _check_length(path, sum(bool(x.strip(_SEPARATORS)) for x in text.splitlines()))
         yield from (_split(text, separator) for separator in _SEPARATORS)
+
+
+def _check_length(path: Path, n_lines: int) -> None:
+    if n_lines > _MOST_LINES:
+        raise ValueError(
+            f"{path.name} has more than {_MOST_LINES:,} rows, so it is not a table of "
+            f"sensors: an array has at most {MAX_CHANNELS:,} channels."
+        )
 
 
 def _read_sheets(path: Path) -> list[list[tuple[int, list[str]]]]:
@@ -140,19 +170,22 @@ def _read_sheets(path: Path) -> list[list[tuple[int, list[str]]]]:
             for sheet in openpyxl.load_workbook(stream, read_only=True, data_only=True):
                 sheet.reset_dimensions()  # the stated size can be wrong
                 rows = (
-                    ["" if cell is None else str(cell).strip() for cell in row]
+                    ["" if cell is None else _tidy(str(cell)).strip() for cell in row]
                     for row in sheet.iter_rows(values_only=True)
                 )
-                sheets.append([(n, row) for n, row in enumerate(rows, 1) if any(row)])
+                filled = ((n, row) for n, row in enumerate(rows, 1) if any(row))
+                sheets.append(list(islice(filled, _MOST_LINES + 1)))
     except Exception as error:  # the reader fails in many ways on a damaged file
         raise ValueError(
             f"Cannot read {path.name} as an xlsx workbook ({error}). Save its table as "
             "CSV."
         ) from error
+    _check_length(path, max(map(len, sheets), default=0))
     return sheets
 
 
-def _decode(path: Path, asked: str | None) -> str:
+def read_text(path: Path, asked: str | None = None) -> str:
+    """Decode a text file, in Unicode or else in the code page that was asked for."""
     data = path.read_bytes()
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and 3 * data.count(0) > len(data):
@@ -168,12 +201,16 @@ def _decode(path: Path, asked: str | None) -> str:
                 f"{path.name} cannot be read with the encoding {asked!r} ({error}). "
                 f"Name its own, or save it as UTF-8."
             ) from error
-    return unicodedata.normalize("NFC", text).translate(_INVISIBLE)
+    return _tidy(text)
+
+
+def _tidy(text: str) -> str:
+    return unicodedata.normalize("NFC", text).translate(_INVISIBLE).replace("\xa0", " ")
 
 
 def _split(text: str, separator: str) -> list[tuple[int, list[str]]]:
     """Split into numbered rows of cells, without the blank ones."""
-    stream = io.StringIO(text.replace("\xa0", " "), newline=None)
+    stream = io.StringIO(text, newline=None)
     lines = map(str.strip, stream) if separator == " " else stream
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
@@ -184,7 +221,7 @@ def _split(text: str, separator: str) -> list[tuple[int, list[str]]]:
 
 
 def _parse_heading(cell: str) -> tuple[str, str]:
-    match = _HEADING_WITH_UNIT.fullmatch(" ".join(cell.lower().lstrip("#%").split()))
+    match = _HEADING_WITH_UNIT.fullmatch(" ".join(_flatten(cell).lstrip("#%").split()))
     assert match is not None  # every part of the pattern is optional
     return re.sub("[ .-]", "_", match[1]), match[2] or match[3] or ""
 

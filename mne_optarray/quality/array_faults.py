@@ -1,7 +1,6 @@
 """Channels that do not read the room as their place and axis say they should."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import permutations, product
 from typing import NamedTuple
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from ..sensors.geometry import group_channels
 from .fault import MARK_BAD, Fault, Mend
-from .room_patterns import Magnetometers, fit_robustly
+from .room_patterns import Magnetometers, RoomPatterns, fit_robustly
 
 # A channel is at odds if it misses by this share of the field, and by this many times
 # the typical miss. Calibration errors of 3% and 2 degrees stay well below.
@@ -17,6 +16,11 @@ _LEAST_MISS, _TIMES_TYPICAL = 0.2, 4.0
 # An explanation is certain if the next best misses by this much more, in squares of
 # the typical miss.
 _MARGIN = 6.0
+# It must bring the miss below the least one, or else make it this many times smaller.
+_BETTER = 3.0
+# If the typical channel misses by more, the patterns are not smooth enough to accuse a
+# channel that no fault explains.
+_POOR_FIT = 0.1
 
 
 class _Fit(NamedTuple):
@@ -48,17 +52,18 @@ class _Guess(NamedTuple):
 
 
 def find_array_faults(
-    array: Magnetometers, patterns: np.ndarray, order: int
-) -> list[Fault]:
+    array: Magnetometers, room: RoomPatterns
+) -> tuple[list[Fault], list[Mend]]:
     """Explain the channels at odds. Those that are mended sharpen the next look."""
-    harmonics, patterns = array.make_fields(order), patterns.copy()
+    harmonics, patterns = array.make_fields(array.order), room.fields.copy()
     sensors = group_channels(array.positions)
     by_name = np.argsort(array.ch_names)
     members = [by_name[sensors[by_name] == s] for s in range(sensors.max() + 1)]
     faults: list[Fault] = []
+    mends: list[Mend] = []
     mended: set[int] = set()
     for is_last in (False, False, True):
-        fit = _fit_room(array, harmonics, patterns)
+        fit = _fit_room(array, harmonics, patterns, room.noise)
         suspects = [rows for rows in members if fit.is_odd[rows].any()]
         for rows in suspects:
             if mended.intersection(rows.tolist()):
@@ -68,19 +73,21 @@ def find_array_faults(
             ]
             guesses = _rank_guesses(array, fit, rows, others)
             if _is_certain(guesses, fit):
-                faults.append(_describe(array, fit, best := guesses[0]))
+                fault, mend = _describe(array, fit, best := guesses[0])
+                faults.append(fault)
+                mends.append(mend)
                 mended.update(best.rows.tolist())
                 patterns[best.rows] = best.matrix @ patterns[best.rows]
                 if best.axes is not None:
                     array = array._replace(axes=array.axes.copy())
                     array.axes[best.rows] = best.axes
-            elif is_last:
+            elif is_last and (guesses or fit.typical < _POOR_FIT**2):
                 faults.append(_describe_doubt(array, fit, rows, guesses))
-    return faults
+    return faults, mends
 
 
 def _fit_room(
-    array: Magnetometers, harmonics: np.ndarray, patterns: np.ndarray
+    array: Magnetometers, harmonics: np.ndarray, patterns: np.ndarray, noise: np.ndarray
 ) -> _Fit:
     basis = np.einsum("cx,cxm->cm", array.axes, harmonics)
     fitted, weights = fit_robustly(patterns, basis)
@@ -98,6 +105,10 @@ def _fit_room(
         spread = np.where(is_odd, 1 + leverage, np.maximum(1 - leverage, 0.1))
         powers = np.sum(expected**2, axis=1)
         slack = spread * np.maximum(powers, powers.mean())
+        # A noisy axis misses by its noise alone, which must stay below the limit.
+        slack = np.maximum(
+            slack, _TIMES_TYPICAL * noise**2 * np.sum(errors**-2) / _LEAST_MISS**2
+        )
         misses = np.sum((seen - expected) ** 2, axis=1) / slack
         fit = _Fit(
             seen, fields, expected, slack, max(np.median(misses), 0.03**2), is_odd
@@ -118,7 +129,9 @@ def _rank_guesses(
         guesses.append(
             _Guess("swapped", both, matrix, fit.miss(both, matrix @ fit.seen[both]))
         )
-    fitting = [guess for guess in guesses if guess.misses.max() < fit.limit]
+    before = fit.miss(rows, fit.seen[rows]).max()
+    most = min(fit.limit, max(before / _BETTER**2, _LEAST_MISS**2))
+    fitting = [guess for guess in guesses if guess.misses.max() < most]
     return sorted(fitting, key=lambda guess: _price(guess, fit, len(rows)))
 
 
@@ -186,7 +199,7 @@ def _guess_gains(fit: _Fit, rows: np.ndarray) -> Iterator[_Guess]:
         yield _Guess("gain", rows, matrix, fit.miss(rows, matrix @ seen))
 
 
-def _describe(array: Magnetometers, fit: _Fit, guess: _Guess) -> Fault:
+def _describe(array: Magnetometers, fit: _Fit, guess: _Guess) -> tuple[Fault, Mend]:
     rows, names = guess.rows, [array.ch_names[row] for row in guess.rows]
     is_changed = np.abs(guess.matrix - np.eye(len(rows))).max(axis=1) > 0
     if guess.axes is not None:
@@ -208,10 +221,11 @@ def _describe(array: Magnetometers, fit: _Fit, guess: _Guess) -> Fault:
         f"It misses the room's field by {100 * np.sqrt(before):.0f}%. {cause}, it "
         f"misses by {100 * np.sqrt(guess.misses[is_changed].max()):.0f}%.",
         cure if guess.axes is None else "Record the axis that it really has.",
+        is_mended=True,
     )
     kept = np.ix_(is_changed, is_changed)
     axes = None if guess.axes is None else guess.axes[is_changed]
-    return replace(fault, _mend=Mend(tuple(fault.ch_names), guess.matrix[kept], axes))
+    return fault, Mend(tuple(fault.ch_names), guess.matrix[kept], axes)
 
 
 def _describe_doubt(

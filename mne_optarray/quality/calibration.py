@@ -10,12 +10,13 @@ from mne.utils import logger, verbose, warn
 from ..checks import check_size, check_type, list_names
 from ..physics.calibration import fit_channel_vectors, measure_shielding
 from ..physics.points import normalize
+from ..scene.spectra import Spectra
+from ..scene.survey import Survey, survey_recording
 from ..sensors.marks import mark_mended
-from ..sensors.noise import make_projector
+from ..sensors.noise import check_unprojected
 from ..sensors.picks import check_same_array, pick_named
 from .check import pick_common_channels
-from .fault import Fault
-from .inspection import inspect, list_lasting, mark_spans
+from .inspection import inspect, list_lasting
 from .repair import mix_channels, turn_axes
 from .room_patterns import (
     FEWEST_CHANNELS,
@@ -23,7 +24,6 @@ from .room_patterns import (
     find_room_patterns,
     read_magnetometers,
 )
-from .spectra import Spectra, read_spectra
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -106,7 +106,16 @@ class Calibration:
             The copy, ready for MNE's HFC, SSS and forward models.
         """
         check_type(raw, mne.io.BaseRaw, "raw")
-        return calibrate_in_place(self, raw.copy())
+        raw = raw.copy().load_data(verbose=False)
+        is_used = np.isin(self.ch_names, raw.ch_names) & (self.gains != 1)
+        if names := np.array(self.ch_names)[is_used].tolist():
+            check_unprojected(raw.info, names, "raw")
+            check_same_array(pick_named(self._info, names), raw.info, "raw")
+            rows = [raw.ch_names.index(name) for name in names]
+            mix_channels(raw, rows, 1 / self.gains[is_used, None])
+            turn_axes(raw.info, rows, self.axes[is_used])
+            mark_mended(raw.info)
+        return raw
 
     def plot(
         self, *, axes: "Sequence[Axes] | None" = None, show: bool = True
@@ -127,7 +136,7 @@ class Calibration:
         """
         from ..viz.quality import plot_calibration
 
-        return plot_calibration(self, axes, show)
+        return plot_calibration(self, self._info, axes, show)
 
 
 @verbose
@@ -155,24 +164,27 @@ def calibrate_array(
         The gains and axes, with a method that applies them.
     """
     info = pick_common_channels({"empty_room": empty_room})[0]
-    check_size(info["nchan"], _MOST_CHANNELS, "channels", "Calibration")
-    _check_unprojected(empty_room.info, info["ch_names"], "empty_room")
-    faults = inspect(info, {"empty_room": empty_room}).faults
-    if faulty := sorted(list_lasting(faults)):
+    check_calibration_size(info)
+    check_unprojected(empty_room.info, info["ch_names"], "empty_room")
+    survey = survey_recording(empty_room, info)
+    if faulty := list_lasting(inspect(info, {"empty_room": survey}).faults):
         warn(
-            f"{list_names(faulty)} are faulty, and were not calibrated. Repair the "
-            "recording with check_recording first."
+            f"{list_names(sorted(faulty))} are faulty, and were not calibrated. "
+            "Repair the recording with check_recording first."
         )
-    calibration = fit_calibration(info, empty_room, faults)
+    calibration = fit_calibration(info, survey, faulty)
     logger.info(str(calibration))
     return calibration
 
 
-def fit_calibration(
-    info: mne.Info, room: mne.io.BaseRaw, faults: list[Fault]
-) -> Calibration:
+def check_calibration_size(info: mne.Info) -> None:
+    """Refuse, before any sample is read, an array too large to calibrate."""
+    check_size(info["nchan"], _MOST_CHANNELS, "channels", "Calibration")
+
+
+def fit_calibration(info: mne.Info, room: Survey, lasting: set[str]) -> Calibration:
     """Calibrate the magnetometers of ``info`` that have no lasting fault."""
-    names, lasting = info["ch_names"], list_lasting(faults)
+    names = info["ch_names"]
     stated = normalize(np.array([channel["loc"][9:] for channel in info["chs"]]))
     vectors, before, after, n_patterns = stated.copy(), np.nan, np.nan, 0
     sound = [name for name in names if name not in lasting]
@@ -181,9 +193,7 @@ def fit_calibration(
         and len((array := read_magnetometers(pick_named(info, sound))).axes)
         >= FEWEST_CHANNELS
     ):
-        spectra = read_spectra(
-            room, array.ch_names, mark_spans(room, faults, sound), 120
-        )
+        spectra = room.spectra.pick(array.ch_names, 120)
         before, after = _try_on_halves(array, spectra)
         if after - before > _WORTHWHILE:
             fitted, n_patterns = _fit(array, spectra)
@@ -195,29 +205,6 @@ def fit_calibration(
     return Calibration(
         list(names), gains, angles, axes, before, after, n_patterns, info
     )
-
-
-def calibrate_in_place(calibration: Calibration, raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
-    """Apply a calibration to a recording that nobody else holds."""
-    raw.load_data(verbose=False)
-    is_used = np.isin(calibration.ch_names, raw.ch_names) & (calibration.gains != 1)
-    names = np.array(calibration.ch_names)[is_used].tolist()
-    if names:
-        _check_unprojected(raw.info, names, "raw")
-        check_same_array(pick_named(calibration._info, names), raw.info, "raw")
-        rows = [raw.ch_names.index(name) for name in names]
-        mix_channels(raw, rows, 1 / calibration.gains[is_used, None])
-        turn_axes(raw.info, rows, calibration.axes[is_used])
-        mark_mended(raw.info)
-    return raw
-
-
-def _check_unprojected(info: mne.Info, ch_names: list[str], name: str) -> None:
-    if np.trace(make_projector(info["projs"], ch_names)) < len(ch_names) - 0.5:
-        raise ValueError(
-            f"{name} has projectors applied, which mix its channels. Calibrate the "
-            "recording as it was before."
-        )
 
 
 def _find_patterns(array: Magnetometers, spectra: Spectra) -> np.ndarray:

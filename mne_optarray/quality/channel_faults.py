@@ -1,16 +1,21 @@
 """Channels that are noisy, humming or made of others for all of a recording."""
 
-from typing import Any
+from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage
 
+from ..scene.own_noise import count_silent, invert_covariance, is_shared
+from ..scene.spectra import Spectra
 from .fault import MARK_BAD, Fault
-from .spectra import Spectra
 
 _NOISY = 5.0
-# A channel is made of others if they predict it to this share of the typical own noise.
-_PREDICTED = 0.15
+# Crosstalk gives another sensor less than this share of a channel's hum.
+_CROSSTALK = 0.05
+# The bands in which a channel's own noise is judged, in Hz, and the neighbours that
+# predict it there. All channels would take more samples than a band has.
+_EDGES, _N_NEIGHBORS = (1.0, 10.0, 30.0, 80.0, 200.0, np.inf), 40
 
 
 def find_dependent_channels(
@@ -18,7 +23,7 @@ def find_dependent_channels(
 ) -> list[Fault]:
     """Find copies and interpolations, which leave a pattern with no noise."""
     variances, axes = np.linalg.eigh(covariance)
-    silent = axes[:, : _count_silent(variances)]
+    silent = axes[:, : count_silent(variances)]
     if n_samples < 3 * len(variances) or silent.shape[1] > len(variances) // 4:
         return []
     faults = []
@@ -44,9 +49,57 @@ def find_dependent_channels(
     return faults
 
 
-def find_noisy_channels(precision: np.ndarray, ch_names: list[str]) -> list[Fault]:
-    """Find channels that have much that the others cannot predict."""
-    own = 1 / np.sqrt(np.diag(precision))
+def find_noisy_channels(
+    precision: np.ndarray, ch_names: list[str], sensors: np.ndarray, n_samples: float
+) -> list[Fault]:
+    """Find channels that have much that the others neither predict nor share."""
+    return _name_noisy(
+        1 / np.sqrt(np.diag(precision)),
+        ch_names,
+        lambda row: is_shared(precision, row, sensors, n_samples),
+        "",
+    )
+
+
+def find_noisy_bands(
+    spectra: Spectra, positions: np.ndarray, sensors: np.ndarray
+) -> list[Fault]:
+    """Do the same in each band, with each channel's nearest neighbours."""
+    distances = np.linalg.norm(positions[:, None] - positions, axis=2) - np.eye(
+        len(sensors)
+    )
+    near = np.argsort(distances, axis=1, kind="stable")[:, : _N_NEIGHBORS + 1]
+    faults = []
+    for low, high in pairwise(_EDGES):
+        bins = (spectra.frequencies >= low) & (spectra.frequencies < high)
+        if (n_samples := spectra.count_samples(bins)) < 4 * near.shape[1]:
+            continue
+        covariance = spectra.covariance(bins)
+        # What projectors have removed must not predict anything.
+        covariance = (
+            np.linalg.inv(invert_covariance(covariance))
+            if n_samples > 2 * len(near)
+            else covariance
+        )
+        local = np.linalg.pinv(
+            covariance[near[:, :, None], near[:, None]], hermitian=True
+        )
+
+        def is_field(
+            row: int, local: np.ndarray = local, count: float = n_samples
+        ) -> bool:
+            return is_shared(local[row], 0, sensors[near[row]], count)
+
+        where = " from {:.0f} to {:.0f} Hz".format(*spectra.frequencies[bins][[0, -1]])
+        faults += _name_noisy(
+            1 / np.sqrt(local[:, 0, 0]), spectra.ch_names, is_field, where
+        )
+    return faults
+
+
+def _name_noisy(
+    own: np.ndarray, ch_names: list[str], is_field: Callable[[int], bool], where: str
+) -> list[Fault]:
     ratios = own / np.median(own)
     # Some sensors have one noisy axis by design, which is then a third of the channels.
     is_noisy = (ratios > _NOISY) & (own > 2.5 * np.quantile(own, 0.75))
@@ -54,25 +107,22 @@ def find_noisy_channels(precision: np.ndarray, ch_names: list[str]) -> list[Faul
         Fault(
             "noisy",
             [ch_names[row]],
-            f"Its own noise is {ratios[row]:.0f} times the typical.",
+            f"Its own noise{where} is {ratios[row]:.0f} times the typical.",
             MARK_BAD,
         )
-        for row in np.flatnonzero(is_noisy)
+        for row in np.flatnonzero(is_noisy).tolist()
+        if not is_field(row)
     ]
 
 
 def find_humming_channels(
-    spectra: Spectra, precision: np.ndarray, ch_names: list[str]
+    spectra: Spectra, precision: np.ndarray, sensors: np.ndarray
 ) -> list[Fault]:
     """Find channels with a line of their own that is louder than their noise."""
     if spectra.values.shape[2] < 20:
         return []
     unmixing = precision / np.diag(precision)[:, None]
-    own: Any = sum(
-        np.abs((unmixing @ np.ascontiguousarray(segment).view(float)).view(complex))
-        ** 2
-        for segment in spectra.values
-    ) / len(spectra.values)
+    own = spectra.measure_density(unmixing) ** 2 * np.diff(spectra.frequencies)[0]
     floor = ndimage.median_filter(own, (1, 21), mode="reflect")
     is_line = (own > 30 * floor) & (own > 20 * np.quantile(own, 0.9, axis=0))
     is_line &= (spectra.power() > own / 2) & (spectra.frequencies > 5)
@@ -80,27 +130,21 @@ def find_humming_channels(
     return [
         Fault(
             "humming",
-            [ch_names[row]],
+            [spectra.ch_names[row]],
             f"It has {1e12 * np.sqrt(hums[row]):.2g} pT of its own at "
             f"{spectra.frequencies[np.argmax(own[row] * is_line[row])]:.0f} Hz.",
             MARK_BAD,
         )
-        for row in np.flatnonzero(hums > 4 * np.median(floor.sum(axis=1)))
+        for row in np.flatnonzero(hums > 4 * np.median(floor.sum(axis=1))).tolist()
+        if not _is_heard_elsewhere(spectra, row, is_line[row], sensors)
     ]
 
 
-def invert_covariance(covariance: np.ndarray) -> np.ndarray:
-    """Invert, giving the patterns that have no noise a typical one."""
-    variances, axes = np.linalg.eigh(covariance)
-    is_spanned = variances > 1e-13 * variances[-1]
-    variances[: max(_count_silent(variances), np.sum(~is_spanned))] = np.median(
-        variances[is_spanned]
-    )
-    return axes / variances @ axes.T
-
-
-def _count_silent(variances: np.ndarray) -> int:
-    """Count the rising eigenvalues that a gap parts from those of the noise."""
-    is_silent = variances[:-1] < _PREDICTED**2 * np.median(variances)
-    gaps = np.flatnonzero(is_silent & (variances[1:] > 10 * np.abs(variances[:-1])))
-    return int(gaps[-1]) + 1 if len(gaps) else 0
+def _is_heard_elsewhere(
+    spectra: Spectra, row: int, is_line: np.ndarray, sensors: np.ndarray
+) -> bool:
+    """Tell whether other sensors have a channel's line too, as from a head coil."""
+    values = spectra.values[:, :, is_line]
+    own = values[:, row, None]
+    shares = np.sum(values * own.conj(), axis=(0, 2)).real / np.sum(np.abs(own) ** 2)
+    return bool(np.abs(shares[sensors != sensors[row]]).max(initial=0) > _CROSSTALK)

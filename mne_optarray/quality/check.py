@@ -9,12 +9,14 @@ import numpy as np
 from mne.utils import logger, verbose
 
 from ..checks import check_size, check_type, list_names
+from ..filters.spans import count_covered_events
+from ..scene.survey import Survey, survey_recording
 from ..sensors.marks import check_unfiltered, is_mended
 from ..sensors.noise import keep_good_channels
 from ..sensors.picks import check_same_array, find_unplaced_channels, pick_named
-from ..sensors.stretches import list_stretches
+from ..sensors.stretches import list_annotated_channels, list_stretches
 from .fault import Fault
-from .inspection import find_signal_faults, inspect, list_lasting
+from .inspection import Inspection, find_signal_faults, inspect, list_lasting
 from .repair import repair_in_place
 
 if TYPE_CHECKING:
@@ -41,6 +43,7 @@ class RecordingCheck:
     faults: tuple[Fault, ...]
     notes: tuple[str, ...]
     info: mne.Info
+    _found: Inspection
     _recordings: dict[str, str]  # their names, by a digest of their samples
 
     def __repr__(self) -> str:
@@ -73,8 +76,21 @@ class RecordingCheck:
             ``BAD_`` and its kind.
         """
         check_type(raw, mne.io.BaseRaw, "raw")
-        faults = list_faults_of(self, raw)
-        repair_in_place(raw := raw.copy(), faults)
+        name, found = self._recordings.get(_digest(raw)), self._found
+        if not name and found.mends and is_mended(raw.info):
+            raise ValueError(
+                "raw has been repaired already. Check it anew, if need be."
+            )
+        present = [n for n in self.info["ch_names"] if n in raw.ch_names]
+        check_same_array(pick_named(self.info, present), raw.info, "raw")
+        bads = [*raw.info["bads"], *list_annotated_channels(raw), *found.list_bads()]
+        if name:
+            spans = found.spans[name]
+        else:
+            sound = pick_named(self.info, [n for n in present if n not in bads])
+            faults, spans = find_signal_faults(survey_recording(raw, sound))
+            bads += sorted(list_lasting(faults))
+        repair_in_place(raw := raw.copy(), found.mends, bads, spans)
         return raw
 
     def plot(self, *, axes: "Axes | None" = None, show: bool = True) -> "Figure":
@@ -127,15 +143,31 @@ def check_recording(
     """
     given = {"raw": raw} | ({} if empty_room is None else {"empty_room": empty_room})
     info, notes = pick_common_channels(given)
-    found = inspect(info, given)
-    check = RecordingCheck(
-        tuple(found.faults),
-        (*notes, *found.notes),
-        info,
-        {_digest(source): name for name, source in reversed(given.items())},
-    )
+    surveys = {name: survey_recording(each, info) for name, each in given.items()}
+    check = check_surveys(given, surveys, info, notes)[0]
     logger.info(str(check))
     return check
+
+
+def check_surveys(
+    given: dict[str, mne.io.BaseRaw],
+    surveys: dict[str, Survey],
+    info: mne.Info,
+    notes: list[str],
+) -> tuple[RecordingCheck, Inspection]:
+    """Check recordings that have been surveyed; give the result, and what to repair."""
+    found = inspect(info, surveys)
+    covered, total = count_covered_events(given["raw"], found.spans["raw"])
+    if covered:
+        notes = [
+            *notes,
+            f"The annotations cover {covered} of {total} event(s), so epochs from -0.2 "
+            "to 0.5 s around these will be dropped.",
+        ]
+    digests = {_digest(source): name for name, source in reversed(given.items())}
+    return RecordingCheck(
+        tuple(found.faults), (*notes, *found.notes), info, found, digests
+    ), found
 
 
 def pick_common_channels(
@@ -153,30 +185,22 @@ def pick_common_channels(
     first, *others = (source.info for source in given.values())
     info, unplaced = first.copy(), find_unplaced_channels(first)
     bads = {*first["bads"], *unplaced, *(n for other in others for n in other["bads"])}
+    annotated = [
+        name for each in given.values() for name in list_annotated_channels(each)
+    ]
+    bads.update(annotated)
     info["bads"] = [name for name in info["ch_names"] if name in bads]
     info = keep_good_channels(info)
     for other in others:
         check_same_array(info, other, "empty_room")
     return info, [
-        f"These have no position, and were not checked: {list_names(unplaced)}."
-    ] * bool(unplaced)
-
-
-def list_faults_of(check: RecordingCheck, raw: mne.io.BaseRaw) -> list[Fault]:
-    """Give the lasting faults, and the passing ones of this very recording."""
-    is_other = _digest(raw) not in check._recordings
-    if is_other and is_mended(raw.info) and any(fault._mend for fault in check.faults):
-        raise ValueError("raw has been repaired already. Check it anew, if need be.")
-    lasting = [fault for fault in check.faults if not fault.spans]
-    info = pick_named(
-        check.info, [n for n in check.info["ch_names"] if n in raw.ch_names]
-    )
-    check_same_array(info, raw.info, "raw")
-    if name := check._recordings.get(_digest(raw)):
-        return lasting + [f for f in check.faults if f.spans and f.recording == name]
-    marked = {*raw.info["bads"], *list_lasting(f for f in lasting if not f._mend)}
-    sound = [name for name in info["ch_names"] if name not in marked]
-    return lasting + find_signal_faults(pick_named(info, sound), raw)
+        f"These {reason}, and were not checked: {list_names(names)}."
+        for reason, names in (
+            ("have no position", unplaced),
+            ("are annotated as bad", annotated),
+        )
+        if names
+    ]
 
 
 def _digest(raw: mne.io.BaseRaw) -> str:

@@ -26,9 +26,10 @@ class Fault:
         Of the array: ``"reversed"``, ``"turned"``, ``"exchanged"``, ``"swapped"``,
         ``"gain"``, or ``"undecided"`` for a channel that fits no explanation or more
         than one. Of the signal: ``"flat"``, ``"railed"``, ``"stepping"``, ``"noisy"``,
-        ``"humming"``, ``"copied"``, ``"interpolated"`` or ``"non-finite"``.
+        ``"humming"``, ``"copied"``, ``"interpolated"`` or ``"non-finite"``. Of all
+        channels at once: ``"gap"`` or ``"jump"``.
     ch_names : list of str
-        The channels that have it.
+        The channels that have it. It is empty if all have.
     evidence : str
         What shows it.
     cure : str
@@ -38,6 +39,8 @@ class Fault:
         that lasts, or that spoils much of the recording.
     recording : "raw" | "empty_room" | None
         Where a fault of the signal was seen. None for a fault of the array.
+    is_mended : bool
+        Whether the repair changes samples.
     """
 
     kind: str
@@ -46,12 +49,11 @@ class Fault:
     cure: str
     spans: tuple[tuple[float, float], ...] = ()
     recording: str | None = None
-    _mend: Mend | None = None
-    _steps: tuple[float, ...] = ()  # the change of level across each span
+    is_mended: bool = False
 
     def __repr__(self) -> str:
         """Name the kind and the channels."""
-        return f"<Fault | {self.kind}: {list_names(self.ch_names)}>"
+        return f"<Fault | {self.kind}: {list_names(self.ch_names) or 'all channels'}>"
 
     def __str__(self) -> str:
         """Give the channels, the kind, the evidence and the cure."""
@@ -62,7 +64,7 @@ class Fault:
         """The channels and the kind, in a few words."""
         kind = {"gain": "wrong gain"}.get(self.kind, self.kind)
         where = " in the empty room" * (self.recording == "empty_room")
-        return f"{list_names(self.ch_names)}: {kind}{where}"
+        return f"{list_names(self.ch_names) or 'All channels'}: {kind}{where}"
 
 
 MARK_BAD = "Mark it bad."

@@ -13,9 +13,9 @@ from ..physics.interference import sampling_edge
 from ..physics.multipole_slopes import vector_fields
 from ..physics.points import fit_sphere, normalize, surround
 from ..physics.subspaces import column_space, factor_covariance, project_out
+from ..scene.own_noise import invert_covariance
+from ..scene.spectra import BandCovariance
 from ..sensors.geometry import read_geometry
-from .channel_faults import invert_covariance
-from .spectra import BandCovariance
 
 # A pattern is taken for the room's if harmonics miss the typical channel by less.
 _EXTERNAL = 0.25
@@ -59,6 +59,7 @@ class RoomPatterns(NamedTuple):
 
     fields: np.ndarray
     bands: list[str]  # that they were found in
+    noise: np.ndarray  # each channel's error in them, which is 1 for a typical one
 
 
 def read_magnetometers(info: mne.Info) -> Magnetometers:
@@ -79,17 +80,24 @@ def find_room_patterns(
     """Keep what is loud and external in each band, and pool it."""
     basis = array.make_basis(array.order)
     pooled, labels = np.zeros((len(basis), len(basis))), []
+    variances = np.zeros(len(basis))
     for band in bands:
-        external = _keep_external(_find_loud(band, basis.shape[1]), basis)
+        own = _measure_own(band)
+        external = _keep_external(_find_loud(band, own, basis.shape[1]), basis)
         if external.size:
             pooled += external @ external.T
             labels.append(band.label)
+            variances += own**2
     fields = factor_covariance(pooled, 1e-12)[:, ::-1][:, : basis.shape[1]]
     # Each band's noise is new, and adds up to weak patterns of its own.
     fields = fields[:, np.mean(fields**2, axis=0) > 100]
     fields = _keep_external(fields, basis)
     is_far = ~_is_near(fields, basis, array)
-    return RoomPatterns(fields[:, is_far], list(dict.fromkeys(labels)))
+    return RoomPatterns(
+        fields[:, is_far],
+        list(dict.fromkeys(labels)),
+        np.sqrt(variances / max(len(labels), 1)),
+    )
 
 
 def fit_robustly(
@@ -106,12 +114,16 @@ def fit_robustly(
     return fitted, weights
 
 
-def _find_loud(band: BandCovariance, most: int) -> np.ndarray:
+def _measure_own(band: BandCovariance) -> np.ndarray:
+    """Give each channel's own noise over the typical, where the samples allow it."""
+    if band.n_samples <= 3 * len(band.matrix) or not band.matrix.any():
+        return np.ones(len(band.matrix))
+    own = 1 / np.sqrt(np.diag(invert_covariance(band.matrix)))
+    return own / np.median(own)
+
+
+def _find_loud(band: BandCovariance, own: np.ndarray, most: int) -> np.ndarray:
     # Unless each channel is weighed by its own noise, a noisy one bends weak patterns.
-    own = np.ones(len(band.matrix))
-    if band.n_samples > 3 * len(own) and band.matrix.any():
-        own = 1 / np.sqrt(np.diag(invert_covariance(band.matrix)))
-        own /= np.median(own)
     variances, axes = np.linalg.eigh(band.matrix / np.outer(own, own))
     axes *= own[:, None]
     n_channels = len(variances)

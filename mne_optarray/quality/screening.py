@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import mne
 
 from ..checks import list_names
+from ..scene.survey import survey_recording
 from ..sensors.recordings import Measured, Measurement
 from .inspection import inspect
 
@@ -19,7 +20,7 @@ def screen_inputs(
 ) -> tuple[list[str], list[str]]:
     """Name the faulty channels among those of ``info``, and word their faults."""
     given = {
-        _NAMES[name]: sources[name]
+        _NAMES[name]: survey_recording(sources[name], info)
         if isinstance(sources[name], mne.io.BaseRaw)
         else found[name]
         for name in _NAMES
@@ -37,6 +38,8 @@ def screen_inputs(
     listed = " ".join(f"{f.title}. {f.evidence}" for f in faults[:_MOST_NAMED])
     if rest := faults[_MOST_NAMED:]:
         listed += f" Also {'; '.join(fault.title for fault in rest)}."
+    if not faulty:
+        return [], [f"{listed} Annotate that with check_recording first."]
     return faulty, [
         f"{len(faulty)} faulty channel(s) were left out. {listed} To keep those that "
         f"can be mended, repair the recordings with check_recording first."

@@ -1,12 +1,20 @@
 """The reports on a recording's faults, and on all that cleaning did to it."""
 
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from html import escape
+from pathlib import Path
 
 import mne
 
-from ..cleaning.pipeline import Cleaning
+from ..cleaning.parts import FieldPart
+from ..cleaning.result import Cleaning, read_pictures
+from ..io.destinations import write_together
+from ..io.outputs import save_recording, write_html
 from ..quality.check import RecordingCheck
-from ..viz.quality import draw_calibration, draw_check, draw_spectra
+from ..viz.cleaning import draw_parts, draw_spectra, draw_traces
+from ..viz.quality import draw_calibration, draw_check
+from ..viz.sources import draw_shares
 from .pages import (
     add_figure,
     add_references,
@@ -17,6 +25,12 @@ from .pages import (
 )
 from .tuning import add_comparison
 
+_PARTS_IN_A_FIGURE, _MOST_DOUBTFUL = 12, 4
+_PARTS = (
+    "Each map shows the outward field on the helmet, seen from above: red leaves the "
+    "head and blue enters it. The curves are the part's RMS field over the channels."
+)
+
 
 def make_check_report(check: RecordingCheck, title: str) -> mne.Report:
     """Report the faults, their evidence and their places."""
@@ -26,55 +40,77 @@ def make_check_report(check: RecordingCheck, title: str) -> mne.Report:
     return report
 
 
-def make_cleaning_report(
-    cleaning: Cleaning, title: str, notes: list[str]
-) -> mne.Report:
+def add_cleaning(report: mne.Report, cleaning: Cleaning) -> mne.Report:
     """Report what was changed and why, and what came of it."""
-    report = open_report(title)
-    alerts = "".join(render_alert("warning", note) for note in notes)
+    views, anatomy = read_pictures(cleaning)
+    alerts = "".join(render_alert("warning", note) for note in cleaning.notes)
     report.add_html(
-        render_facts(summarize(cleaning)) + alerts, "What was changed", tags=("scores",)
+        alerts + render_facts(cleaning.summary), "What was changed", tags=("scores",)
     )
-    if spectra := {n: s for n, s in cleaning.spectra.items() if s.frequencies.size}:
+    add_figure(
+        report,
+        draw_shares(cleaning.signal_kept, anatomy, "Kept (%)"),
+        "Brain signal that is kept",
+        "The share of the power of each source's field that passes the filter. It "
+        "comes from the filter and the head model alone. Source analysis allows for "
+        "what a projector takes, but a source that keeps little is harder to see.",
+    )
+    add_figure(
+        report,
+        draw_traces(*views["raw"]),
+        "Traces before and after",
+        "Some channels in the middle of the recording. Mind the two scales.",
+    )
+    if spectra := {
+        name: pair for name, pair in views.items() if pair[0].densities.size
+    }:
         add_figure(
             report,
-            draw_spectra(
-                spectra,
-                bool(cleaning.tuning._grounds.channels.geometry.is_planar.all()),
-            ),
-            "Spectra before and after the filter",
+            draw_spectra(spectra),
+            "Spectra before and after",
             "The median of the good channels, with 90% of them shaded. "
             "Shielding is the fall in their total power. Sensor noise and the brain's "
             "own signal stay, so it is small wherever there was little interference.",
         )
+    _add_parts(report, cleaning.removed, "What was removed")
+    loudest = sorted(cleaning.doubtful, key=lambda part: -part.time_course.std())
+    _add_parts(report, loudest[:_MOST_DOUBTFUL], "The loudest patterns that stay")
     _add_faults(report, cleaning.check)
     if cleaning.calibration and cleaning.calibration.n_patterns:
         caption = "What was corrected in each channel, on the helmet seen from above."
-        figure = draw_calibration(cleaning.calibration)
+        figure = draw_calibration(cleaning.calibration, cleaning.check.info)
         add_figure(report, figure, "Calibration", caption)
     add_comparison(report, cleaning.tuning)
-    add_references(report, "Tierney 2022", "Tierney 2024")
+    report.add_html(
+        f"<p>{escape(cleaning.methods)}</p>", "Methods, for a paper", tags=("methods",)
+    )
     return report
 
 
-def summarize(cleaning: Cleaning) -> dict[str, str]:
-    """Say in a few sentences what each step did."""
-    faults = cleaning.check.faults
-    groups = {
-        "Mended": [f for f in faults if f._mend],
-        "Marked bad": [f for f in faults if not f._mend and not f.spans],
-        "Annotated": [f for f in faults if f.spans],
+def write_cleaning(
+    cleaning: Cleaning,
+    title: str,
+    paths: Mapping[str, Path],
+    inputs: Sequence[Path],
+    overwrite: bool,
+) -> None:
+    """Write the recordings, the filter and the report that have a path: all or none."""
+    writers: dict[str, Callable[[Path], object]] = {
+        "report": partial(
+            write_html, report=add_cleaning(open_report(title), cleaning)
+        ),
+        "filter": cleaning.filter.save,
+        "raw": partial(save_recording, cleaning.raw),
+        "empty_room": partial(save_recording, cleaning.empty_room),
     }
-    facts = {
-        topic: "; ".join(fault.title for fault in group) + "."
-        for topic, group in groups.items()
-        if group
-    }
-    skipped = "None: it takes an empty room, and no applied projectors."
-    return (facts or {"Faults": "None was found."}) | {
-        "Calibration": str(cleaning.calibration or skipped),
-        "Filter": cleaning.tuning.verdict,
-    }
+    write_together({paths[name]: writers[name] for name in paths}, inputs, overwrite)
+
+
+def _add_parts(report: mne.Report, parts: Sequence[FieldPart], heading: str) -> None:
+    for start in range(0, len(parts), _PARTS_IN_A_FIGURE):
+        some = parts[start : start + _PARTS_IN_A_FIGURE]
+        title = heading + f", from part {start + 1}" * (start > 0)
+        add_figure(report, draw_parts(some), title, _PARTS, " ".join(map(str, some)))
 
 
 def _add_faults(report: mne.Report, check: RecordingCheck) -> None:
@@ -86,7 +122,7 @@ def _add_faults(report: mne.Report, check: RecordingCheck) -> None:
     lead = f"<p>{escape(str(check).splitlines()[0])}</p>"
     notes = "".join(render_alert("info", note) for note in check.notes)
     report.add_html(lead + table * bool(rows) + notes, "Faults", tags=("scores",))
-    if rows:
+    if any(fault.ch_names for fault in check.faults):
         caption = (
             "The helmet, flattened and seen from above, with a dot for each channel."
         )

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from mne.utils import verbose
 
 from ..checks import check_type
+from ..cleaning.result import Cleaning
 from ..head.anatomy import Anatomy
 from ..head.regions import BrainRegion
 from ..head.shape import HeadShape
@@ -32,9 +33,10 @@ from ..viz.layout import compare_layouts
 from ..viz.noise_curves import compare_noise_curves
 from ..viz.resolution import compare_resolution
 from ..viz.sources import compare_source_maps, draw_difference
+from .cleaning import add_cleaning
 from .pages import add_figure, add_references, open_report
 from .tables import render_assumptions, render_scores, render_verdict
-from .tuning import make_tuning_report
+from .tuning import add_tuning
 
 
 @verbose
@@ -42,23 +44,28 @@ def make_report(
     scores: ArrayScores
     | Sequence[ArrayScores]
     | Mapping[str, ArrayScores]
-    | FilterTuning,
+    | FilterTuning
+    | Cleaning,
     *,
     title: str | None = None,
+    report: mne.Report | None = None,
     verbose: bool | str | int | None = None,
 ) -> mne.Report:
     """Make a report of one or several arrays. It needs no display or 3-D backend.
 
     Parameters
     ----------
-    scores : ArrayScores | sequence of ArrayScores | dict | FilterTuning
+    scores : ArrayScores | sequence of ArrayScores | dict | FilterTuning | Cleaning
         Results of :func:`evaluate_array`; a dict's keys name them. Arrays whose
         orders were left to adapt are shown at the orders of the smallest, so that
         they can be compared. If the heads, orders or sources still differ, the
         report says so and does not rank the arrays. The result of
-        :func:`tune_maxwell_filter` gives a report of its advice.
+        :func:`tune_maxwell_filter` gives a report of its advice, and that of
+        :func:`clean_recording` one of all that was done.
     title : str | None
         The report's title. None names its subject.
+    report : mne.Report | None
+        A report of your own, to add the sections to. None starts a new one.
     verbose : bool | str | int | None
         The logging level, as in MNE.
 
@@ -68,10 +75,14 @@ def make_report(
         A verdict, the scores, maps and assumptions. Write it with
         ``report.save("report.html")``.
     """
+    if isinstance(scores, Cleaning):
+        return add_cleaning(open_report(title or "Cleaning", report), scores)
     if isinstance(scores, FilterTuning):
-        return make_tuning_report(scores, title or "Interference suppression")
+        return add_tuning(
+            open_report(title or "Interference suppression", report), scores
+        )
     arrays = share_orders(_name_arrays(scores))
-    report = open_report("MEG array scorecard" if title is None else title)
+    report = open_report("MEG array scorecard" if title is None else title, report)
     report.add_html(render_verdict(arrays), "Verdict", tags=("scores",))
     with open_bar("Drawing the report", 2) as bar:
         _add_figures(report, _draw_headlines(arrays))

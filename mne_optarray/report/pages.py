@@ -12,29 +12,9 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from .. import __version__
+from ..checks import check_type
+from ..references import REFERENCES
 
-_REFERENCES = {
-    "Desikan 2006": "Desikan et al. (2006). An automated labeling system for "
-    "subdividing the human cerebral cortex on MRI scans into gyral based regions of "
-    "interest. NeuroImage 31, 968. The parcels and structures are FreeSurfer's.",
-    "Mosher 1993": "Mosher, Spencer, Leahy and Lewis (1993). Error bounds for EEG and "
-    "MEG dipole source localization. Electroencephalogr. Clin. Neurophysiol. 86, 303.",
-    "Nugent 2022": "Nugent, Benitez Andonegui, Holroyd and Robinson (2022). On-scalp "
-    "magnetocorticography with optically pumped magnetometers: simulated performance "
-    "in resolving simultaneous sources. Neuroimage Rep. 2, 100093.",
-    "Tierney 2020": "Tierney et al. (2020). Pragmatic spatial sampling for wearable "
-    "MEG arrays. Sci. Rep. 10, 21609.",
-    "Tierney 2022": "Tierney, Mellor, O'Neill, Timms and Barnes (2022). Spherical "
-    "harmonic based noise rejection and neuronal sampling with multi-axis OPMs. "
-    "NeuroImage 258, 119338.",
-    "Tierney 2024": "Tierney, Seedat, St Pier, Mellor and Barnes (2024). Adaptive "
-    "multipole models of optically pumped magnetometer data. Hum. Brain Mapp. 45, "
-    "e26596.",
-    "Wens 2023": "Wens (2023). Exploring the limits of MEG spatial resolution with "
-    "multipolar expansions. NeuroImage 270, 119953.",
-    "Zhdanov 2023": "Zhdanov, Nurminen, Iivanainen and Taulu (2023). A minimum "
-    "assumption approach to MEG sensor array design. Phys. Med. Biol. 68, 175030.",
-}
 _NARROW_STYLE = """@media (max-width: 800px) {
   #toc {display: none}
   #content {width: 100%; margin-left: 0}
@@ -45,22 +25,29 @@ _NARROW_STYLE = """@media (max-width: 800px) {
 }"""
 
 
-def open_report(title: str) -> mne.Report:
-    """Start an empty report."""
-    report = mne.Report(title=title, verbose=False)
+def open_report(title: str, report: mne.Report | None = None) -> mne.Report:
+    """Start an empty report, unless the user has one."""
+    if report is None:
+        report = mne.Report(title=title, verbose=False)
+    check_type(report, mne.Report, "report")
     report.add_custom_css(_NARROW_STYLE)
     return report
 
 
-def add_figure(report: mne.Report, figure: Figure, heading: str, caption: str) -> None:
-    """Add a figure as a picture, in half the time that ``mne.Report`` takes for it."""
+def add_figure(
+    report: mne.Report, figure: Figure, heading: str, caption: str, text: str = ""
+) -> None:
+    """Add a figure as a picture, in half the time that ``mne.Report`` takes for it.
+
+    ``text`` is what the figure says, for those who search the page or cannot see it.
+    """
     canvas, stream = FigureCanvasAgg(figure), io.BytesIO()
     canvas.draw()
     pixels = np.asarray(canvas.buffer_rgba())[..., :3]
     Image.fromarray(pixels).save(stream, "png", compress_level=3)
     html = (
         '<figure class="figure mx-auto d-block"><img class="figure-img img-fluid '
-        f'mx-auto my-0 d-block" alt="{escape(heading)}" src="data:image/png;'
+        f'mx-auto my-0 d-block" alt="{escape(text or heading)}" src="data:image/png;'
         f'base64,{base64.b64encode(stream.getvalue()).decode()}"><figcaption '
         f'class="figure-caption text-center">{escape(caption)}</figcaption></figure>'
     )
@@ -69,7 +56,7 @@ def add_figure(report: mne.Report, figure: Figure, heading: str, caption: str) -
 
 def add_references(report: mne.Report, *papers: str) -> None:
     """End a report with its papers and the package's version."""
-    items = "".join(f"<li>{escape(_REFERENCES[paper])}</li>" for paper in papers)
+    items = "".join(f"<li>{escape(REFERENCES[paper])}</li>" for paper in papers)
     credit = f"<p>Computed with mne_optarray {__version__}.</p>"
     report.add_html(f"<ul>{items}</ul>{credit}", "References", tags=("methods",))
 

@@ -12,7 +12,6 @@ from ..viz.tuning import draw_tuning
 from .pages import (
     add_figure,
     add_references,
-    open_report,
     render_alert,
     render_facts,
     render_rows,
@@ -29,14 +28,13 @@ _MEANING = (
 )
 
 
-def make_tuning_report(
+def add_tuning(
+    report: mne.Report,
     result: FilterTuning,
-    title: str,
     proj_file: Path | None = None,
     filter_file: Path | None = None,
 ) -> mne.Report:
     """Report the advice, its code, the scores and what they rest on."""
-    report = open_report(title)
     alerts = "".join(render_alert("warning", note) for note in result.notes)
     script = escape(result.to_script(proj_file, filter_fname=filter_file))
     report.add_html(

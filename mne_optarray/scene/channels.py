@@ -81,5 +81,9 @@ def check_channel_count(info: mne.Info) -> None:
     """Refuse, before any sample is read, an array too large to tune."""
     count = len(set(list_meg_names(info)) - set(info["bads"]))
     check_size(count, _MOST_CHANNELS, "channels", "Tuning")
-    # Some tens of square matrices, and a few lead fields.
-    check_memory(count * (320 * count + 5e5), "Tuning", "Pick fewer channels.")
+    check_memory(count_tuning_bytes(count), "Tuning", "Pick fewer channels.")
+
+
+def count_tuning_bytes(n_channels: int) -> float:
+    """Give the memory for some tens of square matrices, and a few lead fields."""
+    return n_channels * (320 * n_channels + 5e5)

@@ -34,7 +34,7 @@ _DIPOLE_MISFIT = 0.1
 # and the best source in the brain must leave this many times as much.
 _CLEARLY = 6.0
 # 4. A pattern must be this many times as rough as the roughest source,
-_ROUGHER = 2.5
+_ROUGHER = 5.0
 # and have at least this share of the roughness of noise.
 _LEAST_ROUGHNESS = 0.25
 # The usual error of a channel's gain and axis, as a fraction.
@@ -94,7 +94,7 @@ class _Court:
         sources = _normalize(self._by_own @ view @ np.hstack([around.cortex, dipoles]))
         self._sources = sources
 
-    def try_room(self, loud: np.ndarray, _: list[Finding]) -> _Verdict:
+    def try_room(self, loud: np.ndarray, known: list[Finding]) -> _Verdict:
         """Test whether the empty room, up to ``LOUDER``, accounts for a pattern."""
         room = self._by_floor @ self._view @ self._around.room
         unexplained = np.linalg.inv(np.eye(len(room)) + LOUDER * room @ room.T)
@@ -106,7 +106,7 @@ class _Court:
         text = "The empty room has it too, and accounts for {:.1%} of it."
         return _describe(kept, "room", text, power - misfit, power), np.c_[rest, louder]
 
-    def try_smooth(self, loud: np.ndarray, _: list[Finding]) -> _Verdict:
+    def try_smooth(self, loud: np.ndarray, known: list[Finding]) -> _Verdict:
         """Test whether a uniform field and its gradients account for a pattern."""
         fields, sizes, _ = np.linalg.svd(self._view @ self._around.smooth, False)
         span = column_space(self._by_own @ fields[:, sizes > 0.1])
@@ -162,7 +162,7 @@ class _Court:
                 lost = np.c_[lost, turned[:, 0]]
         return found, loud
 
-    def try_rough(self, loud: np.ndarray, _: list[Finding]) -> _Verdict:
+    def try_rough(self, loud: np.ndarray, known: list[Finding]) -> _Verdict:
         """Test whether a pattern is rougher than the field of any source in the head.
 
         With the shape S of all sources' fields, the roughness of x is x' S^-1 x / x' x,
@@ -178,7 +178,7 @@ class _Court:
             weights *= of_sources / of_sources.max()
         power = self._by_own.T @ self._by_own
         rough, most = self._by_own.T @ metric @ self._by_own, of_sources.max()
-        found, rest = _split(loud, _weigh(loud, _ROUGHER**0.5 * most * power - rough))
+        found, rest = _split(loud, _weigh(loud, _ROUGHER / 3 * most * power - rough))
         found = _sort(found)
         # One channel that is wired wrongly would make a brain source rough too.
         of_channels = np.maximum(np.diag(_weigh(self._view, rough)), 1e-300)

@@ -106,7 +106,7 @@ def _weigh_types(channels: Channels, noise_cov: mne.Covariance | None) -> np.nda
     """Give each type of channel the inverse of its noise, with magnetometers at 1."""
     geometry = channels.geometry
     std = channel_noise(geometry, None)
-    kinds = geometry.is_gradiometer.astype(int) + geometry.is_planar
+    kinds = geometry.kinds
     if noise_cov is None or len(set(kinds)) == 1:
         return 1 / std
     matrix = align_covariance(noise_cov, geometry.ch_names, "noise_cov")

@@ -87,6 +87,8 @@ def make_usual_hfc(channels: Channels) -> np.ndarray:
     projs = mne.preprocessing.compute_proj_hfc(channels.info, 2, verbose=False)
     # What gradiometers read of the three uniform fields is rounding error.
     projs = projs[3:] if channels.geometry.is_gradiometer.all() else projs
+    if channels.mixes_units:  # MNE's projectors for the gradients would mix them
+        projs = projs[:3]
     applied = [*channels.info["projs"], *(proj | {"active": True} for proj in projs)]
     return make_projector(applied, channels.geometry.ch_names)
 

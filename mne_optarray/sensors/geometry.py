@@ -43,6 +43,11 @@ class Geometry:
         """Each channel's place by name, which ties random draws to it in any order."""
         return np.argsort(np.argsort(self.ch_names))
 
+    @property
+    def kinds(self) -> np.ndarray:
+        """0 for each magnetometer, 1 for an axial gradiometer, 2 for a planar one."""
+        return self.is_gradiometer.astype(int) + self.is_planar
+
     def names_where(self, mask: np.ndarray) -> str:
         """List some of the channels for a message."""
         return list_names(np.array(self.ch_names)[mask])

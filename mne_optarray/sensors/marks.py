@@ -13,6 +13,9 @@ import numpy as np
 
 _CREATOR = "mne_optarray"
 _MENDED = f"Axes, slots or gains were corrected by {_CREATOR}."
+_FILTERED = f"Filtered by {_CREATOR}"
+# MNE's time stamp for "no date", which anonymising leaves alone.
+_NO_DATE = (0, 2**31 - 1)
 
 
 def make_projection(
@@ -31,6 +34,8 @@ def mark_projected(held: list[mne.Projection], projs: Sequence[mne.Projection]) 
     added = [deepcopy(p) for p in projs if not any(_is_same(p, a) for a in applied)]
     for proj in added:
         proj["active"] = True
+        # As a FIF file holds them, or MNE would not join a saved run to this one.
+        proj["data"]["data"] = proj["data"]["data"].astype(np.float32).astype(float)
     waiting = [
         p for p in held if not p["active"] and not any(_is_same(p, a) for a in added)
     ]
@@ -40,6 +45,15 @@ def mark_projected(held: list[mne.Projection], projs: Sequence[mne.Projection]) 
 def drop_projectors(held: list[mne.Projection], ch_names: Collection[str]) -> None:
     """Remove the projectors of some channels, as SSS does."""
     held[:] = [p for p in held if set(ch_names).isdisjoint(p["data"]["col_names"])]
+
+
+def drop_idle_projectors(held: list[mne.Projection], ch_names: Collection[str]) -> None:
+    """Remove the projectors of some channels that ``Epochs`` would apply unasked."""
+    held[:] = [
+        p
+        for p in held
+        if p["active"] or set(ch_names).isdisjoint(p["data"]["col_names"])
+    ]
 
 
 def read_sss_record(info: mne.Info) -> dict[str, Any]:
@@ -54,11 +68,9 @@ def mark_filtered(info: mne.Info, description: str, sss_record: dict[str, Any]) 
         key: np.array(value) if isinstance(value, list) else value
         for key, value in sss_record.items()
     }
-    max_info = {"sss_info": sss_info, "max_st": {}, "sss_cal": {}, "sss_ctc": {}}
-    step = {"creator": f"{_CREATOR}: {description}", "experimenter": ""}
-    info["proc_history"].insert(0, step | {"max_info": max_info})
+    _add_step(info, f"{_CREATOR}: {description}", sss_info)
     note = (
-        f"Filtered by {_CREATOR} ({description}). MNE's inverse tools do not model "
+        f"{_FILTERED} ({description}). MNE's inverse tools do not model "
         f"this: apply the same filter to the forward."
     )
     _describe(info, note)
@@ -69,12 +81,27 @@ def mark_filtered(info: mne.Info, description: str, sss_record: dict[str, Any]) 
 def mark_mended(info: mne.Info) -> None:
     """Note that the samples were repaired or calibrated, which is done only once."""
     if not is_mended(info):
-        _describe(info, _MENDED)
+        _add_step(info, _MENDED, {})
 
 
 def is_mended(info: mne.Info) -> bool:
     """Tell whether the samples were repaired or calibrated."""
-    return _MENDED in (info.get("description") or "")
+    creators = [step.get("creator") for step in info.get("proc_history", ())]
+    # Earlier releases put the mark in the description.
+    return _MENDED in creators or _MENDED in (info.get("description") or "")
+
+
+def mark_model_filtered(model: mne.Forward | mne.Covariance) -> None:
+    """Note a filter on what has no history, and refuse a second one."""
+    is_cov = isinstance(model, mne.Covariance)
+    # These are the free texts that their files keep.
+    holder, key = (model, "method") if is_cov else (model["info"], "command_line")
+    if _FILTERED in (text := holder.get(key) or ""):
+        raise ValueError(
+            f"The {'covariance' if is_cov else 'forward'} has already been filtered, "
+            "which cannot be done twice. Use it as it was before."
+        )
+    dict.__setitem__(holder, key, f"{text} ({_FILTERED})".strip())
 
 
 def check_unfiltered(info: mne.Info, name: str) -> None:
@@ -88,6 +115,20 @@ def check_unfiltered(info: mne.Info, name: str) -> None:
                 f"{name} has already been {done}, which cannot be done twice. Use the "
                 "recording as it was before."
             )
+
+
+def _add_step(info: mne.Info, creator: str, sss_info: dict[str, Any]) -> None:
+    """Add to the history a record with all the parts that MNE expects of one."""
+    secs, usecs = _NO_DATE
+    block = {
+        "version": 65540,
+        "machid": np.zeros(2, np.int32),
+        "secs": secs,
+        "usecs": usecs,
+    }
+    max_info = {"sss_info": sss_info, "max_st": {}, "sss_cal": {}, "sss_ctc": {}}
+    step = {"creator": creator, "experimenter": "", "block_id": block, "date": _NO_DATE}
+    info["proc_history"].insert(0, step | {"max_info": max_info})
 
 
 def _describe(info: mne.Info, sentence: str) -> None:

@@ -129,6 +129,29 @@ def make_projector(projs: Sequence[dict], ch_names: Sequence[str]) -> np.ndarray
     return project_out(removed, np.eye(len(ch_names)))
 
 
+def is_projected(projs: Sequence[dict], ch_names: Sequence[str]) -> bool:
+    """Tell whether applied projectors have mixed any of the named channels."""
+    names = set(ch_names)
+    return any(
+        name in names and values.any()
+        for proj in projs
+        if proj["active"]
+        for name, values in zip(
+            proj["data"]["col_names"], proj["data"]["data"].T, strict=True
+        )
+    )
+
+
+def check_unprojected(info: mne.Info, ch_names: Sequence[str], name: str) -> None:
+    """Refuse to correct single channels once projectors have mixed them."""
+    if is_projected(info["projs"], ch_names):
+        raise ValueError(
+            f"{name} has projectors applied, which mix its channels, so "
+            f"{list_names(ch_names)} cannot be repaired or calibrated. Use the "
+            "recording as it was before them; for epochs, pass proj=False."
+        )
+
+
 def make_whitener(noise_cov: mne.Covariance, ch_names: Sequence[str]) -> np.ndarray:
     """Build the matrix, rank by channels, that projects and then whitens."""
     matrix = align_covariance(noise_cov, ch_names, "noise_cov")

@@ -98,7 +98,8 @@ def _find_unplaced(channels: list[dict]) -> list[str]:
     placed &= locs[:, :3].any(axis=1) & locs[:, 9:].any(axis=1)
     if not placed.any():
         raise ValueError(
-            "The MEG channels have no positions or orientations. Read the helmet's "
-            "file of sensor positions instead, or set each channel's 'loc'."
+            "The MEG channels have no positions or orientations. Give the helmet and "
+            "the slots that they were in (helmet= and slots=, or --helmet and "
+            "--slots), or set each channel's 'loc'."
         )
     return [channels[index]["ch_name"] for index in np.flatnonzero(~placed)]

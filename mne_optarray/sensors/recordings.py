@@ -13,6 +13,7 @@ from .picks import list_meg_names
 from .stretches import (
     RUN,
     cut_range,
+    list_annotated_channels,
     list_segments,
     list_stretches,
     multiply_spectra,
@@ -187,7 +188,7 @@ def _measure(raw: mne.io.BaseRaw, name: str, band: Band | None) -> Measurement:
             "recording, or one with fewer bad segments."
         )
     is_broken |= ~(np.diag(products.sum(axis=0)) > 0)
-    is_broken |= np.isin(names, raw.info["bads"])
+    is_broken |= np.isin(names, [*raw.info["bads"], *list_annotated_channels(raw)])
     bads = np.array(names)[is_broken].tolist()
     if is_broken.all():
         raise ValueError(

@@ -1,19 +1,42 @@
 """The parts of a recording that can be used, read a little at a time."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 
 import mne
 import numpy as np
 
 # Samples are read in runs of about this many values.
 RUN = 2_000_000
+# A channel that is faulty for more than this share of the time is bad as a whole.
+MOSTLY = 0.1
+
+
+def list_annotated_channels(raw: mne.io.BaseRaw) -> list[str]:
+    """Name the channels that have bad spans of their own for much of the time."""
+    seconds: Counter[str] = Counter()
+    for note in raw.annotations:
+        if note["description"].upper().startswith("BAD"):
+            seconds.update(dict.fromkeys(note.get("ch_names", ()), note["duration"]))
+    longest = MOSTLY * raw.n_times / raw.info["sfreq"]
+    # What covers most of the channels is a bad span, not a bad channel.
+    names = [str(name) for name, total in seconds.items() if total > longest]
+    return names if 2 * len(names) < raw.info["nchan"] else []
 
 
 def list_stretches(raw: mne.io.BaseRaw) -> list[tuple[int, int]]:
-    """Give the ranges of samples between bad spans and the joins of runs."""
+    """Give the ranges of samples between bad spans and the joins of runs.
+
+    A span does not count if it is only for channels that are bad as a whole.
+    """
     annotations = raw.annotations
+    left_out = {*raw.info["bads"], *list_annotated_channels(raw)}
     is_break = [
-        text.upper().startswith(("BAD", "EDGE")) for text in annotations.description
+        text.upper().startswith(("BAD", "EDGE"))
+        and not (names and left_out.issuperset(names))
+        for text, names in zip(
+            annotations.description, annotations.ch_names, strict=True
+        )
     ]
     onsets = annotations.onset[is_break] - raw.first_time
     ends = np.c_[onsets, onsets + annotations.duration[is_break]] * raw.info["sfreq"]
@@ -30,6 +53,22 @@ def cut_range(start: int, stop: int, longest: int) -> Iterator[tuple[int, int]]:
     yield from zip(
         edges[:-1].astype(int).tolist(), edges[1:].astype(int).tolist(), strict=True
     )
+
+
+def find_runs(mask: np.ndarray) -> np.ndarray:
+    """Give the start and the stop of each run of true values, as rows."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def merge_ranges(ranges: Iterable[Sequence[int]], gap: int) -> list[tuple[int, int]]:
+    """Join the ranges that are no farther apart than a gap."""
+    merged: list[tuple[int, int]] = []
+    for start, stop in sorted(map(tuple, ranges)):
+        if merged and start <= merged[-1][1] + gap:
+            merged[-1] = (merged[-1][0], max(stop, merged[-1][1]))
+        else:
+            merged.append((start, stop))
+    return merged
 
 
 def list_segments(raw: mne.io.BaseRaw, length: int) -> list[tuple[int, int]]:

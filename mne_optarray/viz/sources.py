@@ -106,6 +106,14 @@ def compare_source_maps(
     return figure
 
 
+def draw_shares(stc: SourceValues, anatomy: Anatomy, label: str) -> Figure:
+    """Draw a share for each source, from 0 to 100%."""
+    percents = stc.copy()
+    percents.data = 100 * stc.data
+    colors = _make_colors(Normalize(0, 100), "viridis")
+    return _draw_grid({"": (percents, anatomy)}, label, (), colors)[0]
+
+
 def draw_difference(
     pair: Mapping[str, SourceValues], anatomy: Anatomy, regions: Sequence[BrainRegion]
 ) -> Figure:

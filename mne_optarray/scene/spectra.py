@@ -25,16 +25,39 @@ class Spectra(NamedTuple):
 
     values: np.ndarray
     frequencies: np.ndarray
+    ch_names: list[str]
+
+    def pick(self, ch_names: list[str], most: int) -> "Spectra":
+        """Keep some channels, and no more than so many segments."""
+        rows = [self.ch_names.index(name) for name in ch_names]
+        values = self.values[:: len(self.values) // (most + 1) + 1]
+        values = values if ch_names == self.ch_names else values[:, rows]
+        return Spectra(values, self.frequencies, ch_names)
 
     def power(self) -> np.ndarray:
         """Give each channel's variance in each bin."""
         total = sum(np.abs(segment) ** 2 for segment in self.values)
         return np.divide(total, len(self.values))
 
+    def measure_density(self, filters: np.ndarray) -> np.ndarray:
+        """Give the density per root hertz behind each row of spatial filters."""
+        if not self.values.size or len(self.frequencies) < 2:
+            return np.empty((len(filters), 0))
+        total = sum(
+            np.abs((filters @ np.ascontiguousarray(segment).view(float)).view(complex))
+            ** 2
+            for segment in self.values
+        )
+        return np.sqrt(total / len(self.values) / np.diff(self.frequencies)[0])
+
     def covariance(self, bins: np.ndarray) -> np.ndarray:
         """Give the covariance in some bins."""
         total = sum(multiply_spectra(segment[:, bins]) for segment in self.values)
         return np.divide(total, len(self.values))
+
+    def count_samples(self, bins: np.ndarray) -> float:
+        """Count the independent samples: a taper halves them, overlap undoes that."""
+        return float(max(len(self.values) + 1, 2) * bins.sum())
 
     def split_bands(self) -> list[BandCovariance]:
         """Give each spectral line a band of its own, and divide up the rest."""
@@ -47,35 +70,24 @@ class Spectra(NamedTuple):
         bands = sorted(bands, key=lambda bins: -typical[bins].sum())[:_MOST_LINES]
         rest = np.digitize(self.frequencies, _EDGES) * ~np.any(bands, axis=0)
         bands += [rest == number for number in np.unique(rest[rest > 0])]
-        # A taper halves the independent samples, and overlapping wins them back.
         return [
             BandCovariance(
                 self.covariance(bins),
-                max(len(self.values) + 1, 2) * bins.sum(),
+                self.count_samples(bins),
                 "{:.0f} to {:.0f} Hz".format(*self.frequencies[bins][[0, -1]]),
             )
             for bins in bands
         ]
 
 
-def read_spectra(
-    raw: mne.io.BaseRaw,
-    ch_names: list[str],
-    skipped: np.ndarray | None = None,
-    most: int = 30,
-) -> Spectra:
-    """Transform segments that keep clear of bad spans, and of ``skipped`` samples.
-
-    A segment lasts a second. A long recording is sampled by ``most`` of them.
-    """
+def read_spectra(raw: mne.io.BaseRaw, ch_names: list[str], most: int = 120) -> Spectra:
+    """Transform up to ``most`` segments of a second, which keep clear of bad spans."""
     segments = list_segments(raw, round(raw.info["sfreq"]))
-    if skipped is not None:
-        segments = [(a, b) for a, b in segments if not skipped[a:b].any()]
-    most = min(most, max(int(3e7 / len(ch_names) / raw.info["sfreq"]), 8))
+    most = min(most, max(int(2e7 / len(ch_names) / raw.info["sfreq"]), 8))
     segments = segments[:: len(segments) // (most + 1) + 1]
     length = segments[0][1] - segments[0][0] if segments else 0
     if length < 16:
-        return Spectra(np.empty((0, len(ch_names), 0), complex), np.empty(0))
+        return Spectra(np.empty((0, len(ch_names), 0), complex), np.empty(0), ch_names)
     picks = [raw.ch_names.index(name) for name in ch_names]
     frequencies = np.fft.rfftfreq(length, 1 / raw.info["sfreq"])
     bins = (frequencies > raw.info["highpass"]) & (frequencies <= raw.info["lowpass"])
@@ -86,4 +98,4 @@ def read_spectra(
         if np.isfinite(samples.sum()):
             values[count] = transform_segment(samples)[:, bins]
             count += 1
-    return Spectra(values[:count], frequencies[bins])
+    return Spectra(values[:count], frequencies[bins], ch_names)

@@ -1,0 +1,116 @@
+"""A clean recording, and all that was done to it."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import mne
+
+from ..filters.spatial import SpatialFilter
+from ..head.anatomy import Anatomy
+from ..quality.calibration import Calibration
+from ..quality.check import RecordingCheck
+from ..sensors.gain import SourceValues
+from ..tuning.result import FilterTuning
+from .parts import FieldPart
+from .views import View
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class Pictures(NamedTuple):
+    """What the figures of a cleaning are drawn from."""
+
+    views: dict[str, tuple[View, View]]  # before and after, by recording
+    anatomy: Anatomy  # that ``signal_kept`` lies on
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cleaning:
+    """The result of :func:`clean_recording`. Printing it gives the summary.
+
+    :func:`make_report` shows it, in a new report or in one of your own.
+
+    Attributes
+    ----------
+    raw : mne.io.Raw
+        The clean recording.
+    empty_room : mne.io.Raw | None
+        The empty room, cleaned in the same way. Take the noise covariance from this.
+    check : RecordingCheck
+        The faults that were found.
+    calibration : Calibration | None
+        It is None with no empty room, or if projectors had been applied.
+    tuning : FilterTuning
+        The filters that were compared.
+    filter : SpatialFilter
+        The repairs, the calibration and the filter, for other runs of the same array.
+    removed : tuple of FieldPart
+        What was taken out, each part with its evidence.
+    doubtful : tuple of FieldPart
+        The loud patterns that were left in.
+    signal_kept : mne.SourceEstimate
+        The share of the power of each source's field that the filter keeps. It comes
+        from the filter and the forward model alone.
+    shielding : float
+        The fall in the recording's power, in dB.
+    summary : dict of str to str
+        What each step did, by topic.
+    notes : tuple of str
+        The warnings that were given.
+    methods : str
+        A paragraph for a paper, with the settings, the versions and the references.
+    """
+
+    raw: mne.io.BaseRaw
+    empty_room: mne.io.BaseRaw | None
+    check: RecordingCheck
+    calibration: Calibration | None
+    tuning: FilterTuning
+    filter: SpatialFilter
+    removed: tuple[FieldPart, ...]
+    doubtful: tuple[FieldPart, ...]
+    signal_kept: SourceValues
+    shielding: float
+    summary: dict[str, str]
+    notes: tuple[str, ...]
+    methods: str
+    _pictures: Pictures
+
+    def __repr__(self) -> str:
+        """Count the faults and name the filter."""
+        return f"<Cleaning | {len(self.check.faults)} fault(s), {self.filter.label}>"
+
+    def __str__(self) -> str:
+        """Give the summary and the warnings, a line each."""
+        lines = [f"{topic}: {text}" for topic, text in self.summary.items()]
+        return "\n".join([*lines, *(f"Warning: {note}" for note in self.notes)])
+
+    def plot(
+        self, *, axes: "Sequence[Axes] | None" = None, show: bool = True
+    ) -> "Figure":
+        """Draw the traces and spectra before and after, and what sources keep.
+
+        Parameters
+        ----------
+        axes : sequence of matplotlib.axes.Axes | None
+            Four axes to draw in. None makes a new figure.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The figure.
+        """
+        from ..viz.cleaning import plot_cleaning
+
+        return plot_cleaning(*self._pictures.views["raw"], self.signal_kept, axes, show)
+
+
+def read_pictures(cleaning: Cleaning) -> Pictures:
+    """Give what the figures of a report are drawn from."""
+    return cleaning._pictures

@@ -1,0 +1,132 @@
+"""Placing a recording's sensors by the slots that they were in."""
+
+import os
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TypeAlias
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+from mne.utils import warn
+
+from ..checks import list_names
+from ..sensors.names import split_axis
+from ..sensors.picks import list_meg_names
+from .tables import is_missing, read_table
+
+Slots: TypeAlias = str | os.PathLike | Mapping[str, str]
+
+_SENSORS = ("sensor", "sensor_name", "sensor_id", "sensors", "opm", "name")
+_SLOTS = ("slot", "slot_name", "slot_id", "slots", "holder", "position")
+
+
+def read_slots(slots: Slots) -> dict[str, str]:
+    """Give each sensor's slot, from a table with the columns sensor and slot."""
+    if isinstance(slots, Mapping):
+        source, pairs = "slots", [(str(a), str(b)) for a, b in slots.items()]
+    else:
+        path = Path(slots).expanduser()
+        if not path.is_file():
+            raise FileNotFoundError(f"There is no slot table {path}. Check the path.")
+        table = read_table(path, *((a, b) for a in _SENSORS for b in _SLOTS))
+        if table is None:
+            raise ValueError(
+                f"{path.name} is no slot table. Give it the headings sensor and slot, "
+                "and a row for each sensor."
+            )
+        headings = [
+            next(h for h in known if h in table.headings)
+            for known in (_SENSORS, _SLOTS)
+        ]
+        source, pairs = path.name, list(zip(*map(table.text, headings), strict=True))
+    # "NA" can be a sensor's name, but never a slot's.
+    pairs = [
+        (sensor, slot)
+        for sensor, slot in dict.fromkeys(pairs)
+        if not is_missing(slot)
+        and sensor.lower() not in ("", "-", "n/a", "none", "empty")
+    ]
+    for kind, names in zip(("sensor", "slot"), zip(*pairs, strict=True), strict=False):
+        counts = Counter(map(_simplify, names))
+        if twice := [
+            name for name in dict.fromkeys(names) if counts[_simplify(name)] > 1
+        ]:
+            raise ValueError(
+                f"{source} has the {kind} {list_names(twice)} more than once. Give "
+                "each sensor one slot of its own."
+            )
+    if not pairs:
+        raise ValueError(f"{source} puts no sensor in a slot. Fill it in.")
+    return dict(pairs)
+
+
+def place_sensors(
+    raw: mne.io.BaseRaw, helmet: mne.Info, slots: Mapping[str, str] | None
+) -> None:
+    """Give channels their slots' places and axes; one with no slot is a reference.
+
+    With no ``slots``, the helmet's channels have the sensors' own names.
+    """
+    holders = {_identify(ch["ch_name"]): ch for ch in helmet["chs"]}
+    channels = {name: _identify(name) for name in list_meg_names(raw.info)}
+    sensors, known = ({key[0] for key in keys} for keys in (channels.values(), holders))
+    if slots is None:
+        slots = {sensor: sensor for sensor in sensors & known}
+        if not slots:
+            raise ValueError(
+                "The helmet has none of the recording's sensors "
+                f"({list_names([*channels])}). Give slots too: a table that says "
+                "which sensor was in which slot."
+            )
+    if unknown := [slot for slot in slots.values() if _simplify(slot) not in known]:
+        examples = dict.fromkeys(split_axis(name)[0] for name in helmet["ch_names"])
+        raise ValueError(
+            f"The helmet has no slot {list_names(unknown)}. Its slots are "
+            f"{list_names([*examples])}. Correct the slot table, or give the right "
+            "helmet."
+        )
+    if absent := [sensor for sensor in slots if _simplify(sensor) not in sensors]:
+        if len(absent) == len(slots):
+            raise ValueError(
+                "The recording has none of the slot table's sensors "
+                f"({list_names(absent)}). Its channels are {list_names([*channels])}."
+            )
+        warn(f"The slot table lists {list_names(absent)}, which the recording lacks.")
+    slots = {_simplify(sensor): _simplify(slot) for sensor, slot in slots.items()}
+    references = []
+    for name, (sensor, axis) in channels.items():
+        channel = raw.info["chs"][raw.ch_names.index(name)]
+        # A single axis is the radial one, whether or not a name says so.
+        axes = ["Z", ""] if axis in ("Z", "") else [axis]
+        found = [
+            holders[key] for a in axes if (key := (slots.get(sensor, ""), a)) in holders
+        ]
+        if found:
+            channel.update(
+                loc=found[0]["loc"].copy(), coord_frame=FIFF.FIFFV_COORD_DEVICE
+            )
+        elif sensor in slots:
+            raise ValueError(
+                f"The helmet gives no {axis or 'radial'} axis for the slot of {name}. "
+                "Give a helmet with all the sensors' axes."
+            )
+        else:
+            channel.update(kind=FIFF.FIFFV_REF_MEG_CH, loc=np.full(12, np.nan))
+            references.append(name)
+    if references := [name for name in references if name not in raw.info["bads"]]:
+        warn(f"{list_names(references)} are in no slot, and are taken for references.")
+
+
+def _identify(ch_name: str) -> tuple[str, str]:
+    stem, axis = split_axis(ch_name)
+    return _simplify(stem), axis
+
+
+def _simplify(name: str) -> str:
+    """Make one of the ways in which people and spreadsheets write a name or a number."""
+    name = "".join(unicodedata.normalize("NFKC", name).casefold().split())
+    return re.sub(r"^'?0*(\d+?)(?:[.,]0+)?$", r"\1", name)

@@ -1,0 +1,204 @@
+"""A recording before and after cleaning, and the parts that were taken out of it."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+
+import mne
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
+from scipy.interpolate import RBFInterpolator
+from scipy.spatial import KDTree
+
+from ..cleaning.parts import FieldPart
+from ..cleaning.views import View
+from ..physics.points import fit_sphere, neighbor_distances, normalize
+from ..sensors.gain import SourceValues
+from ..sensors.geometry import find_radial_channels, group_channels, read_geometry
+from . import canvas
+from .flat_map import flatten, frame_flat_map
+
+_TITLES = {"raw": "Recording", "empty_room": "Empty room"}
+_STAGES = (("Before", canvas.PALETTE[1]), ("After", canvas.PALETTE[0]))
+_N_PIXELS = 56
+
+
+def plot_cleaning(
+    before: View,
+    after: View,
+    kept: SourceValues,
+    axes: Sequence[Axes] | None,
+    show: bool,
+) -> Figure:
+    """Draw the traces, the spectra and what sources keep, for ``Cleaning.plot``."""
+    figure, panels = canvas.prepare_axes(axes, 4, (11, 8), 2)
+    _draw_traces(panels[:2], before, after)
+    _draw_densities(panels[2], before, after)
+    panels[3].hist(100 * kept.data[:, 0], bins=44, range=(0, 110), color=_STAGES[1][1])
+    panels[3].set(xlabel="Power of a source's field that is kept (%)", ylabel="Sources")
+    canvas.tidy(panels[3])
+    return canvas.finish(figure, show)
+
+
+def draw_traces(before: View, after: View) -> Figure:
+    """Draw some channels before and after, for a report."""
+    figure, grid = canvas.make_grid(1, 2, (11, 4))
+    _draw_traces(list(grid[0]), before, after)
+    return figure
+
+
+def draw_spectra(views: Mapping[str, tuple[View, View]]) -> Figure:
+    """Draw each recording's spectrum before and after, and the shielding."""
+    figure, grid = canvas.make_grid(1, len(views) + 1, (4 * len(views) + 4, 3.75))
+    *panels, last = grid[0]
+    for panel, (name, pair), style in zip(
+        panels, views.items(), ("-", "--"), strict=False
+    ):
+        _draw_densities(panel, *pair)
+        panel.set_title(_TITLES[name])
+        panel.sharey(panels[0])
+        before, after = (np.sum(view.densities**2, axis=0) for view in pair)
+        fall = 10 * np.log10(before / after)
+        last.semilogx(
+            pair[0].frequencies, fall, "k", ls=style, lw=1, label=_TITLES[name]
+        )
+    last.set(title="Shielding", ylabel="Fall in power (dB)")
+    last.set_ylim(bottom=min(last.get_ylim()[0], 0))
+    _label_frequencies(last)
+    last.legend(frameon=False)
+    return figure
+
+
+def draw_parts(parts: Sequence[FieldPart]) -> Figure:
+    """Draw a row for each part: its evidence, field map, spectrum and time course."""
+    row, painter = 2.15, _MapPainter(parts[0].pattern.info)
+    height = row * len(parts)
+    # Placed by hand, as the automatic layout would take longer than all the drawing.
+    figure = Figure(figsize=(11, height), dpi=100)
+    for index, part in enumerate(parts):
+        bottom = height - row * (index + 1)
+        places = (
+            (0.0, 0.1, 0.15, 1.5),
+            (0.27, 0.45, 0.24, 1.05),
+            (0.59, 0.45, 0.4, 1.05),
+        )
+        flat, spectrum, course = (
+            figure.add_axes((left, (bottom + up) / height, width, tall / height))
+            for left, up, width, tall in places
+        )
+        top = (bottom + row - 0.05) / height
+        figure.text(0.005, top, part.label, weight="bold", size=10, va="top")
+        text = textwrap.fill(part.evidence, 170)
+        figure.text(0.005, top - 0.2 / height, text, size=8.5, va="top")
+        painter.paint(flat, part.pattern.data[:, 0])
+        if part.spectrum.size:
+            spectrum.loglog(part.frequencies, 1e15 * part.spectrum, "k", lw=1)
+            spectrum.set_ylim(_pad_decades(1e15 * part.spectrum))
+            _label_frequencies(spectrum)
+            spectrum.yaxis.set_major_locator(LogLocator(numticks=5))
+            spectrum.yaxis.set_minor_locator(NullLocator())
+            spectrum.yaxis.set_major_formatter("{x:g}")
+        spectrum.set_ylabel("fT/√Hz")
+        course.plot(part.times, 1e12 * part.time_course, color=_STAGES[0][1], lw=0.6)
+        course.set(xlabel="Time (s)", ylabel="pT", xlim=part.times[[0, -1]])
+        canvas.tidy(course)
+        for panel in (spectrum, course):
+            panel.tick_params(labelsize=8)
+            panel.xaxis.label.set_fontsize(8)
+    return figure
+
+
+class _MapPainter:
+    """Paints the outward field on the flattened helmet."""
+
+    def __init__(self, info: mne.Info) -> None:
+        geometry = read_geometry(info)
+        center, radius = fit_sphere(geometry.positions)
+        spokes = geometry.positions - (center if radius < 0.4 else 0)
+        slants = np.vecdot(normalize(spokes), geometry.axes)
+        sensors, is_planar = (
+            group_channels(geometry.positions),
+            geometry.is_planar.all(),
+        )
+        rows = find_radial_channels(
+            geometry, sensors, slants, planar_too=bool(is_planar)
+        )
+        # A sensor whose outward axis is bad has only sideways ones left.
+        is_outward = np.abs(slants[rows]) > 0.5
+        self._rows = rows[is_outward] if is_outward.sum() >= 3 else rows
+        self._signs = np.where(slants[self._rows] < 0, -1, 1)
+        self._places = flatten(spokes[self._rows])
+        self._edge = 1.1 * np.linalg.norm(self._places, axis=1).max()
+        steps = np.linspace(-self._edge, self._edge, _N_PIXELS)
+        pixels = np.reshape(np.meshgrid(steps, steps), (2, -1)).T
+        spread = RBFInterpolator(
+            self._places, np.eye(len(self._rows)), kernel="linear", smoothing=1e-6
+        )
+        self._matrix = spread(pixels)
+        reach = (
+            np.quantile(neighbor_distances(self._places), 0.9)
+            if len(self._rows) > 1
+            else 1
+        )
+        self._matrix[KDTree(self._places).query(pixels)[0] > 1.1 * reach] = np.nan
+
+    def paint(self, axes: Axes, field: np.ndarray) -> None:
+        values = self._signs * field[self._rows]
+        image = (self._matrix @ values).reshape(_N_PIXELS, _N_PIXELS)
+        most, extent = np.abs(values).max(), (-self._edge, self._edge) * 2
+        axes.imshow(
+            image,
+            "RdBu_r",
+            vmin=-most,
+            vmax=most,
+            extent=extent,
+            origin="lower",
+            interpolation="bilinear",
+        )
+        axes.plot(*self._places.T, "k.", ms=1)
+        frame_flat_map(axes, 1.12 * self._edge)
+
+
+def _find_unit(view: View) -> tuple[float, str]:
+    return (1e13, "fT/cm") if view.is_planar else (1e15, "fT")
+
+
+def _draw_traces(panels: list[Axes], *views: View) -> None:
+    for panel, view, (title, color) in zip(panels, views, _STAGES, strict=True):
+        factor, unit = _find_unit(view)
+        gap = (
+            float(f"{2 * factor * np.quantile(np.abs(view.traces), 0.999):.1g}") or 1.0
+        )
+        rows = -np.arange(len(view.traces))
+        panel.plot(view.times, factor * view.traces.T / gap + rows, color=color, lw=0.5)
+        panel.set_yticks(rows, map(canvas.literal, view.ch_names), size=8)
+        panel.set(xlabel="Time (s)", xlim=view.times[[0, -1]], ylim=(rows[-1] - 1, 1))
+        panel.set_title(f"{title}: {gap:,g} {unit} from line to line")
+        panel.spines[["top", "right"]].set_visible(False)
+
+
+def _draw_densities(panel: Axes, *views: View) -> None:
+    for view, (label, color) in zip(views, _STAGES, strict=True):
+        factor, unit = _find_unit(view)
+        low, middle, high = factor * np.quantile(
+            view.densities, [0.05, 0.5, 0.95], axis=0
+        )
+        panel.fill_between(view.frequencies, low, high, color=color, alpha=0.2, lw=0)
+        panel.loglog(view.frequencies, middle, color=color, label=label)
+    panel.set_ylabel(f"Field ({unit}/√Hz)")
+    _label_frequencies(panel)
+    panel.legend(frameon=False)
+
+
+def _label_frequencies(panel: Axes) -> None:
+    panel.set_xlabel("Frequency (Hz)")
+    panel.xaxis.set_major_formatter("{x:g}")
+    panel.xaxis.set_minor_locator(NullLocator())
+    canvas.tidy(panel)
+
+
+def _pad_decades(values: np.ndarray) -> tuple[float, float]:
+    """Give whole decades around some values, and no more than five."""
+    top = np.ceil(np.log10(values.max()))
+    return 10 ** max(np.floor(np.log10(max(values.min(), 1e-9))), top - 5), 10**top
