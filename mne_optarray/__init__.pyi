@@ -13,6 +13,7 @@ from .design.optimize import optimize_array
 from .design.sensor_count import SensorCount, find_fewest_sensors
 from .design.slots import select_slots
 from .filters.amm import compute_proj_amm
+from .filters.bursts import Burst
 from .filters.spatial import SpatialFilter, read_filter
 from .head.anatomy import Anatomy, read_anatomy
 from .head.forward import make_forward
@@ -88,6 +89,7 @@ __all__ = [
     "Anatomy",
     "ArrayScores",
     "BrainRegion",
+    "Burst",
     "Calibration",
     "Cleaning",
     "Collisions",

@@ -71,7 +71,9 @@ class HarmScene(NamedTuple):
         evoked = mne.EvokedArray(self.patterns, self.raw.info)
         ours = spatial.apply(evoked)
         evoked.info["bads"] = ours.info["bads"]
-        return measure_power(ours) / measure_power(apply_hfc(evoked))
+        # On Neuromag, MNE's HFC mixes T with T/m, and can add power.
+        usual = min(measure_power(apply_hfc(evoked)), measure_power(evoked))
+        return measure_power(ours) / usual
 
 
 def apply_hfc(inst):

@@ -18,15 +18,26 @@ DRIFT = 2.0
 
 
 def measure_surveys(
-    info: mne.Info, surveys: dict[str, Survey], band: Band | None
+    info: mne.Info,
+    surveys: dict[str, Survey],
+    band: Band | None,
+    is_lowest: bool = False,
 ) -> Inputs:
-    """Take the band that was asked for, or else all but the sensors' own drift."""
-    raw = surveys["raw"].excerpts
+    """Take the band that was asked for, or else all but the sensors' own drift.
+
+    The filter for that, or for the lowest of several bands, must also hold below it.
+    """
+    runs = [s.excerpts for name, s in surveys.items() if name != "empty_room"]
+    raw = runs[0]
+    if len(runs) > 1:
+        raw = mne.concatenate_raws([run.copy() for run in runs], on_mismatch="ignore")
     room = surveys["empty_room"].excerpts if "empty_room" in surveys else None
-    if band or info["highpass"] >= DRIFT or info["lowpass"] < 2 * DRIFT:
-        return read_inputs(info, room, raw, band, is_checked=True)
-    inputs = read_inputs(info, room, raw, (DRIFT, info["lowpass"]), is_checked=True)
+    if band is None and info["highpass"] < DRIFT <= info["lowpass"] / 2:
+        band, is_lowest = (DRIFT, info["lowpass"]), True
+    inputs = read_inputs(info, room, raw, band, is_checked=True)
     assert inputs.data is not None
+    if not is_lowest:
+        return inputs
     return inputs._replace(data=_add_slow_room(inputs.data, raw, inputs.channels.info))
 
 

@@ -11,6 +11,7 @@ from ..scene.survey import Survey
 from ..scene.watch import weigh_map
 from ..sensors.stretches import cut_range, list_stretches
 from ..tuning.candidate import FilterCandidate
+from .measuring import DRIFT
 
 SHOWN_SECONDS = 3.0
 _LABELS = {
@@ -19,6 +20,7 @@ _LABELS = {
     "dipole": "Source outside the head",
     "rough": "Pattern that no brain makes",
     "rest": "The rest of what the filter takes",
+    "temporal": "The loudest of what the steps in time take",
     DOUBTFUL: "Loud pattern, perhaps of the brain",
 }
 _TAKES = {
@@ -39,7 +41,8 @@ class FieldPart:
     kind : str
         The evidence against it: ``"room"``, ``"smooth"``, ``"dipole"`` or ``"rough"``.
         ``"doubtful"`` has none. ``"rest"`` is the loudest of what the filter takes by
-        its nature, beside those.
+        its nature, beside those, and ``"temporal"`` the loudest of what the temporal
+        step takes.
     label : str
         The kind and the size, in words.
     evidence : str
@@ -118,6 +121,24 @@ def list_parts(
         tuple(
             part for part in parts if part.share_removed <= 0.5 or part.kind == DOUBTFUL
         ),
+    )
+
+
+def describe_temporal_step(before: Survey, after: Survey, gain: float) -> FieldPart:
+    """Give the loudest pattern of the difference that the steps in time make."""
+    data = before.excerpts.get_data() - after.excerpts.get_data()
+    taken = before.swap(data, before.info)
+    is_fast = taken.spectra.frequencies >= DRIFT
+    powers, axes = np.linalg.eigh(taken.spectra.covariance(is_fast))
+    evidence = (
+        "In each window of 10 s, time courses were removed whose patterns no source in "
+        f"the head can make. That gains {gain:.1f} dB over a spatial filter alone."
+    )
+    finding = Finding(axes[:, -1] * np.sqrt(powers[-1]), "temporal", evidence)
+    reader = axes[:, -1:].T / np.sqrt(len(axes))
+    spectrum = taken.spectra.measure_density(reader)[0]
+    return _describe(
+        finding, 1.0, taken, np.ones(len(axes)), (reader @ data)[0], spectrum
     )
 
 

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import mne
+import numpy as np
 
+from ..filters.bursts import Burst
 from ..filters.spatial import SpatialFilter
 from ..head.anatomy import Anatomy
 from ..quality.calibration import Calibration
@@ -26,6 +28,7 @@ class Pictures(NamedTuple):
 
     views: dict[str, tuple[View, View]]  # before and after, by recording
     anatomy: Anatomy  # that ``signal_kept`` lies on
+    sensors: np.ndarray  # the channels' positions on that head
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,9 +55,12 @@ class Cleaning:
         What was taken out, each part with its evidence.
     doubtful : tuple of FieldPart
         The loud patterns that were left in.
+    bursts : tuple of Burst
+        The bursts from outside the head that were located and removed.
     signal_kept : mne.SourceEstimate
         The share of the power of each source's field that the filter keeps. It comes
-        from the filter and the forward model alone.
+        from the filter and the forward model alone. By band, it is the lowest of all
+        bands.
     shielding : float
         The fall in the recording's power, in dB.
     summary : dict of str to str
@@ -73,6 +79,7 @@ class Cleaning:
     filter: SpatialFilter
     removed: tuple[FieldPart, ...]
     doubtful: tuple[FieldPart, ...]
+    bursts: tuple[Burst, ...]
     signal_kept: SourceValues
     shielding: float
     summary: dict[str, str]

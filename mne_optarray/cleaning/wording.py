@@ -7,13 +7,16 @@ import mne
 import numpy as np
 
 from .. import __version__
+from ..filters.bursts import Burst
+from ..filters.temporal import DURATION
 from ..quality.calibration import Calibration
 from ..quality.check import RecordingCheck
 from ..quality.fault import Fault
 from ..references import REFERENCES
 from ..sensors.gain import SourceValues
 from ..sensors.recordings import Band
-from ..tuning.result import FilterTuning
+from ..tuning.wording import describe_loss, measure_loss, write_verdict
+from .choosing import Choice
 from .parts import FieldPart
 
 _MOST_LISTED = 6
@@ -21,7 +24,45 @@ _MOST_LISTED = 6
 _LITTLE = 1 / 3
 
 
-def summarize_faults(check: RecordingCheck) -> dict[str, str]:
+def summarize(
+    check: RecordingCheck,
+    calibration: Calibration | None,
+    choice: Choice,
+    bursts: Sequence[Burst],
+    parts: tuple[Sequence[FieldPart], Sequence[FieldPart]],
+    kept: SourceValues,
+) -> dict[str, str]:
+    """Say in a sentence or two what each step did."""
+    skipped = "None: it takes an empty room, and no applied projectors."
+    facts = _summarize_faults(check) | {"Calibration": str(calibration or skipped)}
+    if bursts:
+        seconds = sum(burst.stop - burst.start for burst in bursts)
+        facts["Bursts"] = (
+            f"{len(bursts)} from outside the head were located and removed, "
+            f"{seconds:.0f} s in all."
+        )
+    if choice.steps.has_temporal:
+        facts["Temporal step"] = (
+            f"It gains {choice.gain:.1f} dB from 2 to 45 Hz over a spatial filter "
+            "alone."
+        )
+    advice = write_verdict(choice.tuning, choice.grounds, warns=False)
+    return facts | {
+        "Filter": f"By band: {_list_bands(choice)}."
+        if choice.by_band
+        else " ".join(advice),
+        "Removed": _summarize_parts(*parts),
+        "Signal kept": _summarize_kept(kept),
+    }
+
+
+def _list_bands(choice: Choice) -> str:
+    places = [f"up to {edge:g} Hz" for edge in choice.edges] + ["above"]
+    pairs = zip(places, choice.by_band, strict=True)
+    return "; ".join(f"{place}, {tuning.best.label}" for place, (tuning, _) in pairs)
+
+
+def _summarize_faults(check: RecordingCheck) -> dict[str, str]:
     """Say what was done about the faults."""
     groups = {
         "Mended": [f for f in check.faults if f.is_mended],
@@ -35,7 +76,9 @@ def summarize_faults(check: RecordingCheck) -> dict[str, str]:
     return facts or {"Faults": "None was found."}
 
 
-def summarize_parts(removed: Sequence[FieldPart], doubtful: Sequence[FieldPart]) -> str:
+def _summarize_parts(
+    removed: Sequence[FieldPart], doubtful: Sequence[FieldPart]
+) -> str:
     """Count the parts by their evidence."""
     words = {
         "room": "in the empty room",
@@ -54,7 +97,7 @@ def summarize_parts(removed: Sequence[FieldPart], doubtful: Sequence[FieldPart])
     )
 
 
-def summarize_kept(kept: SourceValues) -> str:
+def _summarize_kept(kept: SourceValues) -> str:
     """Give the median and the worst of what sources keep."""
     worst, low, median = np.quantile(kept.data, [0, 0.05, 0.5])
     return (
@@ -63,8 +106,12 @@ def summarize_kept(kept: SourceValues) -> str:
     )
 
 
-def warn_of_little(kept: SourceValues) -> list[str]:
-    """Say if the filter leaves little of the typical source, whatever HFC would do."""
+def warn_of_loss(choice: Choice, kept: SourceValues) -> list[str]:
+    """Say if sources keep much less than HFC 2 would leave them, or little at all."""
+    tunings = choice.by_band or [(choice.tuning, choice.grounds)]
+    filters = [(tuning.filter.matrix, grounds) for tuning, grounds in tunings]
+    if loss := describe_loss(*max(filters, key=lambda pair: measure_loss(*pair))):
+        return [loss]
     median = float(np.median(kept.data))
     return [
         f"Brain signal is lost with the interference: the median source keeps only "
@@ -75,12 +122,13 @@ def warn_of_little(kept: SourceValues) -> list[str]:
 def write_methods(
     check: RecordingCheck,
     calibration: Calibration | None,
-    tuning: FilterTuning,
+    choice: Choice,
+    bursts: Sequence[Burst],
     band: Band,
-    steps: Sequence[str],
+    kept: SourceValues,
 ) -> str:
     """Write what was done in the past tense, and then the references."""
-    best, faults = tuning.best, check.faults
+    tuning, best, faults = choice.tuning, choice.tuning.best, check.faults
     n_mended = len({n for f in faults if f.is_mended for n in f.ch_names})
     n_bad = len(
         {n for f in faults if not f.is_mended and not f.spans for n in f.ch_names}
@@ -102,20 +150,32 @@ def write_methods(
             f"The channels' gains and axes were calibrated on {calibration.n_patterns} "
             "pattern(s) of an empty-room recording."
         )
-    sentences += steps
+    if bursts:
+        sentences.append(
+            f"{len(bursts)} burst(s) were located outside the head with a magnetic "
+            "dipole fit, and regressed out for as long as they lasted."
+        )
+    if choice.steps.has_temporal:
+        sentences.append(
+            f"In half-overlapping windows of {DURATION:g} s, time courses whose "
+            "spatial patterns no source in the head could produce were regressed out."
+        )
+    applied = f"this one was applied: {best.label}{cited}"
+    if choice.by_band:
+        applied = f"one was applied to each band: {_list_bands(choice)}"
     purpose = (
         "source analysis" if tuning.goal == "source" else "analysis at the sensors"
     )
     trials = f" of averages of {tuning.n_averages} trials" * (tuning.n_averages > 1)
     sentences += [
         f"{len(tuning.candidates)} spatial filters were compared for "
-        f"{purpose}{trials}, on the data from {band[0]:g} to {band[1]:g} Hz, and this "
-        f"one was applied: {best.label}{cited}.",
+        f"{purpose}{trials}, on the data from {band[0]:g} to {band[1]:g} Hz, and "
+        f"{applied}.",
         "A pattern of the recording counted as interference only on evidence that it "
         "did not come from the brain.",
         f"The head model was: {tuning.assumptions['Head'][0].lower()}"
         f"{tuning.assumptions['Head'][1:]}",
-        f"In it, the filter kept {np.median(tuning.signal_kept.data):.0%} of the "
+        f"In it, the filter kept {np.median(kept.data):.0%} of the "
         "power of the median source's field.",
         "References:",
         *(REFERENCES[paper] for paper in papers),

@@ -50,7 +50,9 @@ def _clean(arguments: argparse.Namespace) -> None:
     from tqdm import tqdm
 
     from ..cleaning.example import simulate_example
-    from ..cleaning.recording import STEPS, Settings, check_limits, clean_in_place
+    from ..cleaning.planning import STEPS, check_limits
+    from ..cleaning.recording import clean_in_place
+    from ..cleaning.settings import Settings
     from ..io import outputs
     from ..io.destinations import check_outputs
     from ..report.cleaning import write_cleaning

@@ -1,5 +1,6 @@
 """Multiplying some channels of an MNE object by a matrix."""
 
+from itertools import pairwise
 from typing import Any
 
 import mne
@@ -7,6 +8,8 @@ import numpy as np
 
 from ..checks import list_names
 from ..head.container import multiply_forward
+from ..sensors.stretches import list_stretches
+from .bands import Bands
 
 # Samples are filtered in runs of about this many values, which fit a CPU's cache.
 _RUN = 400_000
@@ -43,6 +46,23 @@ def multiply_in_place(
     else:
         for samples in inst.load_data().get_data(copy=False, verbose=False):
             _multiply(samples, matrix, rows, aside, good)
+
+
+def filter_bands_in_place(inst: Any, bands: Bands, good: list[str]) -> None:
+    """Filter the good channels of a recording, of each epoch, or of an average."""
+    rows, sfreq = [inst.ch_names.index(name) for name in good], inst.info["sfreq"]
+    if isinstance(inst, mne.io.BaseRaw):
+        # A bad span is filtered on its own, so that nothing of it reaches the rest.
+        edges = np.unique([0, *np.ravel(list_stretches(inst)), inst.n_times]).astype(
+            int
+        )
+        bands.filter_raw(inst, rows, list(pairwise(edges.tolist())))
+        return
+    is_evoked = isinstance(inst, mne.Evoked)
+    for samples in (
+        [inst.data] if is_evoked else inst.get_data(copy=False, verbose=False)
+    ):
+        samples[rows] = bands.filter(samples[rows], sfreq)
 
 
 def _multiply(

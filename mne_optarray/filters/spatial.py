@@ -22,12 +22,15 @@ from ..sensors.marks import (
     mark_model_filtered,
     mark_projected,
 )
-from ..sensors.noise import check_unprojected, make_projector
+from ..sensors.noise import check_unprojected, is_projected, make_projector
 from ..sensors.picks import find_unplaced_channels, list_meg_names
-from .applying import multiply_in_place
+from .applying import filter_bands_in_place, multiply_in_place
+from .bands import Bands
+from .bursts import Burst
 from .preparation import Preparation
 from .screening import screen_data
 from .spans import mend_spans
+from .steps import Steps, unpack_steps
 
 Instance = TypeVar(
     "Instance", mne.io.BaseRaw, mne.BaseEpochs, mne.Evoked, mne.Covariance, mne.Forward
@@ -42,7 +45,9 @@ class SpatialFilter:
     Attributes
     ----------
     matrix : ndarray, shape (n_channels, n_channels)
-        The filtered data are ``matrix @ data``, in SI units.
+        The filtered data are ``matrix @ data``, in SI units. A filter from
+        :func:`clean_recording` can have repairs and steps in time before that. One by
+        band has the single filter here that it replaces.
     ch_names : list of str
         The channels of its rows and columns.
     label : str
@@ -65,6 +70,8 @@ class SpatialFilter:
     _preparation: np.ndarray | None = None
     _first_locs: np.ndarray | None = None
     _drops_idle: bool = False  # the projectors that ``Epochs`` would apply later
+    _steps: Steps | None = None  # in time, before the matrix
+    _bands: Bands | None = None  # in place of the matrix
 
     def __repr__(self) -> str:
         """Name the filter and count its channels."""
@@ -78,7 +85,8 @@ class SpatialFilter:
 
         A filter from the ``clean`` command first repairs and calibrates recordings,
         epochs and averages that have not been. A covariance or a forward must be of
-        data that have.
+        data that have. Its steps in time are repeated on a ``Raw``, and left out of
+        anything else, with a warning. A filter by band needs samples.
 
         The samples are checked first, so that no new fault spreads. A channel that has
         died is marked bad, and a passing fault is mended or annotated, with a warning.
@@ -94,7 +102,31 @@ class SpatialFilter:
             The copy. A MEG channel that took no part is marked bad and keeps its
             samples, with zero for any that are not finite.
         """
-        return apply_filter(self, inst, is_checked=False)
+        if not isinstance(inst, _KINDS):
+            raise TypeError(
+                "A filter applies to Raw, Epochs, Evoked, Covariance or Forward, got "
+                f"{type(inst).__name__}."
+            )
+        good: list[str]
+        bad: list[str]
+        dead: list[str]
+        good, bad = _match(self, inst)
+        if self._steps and not isinstance(inst, mne.io.BaseRaw | mne.Forward):
+            warn(
+                "Only the spatial part of this filter is applied, as "
+                f"{self._steps.label} can only be repeated on a Raw. Filter the "
+                "continuous recording instead."
+            )
+        inst = inst.copy()
+        if _has_samples(inst):
+            dead, spans = screen_data(inst, good)
+            good, bad = [name for name in good if name not in dead], [*bad, *dead]
+            if spans:
+                mend_spans(inst, spans)
+        elif not self.is_projector:
+            mark_model_filtered(inst)
+        _filter_in_place(self, inst, good, bad)
+        return inst
 
     def save(self, fname: str | os.PathLike, *, overwrite: bool = False) -> None:
         """Write the filter, for :func:`read_filter`.
@@ -106,7 +138,7 @@ class SpatialFilter:
         overwrite : bool
             Whether to replace an existing file.
         """
-        header = {
+        header: dict[str, Any] = {
             "label": self.label,
             "ch_names": self.ch_names,
             "is_projector": self.is_projector,
@@ -130,6 +162,14 @@ class SpatialFilter:
         }
         if self._preparation is not None and self._first_locs is not None:
             arrays |= {"preparation": self._preparation, "first_locs": self._first_locs}
+        if self._steps:
+            header["steps"], parts = self._steps.pack()
+            arrays |= parts
+        if self._bands:
+            arrays["edges"] = self._bands.edges
+            arrays |= {f"band{k}": m for k, m in enumerate(self._bands.matrices)}
+        # An earlier release must not take such a filter for a plain one.
+        header["format_version"] = 2 if self._steps or self._bands else 1
         write_filter_file(Path(fname).expanduser(), header, arrays, overwrite)
 
 
@@ -167,6 +207,15 @@ def _build_filter(
             or not np.isfinite(proj["vector"]).all()
         ):
             raise ValueError(f"its projector {proj['desc']!r} is damaged")
+    steps = bands = None
+    if "steps" in header:
+        steps = unpack_steps(header["steps"], arrays, header["ch_names"])
+    if "edges" in arrays:
+        shapes = {f"band{k}": square for k in range(len(arrays["edges"]) + 1)}
+        check_shapes(arrays, **shapes)
+        if not (np.diff(arrays["edges"], prepend=0) > 0).all():
+            raise ValueError("the edges of its bands do not rise")
+        bands = Bands(arrays["edges"], np.array([arrays[name] for name in shapes]))
     projs = [
         make_projection(p["vector"], p["ch_names"], p["desc"]) for p in header["projs"]
     ]
@@ -183,12 +232,30 @@ def _build_filter(
         arrays.get("preparation"),
         arrays.get("first_locs"),
         header.get("drops_idle", False),
+        steps,
+        bands,
     )
 
 
-def complete_filter(spatial: SpatialFilter, preparation: Preparation) -> SpatialFilter:
-    """Put the repairs and the calibration before a filter, as ``clean`` does."""
+def complete_filter(
+    spatial: SpatialFilter, preparation: Preparation, steps: Steps, bands: Bands | None
+) -> SpatialFilter:
+    """Put the repairs, the calibration and any steps in time before a filter."""
     spatial = replace(spatial, _drops_idle=True)
+    if bands:
+        label = f"A filter for each of {len(bands.matrices)} bands"
+        applied = tuple(proj for proj in spatial._projs if proj["active"])
+        spatial = replace(
+            spatial,
+            label=label,
+            is_projector=False,
+            _projs=applied,
+            _sss_record={},
+            _bands=bands,
+        )
+    if steps.has_bursts or steps.has_temporal:
+        label = f"{spatial.label}, after {steps.label}"
+        spatial = replace(spatial, label=label, _steps=steps.pick(spatial.ch_names))
     rows = [preparation.before["ch_names"].index(name) for name in spatial.ch_names]
     locs = np.array([preparation.before["chs"][row]["loc"] for row in rows])
     if preparation.is_idle:
@@ -197,65 +264,66 @@ def complete_filter(spatial: SpatialFilter, preparation: Preparation) -> Spatial
     return replace(spatial, _preparation=matrix, _first_locs=locs)
 
 
-def apply_filter(
-    spatial: SpatialFilter, inst: Instance, *, is_checked: bool
-) -> Instance:
-    """Check and filter a copy, or filter in place what has been checked and mended."""
-    if not isinstance(inst, _KINDS):
-        raise TypeError(
-            "A filter applies to Raw, Epochs, Evoked, Covariance or Forward, got "
-            f"{type(inst).__name__}."
-        )
-    is_cov = isinstance(inst, mne.Covariance)
-    holder: Any = _find_holder(inst)
-    if not is_cov:
-        check_unfiltered(holder, "The data")
-    has_samples = not (is_cov or isinstance(inst, mne.Forward))
-    is_unprepared = (
-        has_samples and spatial._preparation is not None and not is_mended(holder)
-    )
-    bad: list[str]
-    locs = spatial._first_locs if is_unprepared else spatial._locs
-    good, bad = (
-        _match_covariance(spatial, inst) if is_cov else _match(spatial, holder, locs)
-    )
-    if is_unprepared:
-        assert spatial._preparation is not None
-        is_changed = (spatial._preparation != np.eye(len(spatial.matrix))).any(axis=1)
-        check_unprojected(
-            holder, np.array(spatial.ch_names)[is_changed].tolist(), "The data"
-        )
-    if not is_checked:
-        inst = inst.copy()
-        if has_samples:
-            dead: list[str]
-            dead, spans = screen_data(inst, good)
-            good, bad = [name for name in good if name not in dead], [*bad, *dead]
-            if spans:
-                mend_spans(inst.load_data(verbose=False), spans)
-        elif not spatial.is_projector:
-            mark_model_filtered(inst)
-    matrix = _adapt(spatial, good, holder.get("projs", []))
-    if is_unprepared:
-        matrix = matrix @ _prepare(spatial, good)
-    multiply_in_place(inst, matrix, good, bad)
-    holder = _find_holder(inst)
-    if is_unprepared:
+def filter_checked(spatial: SpatialFilter, raw: mne.io.BaseRaw) -> list[Burst]:
+    """Filter in place a recording that was checked and mended; give its bursts."""
+    return _filter_in_place(spatial, raw, *_match(spatial, raw))
+
+
+def _filter_in_place(
+    spatial: SpatialFilter, inst: Any, good: list[str], bad: list[str]
+) -> list[Burst]:
+    holder, bursts = _find_holder(inst), []
+    projs, first = holder.get("projs", []), np.eye(len(good))
+    matrix = _adapt(spatial, spatial.matrix, good, projs)
+    if _is_unprepared(spatial, inst):
+        first = _prepare(spatial, good)
+        changed = np.array(good)[(first != np.eye(len(good))).any(axis=1)].tolist()
+        check_unprojected(holder, changed, "The recording")
         mark_mended(holder)
         for name in good:
             loc = spatial._locs[spatial.ch_names.index(name)]
             holder["chs"][holder["ch_names"].index(name)]["loc"] = loc.copy()
+    steps = spatial._steps if isinstance(inst, mne.io.BaseRaw) else None
+    if steps and is_projected(projs, good):
+        warn(f"Projectors have been applied, so {steps.label} cannot be repeated.")
+        steps = None
+    if steps or spatial._bands:
+        multiply_in_place(inst, first, good, bad)
+        bursts, first = steps.pick(good).apply(inst) if steps else [], np.eye(len(good))
+    if spatial._bands:
+        matrices = [_adapt(spatial, m, good, projs) for m in spatial._bands.matrices]
+        filter_bands_in_place(
+            inst, spatial._bands._replace(matrices=np.array(matrices)), good
+        )
+    else:
+        multiply_in_place(inst, matrix @ first, good, bad)
     holder["bads"] = list(dict.fromkeys([*holder["bads"], *bad]))
-    if isinstance(inst, mne.Forward):
-        return inst
+    if not isinstance(inst, mne.Forward):
+        _mark(spatial, holder, good)
+    return bursts
+
+
+def _mark(spatial: SpatialFilter, holder: Any, good: list[str]) -> None:
+    """Record the filter where MNE looks for such things."""
     if spatial._sss_record:
         drop_projectors(holder["projs"], good)
     mark_projected(holder["projs"], spatial._projs)
     if spatial._drops_idle:
         drop_idle_projectors(holder["projs"], good)
-    if not (is_cov or spatial.is_projector):
+    if isinstance(holder, mne.Info) and not spatial.is_projector:
         mark_filtered(holder, spatial.label, spatial._sss_record)
-    return inst
+
+
+def _has_samples(inst: Any) -> bool:
+    return not isinstance(inst, mne.Covariance | mne.Forward)
+
+
+def _is_unprepared(spatial: SpatialFilter, inst: Any) -> bool:
+    return (
+        _has_samples(inst)
+        and spatial._preparation is not None
+        and not is_mended(inst.info)
+    )
 
 
 def _prepare(spatial: SpatialFilter, good: list[str]) -> np.ndarray:
@@ -278,10 +346,18 @@ def _find_holder(inst: Any) -> Any:
     return inst["info"] if isinstance(inst, mne.Forward) else inst.info
 
 
-def _match(
-    spatial: SpatialFilter, info: mne.Info, locs: Any
-) -> tuple[list[str], list[str]]:
+def _match(spatial: SpatialFilter, inst: Any) -> tuple[list[str], list[str]]:
     """Name the MEG channels to filter, and the rest."""
+    if spatial._bands and not _has_samples(inst):
+        raise ValueError(
+            f"A filter by band cannot be applied to a {type(inst).__name__}, which "
+            "has no frequencies. Filter the recording, and compute from that."
+        )
+    if isinstance(inst, mne.Covariance):
+        good = _keep_usable(spatial, set(inst.ch_names) - set(inst["bads"]), [])
+        return good, [name for name in spatial._left_out if name in inst.ch_names]
+    check_unfiltered(info := _find_holder(inst), "The data")
+    locs: Any = spatial._first_locs if _is_unprepared(spatial, inst) else spatial._locs
     present = {channel["ch_name"]: channel["loc"] for channel in info["chs"]}
     unusable = {*info["bads"], *find_unplaced_channels(info)}
     moved = [
@@ -295,13 +371,6 @@ def _match(
     if added := [n for n in bad if n not in unusable and n not in spatial._left_out]:
         warn(f"{list_names(added)} took no part in the tuning, and are marked bad.")
     return good, bad
-
-
-def _match_covariance(
-    spatial: SpatialFilter, cov: mne.Covariance
-) -> tuple[list[str], list[str]]:
-    good = _keep_usable(spatial, set(cov.ch_names) - set(cov["bads"]), [])
-    return good, [name for name in spatial._left_out if name in cov.ch_names]
 
 
 def _keep_usable(
@@ -322,7 +391,10 @@ def _keep_usable(
 
 
 def _adapt(
-    spatial: SpatialFilter, good: list[str], projs: list[mne.Projection]
+    spatial: SpatialFilter,
+    matrix: np.ndarray,
+    good: list[str],
+    projs: list[mne.Projection],
 ) -> np.ndarray:
     """Give the matrix for the channels that are left, after the data's projectors."""
     own = [proj | {"active": True} for proj in spatial._projs]
@@ -336,9 +408,9 @@ def _adapt(
         )
     kept = np.isin(spatial.ch_names, good)
     if kept.all():
-        return spatial.matrix
+        return matrix
     # Each missing channel is predicted from the others.
     std = np.sqrt(np.diag(spatial._covariance))
     correlation = spatial._covariance / np.outer(std, std)
     fill = np.linalg.lstsq(correlation[np.ix_(kept, kept)], correlation[kept])[0].T
-    return spatial.matrix[kept] @ (std[:, None] * fill / std[kept])
+    return matrix[kept] @ (std[:, None] * fill / std[kept])

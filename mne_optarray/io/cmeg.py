@@ -58,7 +58,9 @@ def list_parts(path: Path) -> list[Path]:
 
 def index_part(path: Path) -> Part:
     """Find the blocks of a file, and refuse one that is cut off or damaged."""
-    size, offsets, counts, times, n_rows = path.stat().st_size, [], [], [], 0
+    offsets: list[int] = []
+    counts: list[int] = []
+    size, times, n_rows = path.stat().st_size, [], 0
     with path.open("rb") as stream:
         while (place := stream.tell()) < size or not offsets:
             rows, count = struct.unpack(">II", stream.read(8).ljust(8, b"\xff"))
@@ -79,7 +81,7 @@ def index_part(path: Path) -> Part:
 
 
 def measure_rate(parts: list[Part]) -> float:
-    """Give the sampling rate. Single steps jitter, so it comes from the longest runs."""
+    """Give the sampling rate, from the whole span, as single steps jitter."""
     starts, edges = _list_blocks(parts)
     if len(starts) < 3:
         count, seconds = edges[-1] - 1, parts[-1].times[-1, 1] - starts[0]

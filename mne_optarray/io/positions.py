@@ -87,7 +87,7 @@ def read_positions(
 
 
 def read_axis_lengths(path: Path) -> dict[str, float]:
-    """Give the lengths of the orientations that are more than rounded, by simple name."""
+    """Give the orientations' lengths that are not 1, by the channel's simple name."""
     table = _standardize(_find_position_table(path, None))
     lengths = np.linalg.norm([table.numbers(name) for name in _ORIENTATION], axis=0)
     pairs = zip(table.text("name"), lengths.tolist(), strict=True)

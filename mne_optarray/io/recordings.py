@@ -3,7 +3,7 @@
 import os
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import mne
 from mne.utils import verbose
@@ -15,7 +15,7 @@ from .quspin import read_quspin
 from .reading import read_array
 from .slots import Slots, place_sensors, read_slots
 
-Helmet = str | os.PathLike | mne.Info
+Helmet: TypeAlias = str | os.PathLike | mne.Info
 
 _TABLES = (".tsv", ".csv", ".txt", ".xlsx", ".mat")
 

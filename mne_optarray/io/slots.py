@@ -127,6 +127,6 @@ def _identify(ch_name: str) -> tuple[str, str]:
 
 
 def _simplify(name: str) -> str:
-    """Make one of the ways in which people and spreadsheets write a name or a number."""
+    """Make one of the ways in which people and spreadsheets write a name."""
     name = "".join(unicodedata.normalize("NFKC", name).casefold().split())
     return re.sub(r"^'?0*(\d+?)(?:[.,]0+)?$", r"\1", name)

@@ -69,9 +69,8 @@ class Table:
 
     def keep_rows(self, is_kept: np.ndarray) -> "Table":
         """Give the table with only some of its rows."""
-        rows, numbers = (
-            [*compress(each, is_kept)] for each in (self.rows, self.line_numbers)
-        )
+        rows = list(compress(self.rows, is_kept))
+        numbers = list(compress(self.line_numbers, is_kept))
         return replace(self, rows=rows, line_numbers=numbers)
 
     def is_guessed(self, heading: str) -> bool:

@@ -36,7 +36,7 @@ def fit_dipole(
     ``span`` has the shape (n_channels, n_patterns). Its columns are orthogonal, and one
     that is shorter than 1 counts for less.
     """
-    fits, starts = _scan(grid, span)[0], []
+    fits, starts = scan_dipoles(grid, span)[0], []
     for _ in range(_N_STARTS):
         starts.append(places[fits.argmax()])
         fits = np.where(np.linalg.norm(places - starts[-1], axis=1) < _APART, -1, fits)
@@ -44,14 +44,14 @@ def fit_dipole(
     for step in _STEPS:
         tried = (best[:, None] + step * _MOVES).reshape(-1, 3)
         fields = read(tried)
-        fits, moments = _scan(fields, span)
+        fits, moments = scan_dipoles(fields, span)
         winners = fits.reshape(_N_STARTS, -1).argmax(axis=1)
         best = tried.reshape(_N_STARTS, -1, 3)[np.arange(_N_STARTS), winners]
     top = fits.argmax()
     return DipoleFit(tried[top], fields[:, top] @ moments[top], float(1 - fits[top]))
 
 
-def _scan(fields: np.ndarray, span: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def scan_dipoles(fields: np.ndarray, span: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Give each place's largest share of power in a span, and the moment for it."""
     by_place = fields.swapaxes(0, 1)
     powers, axes = np.linalg.eigh(by_place.mT @ by_place)

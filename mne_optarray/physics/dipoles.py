@@ -142,8 +142,10 @@ def _split(count: int, width: int) -> list[slice]:
 
 def _make_summing(terms: np.ndarray, bounds: np.ndarray) -> sparse.csr_array:
     """Build the map that sums over each coil's points, for each column of weights."""
-    layout = (np.arange(len(terms)), bounds)
-    return sparse.vstack([sparse.csr_array((term, *layout)) for term in terms.T], "csr")
+    count, width = terms.shape
+    starts = (bounds[:-1] + count * np.arange(width)[:, None]).ravel()
+    layout = (np.tile(np.arange(count), width), np.r_[starts, count * width])
+    return sparse.csr_array((terms.T.ravel(), *layout), (len(starts), count))
 
 
 def _store_cross(

@@ -57,6 +57,27 @@ def factor_covariance(covariance: np.ndarray, tolerance: float = 1e-15) -> np.nd
     return axes * np.sqrt(variances)
 
 
+def principal_patterns(patterns: np.ndarray) -> np.ndarray:
+    """Turn patterns to their principal axes, the loudest first."""
+    axes, sizes, _ = np.linalg.svd(patterns, full_matrices=False)
+    return axes * sizes
+
+
+def split_patterns(
+    patterns: np.ndarray, form: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the mixtures for which a quadratic form is negative, and the rest."""
+    values, turn = np.linalg.eigh(form)
+    return patterns @ turn[:, values < 0], patterns @ turn[:, values >= 0]
+
+
+def unit_columns(fields: np.ndarray) -> np.ndarray:
+    """Scale columns to unit length, and drop those that are all but zero."""
+    sizes = np.linalg.norm(fields, axis=0)
+    is_kept = sizes > 1e-12 * sizes.max()
+    return fields[:, is_kept] / sizes[is_kept]
+
+
 def invert_triangle(triangle: np.ndarray) -> np.ndarray:
     """Invert the R of a QR; a singular one gives huge values, not an error."""
     triangle = triangle.copy()

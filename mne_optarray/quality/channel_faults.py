@@ -136,6 +136,7 @@ def find_humming_channels(
             MARK_BAD,
         )
         for row in np.flatnonzero(hums > 4 * np.median(floor.sum(axis=1))).tolist()
+        if not is_shared(precision, row, sensors, np.inf)
         if not _is_heard_elsewhere(spectra, row, is_line[row], sensors)
     ]
 
@@ -146,5 +147,10 @@ def _is_heard_elsewhere(
     """Tell whether other sensors have a channel's line too, as from a head coil."""
     values = spectra.values[:, :, is_line]
     own = values[:, row, None]
-    shares = np.sum(values * own.conj(), axis=(0, 2)).real / np.sum(np.abs(own) ** 2)
-    return bool(np.abs(shares[sensors != sensors[row]]).max(initial=0) > _CROSSTALK)
+    power = np.sum(np.abs(own) ** 2)
+    shares = np.sum(values * own.conj(), axis=(0, 2)).real / power
+    rest = np.abs(values - shares[:, None] * own) ** 2
+    errors = np.sqrt(np.mean(rest, axis=(0, 2)) / power)
+    return bool(
+        (np.abs(shares) > _CROSSTALK + 4 * errors)[sensors != sensors[row]].any()
+    )

@@ -10,7 +10,7 @@ from mne.utils import logger, verbose
 
 from ..checks import check_size, check_type, list_names
 from ..filters.spans import count_covered_events
-from ..scene.survey import Survey, survey_recording
+from ..scene.survey import survey_recording
 from ..sensors.marks import check_unfiltered, is_mended
 from ..sensors.noise import keep_good_channels
 from ..sensors.picks import check_same_array, find_unplaced_channels, pick_named
@@ -144,19 +144,18 @@ def check_recording(
     given = {"raw": raw} | ({} if empty_room is None else {"empty_room": empty_room})
     info, notes = pick_common_channels(given)
     surveys = {name: survey_recording(each, info) for name, each in given.items()}
-    check = check_surveys(given, surveys, info, notes)[0]
+    check = make_check(given, inspect(info, surveys), info, notes)
     logger.info(str(check))
     return check
 
 
-def check_surveys(
+def make_check(
     given: dict[str, mne.io.BaseRaw],
-    surveys: dict[str, Survey],
+    found: Inspection,
     info: mne.Info,
     notes: list[str],
-) -> tuple[RecordingCheck, Inspection]:
-    """Check recordings that have been surveyed; give the result, and what to repair."""
-    found = inspect(info, surveys)
+) -> RecordingCheck:
+    """Give the result for the recordings that were inspected, before any is changed."""
     covered, total = count_covered_events(given["raw"], found.spans["raw"])
     if covered:
         notes = [
@@ -167,7 +166,7 @@ def check_surveys(
     digests = {_digest(source): name for name, source in reversed(given.items())}
     return RecordingCheck(
         tuple(found.faults), (*notes, *found.notes), info, found, digests
-    ), found
+    )
 
 
 def pick_common_channels(
@@ -191,8 +190,8 @@ def pick_common_channels(
     bads.update(annotated)
     info["bads"] = [name for name in info["ch_names"] if name in bads]
     info = keep_good_channels(info)
-    for other in others:
-        check_same_array(info, other, "empty_room")
+    for name, source in list(given.items())[1:]:
+        check_same_array(info, source.info, name)
     return info, [
         f"These {reason}, and were not checked: {list_names(names)}."
         for reason, names in (

@@ -38,6 +38,17 @@ class Inspection(NamedTuple):
     spans: dict[str, list[Span]]  # of the passing faults, by recording
     notes: list[str]
 
+    def keep(self, name: str) -> "Inspection":
+        """Give what concerns one of several runs, which is then called "raw"."""
+        kept = {name: "raw", "empty_room": "empty_room"}
+        faults = [
+            replace(fault, recording=kept.get(fault.recording or ""))
+            for fault in self.faults
+            if not fault.spans or fault.recording in kept
+        ]
+        spans = {kept[key]: value for key, value in self.spans.items() if key in kept}
+        return self._replace(faults=faults, spans=spans)
+
     def list_bads(self) -> list[str]:
         """Name the channels whose faults last, and cannot be mended."""
         lasting = (f for f in self.faults if not f.spans and not f.is_mended)

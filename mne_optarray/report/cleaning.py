@@ -6,13 +6,14 @@ from html import escape
 from pathlib import Path
 
 import mne
+import numpy as np
 
 from ..cleaning.parts import FieldPart
 from ..cleaning.result import Cleaning, read_pictures
 from ..io.destinations import write_together
 from ..io.outputs import save_recording, write_html
 from ..quality.check import RecordingCheck
-from ..viz.cleaning import draw_parts, draw_spectra, draw_traces
+from ..viz.cleaning import draw_bursts, draw_parts, draw_spectra, draw_traces
 from ..viz.quality import draw_calibration, draw_check
 from ..viz.sources import draw_shares
 from .pages import (
@@ -42,7 +43,7 @@ def make_check_report(check: RecordingCheck, title: str) -> mne.Report:
 
 def add_cleaning(report: mne.Report, cleaning: Cleaning) -> mne.Report:
     """Report what was changed and why, and what came of it."""
-    views, anatomy = read_pictures(cleaning)
+    views, anatomy, sensors = read_pictures(cleaning)
     alerts = "".join(render_alert("warning", note) for note in cleaning.notes)
     report.add_html(
         alerts + render_facts(cleaning.summary), "What was changed", tags=("scores",)
@@ -72,6 +73,8 @@ def add_cleaning(report: mne.Report, cleaning: Cleaning) -> mne.Report:
             "Shielding is the fall in their total power. Sensor noise and the brain's "
             "own signal stay, so it is small wherever there was little interference.",
         )
+    if cleaning.bursts:
+        _add_bursts(report, cleaning, sensors)
     _add_parts(report, cleaning.removed, "What was removed")
     loudest = sorted(cleaning.doubtful, key=lambda part: -part.time_course.std())
     _add_parts(report, loudest[:_MOST_DOUBTFUL], "The loudest patterns that stay")
@@ -104,6 +107,21 @@ def write_cleaning(
         "empty_room": partial(save_recording, cleaning.empty_room),
     }
     write_together({paths[name]: writers[name] for name in paths}, inputs, overwrite)
+
+
+def _add_bursts(report: mne.Report, cleaning: Cleaning, sensors: np.ndarray) -> None:
+    figure = draw_bursts(cleaning.bursts, sensors, cleaning.raw.times[-1])
+    caption = (
+        "When each burst was removed, and where its source lay beside the sensors."
+    )
+    add_figure(report, figure, "Bursts", caption)
+    facts = {
+        f"{number}. {burst.start:.1f} to {burst.stop:.1f} s": burst.evidence
+        for number, burst in enumerate(cleaning.bursts, start=1)
+    }
+    report.add_html(
+        render_facts(facts), "The evidence for each burst", tags=("scores",)
+    )
 
 
 def _add_parts(report: mne.Report, parts: Sequence[FieldPart], heading: str) -> None:

@@ -28,6 +28,7 @@ class BrainModel(NamedTuple):
     is_placed: bool  # whether the recording says where the head is
     blank: SourceValues  # a zero for each source
     anatomy: Anatomy  # as it was scaled to fit
+    dev_head_t: np.ndarray  # as it was seated
 
 
 def model_brain(
@@ -67,6 +68,7 @@ def model_brain(
         is_placed,
         make_source_values(np.zeros(forward["nsource"]), forward),
         anatomy,
+        placed["dev_head_t"]["trans"],
     )
 
 

@@ -12,7 +12,7 @@ from .brain import BrainModel
 from .channels import Channels
 from .scene import Scene, add_gain_error, in_femtotesla
 from .split import split_data
-from .surroundings import list_sources
+from .surroundings import Surroundings
 
 NO_BRAIN = (
     "The data covariance shows no brain signal above the noise, so the assumed signal "
@@ -79,22 +79,19 @@ def measure_data(
     scene: Scene,
     channels: Channels,
     model: BrainModel,
+    around: Surroundings,
     cov: mne.Covariance,
     n_samples: float,
     has_room: bool,
-    places: np.ndarray | None = None,
 ) -> Scene:
-    """Give the scene of the recording itself. An empty room only guides the fit.
-
-    ``places`` narrows the search for artefacts to where they were found before.
-    """
+    """Give the scene of the recording itself. An empty room only guides the fit."""
     if np.ndim(cov.data) == 1:
         raise ValueError(
             "data_cov is diagonal, so brain signal cannot be told from interference "
             "in it. Pass a full covariance or the recording, or leave it out."
         )
     seen = _Seen(scene, channels, cov, "data_cov")
-    sources = list_sources(model, scene.weights, scene.room_patterns, places)
+    sources = around._replace(room=scene.room_patterns)
     least, cautions = 0.9 * scene.own_variances if has_room else None, []
     floors = [
         np.quantile(np.linalg.eigvalsh(seen.view @ m @ seen.view.T), 0.2)

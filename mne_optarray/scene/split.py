@@ -107,7 +107,9 @@ def _share_out(
     """
     even = factor_covariance(floor.brain) / 2
     inside = np.hstack([_scale(cortex, power / 2 / cortex.shape[1]), even])
-    guesses = _scale(np.hstack([smooth, dipoles]), np.sum(found**2) / 300)
+    guesses = _scale(
+        np.hstack([smooth, dipoles]), min(np.sum(found**2) / 300, 10 * power)
+    )
     # The patterns start faint, so that the models get the first pick.
     outside = np.hstack([found / 10, room, guesses])
     sizes = [1] * cortex.shape[1] + [even.shape[1]] + [1] * outside.shape[1]
@@ -130,11 +132,13 @@ def _turn(
 ) -> np.ndarray:
     """Unmix loud patterns, from the likeliest for ``outer`` to that for ``brain``."""
     base = floor.own + floor.brain
-    by_outer, by_brain = (
-        loud.T @ np.linalg.solve(base + side + _MISFIT * np.diag(np.diag(side)), loud)
-        for side in (outer, brain)
-    )
-    return loud @ np.linalg.eigh(by_outer - by_brain)[1]
+
+    def leave(side: np.ndarray) -> np.ndarray:
+        # Beyond the floor, the allowance for a loud side would cover anything.
+        misfit = np.minimum(_MISFIT * np.diag(side), np.diag(floor.own))
+        return loud.T @ np.linalg.solve(base + side + np.diag(misfit), loud)
+
+    return loud @ np.linalg.eigh(leave(outer) - leave(brain))[1]
 
 
 def _scale(fields: np.ndarray, power: float) -> np.ndarray:

@@ -9,7 +9,7 @@ from ..physics.dipole_search import Reader
 from ..physics.dipoles import sphere_fields
 from ..physics.points import fit_sphere, spiral_directions, surround
 from ..sensors.basis import external_subspace
-from ..sensors.geometry import shrink_cells
+from ..sensors.geometry import Geometry, shrink_cells
 from ..simulation.artefacts import read_magnetic_dipoles
 from .brain import BrainModel
 
@@ -23,11 +23,24 @@ _OFF_SENSORS = 0.012
 _MOST_CORTICAL = 1700
 
 
+class Head(NamedTuple):
+    """As much of a head model as the tests need."""
+
+    skull: np.ndarray  # points of its inner surface, in the head frame, in m
+    is_placed: bool  # whether the recording says where it is
+    cortex: np.ndarray  # the fields of some of its sources, as columns
+
+
 class Places(NamedTuple):
     """Where one kind of dipole may be."""
 
     grid: np.ndarray  # (n_places, 3), in the head frame, in m
+    fields: np.ndarray  # there, (n_channels, n_places, 3)
     read: Reader
+
+    def narrow(self, grid: np.ndarray) -> "Places":
+        """Start the search from other places."""
+        return self._replace(grid=grid, fields=self.read(grid))
 
 
 class Surroundings(NamedTuple):
@@ -38,44 +51,54 @@ class Surroundings(NamedTuple):
     outside: Places  # magnetic dipoles
     smooth: np.ndarray  # orthonormal: uniform fields and their gradients
     room: np.ndarray  # the patterns of an empty room, at their level there
+    has_axes: bool  # whether most sensors have more than one
+
+    def list_brain_fields(self) -> np.ndarray:
+        """Give the fields of the model's sources, and of dipoles all over the head."""
+        return np.hstack(
+            [self.cortex, self.inside.fields.reshape(len(self.cortex), -1)]
+        )
 
 
-def list_sources(
-    model: BrainModel, weights: np.ndarray, room: np.ndarray, places: np.ndarray | None
-) -> Surroundings:
-    """Give the weighted fields of the brain, the room, and whatever lies between."""
-    geometry, center = shrink_cells(model.geometry), fit_sphere(model.skull)[0]
-    spokes, slack = model.skull - center, _SLACK[model.is_placed]
+def reduce_head(model: BrainModel) -> Head:
+    """Keep of a model what the tests need."""
+    stride = -(-model.gain.shape[1] // _MOST_CORTICAL)
+    stride += stride % 3 == 0  # free sources come in threes
+    return Head(model.skull, model.is_placed, model.gain[:, ::stride])
+
+
+def list_sources(head: Head, geometry: Geometry, weights: np.ndarray) -> Surroundings:
+    """Give the weighted fields of the brain and of what may lie around it."""
+    geometry, center = shrink_cells(geometry), fit_sphere(head.skull)[0]
+    spokes, slack = head.skull - center, _SLACK[head.is_placed]
     layers = [center + depth * spokes[::2] for depth in (0.2, 0.4, 0.6, 0.8, 0.9)]
-    head = KDTree(np.vstack([model.skull, *layers]))
+    filled = KDTree(np.vstack([head.skull, *layers]))
     sensors = KDTree(geometry.positions)
     heights = np.linalg.norm(geometry.positions - center, axis=1)
     coils = (geometry.points - center, geometry.weighted_normals, geometry.bounds)
 
     def read_inside(places: np.ndarray) -> np.ndarray:
         gaps, nearest = sensors.query(places)
-        is_allowed = (head.query(places)[0] < slack) & (gaps > _OFF_SENSORS)
+        is_allowed = (filled.query(places)[0] < slack) & (gaps > _OFF_SENSORS)
         is_allowed &= np.linalg.norm(places - center, axis=1) < heights[nearest]
         fields = sphere_fields((places - center) * is_allowed[:, None], *coils)
         return weights[:, None, None] * fields
 
     def read_outside(places: np.ndarray) -> np.ndarray:
-        is_allowed = head.query(places)[0] > _OFF_SKULL
+        is_allowed = filled.query(places)[0] > _OFF_SKULL
         is_allowed &= sensors.query(places)[0] > _OFF_SENSORS
         fields = read_magnetic_dipoles(geometry, places) * is_allowed[:, None]
         return weights[:, None, None] * fields
 
-    stride = -(-model.gain.shape[1] // _MOST_CORTICAL)
-    stride += stride % 3 == 0  # free sources come in threes
-    shells = [spokes[::8], 0.8 * spokes[1::12], 0.5 * spokes[2::30]]
-    if places is None:
-        places = _list_outer_places(geometry.positions, center)
+    inner = center + np.vstack([spokes[::8], 0.8 * spokes[1::12], 0.5 * spokes[2::30]])
+    outer = _list_outer_places(geometry.positions, center)
     return Surroundings(
-        cortex=weights[:, None] * model.gain[:, ::stride],
-        inside=Places(center + np.vstack(shells), read_inside),
-        outside=Places(places, read_outside),
+        cortex=weights[:, None] * head.cortex,
+        inside=Places(inner, read_inside(inner), read_inside),
+        outside=Places(outer, read_outside(outer), read_outside),
         smooth=external_subspace(geometry, 1 / weights, 2),
-        room=room,
+        room=np.empty((len(geometry), 0)),
+        has_axes=geometry.has_axes,
     )
 
 

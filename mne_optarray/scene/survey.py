@@ -19,7 +19,7 @@ from .stuck import Span, StuckFinder
 
 # A longer recording is known by excerpts that hold about so many values in all.
 _MOST_VALUES = 1.4e7
-_EXCERPT_SECONDS = 3.0
+_EXCERPT_SECONDS = 5.0
 # The changes that say how channels usually go together: so many runs, of this length.
 _N_RUNS, _RUN_LENGTH = 60, 500
 
@@ -50,6 +50,11 @@ class Survey:
         return read_spectra(self.excerpts, self.info["ch_names"])
 
     @property
+    def seconds(self) -> float:
+        """The usable length of the excerpts."""
+        return sum(b - a for a, b in list_stretches(self.excerpts)) / self.info["sfreq"]
+
+    @property
     def lasting(self) -> set[str]:
         """The channels whose own spans cover much of the recording."""
         return _list_lasting(self.spans, self.n_usable)
@@ -59,9 +64,33 @@ class Survey:
 
         A repair, a calibration or a spatial filter is such a matrix.
         """
-        mixed = mne.io.RawArray(matrix @ self.excerpts.get_data(), info, verbose=False)
-        mixed.set_meas_date(None).set_annotations(self.excerpts.annotations)
-        return replace(self, excerpts=mixed)
+        return self.swap(matrix @ self.excerpts.get_data(), info)
+
+    def swap(self, data: np.ndarray, info: mne.Info) -> "Survey":
+        """Give the survey with other samples in its excerpts."""
+        other = mne.io.RawArray(data, info, verbose=False)
+        other.set_meas_date(None).set_annotations(self.excerpts.annotations)
+        return replace(self, excerpts=other)
+
+    def measure_own_noise(self) -> np.ndarray:
+        """Give the RMS of each channel's white noise; zeros if the samples are too few.
+
+        It is what the others cannot predict of its changes, which know no drift.
+        """
+        names, info = self.info["ch_names"], self.info
+        own = dict.fromkeys(names, 0.0)
+        # White noise in a band changes from sample to sample by this much, in power.
+        phases = (
+            2
+            * np.pi
+            / info["sfreq"]
+            * np.linspace(info["highpass"], info["lowpass"], 99)
+        )
+        gain = np.mean(2 - 2 * np.cos(phases))
+        for group in self.groups:
+            stds = 1 / np.sqrt(gain * np.diag(group.precision))
+            own |= zip(group.ch_names, stds.tolist(), strict=True)
+        return np.array([own[name] for name in names])
 
     def pick(self, ch_names: list[str]) -> "Survey":
         """Give the survey of some of the channels."""
@@ -82,11 +111,19 @@ class Survey:
 
 
 def survey_recording(
-    raw: mne.io.BaseRaw, info: mne.Info, seconds: float = _EXCERPT_SECONDS
+    raw: mne.io.BaseRaw,
+    info: mne.Info,
+    seconds: float = _EXCERPT_SECONDS,
+    share: float = 1.0,
 ) -> Survey:
-    """Survey the channels of ``info``, all good and placed, in excerpts of a length."""
+    """Survey the channels of ``info``, all good and placed, in excerpts of a length.
+
+    ``share`` scales the amount of a long recording that the excerpts hold.
+    """
     names, stretches = info["ch_names"], list_stretches(raw)
-    ranges = _choose_ranges(stretches, round(seconds * raw.info["sfreq"]), len(names))
+    ranges = _choose_ranges(
+        stretches, round(seconds * raw.info["sfreq"]), len(names) / share
+    )
     excerpts = _take(raw, names, ranges)
     groups, n_changes = _group_channels(excerpts, info)
     spans = _scan(raw, names, stretches, groups)
@@ -104,7 +141,7 @@ def _list_lasting(spans: Iterable[Span], n_usable: int) -> set[str]:
 
 
 def _choose_ranges(
-    stretches: list[tuple[int, int]], length: int, n_channels: int
+    stretches: list[tuple[int, int]], length: int, n_channels: float
 ) -> list[tuple[int, int]]:
     total = sum(stop - start for start, stop in stretches)
     if total * n_channels <= _MOST_VALUES:

@@ -48,6 +48,14 @@ class Geometry:
         """0 for each magnetometer, 1 for an axial gradiometer, 2 for a planar one."""
         return self.is_gradiometer.astype(int) + self.is_planar
 
+    @property
+    def has_axes(self) -> bool:
+        """Whether it is mostly magnetometers that read more than one axis."""
+        positions = self.positions[~self.is_gradiometer]
+        return len(positions) > 0 and len(positions) > 1.5 * len(
+            locate_sensors(positions)
+        )
+
     def names_where(self, mask: np.ndarray) -> str:
         """List some of the channels for a message."""
         return list_names(np.array(self.ch_names)[mask])

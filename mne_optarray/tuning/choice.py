@@ -24,6 +24,9 @@ _PROMISING = {"source": 0.0, "sensor": 2.0}
 # A filter that puts more than a few sources at risk must gain the margin, and this much
 # (dB) more if it did so to all of them.
 _FEW, _PRICE = 0.002, 20.0
+# The Wiener filter spares all sources but those that look like proven interference, and
+# pays only if these are more than this share.
+_SHARING = 0.3
 
 # Says why a fitted filter does not beat its rival by the named score, or gives None.
 Objection = Callable[[FilterCandidate, FilterCandidate, str], str | None]
@@ -100,8 +103,8 @@ def rank(
     score = candidate.source_snr if goal == "source" else candidate.snr
     if goal == "source" and not candidate.is_projector:
         score -= _UNMODELLED
-    # The Wiener filter has paid already: it was made to spare every source.
-    if goal and candidate.method != "wiener" and candidate.at_risk > _FEW:
-        score -= MARGIN + _PRICE * candidate.at_risk
+    at_risk = candidate.at_risk - _SHARING * (candidate.method == "wiener")
+    if goal and at_risk > _FEW:
+        score -= MARGIN + _PRICE * at_risk
     # Rounding lets the simpler filter, which is listed first, win a tie.
     return standing, -round(np.nan_to_num(score, nan=-1e3), 6)

@@ -20,10 +20,11 @@ from ..checks import (
 )
 from ..filters.amm import HIGHEST_ORDER
 from ..head.anatomy import Anatomy
-from ..scene.brain import model_brain
+from ..scene.brain import BrainModel, model_brain
 from ..scene.measurement import measure_data, measure_room
 from ..scene.probes import make_probes
 from ..scene.scene import Levels, Scene, assume_scene
+from ..scene.surroundings import list_sources, reduce_head
 from ..scene.watch import make_watch
 from ..sensors.info import copy_info
 from ..sensors.noise import NOISE_STD
@@ -174,13 +175,13 @@ def tune_maxwell_filter(
         None if origins is None else check_positions(np.atleast_2d(origins), "origins"),
     )
     inputs = read_inputs(copy_info(info), noise_cov, data_cov, band)
-    return tune_inputs(inputs, forward, anatomy, request)[0]
+    model = model_brain(inputs.channels.info, forward, anatomy)
+    return tune_inputs(inputs, model, request)[0]
 
 
 def tune_inputs(
     inputs: Inputs,
-    forward: mne.Forward | None,
-    anatomy: Anatomy | None,
+    model: BrainModel,
     request: Request,
 ) -> tuple[FilterTuning, Grounds]:
     """Estimate the scene, score the filters on it, and choose."""
@@ -189,7 +190,6 @@ def tune_inputs(
     goal, n_averages = request.goal, request.n_averages
     orders = (request.int_orders, request.ext_orders)
     channels, room, data = inputs.channels, inputs.room, inputs.data
-    model = model_brain(channels.info, forward, anatomy)
     # Threads only slow matrices of this size, and NumPy's and SciPy's would compete.
     with threadpool_limits(1 if len(channels.geometry) < 500 else None):
         scene = assume_scene(
@@ -199,16 +199,22 @@ def tune_inputs(
             scene = measure_room(scene, channels, *room)
         empty = scene
         if data:
+            around = list_sources(reduce_head(model), model.geometry, scene.weights)
             scene = measure_data(
-                empty, channels, model, data.cov, data.n_samples, bool(room)
+                empty, channels, model, around, data.cov, data.n_samples, bool(room)
             )
 
         def read_halves() -> list[Scene]:
             assert data is not None
             places = [f.place for f in scene.findings if f.place is not None]
-            options = (data.n_samples / 2, bool(room), np.reshape(places, (-1, 3)))
+            # The search for artefacts starts from where they were found.
+            near = around._replace(
+                outside=around.outside.narrow(np.reshape(places, (-1, 3)))
+            )
             return [
-                measure_data(empty, channels, model, half, *options)
+                measure_data(
+                    empty, channels, model, near, half, data.n_samples / 2, bool(room)
+                )
                 for half in data.halves
             ]
 

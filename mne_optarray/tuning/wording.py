@@ -46,9 +46,13 @@ class Grounds(NamedTuple):
     fallback: str | None
 
 
-def write_verdict(result: "FilterTuning", grounds: Grounds) -> list[str]:
+def write_verdict(
+    result: "FilterTuning", grounds: Grounds, warns: bool = True
+) -> list[str]:
     """Give the advice, and then how far it can be trusted."""
-    loss = describe_loss(result.filter.matrix, grounds) if result.goal else None
+    loss = (
+        describe_loss(result.filter.matrix, grounds) if result.goal and warns else None
+    )
     return [
         *_advise(result, grounds),
         *filter(None, [grounds.fallback]),
@@ -57,12 +61,18 @@ def write_verdict(result: "FilterTuning", grounds: Grounds) -> list[str]:
     ]
 
 
+def measure_loss(matrix: np.ndarray, grounds: Grounds) -> float:
+    """Give the share of the brain that keeps much less than HFC 2 would leave it."""
+    filtered = weigh_map(matrix, grounds.scene.weights) @ grounds.watch.fields
+    return grounds.watch.count_at_risk(filtered, _MUCH)
+
+
 def describe_loss(matrix: np.ndarray, grounds: Grounds) -> str | None:
-    """Warn if a filter keeps much less of some sources than HFC 2 would."""
+    """Warn of that share, unless it is tiny."""
+    if (share := measure_loss(matrix, grounds)) <= _SOME:
+        return None
     watch = grounds.watch
     filtered = weigh_map(matrix, grounds.scene.weights) @ watch.fields
-    if (share := watch.count_at_risk(filtered, _MUCH)) <= _SOME:
-        return None
     worst = max(watch.compare(filtered).min(), 0)
     return (
         f"Brain signal is lost with the interference: {share:.1%} of the brain keeps "

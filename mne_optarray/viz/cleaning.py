@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 
 from ..cleaning.parts import FieldPart
 from ..cleaning.views import View
+from ..filters.bursts import Burst
 from ..physics.points import fit_sphere, neighbor_distances, normalize
 from ..sensors.gain import SourceValues
 from ..sensors.geometry import find_radial_channels, group_channels, read_geometry
@@ -21,7 +22,7 @@ from .flat_map import flatten, frame_flat_map
 
 _TITLES = {"raw": "Recording", "empty_room": "Empty room"}
 _STAGES = (("Before", canvas.PALETTE[1]), ("After", canvas.PALETTE[0]))
-_N_PIXELS = 56
+_N_PIXELS, _MOST_NUMBERED = 56, 30
 
 
 def plot_cleaning(
@@ -106,6 +107,39 @@ def draw_parts(parts: Sequence[FieldPart]) -> Figure:
         for panel in (spectrum, course):
             panel.tick_params(labelsize=8)
             panel.xaxis.label.set_fontsize(8)
+    return figure
+
+
+def draw_bursts(
+    bursts: Sequence[Burst], sensors: np.ndarray, duration: float
+) -> Figure:
+    """Draw the bursts on a time line, and their places from two sides."""
+    figure, grid = canvas.make_grid(1, 3, (11, 3.8))
+    line, *views = grid[0]
+    places = 100 * np.array([burst.position for burst in bursts])
+    for number, (burst, place) in enumerate(zip(bursts, places, strict=True), start=1):
+        color = canvas.PALETTE[number % len(canvas.PALETTE)]
+        line.plot([burst.start, burst.stop], [1e12 * burst.rms] * 2, color=color, lw=5)
+        spots = [(burst.start, 1e12 * burst.rms), place[:2], place[1:]]
+        for panel, spot in zip(grid[0], spots, strict=True):
+            panel.plot(*spot, "o", color=color, ms=6 * (panel is not line))
+            if len(bursts) <= _MOST_NUMBERED:
+                panel.annotate(
+                    str(number), spot, (4, 4), textcoords="offset points", size=8
+                )
+    line.set(
+        xlabel="Time (s)", ylabel="RMS field (pT)", xlim=(0, duration), title="When"
+    )
+    line.set_ylim(0, 1.15e12 * max(burst.rms for burst in bursts))
+    labels = ("Right (cm)", "Forward (cm)", "Up (cm)")
+    for index, (panel, title) in enumerate(
+        zip(views, ("From above", "From the right"), strict=True)
+    ):
+        panel.plot(*(100 * sensors[:, index : index + 2].T), ".", color="0.7", zorder=0)
+        panel.set(xlabel=labels[index], ylabel=labels[index + 1], title=title)
+        panel.set_aspect("equal", "datalim")
+    for panel in grid[0]:
+        canvas.tidy(panel)
     return figure
 
 

@@ -1,0 +1,181 @@
+"""One plan for some runs of an array, so that they can be joined afterwards."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import mne
+import numpy as np
+
+from ..checks import check_memory
+from ..filters.bursts import Burst
+from ..filters.preparation import Preparation
+from ..filters.spans import mend_spans
+from ..filters.spatial import SpatialFilter, complete_filter, filter_checked
+from ..quality.calibration import Calibration, check_calibration_size
+from ..quality.check import make_check, pick_common_channels
+from ..quality.inspection import Inspection, inspect
+from ..scene.channels import check_channel_count, count_tuning_bytes
+from ..scene.survey import Survey, survey_recording
+from ..sensors.picks import list_meg_names
+from ..text import collect_warnings
+from . import wording
+from .choosing import Choice, choose_filters
+from .measuring import DRIFT
+from .parts import describe_temporal_step, list_parts
+from .preparing import plan_preparation, prepare
+from .result import Cleaning, Pictures
+from .settings import Settings
+from .views import View, measure_shielding, take_view
+
+STEPS = ("Reading", "Checking", "Calibrating", "Tuning", "Filtering")
+ROOM = "empty_room"
+
+Announce = Callable[[str], object]
+
+
+class Plan(NamedTuple):
+    """All that was decided. The runs go by name, and any empty room is ``ROOM``."""
+
+    settings: Settings
+    info: mne.Info  # of the channels that were checked
+    unchecked: list[str]  # why others were not
+    found: Inspection
+    preparation: Preparation
+    calibration: Calibration | None
+    surveys: dict[str, Survey]  # as they are after the preparation
+    choice: Choice
+    notes: list[str]
+
+
+def check_limits(recordings: dict[str, mne.io.BaseRaw], is_copied: bool) -> None:
+    """Refuse, before any sample is loaded, what some step could not take."""
+    info = pick_common_channels(recordings)[0]
+    check_channel_count(info)
+    if ROOM in recordings:
+        check_calibration_size(info)
+    sizes = {
+        name: 8.0
+        * int(each.n_times)
+        * each.info["nchan"]
+        * (is_copied or not each.preload)
+        for name, each in recordings.items()
+    }
+    n_bytes = (
+        sizes.pop(ROOM, 0) + max(sizes.values()) + count_tuning_bytes(info["nchan"])
+    )
+    check_memory(
+        n_bytes, "Cleaning", "Cut the recording into parts, or pick fewer channels."
+    )
+
+
+def plan_cleaning(
+    recordings: dict[str, mne.io.BaseRaw], settings: Settings, announce: Announce = str
+) -> Plan:
+    """Survey the recordings, and decide on their excerpts. No samples are changed."""
+    notes: list[str] = []
+    with collect_warnings(notes), mne.use_log_level("warning"):
+        announce("Reading")
+        info, unchecked = pick_common_channels(recordings)
+        runs = [name for name in recordings if name != ROOM]
+        share = (2.5 if settings.by_band else 1) / len(runs)
+        surveys = {
+            name: survey_recording(
+                each, info, settings.excerpt_seconds, 1 if name == ROOM else share
+            )
+            for name, each in recordings.items()
+        }
+        announce("Checking")
+        found = inspect(info, surveys)
+        announce("Calibrating")
+        preparation, calibration = plan_preparation(info, found, surveys)
+        surveys = {name: prepare(surveys.pop(name), preparation) for name in recordings}
+        announce("Tuning")
+        first = preparation.describe(recordings[runs[0]].info)
+        _mark_others_bad(first, preparation.after["ch_names"])
+        choice = choose_filters(first, surveys, settings)
+    return Plan(
+        settings,
+        info,
+        unchecked,
+        found,
+        preparation,
+        calibration,
+        surveys,
+        choice,
+        notes,
+    )
+
+
+def follow_plan(
+    plan: Plan, name: str, raw: mne.io.BaseRaw, room: mne.io.BaseRaw | None
+) -> Cleaning:
+    """Clean in place the run of that name and any empty room, and say what was done."""
+    choice, notes = plan.choice, list(plan.notes)
+    with collect_warnings(notes), mne.use_log_level("warning"):
+        given = {"raw": raw} | ({} if room is None else {ROOM: room})
+        check = make_check(given, plan.found.keep(name), plan.info, plan.unchecked)
+        spatial = complete_filter(
+            choice.tuning.filter, plan.preparation, choice.steps, choice.bands
+        )
+        bursts, pair = _filter(plan, name, raw, spatial)
+        views = {"raw": pair}
+        if not bursts:  # there was no evidence that this step helps
+            steps = choice.steps._replace(has_bursts=False)
+            spatial = complete_filter(
+                choice.tuning.filter, plan.preparation, steps, choice.bands
+            )
+        if room is not None:
+            views[ROOM] = _filter(plan, ROOM, room, spatial)[1]
+        stepped = choice.surveys[name].pick(spatial.ch_names)
+        removed, doubtful = list_parts(
+            stepped, choice.grounds.scene, spatial.matrix, choice.tuning.best
+        )
+        if choice.steps.has_temporal:
+            before = plan.surveys[name].pick(spatial.ch_names)
+            removed += (describe_temporal_step(before, stepped, choice.gain),)
+    kept = choice.tuning.signal_kept.copy()
+    if choice.by_band:
+        kept.data = np.min(
+            [tuning.signal_kept.data for tuning, _ in choice.by_band], axis=0
+        )
+    band = plan.settings.band or (
+        max(plan.info["highpass"], DRIFT),
+        plan.info["lowpass"],
+    )
+    return Cleaning(
+        raw,
+        room,
+        check,
+        plan.calibration,
+        choice.tuning,
+        spatial,
+        removed,
+        doubtful,
+        tuple(bursts),
+        kept,
+        measure_shielding(*views["raw"]),
+        wording.summarize(
+            check, plan.calibration, choice, bursts, (removed, doubtful), kept
+        ),
+        (*notes, *wording.warn_of_loss(choice, kept)),
+        wording.write_methods(check, plan.calibration, choice, bursts, band, kept),
+        Pictures(
+            views, choice.grounds.model.anatomy, choice.grounds.model.geometry.positions
+        ),
+    )
+
+
+def _filter(
+    plan: Plan, name: str, raw: mne.io.BaseRaw, spatial: SpatialFilter
+) -> tuple[list[Burst], tuple[View, View]]:
+    """Write a recording's samples; give its bursts, and its views before and after."""
+    _mark_others_bad(raw.info, spatial.ch_names)
+    mend_spans(raw.load_data(), plan.found.spans[name])
+    bursts = filter_checked(spatial, raw)
+    before = plan.surveys[name].pick(spatial.ch_names)
+    return bursts, (take_view(before), take_view(before.retake(raw, spatial.ch_names)))
+
+
+def _mark_others_bad(info: mne.Info, good: list[str]) -> None:
+    others = [name for name in list_meg_names(info) if name not in good]
+    info["bads"] = list(dict.fromkeys([*info["bads"], *others]))

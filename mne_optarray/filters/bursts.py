@@ -1,0 +1,210 @@
+"""Locating bursts from outside the helmet, and removing each while it lasts."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import mne
+import numpy as np
+from scipy import signal
+
+from ..physics.interference import sampling_edge
+from ..scene.locating import Located, Locator
+from ..scene.own_noise import invert_covariance
+from ..scene.surroundings import Surroundings
+from ..sensors.stretches import cut_range, find_runs, list_stretches
+
+# Bursts are sought at about this sampling rate and above this frequency, in Hz,
+_RATE, _LOWEST = 200.0, 2.0
+# in windows of this length, against the background of about this much time, in s.
+_WINDOW, _BATCH = 0.5, 60.0
+# A window is loud if a pattern has this many times the power that chance would give it.
+_LOUD = 2.0
+# A burst's removal fades in and out over this time, in s.
+_FADE = 0.25
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Burst:
+    """A passing field from outside the head, which was removed while it lasted.
+
+    Attributes
+    ----------
+    start, stop : float
+        Its times, in s from the first sample.
+    position : ndarray, shape (3,)
+        The place of the magnetic dipole that explains it, in the head frame, in m.
+    rms : float
+        Its RMS field over the channels, in T.
+    evidence : str
+        How well that dipole and the best source in the brain explain it.
+    """
+
+    start: float
+    stop: float
+    position: np.ndarray
+    rms: float
+    evidence: str
+
+    def __repr__(self) -> str:
+        """Give the times and the size."""
+        return (
+            f"<Burst | {self.start:.1f} to {self.stop:.1f} s, {1e12 * self.rms:.2g} pT>"
+        )
+
+
+def remove_bursts(
+    raw: mne.io.BaseRaw, ch_names: list[str], around: Surroundings, own_std: np.ndarray
+) -> list[Burst]:
+    """Find and remove the bursts, in place."""
+    rows, sfreq = [raw.ch_names.index(name) for name in ch_names], raw.info["sfreq"]
+    step = max(int(sfreq / _RATE), 1)
+    width, bursts = round(_WINDOW * sfreq / step), []
+    if min(raw.info["lowpass"], sfreq / 2) < 4 * _LOWEST:
+        return []
+    for batch in _list_batches(raw, 2 * width * step):
+        pieces = [
+            _read_windows(raw, rows, ends, step, width) / own_std[:, None]
+            for ends in batch
+        ]
+        # A gap after each piece keeps a run of loud windows from going on into the
+        # next.
+        windows = np.concatenate([np.pad(p, ((0, 1), (0, 0), (0, 0))) for p in pieces])
+        owners = np.repeat(np.arange(len(batch)), [len(piece) + 1 for piece in pieces])
+        share = min((raw.info["lowpass"] - raw.info["highpass"]) * 2 * step / sfreq, 1)
+        for first, last, found, reader in _find_bursts(windows, around, own_std, share):
+            ends, before = batch[owners[first]], np.searchsorted(owners, owners[first])
+            start, stop = (ends[0] + (k - before) * width * step for k in (first, last))
+            field = own_std * found.field
+            _subtract(raw, rows, field, reader / own_std, (start, stop), ends)
+            rms = float(np.sqrt(np.mean(found.field**2)) * np.median(own_std))
+            bursts.append(
+                Burst(start / sfreq, stop / sfreq, found.place, rms, found.evidence)
+            )
+    return _merge(bursts)
+
+
+def _merge(bursts: list[Burst]) -> list[Burst]:
+    """Join the pieces that one burst falls into where another overlaps it."""
+    merged: list[Burst] = []
+    for burst in bursts:
+        for index, other in enumerate(merged):
+            is_near = np.linalg.norm(other.position - burst.position) < 0.02
+            if is_near and burst.start <= other.stop + _WINDOW:
+                merged[index] = replace(other, stop=max(other.stop, burst.stop))
+                break
+        else:
+            merged.append(burst)
+    return merged
+
+
+def _list_batches(raw: mne.io.BaseRaw, shortest: int) -> list[list[tuple[int, int]]]:
+    """Group the usable ranges, so that each group has a background of its own."""
+    longest = round(_BATCH * raw.info["sfreq"])
+    ranges = [r for ends in list_stretches(raw) for r in cut_range(*ends, longest)]
+    ranges = [(start, stop) for start, stop in ranges if stop - start >= shortest]
+    sizes = np.array([stop - start for start, stop in ranges])
+    count = max(round(sizes.sum() / longest), 1)
+    numbers = ((np.cumsum(sizes) - sizes / 2) * count / max(sizes.sum(), 1)).astype(int)
+    return [
+        [r for r, n in zip(ranges, numbers, strict=True) if n == k]
+        for k in np.unique(numbers)
+    ]
+
+
+def _read_windows(
+    raw: mne.io.BaseRaw, rows: list[int], ends: tuple[int, int], step: int, width: int
+) -> np.ndarray:
+    """Give slower samples with no drift, (n_windows, n_channels, width)."""
+    count = (ends[1] - ends[0]) // (step * width)
+    samples = raw[rows, ends[0] : ends[0] + count * step * width][0]
+    slow = samples.reshape(len(rows), -1, step) @ np.full(step, 1 / step)
+    slow = _remove_drift(slow, _LOWEST, raw.info["sfreq"] / step)
+    return slow.reshape(len(rows), count, width).swapaxes(0, 1)
+
+
+def _remove_drift(samples: np.ndarray, lowest: float, sfreq: float) -> np.ndarray:
+    sections = signal.butter(2, lowest, "highpass", fs=sfreq, output="sos")
+    padding = min(round(sfreq / lowest), samples.shape[-1] - 1)
+    return signal.sosfiltfilt(sections, samples, padlen=padding)
+
+
+def _find_bursts(
+    windows: np.ndarray, around: Surroundings, own_std: np.ndarray, share: float
+) -> Iterator[tuple[int, int, Located, np.ndarray]]:
+    """Yield each burst's range of windows, its source, and the filter that reads it."""
+    _, n_channels, width = windows.shape
+    limit = _LOUD * sampling_edge(n_channels, share * width / 2)
+    is_quiet = is_used = windows.any(axis=(1, 2))
+    for _ in range(3):  # the background is that of the windows that are not loud
+        if is_quiet.sum() * width * share < 4 * n_channels:
+            return
+        quiet = np.concatenate(windows[is_quiet], axis=1)
+        precision = invert_covariance(quiet @ quiet.T / quiet.shape[1])
+        lens = np.linalg.cholesky(precision).T
+        powers, patterns = _find_loudest(seen := lens @ windows)
+        was_quiet, is_quiet = is_quiet, is_used & (powers < limit)
+        if np.array_equal(was_quiet, is_quiet):
+            break
+    is_loud, back, locator = is_used & ~is_quiet, np.linalg.inv(lens), None
+    # A run ends where the loudest pattern becomes another.
+    is_new = np.r_[False, np.vecdot(patterns[1:], patterns[:-1]) ** 2 < 0.5]
+    for start, stop in find_runs(np.asarray(is_loud)).tolist():
+        edges = [
+            start,
+            *(start + 1 + np.flatnonzero(is_new[start + 1 : stop])).tolist(),
+            stop,
+        ]
+        for first, last in pairwise(edges):
+            samples = np.concatenate(seen[first:last], axis=1)
+            variances, axes = np.linalg.eigh(samples @ samples.T / samples.shape[1])
+            is_kept = variances > _LOUD * sampling_edge(
+                n_channels, share * samples.shape[1] / 2
+            )
+            loud = axes[:, is_kept] * np.sqrt(variances[is_kept] - 1)
+            locator = locator or Locator(around, lens / own_std)
+            if not loud.size or not locator.is_promising(loud):
+                continue
+            # Its time course is read past whatever else is loud, such as a spike.
+            readers = lens.T @ np.linalg.inv(np.eye(n_channels) + loud @ loud.T)
+            for found in locator.find(loud, loud[:, :0])[0]:
+                yield (
+                    first,
+                    last,
+                    found._replace(field=back @ found.field),
+                    readers @ found.field,
+                )
+
+
+def _find_loudest(windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give each window's largest variance and its pattern, by power iteration."""
+    loudest = np.sum(windows**2, axis=1).argmax(axis=1)
+    patterns = windows[np.arange(len(windows)), :, loudest, None]
+    for _ in range(4):
+        patterns = windows @ (windows.mT @ patterns)
+        powers = np.maximum(np.linalg.norm(patterns, axis=1, keepdims=True), 1e-300)
+        patterns /= powers
+    return powers.ravel() / windows.shape[2], patterns[..., 0]
+
+
+def _subtract(
+    raw: mne.io.BaseRaw,
+    rows: list[int],
+    field: np.ndarray,
+    reader: np.ndarray,
+    burst: tuple[int, int],
+    limits: tuple[int, int],
+) -> None:
+    """Subtract a field times its time course, with a window to spare at each end."""
+    sfreq = raw.info["sfreq"]
+    margin, fade = round(_WINDOW * sfreq), _FADE * sfreq
+    start, stop = (
+        max(burst[0] - 3 * margin, limits[0]),
+        min(burst[1] + 3 * margin, limits[1]),
+    )
+    samples, times = raw[rows, start:stop][0], np.arange(start, stop)
+    # Offsets and drift must not be switched on and off with it.
+    course = _remove_drift(reader @ samples, _LOWEST / 4, sfreq)
+    inside = np.minimum(times - burst[0], burst[1] - times) + margin
+    course *= np.sin(np.pi / 2 * np.clip(inside / fade, 0, 1)) ** 2
+    raw[rows, start:stop] = samples - np.outer(field, course)
