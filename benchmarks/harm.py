@@ -25,7 +25,8 @@ def search(name: str, info: mne.Info, scale: float, seed: int, count: int) -> li
     for number in range(1000 * seed, 1000 * seed + count):
         scene = make_scene(who, number)
         for goal in ("source", "sensor")[: 1 + scene.is_loud]:
-            outcome = scene.clean(goal)
+            by_band = goal == "sensor" and number % 9 == 4
+            outcome = scene.clean(goal, by_band=by_band)
             text = f"{name}, seed {number}, {outcome.description}"
             outcomes.append(outcome._replace(description=text))
             if outcome.kept < LEAST:

@@ -55,22 +55,32 @@ class HarmScene(NamedTuple):
 
     raw: mne.io.RawArray
     empty_room: mne.io.RawArray | None
-    patterns: np.ndarray  # whose sum of squares is that signal's covariance
+    signal: np.ndarray  # its part of the samples
     is_loud: bool  # whether its peak is three times a channel's own noise
     description: str
 
-    def clean(self, goal: str) -> Outcome:
-        """Clean the recording with all the defaults."""
-        result = opt.clean_recording(self.raw, self.empty_room, goal=goal)
+    def clean(self, goal: str, **options) -> Outcome:
+        """Clean the recording by default with all its steps."""
+        result = opt.clean_recording(self.raw, self.empty_room, goal=goal, **options)
         is_warned = any("Brain signal is lost" in note for note in result.notes)
         text = f"{self.description}: {result.filter.label}"
-        return Outcome(goal, self.measure_kept(result.filter), is_warned, text)
+        return Outcome(goal, self.measure_kept(result), is_warned, text)
 
-    def measure_kept(self, spatial: opt.SpatialFilter) -> float:
-        """Give the signal's power after a filter, over that after MNE's HFC 2."""
-        evoked = mne.EvokedArray(self.patterns, self.raw.info)
-        ours = spatial.apply(evoked)
-        evoked.info["bads"] = ours.info["bads"]
+    def measure_kept(self, cleaning: opt.Cleaning) -> float:
+        """Give the signal's power after a cleaning, over that after MNE's HFC 2.
+
+        The steps in time depend on the data. So the signal is followed as the change
+        that it makes to the output, as far as that is in step with it.
+        """
+        without = mne.io.RawArray(self.raw.get_data() - self.signal, self.raw.info)
+        change = cleaning.raw.get_data() - cleaning.filter.apply(without).get_data()
+        _, sizes, courses = np.linalg.svd(self.signal, full_matrices=False)
+        courses = courses[sizes > 1e-6 * sizes[0]].T
+        info = self.raw.info.copy()
+        info["bads"] = cleaning.raw.info["bads"]
+        ours, evoked = (
+            mne.EvokedArray(x @ courses, info) for x in (change, self.signal)
+        )
         # On Neuromag, MNE's HFC mixes T with T/m, and can add power.
         usual = min(measure_power(apply_hfc(evoked)), measure_power(evoked))
         return measure_power(ours) / usual
@@ -189,7 +199,7 @@ def make_scene(
     return HarmScene(
         mne.io.RawArray(data, who.info),
         mne.io.RawArray(empty, who.info) if has_room else None,
-        gains * fields @ np.linalg.qr(waveforms.T)[1].T / np.sqrt(n_times),
+        signal,
         bool((np.abs(signal) > 3 * own).any()),
         f"{what}, {n_times / SFREQ:.0f} s" + ", room" * has_room + ", metal" * metal,
     )

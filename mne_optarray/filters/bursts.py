@@ -12,7 +12,12 @@ from ..physics.interference import sampling_edge
 from ..scene.locating import Located, Locator
 from ..scene.own_noise import invert_covariance
 from ..scene.surroundings import Surroundings
-from ..sensors.stretches import cut_range, find_runs, list_stretches
+from ..sensors.stretches import (
+    cut_range,
+    find_independent_share,
+    find_runs,
+    list_stretches,
+)
 
 # Bursts are sought at about this sampling rate and above this frequency, in Hz,
 _RATE, _LOWEST = 200.0, 2.0
@@ -71,7 +76,7 @@ def remove_bursts(
         # next.
         windows = np.concatenate([np.pad(p, ((0, 1), (0, 0), (0, 0))) for p in pieces])
         owners = np.repeat(np.arange(len(batch)), [len(piece) + 1 for piece in pieces])
-        share = min((raw.info["lowpass"] - raw.info["highpass"]) * 2 * step / sfreq, 1)
+        share = min(find_independent_share(raw.info) * step, 1)
         for first, last, found, reader in _find_bursts(windows, around, own_std, share):
             ends, before = batch[owners[first]], np.searchsorted(owners, owners[first])
             start, stop = (ends[0] + (k - before) * width * step for k in (first, last))

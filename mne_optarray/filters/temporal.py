@@ -7,16 +7,20 @@ from ..physics.interference import sampling_edge
 from ..physics.subspaces import unit_columns
 from ..scene.roughness import Roughness
 from ..scene.surroundings import Surroundings
+from ..sensors.stretches import find_independent_share
 from .windows import Fitter, subtract_by_window
 
 DURATION = 10.0
+# The bar is lower than for a projector, which would cost other sources too. It has to
+# be: on dual-axis arrays, noise is under three times as rough as the roughest source.
+_ROUGHER, _LEAST_ROUGHNESS = 2.0, 0.1
 
 
 def remove_rough_courses(
     raw: mne.io.BaseRaw, ch_names: list[str], around: Surroundings, own_std: np.ndarray
 ) -> None:
     """Apply the temporal step in place."""
-    share = (raw.info["lowpass"] - raw.info["highpass"]) / (raw.info["sfreq"] / 2)
+    share = find_independent_share(raw.info)
     subtract_by_window(
         raw, ch_names, DURATION, make_rough_fitter(around, own_std, share)
     )
@@ -34,7 +38,7 @@ def make_rough_fitter(
     as long as it has another time course. So the forward model stays as it is.
     """
     sources = unit_columns(around.list_brain_fields() / own_std[:, None])
-    roughness = Roughness(sources, np.eye(len(own_std)), around.has_axes)
+    roughness = Roughness(sources, np.eye(len(own_std)), _ROUGHER, _LEAST_ROUGHNESS)
 
     def fit(
         products: np.ndarray, _: np.ndarray, count: int

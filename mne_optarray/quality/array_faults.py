@@ -92,9 +92,9 @@ def _fit_room(
     basis = np.einsum("cx,cxm->cm", array.axes, harmonics)
     fitted, weights = fit_robustly(patterns, basis)
     sizes = np.sqrt(np.mean(fitted**2, axis=0))
-    errors = np.maximum(
-        1.5 * np.median(np.abs(patterns - fitted), axis=0), 0.03 * sizes
-    )
+    # The patterns are in units of their sampling error, so beyond 3 it is calibration.
+    scatter = 1.5 * np.median(np.abs(patterns - fitted), axis=0)
+    errors = np.maximum(scatter, 0.03 * sizes)
     seen, is_odd = patterns / errors, weights < 0.2
     for _ in range(6):
         solver = np.linalg.pinv(basis * ~is_odd[:, None], rcond=1e-6)
@@ -107,7 +107,11 @@ def _fit_room(
         slack = spread * np.maximum(powers, powers.mean())
         # A noisy axis misses by its noise alone, which must stay below the limit.
         slack = np.maximum(
-            slack, _TIMES_TYPICAL * noise**2 * np.sum(errors**-2) / _LEAST_MISS**2
+            slack,
+            _TIMES_TYPICAL
+            * noise**2
+            * np.sum((np.minimum(scatter, 3) / errors) ** 2)
+            / _LEAST_MISS**2,
         )
         misses = np.sum((seen - expected) ** 2, axis=1) / slack
         fit = _Fit(

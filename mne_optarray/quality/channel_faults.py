@@ -11,8 +11,10 @@ from ..scene.spectra import Spectra
 from .fault import MARK_BAD, Fault
 
 _NOISY = 5.0
-# Crosstalk gives another sensor less than this share of a channel's hum.
-_CROSSTALK = 0.05
+# Crosstalk gives another sensor less than this share of a channel's hum. A head coil
+# right under one sensor can give as little, but those are driven above this frequency.
+_CROSSTALK, _LOWEST_COIL = 0.05, 80.0
+
 # The bands in which a channel's own noise is judged, in Hz, and the neighbours that
 # predict it there. All channels would take more samples than a band has.
 _EDGES, _N_NEIGHBORS = (1.0, 10.0, 30.0, 80.0, 200.0, np.inf), 40
@@ -69,9 +71,9 @@ def find_noisy_bands(
         len(sensors)
     )
     near = np.argsort(distances, axis=1, kind="stable")[:, : _N_NEIGHBORS + 1]
-    faults = []
+    faults, is_line = [], spectra.find_local_lines().any(axis=0)
     for low, high in pairwise(_EDGES):
-        bins = (spectra.frequencies >= low) & (spectra.frequencies < high)
+        bins = (spectra.frequencies >= low) & (spectra.frequencies < high) & ~is_line
         if (n_samples := spectra.count_samples(bins)) < 4 * near.shape[1]:
             continue
         covariance = spectra.covariance(bins)
@@ -127,30 +129,48 @@ def find_humming_channels(
     is_line = (own > 30 * floor) & (own > 20 * np.quantile(own, 0.9, axis=0))
     is_line &= (spectra.power() > own / 2) & (spectra.frequencies > 5)
     hums = np.sum(own * is_line, axis=1)
+    rows = np.flatnonzero(hums > 4 * np.median(floor.sum(axis=1))).tolist()
+    peaks = {
+        row: spectra.frequencies[np.argmax(own[row] * is_line[row])] for row in rows
+    }
+    heard = [
+        r
+        for r in rows
+        if _is_heard_elsewhere(spectra, r, is_line[r], sensors, precision)
+    ]
+    # Head coils come several at a time.
+    has_coils = any(peaks[row] > _LOWEST_COIL for row in heard)
     return [
         Fault(
             "humming",
             [spectra.ch_names[row]],
-            f"It has {1e12 * np.sqrt(hums[row]):.2g} pT of its own at "
-            f"{spectra.frequencies[np.argmax(own[row] * is_line[row])]:.0f} Hz.",
+            f"It has {1e12 * np.sqrt(hums[row]):.2g} pT of its own at {peak:.0f} Hz.",
             MARK_BAD,
         )
-        for row in np.flatnonzero(hums > 4 * np.median(floor.sum(axis=1))).tolist()
-        if not is_shared(precision, row, sensors, np.inf)
-        if not _is_heard_elsewhere(spectra, row, is_line[row], sensors)
+        for row, peak in peaks.items()
+        if row not in heard and not (has_coils and peak > _LOWEST_COIL)
     ]
 
 
 def _is_heard_elsewhere(
-    spectra: Spectra, row: int, is_line: np.ndarray, sensors: np.ndarray
+    spectra: Spectra,
+    row: int,
+    is_line: np.ndarray,
+    sensors: np.ndarray,
+    precision: np.ndarray,
 ) -> bool:
     """Tell whether other sensors have a channel's line too, as from a head coil."""
-    values = spectra.values[:, :, is_line]
-    own = values[:, row, None]
-    power = np.sum(np.abs(own) ** 2)
-    shares = np.sum(values * own.conj(), axis=(0, 2)).real / power
-    rest = np.abs(values - shares[:, None] * own) ** 2
-    errors = np.sqrt(np.mean(rest, axis=(0, 2)) / power)
-    return bool(
-        (np.abs(shares) > _CROSSTALK + 4 * errors)[sensors != sensors[row]].any()
-    )
+    others = sensors != sensors[row]
+    lens = np.linalg.cholesky(
+        np.linalg.inv(np.linalg.inv(precision)[np.ix_(others, others)])
+    ).T
+    peak = int(np.argmax(spectra.power()[row] * is_line))
+    near = spectra.values[:, :, max(peak - 10, 0) : peak + 11]
+    # What goes with the line in the other channels, at its frequency and beside it.
+    own = spectra.values[:, row, peak]
+    traces = np.einsum("scf,s->cf", near[:, others], own.conj()) / np.vdot(own, own)
+    sizes = np.sum(np.abs(lens @ traces) ** 2, axis=0)
+    trace = min(peak, 10)
+    is_clear = sizes[trace] > 3 * np.median(sizes)
+    is_coil = spectra.frequencies[peak] > _LOWEST_COIL
+    return bool(is_clear and (is_coil or np.abs(traces[:, trace]).max() > _CROSSTALK))

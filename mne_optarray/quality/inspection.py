@@ -94,7 +94,7 @@ def list_lasting(faults: Iterable[Fault]) -> set[str]:
 def _check_group(survey: Survey, group: Group) -> list[list[Fault]]:
     """Give the copies among channels of one kind, and then each other kind of fault."""
     filled = _fill_projected(group.covariance, survey.info, group.ch_names)
-    made = find_dependent_channels(filled, group.ch_names, survey.n_changes)
+    made = find_dependent_channels(filled, group.ch_names, group.n_samples)
     kept = ~np.isin(group.ch_names, [*list_lasting(made), *survey.lasting])
     names, sensors = np.array(group.ch_names)[kept].tolist(), group.sensors[kept]
     if len(names) < 4:
@@ -102,11 +102,12 @@ def _check_group(survey: Survey, group: Group) -> list[list[Fault]]:
     precision = invert_covariance(group.covariance[np.ix_(kept, kept)])
     spectra = survey.spectra.pick(names, _N_SEGMENTS)
     if not spectra.values.size:
-        return [made, find_noisy_channels(precision, names, sensors, survey.n_changes)]
+        return [made, find_noisy_channels(precision, names, sensors, group.n_samples)]
     positions = read_geometry(pick_named(survey.info, names)).positions
-    # The burst of a passing fault would be in this covariance, but not in the spectra.
+    # Passing faults and lines are in this covariance, but the bands leave them out.
     passing = {span.ch_name for span in survey.spans}
-    noisy = find_noisy_channels(precision, names, sensors, survey.n_changes)
+    passing |= set(np.array(names)[spectra.find_local_lines().any(axis=1)].tolist())
+    noisy = find_noisy_channels(precision, names, sensors, group.n_samples)
     return [
         made,
         find_humming_channels(spectra, precision, sensors),

@@ -81,8 +81,10 @@ def find_room_patterns(
     basis = array.make_basis(array.order)
     pooled, labels = np.zeros((len(basis), len(basis))), []
     variances = np.zeros(len(basis))
+    fullest = max(bands, key=lambda band: band.n_samples, default=None)
     for band in bands:
-        own = _measure_own(band)
+        # A band with too few samples borrows the own noise of the fullest.
+        own = _measure_own(band if band.n_samples > 3 * len(basis) else fullest or band)
         external = _keep_external(_find_loud(band, own, basis.shape[1]), basis)
         if external.size:
             pooled += external @ external.T

@@ -34,6 +34,11 @@ LOUDER = 30.0
 _ROOM_MISFIT = 0.1
 # 2. Gains and axes that are wrong by up to 15% leave this share of a smooth field.
 _SMOOTH_MISFIT = 0.03
+# 4. A pattern must be this many times as rough as the roughest source: on an array with
+# several axes, and on one with a single axis, where a brain can make almost anything.
+_ROUGHER = {True: 3.0, False: 10.0}
+# It must also have this share of the roughness of noise.
+_LEAST_ROUGHNESS = 0.25
 
 DOUBTFUL = "doubtful"
 
@@ -85,7 +90,9 @@ def judge_patterns(
     known = by_whole @ np.reshape([f.field for f in findings], (-1, len(view))).T
     locator = Locator(around, by_whole @ view)
     loud = record(_try_dipoles(by_whole @ loud, locator, known), whole)
-    roughness = Roughness(sources, by_own @ view, around.has_axes)
+    roughness = Roughness(
+        sources, by_own @ view, _ROUGHER[around.has_axes], _LEAST_ROUGHNESS
+    )
     loud = record(_try_rough(by_own @ loud, roughness), own)
     record(_describe_doubt(by_own @ loud, sources), own)
     return findings

@@ -10,11 +10,6 @@ import numpy as np
 
 from ..physics.subspaces import principal_patterns, split_patterns
 
-# A pattern must be this many times as rough as the roughest source: on an array with
-# several axes, and on one with a single axis, where a brain can make almost anything.
-_ROUGHER = {True: 3.0, False: 10.0}
-# It must also have at least this share of the roughness of noise.
-_LEAST = 0.25
 # The usual error of a channel's gain and axis, as a fraction.
 _CALIBRATION = 0.04
 _N_BALANCING_STEPS = 8
@@ -24,9 +19,12 @@ class Roughness:
     """The test, for sources whose fields are columns of unit length."""
 
     def __init__(
-        self, sources: np.ndarray, channels: np.ndarray, has_axes: bool
+        self, sources: np.ndarray, channels: np.ndarray, factor: float, least: float
     ) -> None:
-        """``channels`` has the pattern of each channel alone, as a column."""
+        """Ask for ``factor`` times the roughest source's roughness, and for ``least``.
+
+        ``channels`` has the pattern of each channel alone, as a column.
+        """
         weights = np.ones(sources.shape[1])
         # More weight on the roughest sources lowers the bar that they set.
         for _ in range(_N_BALANCING_STEPS):
@@ -34,8 +32,8 @@ class Roughness:
             metric *= len(metric) / np.trace(metric)
             of_sources = np.sum(sources * (metric @ sources), axis=0)
             weights *= of_sources / of_sources.max()
-        self._metric, self._factor = metric / of_sources.max(), _ROUGHER[has_axes]
-        self._limit = max(self._factor, _LEAST / of_sources.max())
+        self._metric, self._factor = metric / of_sources.max(), factor
+        self._limit = max(self._factor, least / of_sources.max())
         cures = self._metric @ channels
         self._cures = cures / np.sqrt(
             np.maximum(np.sum(channels * cures, axis=0), 1e-300)

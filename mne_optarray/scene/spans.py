@@ -4,10 +4,12 @@ It works on the changes from sample to sample, which know no drift. Whatever sev
 sensors see in step is a field, and no channel's fault.
 """
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import mne
 import numpy as np
+from scipy import ndimage
 
 from ..sensors.stretches import merge_ranges
 from .stuck import Span
@@ -17,7 +19,7 @@ from .stuck import Span
 _BURST, _JUMP = 4.0, 12.0
 _WINDOW, _MOST_AT_ONCE = 0.1, 6
 # Crosstalk gives other sensors less than this share of the power of a channel's fault.
-_CROSSTALK = 0.005
+_CROSSTALK = 0.001
 
 
 class Group(NamedTuple):
@@ -27,6 +29,8 @@ class Group(NamedTuple):
     sensors: np.ndarray  # the number of each one's sensor
     covariance: np.ndarray
     precision: np.ndarray
+    n_samples: float  # the independent ones behind them
+    share: float  # of all samples that are independent, which filters lower
 
 
 class OddFinder:
@@ -72,17 +76,26 @@ class OddFinder:
         usual = np.quantile(power[:, is_used], 0.3, axis=1, keepdims=True)
         is_odd = (power > _BURST**2 * usual) | (peak > _JUMP**2 * usual)
         usual = np.ravel(usual).astype(float) * self._group.precision.max()
-        blamed: dict[int, list[tuple[int, int]]] = {}
-        jumps = []
+        suspects: dict[int, list[tuple[int, int, np.ndarray]]] = defaultdict(list)
         for start, stop in windows.T[is_odd.any(axis=0) & usual.all()].tolist():
             changes = np.diff(self._read(start, stop))
             changes[:, self._skipped[start : stop - 1]] = 0
-            rows = _blame(changes, self._group, usual)
-            for row in rows:
-                blamed.setdefault(row, []).append((start, stop))
-            if not rows:
-                jumps += self._find_jump(start, changes)
-        spans = [Span("jump", None, *ends) for ends in merge_ranges(jumps, self._width)]
+            for row, pattern in _blame(changes, self._group, usual).items():
+                suspects[row].append((start, stop, pattern))
+        fields = {
+            ends
+            for row, found in suspects.items()
+            for ends in _list_fields(found, self._group, row)
+        }
+        blamed = {
+            row: [(a, b) for a, b, _ in found if (a, b) not in fields]
+            for row, found in suspects.items()
+        }
+        taken = [ends for found in blamed.values() for ends in found]
+        spans = [
+            Span("jump", None, *ends)
+            for ends in self._find_jumps(windows, levels, taken)
+        ]
         for row, found in blamed.items():
             unmixing = self._group.precision[row] / self._group.precision[row, row]
             ranges = merge_ranges(found, round(0.25 * self._raw.info["sfreq"]))
@@ -93,27 +106,31 @@ class OddFinder:
     def _read(self, start: int, stop: int) -> np.ndarray:
         return self._raw.get_data(self._picks, start, stop, verbose=False)
 
-    def _find_jump(self, start: int, changes: np.ndarray) -> list[tuple[int, int]]:
-        """Find a sudden change in many channels that does not come back."""
-        precision, half = self._group.precision, self._width // 2
-        sizes = np.sum(changes * (precision @ changes), axis=0)
-        at = start + int(sizes.argmax())
-        if sizes.max() < 10 * np.median(sizes[sizes > 0]):
-            return []
-        if at < half or at + half >= self._raw.n_times:
-            return []
-        around, near = self._read(at - half, at + half + 1), half // 2
-        if self._skipped[at - half : at + half].any() or not np.isfinite(around).all():
-            return []
-        sudden = around[:, half + 3] - around[:, half - 2]
-        lasting = np.median(around[:, -near:], 1) - np.median(around[:, :near], 1)
-        # Both must be the one change that stood out, and a pulse has neither.
-        weights = precision @ changes[:, at - start] / sizes.max()
-        is_step = (
-            weights @ sudden > 0.7
-            and 0.6 < weights @ lasting / (weights @ sudden) < 1.4
-        )
-        return [(at - half, at + half)] * bool(is_step)
+    def _find_jumps(
+        self, windows: np.ndarray, levels: np.ndarray, taken: list[tuple[int, int]]
+    ) -> list[tuple[int, int]]:
+        """Find sudden changes of level that are not ``taken`` by single channels."""
+        shifts = np.nan_to_num(levels[:, 2:] - levels[:, :-2])
+        weights = self._group.precision @ shifts
+        sizes = np.sum(shifts * weights, axis=0)
+        usual, jumps = ndimage.median_filter(sizes, 21, mode="reflect"), []
+        for index in np.flatnonzero((sizes > _JUMP * usual) & (usual > 0)).tolist():
+            start, stop = windows[0, index], windows[1, index + 2]
+            if stop - start > 5 * self._width or any(
+                a < stop and start < b for a, b in taken
+            ):
+                continue
+            # Along the shift, a jump goes from 0 to 1 at once, and is level around.
+            course = weights[:, index] @ self._read(start, stop) / sizes[index]
+            at = int(np.diff(course).argmax()) + 1
+            before, after = course[: max(at - 3, 0)], course[at + 3 :]
+            if min(len(before), len(after)) > self._width // 2:
+                sudden = np.mean(after[:3]) - np.mean(before[-3:])
+                if sudden > 0.7 and max(before.std(), after.std()) < 0.2 * sudden:
+                    jumps.append(
+                        (start + at - self._width // 2, start + at + self._width // 2)
+                    )
+        return merge_ranges(jumps, 0)
 
     def _classify(self, row: int, unmixing: np.ndarray, start: int, stop: int) -> Span:
         """Tell a step from a hum or a burst, by the channel's own part near a span."""
@@ -137,35 +154,50 @@ class OddFinder:
         return Span("humming" if is_tone else "noisy", name, start, stop)
 
 
-def _blame(changes: np.ndarray, group: Group, usual: np.ndarray) -> list[int]:
-    """Name the few channels without which a window is usual, or none."""
+def _blame(
+    changes: np.ndarray, group: Group, usual: np.ndarray
+) -> dict[int, np.ndarray]:
+    """Name the few channels without which a window is usual, or none.
+
+    Each comes with the pattern that its own waveform has in all channels.
+    """
     precision = group.precision
     rest = residues = precision @ changes
     blamed: list[int] = []
+    own = changes[:0]
     while len(blamed) <= _MOST_AT_ONCE:
         squares = rest**2 / usual[:, None]
         if squares.mean(axis=1).max() < _BURST**2 / 4 and squares.max() < _JUMP**2 / 3:
-            return [r for r in blamed if not _is_field(changes, group, r, blamed)]
+            waveforms = own / np.linalg.norm(own, axis=1, keepdims=True)
+            return dict(zip(blamed, waveforms @ changes.T, strict=True))
         blamed.append(int(np.argmax(np.sum(rest**2, axis=1) / np.diag(precision))))
         own = np.linalg.lstsq(precision[np.ix_(blamed, blamed)], residues[blamed])[0]
         rest = residues - precision[:, blamed] @ own
-    return []
+    return {}
 
 
-def _is_field(changes: np.ndarray, group: Group, row: int, blamed: list[int]) -> bool:
-    """Tell whether other sensors show the waveform for which a channel is blamed."""
+def _list_fields(
+    found: list[tuple[int, int, np.ndarray]], group: Group, row: int
+) -> list[tuple[int, int]]:
+    """List a channel's odd windows that other sensors show too, singly or summed."""
+    total = sum(pattern[row] * pattern for *_, pattern in found)
+    scale = np.linalg.norm([pattern[row] for *_, pattern in found])
+    are_all = _is_field(total / scale, group, row)
+    return [
+        (a, b) for a, b, pattern in found if are_all or _is_field(pattern, group, row)
+    ]
+
+
+def _is_field(pattern: np.ndarray, group: Group, row: int) -> bool:
     precision = group.precision
-    inner = precision[np.ix_(blamed, blamed)]
-    own = np.linalg.lstsq(inner, precision[blamed] @ changes)[0]
-    waveform = own[blamed.index(row)] / np.linalg.norm(own[blamed.index(row)])
-    pattern = changes @ waveform
     # The pattern's size in standard errors, squared, with and without this sensor.
     mates = np.flatnonzero(group.sensors == group.sensors[row])
     whole, weighted = pattern @ precision @ pattern, precision[mates] @ pattern
     others = whole - weighted @ np.linalg.solve(
         precision[np.ix_(mates, mates)], weighted
     )
-    chance = len(pattern) + 5 * np.sqrt(2 * len(pattern))
+    # Filtered changes are in step, which gives chance more weight.
+    chance = (len(pattern) + 5 * np.sqrt(2 * len(pattern))) / group.share**1.5
     return bool(others > chance + _CROSSTALK * whole)
 
 

@@ -59,6 +59,13 @@ class Spectra(NamedTuple):
         """Count the independent samples: a taper halves them, overlap undoes that."""
         return float(max(len(self.values) + 1, 2) * bins.sum())
 
+    def find_local_lines(self) -> np.ndarray:
+        """Tell by channel and bin where few have a line, as from a head coil."""
+        power = self.power()
+        is_line = power > 20 * ndimage.median_filter(power, (1, 21), mode="reflect")
+        is_line &= (is_line.mean(axis=0) < 0.5) & (self.frequencies > 5)
+        return ndimage.binary_dilation(is_line, np.ones((1, 7), bool))
+
     def split_bands(self) -> list[BandCovariance]:
         """Give each spectral line a band of its own, and divide up the rest."""
         if not self.values.size:
@@ -69,6 +76,7 @@ class Spectra(NamedTuple):
         bands = [lines == number + 1 for number in range(count)]
         bands = sorted(bands, key=lambda bins: -typical[bins].sum())[:_MOST_LINES]
         rest = np.digitize(self.frequencies, _EDGES) * ~np.any(bands, axis=0)
+        rest *= ~self.find_local_lines().any(axis=0)  # these are not the room's
         bands += [rest == number for number in np.unique(rest[rest > 0])]
         return [
             BandCovariance(

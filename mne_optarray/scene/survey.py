@@ -11,7 +11,14 @@ import numpy as np
 from ..sensors.geometry import group_channels, read_geometry
 from ..sensors.picks import pick_named
 from ..sensors.recordings import check_field_units
-from ..sensors.stretches import MOSTLY, RUN, cut_range, list_stretches, merge_ranges
+from ..sensors.stretches import (
+    MOSTLY,
+    RUN,
+    cut_range,
+    find_independent_share,
+    list_stretches,
+    merge_ranges,
+)
 from .own_noise import invert_covariance
 from .spans import Group, OddFinder
 from .spectra import Spectra, read_spectra
@@ -37,7 +44,6 @@ class Survey:
     spans: tuple[Span, ...]
     groups: tuple[Group, ...]
     n_usable: int  # samples outside the bad spans that the recording came with
-    n_changes: float  # the independent samples behind each group's covariance
 
     @property
     def info(self) -> mne.Info:
@@ -125,11 +131,11 @@ def survey_recording(
         stretches, round(seconds * raw.info["sfreq"]), len(names) / share
     )
     excerpts = _take(raw, names, ranges)
-    groups, n_changes = _group_channels(excerpts, info)
+    groups = _group_channels(excerpts, info)
     spans = _scan(raw, names, stretches, groups)
     n_usable = sum(stop - start for start, stop in stretches)
     _mark_spans(excerpts, ranges, spans, _list_lasting(spans, n_usable))
-    return Survey(excerpts, tuple(ranges), spans, groups, n_usable, n_changes)
+    return Survey(excerpts, tuple(ranges), spans, groups, n_usable)
 
 
 def _list_lasting(spans: Iterable[Span], n_usable: int) -> set[str]:
@@ -174,9 +180,7 @@ def _take(
     return excerpts
 
 
-def _group_channels(
-    excerpts: mne.io.RawArray, info: mne.Info
-) -> tuple[tuple[Group, ...], float]:
+def _group_channels(excerpts: mne.io.RawArray, info: mne.Info) -> tuple[Group, ...]:
     """Learn how the changes of each kind of channel usually go together."""
     names, sfreq = np.array(info["ch_names"]), excerpts.info["sfreq"]
     runs = [
@@ -193,25 +197,35 @@ def _group_channels(
     is_sound = is_spoilt[:, is_live].sum(axis=1) <= MOSTLY * is_live.sum()
     geometry = read_geometry(info)
     kinds = geometry.kinds
-    share = (excerpts.info["lowpass"] - excerpts.info["highpass"]) / (sfreq / 2)
-    groups, n_changes = [], 0.0
+    share = find_independent_share(excerpts.info)
+    groups = []
     for rows in (np.flatnonzero(is_sound & (kinds == kind)) for kind in set(kinds)):
         usual = _drop_rare(changes[np.ix_(rows, ~is_spoilt[rows].any(axis=0))])
         if len(rows) < 4 or usual.shape[1] < 16:
             continue
         check_field_units(float(np.median(usual.std(axis=1))), "the recording")
-        if (n_changes := usual.shape[1] * min(share, 1)) >= 3 * len(rows):
-            covariance = usual @ usual.T / usual.shape[1]
-            sensors = group_channels(geometry.positions[rows])
+        if (count := usual.shape[1] * share) >= 3 * len(rows):
+            covariance = _measure_usual(usual)
+            sensors, precision = (
+                group_channels(geometry.positions[rows]),
+                invert_covariance(covariance),
+            )
             groups.append(
                 Group(
-                    names[rows].tolist(),
-                    sensors,
-                    covariance,
-                    invert_covariance(covariance),
+                    names[rows].tolist(), sensors, covariance, precision, count, share
                 )
             )
-    return tuple(groups), n_changes
+    return tuple(groups)
+
+
+def _measure_usual(changes: np.ndarray) -> np.ndarray:
+    """Give the covariance without the rare changes that the other channels belie."""
+    products = changes @ changes.T
+    precision = invert_covariance(products / changes.shape[1])
+    own = np.abs(precision @ changes)
+    is_rare = (own > 10 * np.median(own[:, ::5], axis=1, keepdims=True)).any(axis=0)
+    rare = changes[:, is_rare & (is_rare.mean() < 0.05)]
+    return (products - rare @ rare.T) / (changes.shape[1] - rare.shape[1])
 
 
 def _drop_rare(changes: np.ndarray) -> np.ndarray:

@@ -55,6 +55,11 @@ def cut_range(start: int, stop: int, longest: int) -> Iterator[tuple[int, int]]:
     )
 
 
+def find_independent_share(info: mne.Info) -> float:
+    """Give the share of the samples that are independent, which filters lower."""
+    return float(min((info["lowpass"] - info["highpass"]) / (info["sfreq"] / 2), 1))
+
+
 def find_runs(mask: np.ndarray) -> np.ndarray:
     """Give the start and the stop of each run of true values, as rows."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
