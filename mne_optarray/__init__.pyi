@@ -15,6 +15,7 @@ from .design.slots import select_slots
 from .filters.amm import compute_proj_amm
 from .filters.bursts import Burst
 from .filters.spatial import SpatialFilter, read_filter
+from .filters.temporal_amm import amm_filter
 from .head.anatomy import Anatomy, read_anatomy
 from .head.forward import make_forward
 from .head.regions import BrainRegion, list_regions, make_region
@@ -73,6 +74,7 @@ from .sensors.info import make_array_info
 from .sensors.models import SensorModel, make_sensor_model
 from .simulation.errors import perturb_array
 from .simulation.recording import simulate_recording
+from .study.running import clean_study
 from .sweeps.grid import sweep
 from .tuning.candidate import FilterCandidate
 from .tuning.result import FilterTuning
@@ -111,9 +113,11 @@ __all__ = [
     "SourceResolution",
     "SpatialFilter",
     "SpatialResolution",
+    "amm_filter",
     "calibrate_array",
     "check_recording",
     "clean_recording",
+    "clean_study",
     "compute_aliasing",
     "compute_anatomical_parameters",
     "compute_array_resolution",

@@ -28,7 +28,7 @@ LAYERS = [
 ]
 LAYERS += ["metrics", "scene", "filters", "quality", "tuning", "cleaning"]
 LAYERS += ["design", "helmet", "sweeps", "scorecard"]
-LAYERS += ["viz", "report", "cli"]
+LAYERS += ["viz", "report", "study", "cli"]
 ROOT = Path(opt.__file__).parent
 MODULES = [path for path in sorted(ROOT.rglob("*.py")) if path != ROOT / "__init__.py"]
 

@@ -93,6 +93,7 @@ def plan_cleaning(
         first = preparation.describe(recordings[runs[0]].info)
         _mark_others_bad(first, preparation.after["ch_names"])
         choice = choose_filters(first, surveys, settings)
+    notes += choice.tuning.notes
     return Plan(
         settings,
         info,

@@ -17,6 +17,9 @@ _FLAGS: dict[str, Any] = {
     r"\bmin_spacing=([\d.]+)": lambda m: f"--min-spacing {1000 * float(m[1]):g}mm",
     r"^band(?= must| cannot)": "--band",
     r"pass encoding='(\w+)'": r"add --encoding \1",
+    r"^by_band is for goal='sensor'": "--by-band is for --goal sensor",
+    r"^by_band(.*), and band": r"--by-band\1, and --band",
+    r"Use temporal=False, or clean_recording": "Drop --temporal, or use clean",
     r"^n_averages": "--averages",
     r"\bn_sensors=": "--sensors ",
     r"\bn_axes(?= is)": "--axes",
@@ -66,7 +69,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             # A glyph that the font lacks, say, is nothing a user can act on.
             warnings.simplefilter("ignore", UserWarning)
-            arguments.run(arguments)
+            status = arguments.run(arguments)
     except KeyboardInterrupt:
         sys.stderr.write("mne-optarray: interrupted\n")
         return 130
@@ -76,7 +79,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             message = re.sub(pattern, flag, message)
         sys.stderr.write(f"mne-optarray: error: {message}\n")
         return 1
-    return 0
+    return status or 0
 
 
 def _make_parser() -> argparse.ArgumentParser:

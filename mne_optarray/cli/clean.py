@@ -3,17 +3,21 @@
 import argparse
 import contextlib
 import io
+import signal
 import sys
 import textwrap
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from ..text import collect_warnings
 from .options import (
     add_filter_options,
     add_recording_options,
     add_run_options,
     add_subject_options,
     read_filter_options,
+    read_placing_options,
 )
 
 
@@ -21,31 +25,89 @@ def add_command(commands: Any) -> None:
     """Add the command and its options."""
     parser = commands.add_parser(
         "clean",
-        help="check, repair, calibrate and filter a recording",
+        help="check, repair, calibrate and filter a recording or a study",
         description="Check and repair a recording, calibrate it on its empty room, and "
-        "apply the best spatial filter. The input is never changed.",
+        "apply the best filter. Several recordings are cleaned as the runs of one "
+        "session, and a folder as a BIDS data set. The input is never changed.",
         allow_abbrev=False,
     )
     parser.set_defaults(run=_clean)
-    add = add_recording_options(parser, "?")
+    add = add_recording_options(parser, "*")
     add(
         "--example", action="store_true", help="clean a simulated recording with faults"
     )
     add_filter_options(add, "source")
+    add(
+        "--by-band",
+        action="store_true",
+        help="a filter for each band, for --goal sensor",
+    )
+    add("--no-temporal", action="store_true", help="never take the temporal step")
+    add("--no-bursts", action="store_true", help="never remove bursts")
     add_subject_options(parser)
+    add = parser.add_argument_group("study").add_argument
+    for name in ("subjects", "sessions", "tasks"):
+        text = f"the BIDS {name} to clean (default: all)"
+        add(f"--{name}", nargs="+", metavar="LABEL", help=text)
+    add(
+        "--jobs",
+        type=int,
+        metavar="COUNT",
+        help="the participants to clean side by side",
+    )
     add = parser.add_argument_group("output").add_argument
     add(
         "--out",
         type=Path,
-        default=Path("clean_raw.fif"),
         metavar="NAME_raw.fif",
         help="the clean recording (default: clean_raw.fif); beside it go NAME.html, "
-        "NAME-filter.npz and NAME_empty-room_raw.fif",
+        "NAME-filter.npz and NAME_empty-room_raw.fif. For a study it is a folder "
+        "(default: derivatives/mne-optarray in the data set, or cleaned)",
     )
     add_run_options(add, "summary")
 
 
-def _clean(arguments: argparse.Namespace) -> None:
+def _clean(arguments: argparse.Namespace) -> int:
+    from ..study.running import is_data_set
+    from .inputs import read_subject
+
+    paths = arguments.recording
+    if arguments.example == bool(paths) or (arguments.example and arguments.empty_room):
+        raise ValueError("Give a recording to clean, or else --example alone.")
+    options = read_filter_options(arguments) | {
+        "by_band": arguments.by_band,
+        "temporal": not arguments.no_temporal,
+        "bursts": not arguments.no_bursts,
+        "anatomy": read_subject(arguments),
+    }
+    with _ending_gently():
+        if len(paths) > 1 or is_data_set(paths):
+            return _clean_study(arguments, options)
+        if arguments.subjects or arguments.sessions or arguments.tasks:
+            raise ValueError(
+                "--subjects, --sessions and --tasks are for a BIDS data set."
+            )
+        arguments.recording = paths[0] if paths else None
+        return _clean_one(arguments, options)
+
+
+@contextlib.contextmanager
+def _ending_gently() -> Iterator[None]:
+    """Treat a request to end like Ctrl-C, so that unfinished drafts are removed."""
+    try:
+        earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    except ValueError:  # outside the main thread
+        earlier = None
+    try:
+        yield
+    finally:
+        if earlier is not None:
+            signal.signal(signal.SIGTERM, earlier)
+
+
+def _clean_one(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
+    from dataclasses import replace
+
     import mne
     from tqdm import tqdm
 
@@ -56,21 +118,17 @@ def _clean(arguments: argparse.Namespace) -> None:
     from ..io import outputs
     from ..io.destinations import check_outputs
     from ..report.cleaning import write_cleaning
-    from .inputs import list_recording_files, read_recordings, read_subject
+    from .inputs import list_recording_files, read_recordings
 
-    if arguments.example == bool(arguments.recording) or (
-        arguments.example and arguments.empty_room
-    ):
-        raise ValueError("Give a recording to clean, or else --example alone.")
-    settings = Settings(
-        anatomy=read_subject(arguments), **read_filter_options(arguments)
-    )
+    settings, notes = Settings(**options), list[str]()
     # MNE's log would repeat the warnings.
     with mne.use_log_level("warning"), contextlib.redirect_stdout(io.StringIO()):
-        recordings = (
-            simulate_example() if arguments.example else read_recordings(arguments)
-        )
-        paths = outputs.name_cleaning_outputs(arguments.out, "empty_room" in recordings)
+        with collect_warnings(notes):
+            recordings = (
+                simulate_example() if arguments.example else read_recordings(arguments)
+            )
+        out = arguments.out or Path("clean_raw.fif")
+        paths = outputs.name_cleaning_outputs(out, "empty_room" in recordings)
         inputs = list_recording_files(recordings)
         check_outputs(list(paths.values()), inputs, arguments.overwrite)
         check_limits(recordings, is_copied=False)
@@ -84,14 +142,42 @@ def _clean(arguments: argparse.Namespace) -> None:
                 bar.set_description_str(step)
 
             cleaning = clean_in_place(recordings, settings, announce)
+            cleaning = replace(cleaning, notes=(*notes, *cleaning.notes))
             announce("Writing")
             name = arguments.recording.name if arguments.recording else "the example"
             write_cleaning(
                 cleaning, f"Cleaning of {name}", paths, inputs, arguments.overwrite
             )
+    _print(str(cleaning).splitlines(), paths.values())
+    return 0
+
+
+def _clean_study(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
+    from ..study.running import clean_study
+
+    names = ("subjects", "sessions", "tasks", "empty_room", "overwrite")
+    options |= {name: getattr(arguments, name) for name in names}
+    options |= read_placing_options(arguments)
+    level = "error" if arguments.quiet else "info"
+    with collect_warnings([]), contextlib.redirect_stdout(io.StringIO()):
+        table = clean_study(
+            arguments.recording,
+            arguments.out,
+            n_jobs=arguments.jobs,
+            verbose=level,
+            **options,
+        )
+    counts = table["status"].value_counts()
     lines = [
-        textwrap.fill(x, 88, subsequent_indent="  ") for x in str(cleaning).splitlines()
+        f"Runs: {', '.join(f'{count} {status}' for status, count in counts.items())}."
     ]
-    sys.stdout.write(
-        "\n".join([*lines, f"Wrote {', '.join(map(str, paths.values()))}", ""])
-    )
+    for row in table[table["attention"] != ""].itertuples():
+        lines.append(f"{row.run}: {row.attention}. {row.notes}")
+    files = [table.attrs["out"] / f"study.{ending}" for ending in ("html", "tsv")]
+    _print([*lines, *table.attrs["recurring"]], files)
+    return int("failed" in counts)
+
+
+def _print(lines: Iterable[str], written: Iterable[Path]) -> None:
+    wrapped = [textwrap.fill(line, 88, subsequent_indent="  ") for line in lines]
+    sys.stdout.write("\n".join([*wrapped, f"Wrote {', '.join(map(str, written))}", ""]))

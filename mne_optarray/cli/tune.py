@@ -46,6 +46,11 @@ def add_command(commands: Any) -> None:
         action="store_true",
         help="take the brain signal from the head model, not from the recording",
     )
+    add(
+        "--temporal",
+        action="store_true",
+        help="choose the settings of MNE's temporal SSS instead",
+    )
     add_units_option(add)
     add_subject_options(parser)
     add = parser.add_argument_group("output").add_argument
@@ -75,7 +80,8 @@ def _tune(arguments: argparse.Namespace) -> None:
     proj_file = arguments.out.resolve().with_name(f"{arguments.out.stem}-proj.fif")
     planned = [*written, proj_file] if arguments.empty_room else written
     filter_file = proj_file.with_name(f"{arguments.out.stem}-filter.npz")
-    planned = [*planned, filter_file] if arguments.goal else planned
+    has_filter = arguments.goal and not arguments.temporal
+    planned = [*planned, filter_file] if has_filter else planned
     check_outputs(planned, inputs, arguments.overwrite)
     with mne.use_log_level("warning"):
         result = _compare_filters(arguments)
@@ -88,7 +94,7 @@ def _tune(arguments: argparse.Namespace) -> None:
         if result.best.method == "esss":
             outputs.write_projectors(proj_file, result.maxwell_kwargs["extended_proj"])
             written.append(proj_file)
-        if arguments.goal:
+        if has_filter:
             result.filter.save(filter_file, overwrite=True)
             written.append(filter_file)
     facts = [f"{topic}: {text}" for topic, text in result.assumptions.items()]
@@ -132,7 +138,11 @@ def _compare_filters(arguments: argparse.Namespace) -> "FilterTuning":
         has_data = isinstance(recording, mne.io.BaseRaw) and not arguments.assume_signal
         data = recording if has_data else None
         _announce(arguments, "Comparing filters")
-        options = read_filter_options(arguments)
+        if arguments.temporal and data is None:
+            raise ValueError(
+                "--temporal needs a recording's samples, and no --assume-signal."
+            )
+        options = read_filter_options(arguments) | {"temporal": arguments.temporal}
         result = tune_maxwell_filter(
             recording, None, room, data, anatomy=anatomy, **options
         )

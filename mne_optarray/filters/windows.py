@@ -30,7 +30,7 @@ def subtract_by_window(
         halves = list(cut_range(first, last, -(-(last - first) // count)))
         samples = raw[rows, slice(*halves[0])][0]
         # A sensor's offset can be a million times its signal, and would swamp the sums.
-        offset = samples.mean(axis=1, keepdims=True)
+        offset = np.nan_to_num(samples.mean(axis=1, keepdims=True))
         samples -= offset
         sums, earlier = _sum(samples), None
         for (start, stop), following in zip(halves, [*halves[1:], None], strict=True):
@@ -55,4 +55,9 @@ def subtract_by_window(
 
 
 def _sum(samples: np.ndarray) -> tuple:
-    return samples @ samples.T, samples.sum(axis=1), samples.shape[1]
+    if not np.isfinite(sums := samples.sum(axis=1)).all():
+        raise ValueError(
+            "Some samples are not numbers, which a filter would spread. Mark their "
+            "channels bad, or annotate them as BAD, as check_recording does."
+        )
+    return samples @ samples.T, sums, samples.shape[1]

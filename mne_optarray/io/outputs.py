@@ -20,7 +20,11 @@ def write_html(path: Path, report: "mne.Report") -> None:
 
 def write_json(path: Path, content: dict[str, Any]) -> None:
     """Write plain data as strict JSON."""
-    text = json.dumps(content, indent=2, allow_nan=False) + "\n"
+    write_text(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write text as UTF-8."""
     write_whole(path, lambda draft: draft.write_text(text, encoding="utf-8"))
 
 

@@ -25,7 +25,7 @@ from .spectra import Spectra, read_spectra
 from .stuck import Span, StuckFinder
 
 # A longer recording is known by excerpts that hold about so many values in all.
-_MOST_VALUES = 1.4e7
+MOST_VALUES = 1.4e7
 _EXCERPT_SECONDS = 5.0
 # The changes that say how channels usually go together: so many runs, of this length.
 _N_RUNS, _RUN_LENGTH = 60, 500
@@ -150,10 +150,10 @@ def _choose_ranges(
     stretches: list[tuple[int, int]], length: int, n_channels: float
 ) -> list[tuple[int, int]]:
     total = sum(stop - start for start, stop in stretches)
-    if total * n_channels <= _MOST_VALUES:
+    if total * n_channels <= MOST_VALUES:
         return stretches
     parts = [part for ends in stretches for part in cut_range(*ends, length)]
-    count = max(round(len(parts) * _MOST_VALUES / total / n_channels), 4)
+    count = max(round(len(parts) * MOST_VALUES / total / n_channels), 4)
     chosen = np.unique(np.linspace(0, len(parts) - 1, count).round().astype(int))
     return [parts[index] for index in chosen]
 

@@ -8,6 +8,7 @@ import numpy as np
 from ..filters.spatial import SpatialFilter
 from ..scene.channels import Channels
 from ..sensors.marks import read_sss_record
+from ..sensors.picks import check_same_array, list_meg_names
 from .candidate import SSS_METHODS, FilterCandidate
 from .projectors import combine
 
@@ -49,5 +50,31 @@ def make_matrix(
     identity = mne.io.RawArray(np.eye(count), channels.info, verbose=False)
     identity.info["projs"].clear()
     options = candidate.maxwell_kwargs | {"ignore_ref": True}
+    options["st_duration"] = None  # a matrix is the spatial part alone
     output = mne.preprocessing.maxwell_filter(identity, **options, verbose=False)
     return output.get_data(), read_sss_record(output.info)
+
+
+def run_temporal_sss(raw: Any, candidate: FilterCandidate, channels: Channels) -> Any:
+    """Run MNE's own filter on a copy, at the head position that was tuned."""
+    if not isinstance(raw, mne.io.BaseRaw):
+        raise TypeError(
+            f"Temporal SSS needs a Raw, got {type(raw).__name__}. For a forward, apply "
+            "the result's filter, which is its spatial part."
+        )
+    check_same_array(channels.info, raw.info, "raw")
+    raw, good = raw.copy().load_data(verbose=False), channels.geometry.ch_names
+    raw.drop_channels(channels.unplaced, on_missing="ignore")
+    bad = [name for name in list_meg_names(raw.info) if name not in good]
+    bads, position = (
+        list(dict.fromkeys([*raw.info["bads"], *bad])),
+        raw.info["dev_head_t"],
+    )
+    if bad:  # MNE would spread their NaN
+        raw.apply_function(lambda samples: np.nan_to_num(samples), bad)
+    raw.info["bads"], raw.info["dev_head_t"] = bads, channels.info["dev_head_t"]
+    raw = mne.preprocessing.maxwell_filter(
+        raw, **candidate.maxwell_kwargs, verbose=False
+    )
+    raw.info["bads"], raw.info["dev_head_t"] = bads, position
+    return raw

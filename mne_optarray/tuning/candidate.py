@@ -9,10 +9,11 @@ import numpy as np
 
 from ..scene.probes import MOST_DISPLACEMENT
 
-SSS_METHODS = ("sss", "esss")
+SSS_METHODS = ("sss", "esss", "tsss")
 METHOD_NAMES = {
     "sss": "SSS",
     "esss": "Extended SSS",
+    "tsss": "Temporal SSS",
     "hfc": "HFC",
     "none": "No filter",
     "amm": "AMM",
@@ -35,7 +36,8 @@ class FilterCandidate:
         projectors, ``"hfc"`` harmonic field correction, and ``"none"`` no filtering.
         With a goal there are also ``"amm"``, the adaptive multipole model; ``"ssp"``,
         projectors from measured interference; ``"hfc+ssp"``, ``"amm+ssp"`` and
-        ``"wiener"``.
+        ``"wiener"``. ``"tsss"`` is temporal SSS, whose scores other than ``snr`` are
+        those of its spatial part.
     snr : float
         The brain signal's power over that of all errors in the output, in dB. The
         errors are the lost signal, the interference left and the sensor noise.
@@ -74,6 +76,8 @@ class FilterCandidate:
         of order 2 would leave them. Loud patterns that may be the brain's count too.
     is_fitted : bool
         Whether the filter was fitted to the recording itself.
+    st_duration, st_correlation : float | None
+        The window in s and the correlation limit of temporal SSS.
     projs : tuple of mne.Projection
         The projectors that it adds, if it is a projection.
     matrix : ndarray, shape (n_channels, n_channels) | None
@@ -98,6 +102,8 @@ class FilterCandidate:
     projector_origin: str | None = None
     at_risk: float = np.nan
     is_fitted: bool = False
+    st_duration: float | None = None
+    st_correlation: float | None = None
     projs: tuple[mne.Projection, ...] = ()
     matrix: np.ndarray | None = None
     _options: dict[str, Any] = field(default_factory=dict)
@@ -116,6 +122,8 @@ class FilterCandidate:
             parts.append(f"orders {self.int_order} and {self.ext_order}")
         elif self.ext_order is not None:
             parts.append(f"order {self.ext_order}")
+        if self.st_duration:
+            parts.append(f"{self.st_duration:g} s, limit {self.st_correlation:g}")
         if count := self.n_projectors:
             origin = (
                 f" from the {self.projector_origin}" if self.projector_origin else ""
@@ -141,4 +149,13 @@ class FilterCandidate:
                 f"'{self.label}' is not a Maxwell filter. Pass it to apply."
             )
         names = ("origin", "int_order", "ext_order", "regularize")
-        return {name: getattr(self, name) for name in names} | deepcopy(self._options)
+        options = {name: getattr(self, name) for name in names} | deepcopy(
+            self._options
+        )
+        if self.st_duration:
+            del options["skip_by_annotation"]  # as no window may reach over a join
+            options |= {
+                "st_duration": self.st_duration,
+                "st_correlation": self.st_correlation,
+            }
+        return options

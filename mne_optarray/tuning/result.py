@@ -11,7 +11,7 @@ from ..checks import check_type
 from ..filters.spatial import Instance, SpatialFilter
 from ..scene.watch import measure_kept
 from ..sensors.gain import SourceValues
-from .building import build_filter
+from .building import build_filter, run_temporal_sss
 from .candidate import PROJECTED, SSS_METHODS, FilterCandidate
 from .script import write_script
 from .wording import Grounds, format_table, is_sound_sss, write_verdict
@@ -73,7 +73,10 @@ class FilterTuning:
 
     @cached_property
     def filter(self) -> SpatialFilter:
-        """The best filter, to save or to apply to other runs."""
+        """The best filter, to save or to apply to other runs.
+
+        Of temporal SSS it is the spatial part alone, and ``apply`` does the whole.
+        """
         return build_filter(
             self.best, self._grounds.channels, self._grounds.scene.expect_data()
         )
@@ -92,7 +95,7 @@ class FilterTuning:
 
     @property
     def best_sss(self) -> FilterCandidate | None:
-        """The best SSS, plain or extended, or None if MNE would run none."""
+        """The best SSS of any kind, or None if MNE would run none."""
         usable = (c for c in self.candidates if c.problem in (None, PROJECTED))
         return next((c for c in usable if c.method in SSS_METHODS), None)
 
@@ -173,6 +176,8 @@ class FilterTuning:
                 f"'{candidate.label}' cannot be applied: {candidate.problem}. Choose a "
                 "candidate with no problem."
             )
+        if candidate.st_duration:
+            return run_temporal_sss(raw, candidate, self._grounds.channels)
         if candidate is self.best:
             return self.filter.apply(raw)
         return build_filter(

@@ -42,10 +42,8 @@ def search_sss(
     """
     geometry, separator = channels.geometry, Separator(channels, scorer)
     settings = _list_settings(*orders, separator.patterns.shape[1], len(geometry))
-    automatic = _find_automatic_origin(channels.info)
-    start = _round(center, geometry)
+    first, start = find_first_origin(channels, center), _round(center, geometry)
     if origins is None:
-        first = automatic or start
         coarse = set(orders[0] if to_beat is None else orders[0][::-3])
         early = [s for s in settings if s.int_order in coarse]
         found, tried = list(separator.score_separations(first, early)), [first]
@@ -59,9 +57,14 @@ def search_sss(
         found, tried = [], [tuple(origin) for origin in origins.tolist()]
     for origin in list(dict.fromkeys(tried))[bool(found) :]:
         found += separator.score_separations(origin, settings)
-    default = _score_default(separator, channels, automatic or start)
+    default = _score_default(separator, channels, first)
     found = [c for c in found if (c.origin, _setting(c)) != (default.origin, _DEFAULT)]
     return [default, *found]
+
+
+def find_first_origin(channels: Channels, center: np.ndarray) -> Origin:
+    """Give MNE's own origin or, lacking a head shape, the centre of the sources."""
+    return _find_automatic_origin(channels.info) or _round(center, channels.geometry)
 
 
 def _setting(candidate: FilterCandidate) -> Setting:

@@ -1,7 +1,7 @@
 """Choosing the filter for a recording."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 
@@ -28,12 +28,22 @@ from ..scene.surroundings import list_sources, reduce_head
 from ..scene.watch import make_watch
 from ..sensors.info import copy_info
 from ..sensors.noise import NOISE_STD
-from ..sensors.recordings import Measured
+from ..sensors.recordings import Band, Measured, read_measurements
+from .candidate import PROJECTED
 from .choice import GOALS, compare_filters
 from .inputs import Inputs, read_inputs
 from .proof import find_objection
 from .result import FilterTuning
 from .scoring import Scorer
+from .temporal import (
+    DURATIONS,
+    USUAL_BAND,
+    Excerpts,
+    describe_shortage,
+    list_plain_settings,
+    score_temporal,
+    take_steps,
+)
 from .wording import Grounds
 
 _LEVELS = Levels(
@@ -68,6 +78,7 @@ def tune_maxwell_filter(
     goal: str | None = None,
     n_averages: int = 1,
     band: tuple[float, float] | None = None,
+    temporal: bool = False,
     anatomy: Anatomy | None = None,
     int_orders: Iterable[int] = _INT_ORDERS,
     ext_orders: Iterable[int] = _EXT_ORDERS,
@@ -119,6 +130,10 @@ def tune_maxwell_filter(
     band : tuple of float | None
         The frequencies to tune for, in Hz, if recordings are given. None takes the band
         that they have in common.
+    temporal : bool
+        Whether to choose the settings of MNE's temporal SSS instead: its orders,
+        ``st_duration`` and ``st_correlation``. It needs the recording itself, as
+        ``info`` or ``data_cov``, and scores ``band`` or else 2 to 45 Hz.
     anatomy : Anatomy | None
         The head, if there is no ``forward``. None is the fsaverage template, which is
         shrunk or seated anew if it does not fit the recording.
@@ -154,6 +169,12 @@ def tune_maxwell_filter(
     Tierney, Mellor, O'Neill, Timms and Barnes (2022). Spherical harmonic based noise
     rejection and neuronal sampling with multi-axis OPMs. NeuroImage 258, 119338.
     """
+    if temporal and data_cov is None:
+        data_cov = info
+    if temporal and not isinstance(data_cov, mne.io.BaseRaw):
+        raise TypeError(
+            "temporal=True needs the samples. Pass a Raw as info or data_cov."
+        )
     info = info.info if isinstance(info, mne.io.BaseRaw) else info
     if not isinstance(info, mne.Info):
         raise TypeError(f"info must be an Info or a Raw, got {type(info).__name__}.")
@@ -174,9 +195,82 @@ def tune_maxwell_filter(
         _check_orders(ext_orders, "ext_orders", 0),
         None if origins is None else check_positions(np.atleast_2d(origins), "origins"),
     )
+    if temporal:
+        given = (copy_info(info), forward, noise_cov, data_cov)
+        return _tune_temporal(*given, band, anatomy, request)
     inputs = read_inputs(copy_info(info), noise_cov, data_cov, band)
     model = model_brain(inputs.channels.info, forward, anatomy)
-    return tune_inputs(inputs, model, request)[0]
+    return _announce(tune_inputs(inputs, model, request)[0])
+
+
+def _tune_temporal(
+    info: mne.Info,
+    forward: mne.Forward | None,
+    room: Measured | None,
+    raw: mne.io.BaseRaw,
+    band: Band | None,
+    anatomy: Anatomy | None,
+    request: Request,
+) -> FilterTuning:
+    """Estimate the brain's signal with our steps, and score temporal SSS by that."""
+    if band is None and not isinstance(room, mne.Covariance):
+        band = (
+            max(USUAL_BAND[0], info["highpass"]),
+            min(USUAL_BAND[1], info["lowpass"]),
+        )
+    inputs = read_inputs(info, room, raw, band)
+    channels = inputs.channels
+    if problem := describe_shortage(len(channels.geometry)) or (
+        channels.is_projected and f"{PROJECTED}. Use it as it was before."
+    ):
+        raise ValueError(problem)
+    model = model_brain(channels.info, forward, anatomy)
+    excerpts, stepped = take_steps(raw, channels, model)
+    data = read_measurements(info, {"data_cov": stepped}, band)["data_cov"]
+    own, grounds = tune_inputs(
+        inputs._replace(data=data),
+        model,
+        replace(request, goal="sensor", int_orders=()),
+    )
+    expected = own.filter.matrix @ stepped.get_data()
+    plain = list_plain_settings(
+        grounds, request.int_orders, request.ext_orders, request.origins
+    )
+    scored = score_temporal(
+        Excerpts(excerpts, expected, 10 ** (-own.best.snr / 10)),
+        channels,
+        grounds.scene.weights,
+        plain,
+        band or USUAL_BAND,
+    )
+    if not scored:
+        raise ValueError(
+            "MNE would run no temporal SSS here: the orders are too high for the "
+            f"channels, or no stretch of the recording lasts {min(DURATIONS):g} s. "
+            "Use lower orders."
+        )
+    # For sources, a setting that displaces them comes after all that do not.
+    scored.sort(
+        key=lambda c: (request.goal == "source" and c.displaces_sources, -c.snr)
+    )
+    others = [c for c in own.candidates if c.method in ("hfc", "none") or c.is_default]
+    grounds = grounds._replace(fallback=None)
+    result = FilterTuning(
+        (*scored, *others),
+        own.assumptions,
+        own.notes,
+        request.goal,
+        request.n_averages,
+        grounds,
+    )
+    return _announce(result)
+
+
+def _announce(result: FilterTuning) -> FilterTuning:
+    for note in result.notes:
+        warn(note)
+    logger.info(result.verdict)
+    return result
 
 
 def tune_inputs(
@@ -238,9 +332,6 @@ def tune_inputs(
     result = FilterTuning(
         choice.candidates, scene.assumptions, notes, goal, n_averages, grounds
     )
-    for note in notes:
-        warn(note)
-    logger.info(result.verdict)
     return result, grounds
 
 

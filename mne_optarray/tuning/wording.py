@@ -93,6 +93,17 @@ def _advise(result: "FilterTuning", grounds: Grounds) -> list[str]:
         best.method, best.label
     )
     sentences = [f"Use {choice}: {_state_score(result, grounds)}."]
+    if best.st_duration:
+        return [
+            f"Use {choice}: the output SNR is about {best.snr:z.1f} dB.",
+            *[f"It displaces sources by about {1000 * best.displacement:.1f} mm."]
+            * best.displaces_sources,
+            *[
+                "It loses over half of the brain's signal, so SSS does not suit this "
+                "array."
+            ]
+            * (best.signal_loss > 0.5),
+        ]
     if result.goal is None:
         return [
             *sentences,

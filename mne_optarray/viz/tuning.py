@@ -56,7 +56,7 @@ def _draw_panels(figure: Figure, panels: list[Axes], result: FilterTuning) -> No
     score, best = "source_snr" if result.goal == "source" else "snr", result.best
     if best.method == "wiener":
         _draw_gains(panels[0], result)
-    elif best.method in ("sss", "esss", "amm"):
+    elif best.method in ("sss", "esss", "tsss", "amm"):
         _draw_orders(figure, panels[0], usable, best, score)
     else:
         _draw_projectors(panels[0], usable, best, score)

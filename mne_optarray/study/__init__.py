@@ -1,0 +1,1 @@
+"""Cleaning many runs: finding them, resuming, and one page for all."""
