@@ -35,7 +35,8 @@ class MovingTrial(NamedTuple):
         truth.info["bads"] = cleaned.info["bads"]
         if is_projected:
             truth.add_proj(cleaned.info["projs"]).apply_proj()
-        ours, true = (_band(each.get_data("data")) for each in (cleaned, truth))
+        good = [name for name in cleaned.ch_names if name not in cleaned.info["bads"]]
+        ours, true = (_band(each.get_data(good)) for each in (cleaned, truth))
         return float(10 * np.log10(np.sum(true**2) / np.sum((ours - true) ** 2)))
 
     def measure_spikes(self, clean) -> float:

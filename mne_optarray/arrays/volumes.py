@@ -6,9 +6,10 @@ import numpy as np
 from mne.utils import verbose
 
 from ..checks import check_length
-from ..head.envelope import Heads, choose_surface, read_group
+from ..head.envelope import Group, Heads, choose_surface, read_group
 from .regions import HelmetRegion, Region, ScalpRegion
 
+_INNER, _OUTER = 0.007, 0.107
 _N_SHELLS = 5
 _POINTS_PER_SHELL = 2500
 _POINTS_PER_RIM = 160
@@ -72,8 +73,8 @@ def make_helmet_volume(
 def make_scalp_volume(
     anatomy: Heads = None,
     *,
-    inner_offset: float = 0.007,
-    outer_offset: float = 0.107,
+    inner_offset: float = _INNER,
+    outer_offset: float = _OUTER,
     rim: str = "high",
     verbose: bool | str | int | None = None,
 ) -> SamplingVolume:
@@ -107,9 +108,15 @@ def make_scalp_volume(
     """
     inner, outer = _check_walls(inner_offset, outer_offset, "offset")
     group = read_group(anatomy)
-    head, whose = choose_surface(group, rim), group.describe()
-    description = f"{_describe_range(inner, outer)} off the scalp of {whose}"
-    return _sample_space(ScalpRegion(head, inner, outer), description)
+    space = ScalpRegion(choose_surface(group, rim), inner, outer)
+    return _sample_space(space, describe_scalp_volume(group, inner, outer))
+
+
+def describe_scalp_volume(
+    group: Group, inner: float = _INNER, outer: float = _OUTER
+) -> str:
+    """Put a scalp volume in words, without the work of sampling it."""
+    return f"{_describe_range(inner, outer)} off the scalp of {group.describe()}"
 
 
 def read_space(volume: SamplingVolume) -> Region:

@@ -21,7 +21,7 @@ from ..text import collect_warnings
 from . import wording
 from .choosing import Choice, choose_filters
 from .measuring import DRIFT
-from .parts import describe_temporal_step, list_parts
+from .parts import FieldPart, describe_temporal_step, list_parts
 from .preparing import plan_preparation, prepare
 from .result import Cleaning, Pictures
 from .settings import Settings
@@ -33,6 +33,15 @@ ROOM = "empty_room"
 Announce = Callable[[str], object]
 
 
+class Digest(NamedTuple):
+    """What is shown of one recording's survey, which is too large to keep."""
+
+    before: View
+    retake: Callable[[mne.io.BaseRaw], Survey]  # the same excerpts, once it is clean
+    removed: tuple[FieldPart, ...]
+    doubtful: tuple[FieldPart, ...]
+
+
 class Plan(NamedTuple):
     """All that was decided. The runs go by name, and any empty room is ``ROOM``."""
 
@@ -42,7 +51,7 @@ class Plan(NamedTuple):
     found: Inspection
     preparation: Preparation
     calibration: Calibration | None
-    surveys: dict[str, Survey]  # as they are after the preparation
+    digests: dict[str, Digest]
     choice: Choice
     notes: list[str]
 
@@ -93,6 +102,9 @@ def plan_cleaning(
         first = preparation.describe(recordings[runs[0]].info)
         _mark_others_bad(first, preparation.after["ch_names"])
         choice = choose_filters(first, surveys, settings)
+        digests = {
+            name: _digest(name, surveys.pop(name), choice) for name in recordings
+        }
     notes += choice.tuning.notes
     return Plan(
         settings,
@@ -101,8 +113,8 @@ def plan_cleaning(
         found,
         preparation,
         calibration,
-        surveys,
-        choice,
+        digests,
+        choice._replace(surveys={}),
         notes,
     )
 
@@ -127,13 +139,7 @@ def follow_plan(
             )
         if room is not None:
             views[ROOM] = _filter(plan, ROOM, room, spatial)[1]
-        stepped = choice.surveys[name].pick(spatial.ch_names)
-        removed, doubtful = list_parts(
-            stepped, choice.grounds.scene, spatial.matrix, choice.tuning.best
-        )
-        if choice.steps.has_temporal:
-            before = plan.surveys[name].pick(spatial.ch_names)
-            removed += (describe_temporal_step(before, stepped, choice.gain),)
+    _, _, removed, doubtful = plan.digests[name]
     kept = choice.tuning.signal_kept.copy()
     if choice.by_band:
         kept.data = np.min(
@@ -173,8 +179,27 @@ def _filter(
     _mark_others_bad(raw.info, spatial.ch_names)
     mend_spans(raw.load_data(), plan.found.spans[name])
     bursts = filter_checked(spatial, raw)
-    before = plan.surveys[name].pick(spatial.ch_names)
-    return bursts, (take_view(before), take_view(before.retake(raw, spatial.ch_names)))
+    return bursts, (
+        plan.digests[name].before,
+        take_view(plan.digests[name].retake(raw)),
+    )
+
+
+def _digest(name: str, survey: Survey, choice: Choice) -> Digest:
+    spatial, best = choice.tuning.filter, choice.tuning.best
+    survey = survey.pick(spatial.ch_names)
+    if name == ROOM:
+        return Digest(take_view(survey), survey.make_retaker(), (), ())
+    stepped = choice.surveys[name]
+    stepped = (
+        survey
+        if stepped.excerpts is survey.excerpts
+        else stepped.pick(spatial.ch_names)
+    )
+    removed, doubtful = list_parts(stepped, choice.grounds.scene, spatial.matrix, best)
+    if choice.steps.has_temporal:
+        removed += (describe_temporal_step(survey, stepped, choice.gain),)
+    return Digest(take_view(survey), survey.make_retaker(), removed, doubtful)
 
 
 def _mark_others_bad(info: mne.Info, good: list[str]) -> None:

@@ -36,7 +36,7 @@ def take_view(survey: Survey) -> View:
     return View(
         is_planar,
         spectra.frequencies,
-        spectra.measure_density(np.eye(len(names))),
+        spectra.measure_density(),
         shown,
         survey.find_times(start, stop),
         traces - traces.mean(axis=1, keepdims=True),

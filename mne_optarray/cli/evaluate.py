@@ -202,11 +202,10 @@ def _gather_arrays(arguments: argparse.Namespace, group: "Group") -> "list[Entra
 def _read_file(
     path: Path, model: dict[str, Any] | None, arguments: argparse.Namespace
 ) -> "Entrant":
-    import numpy as np
 
     from ..scorecard.entrants import Entrant
-    from ..sensors.geometry import group_channels, read_geometry
-    from ..sensors.models import make_sensor_model
+    from ..sensors.geometry import read_geometry
+    from ..sensors.models import count_axes, make_sensor_model
     from .inputs import read_helmet
 
     notes: list[str] = []
@@ -215,8 +214,9 @@ def _read_file(
         if model is None:
             found = None
         else:
-            n_axes = np.bincount(group_channels(read_geometry(info).positions)).max()
-            found = make_sensor_model(n_axes=min(int(n_axes), 3), **model)
+            found = make_sensor_model(
+                n_axes=count_axes(read_geometry(info).positions), **model
+            )
     return Entrant(path.stem, info, tuple(notes), found)
 
 

@@ -40,6 +40,8 @@ class DesignHistory:
         The array that the optimiser started from, once it met the constraints.
     origin : ndarray, shape (3,)
         The origin of the expansion, in m.
+    notes : tuple of str
+        What to know of the design, such as that common housings would not fit it.
     """
 
     iterations: np.ndarray
@@ -49,6 +51,7 @@ class DesignHistory:
     capacity: np.ndarray
     start: mne.Info
     origin: np.ndarray
+    notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         """Give the first and last scores."""
@@ -130,13 +133,20 @@ class ScoreLog:
             changes.append(f"closest sensors {closest:.1f} mm apart")
         return f"Designed: {', '.join(changes)}"
 
-    def finish(self, start: mne.Info) -> DesignHistory:
+    def finish(self, start: mne.Info, notes: list[str]) -> DesignHistory:
         """Give the history."""
         rows = [[*entry[:2], *self._score(entry[2])] for entry in self._entries]
         iterations, seconds, largest, mean, bits = np.array(rows).T
         origin = self._expansion.origin
         return DesignHistory(
-            iterations.astype(int), seconds, largest, mean, bits, start, origin
+            iterations.astype(int),
+            seconds,
+            largest,
+            mean,
+            bits,
+            start,
+            origin,
+            tuple(notes),
         )
 
     def _score(self, layout: Layout) -> list[float]:

@@ -232,11 +232,19 @@ def optimize_array(
     logger.info(log.summarize(best))
     best, first = (_clear_scalp(layout, constraints) for layout in (best, first))
     info = build_design(given, best, space, sensor)
-    if space.anatomy is not None:
-        _comment_on_fit(info, space.anatomy, model)
-    if not return_history:
-        return info
-    return info, log.finish(build_design(given, first, space, sensor))
+    notes: list[str] = []
+    if space.anatomy is not None and model is not None:
+        if found := find_collisions(info, space.anatomy, housing=model, verbose=False):
+            warn(f"Among the pinned sensors, {found}. Free them, to have that mended.")
+    elif space.anatomy is not None and (
+        return_history or logger.isEnabledFor(logging.INFO)
+    ):
+        notes += filter(None, [_describe_misfit(info, space.anatomy)])
+    if return_history:
+        return info, log.finish(build_design(given, first, space, sensor), notes)
+    for note in notes:
+        logger.info(note)
+    return info
 
 
 def _shape_space(
@@ -280,17 +288,7 @@ def _clear_scalp(layout: Layout, constraints: Constraints) -> Layout:
     return layout._replace(positions=positions)
 
 
-def _comment_on_fit(
-    info: mne.Info, anatomy: Anatomy, housing: SensorModel | None
-) -> None:
-    if housing is not None:
-        if found := find_collisions(info, anatomy, housing=housing, verbose=False):
-            warn(f"Among the pinned sensors, {found}. Free them, to have that mended.")
-    elif logger.isEnabledFor(logging.INFO) and (note := describe_misfit(info, anatomy)):
-        logger.info(note)
-
-
-def describe_misfit(info: mne.Info, anatomy: Anatomy) -> str | None:
+def _describe_misfit(info: mne.Info, anatomy: Anatomy) -> str | None:
     """Give a note if a common housing would not fit a design that had none."""
     found = find_collisions(info, anatomy, housing="quspin", verbose=False)
     # A flat tip rocks this far into any scalp, and hair gives as much.

@@ -9,8 +9,14 @@ from ..arrays.housings import complete_frames
 from ..arrays.regions import Region
 from ..physics.points import normalize, tangent_axes
 
-# Each sensor has a direction, a level, and two vectors that span its axes. A step in
-# the first two changes the basis more, so they are stretched to even that out.
+# A sensor's parameters are a row with these fields.
+_DIRECTION = slice(0, 3)  # from the centre of the space
+_LEVEL = 3  # from its inner wall to its outer
+_FIRST, _SECOND = slice(4, 7), slice(7, 10)  # two vectors that span the axes
+_PLACE, _AXES, _WIDTH = slice(0, 4), slice(4, 10), 10
+# The space's map gives a row with these.
+_POSITION, _NORMAL, _MARGIN = slice(0, 3), slice(3, 6), 6
+# A step in the place changes the basis more, so it is stretched to even that out.
 _STRETCH = 4.0
 _STEP = 1e-6
 
@@ -57,9 +63,9 @@ class Rig:
     @property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """The lowest and highest value of each parameter."""
-        high = np.full((len(self.free), 10), np.inf)
+        high = np.full((len(self.free), _WIDTH), np.inf)
         low = -high
-        low[:, 3], high[:, 3] = 0, self._level_scale
+        low[:, _LEVEL], high[:, _LEVEL] = 0, self._level_scale
         return low.ravel(), high.ravel()
 
     def encode(self, layout: Layout) -> np.ndarray:
@@ -67,7 +73,7 @@ class Rig:
         directions, levels = self.space.chart(layout.positions[self.free])
         first = layout.axes[self.free, 0]
         if self.is_normal:
-            first = self.space.locate(directions, levels)[:, 3:6]
+            first = self.space.locate(directions, levels)[:, _NORMAL]
         second = tangent_axes(first)[1]
         if self._n_axes == 2 or layout.sides is not None:
             given = (layout.axes[:, 1] if layout.sides is None else layout.sides)[
@@ -81,20 +87,22 @@ class Rig:
 
     def shake(self, parameters: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Turn the axes at random: radial ones sit on a ridge of the cost."""
-        rows = parameters.reshape(-1, 10).copy()
-        rows[:, :3] += 0.01 * rng.normal(size=(len(rows), 3))
-        rows[:, 4:] += 0.3 * rng.normal(size=(len(rows), 6))
+        rows = parameters.reshape(-1, _WIDTH).copy()
+        rows[:, _DIRECTION] += 0.01 * rng.normal(size=(len(rows), 3))
+        rows[:, _AXES] += 0.3 * rng.normal(size=(len(rows), 6))
         return rows.ravel()
 
     def snap(self, parameters: np.ndarray) -> Layout:
         """Give the layout exactly on the space, not on its smooth map."""
-        rows = self._tie(parameters.reshape(-1, 10))
-        placed = self.space.snap(normalize(rows[:, :3]), rows[:, 3] / self._level_scale)
-        first = placed[:, 3:] if self.is_normal else rows[:, 4:7]
-        first = self._tie(np.c_[rows[:, :4], first, rows[:, 7:]])[:, 4:7]
+        rows = self._tie(parameters.reshape(-1, _WIDTH))
+        placed = self.space.snap(
+            normalize(rows[:, _DIRECTION]), rows[:, _LEVEL] / self._level_scale
+        )
+        first = placed[:, _NORMAL] if self.is_normal else rows[:, _FIRST]
+        first = self._tie(np.c_[rows[:, _PLACE], first, rows[:, _SECOND]])[:, _FIRST]
         is_upright = self._n_axes == 3 and not self._is_housed
-        second = tangent_axes(first)[1] if is_upright else rows[:, 7:]
-        return self._fill(placed[:, :3], _make_frames(first, second)[0])
+        second = tangent_axes(first)[1] if is_upright else rows[:, _SECOND]
+        return self._fill(placed[:, _POSITION], _make_frames(first, second)[0])
 
     def decode(self, parameters: np.ndarray) -> tuple[Layout, np.ndarray, PullBack]:
         """Give the layout, the free sensors' margins, and the map back for gradients.
@@ -102,16 +110,16 @@ class Rig:
         That map takes the gradients in the positions, the axes and the margins, and
         those in the housings' Z and Y axes.
         """
-        rows = self._tie(parameters.reshape(-1, 10))
+        rows = self._tie(parameters.reshape(-1, _WIDTH))
         # The space's map is cheap, so central differences give its Jacobian.
         steps = _STEP * np.vstack([np.zeros(4), np.eye(4), -np.eye(4)])
-        places = (rows[:, :4] + steps[:, None]).reshape(-1, 4)
+        places = (rows[:, _PLACE] + steps[:, None]).reshape(-1, 4)
         located = self.space.locate(
-            normalize(places[:, :3]), places[:, 3] / self._level_scale
+            normalize(places[:, _DIRECTION]), places[:, _LEVEL] / self._level_scale
         ).reshape(9, -1, 7)
         jacobian = (located[1:5] - located[5:]) / (2 * _STEP)
-        first = located[0, :, 3:6] if self.is_normal else rows[:, 4:7]
-        frames, pull_frames = _make_frames(first, rows[:, 7:])
+        first = located[0, :, _NORMAL] if self.is_normal else rows[:, _FIRST]
+        frames, pull_frames = _make_frames(first, rows[:, _SECOND])
 
         def pull_back(
             by_points: np.ndarray,
@@ -129,7 +137,11 @@ class Rig:
             by_rows = np.c_[by_place, by_first * (not self.is_normal), by_second]
             return self._tie(by_rows).ravel()
 
-        return self._fill(located[0, :, :3], frames), located[0, :, 6], pull_back
+        return (
+            self._fill(located[0, :, _POSITION], frames),
+            located[0, :, _MARGIN],
+            pull_back,
+        )
 
     def _tie(self, rows: np.ndarray) -> np.ndarray:
         """Make the second half mirror the first. An odd one out is on the midline."""

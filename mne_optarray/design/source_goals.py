@@ -67,7 +67,23 @@ class LocalizationGoal:
         return float(np.log(variances).mean() / 2), by_points, by_axes
 
     def _inform(self, readings: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Give the background, the Jacobians over the noise, and the places' spread."""
+        """Give the parts of each source's Cramér-Rao bound (Mosher et al. 1993).
+
+        All fields are in units of a channel's own noise. With the background's modes B,
+        the noise is N = B B' + I. A source's Jacobian J has the slopes of its field in
+        the three components of its moment, and then of its place, per cm. Its Fisher
+        information is F = J' N^-1 J, and the last three entries on the diagonal of F^-1
+        bound the variance of its place.
+
+        Returns
+        -------
+        background : ndarray, shape (n_channels, n_modes)
+            B.
+        weighted : ndarray, shape (n_channels, 6 * n_sources)
+            N^-1 J, source after source.
+        spread : ndarray, shape (n_sources, 6, 3)
+            The columns of F^-1 that belong to the place.
+        """
         background, jacobians = readings @ self._modes, readings @ self._jacobians
         weighted = (
             np.linalg.inv(background @ background.T + np.eye(len(readings))) @ jacobians

@@ -48,9 +48,13 @@ def multiply_in_place(
             _multiply(samples, matrix, rows, aside, good)
 
 
-def filter_bands_in_place(inst: Any, bands: Bands, good: list[str]) -> None:
+def filter_bands_in_place(
+    inst: Any, bands: Bands, good: list[str], bad: list[str]
+) -> None:
     """Filter the good channels of a recording, of each epoch, or of an average."""
     rows, sfreq = [inst.ch_names.index(name) for name in good], inst.info["sfreq"]
+    # This refuses good channels that are not finite, and clears the bad ones.
+    multiply_in_place(inst, np.eye(len(good)), good, bad)
     if isinstance(inst, mne.io.BaseRaw):
         # A bad span is filtered on its own, so that nothing of it reaches the rest.
         edges = np.unique([0, *np.ravel(list_stretches(inst)), inst.n_times]).astype(

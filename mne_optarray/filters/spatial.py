@@ -287,13 +287,14 @@ def _filter_in_place(
     if steps and is_projected(projs, good):
         warn(f"Projectors have been applied, so {steps.label} cannot be repeated.")
         steps = None
-    if steps or spatial._bands:
-        multiply_in_place(inst, first, good, bad)
-        bursts, first = steps.pick(good).apply(inst) if steps else [], np.eye(len(good))
+    if steps:
+        bursts = steps.pick(good).apply(inst, first)
     if spatial._bands:
-        matrices = [_adapt(spatial, m, good, projs) for m in spatial._bands.matrices]
+        matrices = [
+            _adapt(spatial, m, good, projs) @ first for m in spatial._bands.matrices
+        ]
         filter_bands_in_place(
-            inst, spatial._bands._replace(matrices=np.array(matrices)), good
+            inst, spatial._bands._replace(matrices=np.array(matrices)), good, bad
         )
     else:
         multiply_in_place(inst, matrix @ first, good, bad)

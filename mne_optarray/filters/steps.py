@@ -48,11 +48,20 @@ class Steps(NamedTuple):
         )
         return list_sources(self.head, read_geometry(info), np.ones(len(self.ch_names)))
 
-    def apply(self, raw: mne.io.BaseRaw) -> list[Burst]:
-        """Take the steps in place, on repaired and calibrated samples."""
+    def apply(
+        self, raw: mne.io.BaseRaw, preparation: np.ndarray | None = None
+    ) -> list[Burst]:
+        """Take the steps in place, before any repairs and calibration that are due.
+
+        To undo those on the sources' fields spares a pass over the samples.
+        """
         if not (self.has_bursts or self.has_temporal):
             return []
-        given = (raw, self.ch_names, self.list_sources(raw.info), self.own_std)
+        around, own_std = self.list_sources(raw.info), self.own_std
+        if preparation is not None:
+            back = np.linalg.inv(preparation)
+            around, own_std = around.mix(back), np.abs(back) @ own_std
+        given = (raw, self.ch_names, around, own_std)
         bursts = remove_bursts(*given) if self.has_bursts else []
         if self.has_temporal:
             remove_rough_courses(*given)

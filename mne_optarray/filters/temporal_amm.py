@@ -39,7 +39,7 @@ def amm_filter(
     of it, and only it is kept. Windows overlap by half and fade into each other.
 
     A loud, shallow source also reaches the rest if ``int_order`` is low. So, unlike in
-    the paper, a time course stays if over 70% of its power is in the inner part.
+    the paper, a time course stays if over 0.7 of its power is in the inner part.
 
     Parameters
     ----------

@@ -11,10 +11,13 @@ from mne.transforms import Transform, apply_trans, invert_transform
 from ..physics.dipoles import dipole_fields, dipole_potentials
 from ..physics.mesh import Mesh
 from ..sensors.geometry import Geometry
+from .cache import digest
 
 # Potentials are kept up to this many bytes; those of further sources are recomputed.
 MOST_KEPT = 600e6
 _SOURCES_PER_BLOCK = 1024
+# Those of the last array and head, which its forward and then its slopes need.
+_last_weights: dict[str, np.ndarray] = {}
 
 
 def read_bem_meshes(bem: mne.bem.ConductorModel, trans: Transform) -> list[Mesh]:
@@ -42,6 +45,17 @@ class BemGain:
     def weigh(self, geometry: Geometry) -> np.ndarray:
         """Give the map from a source's unbounded potentials to its secondary field."""
         coils = (geometry.points, geometry.weighted_normals, geometry.bounds)
+        key = digest(
+            [*coils, self.vertices, self._source_factors, self._solution[::97]]
+        )
+        if (weights := _last_weights.get(key)) is None:
+            _last_weights.clear()
+            _last_weights[key] = weights = self._compute_weights(coils)
+        return weights
+
+    def _compute_weights(
+        self, coils: tuple[np.ndarray, np.ndarray, np.ndarray]
+    ) -> np.ndarray:
         fields = dipole_fields(self.vertices, *coils)
         weights = np.einsum("cvx,vx->cv", fields, self._currents)
         weights = weights.astype(self._solution.dtype) @ self._solution

@@ -72,7 +72,6 @@ def _read_values(
                 decimal=decimal,
                 skiprows=n_lines,
                 header=None,
-                names=range(width + 1),
                 usecols=range(width),
                 dtype=float,
                 encoding_errors="replace",

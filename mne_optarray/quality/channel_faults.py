@@ -71,7 +71,7 @@ def find_noisy_bands(
         len(sensors)
     )
     near = np.argsort(distances, axis=1, kind="stable")[:, : _N_NEIGHBORS + 1]
-    faults, is_line = [], spectra.find_local_lines().any(axis=0)
+    faults, is_line = [], spectra.find_lines(local=False).any(axis=0)
     for low, high in pairwise(_EDGES):
         bins = (spectra.frequencies >= low) & (spectra.frequencies < high) & ~is_line
         if (n_samples := spectra.count_samples(bins)) < 4 * near.shape[1]:

@@ -106,7 +106,7 @@ def _check_group(survey: Survey, group: Group) -> list[list[Fault]]:
     positions = read_geometry(pick_named(survey.info, names)).positions
     # Passing faults and lines are in this covariance, but the bands leave them out.
     passing = {span.ch_name for span in survey.spans}
-    passing |= set(np.array(names)[spectra.find_local_lines().any(axis=1)].tolist())
+    passing |= set(np.array(names)[spectra.find_lines(local=True).any(axis=1)].tolist())
     noisy = find_noisy_channels(precision, names, sensors, group.n_samples)
     return [
         made,

@@ -1,16 +1,20 @@
 """The report that sets a design beside what it started from."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 import mne
 from matplotlib.figure import Figure
 
-from ..head.anatomy import Anatomy
+from ..design.job import Job, Outcome
+from ..head.regions import make_region
+from ..helmet.printing import Helmet
 from ..scorecard.catalog import SCORES, Score
 from ..scorecard.design_scores import Design
 from ..text import align_columns
 from ..viz.amplification import compare_amplification
+from ..viz.design import draw_history
 from ..viz.layout import compare_layouts
+from ..viz.slots import draw_helmet, draw_slots
 from .pages import (
     add_figure,
     add_references,
@@ -42,8 +46,17 @@ def format_designs(designs: Mapping[str, Design]) -> str:
     return align_columns(_tabulate(designs))
 
 
-def explain_amplification(design: Design) -> list[str]:
-    """Say what a design's largest amplification means for its user."""
+def explain_scores(designs: Mapping[str, Design]) -> list[str]:
+    """Say why any score is missing, and what the design's amplification means."""
+    problems = [
+        f"{name}: {design.problems[-1]}"
+        for name, design in designs.items()
+        if design.problems
+    ]
+    return problems + _explain_amplification([*designs.values()][-1])
+
+
+def _explain_amplification(design: Design) -> list[str]:
     if design.amplification is None:
         return []
     size = SCORES["noise_amplification_max"].format(design.amplification.max)
@@ -62,20 +75,21 @@ def explain_amplification(design: Design) -> list[str]:
 
 
 def make_design_report(
+    job: Job,
+    outcome: Outcome,
     designs: Mapping[str, Design],
-    anatomy: Anatomy,
-    own_figures: Sequence[tuple[str, Figure, str]],
-    settings: Mapping[str, str],
+    helmet: Helmet | None,
+    tolerance: float,
     notes: list[str],
 ) -> mne.Report:
     """Report the scores, the design's own figures, the layouts and the settings."""
-    report = open_report("MEG array design")
+    report, anatomy = open_report("MEG array design"), job.group.largest
     alerts = "".join(render_alert("info", note) for note in notes)
     report.add_html(
         render_rows(*_tabulate(designs)) + alerts, "Scores", tags=("scores",)
     )
     figures = [
-        *own_figures,
+        *_draw_design(job, outcome, helmet, tolerance),
         (
             "Sensors on the head",
             compare_layouts({name: (d.info, anatomy) for name, d in designs.items()}),
@@ -92,9 +106,29 @@ def make_design_report(
         figures.append(("Noise amplification", compare_amplification(maps), caption))
     for heading, drawing, caption in figures:
         add_figure(report, drawing, heading, caption)
-    report.add_html(render_facts(settings), "Settings", tags=("methods",))
+    report.add_html(render_facts(outcome.settings), "Settings", tags=("methods",))
     add_references(report, "Mosher 1993", "Zhdanov 2023")
     return report
+
+
+def _draw_design(
+    job: Job, outcome: Outcome, helmet: Helmet | None, tolerance: float
+) -> Iterator[tuple[str, Figure, str]]:
+    head = job.group.largest
+    region = make_region(job.regions, head) if job.regions else None
+    caption = "Each sensor by name" + ", over the region." * bool(region)
+    yield "Slots", draw_slots(outcome.slots, head, region), caption
+    if helmet:
+        caption = (
+            f"The helmet to print, with {1000 * tolerance:g} mm of play on each side "
+            "of a housing. Nobody has printed one of these yet: try one holder first."
+        )
+        yield "Helmet", draw_helmet(*helmet[:2], head), caption
+    if outcome.history:
+        caption = (
+            "The best array so far, scored on points that the optimiser does not fit."
+        )
+        yield "Convergence", draw_history(outcome.history), caption
 
 
 def _tabulate(designs: Mapping[str, Design]) -> list[list[str]]:

@@ -36,19 +36,19 @@ class Spectra(NamedTuple):
 
     def power(self) -> np.ndarray:
         """Give each channel's variance in each bin."""
-        total = sum(np.abs(segment) ** 2 for segment in self.values)
+        total = sum(segment.real**2 + segment.imag**2 for segment in self.values)
         return np.divide(total, len(self.values))
 
-    def measure_density(self, filters: np.ndarray) -> np.ndarray:
-        """Give the density per root hertz behind each row of spatial filters."""
+    def measure_density(self, filters: np.ndarray | None = None) -> np.ndarray:
+        """Give the density per root hertz of each channel, or of each filter."""
         if not self.values.size or len(self.frequencies) < 2:
-            return np.empty((len(filters), 0))
-        total = sum(
-            np.abs((filters @ np.ascontiguousarray(segment).view(float)).view(complex))
-            ** 2
-            for segment in self.values
+            return np.empty((len(self.ch_names if filters is None else filters), 0))
+        values = self.values
+        if filters is not None:
+            values = (filters @ np.ascontiguousarray(values).view(float)).view(complex)
+        return np.sqrt(
+            self._replace(values=values).power() / np.diff(self.frequencies)[0]
         )
-        return np.sqrt(total / len(self.values) / np.diff(self.frequencies)[0])
 
     def covariance(self, bins: np.ndarray) -> np.ndarray:
         """Give the covariance in some bins."""
@@ -59,11 +59,11 @@ class Spectra(NamedTuple):
         """Count the independent samples: a taper halves them, overlap undoes that."""
         return float(max(len(self.values) + 1, 2) * bins.sum())
 
-    def find_local_lines(self) -> np.ndarray:
-        """Tell by channel and bin where few have a line, as from a head coil."""
+    def find_lines(self, *, local: bool) -> np.ndarray:
+        """Tell by channel and bin where there is a line; perhaps one that few have."""
         power = self.power()
         is_line = power > 20 * ndimage.median_filter(power, (1, 21), mode="reflect")
-        is_line &= (is_line.mean(axis=0) < 0.5) & (self.frequencies > 5)
+        is_line &= (self.frequencies > 5) & ((is_line.mean(axis=0) < 0.5) | (not local))
         return ndimage.binary_dilation(is_line, np.ones((1, 7), bool))
 
     def split_bands(self) -> list[BandCovariance]:
@@ -76,7 +76,7 @@ class Spectra(NamedTuple):
         bands = [lines == number + 1 for number in range(count)]
         bands = sorted(bands, key=lambda bins: -typical[bins].sum())[:_MOST_LINES]
         rest = np.digitize(self.frequencies, _EDGES) * ~np.any(bands, axis=0)
-        rest *= ~self.find_local_lines().any(axis=0)  # these are not the room's
+        rest *= ~self.find_lines(local=True).any(axis=0)  # these are not the room's
         bands += [rest == number for number in np.unique(rest[rest > 0])]
         return [
             BandCovariance(

@@ -53,6 +53,20 @@ class Surroundings(NamedTuple):
     room: np.ndarray  # the patterns of an empty room, at their level there
     has_axes: bool  # whether most sensors have more than one
 
+    def mix(self, matrix: np.ndarray) -> "Surroundings":
+        """Give the sources' fields as mixtures of the channels see them."""
+
+        def mix_places(places: Places) -> Places:
+            return places._replace(
+                fields=np.tensordot(matrix, places.fields, 1),
+                read=lambda where: np.tensordot(matrix, places.read(where), 1),
+            )
+
+        inside, outside = map(mix_places, (self.inside, self.outside))
+        return self._replace(
+            cortex=matrix @ self.cortex, inside=inside, outside=outside
+        )
+
     def list_brain_fields(self) -> np.ndarray:
         """Give the fields of the model's sources, and of dipoles all over the head."""
         return np.hstack(

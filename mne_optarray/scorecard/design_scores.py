@@ -1,31 +1,27 @@
 """The scores that a design can aim at."""
 
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import mne
 import numpy as np
 
+from ..design.job import Placed
 from ..design.signals import Aim, read_signal
 from ..head.anatomy import Anatomy
 from ..head.envelope import Group
 from ..head.forward import make_brain_forward
-from ..head.regions import RegionLike
+from ..head.regions import RegionLike, make_region
 from ..metrics.rejection.noise_amplification import (
     NoiseAmplification,
     compute_noise_amplification,
 )
-from ..metrics.sensitivity.capacity import count_bits
-from ..metrics.sensitivity.localization import compute_localization_error
-from ..physics.packing import choose_farthest
+from ..metrics.sensitivity.capacity import TOTAL_MOMENT, count_bits
+from ..metrics.sensitivity.localization import USUAL_STRENGTH, bound_region, model_noise
 from ..physics.points import neighbor_distances
-from ..sensors.geometry import group_channels, locate_sensors, read_geometry
-from ..sensors.noise import NOISE_STD, OPM_NOISE, channel_noise
-from ..sensors.picks import pick_named
-
-# An array, and the places of its sensors, which may coincide.
-Placed = tuple[mne.Info, np.ndarray]
+from ..sensors.gain import read_gain
+from ..sensors.geometry import read_geometry
+from ..sensors.noise import NOISE_STD, channel_noise
 
 
 class Design(NamedTuple):
@@ -35,6 +31,7 @@ class Design(NamedTuple):
     sensors: np.ndarray
     values: dict[str, float]
     amplification: NoiseAmplification | None
+    problems: tuple[str, ...]  # why a score is missing
 
 
 def score_designs(
@@ -50,7 +47,20 @@ def score_designs(
     found: dict[str, list[dict[str, float]]] = {name: [] for name in arrays}
     for index, head in enumerate(group.heads):
         for name, (info, _) in arrays.items():
-            found[name].append(_score_sources(group.put_on(info, index), head, region))
+            found[name].append(values := {})
+            try:
+                for key, value in _score_sources(
+                    group.put_on(info, index), head, region
+                ):
+                    values[key] = value
+            except (
+                ValueError
+            ) as error:  # a volume that cuts into the head; few channels
+                problems = (
+                    *designs[name].problems,
+                    f"Its sources are not scored. {error}",
+                )
+                designs[name] = designs[name]._replace(problems=problems)
     for name, by_head in found.items():
         values = by_head[group.typical]
         for key, choose in (("information_capacity", min), ("localization_error", max)):
@@ -58,29 +68,6 @@ def score_designs(
                 values[f"worst_{key}"] = choose(each[key] for each in by_head)
         designs[name] = designs[name]._replace(values=designs[name].values | values)
     return designs
-
-
-def list_fillings(helmet: mne.Info, chosen: mne.Info) -> dict[str, np.ndarray]:
-    """Tell which slots are filled in the full helmet, an even spread and a choice."""
-    geometry = read_geometry(helmet)
-    slots = group_channels(geometry.positions)
-    places = locate_sensors(geometry.positions)
-    taken = np.unique(slots[np.isin(geometry.ch_names, chosen["ch_names"])])
-    numbers = np.arange(len(places))
-    return {
-        "All slots": numbers >= 0,
-        "Even spread": np.isin(numbers, choose_farthest(places, len(taken))),
-        "Chosen": np.isin(numbers, taken),
-    }
-
-
-def fill_slots(helmet: mne.Info, is_filled: np.ndarray) -> Placed:
-    """Keep some of a helmet's slots."""
-    geometry = read_geometry(helmet)
-    names = np.array(geometry.ch_names)[is_filled[group_channels(geometry.positions)]]
-    return pick_named(helmet, names.tolist()), locate_sensors(geometry.positions)[
-        is_filled
-    ]
 
 
 def _score_geometry(
@@ -92,26 +79,28 @@ def _score_geometry(
     }
     if len(sensors) > 1:
         values["closest"] = neighbor_distances(sensors).min()
-    amplification = None
-    with suppress(ValueError):  # too few channels, or a rank-deficient basis
+    try:
         amplification = compute_noise_amplification(info, **expansion)
-        values["noise_amplification_max"] = amplification.max
-        values["noise_amplification_mean"] = amplification.mean
-    return Design(info, sensors, values, amplification)
+    except ValueError as error:  # too few channels, or a rank-deficient basis
+        return Design(
+            info, sensors, values, None, (f"It has no noise amplification. {error}",)
+        )
+    values["noise_amplification_max"] = amplification.max
+    values["noise_amplification_mean"] = amplification.mean
+    return Design(info, sensors, values, amplification, ())
 
 
 def _score_sources(
     info: mne.Info, head: Anatomy, region: RegionLike | None
-) -> dict[str, float]:
-    values = {}
-    with suppress(ValueError):  # a helmet volume that cuts into the head; few channels
-        signal = read_signal(
-            make_brain_forward(info, head), Aim(region, None, NOISE_STD), head
-        )
-        signal /= channel_noise(read_geometry(info), None)[:, None]
-        values["information_capacity"] = count_bits(signal)
-        errors = compute_localization_error(
-            info, head, region=region, squid_noise=OPM_NOISE
-        )
-        values["localization_error"] = float(np.median(errors.data))
-    return values
+) -> Iterator[tuple[str, float]]:
+    forward, geometry = make_brain_forward(info, head), read_geometry(info)
+    weights = 1 / channel_noise(geometry, None)
+    signal = read_signal(forward, Aim(region, None, NOISE_STD), head)
+    yield "information_capacity", count_bits(weights[:, None] * signal)
+    noise = model_noise(read_gain(forward)[1], NOISE_STD / weights, TOTAL_MOMENT)
+    part = None if region is None else make_region(region, head)
+    errors = [errors for _, errors in bound_region(forward, head, part, noise)]
+    yield (
+        "localization_error",
+        float(np.median(np.concatenate(errors))) / USUAL_STRENGTH,
+    )

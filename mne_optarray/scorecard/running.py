@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from ..arrays.volumes import describe_scalp_volume
 from ..checks import (
     check_choice,
     check_field,
@@ -15,6 +16,7 @@ from ..checks import (
     check_type,
 )
 from ..head.anatomy import Anatomy
+from ..head.envelope import read_group
 from ..head.forward import choose_sources
 from ..head.regions import BrainRegion, RegionLike, find_deep_vertices, make_region
 from ..head.shape import HeadShape
@@ -33,7 +35,6 @@ from .catalog import EXTRAS
 from .entrants import Seated
 from .field_scores import (
     add_forward,
-    get_scalp_volume,
     score_at_orders,
     score_at_own_orders,
     score_lead_field,
@@ -158,7 +159,7 @@ def _state_assumptions(
         int_order=orders[0],
         ext_order=orders[1],
         automatic_orders=settings.orders == (None, None),
-        sampling_volume=get_scalp_volume(anatomy).description,
+        sampling_volume=describe_scalp_volume(read_group(anatomy)),
         opm_noise=float(settings.opm_noise) if is_opm.any() else None,
         squid_noise=None if is_opm.all() else float(settings.squid_noise),
         bandwidth=float(settings.bandwidth),

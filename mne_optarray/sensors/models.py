@@ -175,8 +175,12 @@ def match_model(model: ModelLike, geometry: Geometry) -> SensorModel:
             "A sensor model describes OPMs, and the array has no channel of an OPM's "
             "coil type. For SQUIDs, set squid_noise."
         )
-    sizes = np.bincount(group_channels(geometry.positions[is_opm]))
-    return read_model(model, min(int(sizes.max()), 3))
+    return read_model(model, count_axes(geometry.positions[is_opm]))
+
+
+def count_axes(positions: np.ndarray) -> int:
+    """Count the axes of the sensor that has the most, from its channels' positions."""
+    return min(int(np.bincount(group_channels(positions)).max()), 3)
 
 
 def assume_noise(

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import mne
 import numpy as np
+from scipy import fft
 
 # Samples are read in runs of about this many values.
 RUN = 2_000_000
@@ -101,7 +102,7 @@ def transform_segment(samples: np.ndarray) -> np.ndarray:
     samples = samples - samples.mean(axis=1, keepdims=True)
     samples -= np.outer(samples @ ramp / max(ramp @ ramp, 1), ramp)
     samples *= taper * np.sqrt(2 / (count * taper @ taper))
-    return np.fft.rfft(samples)
+    return fft.rfft(samples, overwrite_x=True)
 
 
 def multiply_spectra(spectra: np.ndarray) -> np.ndarray:

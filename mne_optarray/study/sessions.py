@@ -16,6 +16,7 @@ from ..checks import list_names
 from ..cleaning.planning import ROOM, Plan, check_limits, follow_plan, plan_cleaning
 from ..cleaning.result import Cleaning
 from ..cleaning.settings import Settings
+from ..head.anatomy import resolve_anatomy
 from ..io import outputs
 from ..quality.check import check_recording
 from ..report.cleaning import add_cleaning
@@ -75,8 +76,8 @@ def _describe_state(runs: Sequence[Run], job: Job) -> str:
         if isinstance(helmet, mne.Info)
         else None
     )
-    head = job.settings.anatomy
-    head_state = head and (repr(head), head.trans["trans"].round(6).tolist())
+    head = resolve_anatomy(job.settings.anatomy)
+    head_state = (repr(head), head.trans["trans"].round(6).tolist())
     options = asdict(replace(job.settings, anatomy=None))
     state = (
         __version__,

@@ -7,7 +7,7 @@ import mne
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullLocator
+from matplotlib.ticker import NullLocator
 from scipy.interpolate import RBFInterpolator
 from scipy.spatial import KDTree
 
@@ -22,7 +22,7 @@ from .flat_map import flatten, frame_flat_map
 
 _TITLES = {"raw": "Recording", "empty_room": "Empty room"}
 _STAGES = (("Before", canvas.PALETTE[1]), ("After", canvas.PALETTE[0]))
-_N_PIXELS, _MOST_NUMBERED = 56, 30
+_N_PIXELS, _N_COLUMNS, _MOST_NUMBERED = 56, 400, 30
 
 
 def plot_cleaning(
@@ -94,17 +94,14 @@ def draw_parts(parts: Sequence[FieldPart]) -> Figure:
         figure.text(0.005, top - 0.2 / height, text, size=8.5, va="top")
         painter.paint(flat, part.pattern.data[:, 0])
         if part.spectrum.size:
-            spectrum.loglog(part.frequencies, 1e15 * part.spectrum, "k", lw=1)
-            spectrum.set_ylim(_pad_decades(1e15 * part.spectrum))
-            _label_frequencies(spectrum)
-            spectrum.yaxis.set_major_locator(LogLocator(numticks=5))
-            spectrum.yaxis.set_minor_locator(NullLocator())
-            spectrum.yaxis.set_major_formatter("{x:g}")
+            _draw_spectrum(spectrum, part.frequencies, 1e15 * part.spectrum)
         spectrum.set_ylabel("fT/√Hz")
-        course.plot(part.times, 1e12 * part.time_course, color=_STAGES[0][1], lw=0.6)
+        _draw_line(course, part.times, 1e12 * part.time_course, _STAGES[0][1])
         course.set(xlabel="Time (s)", ylabel="pT", xlim=part.times[[0, -1]])
-        canvas.tidy(course)
+        course.locator_params(axis="y", nbins=3)
+        course.locator_params(axis="x", nbins=4)
         for panel in (spectrum, course):
+            panel.spines[["top", "right"]].set_visible(False)
             panel.tick_params(labelsize=8)
             panel.xaxis.label.set_fontsize(8)
     return figure
@@ -198,6 +195,16 @@ def _find_unit(view: View) -> tuple[float, str]:
     return (1e13, "fT/cm") if view.is_planar else (1e15, "fT")
 
 
+def _draw_line(panel: Axes, times: np.ndarray, values: np.ndarray, color: str) -> None:
+    """Draw many samples by their range in each pixel, which is far quicker."""
+    if len(times) < 3 * _N_COLUMNS:
+        panel.plot(times, values, color=color, lw=0.6)
+        return
+    starts = np.linspace(0, len(times), _N_COLUMNS, endpoint=False).astype(int)
+    low, high = (end.reduceat(values, starts) for end in (np.minimum, np.maximum))
+    panel.fill_between(times[starts], low, high, color=color, lw=0.5)
+
+
 def _draw_traces(panels: list[Axes], *views: View) -> None:
     for panel, view, (title, color) in zip(panels, views, _STAGES, strict=True):
         factor, unit = _find_unit(view)
@@ -205,7 +212,8 @@ def _draw_traces(panels: list[Axes], *views: View) -> None:
             float(f"{2 * factor * np.quantile(np.abs(view.traces), 0.999):.1g}") or 1.0
         )
         rows = -np.arange(len(view.traces))
-        panel.plot(view.times, factor * view.traces.T / gap + rows, color=color, lw=0.5)
+        for row, trace in zip(rows, view.traces, strict=True):
+            _draw_line(panel, view.times, factor * trace / gap + row, color)
         panel.set_yticks(rows, map(canvas.literal, view.ch_names), size=8)
         panel.set(xlabel="Time (s)", xlim=view.times[[0, -1]], ylim=(rows[-1] - 1, 1))
         panel.set_title(f"{title}: {gap:,g} {unit} from line to line")
@@ -232,7 +240,12 @@ def _label_frequencies(panel: Axes) -> None:
     canvas.tidy(panel)
 
 
-def _pad_decades(values: np.ndarray) -> tuple[float, float]:
-    """Give whole decades around some values, and no more than five."""
-    top = np.ceil(np.log10(values.max()))
-    return 10 ** max(np.floor(np.log10(max(values.min(), 1e-9))), top - 5), 10**top
+def _draw_spectrum(panel: Axes, frequencies: np.ndarray, density: np.ndarray) -> None:
+    """Draw logarithms on plain axes, as dozens of logarithmic ones would be slow."""
+    x, y = np.log10(frequencies), np.log10(np.maximum(density, 1e-5 * density.max()))
+    panel.plot(x, y, "k", lw=1)
+    across = np.arange(np.ceil(x[0]), x[-1] + 1e-9)
+    up = np.arange(np.floor(y.min()), np.ceil(y.max()) + 1)
+    panel.set_xticks(across, [f"{10**tick:g}" for tick in across])
+    panel.set_yticks(up, [f"{10**tick:g}" for tick in up])
+    panel.set_xlabel("Frequency (Hz)")

@@ -1,7 +1,6 @@
 """A helmet's slots by name, and the helmet to print."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,6 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch
 from scipy import ndimage
 
+from ..design.job import Slots
 from ..head.anatomy import Anatomy
 from ..head.regions import BrainRegion
 from ..head.shape import HeadShape
@@ -21,14 +21,6 @@ from .raster import take_picture
 
 _REGION, _GREY = np.array([0.9, 0.62, 0.0]), np.full(3, 0.86)
 _PLASTIC = np.array([0.34, 0.7, 0.91])
-
-
-class Slots(NamedTuple):
-    """Places in the head frame, with their names and whether they are filled."""
-
-    places: np.ndarray
-    names: Sequence[str]
-    is_filled: np.ndarray
 
 
 def draw_slots(slots: Slots, anatomy: Anatomy, region: BrainRegion | None) -> Figure:

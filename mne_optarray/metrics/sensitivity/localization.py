@@ -1,5 +1,6 @@
 """How closely a source can be located, and how far it stands above all the noise."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import mne
@@ -10,9 +11,9 @@ from ...checks import check_count, check_field, check_moment, check_positive
 from ...head.anatomy import Anatomy, resolve_anatomy
 from ...head.container import read_free_gain
 from ...head.forward import make_brain_forward
-from ...head.regions import RegionLike, make_region
+from ...head.regions import BrainRegion, RegionLike, make_region
 from ...head.shape import HeadShape
-from ...head.sources import LeadReader, Leads, find_dipoles, wrap_values
+from ...head.sources import Dipoles, LeadReader, Leads, find_dipoles, wrap_values
 from ...physics.localization import bound_variances
 from ...sensors.gain import SourceValues, read_gain
 from ...sensors.models import ModelLike, assume_noise
@@ -28,6 +29,8 @@ from ...simulation.errors import check_coregistration
 from .capacity import TOTAL_MOMENT
 
 AMPLITUDE, N_AVERAGES = 10e-9, 100
+# The default source's moment in A m, times the root of the default trials.
+USUAL_STRENGTH = AMPLITUDE * N_AVERAGES**0.5
 # A dipole has six unknowns, so fewer channels cannot fix it.
 _FEWEST_CHANNELS = 6
 
@@ -132,15 +135,24 @@ def compute_localization_error(
     else:
         whitener = make_whitener(noise_cov, geometry.ch_names)
         noise = Noise(whitener, np.zeros(len(whitener)))
-    reader, parts = LeadReader(geometry, anatomy), find_dipoles(part, forward, anatomy)
-    errors = []
-    for dipoles in parts:
-        leads = reader.read(dipoles, None if part else read_free_gain(forward))
-        variances = bound_errors(leads, noise, np.ones(1))[0] ** 2 / strength**2
+    errors, parts = [], []
+    for dipoles, bounds in bound_region(forward, anatomy, part, noise):
+        parts.append(dipoles)
+        variances = (bounds / strength) ** 2
         # A turn about a random axis moves a point by two thirds of its radius squared.
         turned = 2 / 3 * np.radians(coreg_angle) ** 2 * np.sum(dipoles.places**2, 1)
         errors.append(np.sqrt(variances + coreg_shift**2 + turned))
     return wrap_values(np.concatenate(errors), parts, anatomy.subject)
+
+
+def bound_region(
+    forward: mne.Forward, anatomy: Anatomy, region: BrainRegion | None, noise: Noise
+) -> Iterator[tuple[Dipoles, np.ndarray]]:
+    """Yield each part of a region, and the errors of its unit sources, in m A m."""
+    reader = LeadReader(read_gain(forward)[0], anatomy)
+    for dipoles in find_dipoles(region, forward, anatomy):
+        leads = reader.read(dipoles, None if region else read_free_gain(forward))
+        yield dipoles, bound_errors(leads, noise, np.ones(1))[0]
 
 
 def model_noise(gain: np.ndarray, std: np.ndarray, source_moment: float) -> Noise:

@@ -1,0 +1,157 @@
+"""Cleaning keeps the brain, on real people and on truths that it does not know."""
+
+import mne
+import numpy as np
+import pytest
+
+import mne_optarray as opt
+from mne_optarray.scene import evidence, locating
+from trials.harm import LEAST, apply_hfc, make_participant, make_scene, measure_power
+from trials.reference import magnetic_dipole_fields
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+FEW = {"int_orders": [4], "ext_orders": [1, 2], "origins": [(0, 0.01, 0.04)]}
+
+
+@pytest.fixture(scope="module")
+def who(radial):
+    return make_participant(radial, 1.0, 0)
+
+
+@pytest.mark.parametrize(
+    ("seed", "kind"), [(2, "spikes"), (3, "seizure"), (11, "bilateral")]
+)
+def test_a_sample_of_the_search_for_harm(who, seed, kind):
+    scene = make_scene(who, seed, kind=kind, metal=False)
+    for goal in ("source", "sensor")[: 1 + scene.is_loud]:
+        assert scene.clean(goal).kept > LEAST
+
+
+@pytest.mark.parametrize(
+    "goal", ["source", pytest.param("sensor", marks=pytest.mark.accuracy)]
+)
+@pytest.mark.parametrize("name", ["kit", "4d"])
+def test_real_alpha_is_kept(data, name, goal):
+    raw = mne.io.read_raw(data / "brains" / f"{name}_raw.fif", preload=True)
+    cleaning = opt.clean_recording(raw, goal=goal)
+    assert not cleaning.check.faults  # 4D has two channels that a gain seemed to mend
+    ours, usual = (
+        x.filter(8, 13, method="iir") for x in (cleaning.raw, apply_hfc(raw))
+    )
+    assert measure_power(ours) > 0.9 * measure_power(usual)
+
+
+def test_a_real_n100m_is_kept(data):
+    cleaning = opt.clean_recording(mne.io.read_raw(data / "brains/neuromag_raw.fif"))
+    evoked = mne.read_evokeds(
+        data / "brains/neuromag-ave.fif", 0, (None, 0), proj=False
+    )
+    pair = [x.crop(0.085, 0.105) for x in (cleaning.filter.apply(evoked), evoked)]
+    for kind in ("grad", "mag"):
+        ours, whole = (measure_power(each.copy().pick(kind)) for each in pair)
+        assert ours > 0.8 * whole
+
+
+@pytest.mark.parametrize("goal", ["source", "sensor"])
+def test_a_real_opm_response_is_kept(data, anatomy, goal):
+    evoked = mne.read_evokeds(data / "brains/opm-ave.fif", 0).pick("mag").resample(500)
+    evoked.info["projs"].clear()
+    info = opt.fit_array(evoked.info, head := anatomy.scaled(0.9))
+    raw, room = opt.simulate_recording(info, head, duration=10, brain_noise=0, rng=0)
+    raw[:] = raw.get_data() + np.tile(evoked.data, 21)[:, : raw.n_times]
+    evoked = mne.EvokedArray(evoked.data, info, evoked.tmin).crop(0.08, 0.11)
+    spatial = opt.clean_recording(raw, room, goal=goal).filter
+    assert measure_power(spatial.apply(evoked)) > 0.9 * measure_power(evoked)
+
+
+@pytest.fixture(scope="module")
+def mixture(who):
+    """A recording with a loud spike focus, and two sources outside the head."""
+    rng = np.random.default_rng(0)
+    raw, room = opt.simulate_recording(who.info, duration=30, gain_error=0.02, rng=0)
+    places = np.array([[0.015, 0.065, -0.055], [-0.125, -0.04, 0.07]])
+    outer = magnetic_dipole_fields(who.true, places, rng.normal(size=(2, 3)))
+    outer *= 2e-12 / np.sqrt(np.mean(outer**2, axis=0))
+    focus = 2e-7 * who.cortex[:, [np.linalg.norm(who.cortex, axis=0).argmax()]]
+    fields = np.hstack([outer, focus])
+    raw[:] = raw.get_data() + fields @ rng.normal(size=(3, raw.n_times))
+    return raw, room, fields, places
+
+
+def measure_left(matrix, fields):
+    return np.sum((matrix @ fields) ** 2, axis=0) / np.sum(fields**2, axis=0)
+
+
+def test_metal_and_a_wire_go_and_the_report_says_why(mixture):
+    raw, room, fields, places = mixture
+    cleaning = opt.clean_recording(raw, room)
+    *outer, focus = measure_left(cleaning.filter.matrix, fields)
+    assert max(outer) < 0.01
+    assert focus > 0.7
+    found = [p for p in cleaning.removed if p.kind == "dipole"]
+    said = [p.evidence.split("(")[1].split(")")[0].split(",") for p in found]
+    assert (
+        np.abs(np.sort(np.array(said, float), 0) - np.sort(100 * places, 0)).max() < 2
+    )
+    loudest = cleaning.doubtful[0].pattern.data[:, 0]
+    assert abs(np.corrcoef(loudest, fields[:, 2])[0, 1]) > 0.8
+    # The share that is kept comes from the filter and the forward alone.
+    gain = opt.make_forward(cleaning.raw.info)["sol"]["data"]
+    expected = measure_left(cleaning.filter.matrix, gain)
+    assert cleaning.signal_kept.data[:, 0] == pytest.approx(expected, abs=1e-4)
+    assert f"keeps {np.median(expected):.0%}" in cleaning.summary["Signal kept"]
+    assert "Warning: Brain signal is lost" in str(cleaning)
+
+
+@pytest.mark.parametrize(
+    ("module", "name"),
+    [
+        (evidence, "LOUDER"),
+        (evidence, "_ROOM_MISFIT"),
+        (evidence, "_SMOOTH_MISFIT"),
+        (locating, "_MISFIT"),
+        (locating, "_CLEARLY"),
+    ],
+)
+@pytest.mark.accuracy
+@pytest.mark.parametrize("factor", [0.5, 2])
+def test_no_constant_of_the_evidence_is_delicate(
+    mixture, monkeypatch, module, name, factor
+):
+    monkeypatch.setattr(module, name, factor * getattr(module, name))
+    raw, room, fields, _ = mixture
+    result = opt.tune_maxwell_filter(raw, None, room, raw, goal="source", **FEW)
+    *outer, focus = measure_left(result.filter.matrix, fields)
+    assert max(outer) < 0.02
+    assert focus > 0.7
+
+
+def test_a_room_that_has_changed_goes(radial, radial_forward):
+    setup = {"duration": 10, "gain_error": 0.03, "rng": 0}
+    raw = opt.simulate_recording(radial, artefacts={"movement": 3e-10}, **setup)[0]
+    brain, room = opt.simulate_recording(radial, **setup)
+    result = opt.tune_maxwell_filter(
+        raw, radial_forward, room, raw, goal="source", **FEW
+    )
+    assert result.best.is_fitted
+    assert result.apply(raw).get_data().std() < 1.1 * apply_hfc(brain).get_data().std()
+
+
+def test_little_evidence_gives_the_milder_filter(mixture):
+    raw, room = (each.copy() for each in mixture[:2])
+    short = raw.copy().crop(0, 0.4)
+    result = opt.tune_maxwell_filter(short, None, room, short, goal="sensor", **FEW)
+    assert not result.best.is_fitted
+    assert "too few to fit a filter to" in result.verdict
+    raw.info["dev_head_t"] = None
+    result = opt.tune_maxwell_filter(raw, None, room, raw, goal="source", **FEW)
+    assert "head's position is unknown" in result.verdict
+
+
+def test_a_gain_that_does_not_repeat_is_not_taken(who, mixture):
+    raw, room = opt.simulate_recording(who.info, duration=30, rng=1)
+    burst = 2 * mixture[2][:, [1]] * np.random.default_rng(0).normal(size=500)
+    raw[:, 100:600] = raw[:, 100:600][0] + burst
+    result = opt.tune_maxwell_filter(raw, None, room, raw, goal="source", **FEW)
+    assert not result.best.is_fitted
+    assert "on data that it was not fitted to" in result.verdict
