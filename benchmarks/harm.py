@@ -17,7 +17,9 @@ from joblib import Parallel, delayed
 from trials.harm import LEAST, Outcome, list_arrays, make_participant, make_scene
 
 
-def search(name: str, info: mne.Info, scale: float, seed: int, count: int) -> list:
+def search(
+    name: str, info: mne.Info, scale: float, seed: int, count: int, is_verbose: bool
+) -> list:
     """Clean some scenes of one participant, for both goals."""
     mne.set_log_level("error")
     warnings.simplefilter("ignore")
@@ -29,7 +31,7 @@ def search(name: str, info: mne.Info, scale: float, seed: int, count: int) -> li
             outcome = scene.clean(goal, by_band=by_band)
             text = f"{name}, seed {number}, {outcome.description}"
             outcomes.append(outcome._replace(description=text))
-            if outcome.kept < LEAST:
+            if outcome.kept < LEAST or is_verbose:
                 print(outcomes[-1], flush=True)
     return outcomes
 
@@ -55,15 +57,20 @@ def main() -> None:
     """Run three participants in each array."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path)
-    parser.add_argument("--scenes", type=int, default=324)
+    parser.add_argument("--scenes", type=int, default=300)
     parser.add_argument("--seed", type=int, default=100)
     parser.add_argument("--jobs", type=int, default=2)
+    parser.add_argument("--verbose", action="store_true", help="print every scene")
     arguments = parser.parse_args()
     mne.set_log_level("error")
     setups = 3 * [*list_arrays(arguments.data)]
-    count = -(-arguments.scenes // len(setups))
+    # Large arrays are slow, so they get fewer scenes.
+    shares = np.array([1 / info["nchan"] for _, info, _ in setups])
+    counts = np.ceil(arguments.scenes * shares / shares.sum()).astype(int).tolist()
     found = Parallel(arguments.jobs)(
-        delayed(search)(*setup, arguments.seed + index, count)
+        delayed(search)(
+            *setup, arguments.seed + index, counts[index], arguments.verbose
+        )
         for index, setup in enumerate(setups)
     )
     sys.exit(not summarize([outcome for part in found for outcome in part]))

@@ -36,7 +36,7 @@ _ROOM_MISFIT = 0.1
 _SMOOTH_MISFIT = 0.03
 # 4. A pattern must be this many times as rough as the roughest source: on an array with
 # several axes, and on one with a single axis, where a brain can make almost anything.
-_ROUGHER = {True: 3.0, False: 10.0}
+_ROUGHER = {True: 2.5, False: 10.0}
 # It must also have this share of the roughness of noise.
 _LEAST_ROUGHNESS = 0.25
 

@@ -22,7 +22,7 @@ _NOISIER = 1.5
 # What the right order and origin could add to the score of SSS, in dB.
 _PROMISING = {"source": 0.0, "sensor": 2.0}
 # A filter that puts more than a few sources at risk must gain the margin, and this much
-# (dB) more if it did so to all of them.
+# (dB) more if it did so to all of them. The first few cost the most.
 _FEW, _PRICE = 0.002, 20.0
 # The Wiener filter spares all sources but those that look like proven interference, and
 # pays only if these are more than this share.
@@ -105,6 +105,6 @@ def rank(
         score -= _UNMODELLED
     at_risk = candidate.at_risk - _SHARING * (candidate.method == "wiener")
     if goal and at_risk > _FEW:
-        score -= MARGIN + _PRICE * at_risk
+        score -= MARGIN + _PRICE * (at_risk + at_risk**0.5) / 2
     # Rounding lets the simpler filter, which is listed first, win a tie.
     return standing, -round(np.nan_to_num(score, nan=-1e3), 6)

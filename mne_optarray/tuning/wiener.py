@@ -9,6 +9,8 @@ from .candidate import FilterCandidate
 from .scoring import Scorer
 
 _N_STEPS = 16
+# Interference is loud if HFC leaves of it this many times a channel's own noise power.
+_LOUD = 30.0
 # The aim is a little above the limit, for the sources between the watched ones.
 _AIM = SAFE_SHARE + 0.02
 
@@ -32,7 +34,7 @@ def fit_wiener(channels: Channels, scorer: Scorer) -> tuple[np.ndarray, np.ndarr
     trials. But it then shrinks whatever is rare or faint, such as a spike. So S is B
     plus a_i g_i g_i' for each watched field g_i. An allowance a_i grows while its
     source keeps too little, and shrinks otherwise. No source is owed the part that it
-    shares with proven interference.
+    shares with loud, proven interference.
     """
     scene, watch = scorer.scene, scorer.watch
     kept = weigh_map(channels.projector, scene.weights)
@@ -41,7 +43,8 @@ def fit_wiener(channels: Channels, scorer: Scorer) -> tuple[np.ndarray, np.ndarr
     own = np.diag(scene.own_variances)
     noise = view @ (scene.steady_noise + 1e-6 * own) @ view.T / scorer.n_averages
     usual = weigh_map(make_usual_hfc(channels), scene.weights)
-    proven = column_space(usual @ scene.data_patterns)
+    proven, sizes, _ = np.linalg.svd(usual @ scene.data_patterns, full_matrices=False)
+    proven = proven[:, sizes**2 > _LOUD * np.median(scene.own_variances)]
     unshared = np.sum(project_out(proven, usual @ watch.fields) ** 2, axis=0)
     may_lose = 1 - np.minimum(_AIM * watch.usual, 0.95 * unshared)
     seen, brain = view @ watch.fields, view @ scene.brain
