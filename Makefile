@@ -46,6 +46,9 @@ benchmark: $(VENV)/.benchmark
 	$(BIN)/python benchmarks/filters.py --speed
 	$(BIN)/python benchmarks/quality.py --speed
 	$(BIN)/python benchmarks/clean.py 10 60
+	$(BIN)/python benchmarks/clean.py 10 --moving
+	$(BIN)/python benchmarks/moving.py --speed
+	$(BIN)/python benchmarks/study.py
 	$(BIN)/python benchmarks/sources.py
 	$(BIN)/python benchmarks/scaling.py
 
@@ -53,6 +56,10 @@ validate: doc accuracy
 
 accuracy: $(VENV)/.test $(VENV)/.benchmark
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST) -m accuracy
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/harm.py $(REAL)
+	$(BIN)/python benchmarks/moving.py
+	$(BIN)/python benchmarks/moving.py --grid --seeds 10
+	$(BIN)/python benchmarks/moving.py --fits
 	$(BIN)/python benchmarks/tuning.py $(HELMETS)
 	$(BIN)/python benchmarks/filters.py $(REAL)
 	$(BIN)/python benchmarks/dipole_fits.py $(REAL)
