@@ -96,7 +96,7 @@ print(
 )
 
 # %%
-# The command ``mne-optarray clean`` does the first three steps in one go: see
-# :doc:`/cleaning`.
+# :func:`~mne_optarray.clean_recording` and the command ``mne-optarray clean`` do the
+# first three steps in one go: see :doc:`/cleaning`.
 
 # sphinx_gallery_thumbnail_number = 2
