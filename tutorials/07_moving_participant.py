@@ -56,7 +56,7 @@ cleaning.plot()
 # brain does. A spike from the brain would have stayed, however loud it was.
 
 for burst in cleaning.bursts[:3]:
-    print(f"At {burst.onset:.1f} s: {burst.evidence}")
+    print(f"At {burst.start:.1f} s: {burst.evidence}")
 
 # %%
 # Compare it with the truth

@@ -114,13 +114,10 @@ def list_parts(
             findings, shares, courses, spectra, strict=True
         )
     ]
-    return (
-        tuple(
-            part for part in parts if part.share_removed > 0.5 and part.kind != DOUBTFUL
-        ),
-        tuple(
-            part for part in parts if part.share_removed <= 0.5 or part.kind == DOUBTFUL
-        ),
+    removed = [p for p in parts if p.share_removed > 0.5 and p.kind != DOUBTFUL]
+    loudest_first = np.argsort([-_find_rms(finding) for finding in findings])
+    return tuple(removed), tuple(
+        parts[index] for index in loudest_first if parts[index] not in removed
     )
 
 

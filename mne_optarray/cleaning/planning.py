@@ -15,6 +15,7 @@ from ..quality.calibration import Calibration, check_calibration_size
 from ..quality.check import make_check, pick_common_channels
 from ..quality.inspection import Inspection, inspect
 from ..scene.channels import check_channel_count, count_tuning_bytes
+from ..scene.measurement import QUIETER
 from ..scene.survey import Survey, survey_recording
 from ..sensors.picks import list_meg_names
 from ..text import collect_warnings
@@ -105,7 +106,9 @@ def plan_cleaning(
         digests = {
             name: _digest(name, surveys.pop(name), choice) for name in recordings
         }
-    notes += choice.tuning.notes
+    # The temporal step takes some of the sensors' own noise, so that is to be expected.
+    expected = [QUIETER] * choice.steps.has_temporal
+    notes += [note for note in choice.tuning.notes if note not in expected]
     return Plan(
         settings,
         info,

@@ -41,7 +41,7 @@ def summarize(
             f"{len(bursts)} from outside the head were located and removed, "
             f"{seconds:.0f} s in all."
         )
-    if choice.steps.has_temporal:
+    if has_step := choice.steps.has_temporal:
         facts["Temporal step"] = (
             f"It gains {choice.gain:.1f} dB from 2 to 45 Hz over a spatial filter "
             "alone."
@@ -51,8 +51,10 @@ def summarize(
         "Filter": f"By band: {_list_bands(choice)}."
         if choice.by_band
         else " ".join(advice),
-        "Removed": _summarize_parts(*parts),
-        "Signal kept": _summarize_kept(kept),
+        "Removed": "After the temporal step, " * has_step + _summarize_parts(*parts),
+        "Signal kept": _summarize_kept(kept)
+        + " This is for the spatial filter; the temporal step takes a little more."
+        * has_step,
     }
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
+from ..checks import list_names
 from ..scene.own_noise import invert_covariance
 from ..scene.spans import Group
 from ..scene.spectra import BandCovariance
@@ -164,11 +165,18 @@ def _check_array(
     )
     note = f"Axes, slots and gains were checked against {count} pattern(s) of the room"
     note += f", at {where}." if where else "."
+    faults, mends = find_array_faults(array, patterns)
     if count < 3:
         note += (
             " With so few, a fault can go unseen, and swaps and gains are undecided."
         )
-    return *find_array_faults(array, patterns), note
+    # On few patterns and few samples, a sound channel can miss by chance.
+    if count < 3 and max(band.n_samples for band in bands) < 3 * len(array.ch_names):
+        odd = [name for f in faults if f.kind == "undecided" for name in f.ch_names]
+        faults = [fault for fault in faults if fault.kind != "undecided"]
+        if odd:
+            note += f" {list_names(odd)} fit poorly, but the data are too few to judge."
+    return faults, mends, note
 
 
 _UNCHECKED = "Axes, slots and gains are undecided:"

@@ -19,6 +19,10 @@ NO_BRAIN = (
     "was used. If a subject was there, check that the data and the empty room have the "
     "same filters and projectors, and are not swapped."
 )
+QUIETER = (
+    "The data are quieter than the empty room, whose level was not used. Check that "
+    "the two have the same filters, and are not swapped."
+)
 # A room may change, or a head turn in it, by this share of its field.
 _CHANGE = 0.1
 _GAIN_ERROR = 0.02
@@ -99,10 +103,7 @@ def measure_data(
     ]
     if has_room and floors[0] < 0.5 * floors[1] and n_samples > 5 * len(seen.view):
         least = None
-        cautions.append(
-            "The data are quieter than the empty room, whose level was not used. Check "
-            "that the two have the same filters, and are not swapped."
-        )
+        cautions.append(QUIETER)
     even = model.covariance * np.outer(scene.weights, scene.weights)
     even = add_gain_error(even, _GAIN_ERROR) / np.diag(even).mean()
     parts = split_data(seen.matrix, seen.view, n_samples, even, sources, least)

@@ -24,6 +24,8 @@ _N_ROUNDS, _N_FITTING_STEPS, _N_SHAPE_STEPS = 2, 15, 3
 _MOST_SHARED = 500
 # A fitted source may miss each channel by this share of its power.
 _MISFIT = 0.003
+# Unmixing may turn a pattern by at most the angle with this cosine.
+_LEAST_COSINE = 0.8
 
 
 class DataParts(NamedTuple):
@@ -81,7 +83,7 @@ def split_data(
             brain, outer = _share_out(
                 seen, floor, view @ around.cortex, power, other, *known
             )
-            other, focal = np.hsplit(_turn(loud, floor, brain, outer), [other.shape[1]])
+            other, focal = _unmix(loud, other.shape[1], floor, brain, outer)
         parts = [brain, floor.own, outer]
     brain, own, interference = learn_shapes(seen, parts, _N_SHAPE_STEPS)
     return DataParts(
@@ -127,10 +129,14 @@ def _share_out(
     return inside @ inside.T, outside @ outside.T
 
 
-def _turn(
-    loud: np.ndarray, floor: Floor, brain: np.ndarray, outer: np.ndarray
-) -> np.ndarray:
-    """Unmix loud patterns, from the likeliest for ``outer`` to that for ``brain``."""
+def _unmix(
+    loud: np.ndarray, n_proven: int, floor: Floor, brain: np.ndarray, outer: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the mixtures of loud patterns that suit ``outer`` best, and the others.
+
+    The evidence was against the first ``n_proven`` patterns. A turn may rid them of
+    some brain, but may not put a doubtful pattern in the place of one.
+    """
     base = floor.own + floor.brain
 
     def leave(side: np.ndarray) -> np.ndarray:
@@ -138,7 +144,13 @@ def _turn(
         misfit = np.minimum(_MISFIT * np.diag(side), np.diag(floor.own))
         return loud.T @ np.linalg.solve(base + side + np.diag(misfit), loud)
 
-    return loud @ np.linalg.eigh(leave(outer) - leave(brain))[1]
+    mixtures = np.linalg.eigh(leave(outer) - leave(brain))[1][:, :n_proven]
+    # The singular values are the cosines of the angles by which the patterns turn.
+    before, cosines, after = np.linalg.svd(mixtures[:n_proven])
+    unturned = np.eye(loud.shape[1], n_proven) @ before
+    mixtures = np.where(cosines > _LEAST_COSINE, mixtures @ after.T, unturned)
+    others = np.linalg.svd(mixtures)[0][:, n_proven:]
+    return loud @ mixtures, loud @ others
 
 
 def _scale(fields: np.ndarray, power: float) -> np.ndarray:

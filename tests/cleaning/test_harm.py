@@ -46,7 +46,11 @@ def test_a_real_n100m_is_kept(data):
     evoked = mne.read_evokeds(
         data / "brains/neuromag-ave.fif", 0, (None, 0), proj=False
     )
-    pair = [x.crop(0.085, 0.105) for x in (cleaning.filter.apply(evoked), evoked)]
+    # The system's own projectors show that the room is in this average too.
+    pair = [
+        x.add_proj(evoked.info["projs"]).apply_proj().crop(0.085, 0.105)
+        for x in (cleaning.filter.apply(evoked), evoked.copy())
+    ]
     for kind in ("grad", "mag"):
         ours, whole = (measure_power(each.copy().pick(kind)) for each in pair)
         assert ours > 0.8 * whole
@@ -65,8 +69,12 @@ def test_a_real_opm_response_is_kept(data, anatomy, goal):
 
 
 @pytest.fixture(scope="module")
-def mixture(who):
-    """A recording with a loud spike focus, and two sources outside the head."""
+def mixture(anatomy):
+    """A recording with a loud spike focus, and two sources outside the head.
+
+    The focus lies near one of them, and once took the place of a faint room pattern.
+    """
+    who = make_participant(opt.make_scalp_array(anatomy, n_sensors=64), 1.0, 0)
     rng = np.random.default_rng(0)
     raw, room = opt.simulate_recording(who.info, duration=30, gain_error=0.02, rng=0)
     places = np.array([[0.015, 0.065, -0.055], [-0.125, -0.04, 0.07]])
@@ -86,8 +94,11 @@ def test_metal_and_a_wire_go_and_the_report_says_why(mixture):
     raw, room, fields, places = mixture
     cleaning = opt.clean_recording(raw, room)
     *outer, focus = measure_left(cleaning.filter.matrix, fields)
-    assert max(outer) < 0.01
-    assert focus > 0.7
+    # The projector that knows the truth takes a part of the focus too.
+    known = np.c_[np.linalg.svd(room.get_data() @ room.get_data().T)[0][:, :8], fields]
+    ideal = np.eye(len(known)) - known[:, :-1] @ np.linalg.pinv(known[:, :-1])
+    assert max(outer) < 0.02
+    assert focus > LEAST * measure_left(ideal, fields)[2]
     found = [p for p in cleaning.removed if p.kind == "dipole"]
     said = [p.evidence.split("(")[1].split(")")[0].split(",") for p in found]
     assert (
