@@ -65,20 +65,18 @@ def _read_values(
     import pandas as pd
 
     try:
-        values = (
-            pd.read_csv(
-                path,
+        # Python's own reading counts the lines as the header's did, however they end.
+        with path.open(encoding="utf-8-sig", errors="replace") as stream:
+            table = pd.read_csv(
+                stream,
                 sep=separator,
                 decimal=decimal,
                 skiprows=n_lines,
                 header=None,
                 usecols=range(width),
                 dtype=float,
-                encoding_errors="replace",
             )
-            .dropna(how="all")
-            .to_numpy()
-        )
+        values = table.dropna(how="all").to_numpy()
     except ValueError as error:
         raise ValueError(
             f"The samples in {path.name} are damaged ({error})."

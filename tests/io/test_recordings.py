@@ -158,12 +158,15 @@ def test_the_real_lvm_equals_a_plain_parse(data):
     assert f"{raw.info['meas_date']:%F %T}" == "2024-10-31 13:42:28"
 
 
-def test_an_lvm_with_commas_is_placed_and_a_cut_one_refused(tmp_path, helmet):
+@pytest.mark.parametrize("newline", ["\r\n", "\r"])
+def test_an_lvm_with_commas_is_placed_and_a_cut_one_refused(tmp_path, helmet, newline):
     text = (
-        "LabVIEW "
-        "Measurement\t\nSeparator\tTab\nDecimal_Separator\t,\n***End_of_Header***\nY_Unit_Label\tpT\tnT\t1|0\t\n***End_of_Header***\nX_Value\tY1\tZ1\tT1\tComment\n0,000000\t1,5\t2,5\t0\n0,002667\t-1,5\t3\t1\n0,005333\t0,5\t4\t0\n"
+        "LabVIEW Measurement\t\nSeparator\tTab\nDecimal_Separator\t,\n"
+        "***End_of_Header***\n\nY_Unit_Label\tpT\tnT\t1|0\t\n***End_of_Header***\n"
+        "X_Value\tY1\tZ1\tT1\tComment\n"
+        "0,000000\t1,5\t2,5\t0\n0,002667\t-1,5\t3\t1\n0,005333\t0,5\t4\t0\n"
     )
-    (path := tmp_path / "a.lvm").write_text(text, newline="\r\n")
+    (path := tmp_path / "a.lvm").write_text(text, newline=newline)
     raw = opt.read_recording(path, helmet=helmet, slots={1: "S002"})
     assert_allclose(raw.get_data()[:, 0], [1.5e-12, 2.5e-9, 0])
     assert_allclose(axes(raw.info)[:2], axes(helmet)[[3, 2]])
