@@ -153,8 +153,8 @@ CALLS = {
     "sweep_isr": lambda c: opt.sweep_isr(c.info, "crosstalk", [0.1], **FEW).isr,
     "tune_maxwell_filter": tune,
 }
-# These are about the device frame itself, or write what was read.
-EXEMPT = {"fit_array", "write_array", "write_helmet"}
+# These are about the device frame itself, or about files.
+EXEMPT = {"clean_study", "fit_array", "read_recording", "write_array", "write_helmet"}
 
 
 def make_case(info, matrices, seed):

@@ -169,6 +169,11 @@ def _describe(
     evidence = finding.evidence
     if finding.kind != DOUBTFUL and share <= 0.5:
         evidence += " It stays, since to remove it would cost more than it gains."
+    elif finding.kind == DOUBTFUL and share > 0.5:
+        evidence = (
+            f"No test is against it, but the filter takes {share:.0%} of it, since it "
+            "resembles the interference. Check that it is not the brain's."
+        )
     field = (finding.field / weights)[:, None]
     return FieldPart(
         finding.kind,

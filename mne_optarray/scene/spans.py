@@ -11,7 +11,7 @@ import mne
 import numpy as np
 from scipy import ndimage
 
-from ..sensors.stretches import merge_ranges
+from ..sensors.stretches import list_stretches, merge_ranges
 from .stuck import Span
 
 # A window is odd if a channel's own changes have this many times their usual RMS, or if
@@ -110,6 +110,8 @@ class OddFinder:
         self, windows: np.ndarray, levels: np.ndarray, taken: list[tuple[int, int]]
     ) -> list[tuple[int, int]]:
         """Find sudden changes of level that are not ``taken`` by single channels."""
+        # Joined runs have levels of their own.
+        taken = taken + [(start, start) for start, _ in list_stretches(self._raw)]
         shifts = np.nan_to_num(levels[:, 2:] - levels[:, :-2])
         weights = self._group.precision @ shifts
         sizes = np.sum(shifts * weights, axis=0)
@@ -192,10 +194,11 @@ def _is_field(pattern: np.ndarray, group: Group, row: int) -> bool:
     precision = group.precision
     # The pattern's size in standard errors, squared, with and without this sensor.
     mates = np.flatnonzero(group.sensors == group.sensors[row])
-    whole, weighted = pattern @ precision @ pattern, precision[mates] @ pattern
-    others = whole - weighted @ np.linalg.solve(
-        precision[np.ix_(mates, mates)], weighted
-    )
+    whole, weighted = pattern @ precision @ pattern, precision @ pattern
+    own = np.linalg.solve(precision[np.ix_(mates, mates)], weighted[mates])
+    # One other channel is no witness, as it may have a hum of the same frequency.
+    witness = np.max((weighted - precision[:, mates] @ own) ** 2 / np.diag(precision))
+    others = whole - weighted[mates] @ own - witness
     # Filtered changes are in step, which gives chance more weight.
     chance = (len(pattern) + 5 * np.sqrt(2 * len(pattern))) / group.share**1.5
     return bool(others > chance + _CROSSTALK * whole)

@@ -24,8 +24,9 @@ _N_ROUNDS, _N_FITTING_STEPS, _N_SHAPE_STEPS = 2, 15, 3
 _MOST_SHARED = 500
 # A fitted source may miss each channel by this share of its power.
 _MISFIT = 0.003
-# Unmixing may turn a pattern by at most the angle with this cosine.
-_LEAST_COSINE = 0.8
+# Unmixing may turn a pattern by more than the angle with this cosine only if the fitted
+# brain then leaves this share of it unexplained.
+_LEAST_COSINE, _NOT_BRAIN = 0.8, 1 / 3
 
 
 class DataParts(NamedTuple):
@@ -135,7 +136,7 @@ def _unmix(
     """Give the mixtures of loud patterns that suit ``outer`` best, and the others.
 
     The evidence was against the first ``n_proven`` patterns. A turn may rid them of
-    some brain, but may not put a doubtful pattern in the place of one.
+    some brain, but may not put a pattern that the brain explains in the place of one.
     """
     base = floor.own + floor.brain
 
@@ -147,8 +148,10 @@ def _unmix(
     mixtures = np.linalg.eigh(leave(outer) - leave(brain))[1][:, :n_proven]
     # The singular values are the cosines of the angles by which the patterns turn.
     before, cosines, after = np.linalg.svd(mixtures[:n_proven])
-    unturned = np.eye(loud.shape[1], n_proven) @ before
-    mixtures = np.where(cosines > _LEAST_COSINE, mixtures @ after.T, unturned)
+    turned, unturned = mixtures @ after.T, np.eye(loud.shape[1], n_proven) @ before
+    left, whole = (np.diag(turned.T @ leave(s) @ turned) for s in (brain, 0 * brain))
+    may_turn = (cosines > _LEAST_COSINE) | (left > _NOT_BRAIN * whole)
+    mixtures = np.where(may_turn, turned, unturned)
     others = np.linalg.svd(mixtures)[0][:, n_proven:]
     return loud @ mixtures, loud @ others
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 
 import mne
 import numpy as np
@@ -50,10 +51,11 @@ def list_stretches(raw: mne.io.BaseRaw) -> list[tuple[int, int]]:
 
 def cut_range(start: int, stop: int, longest: int) -> Iterator[tuple[int, int]]:
     """Cut a range into the fewest equal parts that are no longer than a limit."""
-    edges = np.linspace(start, stop, -(-(stop - start) // longest) + 1).round()
-    yield from zip(
-        edges[:-1].astype(int).tolist(), edges[1:].astype(int).tolist(), strict=True
-    )
+    count = -(-(stop - start) // longest)
+    edges = [
+        start + part * (stop - start) // max(count, 1) for part in range(count + 1)
+    ]
+    yield from pairwise(map(int, edges))
 
 
 def find_independent_share(info: mne.Info) -> float:

@@ -52,7 +52,8 @@ def test_clean(recordings, files, capsys):
     whole = brain.get_data("data", 3000).std()
     brain = brain.add_proj(raw.info["projs"]).apply_proj().get_data("data", 3000)
     assert brain.std() > 0.7 * whole
-    assert (raw.get_data("data", 3000) - brain).std() < 1.2 * 10e-15 * 500**0.5
+    # Two faint patterns of the movement stay, as more projectors would risk the brain.
+    assert (raw.get_data("data", 3000) - brain).std() < 1.4 * 10e-15 * 500**0.5
     # The saved filter takes another untouched run all the way.
     run = mne.io.read_raw("run_raw.fif")
     again = opt.read_filter("clean-filter.npz").apply(run)

@@ -69,8 +69,12 @@ def test_real_noise_is_no_brain_and_hides_none(data, anatomy):
         mne.io.RawArray(noise.get_data(), info),
         opt.make_forward(info, head),
     )
+    # With no empty room, what no test explains counts as brain. That must be little.
+    alone = opt.tune_maxwell_filter(noise, forward, None, noise, **FEW)
+    scene = alone._grounds.scene
+    assert np.trace(scene.brain) < 0.01 * np.trace(scene.noise)
     with pytest.warns(RuntimeWarning, match="no brain signal|faulty"):
-        empty = opt.tune_maxwell_filter(noise, forward, None, noise, **FEW)
+        empty = opt.tune_maxwell_filter(noise, forward, noise, noise, **FEW)
     assert "no brain signal" in empty.verdict
     assert empty.assumptions["Brain signal"].startswith("Assumed")
     trial = add_brain(noise, make_true_gain(info, anatomy)[1], 3, 1e-12)
