@@ -54,7 +54,8 @@ class Cleaning:
     removed : tuple of FieldPart
         What was taken out, each part with its evidence.
     doubtful : tuple of FieldPart
-        The loud patterns that were left in.
+        The other loud patterns, loudest first. None was removed on purpose, and each
+        says how much of it the filter takes.
     bursts : tuple of Burst
         The bursts from outside the head that were located and removed.
     signal_kept : mne.SourceEstimate

@@ -93,7 +93,7 @@ def _summarize_parts(
     return (
         f"{counts.total()} loud pattern(s)"
         + f" ({gone})" * bool(gone)
-        + f". {len(doubtful)} other(s) stay, and the report shows the loudest."
+        + f". The report also shows the loudest of {len(doubtful)} other(s)."
         * bool(doubtful)
         + "." * (not doubtful)
     )

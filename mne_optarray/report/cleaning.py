@@ -77,7 +77,7 @@ def add_cleaning(report: mne.Report, cleaning: Cleaning) -> mne.Report:
         _add_bursts(report, cleaning, sensors)
     _add_parts(report, cleaning.removed, "What was removed")
     loudest = sorted(cleaning.doubtful, key=lambda part: -part.time_course.std())
-    _add_parts(report, loudest[:_MOST_DOUBTFUL], "The loudest patterns that stay")
+    _add_parts(report, loudest[:_MOST_DOUBTFUL], "Other loud patterns")
     _add_faults(report, cleaning.check)
     if cleaning.calibration and cleaning.calibration.n_patterns:
         caption = "What was corrected in each channel, on the helmet seen from above."

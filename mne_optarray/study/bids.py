@@ -62,10 +62,11 @@ class BidsRun(Run):
         }
         facts: dict[str, Any] = {}
         if cleaning.empty_room is not None and self.room:
-            # Each run has its own, as runs can be cleaned apart.
-            noise = target.copy().update(
-                task="noise", acquisition=f"{target.task}{target.acquisition or ''}"
-            )
+            # Each run has its own, as runs can be cleaned apart. mne-bids-pipeline
+            # takes no empty room with a run, so the label says which it is for.
+            label = f"{target.task}{target.acquisition or ''}"
+            label += f"run{target.run}" if target.run else ""
+            noise = target.copy().update(task="noise", acquisition=label, run=None)
             _write(cleaning.empty_room, noise, self.room, filters, {})
             facts["AssociatedEmptyRoom"] = noise.fpath.relative_to(scratch).as_posix()
         _write(cleaning.raw, target, self.path, filters, facts)

@@ -56,7 +56,8 @@ def test_clean(recordings, files, capsys):
     assert (raw.get_data("data", 3000) - brain).std() < 1.4 * 10e-15 * 500**0.5
     # The saved filter takes another untouched run all the way.
     run = mne.io.read_raw("run_raw.fif")
-    again = opt.read_filter("clean-filter.npz").apply(run)
+    with pytest.warns(RuntimeWarning, match=r"S007-Z \(railed\)"):
+        again = opt.read_filter("clean-filter.npz").apply(run)
     assert_allclose(
         again.get_data("data", 3000), raw.get_data("data", 3000), atol=1e-17
     )
