@@ -19,7 +19,12 @@ def who(radial):
 
 
 @pytest.mark.parametrize(
-    ("seed", "kind"), [(2, "spikes"), (3, "seizure"), (11, "bilateral")]
+    ("seed", "kind"),
+    [
+        pytest.param(2, "spikes", marks=pytest.mark.accuracy),
+        (3, "seizure"),
+        (11, "bilateral"),
+    ],
 )
 def test_a_sample_of_the_search_for_harm(who, seed, kind):
     scene = make_scene(who, seed, kind=kind, metal=False)

@@ -163,6 +163,7 @@ def test_every_constraint_is_met_exactly(scalp, anatomy):
     assert np.linalg.norm(positions(info)[is_free] - ball[0], axis=1).min() >= ball[1]
 
 
+@pytest.mark.accuracy
 def test_each_criterion_wins_on_its_own_measure(thick, anatomy):
     options = {"n_axes": 3, "min_spacing": 0.03, "rng": 0, **SMALL}
     largest, mean, capacity = (
