@@ -164,9 +164,12 @@ def test_little_evidence_gives_the_milder_filter(mixture):
     assert "head's position is unknown" in result.verdict
 
 
-def test_a_gain_that_does_not_repeat_is_not_taken(who, mixture):
+def test_a_gain_that_does_not_repeat_is_not_taken(who):
     raw, room = opt.simulate_recording(who.info, duration=30, rng=1)
-    burst = 2 * mixture[2][:, [1]] * np.random.default_rng(0).normal(size=500)
+    moment = np.random.default_rng(0).normal(size=(2, 3))[1:]
+    wire = magnetic_dipole_fields(who.true, np.array([[-0.125, -0.04, 0.07]]), moment)
+    burst = 4e-12 * wire / np.sqrt(np.mean(wire**2))
+    burst = burst * np.random.default_rng(0).normal(size=500)
     raw[:, 100:600] = raw[:, 100:600][0] + burst
     result = opt.tune_maxwell_filter(raw, None, room, raw, goal="source", **FEW)
     assert not result.best.is_fitted
