@@ -80,7 +80,7 @@ class FieldPart:
 def list_parts(
     survey: Survey, scene: Scene, matrix: np.ndarray, best: FilterCandidate
 ) -> tuple[tuple[FieldPart, ...], tuple[FieldPart, ...]]:
-    """Give the parts that a filter removes, and the loud ones that stay."""
+    """Give the parts that a filter removes, and the other loud ones."""
     weights, weighted = scene.weights, weigh_map(matrix, scene.weights)
     total = scene.brain + scene.steady_noise + np.diag(scene.own_variances) / 100
     findings = list(scene.findings)
