@@ -15,6 +15,7 @@ from ..quality.fault import Fault
 from ..references import REFERENCES
 from ..sensors.gain import SourceValues
 from ..sensors.recordings import Band
+from ..sensors.stretches import merge_ranges
 from ..tuning.wording import describe_loss, measure_loss, write_verdict
 from .choosing import Choice
 from .parts import FieldPart
@@ -36,7 +37,9 @@ def summarize(
     skipped = "None: it takes an empty room, and no applied projectors."
     facts = _summarize_faults(check) | {"Calibration": str(calibration or skipped)}
     if bursts:
-        seconds = sum(burst.stop - burst.start for burst in bursts)
+        # Bursts can overlap, so their times are merged, in ms.
+        times = [(round(1e3 * b.start), round(1e3 * b.stop)) for b in bursts]
+        seconds = sum(stop - start for start, stop in merge_ranges(times, 0)) / 1e3
         facts["Bursts"] = (
             f"{len(bursts)} from outside the head were located and removed, "
             f"{seconds:.0f} s in all."
