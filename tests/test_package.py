@@ -20,6 +20,7 @@ LAYERS = [
     "text",
     "references",
     "progress",
+    "threads",
     "sensors",
     "io",
     "head",

@@ -1,6 +1,7 @@
 """Choosing the steps in time and the spatial filter, on the excerpts of some runs."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from ..scene.surroundings import reduce_head
 from ..scene.survey import Survey
 from ..sensors.basis import external_subspace
 from ..sensors.noise import is_projected, keep_good_channels
+from ..threads import map_threads, run_together
 from ..tuning.proof import MARGIN
 from ..tuning.result import FilterTuning
 from ..tuning.tune import tune_inputs
@@ -64,19 +66,19 @@ def choose_filters(
     may_step = own_std.all() and not is_projected(info["projs"], names)
     steps = idle._replace(has_bursts=bool(settings.bursts and may_step))
     surveys = _take_steps(surveys, steps)
-    choice = _tune(info, surveys, steps, model, settings)
-    if settings.temporal and may_step and model.geometry.has_axes:
-        stepped = _take_steps(surveys, idle._replace(has_temporal=True))
+    tries_temporal = bool(settings.temporal and may_step and model.geometry.has_axes)
+    choice, stepped = run_together(
+        lambda: _tune(info, surveys, steps, model, settings),
+        lambda: _take_steps(surveys, idle._replace(has_temporal=tries_temporal)),
+    )
+    if tries_temporal:
         smooth = external_subspace(model.geometry, np.ones(len(names)), 2)
-        gains = [
-            _measure_power(surveys, matrix) - _measure_power(stepped, matrix)
-            for matrix in (
-                project_out(smooth, np.eye(len(names))),
-                _find_matrix(choice, names),
-            )
-        ]
         # It must beat the spatial filter alone, or else HFC where that filter is harsh.
-        if (gain := gains[choice.tuning.best.at_risk < _HARSH]) > MARGIN:
+        matrix = _find_matrix(choice, names)
+        if choice.tuning.best.at_risk >= _HARSH:
+            matrix = project_out(smooth, np.eye(len(names)))
+        powers = map_threads(partial(_measure_power, matrix=matrix), [surveys, stepped])
+        if (gain := powers[0] - powers[1]) > MARGIN:
             steps = steps._replace(has_temporal=True)
             choice = _tune(info, stepped, steps, model, settings)._replace(gain=gain)
     return _tune_bands(info, choice, model, settings) if settings.by_band else choice
@@ -138,12 +140,10 @@ def _tune_bands(
         )
         return choice
     request = replace(settings.request, int_orders=(), ext_orders=range(4))
-    tunings = tuple(
-        tune_inputs(
-            measure_surveys(info, choice.surveys, band, is_lowest=band[0] == edges[0]),
-            model,
-            request,
-        )
-        for band in pairwise([*edges, info["lowpass"]])
-    )
+
+    def tune(band: tuple[float, float]) -> tuple[FilterTuning, Grounds]:
+        inputs = measure_surveys(info, choice.surveys, band, band[0] == edges[0])
+        return tune_inputs(inputs, model, request)
+
+    tunings = tuple(map_threads(tune, pairwise([*edges, info["lowpass"]])))
     return choice._replace(by_band=tunings, edges=tuple(edges[1:]))

@@ -1,6 +1,7 @@
 """One plan for some runs of an array, so that they can be joined afterwards."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import mne
@@ -11,6 +12,9 @@ from ..filters.bursts import Burst
 from ..filters.preparation import Preparation
 from ..filters.spans import mend_spans
 from ..filters.spatial import SpatialFilter, complete_filter, filter_checked
+from ..head.anatomy import resolve_anatomy
+from ..head.conductors import forget_conductor
+from ..head.forward import prepare_brain_forward
 from ..quality.calibration import Calibration, check_calibration_size
 from ..quality.check import make_check, pick_common_channels
 from ..quality.inspection import Inspection, inspect
@@ -19,6 +23,7 @@ from ..scene.measurement import QUIETER
 from ..scene.survey import Survey, survey_recording
 from ..sensors.picks import list_meg_names
 from ..text import collect_warnings
+from ..threads import map_threads, run_together
 from . import wording
 from .choosing import Choice, choose_filters
 from .measuring import DRIFT
@@ -88,12 +93,18 @@ def plan_cleaning(
         info, unchecked = pick_common_channels(recordings)
         runs = [name for name in recordings if name != ROOM]
         share = (2.5 if settings.by_band else 1) / len(runs)
-        surveys = {
-            name: survey_recording(
-                each, info, settings.excerpt_seconds, 1 if name == ROOM else share
+        tasks = [
+            partial(
+                survey_recording,
+                each,
+                info,
+                settings.excerpt_seconds,
+                1 if name == ROOM else share,
             )
             for name, each in recordings.items()
-        }
+        ]
+        head = partial(prepare_brain_forward, resolve_anatomy(settings.anatomy))
+        surveys = dict(zip(recordings, run_together(*tasks, head), strict=False))
         announce("Checking")
         found = inspect(info, surveys)
         announce("Calibrating")
@@ -103,9 +114,8 @@ def plan_cleaning(
         first = preparation.describe(recordings[runs[0]].info)
         _mark_others_bad(first, preparation.after["ch_names"])
         choice = choose_filters(first, surveys, settings)
-        digests = {
-            name: _digest(name, surveys.pop(name), choice) for name in recordings
-        }
+        parts = map_threads(lambda n: _digest(n, surveys.pop(n), choice), recordings)
+        digests = dict(zip(recordings, parts, strict=True))
     # The temporal step takes some of the sensors' own noise, so that is to be expected.
     expected = [QUIETER] * choice.steps.has_temporal
     notes += [note for note in choice.tuning.notes if note not in expected]
@@ -127,21 +137,28 @@ def follow_plan(
 ) -> Cleaning:
     """Clean in place the run of that name and any empty room, and say what was done."""
     choice, notes = plan.choice, list(plan.notes)
+    if not raw.preload:  # its samples need the room
+        forget_conductor()
     with collect_warnings(notes), mne.use_log_level("warning"):
         given = {"raw": raw} | ({} if room is None else {ROOM: room})
         check = make_check(given, plan.found.keep(name), plan.info, plan.unchecked)
         spatial = complete_filter(
             choice.tuning.filter, plan.preparation, choice.steps, choice.bands
         )
-        bursts, pair = _filter(plan, name, raw, spatial)
-        views = {"raw": pair}
+        bursts = _filter(plan, name, raw, spatial)
         if not bursts:  # there was no evidence that this step helps
             steps = choice.steps._replace(has_bursts=False)
             spatial = complete_filter(
                 choice.tuning.filter, plan.preparation, steps, choice.bands
             )
+        digests = {"raw": plan.digests[name]}
         if room is not None:
-            views[ROOM] = _filter(plan, ROOM, room, spatial)[1]
+            _filter(plan, ROOM, room, spatial)
+            digests[ROOM] = plan.digests[ROOM]
+        views = {
+            key: (digest.before, take_view(digest.retake(given[key])))
+            for key, digest in digests.items()
+        }
     _, _, removed, doubtful = plan.digests[name]
     kept = choice.tuning.signal_kept.copy()
     if choice.by_band:
@@ -177,15 +194,11 @@ def follow_plan(
 
 def _filter(
     plan: Plan, name: str, raw: mne.io.BaseRaw, spatial: SpatialFilter
-) -> tuple[list[Burst], tuple[View, View]]:
-    """Write a recording's samples; give its bursts, and its views before and after."""
+) -> list[Burst]:
+    """Write a recording's samples, and give its bursts."""
     _mark_others_bad(raw.info, spatial.ch_names)
     mend_spans(raw.load_data(), plan.found.spans[name])
-    bursts = filter_checked(spatial, raw)
-    return bursts, (
-        plan.digests[name].before,
-        take_view(plan.digests[name].retake(raw)),
-    )
+    return filter_checked(spatial, raw)
 
 
 def _digest(name: str, survey: Survey, choice: Choice) -> Digest:

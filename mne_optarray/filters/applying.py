@@ -8,7 +8,8 @@ import numpy as np
 
 from ..checks import list_names
 from ..head.container import multiply_forward
-from ..sensors.stretches import list_stretches
+from ..sensors.stretches import cut_range, list_stretches
+from ..threads import map_threads
 from .bands import Bands
 
 # Samples are filtered in runs of about this many values, which fit a CPU's cache.
@@ -35,12 +36,13 @@ def multiply_in_place(
             loc[:] = np.nan
     if isinstance(inst, mne.io.BaseRaw):
         inst.load_data(verbose=False)
-        step = max(_RUN // len(rows), 1)
-        for start in range(0, inst.n_times, step):
-            run = slice(start, min(start + step, inst.n_times))
-            samples = inst[:, run][0]
+
+        def multiply(ends: tuple[int, int]) -> None:
+            samples = inst[:, slice(*ends)][0]
             _multiply(samples, matrix, rows, aside, good)
-            inst[:, run] = samples
+            inst[:, slice(*ends)] = samples
+
+        map_threads(multiply, cut_range(0, inst.n_times, max(_RUN // len(rows), 1)))
     elif isinstance(inst, mne.Evoked):
         _multiply(inst.data, matrix, rows, aside, good)
     else:

@@ -18,6 +18,7 @@ from ..sensors.stretches import (
     find_runs,
     list_stretches,
 )
+from ..threads import map_threads
 
 # Bursts are sought at about this sampling rate and above this frequency, in Hz,
 _RATE, _LOWEST = 200.0, 2.0
@@ -64,10 +65,12 @@ def remove_bursts(
     """Find and remove the bursts, in place."""
     rows, sfreq = [raw.ch_names.index(name) for name in ch_names], raw.info["sfreq"]
     step = max(int(sfreq / _RATE), 1)
-    width, bursts = round(_WINDOW * sfreq / step), []
+    width = round(_WINDOW * sfreq / step)
     if min(raw.info["lowpass"], sfreq / 2) < 4 * _LOWEST:
         return []
-    for batch in _list_batches(raw, 2 * width * step):
+
+    def clear(batch: list[tuple[int, int]]) -> list[Burst]:
+        bursts = []
         pieces = [
             _read_windows(raw, rows, ends, step, width) / own_std[:, None]
             for ends in batch
@@ -86,7 +89,10 @@ def remove_bursts(
             bursts.append(
                 Burst(start / sfreq, stop / sfreq, found.place, rms, found.evidence)
             )
-    return _merge(bursts)
+        return bursts
+
+    found = map_threads(clear, _list_batches(raw, 2 * width * step))
+    return _merge([burst for bursts in found for burst in bursts])
 
 
 def _merge(bursts: list[Burst]) -> list[Burst]:
@@ -122,8 +128,10 @@ def _read_windows(
 ) -> np.ndarray:
     """Give slower samples with no drift, (n_windows, n_channels, width)."""
     count = (ends[1] - ends[0]) // (step * width)
-    samples = raw[rows, ends[0] : ends[0] + count * step * width][0]
-    slow = samples.reshape(len(rows), -1, step) @ np.full(step, 1 / step)
+    slow, mean = np.empty((len(rows), count * width)), np.full(step, 1 / step)
+    for first, last in cut_range(0, count * width, 4 * width):
+        samples = raw[rows, ends[0] + first * step : ends[0] + last * step][0]
+        slow[:, first:last] = samples.reshape(len(rows), -1, step) @ mean
     slow = _remove_drift(slow, _LOWEST, raw.info["sfreq"] / step)
     return slow.reshape(len(rows), count, width).swapaxes(0, 1)
 

@@ -4,6 +4,8 @@ import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
+from ..threads import map_threads
+
 
 def check_destination(path: Path, overwrite: bool, cure: str) -> None:
     """Refuse, before any work is done, a file that could not or should not be made."""
@@ -37,8 +39,7 @@ def write_together(
     """
     folder = next(iter(writers)).parent
     with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as scratch:
-        for path, write in writers.items():
-            write(Path(scratch) / path.name)
+        map_threads(lambda path: writers[path](Path(scratch) / path.name), writers)
         drafts = sorted(Path(scratch).iterdir())
         check_outputs([folder / draft.name for draft in drafts], inputs, overwrite)
         for draft in drafts:

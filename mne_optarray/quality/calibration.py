@@ -15,6 +15,7 @@ from ..scene.survey import Survey, survey_recording
 from ..sensors.marks import mark_mended
 from ..sensors.noise import check_unprojected
 from ..sensors.picks import check_same_array, pick_named
+from ..threads import run_together
 from .check import pick_common_channels
 from .inspection import inspect, list_lasting
 from .repair import mix_channels, turn_axes
@@ -194,9 +195,11 @@ def fit_calibration(info: mne.Info, room: Survey, lasting: set[str]) -> Calibrat
         >= FEWEST_CHANNELS
     ):
         spectra = room.spectra.pick(array.ch_names, 120)
-        before, after = _try_on_halves(array, spectra)
+        (before, after), whole = run_together(
+            lambda: _try_on_halves(array, spectra), lambda: _fit(array, spectra)
+        )
         if after - before > _WORTHWHILE:
-            fitted, n_patterns = _fit(array, spectra)
+            fitted, n_patterns = whole
             vectors[[names.index(name) for name in array.ch_names]] = fitted
     is_changed = (vectors != stated).any(axis=1)
     gains, axes = np.linalg.norm(vectors, axis=1), normalize(vectors)

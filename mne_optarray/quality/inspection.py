@@ -17,6 +17,7 @@ from ..sensors.geometry import group_channels, read_geometry
 from ..sensors.noise import align_covariance, is_projected, make_projector
 from ..sensors.picks import pick_named
 from ..sensors.recordings import Measurement
+from ..threads import map_threads
 from .array_faults import find_array_faults
 from .channel_faults import (
     find_dependent_channels,
@@ -59,9 +60,12 @@ class Inspection(NamedTuple):
 def inspect(info: mne.Info, sources: Mapping[str, Survey | Measurement]) -> Inspection:
     """Check the channels of ``info``, all good and placed, in the named recordings."""
     faults, spans = [], {}
+    surveys = {n: each for n, each in sources.items() if isinstance(each, Survey)}
+    results = map_threads(find_signal_faults, surveys.values())
+    of_samples = dict(zip(surveys, results, strict=True))
     for name, source in sources.items():
         if isinstance(source, Survey):
-            found, spans[name] = find_signal_faults(source)
+            found, spans[name] = of_samples[name]
         else:
             found = _check_covariance(info, source)
         faults += [replace(fault, recording=name) for fault in found]

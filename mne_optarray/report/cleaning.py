@@ -1,6 +1,6 @@
 """The reports on a recording's faults, and on all that cleaning did to it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from html import escape
 from pathlib import Path
@@ -26,7 +26,7 @@ from .pages import (
 )
 from .tuning import add_comparison
 
-_PARTS_IN_A_FIGURE, _MOST_DOUBTFUL = 12, 4
+_PARTS_IN_A_FIGURE, _MOST_DOUBTFUL, _MOST_OF_ROOM = 12, 4, 3
 _PARTS = (
     "Each map shows the outward field on the helmet, seen from above: red leaves the "
     "head and blue enters it. The curves are the part's RMS field over the channels."
@@ -75,9 +75,10 @@ def add_cleaning(report: mne.Report, cleaning: Cleaning) -> mne.Report:
         )
     if cleaning.bursts:
         _add_bursts(report, cleaning, sensors)
-    _add_parts(report, cleaning.removed, "What was removed")
-    loudest = sorted(cleaning.doubtful, key=lambda part: -part.time_course.std())
-    _add_parts(report, loudest[:_MOST_DOUBTFUL], "Other loud patterns")
+    _add_removed(report, cleaning.removed)
+    _add_parts(
+        report, _sort_parts(cleaning.doubtful)[:_MOST_DOUBTFUL], "Other loud patterns"
+    )
     _add_faults(report, cleaning.check)
     if cleaning.calibration and cleaning.calibration.n_patterns:
         caption = "What was corrected in each channel, on the helmet seen from above."
@@ -99,8 +100,8 @@ def write_cleaning(
 ) -> None:
     """Write the recordings, the filter and the report that have a path: all or none."""
     writers: dict[str, Callable[[Path], object]] = {
-        "report": partial(
-            write_html, report=add_cleaning(open_report(title), cleaning)
+        "report": lambda path: write_html(
+            path, add_cleaning(open_report(title), cleaning)
         ),
         "filter": cleaning.filter.save,
         "raw": partial(save_recording, cleaning.raw),
@@ -122,6 +123,20 @@ def _add_bursts(report: mne.Report, cleaning: Cleaning, sensors: np.ndarray) -> 
     report.add_html(
         render_facts(facts), "The evidence for each burst", tags=("scores",)
     )
+
+
+def _sort_parts(parts: Iterable[FieldPart]) -> list[FieldPart]:
+    return sorted(parts, key=lambda part: -part.time_course.std())
+
+
+def _add_removed(report: mne.Report, parts: Sequence[FieldPart]) -> None:
+    """Draw each part, but only list the fainter ones of the empty room."""
+    faint = _sort_parts(p for p in parts if p.kind == "room")[_MOST_OF_ROOM:]
+    _add_parts(report, [p for p in parts if p not in faint], "What was removed")
+    if faint:
+        items = "".join(f"<li>{escape(str(part))}</li>" for part in faint)
+        title = "The fainter patterns of the empty room"
+        report.add_html(f'<ul class="small">{items}</ul>', title, tags=("scores",))
 
 
 def _add_parts(report: mne.Report, parts: Sequence[FieldPart], heading: str) -> None:

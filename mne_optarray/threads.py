@@ -1,0 +1,49 @@
+"""Doing independent pieces of array work side by side."""
+
+import warnings
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any, TypeVar
+
+import mne
+
+Item, Result = TypeVar("Item"), TypeVar("Result")
+
+# More would wait on memory and on Python's lock, and each holds samples of its own.
+_MOST_THREADS = 3
+
+
+def map_threads(
+    function: Callable[[Item], Result], items: Iterable[Item]
+) -> list[Result]:
+    """Apply a function to each item, in as many threads as BLAS may use now.
+
+    BLAS gets one thread meanwhile. So a user's limit on it holds here too, as does
+    joblib's in a worker, and a call from within another starts no more threads.
+    """
+    items, blas = list(items), _find_blas()
+    allowed = min((library["num_threads"] for library in blas.info()), default=1)
+    if (count := min(allowed, len(items), _MOST_THREADS)) < 2:
+        return list(map(function, items))
+    pool = ThreadPoolExecutor(count)
+    # Threads that set and restore these global states in turn could leave them changed.
+    level = mne.utils.logger.level
+    with blas.limit(limits=1), warnings.catch_warnings(), mne.use_log_level(level):
+        try:
+            return list(pool.map(function, items))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def run_together(*tasks: Callable[[], Any]) -> list[Any]:
+    """Do some tasks in the same way, and give their results."""
+    return map_threads(lambda task: task(), tasks)
+
+
+@cache
+def _find_blas() -> Any:
+    from scipy import linalg  # noqa: F401  It brings a BLAS of its own.
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
