@@ -17,7 +17,7 @@ from .channel_lists import simplify_name
 from .cmeg import RawCMEG, find_stem, index_part, list_parts, measure_rate
 from .positions import read_axis_lengths, read_positions
 from .slots import place_sensors
-from .tables import read_table, read_text
+from .tables import find_beside, read_table, read_text
 
 _VOLTS_PER_NANOTESLA = 2.7
 # However the heading is written, the column holds V/nT.
@@ -36,7 +36,7 @@ def read_cerca(path: Path, is_placed: bool) -> mne.io.BaseRaw:
     parts = [index_part(each) for each in list_parts(path)]
 
     def beside(ending: str) -> Path:
-        return path.with_name(f"{find_stem(path)}_{ending}")
+        return find_beside(path, f"{find_stem(path)}_{ending}")
 
     if beside("channels.tsv").is_file():
         channels = _read_channel_table(source := beside("channels.tsv"))

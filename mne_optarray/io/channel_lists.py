@@ -8,17 +8,14 @@ from mne.utils import warn
 
 from ..checks import list_names
 from ..sensors.names import split_axis
-from .tables import Table, is_missing, read_table
+from .tables import Table, find_beside, is_missing, read_table
 
 
 def find_partner(path: Path, own: str, other: str) -> Path | None:
     """Find the file whose name differs by its last word."""
     name = re.sub(rf"(?:{own})(\.\w+)$", rf"{other}\1", path.name, flags=re.IGNORECASE)
-    return (
-        partner
-        if (partner := path.with_name(name)) != path and partner.is_file()
-        else None
-    )
+    partner = find_beside(path, name)
+    return partner if partner != path and partner.is_file() else None
 
 
 def read_channel_listing(positions: Table, encoding: str | None) -> dict[str, str]:
@@ -59,7 +56,7 @@ def read_bad_channels(recording: Path, ch_names: list[str]) -> list[str]:
     """Name the bad channels in the BIDS list beside a recording, if it has one."""
     name = re.sub(r"(_split-\d+)?_meg\.[\w.]+$", "_channels.tsv", recording.name)
     paths = [
-        recording.with_name(n)
+        find_beside(recording, n)
         for n in (name, recording.name.split("_meg.")[0] + "_channels.tsv")
     ]
     path = next((p for p in paths if p != recording and p.is_file()), None)

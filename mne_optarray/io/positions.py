@@ -13,7 +13,7 @@ from ..sensors.coils import read_coils
 from ..sensors.info import build_info
 from .channel_lists import find_partner, read_channel_listing, simplify_name
 from .frames import find_turn, name_fiducial, read_coordsystem
-from .tables import Table, is_missing, read_table
+from .tables import Table, find_beside, is_missing, read_table
 from .units import convert_to_metres, parse_length_units
 
 # Starts the description of an Info whose file lists channels that it does not place.
@@ -51,8 +51,8 @@ def read_positions(
     }
     listing |= dict.fromkeys(landmarks, "other")
     system, unit, source = "", "", table.path.name
-    sidecar = table.path.with_name(
-        re.sub(r"positions\.\w+$", "coordsystem.json", table.path.name)
+    sidecar = find_beside(
+        table.path, re.sub(r"positions\.\w+$", "coordsystem.json", table.path.name)
     )
     if sidecar != table.path and sidecar.is_file():
         beside, stated, unit = read_coordsystem(sidecar)

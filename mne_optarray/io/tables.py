@@ -107,6 +107,15 @@ def protect_cell(text: str) -> str:
     return f"'{text}" if _FORMULA.match(text) else text
 
 
+def find_beside(path: Path, name: str) -> Path:
+    """Give the path of a file's neighbour, whose name may be in other capitals."""
+    wanted = path.with_name(name)
+    if wanted.exists():
+        return wanted
+    alike = [p for p in path.parent.glob("*") if p.name.casefold() == name.casefold()]
+    return min(alike, default=wanted)
+
+
 def is_missing(cell: str) -> bool:
     """Tell whether a cell is one of the ways to write nothing."""
     return _flatten(cell) in _MISSING

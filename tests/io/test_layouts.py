@@ -213,3 +213,11 @@ def test_a_broken_coordinate_file_does_not_stop_the_positions(radial, tmp_path):
     (tmp_path / "a_coordsystem.json").write_text('{"HeadCoilCoordinates": "n/a"}')
     with pytest.warns(RuntimeWarning, match="not turned by it"):
         assert_same(opt.read_array(tmp_path / "a_positions.tsv"), radial)
+
+
+def test_a_list_of_channels_is_found_in_any_capitals(radial, tmp_path):
+    opt.write_array(tmp_path / "a_positions.tsv", radial)
+    first, *others = radial["ch_names"]
+    rows = [f"{first}\tMEGMAG\tbad", *(f"{name}\tMEGMAG\tgood" for name in others)]
+    (tmp_path / "a_Channels.TSV").write_text("\n".join(["name\ttype\tstatus", *rows]))
+    assert opt.read_array(tmp_path / "a_positions.tsv")["bads"] == [first]
