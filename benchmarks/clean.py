@@ -2,7 +2,7 @@
 
 The baseline is a script that reads the file, applies MNE's HFC and saves the result.
 The arguments are the lengths to try, in minutes. With ``--moving`` the participant
-moves, which calls for the steps in time, and the filter by band is timed too.
+moves, which calls for the steps in time, and the goal ``sensor`` is timed too.
 """
 
 import subprocess
@@ -50,9 +50,12 @@ def main() -> None:
             subprocess.run(simulate, check=True, stdout=subprocess.DEVNULL)
             command = [Path(sys.executable).with_name("mne-optarray"), "clean"]
             command += [f"{folder}/run_raw.fif", f"--empty-room={folder}/room_raw.fif"]
-            command += [f"--out={folder}/a_raw.fif", "--quiet", "--overwrite"]
+            command += [f"--out={folder}/a_raw.fif", "--quiet"]
             baseline = measure([sys.executable, "-c", BASELINE, folder])
-            for flags in [[], ["--goal=sensor", "--by-band"]][: 1 + is_moving]:
+            others = [["--goal=sensor"], ["--goal=sensor", "--by-band"]]
+            for flags in [[], *others * is_moving]:
+                for output in Path(folder).glob("a[_.-]*"):  # as the baseline has none
+                    output.unlink()
                 seconds, megabytes = measure([*command, *flags])
                 print(
                     f"{minutes} min: {seconds:.0f} s ({seconds / baseline[0]:.1f} of "

@@ -5,14 +5,16 @@ beside a brute-force search, ``--fits`` fits dipoles, and ``--speed`` times AMM.
 """
 
 import argparse
-import time
+import timeit
 import warnings
+from functools import partial
 from itertools import product
 
 import mne
 import numpy as np
 
 import mne_optarray as opt
+from mne_optarray.physics.variance_components import fit_variances
 from trials.harm import apply_hfc
 from trials.moving import MovingTrial, make_moving_trial
 
@@ -41,31 +43,37 @@ def compare(n_sensors: int, n_axes: int, seed: int, duration: float) -> None:
 
 
 def compare_still(seed: int, duration: float) -> None:
-    """Print the filter by band beside the best of each band, which knows the truth."""
+    """Print the filter by band beside the best of each band, which knows the truth.
+
+    Between them stands a filter that is told the noise, but must fit the brain.
+    """
     trial = make_moving_trial(64, 1, seed, duration=duration, is_moving=False)
-    cleaning = opt.clean_recording(
-        trial.raw, trial.empty_room, goal="sensor", by_band=True
+    raw, head = trial.raw, opt.read_anatomy().scaled(0.96)
+    cleaning = opt.clean_recording(raw, trial.empty_room, goal="sensor", by_band=True)
+    data, truth = (np.fft.rfft(x.get_data()) for x in (raw, trial.brain))
+    frequencies = np.fft.rfftfreq(raw.n_times, 1 / raw.info["sfreq"])
+    bands = np.digitize(frequencies, [2, 4, 8, 14, 25, 45])
+    gain, outputs = (
+        opt.make_forward(raw.info, head)["sol"]["data"],
+        [0 * data, 0 * data],
     )
-    data, truth = (np.fft.rfft(x.get_data()) for x in (trial.raw, trial.brain))
-    bands = np.digitize(
-        np.fft.rfftfreq(trial.raw.n_times, 1 / trial.raw.info["sfreq"]),
-        [2, 4, 8, 14, 25, 45],
-    )
-    for band in np.unique(bands):
-        x, s = (
-            np.ascontiguousarray(each[:, bands == band]).view(float)
-            for each in (data, truth)
+    for bins in (bands == band for band in np.unique(bands)):
+        x, s = (np.ascontiguousarray(a[:, bins]).view(float) for a in (data, truth))
+        x, s = x / np.linalg.norm(s), s / np.linalg.norm(s)
+        noise, sources = (x - s) @ (x - s).T, gain / np.linalg.norm(gain)
+        each = np.arange(gain.shape[1])
+        variances = fit_variances(
+            s @ s.T + noise, noise, sources, each, each + np.inf, 30
         )
-        brain, noise = s @ s.T, (x - s) @ (x - s).T
-        data[:, bands == band] = (
-            np.linalg.solve(brain + noise, brain).T @ data[:, bands == band]
-        )
-    best = mne.io.RawArray(np.fft.irfft(data, trial.raw.n_times), trial.raw.info)
-    snrs = [trial.measure_snr(x) for x in (apply_hfc(trial.raw), cleaning.raw, best)]
-    print(
-        "64 x 1, still: HFC {:.1f}, by band {:.1f}, best {:.1f}".format(*snrs),
-        flush=True,
+        fitted = sources * variances @ sources.T
+        for output, brain in zip(outputs, (fitted, s @ s.T), strict=True):
+            output[:, bins] = np.linalg.solve(brain + noise, brain).T @ data[:, bins]
+    told = [mne.io.RawArray(np.fft.irfft(x, raw.n_times), raw.info) for x in outputs]
+    snrs = map(trial.measure_snr, (apply_hfc(raw), cleaning.raw, *told))
+    text = (
+        "64 x 1, still: HFC {:.1f}, by band {:.1f}, told the noise {:.1f}, best {:.1f}"
     )
+    print(text.format(*snrs), flush=True)
 
 
 def search_grid(n_sensors: int, n_axes: int, seed: int) -> None:
@@ -124,9 +132,9 @@ def time_amm() -> None:
         [],
     )
     for run in (opt.amm_filter, mne.preprocessing.maxwell_filter):
-        start = time.perf_counter()
-        run(raw, st_duration=10)
-        seconds.append(time.perf_counter() - start)
+        seconds.append(
+            min(timeit.repeat(partial(run, raw, st_duration=10), number=1, repeat=3))
+        )
     print(
         f"AMM {seconds[0]:.2f} s, {seconds[1] / seconds[0]:.0f} times faster than tSSS"
     )

@@ -8,10 +8,17 @@ from typing import Any, TypeVar
 
 import mne
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 # More would wait on memory and on Python's lock, and each holds samples of its own.
 _MOST_THREADS = 3
+
+
+def count_threads() -> int:
+    """Give the number of threads to use: as many as BLAS may, up to a few."""
+    allowed = [library["num_threads"] for library in _find_blas().info()]
+    return min(*allowed or [1], _MOST_THREADS)
 
 
 def map_threads(
@@ -23,8 +30,7 @@ def map_threads(
     joblib's in a worker, and a call from within another starts no more threads.
     """
     items, blas = list(items), _find_blas()
-    allowed = min((library["num_threads"] for library in blas.info()), default=1)
-    if (count := min(allowed, len(items), _MOST_THREADS)) < 2:
+    if (count := min(count_threads(), len(items))) < 2:
         return list(map(function, items))
     pool = ThreadPoolExecutor(count)
     # Threads that set and restore these global states in turn could leave them changed.

@@ -123,7 +123,8 @@ def list_parts(
 
 def describe_temporal_step(before: Survey, after: Survey, gain: float) -> FieldPart:
     """Give the loudest pattern of the difference that the steps in time make."""
-    data = before.excerpts.get_data() - after.excerpts.get_data()
+    data = before.excerpts.get_data()
+    data -= after.excerpts.get_data()
     taken = before.swap(data, before.info)
     is_fast = taken.spectra.frequencies >= DRIFT
     powers, axes = np.linalg.eigh(taken.spectra.covariance(is_fast))

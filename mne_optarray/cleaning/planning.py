@@ -31,7 +31,7 @@ from .parts import FieldPart, describe_temporal_step, list_parts
 from .preparing import plan_preparation, prepare
 from .result import Cleaning, Pictures
 from .settings import Settings
-from .views import View, measure_shielding, take_view
+from .views import View, Viewer, measure_shielding, take_view
 
 STEPS = ("Reading", "Checking", "Calibrating", "Tuning", "Filtering")
 ROOM = "empty_room"
@@ -43,7 +43,7 @@ class Digest(NamedTuple):
     """What is shown of one recording's survey, which is too large to keep."""
 
     before: View
-    retake: Callable[[mne.io.BaseRaw], Survey]  # the same excerpts, once it is clean
+    view_again: Viewer  # the same samples, once it is clean
     removed: tuple[FieldPart, ...]
     doubtful: tuple[FieldPart, ...]
 
@@ -156,7 +156,7 @@ def follow_plan(
             _filter(plan, ROOM, room, spatial)
             digests[ROOM] = plan.digests[ROOM]
         views = {
-            key: (digest.before, take_view(digest.retake(given[key])))
+            key: (digest.before, digest.view_again(given[key]))
             for key, digest in digests.items()
         }
     _, _, removed, doubtful = plan.digests[name]
@@ -205,7 +205,7 @@ def _digest(name: str, survey: Survey, choice: Choice) -> Digest:
     spatial, best = choice.tuning.filter, choice.tuning.best
     survey = survey.pick(spatial.ch_names)
     if name == ROOM:
-        return Digest(take_view(survey), survey.make_retaker(), (), ())
+        return Digest(*take_view(survey), (), ())
     stepped = choice.surveys[name]
     stepped = (
         survey
@@ -215,7 +215,7 @@ def _digest(name: str, survey: Survey, choice: Choice) -> Digest:
     removed, doubtful = list_parts(stepped, choice.grounds.scene, spatial.matrix, best)
     if choice.steps.has_temporal:
         removed += (describe_temporal_step(survey, stepped, choice.gain),)
-    return Digest(take_view(survey), survey.make_retaker(), removed, doubtful)
+    return Digest(*take_view(survey), removed, doubtful)
 
 
 def _mark_others_bad(info: mne.Info, good: list[str]) -> None:

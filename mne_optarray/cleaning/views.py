@@ -1,10 +1,13 @@
 """Spectra and traces before and after cleaning, for the figures."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
+import mne
 import numpy as np
 
-from ..scene.spectra import read_spectra
+from ..scene.spectra import choose_segments, transform_segments
 from ..scene.survey import Survey
 from ..sensors.geometry import read_geometry
 from .parts import list_pieces
@@ -23,22 +26,38 @@ class View(NamedTuple):
     traces: np.ndarray
 
 
-def take_view(survey: Survey) -> View:
-    """Give the spectra, and some channels' samples from the middle of the recording."""
+Viewer = Callable[[mne.io.BaseRaw], View]
+
+
+def take_view(survey: Survey) -> tuple[View, Viewer]:
+    """View the excerpts, and give the way to view the same samples of the recording."""
     geometry = read_geometry(survey.info)
     is_planar = bool(geometry.is_planar.all())
     names = np.array(geometry.ch_names)[geometry.is_planar == is_planar].tolist()
-    spectra = read_spectra(survey.excerpts, names, _N_SEGMENTS)
     pieces = list_pieces(survey)
-    start, stop = pieces[len(pieces) // 2]
+    middle = pieces[len(pieces) // 2]
+    ranges = [middle, *choose_segments(survey.excerpts, _N_SEGMENTS)]
+    look = partial(_look, is_planar, names, survey.find_times(*middle))
+    return look(ranges, survey.excerpts), partial(look, survey.find_origins(ranges))
+
+
+def _look(
+    is_planar: bool,
+    names: list[str],
+    times: np.ndarray,
+    ranges: list[tuple[int, int]],
+    raw: mne.io.BaseRaw,
+) -> View:
+    """Give some channels' samples in the first range, and the spectra of the others."""
     shown = names[:: -(-len(names) // _N_TRACES)]
-    traces = survey.excerpts.get_data(shown, start, stop)
+    traces = raw.get_data([raw.ch_names.index(name) for name in shown], *ranges[0])
+    spectra = transform_segments(raw, names, ranges[1:])
     return View(
         is_planar,
         spectra.frequencies,
         spectra.measure_density(),
         shown,
-        survey.find_times(start, stop),
+        times,
         traces - traces.mean(axis=1, keepdims=True),
     )
 

@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from .. import __version__
-from ..filters.bursts import Burst
+from ..filters.bursts import Burst, count_seconds
 from ..filters.temporal import DURATION
 from ..quality.calibration import Calibration
 from ..quality.check import RecordingCheck
@@ -15,7 +15,6 @@ from ..quality.fault import Fault
 from ..references import REFERENCES
 from ..sensors.gain import SourceValues
 from ..sensors.recordings import Band
-from ..sensors.stretches import merge_ranges
 from ..tuning.wording import describe_loss, measure_loss, write_verdict
 from .choosing import Choice
 from .parts import FieldPart
@@ -37,12 +36,9 @@ def summarize(
     skipped = "None: it takes an empty room, and no applied projectors."
     facts = _summarize_faults(check) | {"Calibration": str(calibration or skipped)}
     if bursts:
-        # Bursts can overlap, so their times are merged, in ms.
-        times = [(round(1e3 * b.start), round(1e3 * b.stop)) for b in bursts]
-        seconds = sum(stop - start for start, stop in merge_ranges(times, 0)) / 1e3
         facts["Bursts"] = (
             f"{len(bursts)} from outside the head were located and removed, "
-            f"{seconds:.0f} s in all."
+            f"{count_seconds(bursts):.0f} s in all."
         )
     if has_step := choice.steps.has_temporal:
         facts["Temporal step"] = (
@@ -54,7 +50,7 @@ def summarize(
         "Filter": f"By band: {_list_bands(choice)}."
         if choice.by_band
         else " ".join(advice),
-        "Removed": "After the temporal step, " * has_step + _summarize_parts(*parts),
+        "Removed": _summarize_parts(*parts, has_step),
         "Signal kept": _summarize_kept(kept)
         + " This is for the spatial filter; the temporal step takes a little more."
         * has_step,
@@ -62,9 +58,16 @@ def summarize(
 
 
 def _list_bands(choice: Choice) -> str:
-    places = [f"up to {edge:g} Hz" for edge in choice.edges] + ["above"]
-    pairs = zip(places, choice.by_band, strict=True)
-    return "; ".join(f"{place}, {tuning.best.label}" for place, (tuning, _) in pairs)
+    """Name each band's filter, and once only where neighbours have the same kind."""
+    edges = [f"{edge:g}" for edge in choice.edges]
+    labels = [tuning.best.label for tuning, _ in choice.by_band]
+    parts = [
+        f"{label} up to {edge} Hz"
+        for edge, label, following in zip(edges, labels, labels[1:], strict=False)
+        if label != following
+    ]
+    last = f"{labels[-1]} {'above' if parts else 'in each'}"
+    return f"{'; '.join([*parts, last])} (the bands meet at {', '.join(edges)} Hz)"
 
 
 def _summarize_faults(check: RecordingCheck) -> dict[str, str]:
@@ -82,7 +85,7 @@ def _summarize_faults(check: RecordingCheck) -> dict[str, str]:
 
 
 def _summarize_parts(
-    removed: Sequence[FieldPart], doubtful: Sequence[FieldPart]
+    removed: Sequence[FieldPart], doubtful: Sequence[FieldPart], has_step: bool
 ) -> str:
     """Count the parts by their evidence."""
     words = {
@@ -93,13 +96,10 @@ def _summarize_parts(
     }
     counts = Counter(part.kind for part in removed if part.kind in words)
     gone = ", ".join(f"{count} {words[kind]}" for kind, count in counts.items())
-    return (
-        f"{counts.total()} loud pattern(s)"
-        + f" ({gone})" * bool(gone)
-        + f". The report also shows the loudest of {len(doubtful)} other(s)."
-        * bool(doubtful)
-        + "." * (not doubtful)
-    )
+    text = f"{counts.total()} loud pattern(s) ({gone})" if gone else "No loud pattern"
+    text += ", beyond what the temporal step took." if has_step else "."
+    others = f" The report also shows the loudest of {len(doubtful)} other(s)."
+    return text + others * bool(doubtful)
 
 
 def _summarize_kept(kept: SourceValues) -> str:
@@ -167,7 +167,7 @@ def write_methods(
         )
     applied = f"this one was applied: {best.label}{cited}"
     if choice.by_band:
-        applied = f"one was applied to each band: {_list_bands(choice)}"
+        applied = f"these were applied by band: {_list_bands(choice)}"
     purpose = (
         "source analysis" if tuning.goal == "source" else "analysis at the sensors"
     )

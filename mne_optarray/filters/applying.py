@@ -17,14 +17,19 @@ _RUN = 400_000
 
 
 def multiply_in_place(
-    inst: Any, matrix: np.ndarray, good: list[str], bad: list[str]
+    inst: Any, matrix: np.ndarray | None, good: list[str], bad: list[str]
 ) -> None:
-    """Filter the good channels, and keep the bad ones from doing harm later."""
+    """Filter the good channels, and keep the bad ones from doing harm later.
+
+    With no matrix, samples are only checked.
+    """
     if isinstance(inst, mne.Forward):
+        assert matrix is not None
         multiply_forward(inst, matrix, good)
         return
     rows, aside = ([inst.ch_names.index(name) for name in part] for part in (good, bad))
     if isinstance(inst, mne.Covariance):
+        assert matrix is not None
         data = np.diag(inst.data) if inst["diag"] else np.array(inst.data)
         data[rows] = matrix @ data[rows]
         data[:, rows] = data[:, rows] @ matrix.T
@@ -55,8 +60,7 @@ def filter_bands_in_place(
 ) -> None:
     """Filter the good channels of a recording, of each epoch, or of an average."""
     rows, sfreq = [inst.ch_names.index(name) for name in good], inst.info["sfreq"]
-    # This refuses good channels that are not finite, and clears the bad ones.
-    multiply_in_place(inst, np.eye(len(good)), good, bad)
+    multiply_in_place(inst, None, good, bad)
     if isinstance(inst, mne.io.BaseRaw):
         # A bad span is filtered on its own, so that nothing of it reaches the rest.
         edges = np.unique([0, *np.ravel(list_stretches(inst)), inst.n_times]).astype(
@@ -73,7 +77,7 @@ def filter_bands_in_place(
 
 def _multiply(
     samples: np.ndarray,
-    matrix: np.ndarray,
+    matrix: np.ndarray | None,
     rows: list[int],
     aside: list[int],
     good: list[str],
@@ -89,7 +93,8 @@ def _multiply(
                 f"which a filter would spread to all channels. Mark them bad and tune "
                 f"again."
             )
-    with np.errstate(invalid="ignore"):
-        samples[rows] = matrix @ taken
+    if matrix is not None:
+        with np.errstate(invalid="ignore"):
+            samples[rows] = matrix @ taken
     # MNE's projectors multiply bad channels by zero, and zero times NaN is NaN.
     samples[aside] = np.nan_to_num(samples[aside], posinf=0.0, neginf=0.0)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from ..sensors.stretches import cut_range
+from ..threads import count_threads
 
 # One band fades into the next from this factor below their edge to as far above it.
 # So gentle a crossover does not ring after a spike.
@@ -45,7 +46,7 @@ class Bands(NamedTuple):
         padded[:, : len(fade)] *= fade
         padded[:, -len(fade) :] *= fade[::-1]
         length = fft.next_fast_len(padded.shape[1], real=True)
-        spectra = fft.rfft(padded, length)
+        spectra = fft.rfft(padded, length, workers=count_threads())
         output = np.zeros_like(spectra)
         for matrix, shares in zip(
             self.matrices, self.weigh(fft.rfftfreq(length, 1 / sfreq)), strict=True
@@ -55,7 +56,8 @@ class Bands(NamedTuple):
                 output[:, bins] += (
                     matrix @ (spectra[:, bins] * shares[bins]).view(float)
                 ).view(complex)
-        kept = fft.irfft(output, length)[:, margin : margin + count - sum(ends)]
+        whole = fft.irfft(output, length, workers=count_threads())
+        kept = whole[:, margin : margin + count - sum(ends)]
         return kept + self.matrices[0] @ trend[:, ends[0] : count - ends[1]]
 
     def filter_raw(

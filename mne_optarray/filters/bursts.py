@@ -1,6 +1,6 @@
 """Locating bursts from outside the helmet, and removing each while it lasts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -17,6 +17,7 @@ from ..sensors.stretches import (
     find_independent_share,
     find_runs,
     list_stretches,
+    merge_ranges,
 )
 from ..threads import map_threads
 
@@ -93,6 +94,12 @@ def remove_bursts(
 
     found = map_threads(clear, _list_batches(raw, 2 * width * step))
     return _merge([burst for bursts in found for burst in bursts])
+
+
+def count_seconds(bursts: Iterable[Burst]) -> float:
+    """Give the time that some bursts cover, which may overlap."""
+    ranges = [(round(1e3 * burst.start), round(1e3 * burst.stop)) for burst in bursts]
+    return sum(stop - start for start, stop in merge_ranges(ranges, 0)) / 1e3
 
 
 def _merge(bursts: list[Burst]) -> list[Burst]:

@@ -6,14 +6,14 @@ from mne.utils import verbose, warn
 
 from ..checks import check_positive, check_type, list_names
 from ..physics.harmonics import count_moments
-from ..physics.subspaces import extend_space, principal_axes
+from ..physics.subspaces import principal_axes
 from ..sensors.basis import external_subspace
 from ..sensors.geometry import read_geometry
 from ..sensors.marks import check_unfiltered, mark_projected
 from ..sensors.noise import is_projected, keep_good_channels
 from ..sensors.picks import find_unplaced_channels, list_meg_names
 from ..sensors.stretches import list_annotated_channels
-from .amm import compute_proj_amm, make_internal_basis
+from .amm import compute_proj_amm
 from .applying import multiply_in_place
 from .windows import Fitter, subtract_by_window
 
@@ -86,56 +86,51 @@ def amm_filter(
         raise ValueError(
             "raw has projectors applied. Use the recording as it was before."
         )
-    fit = (
-        None
-        if st_duration is None
-        else _make_fitter(info, int_order, ext_order, st_correlation)
-    )
-    if st_duration is not None and check_positive(st_duration, "st_duration") * info[
-        "sfreq"
-    ] < 3 * len(good):
-        raise ValueError(
-            f"st_duration must be at least {3 * len(good) / info['sfreq']:.2g} s, or "
-            f"{len(good)} channels would correlate by chance; got {st_duration:g}."
-        )
+    removed, fit = np.vstack([proj["data"]["data"] for proj in projs]), None
+    if st_duration is not None:
+        _check_temporal(info, int_order, ext_order, st_duration)
+        outer = external_subspace(read_geometry(info), np.ones(len(good)), ext_order)
+        fit = _make_fitter(removed.T, outer.shape[1], st_correlation)
     raw = raw.copy().load_data(verbose=False)
     raw.info["bads"] = marked["bads"]
     if fit and st_duration:
         subtract_by_window(raw, good, st_duration, fit)
-    removed = np.vstack([proj["data"]["data"] for proj in projs])
     bad = [name for name in list_meg_names(raw.info) if name not in good]
     multiply_in_place(raw, np.eye(len(good)) - removed.T @ removed, good, bad)
     mark_projected(raw.info["projs"], projs)
     return raw
 
 
-def _make_fitter(
-    info: mne.Info, int_order: int, ext_order: int, limit: float
-) -> Fitter:
-    """Give the fit for one window, which needs only its covariance C.
-
-    Let the rows of A and B whiten the inner part and the rest. The singular values of
-    A C B' are their canonical correlations. With the right vectors V above the limit,
-    the time courses are u = V' B x, and their patterns in all channels C B' V.
-    """
-    geometry = read_geometry(info)
-    n_moments = count_moments(int_order) + count_moments(ext_order)
-    if n_moments >= len(geometry):
-        fitting = [
-            o
-            for o in range(1, int_order)
-            if count_moments(o) + count_moments(ext_order) < 0.8 * len(geometry)
-        ]
+def _check_temporal(
+    info: mne.Info, int_order: int, ext_order: int, duration: float
+) -> None:
+    count, n_outer = info["nchan"], count_moments(ext_order)
+    if (n_moments := count_moments(int_order) + n_outer) >= count:
+        lower = range(1, int_order)
+        fitting = [o for o in lower if count_moments(o) + n_outer < 0.8 * count]
         cure = f"int_order={fitting[-1]}, or " if fitting else ""
         raise ValueError(
             "The temporal part needs more channels than moments, but orders "
-            f"{int_order} and {ext_order} have {n_moments} for {len(geometry)} good "
+            f"{int_order} and {ext_order} have {n_moments} for {count} good "
             f"channels. Use {cure}st_duration=None."
         )
-    outer = external_subspace(geometry, np.ones(len(geometry)), ext_order)
-    inner = extend_space(outer, make_internal_basis(info, geometry, int_order))
-    both = np.hstack([outer, inner])
-    rest = np.linalg.qr(both, mode="complete")[0][:, both.shape[1] :]
+    if check_positive(duration, "st_duration") * info["sfreq"] < 3 * count:
+        raise ValueError(
+            f"st_duration must be at least {3 * count / info['sfreq']:.2g} s, or "
+            f"{count} channels would correlate by chance; got {duration:g}."
+        )
+
+
+def _make_fitter(removed: np.ndarray, n_outer: int, limit: float) -> Fitter:
+    """Give the fit for one window, which needs only its covariance C.
+
+    The orthonormal columns of ``removed`` span the outer part and then the rest. Let
+    the rows of A and B whiten the inner part and the rest. The singular values of
+    A C B' are their canonical correlations. With the right vectors V above the limit,
+    the time courses are u = V' B x, and their patterns in all channels C B' V.
+    """
+    inner = np.linalg.qr(removed, mode="complete")[0][:, removed.shape[1] :]
+    rest = removed[:, n_outer:]
 
     def whiten(part: np.ndarray, covariance: np.ndarray) -> np.ndarray:
         variances, axes = principal_axes(part.T @ covariance @ part, 1e-13)

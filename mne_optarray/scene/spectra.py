@@ -90,9 +90,20 @@ class Spectra(NamedTuple):
 
 def read_spectra(raw: mne.io.BaseRaw, ch_names: list[str], most: int = 120) -> Spectra:
     """Transform up to ``most`` segments of a second, which keep clear of bad spans."""
+    return transform_segments(raw, ch_names, choose_segments(raw, most))
+
+
+def choose_segments(raw: mne.io.BaseRaw, most: int) -> list[tuple[int, int]]:
+    """Give the ranges of those segments; fewer, if their spectra would be large."""
     segments = list_segments(raw, round(raw.info["sfreq"]))
-    most = min(most, max(int(2e7 / len(ch_names) / raw.info["sfreq"]), 8))
-    segments = segments[:: len(segments) // (most + 1) + 1]
+    most = min(most, max(int(2e7 / raw.info["nchan"] / raw.info["sfreq"]), 8))
+    return segments[:: len(segments) // (most + 1) + 1]
+
+
+def transform_segments(
+    raw: mne.io.BaseRaw, ch_names: list[str], segments: list[tuple[int, int]]
+) -> Spectra:
+    """Transform ranges of one length, but none that holds a gap."""
     length = segments[0][1] - segments[0][0] if segments else 0
     if length < 16:
         return Spectra(np.empty((0, len(ch_names), 0), complex), np.empty(0), ch_names)

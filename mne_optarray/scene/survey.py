@@ -1,7 +1,7 @@
 """One look at a recording, which every later step reads in place of its samples."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -108,13 +108,10 @@ class Survey:
         """Give the times in the recording, in s, of some samples of the excerpts."""
         return _list_samples(self.ranges)[start:stop] / self.info["sfreq"]
 
-    def make_retaker(self) -> Callable[[mne.io.BaseRaw], "Survey"]:
-        """Give a way to take the same excerpts again, without holding these."""
-        names, notes = self.info["ch_names"], self.excerpts.annotations.copy()
-        ranges, rest = self.ranges, (self.spans, self.groups, self.n_usable)
-        return lambda raw: Survey(
-            _take(raw, names, ranges).set_annotations(notes), ranges, *rest
-        )
+    def find_origins(self, ranges: list[tuple[int, int]]) -> list[tuple[int, int]]:
+        """Give the recording's ranges for some that each lie within one excerpt."""
+        origins = _list_samples(self.ranges)
+        return [(int(origins[a]), int(origins[a]) + b - a) for a, b in ranges]
 
 
 def survey_recording(

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import mne_optarray as opt
 from mne_optarray.cli import main
 from mne_optarray.filters.bands import Bands
+from mne_optarray.filters.bursts import Burst, count_seconds
 from trials.harm import apply_hfc
 from trials.moving import make_moving_trial
 from trials.reference import magnetic_dipole_fields
@@ -36,6 +37,24 @@ def test_the_default_follows_the_movement(trial, cleaning):
         apply_hfc
     )
     assert "The evidence for each burst" in "".join(opt.make_report(cleaning).html)
+
+
+def test_threads_give_what_one_thread_gives(trial, monkeypatch):
+    monkeypatch.setattr("mne_optarray.threads.count_threads", lambda: 3)
+    monkeypatch.setattr("mne_optarray.filters.bursts._BATCH", 15.0)
+    level = mne.utils.logger.level
+    shared = opt.clean_recording(trial.raw, trial.empty_room)
+    assert mne.utils.logger.level == level
+    monkeypatch.setattr("mne_optarray.threads.count_threads", lambda: 1)
+    alone = shared.filter.apply(trial.raw)
+    assert_allclose(shared.raw.get_data(), alone.get_data(), atol=1e-17)
+
+
+def test_the_time_of_overlapping_bursts_counts_once():
+    times = [(1, 3), (2, 3.5), (2.5, 3), (10, 11)]
+    assert (
+        count_seconds([Burst(*ends, np.zeros(3), 1e-12, "") for ends in times]) == 3.5
+    )
 
 
 def test_a_saved_filter_repeats_its_steps_or_says_so(trial, cleaning, tmp_path):
