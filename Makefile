@@ -65,6 +65,7 @@ accuracy: $(VENV)/.test $(VENV)/.benchmark
 	$(BIN)/python benchmarks/dipole_fits.py $(REAL)
 	$(BIN)/python benchmarks/quality.py $(REAL)
 	$(BIN)/python benchmarks/localization.py
+	$(BIN)/python benchmarks/rooms.py
 	$(BIN)/python benchmarks/design_limit.py
 
 clean-doc:

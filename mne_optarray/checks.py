@@ -105,9 +105,9 @@ def check_field(value: Any, name: str, *, or_zero: bool = False) -> float:
     return _check_si(value, name, 1e-9, "10 fT is 10e-15", or_zero)
 
 
-def check_interference(value: Any) -> float:
+def check_interference(value: Any, name: str = "interference") -> float:
     """Require a room's field in tesla, not in picotesla."""
-    return _check_si(value, "interference", 1e-4, "3 pT is 3e-12", True)
+    return _check_si(value, name, 1e-4, "3 pT is 3e-12", True)
 
 
 def check_moment(value: Any, name: str, *, or_zero: bool = False) -> float:

@@ -20,6 +20,8 @@ _FLAGS: dict[str, Any] = {
     r"^by_band is for goal='sensor'": "--by-band is for --goal sensor",
     r"^by_band(.*), and band": r"--by-band\1, and --band",
     r"Use temporal=False, or clean_recording": "Drop --temporal, or use clean",
+    r"^cortex_limit": "--cortex-limit",
+    r"^(gain|angle)_error": r"--\1-error",
     r"^n_averages": "--averages",
     r"\bn_sensors=": "--sensors ",
     r"\bn_axes(?= is)": "--axes",

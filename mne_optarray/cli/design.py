@@ -8,6 +8,7 @@ from .options import (
     add_head_options,
     add_order_options,
     add_region_option,
+    add_room_options,
     add_run_options,
     add_units_option,
     parse_length,
@@ -21,6 +22,7 @@ _CRITERIA = [
     "mean_amplification",
     "capacity",
     "localization_error",
+    "error_after_rejection",
 ]
 
 
@@ -53,7 +55,13 @@ def add_command(commands: Any) -> None:
         ),
     )
     add_region_option(
-        add, "the sources that count, for capacity or localization_error", "--label"
+        add, "the sources that count, for the capacity or an error", "--label"
+    )
+    add(
+        "--cortex-limit",
+        type=parse_length,
+        metavar="LENGTH",
+        help="with a region, keep the whole cortex's error within this, as in 12mm",
     )
     add_order_options(add, "the channels")
     add(
@@ -62,12 +70,13 @@ def add_command(commands: Any) -> None:
         metavar="MODEL",
         help=(
             "make the design buildable with these sensors: quspin, fieldline, a size "
-            "such as 13x15x35mm, or housing=13x15x35mm,offset=5mm"
+            "such as 13x15x35mm, or a model with changes, as in quspin,noise=12fT"
         ),
     )
     add_units_option(add)
     _add_placement_options(parser)
     add_head_options(parser)
+    add_room_options(parser)
     add = parser.add_argument_group("output").add_argument
     add(
         "--out",

@@ -1,9 +1,12 @@
 """From the flags of ``mne-optarray design`` to its job, and from the job to files."""
 
 import argparse
+import contextlib
 import sys
 import textwrap
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import mne
 
@@ -20,9 +23,21 @@ from ..report.design import explain_scores, format_designs, make_design_report
 from ..scorecard.design_scores import score_designs
 from ..scorecard.entrants import Entrant
 from ..sensors.geometry import read_geometry
-from ..sensors.models import STAND_OFF, SensorModel, make_sensor_model, read_housing
+from ..sensors.models import (
+    STAND_OFF,
+    SensorModel,
+    count_axes,
+    make_sensor_model,
+    read_housing,
+)
 from ..text import collect_warnings
-from .inputs import list_label_files, read_heads, read_helmet, seat_arrays
+from .inputs import (
+    list_option_files,
+    read_heads,
+    read_helmet,
+    read_room_options,
+    seat_arrays,
+)
 
 _PLACEMENT = ["offset", "radius", "axes", "min_spacing", "normal", "start", "pin"]
 _PLACEMENT += ["keep_free", "seed", "time_budget", "symmetric"]
@@ -35,14 +50,12 @@ def run_design(arguments: argparse.Namespace) -> None:
         with collect_warnings(notes):
             job = _read_job(arguments, notes)
             outcome = design_array(job)
-            designs = score_designs(
-                outcome.arrays, job.group, job.goal["region"], **outcome.expansion
-            )
+            designs = score_designs(job, outcome)
             if arguments.stl and job.housing:
                 helmet = make_helmet(
                     outcome.info, job.group, job.housing, arguments.tolerance
                 )
-        notes += [*outcome.notes, *explain_scores(designs)]
+        notes += [*outcome.notes, *explain_scores(job, designs)]
         if read_geometry(outcome.info).is_gradiometer.any():
             notes.append(
                 f"{paths.pop('table')} was not written: it cannot hold gradiometers."
@@ -52,7 +65,9 @@ def run_design(arguments: argparse.Namespace) -> None:
         )
         with collect_warnings(notes):
             for kind in sorted(paths.keys() & {"info", "table"}):
-                write_array(paths[kind], outcome.info, overwrite=True)
+                write_array(
+                    paths[kind], outcome.info, head_position=True, overwrite=True
+                )
         if helmet:
             helmet.save(arguments.stl)
         outputs.write_html(paths["report"], report)
@@ -86,7 +101,7 @@ def _plan_outputs(arguments: argparse.Namespace) -> dict[str, Path]:
     paths["report"] = html
     inputs = [path for path in (arguments.helmet, arguments.start) if path]
     check_outputs(
-        [*paths.values()], inputs + list_label_files(arguments), arguments.overwrite
+        [*paths.values()], inputs + list_option_files(arguments), arguments.overwrite
     )
     return paths
 
@@ -95,16 +110,21 @@ def _read_job(arguments: argparse.Namespace, notes: list[str]) -> Job:
     group, info, housing = read_heads(arguments), None, None
     if arguments.region:
         make_region(arguments.region, group.largest)  # to refuse a wrong name at once
+    if path := arguments.helmet or arguments.start:
+        info = read_helmet(path, arguments, group.largest)
     if arguments.housing:
-        housing = read_housing(make_sensor_model(**arguments.housing))
+        n_axes = arguments.axes or 1
+        if arguments.helmet:
+            n_axes = count_axes(read_geometry(info).positions)
+        housing = _read_housing(arguments.housing, n_axes)
         # A seated helmet must leave room for the housings' tips.
         arguments.clearance = max(arguments.clearance, housing.offset + 0.001)
-    if path := arguments.helmet or arguments.start:
-        info = read_helmet(path, arguments)
-        if needs_fitting(info, group.largest):
-            (seated,), group = seat_arrays([Entrant(path.stem, info)], group, arguments)
-            info = seated.info
-            notes += seated.notes
+    with mne.use_log_level("warning"):
+        room = read_room_options(arguments)
+    if info is not None and needs_fitting(info, group.largest):
+        (seated,), group = seat_arrays([Entrant(path.stem, info)], group, arguments)
+        info = seated.info
+        notes += seated.notes
     return Job(
         arguments.sensors,
         group,
@@ -114,7 +134,17 @@ def _read_job(arguments: argparse.Namespace, notes: list[str]) -> Job:
         housing,
         info,
         None if arguments.helmet else _read_placement(arguments, group, housing),
+        room,
+        arguments.cortex_limit,
     )
+
+
+def _read_housing(options: dict[str, Any], n_axes: int) -> SensorModel:
+    """Give the model with so many axes. One that it lacks has the noise of its last."""
+    model = read_housing(make_sensor_model(**options))
+    with contextlib.suppress(ValueError):
+        return make_sensor_model(n_axes=n_axes, **options)
+    return replace(model, noise=(*model.noise, *model.noise[-1:] * 2)[:n_axes])
 
 
 def _read_placement(

@@ -12,6 +12,7 @@ from .options import (
     add_head_options,
     add_order_options,
     add_region_option,
+    add_room_options,
     add_run_options,
     add_units_option,
     parse_field,
@@ -40,6 +41,7 @@ def add_command(commands: Any) -> None:
     evaluate.set_defaults(run=_evaluate)
     _add_array_options(evaluate)
     add_head_options(evaluate)
+    add_room_options(evaluate)
     _add_score_options(evaluate)
     _add_output_options(evaluate)
 
@@ -149,22 +151,25 @@ def _evaluate(arguments: argparse.Namespace) -> None:
     from ..scorecard.plain_text import format_table
     from ..scorecard.running import Settings
     from ..scorecard.scores import collect_dicts
-    from .inputs import list_label_files, read_heads, seat_arrays
+    from .inputs import list_option_files, read_heads, read_room_options, seat_arrays
 
     html = arguments.out or (None if arguments.json else Path("report.html"))
     planned = [path for path in (html, arguments.json) if path]
     inputs = [_split_file(path)[0] for path in arguments.files]
-    check_outputs(planned, inputs + list_label_files(arguments), arguments.overwrite)
-    settings = Settings(
-        (arguments.int_order, arguments.ext_order),
-        arguments.opm_noise,
-        arguments.squid_noise,
-        extras=tuple(arguments.extra),
-        regions=tuple(arguments.region),
-    )
+    check_outputs(planned, inputs + list_option_files(arguments), arguments.overwrite)
     with mne.use_log_level("warning" if arguments.quiet else "info"):
         notes: list[str] = []
         with collect_warnings(notes):
+            with mne.use_log_level("warning"):
+                room = read_room_options(arguments)
+            settings = Settings(
+                (arguments.int_order, arguments.ext_order),
+                arguments.opm_noise,
+                arguments.squid_noise,
+                extras=tuple(arguments.extra),
+                regions=tuple(arguments.region),
+                room=room,
+            )
             group = read_heads(arguments)
         first, *others = _gather_arrays(arguments, group)
         entrants = [first._replace(notes=(*first.notes, *notes)), *others]
@@ -186,13 +191,19 @@ def _gather_arrays(arguments: argparse.Namespace, group: "Group") -> "list[Entra
     scalps, squids = arguments.scalp, arguments.squid
     if not (arguments.files or scalps or squids):
         scalps, squids = [_parse_scalp("64"), _parse_scalp("64x3")], ["neuromag"]
-    entrants = [_read_file(*_split_file(path), arguments) for path in arguments.files]
+    entrants = [
+        _read_file(*_split_file(path), arguments, group) for path in arguments.files
+    ]
     entrants += [
         _plan_scalp(size, options, model, arguments, group)
         for size, options, model in scalps
     ]
     entrants += [
-        Entrant(_SQUIDS[system], partial(make_squid_array, system, verbose=False))
+        Entrant(
+            _SQUIDS[system],
+            partial(make_squid_array, system, verbose=False),
+            position="Seated upright, as closely as a dewar allows.",
+        )
         for system in squids
     ]
     names = make_unique([entrant.name for entrant in entrants])
@@ -200,9 +211,11 @@ def _gather_arrays(arguments: argparse.Namespace, group: "Group") -> "list[Entra
 
 
 def _read_file(
-    path: Path, model: dict[str, Any] | None, arguments: argparse.Namespace
+    path: Path,
+    model: dict[str, Any] | None,
+    arguments: argparse.Namespace,
+    group: "Group",
 ) -> "Entrant":
-
     from ..scorecard.entrants import Entrant
     from ..sensors.geometry import read_geometry
     from ..sensors.models import count_axes, make_sensor_model
@@ -210,7 +223,7 @@ def _read_file(
 
     notes: list[str] = []
     with collect_warnings(notes):
-        info = read_helmet(path, arguments)
+        info = read_helmet(path, arguments, group.largest)
         if model is None:
             found = None
         else:
@@ -244,4 +257,4 @@ def _plan_scalp(
         heads = group.heads if len(group.heads) > 1 else head
         return make_scalp_array(heads, sensor_model=model, **options)
 
-    return Entrant(name, build, (), model)
+    return Entrant(name, build, (), model, "Spread evenly over the scalp.")

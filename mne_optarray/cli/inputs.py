@@ -5,22 +5,50 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import mne
+from mne.utils import warn
 
 from ..head.anatomy import Anatomy, read_anatomy
 from ..head.envelope import Group, read_group
 from ..head.regions import is_file_name
+from ..head.shape import HeadShape
 from ..io.reading import read_array
 from ..io.recordings import read_recording
+from ..metrics.rejection.room import LEVELS, Room, RoomLike, read_room
 from ..scorecard.entrants import Entrant, Seated, seat_together
-from .options import read_placing_options, read_table_options
+from ..sensors.geometry import read_geometry
+from .options import parse_field, read_placing_options, read_table_options
 
 
-def read_helmet(path: Path, arguments: argparse.Namespace) -> mne.Info:
-    """Read an array; ``--refit`` drops its head position."""
+def read_helmet(path: Path, arguments: argparse.Namespace, head: Anatomy) -> mne.Info:
+    """Read an array; ``--refit`` drops its head position.
+
+    So does a table whose position is for a smaller head, as a table names no head.
+    """
     info = read_array(path, **read_table_options(arguments))
     if arguments.refit:
         info["dev_head_t"] = None
+    is_table = info["dev_head_t"] is not None and ".fif" not in path.name.lower()
+    if is_table and HeadShape(head).find_inside(read_geometry(info).positions).any():
+        warn("Its position in the table is for a smaller head, so it was seated anew.")
+        info["dev_head_t"] = None
     return info
+
+
+def read_room_options(arguments: argparse.Namespace) -> Room:
+    """Read the room: a name, a level or a recording."""
+    text = arguments.room
+    room: RoomLike = text
+    if Path(text).exists() and text not in LEVELS:
+        room = read_recording(text, **read_placing_options(arguments))
+    elif text.lower() not in LEVELS:
+        try:
+            room = parse_field(text)
+        except argparse.ArgumentTypeError:
+            raise ValueError(
+                f"--room must be {', '.join(LEVELS)}, a level such as 10pT, or a "
+                f"recording, and there is no file {text!r}."
+            ) from None
+    return read_room(room, arguments.gain_error, arguments.angle_error)
 
 
 def read_subject(arguments: argparse.Namespace) -> Anatomy:
@@ -65,9 +93,11 @@ def seat_arrays(
     return arrays, read_group(arrays[0].anatomy) if is_alone else group
 
 
-def list_label_files(arguments: argparse.Namespace) -> list[Path]:
-    """List the regions that are files."""
-    return [Path(name) for name in arguments.region if is_file_name(name)]
+def list_option_files(arguments: argparse.Namespace) -> list[Path]:
+    """List the files that the regions and the room come from."""
+    names = [name for name in arguments.region if is_file_name(name)]
+    names += [arguments.room, *read_placing_options(arguments).values()]
+    return [Path(name) for name in names if name and name not in LEVELS]
 
 
 def read_recordings(arguments: argparse.Namespace) -> dict[str, mne.io.BaseRaw]:

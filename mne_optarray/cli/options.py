@@ -72,6 +72,33 @@ def add_head_options(parser: argparse.ArgumentParser) -> None:
     add("--refit", action="store_true", help="seat recordings anew, as helmets")
 
 
+def add_room_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options for the room of the error after rejection."""
+    add = parser.add_argument_group("room").add_argument
+    add(
+        "--room",
+        default="typical",
+        metavar="NAME|LEVEL|FILE",
+        help="quiet, typical or moving; the RMS of its field, as in 10pT; or your own "
+        "empty-room recording (default: typical, which is 3pT)",
+    )
+    add(
+        "--gain-error",
+        type=lambda text: parse_quantity(text, {"%": 100.0}, "2%"),
+        default="1%",
+        metavar="PERCENT",
+        help="the spread of the channels' gains (default: 1%%)",
+    )
+    add(
+        "--angle-error",
+        type=lambda text: parse_quantity(text, {"deg": 1.0}, "2deg"),
+        default="1deg",
+        metavar="ANGLE",
+        help="the tilt of each sensor (default: 1deg)",
+    )
+    add_placing_options(add)
+
+
 def add_region_option(add: Callable[..., Any], purpose: str, *flags: str) -> None:
     """Add the option that names parts of the brain."""
     add(
@@ -154,6 +181,7 @@ def add_placing_options(add: Callable[..., Any]) -> None:
     """Add the options that say where a recording's sensors were."""
     add(
         "--helmet",
+        dest="placing_helmet",
         type=Path,
         metavar="FILE",
         help="the helmet, if the recording has no positions",
@@ -168,7 +196,7 @@ def add_placing_options(add: Callable[..., Any]) -> None:
 
 def read_placing_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """Give those options as ``read_recording`` takes them."""
-    return {"helmet": arguments.helmet, "slots": arguments.slots}
+    return {"helmet": arguments.placing_helmet, "slots": arguments.slots}
 
 
 def add_filter_options(add: Callable[..., Any], goal: str | None) -> None:
@@ -205,7 +233,9 @@ def read_filter_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def parse_quantity(text: str, units: dict[str, float], example: str) -> float:
     """Read a number with one of some units, given as counts to the SI unit."""
-    match = re.fullmatch(r"((?:\d+\.?\d*|\.\d+)(?:e-?\d+)?) ?([a-zA-Z]+)", text.strip())
+    match = re.fullmatch(
+        r"((?:\d+\.?\d*|\.\d+)(?:e-?\d+)?) ?([a-zA-Z]+|%)", text.strip()
+    )
     if not match or match[2] not in units:
         raise argparse.ArgumentTypeError(
             f"{text!r} must be a positive number with a unit ({', '.join(units)}), "

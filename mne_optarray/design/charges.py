@@ -14,23 +14,27 @@ from ..arrays.regions import Region
 from ..head.anatomy import Anatomy
 from ..head.bem_gain import read_bem_meshes
 from ..head.forward import make_brain_forward
-from ..physics.points import normalize, tangent_axes
+from ..physics.points import normalize, spiral_directions, tangent_axes
 from ..physics.subspaces import principal_axes
 from ..sensors.info import build_info
 
 # The first vertices of a subdivided icosahedron are those of the coarser one.
 _N_CHARGES, _CHARGE_DEPTH = 642, 0.006
+# So many charges, at this distance in m, give any external field up to degree 6.
+_N_FAR, _FAR = 80, 1.0
 
 PullBack = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 class Charges:
-    """Charges in a head that is lifted within a space."""
+    """Magnetic charges at some places."""
 
-    def __init__(self, anatomy: Anatomy, lift: np.ndarray) -> None:
-        skull = read_bem_meshes(anatomy.bem, anatomy.trans)[-1]
-        places = skull.vertices - _CHARGE_DEPTH * skull.normals
-        self._places = places[:_N_CHARGES] + lift
+    def __init__(self, places: np.ndarray) -> None:
+        self._places = places
+
+    def join(self, other: "Charges") -> "Charges":
+        """Give these and then the others."""
+        return Charges(np.vstack([self._places, other._places]))
 
     def read(
         self, positions: np.ndarray, axes: np.ndarray
@@ -62,8 +66,10 @@ class ChargeFit:
     def __init__(
         self, space: Region, extra: np.ndarray, anatomy: Anatomy, lift: np.ndarray
     ) -> None:
-        self.anatomy, self.charges = anatomy, Charges(anatomy, lift)
-        positions, axes = _place_probes(space, extra)
+        skull = read_bem_meshes(anatomy.bem, anatomy.trans)[-1]
+        places = (skull.vertices - _CHARGE_DEPTH * skull.normals)[:_N_CHARGES] + lift
+        self.anatomy, self.charges, self.center = anatomy, Charges(places), space.center
+        positions, axes = self._probes = _place_probes(space, extra)
         info = build_info(positions - lift, axes, None, "point")
         info["dev_head_t"] = mne.transforms.Transform("meg", "head")
         self.forward = make_brain_forward(info, anatomy)
@@ -76,6 +82,13 @@ class ChargeFit:
     def fit(self, signal: np.ndarray) -> np.ndarray:
         """Give the charges of each column of fields at the probes."""
         return self._inverse @ (self._fields.T @ signal)
+
+    def fit_room(self, patterns: np.ndarray) -> tuple[Charges, np.ndarray]:
+        """Give distant charges, and their sizes for each column of external fields."""
+        far = Charges(self.center + _FAR * spiral_directions(_N_FAR, -1))
+        positions, axes = self._probes
+        readings = far.read(positions, axes[:, None])[0]
+        return far, np.linalg.lstsq(readings, patterns, rcond=1e-9)[0]
 
     def fit_modes(self, signal: np.ndarray) -> np.ndarray:
         """Give the charges of fewer columns that have the same covariance."""

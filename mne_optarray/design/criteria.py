@@ -2,7 +2,8 @@
 
 from ..checks import check_choice
 
-SOURCE_CRITERIA = ("capacity", "localization_error")
+ERROR_CRITERIA = ("localization_error", "error_after_rejection")
+SOURCE_CRITERIA = ("capacity", *ERROR_CRITERIA)
 CRITERIA = ("noise_amplification", "mean_amplification", *SOURCE_CRITERIA)
 
 

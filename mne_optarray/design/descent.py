@@ -28,10 +28,12 @@ class Descent:
         constraints: Constraints,
         start: Layout,
         report: Callable[[int, Layout], None],
+        accepts: Callable[[Layout], bool] = lambda _: True,
     ) -> None:
         self._goal, self._constraints, self._rig = goal, constraints, constraints.rig
         self._report, self._n_iterations = report, 0
-        self.best, self._lowest = start, goal.review(*start[:2])
+        self._accepts, self.best = accepts, start
+        self._lowest = goal.review(*start[:2]) if accepts(start) else np.inf
         self._parameters = self._rig.encode(start)
         # How hard each sensor pulled at the rim in the last stage: its multiplier.
         self._pulls = np.zeros(len(self._rig.free))
@@ -121,6 +123,7 @@ class Descent:
         layout = self._constraints.restore(self._parameters)
         if (
             layout is not None
+            and self._accepts(layout)
             and (cost := self._goal.review(*layout[:2])) < self._lowest
         ):
             self.best, self._lowest = layout, cost

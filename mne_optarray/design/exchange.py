@@ -4,20 +4,24 @@ One step serves it all: given a set, find the cost without each member, by a low
 update. Emptying the helmet repeats it, and so does an exchange, after adding a slot.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
+import mne
 import numpy as np
 
 from ..physics.localization import reduce_information
 from ..physics.subspaces import invert_triangle
 from .goals import largest_eigenvalues, propagate_noise
+from .limit import CortexLimit
 
 # Restarts end after this many steps, or this many slots priced at a point.
 _MOST_STEPS, _MOST_WORK = 4000, 1.5e7
 _N_POINTS = 200
 # Above this cost, rounding error would have slots exchanged for ever.
 _SINGULAR = 12.0
+# The searches under a limit, each with a better estimate of the true error.
+_N_TRIES = 4
 
 
 class Choice(Protocol):
@@ -119,6 +123,37 @@ class MeanChoice:
         return float(
             np.mean([each.review(members)[0] for each in self._choices])
         ), False
+
+
+class LimitedChoice:
+    """A cost, with a penalty if the whole cortex's error passes a limit."""
+
+    def __init__(self, choice: Choice, whole: Choice, limit: CortexLimit) -> None:
+        self._choices, self._limit = (choice, whole), limit
+        self.n_points = choice.n_points + whole.n_points
+
+    def price_removals(self, members: np.ndarray) -> np.ndarray:
+        """Give the cost of the set without each of its members."""
+        return self._limit.add(*(c.price_removals(members) for c in self._choices))
+
+    def review(self, members: np.ndarray) -> tuple[float, bool]:
+        """Give the set's cost."""
+        return self._limit.add(*(c.review(members)[0] for c in self._choices)), False
+
+    def choose(
+        self, n_slots: int, count: int, fill: Callable[[np.ndarray], mne.Info]
+    ) -> np.ndarray:
+        """Start from the best set for the whole cortex, and learn from each try."""
+        own, whole = self._choices
+        search, kept = _Search(whole, n_slots), []
+        members = search.improve(search.thin(search.slots, count))[0]
+        for is_last in [*[False] * _N_TRIES, True]:
+            if self._limit.accepts(fill(members), whole.review(members)[0]):
+                kept.append(members)
+            if not is_last and count < n_slots:
+                members = _Search(self, n_slots).improve(members)[0]
+        self._limit.check_met()
+        return min(kept, key=lambda members: own.review(members)[0])
 
 
 class AmplificationChoice:

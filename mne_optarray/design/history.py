@@ -9,9 +9,10 @@ import numpy as np
 
 from ..physics.harmonics import count_moments
 from ..physics.points import neighbor_distances
-from .criteria import CRITERIA
-from .goals import Expansion, Goal, measure_amplification
+from .criteria import CRITERIA, ERROR_CRITERIA
+from .goals import Expansion, measure_amplification
 from .rig import Layout
+from .source_goals import SourceGoals
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -41,7 +42,13 @@ class DesignHistory:
     origin : ndarray, shape (3,)
         The origin of the expansion, in m.
     notes : tuple of str
-        What to know of the design, such as that common housings would not fit it.
+        What to know of the design, such as that common housings would not fit it, or
+        that the time ran out.
+    criterion : str
+        What was optimised.
+    error : ndarray, shape (n_stages,) | None
+        If that was an error: the geometric mean over a sample of the sources, in m, as
+        the optimiser estimates it.
     """
 
     iterations: np.ndarray
@@ -52,6 +59,8 @@ class DesignHistory:
     start: mne.Info
     origin: np.ndarray
     notes: tuple[str, ...] = ()
+    criterion: str = "noise_amplification"
+    error: np.ndarray | None = None
 
     def __repr__(self) -> str:
         """Give the first and last scores."""
@@ -64,7 +73,7 @@ class DesignHistory:
     def plot(
         self, *, axes: "Sequence[Axes] | None" = None, show: bool = True
     ) -> "Figure":
-        """Draw the amplification and the capacity against the iterations.
+        """Draw the amplification, and the capacity or the error, by iteration.
 
         Parameters
         ----------
@@ -90,11 +99,14 @@ class ScoreLog:
         self,
         expansion: Expansion,
         points: np.ndarray,
-        capacity: Goal | None,
+        criterion: str,
+        goals: SourceGoals | None,
         n_channels: int,
         begun: float,
     ) -> None:
-        self._expansion, self._capacity, self._begun = expansion, capacity, begun
+        self._expansion, self._criterion, self._begun = expansion, criterion, begun
+        self._capacity = goals.capacity if goals else None
+        self._error = goals.error if goals else None
         n_moments = count_moments(expansion.int_order) + count_moments(
             expansion.ext_order
         )
@@ -106,9 +118,10 @@ class ScoreLog:
         """Record the best layout so far. It is scored only if someone asks."""
         self._entries.append((n_iterations, time.monotonic() - self._begun, layout))
 
-    def confirm(self, criterion: str, first: Layout, best: Layout) -> Layout:
+    def confirm(self, first: Layout, best: Layout) -> Layout:
         """Keep the start unless the result beats it here too."""
-        if criterion == "localization_error":  # which is not among these scores
+        criterion = self._criterion
+        if criterion in ERROR_CRITERIA:  # which are not among these scores
             return best
         before, after = np.array([self._score(first), self._score(best)]) * [1, 1, -1]
         column = CRITERIA.index(criterion)
@@ -137,7 +150,10 @@ class ScoreLog:
         """Give the history."""
         rows = [[*entry[:2], *self._score(entry[2])] for entry in self._entries]
         iterations, seconds, largest, mean, bits = np.array(rows).T
-        origin = self._expansion.origin
+        origin, errors = self._expansion.origin, None
+        if self._error:
+            logarithms = [self._error.review(*entry[2][:2]) for entry in self._entries]
+            errors = 0.01 * np.exp(logarithms)
         return DesignHistory(
             iterations.astype(int),
             seconds,
@@ -147,6 +163,8 @@ class ScoreLog:
             start,
             origin,
             tuple(notes),
+            self._criterion,
+            errors,
         )
 
     def _score(self, layout: Layout) -> list[float]:

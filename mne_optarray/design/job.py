@@ -9,11 +9,12 @@ import numpy as np
 from ..arrays.housings import find_collisions, name_sensors, name_slots
 from ..arrays.volumes import SamplingVolume
 from ..head.envelope import Group
+from ..metrics.rejection.room import Room
 from ..metrics.sensitivity.capacity import TOTAL_MOMENT
 from ..physics.packing import choose_farthest
 from ..sensors.geometry import group_channels, locate_sensors, read_geometry
 from ..sensors.models import SensorModel
-from ..sensors.noise import NOISE_STD
+from ..sensors.noise import OPM_NOISE
 from ..sensors.orders import choose_orders
 from ..sensors.origin import resolve_origin
 from ..sensors.picks import pick_named
@@ -52,12 +53,20 @@ class Job(NamedTuple):
     housing: SensorModel | None
     given: mne.Info | None  # the helmet or the start, on the largest head
     placement: Placement | None
+    room: Room
+    cortex_limit: float | None
 
     @property
     def goal(self) -> dict[str, Any]:
-        """The criterion and the region, as the design functions take them."""
+        """What to aim at, as the design functions take them."""
         usual = "localization_error" if self.regions else "noise_amplification"
-        return {"criterion": self.criterion or usual, "region": self.regions or None}
+        return {
+            "criterion": self.criterion or usual,
+            "region": self.regions or None,
+            "sensor_model": self.housing,
+            "room": self.room,
+            "cortex_limit": self.cortex_limit,
+        }
 
 
 class Outcome(NamedTuple):
@@ -88,16 +97,22 @@ def design_array(job: Job) -> Outcome:
 def _describe(job: Job) -> dict[str, str]:
     regions = " and ".join(job.regions) or "the whole cortex"
     of_group = " The scores are for the head of middle size, unless they say otherwise."
+    levels = job.housing.noise if job.housing else (OPM_NOISE,)
+    noise = "/".join(dict.fromkeys(f"{1e15 * level:g}" for level in levels))
+    criterion = job.goal["criterion"].replace("_", " ").capitalize()
+    if job.cortex_limit:
+        criterion += f", with the whole cortex within {1000 * job.cortex_limit:g} mm"
     return {
-        "Criterion": f"{job.goal['criterion'].replace('_', ' ').capitalize()}.",
+        "Criterion": f"{criterion}.",
         "Head": f"{job.group.describe()}, as a one-layer BEM."
         + of_group * (len(job.group.heads) > 1),
         "Sources": (
             "Independent sources with a root-sum-square moment of "
-            f"{1e9 * TOTAL_MOMENT:g} nA·m, and {1e15 * NOISE_STD:g} fT of noise a "
-            f"sample. The capacity and the localisation error are for {regions}. The "
-            "error is the median for 10 nA·m and 100 trials."
+            f"{1e9 * TOTAL_MOMENT:g} nA·m, and OPMs with {noise} fT/√Hz over 100 Hz. "
+            f"The capacity and the errors are for {regions}. Each error is the median "
+            "for 10 nA·m and 100 trials."
         ),
+        "Room": (f"The error after rejection is for {job.room.describe()}."),
     }
 
 
@@ -139,8 +154,8 @@ def _place(job: Job, placement: Placement) -> Outcome:
     notes = [
         note.replace("housing='quspin'", "--housing quspin") for note in history.notes
     ]
-    if not (job.housing or limits["min_spacing"] or notes):
-        notes = ["Sensors were allowed to overlap. Set --housing to build it."]
+    if not (job.housing or limits["min_spacing"] or "--housing" in "".join(notes)):
+        notes += ["Sensors were allowed to overlap. Set --housing to build it."]
     return Outcome(arrays, slots, expansion, settings, notes, history)
 
 

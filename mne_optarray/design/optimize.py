@@ -24,21 +24,30 @@ from ..head.anatomy import Anatomy
 from ..head.envelope import Envelope, Group, read_group
 from ..head.regions import RegionLike
 from ..head.shape import HeadShape
+from ..metrics.rejection.room import ANGLE_ERROR, GAIN_ERROR, RoomLike, read_room
 from ..metrics.sensitivity.localization import check_enough_channels
 from ..physics.points import neighbor_distances
 from ..sensors.gain import Label
-from ..sensors.models import HousingLike, SensorModel, read_housing
+from ..sensors.models import (
+    HousingLike,
+    ModelLike,
+    SensorModel,
+    read_housing,
+    read_model,
+)
 from ..sensors.noise import NOISE_STD
 from ..sensors.orders import check_enough_sensors
 from ..sensors.origin import resolve_origin
+from .charges import ChargeFit
 from .constraints import Constraints
-from .criteria import SOURCE_CRITERIA, check_criterion
+from .criteria import ERROR_CRITERIA, SOURCE_CRITERIA, check_criterion
 from .descent import Descent
-from .goals import AmplificationGoal, Expansion
+from .goals import AmplificationGoal, Expansion, Goal
 from .history import DesignHistory, ScoreLog
+from .limit import CortexLimit
 from .rig import Layout, Rig, read_frames
-from .signals import Aim
-from .source_goals import make_source_goals
+from .signals import read_aim
+from .source_goals import LimitedGoal, make_source_goals
 from .start import build_design, make_valid, prepare_start
 
 MOST_SENSORS, HIGHEST_ORDER = 1000, 20
@@ -65,6 +74,11 @@ def optimize_array(
     region: RegionLike | None = None,
     source_std: float | None = None,
     noise_std: float = NOISE_STD,
+    sensor_model: ModelLike | None = None,
+    room: RoomLike = "typical",
+    gain_error: float = GAIN_ERROR,
+    angle_error: float = ANGLE_ERROR,
+    cortex_limit: float | None = None,
     sensor: str = "point",
     time_budget: float | None = 50.0,
     return_history: bool = False,
@@ -94,7 +108,8 @@ def optimize_array(
         ``"noise_amplification"`` and ``"mean_amplification"`` lower the largest and the
         mean value of :func:`compute_noise_amplification`. ``"capacity"`` raises
         :func:`compute_information_capacity`. ``"localization_error"`` lowers the
-        geometric mean of :func:`compute_localization_error` over the sources.
+        geometric mean of :func:`compute_localization_error` over the sources, and
+        ``"error_after_rejection"`` does the same in a room.
     min_spacing : float | None
         The least distance between sensors, in m. With None they may coincide.
     housing : str | SensorModel | sequence of float | None
@@ -123,10 +138,18 @@ def optimize_array(
         The sources of the capacity or the localisation error, as in
         :func:`make_region`. None takes the whole cortex.
     source_std : float | None
-        Each source's spread for those two criteria, in A m. None gives the whole cortex
-        a root-sum-square moment of 100 nA m, as in the scorecard.
+        Each source's spread for the criteria on sources, in A m. None gives the whole
+        cortex a root-sum-square moment of 100 nA m, as in the scorecard.
     noise_std : float
-        Each channel's noise in one sample for those two criteria, in T.
+        Each channel's noise in one sample for the criteria on sources, in T.
+    sensor_model : str | SensorModel | None
+        The sensors' noise by axis, over 100 Hz, in place of ``noise_std``.
+    room, gain_error, angle_error
+        For ``"error_after_rejection"``, as in :func:`evaluate_array`.
+    cortex_limit : float | None
+        The largest median error that the whole cortex may have, in m, while the design
+        serves a region. It is the error after rejection if that is the criterion, and
+        else the localisation error.
     sensor : "point" | "quspin" | "fieldline" | "kernel"
         The coil type of new sensors. All are optimised as points.
     time_budget : float | None
@@ -191,10 +214,18 @@ def optimize_array(
     balls = _check_balls(keep_free)
     budget = 1e9 if time_budget is None else check_positive(time_budget, "time_budget")
     generator = np.random.default_rng(rng)
+    around = read_room(room, gain_error, angle_error)
+    aim = read_aim(
+        region,
+        source_std,
+        noise_std,
+        None if sensor_model is None else read_model(sensor_model, n_axes),
+        around if criterion == "error_after_rejection" else None,
+    )
 
     model = None if housing is None else read_housing(housing)
     space, is_normal = _shape_space(space, model, symmetric), is_normal or bool(model)
-    if criterion == "localization_error":
+    if criterion in ERROR_CRITERIA:
         check_enough_channels(n_sensors * n_axes)
     given = prepare_start(
         space, n_sensors, n_axes, start, pinned, bool(model), symmetric
@@ -210,29 +241,50 @@ def optimize_array(
     with threadpool_limits(1):
         first = make_valid(constraints, given.layout, is_normal)
 
-    capacity = error = None
-    if (has_sources := criterion in SOURCE_CRITERIA) or return_history:
-        points = np.vstack([volume.points, held])
-        if group := _find_heads(space, anatomy, points, has_sources):
-            aim = Aim(region, source_std, noise_std)
-            locates = criterion == "localization_error"
-            capacity, error = make_source_goals(space, held, group, aim, locates)
+    def build(layout: Layout) -> mne.Info:
+        return build_design(given, _clear_scalp(layout, constraints), space, sensor)
+
+    has_sources, points = criterion in SOURCE_CRITERIA, np.vstack([volume.points, held])
+    group = _find_heads(space, anatomy, points, has_sources)
+    limit = goals = None
+    if cortex_limit is not None:
+        limit = CortexLimit(cortex_limit, criterion, group or read_group(anatomy), aim)
+    if group and (has_sources or return_history):
+        pairs = zip(group.heads, group.lifts, strict=True)
+        fits = (ChargeFit(space, held, *pair) for pair in pairs)
+        locates = criterion in ERROR_CRITERIA
+        goals = make_source_goals(fits, aim, n_axes, locates, bool(limit))
     expansion = Expansion(center, space.radius, *orders)
-    log = ScoreLog(expansion, volume.points, capacity, n_sensors * n_axes, begun)
+    log = ScoreLog(
+        expansion, volume.points, criterion, goals, n_sensors * n_axes, begun
+    )
     # Threads only slow matrices of this size, and NumPy's and SciPy's would compete.
     with threadpool_limits(1):
-        goal = (error or capacity) if has_sources else None
-        goal = goal or AmplificationGoal(
-            space, expansion, criterion == "mean_amplification"
+        goal: Goal = (
+            goals.error or goals.capacity
+            if goals and has_sources
+            else AmplificationGoal(space, expansion, criterion == "mean_amplification")
         )
-        descent = Descent(goal, constraints, first, log.add)
-        if reason := descent.run(generator, begun + budget, region is not None):
-            logger.info(f"The search was cut short by {reason}")
-        best = log.confirm(criterion, first, descent.best)
+        if limit and goals and (whole := goals.whole_error):
+            descent = Descent(
+                LimitedGoal(goal, whole, limit),
+                constraints,
+                first,
+                log.add,
+                lambda layout: limit.accepts(build(layout), whole.review(*layout[:2])),
+            )
+        else:
+            descent = Descent(goal, constraints, first, log.add)
+        reason = descent.run(generator, begun + budget, region is not None)
+        best = descent.best if limit else log.confirm(first, descent.best)
+    if limit:
+        limit.check_met()
     logger.info(log.summarize(best))
-    best, first = (_clear_scalp(layout, constraints) for layout in (best, first))
-    info = build_design(given, best, space, sensor)
-    notes: list[str] = []
+    info, notes = build(best), []
+    if reason:
+        notes.append(
+            f"The search was cut short by {reason}, so a longer one may do better."
+        )
     if space.anatomy is not None and model is not None:
         if found := find_collisions(info, space.anatomy, housing=model, verbose=False):
             warn(f"Among the pinned sensors, {found}. Free them, to have that mended.")
@@ -241,7 +293,7 @@ def optimize_array(
     ):
         notes += filter(None, [_describe_misfit(info, space.anatomy)])
     if return_history:
-        return info, log.finish(build_design(given, first, space, sensor), notes)
+        return info, log.finish(build(first), notes)
     for note in notes:
         logger.info(note)
     return info

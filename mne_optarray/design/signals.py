@@ -9,9 +9,14 @@ from ..checks import check_field, check_moment
 from ..head.anatomy import Anatomy
 from ..head.regions import RegionLike, find_cortical_sources, make_region
 from ..head.sources import Dipoles, LeadReader, find_dipoles
+from ..metrics.rejection.room import Room, read_room_fields
 from ..metrics.sensitivity.capacity import TOTAL_MOMENT
+from ..metrics.sensitivity.localization import USUAL_STRENGTH
 from ..physics.points import normalize, tangent_axes
 from ..sensors.gain import read_gain
+from ..sensors.geometry import Geometry
+from ..sensors.models import SensorModel, assume_noise
+from ..sensors.noise import NOISE_STD, OPM_NOISE
 
 
 class Aim(NamedTuple):
@@ -19,15 +24,43 @@ class Aim(NamedTuple):
 
     region: RegionLike | None
     source_std: float | None
-    noise_std: float
+    noise_std: float  # of a sensor's first axis
+    model: SensorModel | None = None  # for the noise of its others
+    room: Room | None = None  # if the error after rejection is the aim
+
+    def compare_noise(self, geometry: Geometry, center: np.ndarray) -> np.ndarray:
+        """Give each channel's own noise, over ``noise_std``."""
+        level = self.model.noise[0] if self.model else OPM_NOISE
+        return assume_noise(geometry, self.model, (level, level), center) / level
+
+    def read_room(
+        self, geometry: Geometry, center: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Give the room's patterns, and each channel's leak, over the noise."""
+        if self.room is None:
+            return np.empty((len(geometry), 0)), np.zeros(len(geometry))
+        basis, spreads, leak = read_room_fields(self.room, geometry, center)
+        ratio = self.room.level / self.noise_std
+        return ratio * basis * spreads, ratio * leak
 
     def scale(self, n_columns: int) -> float:
         """Give a source's spread over the noise, in a forward with so many columns."""
         std = self.source_std
         std = TOTAL_MOMENT / np.sqrt(n_columns) if std is None else std
-        return check_moment(std, "source_std") / check_field(
-            self.noise_std, "noise_std"
-        )
+        return check_moment(std, "source_std") / self.noise_std
+
+
+def read_aim(
+    region: RegionLike | None,
+    source_std: float | None,
+    noise_std: float,
+    model: SensorModel | None,
+    room: Room | None,
+) -> Aim:
+    """Give the aim. A sensor model's noise replaces ``noise_std``."""
+    if model is not None:
+        noise_std = model.noise[0] * NOISE_STD / OPM_NOISE
+    return Aim(region, source_std, check_field(noise_std, "noise_std"), model, room)
 
 
 def read_signal(forward: mne.Forward, aim: Aim, anatomy: Anatomy | None) -> np.ndarray:
@@ -54,7 +87,8 @@ def read_jacobians(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give the background's fields, and a sample of sources' (n_channels, count, 6).
 
-    The six are the field's slopes in the moment, and then in the place.
+    The six are the field's slopes in the moment, and then in the place, for the usual
+    source and its usual trials. So the bounds that they give are in cm.
     """
     geometry, gain = read_gain(forward)
     region = None if aim.region is None else make_region(aim.region, anatomy)
@@ -67,7 +101,7 @@ def read_jacobians(
     leads, ratio = LeadReader(geometry, anatomy).read(probes), aim.scale(gain.shape[1])
     # Slopes per centimetre are about as large as the fields.
     jacobians = np.concatenate([leads.gain, 0.01 * leads.slopes[:, :, 0]], axis=2)
-    return ratio * gain, ratio * jacobians
+    return ratio * gain, USUAL_STRENGTH / aim.noise_std * jacobians
 
 
 def _fix_moments(dipoles: Dipoles, center: np.ndarray) -> np.ndarray:

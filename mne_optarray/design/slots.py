@@ -10,28 +10,32 @@ from ..checks import check_count, check_size, check_type, merge_spellings
 from ..head.envelope import Group, Heads, read_group
 from ..head.forward import make_brain_forward
 from ..head.regions import BrainRegion, RegionLike, make_region
-from ..head.shape import check_on_head
+from ..head.shape import HeadShape, check_on_head
 from ..metrics.rejection.noise_amplification import compute_noise_amplification
+from ..metrics.rejection.room import ANGLE_ERROR, GAIN_ERROR, RoomLike, read_room
 from ..metrics.sensitivity.localization import check_enough_channels
 from ..physics.harmonics import MU_0
 from ..physics.subspaces import degree_norms
 from ..sensors.basis import external_subspace, integrate_basis
 from ..sensors.gain import Label, match_forward
 from ..sensors.geometry import Geometry, group_channels, read_geometry
+from ..sensors.models import ModelLike, match_model
 from ..sensors.noise import NOISE_STD, channel_noise, keep_good_channels
 from ..sensors.orders import check_enough_sensors, choose_orders
 from ..sensors.picks import pick_named
-from .criteria import SOURCE_CRITERIA, check_criterion
+from .criteria import ERROR_CRITERIA, SOURCE_CRITERIA, check_criterion
 from .exchange import (
     AmplificationChoice,
     CapacityChoice,
     Choice,
+    LimitedChoice,
     LocalizationChoice,
     MeanChoice,
     choose_subset,
 )
 from .goals import Expansion
-from .signals import Aim, read_jacobians, read_signal
+from .limit import CortexLimit
+from .signals import Aim, read_aim, read_jacobians, read_signal
 
 
 @verbose
@@ -45,6 +49,11 @@ def select_slots(
     region: RegionLike | None = None,
     source_std: float | None = None,
     noise_std: float = NOISE_STD,
+    sensor_model: ModelLike | None = None,
+    room: RoomLike = "typical",
+    gain_error: float = GAIN_ERROR,
+    angle_error: float = ANGLE_ERROR,
+    cortex_limit: float | None = None,
     volume: SamplingVolume | ArrayLike | None = None,
     int_order: int | None = None,
     ext_order: int | None = None,
@@ -68,7 +77,8 @@ def select_slots(
         ``"noise_amplification"`` and ``"mean_amplification"`` lower the largest and the
         mean value of :func:`compute_noise_amplification`. ``"capacity"`` raises
         :func:`compute_information_capacity`. ``"localization_error"`` lowers the
-        geometric mean of :func:`compute_localization_error` over the sources.
+        geometric mean of :func:`compute_localization_error` over the sources, and
+        ``"error_after_rejection"`` does the same in a room.
     forward : mne.Forward | None
         The helmet's lead field, for the capacity. None computes it on ``anatomy``,
         for which the helmet must be seated.
@@ -79,7 +89,15 @@ def select_slots(
         The sources of the capacity or the localisation error, as in
         :func:`make_region`. None takes the whole cortex.
     source_std, noise_std : float
-        For those two criteria, as in :func:`optimize_array`.
+        For the criteria on sources, as in :func:`optimize_array`.
+    sensor_model : str | SensorModel | None
+        The sensors' noise by axis, over 100 Hz, in place of ``noise_std``.
+    room, gain_error, angle_error
+        For ``"error_after_rejection"``, as in :func:`evaluate_array`.
+    cortex_limit : float | None
+        The largest median error that the whole cortex may have, in m, while the design
+        serves a region. It is the error after rejection if that is the criterion, and
+        else the localisation error.
     volume : SamplingVolume | array-like, shape (n_points, 3) | None
         Where amplification is taken. None means at every slot, filled or not.
     int_order, ext_order : int | None
@@ -111,14 +129,27 @@ def select_slots(
     sizes = np.bincount(slots)
     check_size(len(sizes), 1000, "slots", "The choice")
     n_sensors = check_count(n_sensors, "n_sensors", 1, len(sizes))
+    around, group = read_room(room, gain_error, angle_error), read_group(anatomy)
+    aim = read_aim(
+        region,
+        source_std,
+        noise_std,
+        None if sensor_model is None else match_model(sensor_model, geometry),
+        around if criterion == "error_after_rejection" else None,
+    )
+    limit = None
+    if cortex_limit is not None:
+        limit = CortexLimit(cortex_limit, criterion, group, aim)
+
+    def fill(members: np.ndarray) -> mne.Info:
+        names = np.array(geometry.ch_names)[np.isin(slots, members)]
+        return pick_named(info, names.tolist())
+
     choice: Choice
     if criterion in SOURCE_CRITERIA:
-        if criterion == "localization_error":
+        if criterion in ERROR_CRITERIA:
             check_enough_channels(int(np.sort(sizes)[-n_sensors:].sum()))
-        aim = Aim(region, source_std, noise_std)
-        choice = _choose_by_sources(
-            criterion, info, slots, forward, read_group(anatomy), aim
-        )
+        choice = _choose_by_sources(criterion, info, slots, forward, group, aim)
     else:
         n_channels = np.sort(sizes)[-n_sensors:].sum()
         if int_order is not None and ext_order is not None and np.ptp(sizes) == 0:
@@ -134,9 +165,15 @@ def select_slots(
         basis, fields = _expand(geometry, full.origin, orders, full.points)
         is_mean = criterion == "mean_amplification"
         choice = AmplificationChoice(_stack_by_slot(basis, slots), fields, is_mean)
-    chosen = np.isin(slots, choose_subset(choice, len(sizes), n_sensors))
+    if limit:
+        everywhere = aim._replace(region=None)
+        whole = _choose_by_sources("error", info, slots, forward, group, everywhere)
+        limited = LimitedChoice(choice, whole, limit)
+        members = limited.choose(len(sizes), n_sensors, fill)
+    else:
+        members = choose_subset(choice, len(sizes), n_sensors)
     logger.info(f"Chose {n_sensors} of {len(sizes)} slots")
-    return pick_named(info, np.array(geometry.ch_names)[chosen].tolist())
+    return fill(members)
 
 
 def _choose_by_sources(
@@ -147,7 +184,9 @@ def _choose_by_sources(
     group: Group,
     aim: Aim,
 ) -> Choice:
-    noise = channel_noise(read_geometry(info), None)[:, None]
+    geometry, center = read_geometry(info), HeadShape(group.largest).center
+    patterns, leak = aim.read_room(geometry, center)
+    noise = np.hypot(aim.compare_noise(geometry, center), leak)[:, None]
 
     def stack(fields: np.ndarray) -> np.ndarray:
         return _stack_by_slot(fields.reshape(len(fields), -1) / noise, slots)
@@ -170,9 +209,9 @@ def _choose_by_sources(
         if criterion == "capacity":
             choices.append(CapacityChoice(stack(read_signal(own, aim, head))))
         else:
-            choices.append(
-                LocalizationChoice(*map(stack, read_jacobians(own, aim, head)))
-            )
+            background, jacobians = read_jacobians(own, aim, head)
+            background = np.hstack([background, patterns])
+            choices.append(LocalizationChoice(stack(background), stack(jacobians)))
     return MeanChoice(choices)
 
 

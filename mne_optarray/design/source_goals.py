@@ -1,14 +1,16 @@
 """The goals that know of the brain: its information, and locating its sources."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from ..arrays.regions import Region
-from ..head.envelope import Group
 from ..metrics.sensitivity.capacity import count_bits
+from ..sensors.gain import read_gain
 from .charges import ChargeFit
 from .goals import Goal, Slope
+from .limit import CortexLimit
 from .signals import Aim, read_jacobians, read_signal
 
 
@@ -37,15 +39,25 @@ class CapacityGoal:
 
 
 class LocalizationGoal:
-    """The geometric mean of some sources' Cramér-Rao bounds, among the background."""
+    """The geometric mean of some sources' Cramér-Rao bounds, among the background.
+
+    Any room counts as more background. That is a smooth stand-in for its rejection,
+    which changes from one order to the next in a step.
+    """
 
     def __init__(self, fit: ChargeFit, aim: Aim) -> None:
         background, jacobians = read_jacobians(fit.forward, aim, fit.anatomy, 200)
         self._charges, self._modes = fit.charges, fit.fit_modes(background)
         self._jacobians = fit.fit(jacobians.reshape(len(jacobians), -1))
+        if aim.room is not None:
+            patterns = aim.read_room(read_gain(fit.forward)[0], fit.center)[0]
+            far, sizes = fit.fit_room(patterns)
+            self._charges = self._charges.join(far)
+            self._modes = block_diag(self._modes, sizes)
+            self._jacobians = np.pad(self._jacobians, ((0, len(sizes)), (0, 0)))
 
     def review(self, positions: np.ndarray, axes: np.ndarray) -> float:
-        """Give the mean logarithm of the bounds, up to a constant."""
+        """Give the mean logarithm of the bounds, in cm."""
         spread = self._inform(self._charges.read(positions, axes)[0])[-1]
         return float(np.log(np.trace(spread[:, 3:], axis1=1, axis2=2)).mean() / 2)
 
@@ -97,36 +109,74 @@ class LocalizationGoal:
 
 
 class MeanGoal:
-    """The mean of a goal over several heads."""
+    """The mean of a goal over several heads, with a weight for each axis."""
 
-    def __init__(self, goals: Sequence[Goal]) -> None:
-        self._goals = goals
+    def __init__(self, goals: Sequence[Goal], weights: np.ndarray) -> None:
+        self._goals, self._weights = goals, weights[:, None]
 
     def review(self, positions: np.ndarray, axes: np.ndarray) -> float:
         """Give the mean cost."""
+        axes = axes * self._weights
         return float(np.mean([goal.review(positions, axes) for goal in self._goals]))
 
     def differentiate(
         self, positions: np.ndarray, axes: np.ndarray, sharpness: float
     ) -> Slope:
         """Give the mean of the smoothed costs, and its gradients."""
+        axes = axes * self._weights
         slopes = [
             goal.differentiate(positions, axes, sharpness) for goal in self._goals
         ]
         cost, by_points, by_axes = (
             np.mean(x, axis=0) for x in zip(*slopes, strict=True)
         )
-        return float(cost), by_points, by_axes
+        return float(cost), by_points, by_axes * self._weights
+
+
+class LimitedGoal:
+    """A goal, with a penalty if the whole cortex's error passes a limit."""
+
+    def __init__(self, goal: Goal, whole: Goal, limit: CortexLimit) -> None:
+        self._goals, self._limit = (goal, whole), limit
+
+    def review(self, positions: np.ndarray, axes: np.ndarray) -> float:
+        """Give the cost with the penalty."""
+        return self._limit.add(*(goal.review(positions, axes) for goal in self._goals))
+
+    def differentiate(
+        self, positions: np.ndarray, axes: np.ndarray, sharpness: float
+    ) -> Slope:
+        """Give that cost, and its gradients."""
+        own, whole = (g.differentiate(positions, axes, sharpness) for g in self._goals)
+        penalty, slope = self._limit.penalize(whole[0])
+        return own[0] + penalty, own[1] + slope * whole[1], own[2] + slope * whole[2]
+
+
+class SourceGoals(NamedTuple):
+    """The goals over a group of heads. The errors are there only if they are needed."""
+
+    capacity: Goal
+    error: Goal | None
+    whole_error: Goal | None
 
 
 def make_source_goals(
-    space: Region, extra: np.ndarray, group: Group, aim: Aim, locates: bool
-) -> tuple[Goal, Goal | None]:
-    """Give the capacity over a group of heads, and if asked the localisation error."""
-    capacities, errors = [], []
-    for head, lift in zip(*group, strict=True):
-        fit = ChargeFit(space, extra, head, lift)
+    fits: Iterable[ChargeFit], aim: Aim, n_axes: int, locates: bool, is_limited: bool
+) -> SourceGoals:
+    """Give the capacity, any error of the region, and any of the whole cortex."""
+    capacities, errors, wholes = [], [], []
+    for fit in fits:
         capacities.append(CapacityGoal(fit, aim))
         if locates:
             errors.append(LocalizationGoal(fit, aim))
-    return MeanGoal(capacities), MeanGoal(errors) if errors else None
+        if is_limited:
+            wholes.append(LocalizationGoal(fit, aim._replace(region=None)))
+        leak = aim.read_room(read_gain(fit.forward)[0], fit.center)[1]
+    own = (
+        np.array(aim.model.noise) / aim.model.noise[0] if aim.model else np.ones(n_axes)
+    )
+    weights = 1 / np.sqrt(own**2 + np.mean(leak**2))
+    error, whole = (
+        MeanGoal(each, weights) if each else None for each in (errors, wholes)
+    )
+    return SourceGoals(MeanGoal(capacities, 1 / own), error, whole)

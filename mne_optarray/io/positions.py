@@ -9,6 +9,7 @@ import numpy as np
 from mne.utils import logger, warn
 
 from ..checks import list_names
+from ..physics.registration import fit_rigidly
 from ..sensors.coils import read_coils
 from ..sensors.info import build_info
 from .channel_lists import find_partner, read_channel_listing, simplify_name
@@ -19,6 +20,8 @@ from .units import convert_to_metres, parse_length_units
 # Starts the description of an Info whose file lists channels that it does not place.
 LEFT_OUT = "Listed with no position, and left out"
 
+# The columns of each channel's own Y axis, and of its place in the head frame.
+TURN, ON_HEAD = ("turn_x", "turn_y", "turn_z"), ("head_x", "head_y", "head_z")
 _POSITION = ("px", "py", "pz")
 _ORIENTATION = ("ox", "oy", "oz")
 # Other headings for the same columns, the surest first.
@@ -77,6 +80,12 @@ def read_positions(
     positions = convert_to_metres(positions, units, declared, table.path.name)
     info = build_info(positions, axes, list(names), vendor)
     _set_coil_types(info, table, used)
+    turns, on_head = (
+        np.array([table.numbers(name) for name in headings]).T[used]
+        for headings in (TURN, ON_HEAD)
+    )
+    _set_turns(info, turns)
+    info["dev_head_t"] = _find_pose(values[used, :3], on_head, positions, table)
     info["bads"] = [name for name in names if listing.get(name) == "bad"]
     meg = [name for name, role in listing.items() if role != "other"]
     placed = set(names)
@@ -190,6 +199,34 @@ def _set_coil_types(info: mne.Info, table: Table, used: np.ndarray) -> None:
                     f"knows. Correct its coil_type, or remove the column."
                 )
             channel["coil_type"] = number
+
+
+def _set_turns(info: mne.Info, sides: np.ndarray) -> None:
+    """Turn each channel about its axis, where the table gives a direction across it."""
+    for channel, side in zip(info["chs"], np.nan_to_num(sides), strict=True):
+        axis = channel["loc"][9:]
+        if np.linalg.norm(level := np.cross(side, axis)) > 0.1:
+            level /= np.linalg.norm(level)
+            channel["loc"][3:9] = np.r_[level, np.cross(axis, level)]
+
+
+def _find_pose(
+    written: np.ndarray, on_head: np.ndarray, metres: np.ndarray, table: Table
+) -> mne.Transform | None:
+    """Give the transform between a table's two sets of places, if they fix one."""
+    is_given = np.isfinite(on_head).all(axis=1)
+    source = metres[is_given]
+    if len(source) < 3 or np.linalg.matrix_rank(source - source[0], 1e-3) < 2:
+        return None
+    target = on_head[is_given] * np.abs(metres).max() / np.abs(written).max()
+    matrix, misses = fit_rigidly(source, target)
+    if misses.max() > 0.001:
+        warn(
+            f"The columns head_x to head_z of {table.path.name} do not match its "
+            "positions, so its place on the head was not used."
+        )
+        return None
+    return mne.Transform("meg", "head", matrix)
 
 
 def _find_declared_units(table: Table) -> set[str]:

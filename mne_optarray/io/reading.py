@@ -56,9 +56,9 @@ def read_array(
     info : mne.Info
         A FIF file keeps its channels, coils and ``dev_head_t``; its MEG channels with
         no position are marked bad. Any other gives the coils that it names, or else
-        QuSpin's, turned to +x right, +y forward and +z up, with no ``dev_head_t``:
-        seat it with :func:`fit_array`. Its ``description`` names any listed channels
-        that have no position.
+        QuSpin's, turned to +x right, +y forward and +z up, with no ``dev_head_t``
+        unless it is a table that kept one: seat it with :func:`fit_array`. Its
+        ``description`` names any listed channels that have no position.
     """
     units = check_choice(units, "units", ["auto", *METRES])
     asked = None if orientation is None else make_turn(orientation)
@@ -81,6 +81,8 @@ def read_array(
     turn = turn if asked is None else asked
     for channel in info["chs"]:
         channel["loc"] = (channel["loc"].reshape(4, 3) @ turn.T).ravel()
+    if info["dev_head_t"] is not None:
+        info["dev_head_t"]["trans"][:3, :3] @= turn.T
     return info
 
 

@@ -3,38 +3,32 @@
 import numpy as np
 
 # A moment that is this much fainter, in power, than the others is silent.
-_SILENT = 1e-10
+SILENT = 1e-10
 
 
 def bound_variances(
-    gain: np.ndarray, slopes: np.ndarray, mixing: np.ndarray, precisions: np.ndarray
+    gain: np.ndarray, slopes: np.ndarray, whitener: np.ndarray
 ) -> np.ndarray:
-    """Give the summed variance of each place, for each row of precisions.
+    """Give the summed variance of each place.
 
     The gain has the shape (n_channels, n_sources, 3), and the slopes (n_channels,
     n_sources, n_moments, 3). The information is averaged over the moments.
-    ``mixing`` turns the channels into the mixtures that have those precisions.
     """
     n_sources, n_moments = slopes.shape[1:3]
-    variances = np.empty((len(precisions), n_sources))
+    variances = np.empty(n_sources)
     for start in range(0, n_sources, 256):
         block = slice(start, start + 256)
         moving = slopes[:, block].reshape(len(gain), -1, 3 * n_moments)
-        columns = np.concatenate([gain[:, block], moving], axis=2).transpose(2, 0, 1)
-        columns = mixing @ np.ascontiguousarray(columns)
-        size = len(columns)
-        gram = np.empty((size, size, len(precisions), columns.shape[2]))
-        for row, column in zip(*np.triu_indices(size), strict=True):
-            gram[row, column] = precisions @ (columns[row] * columns[column])
-            gram[column, row] = gram[row, column]
-        variances[:, block] = reduce_information(gram)
+        columns = np.concatenate([gain[:, block], moving], axis=2)
+        seen = np.tensordot(columns, whitener, (0, 1))
+        variances[block] = reduce_information((seen @ seen.mT).transpose(1, 2, 0))
     return variances
 
 
 def reduce_information(gram: np.ndarray) -> np.ndarray:
     """Do so from the products of the gain and the slopes, on the first two axes."""
     gram = gram.copy()
-    floor = _SILENT * np.trace(gram[:3, :3]) + 1e-300
+    floor = SILENT * np.trace(gram[:3, :3]) + 1e-300
     for pivot in range(3):  # eliminating the moment leaves what is known of the place
         rest = gram[pivot + 1 :, pivot]
         gram[pivot + 1 :, pivot + 1 :] -= (

@@ -5,6 +5,23 @@ from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 
+def fit_rigidly(
+    source: np.ndarray, target: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Lay paired points on each other by a turn and a shift (Kabsch 1976).
+
+    Give the 4 x 4 matrix, and the distance that is left for each pair.
+    """
+    start, end = source.mean(axis=0), target.mean(axis=0)
+    left, _, right = np.linalg.svd((target - end).T @ (source - start))
+    left[:, -1] *= np.sign(np.linalg.det(left @ right))
+    matrix = np.eye(4)
+    matrix[:3, :3] = left @ right
+    matrix[:3, 3] = end - matrix[:3, :3] @ start
+    moved = source @ matrix[:3, :3].T + matrix[:3, 3]
+    return matrix, np.linalg.norm(moved - target, axis=1)
+
+
 def align_clouds(source: np.ndarray, target: np.ndarray) -> np.ndarray:
     """Find the rotation, scale and shift (a 4 x 4 matrix) that lay source on target.
 

@@ -17,8 +17,9 @@ from .mesh import Mesh
 CROWN_SLACK = 0.005
 _MAX_TURN = np.deg2rad([15.0, 5.0, 5.0])  # pitch, roll, yaw
 # A head is nearly round, so gaps barely fix the turns: one radian is made to cost
-# as much as this RMS gap (m).
-_TURN_COST = 0.02
+# as much as this RMS gap (m). To roll or yaw would favour one side of the brain, so it
+# costs so much that only a tight fit does it.
+_TURN_COST = np.array([0.02, 0.5, 0.5])
 
 _UNITS = np.array([0.01, 0.01, 0.01, 0.1, 0.1, 0.1, 0.1])  # the last is head scale
 _CM = 100.0

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from ..design.job import Job, Outcome
 from ..head.regions import make_region
 from ..helmet.printing import Helmet
-from ..scorecard.catalog import SCORES, Score
+from ..scorecard.catalog import BOUND, ERROR, ORDER, SCORES, Score
 from ..scorecard.design_scores import Design
 from ..text import align_columns
 from ..viz.amplification import compare_amplification
@@ -28,14 +28,20 @@ _ROWS = {
     "n_sensors": SCORES["n_sensors"],
     "n_channels": SCORES["n_channels"],
     "closest": Score("Closest sensors", "m", None, "", 1),
+    "gap_median": SCORES["gap_median"],
     "noise_amplification_max": SCORES["noise_amplification_max"],
     "noise_amplification_mean": SCORES["noise_amplification_mean"],
     "information_capacity": SCORES["information_capacity"],
-    "localization_error": SCORES["localization_error"],
+    **{key: SCORES[key] for key in (BOUND, ERROR, ORDER)},
 }
-_WORST = {
-    f"worst_{key}": SCORES[key]._replace(label=f"{SCORES[key].label}, worst head")
-    for key in ("information_capacity", "localization_error")
+# These are shown only for a region, or for a group of heads.
+_FURTHER = {
+    f"{prefix}_{key}": SCORES[key]._replace(label=f"{SCORES[key].label}, {where}")
+    for prefix, where, keys in (
+        ("whole", "whole cortex", (BOUND, ERROR)),
+        ("worst", "worst head", ("information_capacity", BOUND, ERROR)),
+    )
+    for key in keys
 }
 # Above this amplification, SSS costs more in noise than it is usually worth.
 _COSTLY = 10.0
@@ -46,14 +52,30 @@ def format_designs(designs: Mapping[str, Design]) -> str:
     return align_columns(_tabulate(designs))
 
 
-def explain_scores(designs: Mapping[str, Design]) -> list[str]:
-    """Say why any score is missing, and what the design's amplification means."""
+def explain_scores(job: Job, designs: Mapping[str, Design]) -> list[str]:
+    """Say why any score is missing, what the design costs, and what that means."""
     problems = [
         f"{name}: {design.problems[-1]}"
         for name, design in designs.items()
         if design.problems
     ]
-    return problems + _explain_amplification([*designs.values()][-1])
+    rival, design = [*designs.values()][-2:]
+    return problems + _state_price(job, rival, design) + _explain_amplification(design)
+
+
+def _state_price(job: Job, rival: Design, design: Design) -> list[str]:
+    """Set the whole cortex's error beside that of the even spread, or of the start."""
+    key = ERROR if job.goal["criterion"] == ERROR else BOUND
+    before, after = (each.values.get(f"whole_{key}") for each in (rival, design))
+    if not (before and after and after > 1.01 * before):
+        return []
+    name = "the start" if job.placement and job.given else "an even spread"
+    return [
+        f"The price: the whole cortex's {SCORES[key].label.lower()} is "
+        f"{1000 * after:.1f} mm, against {1000 * before:.1f} mm for {name}."
+        + " --cortex-limit keeps it within a bound."
+        * (not job.cortex_limit)
+    ]
 
 
 def _explain_amplification(design: Design) -> list[str]:
@@ -125,16 +147,18 @@ def _draw_design(
         )
         yield "Helmet", draw_helmet(*helmet[:2], head), caption
     if outcome.history:
-        caption = (
-            "The best array so far, scored on points that the optimiser does not fit."
-        )
+        caption = "The best array so far." + (
+            " The error is the optimiser's own estimate, a geometric mean over some of "
+            "the sources, so it differs from the median in the table."
+        ) * (outcome.history.error is not None)
         yield "Convergence", draw_history(outcome.history), caption
 
 
 def _tabulate(designs: Mapping[str, Design]) -> list[list[str]]:
     rows = [["", *designs, "Better"]]
-    has_group = any(_WORST.keys() & design.values.keys() for design in designs.values())
-    for key, score in (_ROWS | _WORST if has_group else _ROWS).items():
+    found = {key for design in designs.values() for key in design.values}
+    further = {key: score for key, score in _FURTHER.items() if key in found}
+    for key, score in (_ROWS | further).items():
         cells = [
             score.format(design.values[key]) if key in design.values else "n/a"
             for design in designs.values()

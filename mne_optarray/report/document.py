@@ -18,7 +18,6 @@ from ..progress import open_bar
 from ..scorecard.comparison import share_orders
 from ..scorecard.scores import ArrayScores
 from ..scorecard.verdict import (
-    ERROR,
     are_comparable,
     list_entries,
     name_part,
@@ -30,13 +29,26 @@ from ..tuning.result import FilterTuning
 from ..viz.amplification import compare_amplification
 from ..viz.attenuation import compare_attenuation
 from ..viz.layout import compare_layouts
-from ..viz.noise_curves import compare_noise_curves
+from ..viz.noise_curves import compare_curves
 from ..viz.resolution import compare_resolution
 from ..viz.sources import compare_source_maps, draw_difference
 from .cleaning import add_cleaning
 from .pages import add_figure, add_references, open_report
 from .tables import render_assumptions, render_scores, render_verdict
 from .tuning import add_tuning
+
+_CURVES = {
+    "room": (
+        "If the room were quieter or louder",
+        "Each array takes the rejection that suits it at each level. Dots mark the "
+        "assumed room.",
+    ),
+    "noise": (
+        "If the OPMs were quieter or noisier",
+        "Dots mark the assumed noise. A SQUID system is a level line, and the ranking "
+        "turns where a curve crosses it.",
+    ),
+}
 
 
 @verbose
@@ -138,20 +150,20 @@ def _draw_headlines(arrays: list[ArrayScores]) -> Iterator[tuple[str, Figure, st
     regions, entries = _list_regions(arrays), list_entries(arrays)
     outlined = " Regions are outlined, deep ones with dashes." * bool(regions)
     errors = {
-        a.name: (1000 * a.localization_error, a.anatomy)
+        a.name: (1000 * a.error_after_rejection, a.anatomy)
         for a in arrays
-        if a.localization_error
+        if a.error_after_rejection
     }
     if errors:
         yield (
-            "Localisation error",
+            "Localisation error in the room",
             compare_source_maps(
-                errors, "Localisation error (mm)", regions, is_error=True
+                errors, "Error after rejection (mm)", regions, is_error=True
             ),
-            f"How closely a source at each place can be located. Yellow is "
-            f"better.{outlined}",
+            f"How closely a source at each place can be located, after the rejection "
+            f"that suits the array. Yellow is better.{outlined}",
         )
-    ranked = [e.array for e in rank_entries(entries[None])[1] if e.array.name in errors]
+    ranked = [e.array for e in rank_entries(entries[None]) if e.array.name in errors]
     if len(ranked) > 1 and are_comparable(arrays):
         kinds = [a.assumptions.opm_noise is None for a in ranked]
         rival = ranked[kinds.index(not kinds[0]) if len(set(kinds)) > 1 else 1]
@@ -162,14 +174,10 @@ def _draw_headlines(arrays: list[ArrayScores]) -> Iterator[tuple[str, Figure, st
             f"The ratio of two arrays' errors. {ranked[0].name} is better where it is "
             f"blue, and {rival.name} where it is red.",
         )
-    if are_comparable(arrays) and any(ERROR in a._curves for a in arrays):
-        parts = {name_part(name, arrays): found for name, found in entries.items()}
-        yield (
-            "If the OPMs were quieter or noisier",
-            compare_noise_curves(parts),
-            "Dots mark the assumed noise. A SQUID system is a level line, and the "
-            "ranking turns where a curve crosses it.",
-        )
+    parts = {name_part(name, arrays): found for name, found in entries.items()}
+    for kind, (heading, caption) in _CURVES.items():
+        if are_comparable(arrays) and any(kind in a._curves for a in arrays):
+            yield heading, compare_curves(parts, kind), caption
     snr = {
         a.name: (a.snr_with_background, a.anatomy)
         for a in arrays

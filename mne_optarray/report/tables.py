@@ -144,11 +144,11 @@ def _render_remarks(array: ArrayScores) -> str:
 
 def _describe_assumptions(array: ArrayScores) -> dict[str, str]:
     assumed = array.assumptions
-    position = "Kept as given with the array."
-    if assumed.fit_clearance is not None:
-        position = (
-            "Seated as a rigid helmet, with each sensing point at least "
-            f"{1000 * assumed.fit_clearance:g} mm off the scalp."
+    position = assumed.position
+    if {"gap_min", "gap_median"} <= array.values.keys():
+        position += (
+            f" The gap is {1000 * array.values['gap_min']:.1f} mm at the least, and "
+            f"{1000 * array.values['gap_median']:.1f} mm for the median sensor."
         )
     noise = []
     if assumed.axis_noise is not None:
@@ -175,6 +175,11 @@ def _describe_assumptions(array: ArrayScores) -> dict[str, str]:
         "Head": f"{describe_anatomy(array.anatomy)}, as a one-layer BEM.",
         "Position": position,
         "Sensor noise": f"White and independent: {'; '.join(noise)}.",
+        "Room": (
+            f"The error after rejection is for {assumed.room.describe()}. The room's "
+            "sources are 1 to 3 m away. What errors of calibration let through counts "
+            "as sensor noise. The fit is not credited with learning the rest."
+        ),
         "Bandwidth": f"{assumed.bandwidth:g} Hz.",
         "Sources": (
             f"Independent dipoles {kind}, with a root-sum-square moment of "

@@ -43,6 +43,8 @@ class Score(NamedTuple):
         return f"{value:#.3g}"
 
 
+BOUND, ERROR, ORDER = "localization_error", "error_after_rejection", "rejection_order"
+
 # The keys are part of the JSON format: add to them, and never rename one.
 HEADLINES = {
     "signal": Score(
@@ -60,13 +62,30 @@ HEADLINES = {
         "brain's activity, in one trial, with all channels combined.",
         1,
     ),
-    "localization_error": Score(
+    BOUND: Score(
         "Localisation error",
         "m",
         "lower",
-        "The least error with which a dipole fit can locate it after 100 trials. Above "
-        "10 mm it says only that the source cannot be located well.",
+        "The least error with which a dipole fit can locate it after 100 trials, with "
+        "no room around it. Above 10 mm it says only that the source cannot be located "
+        "well.",
         1,
+    ),
+    ERROR: Score(
+        "Error after rejection",
+        "m",
+        "lower",
+        "The same in the stated room, after the rejection that suits the array best. "
+        "It ranks the arrays.",
+        1,
+    ),
+    ORDER: Score(
+        "Order of that rejection",
+        "count",
+        None,
+        "The external fields that are removed: by HFC of this order for OPMs, and as "
+        "by SSS of this external order for SQUIDs. 0 is no filter.",
+        0,
     ),
     "signal_kept": Score(
         "Signal kept",

@@ -1,27 +1,28 @@
-"""The scores that a design can aim at."""
+"""The scores that a design can aim at, as the scorecard gives them."""
 
-from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import mne
 import numpy as np
 
-from ..design.job import Placed
+from ..design.job import Job, Outcome
 from ..design.signals import Aim, read_signal
 from ..head.anatomy import Anatomy
-from ..head.envelope import Group
-from ..head.forward import make_brain_forward
-from ..head.regions import RegionLike, make_region
+from ..head.regions import make_region
 from ..metrics.rejection.noise_amplification import (
     NoiseAmplification,
     compute_noise_amplification,
 )
-from ..metrics.sensitivity.capacity import TOTAL_MOMENT, count_bits
-from ..metrics.sensitivity.localization import USUAL_STRENGTH, bound_region, model_noise
+from ..metrics.sensitivity.capacity import count_bits
 from ..physics.points import neighbor_distances
-from ..sensors.gain import read_gain
 from ..sensors.geometry import read_geometry
-from ..sensors.noise import NOISE_STD, channel_noise
+from ..sensors.noise import NOISE_STD
+from .catalog import BOUND, ERROR, ORDER
+from .entrants import Seated
+from .field_scores import add_forward
+from .headline_scores import score_headlines
+from .running import Settings, start_scores
+from .steps import make_noise_cov
 
 
 class Design(NamedTuple):
@@ -29,41 +30,31 @@ class Design(NamedTuple):
 
     info: mne.Info
     sensors: np.ndarray
-    values: dict[str, float]
+    values: dict[
+        str, float
+    ]  # beside a region's, the whole cortex's start with "whole_"
     amplification: NoiseAmplification | None
     problems: tuple[str, ...]  # why a score is missing
 
 
-def score_designs(
-    arrays: Mapping[str, Placed],
-    group: Group,
-    region: RegionLike | None,
-    **expansion: Any,
-) -> dict[str, Design]:
+def score_designs(job: Job, outcome: Outcome) -> dict[str, Design]:
     """Score arrays afresh, with the metrics' own functions and the full BEM."""
+    group = job.group
     designs = {
-        name: _score_geometry(*array, expansion) for name, array in arrays.items()
+        name: _score_geometry(*array, outcome.expansion)
+        for name, array in outcome.arrays.items()
     }
-    found: dict[str, list[dict[str, float]]] = {name: [] for name in arrays}
+    found: dict[str, list[dict[str, float]]] = {name: [] for name in designs}
     for index, head in enumerate(group.heads):
-        for name, (info, _) in arrays.items():
-            found[name].append(values := {})
-            try:
-                for key, value in _score_sources(
-                    group.put_on(info, index), head, region
-                ):
-                    values[key] = value
-            except (
-                ValueError
-            ) as error:  # a volume that cuts into the head; few channels
-                problems = (
-                    *designs[name].problems,
-                    f"Its sources are not scored. {error}",
-                )
-                designs[name] = designs[name]._replace(problems=problems)
+        for name, design in designs.items():
+            values, problems = _score_sources(
+                group.put_on(design.info, index), head, job
+            )
+            found[name].append(values)
+            designs[name] = design._replace(problems=design.problems + problems)
     for name, by_head in found.items():
         values = by_head[group.typical]
-        for key, choose in (("information_capacity", min), ("localization_error", max)):
+        for key, choose in (("information_capacity", min), (BOUND, max), (ERROR, max)):
             if len(by_head) > 1 and all(key in each for each in by_head):
                 values[f"worst_{key}"] = choose(each[key] for each in by_head)
         designs[name] = designs[name]._replace(values=designs[name].values | values)
@@ -91,16 +82,24 @@ def _score_geometry(
 
 
 def _score_sources(
-    info: mne.Info, head: Anatomy, region: RegionLike | None
-) -> Iterator[tuple[str, float]]:
-    forward, geometry = make_brain_forward(info, head), read_geometry(info)
-    weights = 1 / channel_noise(geometry, None)
-    signal = read_signal(forward, Aim(region, None, NOISE_STD), head)
-    yield "information_capacity", count_bits(weights[:, None] * signal)
-    noise = model_noise(read_gain(forward)[1], NOISE_STD / weights, TOTAL_MOMENT)
-    part = None if region is None else make_region(region, head)
-    errors = [errors for _, errors in bound_region(forward, head, part, noise)]
-    yield (
-        "localization_error",
-        float(np.median(np.concatenate(errors))) / USUAL_STRENGTH,
-    )
+    info: mne.Info, head: Anatomy, job: Job
+) -> tuple[dict[str, float], tuple[str, ...]]:
+    """Give the scores on one head, and why any is missing."""
+    regions = [make_region(job.regions, head)] if job.regions else []
+    array = Seated("", info, head, None, (), job.housing)
+    scores = add_forward(start_scores(array, Settings(room=job.room), (1, 1)))
+    scores = score_headlines(scores, regions, has_curves=False)
+    part = scores.regions[regions[0].name] if regions else scores
+    keys = (BOUND, ERROR, ORDER)
+    values = {key: part.values[key] for key in keys if key in part.values}
+    if regions:
+        values |= {f"whole_{k}": scores.values[k] for k in keys if k in scores.values}
+    if scores.forward is not None:
+        signal = read_signal(
+            scores.forward, Aim(job.goal["region"], None, NOISE_STD), head
+        )
+        weights = NOISE_STD / np.sqrt(make_noise_cov(scores).data)
+        values["information_capacity"] = count_bits(weights[:, None] * signal)
+        values["gap_median"] = scores.values["gap_median"]
+    reasons = [part.errors[key] for key in keys if key in part.errors]
+    return values, tuple(f"Its sources are not scored. {text}" for text in reasons[:1])

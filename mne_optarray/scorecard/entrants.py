@@ -8,14 +8,14 @@ import mne
 from mne.utils import logger
 
 from ..arrays.fitting import HelmetFitError, fit_array, needs_fitting
-from ..checks import list_names
+from ..checks import check_length, list_names
 from ..head.anatomy import Anatomy
 from ..head.envelope import Group
 from ..head.shape import HeadShape
 from ..io.positions import LEFT_OUT
 from ..sensors.geometry import read_geometry
 from ..sensors.info import copy_info
-from ..sensors.models import ModelLike
+from ..sensors.models import ModelLike, read_model
 from ..sensors.noise import keep_good_channels
 from ..sensors.picks import find_unplaced_channels
 from ..text import collect_warnings
@@ -28,6 +28,7 @@ class Entrant(NamedTuple):
     source: mne.Info | Callable[[Anatomy], mne.Info]
     notes: tuple[str, ...] = ()
     model: ModelLike | None = None
+    position: str | None = None  # in words, if it is built
 
 
 class Seated(NamedTuple):
@@ -39,17 +40,35 @@ class Seated(NamedTuple):
     fit_clearance: float | None  # None where the array's own position was kept
     notes: tuple[str, ...]
     model: ModelLike | None = None
+    position: str = "Kept as given with the array."
 
 
-def seat(name: str, info: mne.Info, anatomy: Anatomy, clearance: float) -> Seated:
+def seat(
+    name: str,
+    info: mne.Info,
+    anatomy: Anatomy,
+    clearance: float,
+    model: ModelLike | None = None,
+) -> Seated:
     """Keep the usable channels, and seat them unless they have a head position."""
     info, notes = _keep_usable_channels(copy_info(info))
-    if is_helmet := needs_fitting(info, anatomy):
-        info = fit_array(info, anatomy, clearance=clearance)
-    HeadShape(anatomy).check_outside(read_geometry(info))
-    return Seated(
-        name, info, anatomy, float(clearance) if is_helmet else None, (*notes,)
-    )
+    array = Seated(name, info, anatomy, None, (*notes,), model)
+    if needs_fitting(info, anatomy):
+        clearance = _widen(clearance, model)
+        array = array._replace(
+            info=fit_array(info, anatomy, clearance=clearance),
+            fit_clearance=clearance,
+            position="Seated upright as a rigid helmet, with each sensing point at "
+            f"least {1000 * clearance:g} mm off the scalp.",
+        )
+    HeadShape(anatomy).check_outside(read_geometry(array.info))
+    return array
+
+
+def _widen(clearance: float, model: ModelLike | None) -> float:
+    """Leave room for the part of a sensor that is below its sensing point."""
+    clearance = check_length(clearance, "clearance", or_zero=True)
+    return clearance if model is None else max(clearance, read_model(model).offset)
 
 
 def seat_together(
@@ -109,13 +128,16 @@ def _seat_entrant(entrant: Entrant, anatomy: Anatomy, clearance: float) -> Seate
     notes, source = list(entrant.notes), entrant.source
     with collect_warnings(notes):
         info = source if isinstance(source, mne.Info) else source(anatomy)
-        seated = seat(entrant.name, info, anatomy, clearance)
-    return seated._replace(notes=(*notes, *seated.notes), model=entrant.model)
+        seated = seat(entrant.name, info, anatomy, clearance, entrant.model)
+    return seated._replace(
+        notes=(*notes, *seated.notes), position=entrant.position or seated.position
+    )
 
 
 def _note_scale(
     entrants: Sequence[Entrant], tightest: int, scale: float, clearance: float
 ) -> list[Entrant]:
+    clearance = _widen(clearance, entrants[tightest].model)
     note = (
         f"The helmet does not fit the full-size template with a clearance of "
         f"{1000 * clearance:g} mm, so the head was scaled by {scale:g}"

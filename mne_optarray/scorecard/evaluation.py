@@ -5,9 +5,11 @@ from collections.abc import Sequence
 import mne
 from mne.utils import verbose
 
+from ..checks import check_positive
 from ..head.envelope import Heads, read_group
 from ..head.regions import RegionLike
 from ..metrics.multipoles.parameters import MultipoleParameters
+from ..metrics.rejection.room import ANGLE_ERROR, GAIN_ERROR, RoomLike, read_room
 from ..metrics.sensitivity.capacity import TOTAL_MOMENT
 from ..sensors.models import ModelLike
 from ..sensors.noise import OPM_NOISE, SQUID_NOISE
@@ -27,6 +29,9 @@ def evaluate_array(
     sensor_model: ModelLike | None = None,
     int_order: int | None = None,
     ext_order: int | None = None,
+    room: RoomLike = "typical",
+    gain_error: float = GAIN_ERROR,
+    angle_error: float = ANGLE_ERROR,
     clearance: float = 0.004,
     opm_noise: float = OPM_NOISE,
     squid_noise: float = SQUID_NOISE,
@@ -60,8 +65,16 @@ def evaluate_array(
     int_order, ext_order : int | None
         The multipole orders. None adapts them to the number of channels, up to 10
         and 3.
+    room : "quiet" | "typical" | "moving" | float | mne.io.Raw
+        The room of the error after rejection: a name, the RMS of each component of its
+        field in T, or an empty-room recording from any array of magnetometers. The
+        names stand for 0.3, 3 and 30 pT, and ``"moving"`` for 3 pT at SQUIDs.
+    gain_error, angle_error : float
+        The errors of calibration that let the room through a filter: the spread of the
+        gains as a fraction, and each sensor's tilt in degrees.
     clearance : float
-        The least gap to the scalp of an array that must be seated, in m.
+        The least gap from the scalp to a sensing point, in m, for an array that must be
+        seated. It is never less than the offset of ``sensor_model``.
     opm_noise, squid_noise : float
         The white noise of each channel, in T per root hertz. Point magnetometers
         count as OPMs. A planar gradiometer has ``squid_noise`` per centimetre.
@@ -103,7 +116,10 @@ def evaluate_array(
         parameters,
         (extras,) if isinstance(extras, str) else tuple(extras),
         tuple(region),
+        read_room(
+            room, gain_error, angle_error, check_positive(bandwidth, "bandwidth")
+        ),
     )
     group = read_group(anatomy)
-    array = seat(str(name), info, group.largest, clearance)._replace(model=sensor_model)
+    array = seat(str(name), info, group.largest, clearance, sensor_model)
     return score_alone(array, group, settings)

@@ -1,18 +1,20 @@
-"""The four scores that a buyer reads first, for the whole cortex and for regions."""
+"""The scores that a buyer reads first, for the whole cortex and for regions."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..head.container import read_free_gain
 from ..head.regions import BrainRegion
 from ..head.sources import LeadReader, Leads, find_dipoles, read_dipoles
+from ..metrics.rejection.fit_error import RoomScorer, choose_order, list_jacobians
+from ..metrics.rejection.room import read_room_fields
 from ..metrics.sensitivity.localization import (
     AMPLITUDE,
-    N_AVERAGES,
+    USUAL_STRENGTH,
     bound_errors,
-    measure_snr,
     model_noise,
 )
 from ..physics.harmonics import count_moments
@@ -20,27 +22,43 @@ from ..sensors.basis import external_subspace
 from ..sensors.gain import find_label_sources, make_source_values, read_gain
 from ..sensors.noise import channel_noise
 from ..text import describe_problem
-from .catalog import HEADLINES
-from .scores import NOISE_FACTORS, ArrayScores, RegionScores
+from ..threads import map_threads
+from .catalog import BOUND, ERROR, HEADLINES, ORDER
+from .scores import NOISE_FACTORS, ROOM_LEVELS, ArrayScores, RegionScores
 from .steps import get_forward, make_noise_cov
 
 _HFC_ORDER = 2
-# For each score: a row of the sources' values for each factor on the sensors' noise.
-_Table = dict[str, np.ndarray]
+# How a part's error changes with the room and the noise is taken on so many sources.
+_N_SAMPLED = 200
 
 
-def score_headlines(scores: ArrayScores, regions: Sequence[BrainRegion]) -> ArrayScores:
+class _Table(NamedTuple):
+    """Some sources' scores, with the sources on the last axis."""
+
+    values: dict[str, np.ndarray]  # ERROR has a row for each order of rejection
+    jacobians: np.ndarray
+
+    def take(self, chosen: np.ndarray) -> "_Table":
+        values = {key: each[..., chosen] for key, each in self.values.items()}
+        return _Table(values, self.jacobians[:, chosen])
+
+
+def score_headlines(
+    scores: ArrayScores, regions: Sequence[BrainRegion], has_curves: bool = True
+) -> ArrayScores:
     """Add the headline scores with their maps, and those of each region."""
     try:
-        meter = _Meter(scores)
+        meter = _Meter(scores, has_curves)
     except (ValueError, RuntimeError, OSError, MemoryError) as error:
         failed = dict.fromkeys(HEADLINES, describe_problem(error))
         parts = {r.name: RegionScores(r, {}, failed) for r in regions}
         return replace(scores, errors=scores.errors | failed, regions=parts)
-    whole, table = meter.summarize(None), meter.whole
+    whole, table = meter.summarize(None), meter.whole.values
+    if ERROR in whole.values:
+        table = table | {ERROR: table[ERROR][int(whole.values[ORDER])]}
     maps = {
-        key: make_source_values(table[key][len(table[key]) // 2], get_forward(scores))
-        for key in ("localization_error", "snr_with_background")
+        key: make_source_values(table[key], get_forward(scores))
+        for key in (BOUND, ERROR, "snr_with_background")
         if key in whole.values
     }
     return replace(
@@ -56,14 +74,15 @@ def score_headlines(scores: ArrayScores, regions: Sequence[BrainRegion]) -> Arra
 class _Meter:
     """Scores each source of one array."""
 
-    def __init__(self, scores: ArrayScores) -> None:
+    def __init__(self, scores: ArrayScores, has_curves: bool) -> None:
         self._forward, self._anatomy = get_forward(scores), scores.anatomy
         self._geometry, gain = read_gain(self._forward)
-        self._std = np.sqrt(make_noise_cov(scores).data)
-        self._noise = model_noise(gain, self._std, scores.assumptions.source_moment)
+        self._assumed = assumed = scores.assumptions
+        self._std, self._has_curves = np.sqrt(make_noise_cov(scores).data), has_curves
+        self._whitener = model_noise(gain, self._std, assumed.source_moment)
+        room = read_room_fields(assumed.room, self._geometry, np.array(assumed.origin))
+        self._scorer = RoomScorer(gain, self._std, assumed.source_moment, room)
         self._reader = LeadReader(self._geometry, scores.anatomy)
-        # Only an OPM's noise is worth varying, to see where a ranking turns.
-        self._factors = np.ones(1) if scores.assumptions.squid_noise else NOISE_FACTORS
         self._reasons: dict[str, str] = {}
         dipoles = read_dipoles(self._forward)
         self.whole = self._measure(
@@ -71,24 +90,48 @@ class _Meter:
         )
 
     def summarize(self, region: BrainRegion | None) -> RegionScores:
-        """Take the medians over a region's sources."""
+        """Take the medians over a region's sources, after its best rejection."""
         tables = [self.whole] if region is None else self._measure_region(region)
-        curves = {
-            key: np.nanmedian(np.hstack([table[key] for table in tables]), axis=1)
-            for key in self.whole
+        joined = {
+            k: np.hstack([t.values[k] for t in tables]) for k in self.whole.values
         }
-        values = {key: float(curve[len(curve) // 2]) for key, curve in curves.items()}
+        if ERROR in joined:
+            order = choose_order(joined[ERROR])
+            joined |= {ERROR: joined[ERROR][order], ORDER: np.array([order])}
+        values = {key: float(np.nanmedian(each)) for key, each in joined.items()}
         values = {key: value for key, value in values.items() if np.isfinite(value)}
+        if ERROR not in values:
+            values.pop(ORDER, None)
         unseen = "The array cannot tell these sources apart. Use more sensors."
         errors = {k: self._reasons.get(k, unseen) for k in HEADLINES if k not in values}
-        varied = {key: curves[key] for key in values if len(curves[key]) > 1}
-        return RegionScores(region, values, errors, varied)
+        is_traced = self._has_curves and ERROR in values
+        curves = self._trace(tables, values[ERROR]) if is_traced else {}
+        return RegionScores(region, values, errors, curves)
+
+    def _trace(self, tables: list[_Table], error: float) -> dict[str, np.ndarray]:
+        """Give the error in other rooms and with other OPMs, at their best orders."""
+        step = -(-sum(table.jacobians.shape[1] for table in tables) // _N_SAMPLED)
+        samples = [table.jacobians[:, ::step].copy() for table in tables]
+
+        def measure(case: tuple[float, float]) -> float:
+            errors = np.hstack([self._scorer.find_errors(s, *case) for s in samples])
+            return float(np.median(errors[choose_order(errors)]))
+
+        level = self._assumed.room.level
+        cases = {"room": [(other, 1.0) for other in ROOM_LEVELS]}
+        if not self._assumed.squid_noise:
+            cases["noise"] = [(level, factor) for factor in NOISE_FACTORS]
+        # The sample gives the shape of each curve, and all the sources its height.
+        scale = error / measure((level, 1.0))
+        return {
+            key: scale * np.array(map_threads(measure, cases[key])) for key in cases
+        }
 
     def _measure_region(self, region: BrainRegion) -> list[_Table]:
         tables = []
         if region.cortex is not None:
             chosen = find_label_sources(region.cortex, self._forward["src"])
-            tables.append({key: rows[:, chosen] for key, rows in self.whole.items()})
+            tables.append(self.whole.take(chosen))
         if len(region.points):
             deep = find_dipoles(region, self._forward, self._anatomy)[-1]
             tables.append(self._measure(self._reader.read(deep)))
@@ -96,27 +139,32 @@ class _Meter:
 
     def _measure(self, leads: Leads) -> _Table:
         geometry, fields = self._geometry, AMPLITUDE * leads.fields
-        powers = np.mean(fields**2, axis=2)
+        powers, jacobians = np.mean(fields**2, axis=2), list_jacobians(leads)
         # Planar gradiometers count only where they are all there is, and then per cm.
         counted = geometry.is_planar == geometry.is_planar.all()
         in_tesla = np.sqrt(powers) / channel_noise(geometry, None)[:, None]
-        snr = measure_snr(fields, self._noise, self._factors)
-        table = {
-            "signal": in_tesla[counted].max(axis=0)[None],
+        snr = np.mean(np.tensordot(self._whitener, fields, 1) ** 2, axis=2).sum(axis=0)
+        values = {
+            "signal": in_tesla[counted].max(axis=0),
             "snr_with_background": 10 * np.log10(np.maximum(snr, 1e-30)),
         }
         try:
-            errors = bound_errors(leads, self._noise, self._factors)
-            table["localization_error"] = errors / (AMPLITUDE * np.sqrt(N_AVERAGES))
+            values[BOUND] = bound_errors(leads, self._whitener) / USUAL_STRENGTH
+            values[ERROR] = self._scorer.find_errors(
+                jacobians, self._assumed.room.level
+            )
         except ValueError as error:
-            self._reasons["localization_error"] = describe_problem(error)
+            self._reasons |= dict.fromkeys(
+                (BOUND, ERROR, ORDER), describe_problem(error)
+            )
         if count_moments(_HFC_ORDER) >= len(geometry):
             self._reasons["signal_kept"] = (
                 f"HFC of order {_HFC_ORDER} leaves nothing of {len(geometry)} channels."
             )
-            return table
+            return _Table(values, jacobians)
         weighted = fields / self._std[:, None, None]
         external = external_subspace(geometry, self._std / self._std.min(), _HFC_ORDER)
         lost = np.sum(np.tensordot(external.T, weighted, 1) ** 2, axis=(0, 2))
         share = lost / np.maximum(np.sum(weighted**2, axis=(0, 2)), 1e-300)
-        return table | {"signal_kept": np.sqrt(np.maximum(1 - share, 0))[None]}
+        values["signal_kept"] = np.sqrt(np.maximum(1 - share, 0))
+        return _Table(values, jacobians)

@@ -6,10 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..text import align_columns
-from .catalog import HEADLINES, Score
+from .catalog import ERROR, HEADLINES, Score
 from .scores import ArrayScores, HeadScores, group_scores, list_parts
 from .verdict import (
-    ERROR,
     describe_background,
     describe_noise,
     list_entries,
@@ -61,7 +60,7 @@ def tabulate_heads(arrays: Sequence[ArrayScores]) -> list[list[str]]:
     """Give each part's error on the typical and on the worst head of a group."""
     if not any(array.heads for array in arrays):
         return []
-    rows = [["Localisation error (mm) by head", *(array.name for array in arrays)]]
+    rows = [["Error after rejection (mm) by head", *(array.name for array in arrays)]]
     for name in list_entries(arrays):
         cells = [_choose_heads(array.heads, name) for array in arrays]
         for index, kind in enumerate(("typical", "worst")):

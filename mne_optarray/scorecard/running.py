@@ -25,6 +25,7 @@ from ..metrics.multipoles.parameters import (
     PUBLISHED_MULTIPOLE_SNR,
     MultipoleParameters,
 )
+from ..metrics.rejection.room import TYPICAL, Room
 from ..metrics.sensitivity.capacity import TOTAL_MOMENT
 from ..sensors.coils import OPM_COILS
 from ..sensors.gain import find_label_sources
@@ -60,6 +61,7 @@ class Settings:
     parameters: MultipoleParameters | None = None
     extras: tuple[str, ...] = ()
     regions: tuple[RegionLike, ...] = ()
+    room: Room = TYPICAL
 
     def __post_init__(self) -> None:
         """Refuse what no array could be scored with."""
@@ -77,7 +79,7 @@ def list_steps(
     settings: Settings, regions: Sequence[BrainRegion], is_brief: bool
 ) -> dict[str, Step]:
     """List the steps by title. A brief run ends with the headline scores."""
-    headlines: Step = partial(score_headlines, regions=regions)
+    headlines: Step = partial(score_headlines, regions=regions, has_curves=not is_brief)
     if is_brief:
         return {"lead field": add_forward, "localisation": headlines}
     return {
@@ -121,6 +123,13 @@ def start_scores(
     assumed = _state_assumptions(array, geometry, head, settings, orders)
     if array.model is not None:
         model = match_model(array.model, geometry)
+        # A flat tip rocks a little way into any scalp.
+        if values["gap_min"] < model.offset - 0.001:
+            notes += (
+                f"A sensing point is {1000 * values['gap_min']:.1f} mm from the scalp, "
+                f"but this sensor's is {1000 * model.offset:g} mm from its tip. So the "
+                "scores are too good: use a smaller head, or seat the array anew.",
+            )
         assumed = replace(
             assumed,
             opm_noise=model.noise[0],
@@ -170,6 +179,8 @@ def _state_assumptions(
         ),
         multipole_snr=given.multipole_snr if given else PUBLISHED_MULTIPOLE_SNR,
         given_multipole_model=given is not None,
+        room=settings.room,
+        position=array.position,
     )
 
 

@@ -13,12 +13,16 @@ from ..head.regions import BrainRegion
 from ..metrics.multipoles.even_arrays import SpatialResolution
 from ..metrics.rejection.attenuation import summarize_attenuation
 from ..metrics.rejection.noise_amplification import NoiseAmplification
+from ..metrics.rejection.room import TYPICAL, Room
 from ..sensors.gain import SourceValues
 from ..sensors.models import SensorModel
 from .catalog import EXTRAS, HEADLINES, QUESTIONS, SCORES, Score
 
 FORMAT_VERSION = 1
-NOISE_FACTORS = 2 ** np.linspace(-4, 4, 17)
+# The error after rejection is also taken with OPMs of these times the noise,
+NOISE_FACTORS = 2 ** np.linspace(-4, 4, 9)
+# and in rooms of these levels, in T.
+ROOM_LEVELS = np.geomspace(3e-14, 3e-10, 13)
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,8 @@ class Assumptions:
     given_multipole_model: bool = False  # else the published one
     sensor_model: str | None = None
     axis_noise: tuple[float, ...] | None = None  # the model's, for Z, Y and X
+    room: Room = TYPICAL
+    position: str = "Kept as given with the array."
 
     @property
     def model(self) -> SensorModel | None:
@@ -54,12 +60,12 @@ class Assumptions:
 
 @dataclass(frozen=True, eq=False)
 class RegionScores:
-    """The four headline scores of a part of the brain: medians over its sources."""
+    """The headline scores of a part of the brain: medians over its sources."""
 
     region: BrainRegion | None  # None is the whole cortex
     values: dict[str, float]
     errors: dict[str, str]
-    # The error and the SNR at each of NOISE_FACTORS times the sensors' noise.
+    # The error after rejection by "room" and, for OPMs alone, by "noise".
     curves: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
 
 
@@ -102,8 +108,11 @@ class ArrayScores:
         The amplification over the scalp volume.
     resolution : SpatialResolution | None
         The resolution index, with what more sensors would bring.
-    localization_error, snr_with_background : source estimate | None
-        Each source's error in m, and its SNR in dB.
+    localization_error, error_after_rejection : source estimate | None
+        Each source's error in m: with no room, and in the room after the rejection
+        that suits the whole cortex.
+    snr_with_background : source estimate | None
+        Each source's SNR, in dB.
     regions : dict
         For each region by name, an object whose ``values`` and ``errors`` are as above.
     heads : tuple
@@ -128,6 +137,7 @@ class ArrayScores:
     snr_with_background: SourceValues | None = None
     regions: dict[str, RegionScores] = field(default_factory=dict)
     heads: tuple[HeadScores, ...] = ()
+    error_after_rejection: SourceValues | None = None
     _curves: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __repr__(self) -> str:
@@ -172,7 +182,8 @@ class ArrayScores:
             "assumptions": {
                 key: list(value) if isinstance(value, tuple) else value
                 for key, value in asdict(self.assumptions).items()
-            },
+            }
+            | {"room": self.assumptions.room._asdict()},
             "dev_head_t": self.info["dev_head_t"]["trans"].tolist(),
             "notes": list(self.notes),
             "versions": {"mne_optarray": __version__, "mne": mne.__version__},

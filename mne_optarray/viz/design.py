@@ -11,6 +11,10 @@ from ..design.history import DesignHistory
 from . import canvas
 
 _SIZE = (10, 3.5)
+_ERRORS = {
+    "localization_error": "Localisation error",
+    "error_after_rejection": "Error in the room",
+}
 
 
 def plot_history(
@@ -30,11 +34,17 @@ def draw_history(history: DesignHistory) -> Figure:
 
 
 def _draw_history(row: list[Axes], history: DesignHistory) -> None:
-    styles = canvas.line_styles()
+    styles, name = canvas.line_styles(), history.criterion
+    second, heading = history.capacity, "Information capacity (bits/sample)"
+    if history.error is not None:
+        second = 1000 * history.error
+        heading = f"{_ERRORS[name]} (mm)"
+    title = {"noise_amplification": "The maximum", "mean_amplification": "The mean"}
+    row[name not in title].set_title(f"{title.get(name, 'This')} was optimised")
     for axes, values, label in (
         (row[0], history.max, "Maximum"),
         (row[0], history.mean, "Mean"),
-        (row[1], history.capacity, None),
+        (row[1], second, None),
     ):
         axes.plot(history.iterations, values, label=label, ms=4, **next(styles))
     if np.isfinite(history.max).any():
@@ -48,7 +58,7 @@ def _draw_history(row: list[Axes], history: DesignHistory) -> None:
         row[0].legend(frameon=False)
     for axes, values, label in (
         (row[0], history.max, "Noise amplification (ratio)"),
-        (row[1], history.capacity, "Information capacity (bits/sample)"),
+        (row[1], second, heading),
     ):
         axes.set(xlabel="Iteration", ylabel=label)
         canvas.tidy(axes)

@@ -1,42 +1,39 @@
-"""The score that ranks arrays, against the noise of their OPMs."""
+"""The score that ranks arrays, against the room's level or the OPMs' noise."""
 
 from collections.abc import Mapping, Sequence
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from ..scorecard.scores import NOISE_FACTORS
-from ..scorecard.verdict import ERROR, Entry, rank_entries
+from ..scorecard.catalog import ERROR
+from ..scorecard.scores import NOISE_FACTORS, ROOM_LEVELS
+from ..scorecard.verdict import Entry, rank_entries
 from . import canvas
 
+_LABELS = {"room": "Room (pT RMS)", "noise": "OPM noise (fT/√Hz)"}
 
-def compare_noise_curves(parts: Mapping[str, Sequence[Entry]]) -> Figure:
-    """Draw a panel for each part of the brain."""
+
+def compare_curves(parts: Mapping[str, Sequence[Entry]], kind: str) -> Figure:
+    """Draw a panel for each part of the brain, by "room" or by "noise"."""
     n_rows, n_columns = (len(parts) + 2) // 3, min(len(parts), 3)
     size = (max(3.7 * n_columns, 7), 3 * n_rows + 0.5)
     figure, grid = canvas.make_grid(n_rows, n_columns, size)
     names = [entry.array.name for entry in next(iter(parts.values()))]
     styles, lines = dict(zip(names, canvas.line_styles(), strict=False)), {}
     for axes, (title, entries) in zip(grid.ravel(), parts.items(), strict=False):
-        key, ranked = rank_entries(entries)
-        scale = 1000 if key == ERROR else 1
-        for array, part in ranked:
-            style = styles[array.name]
-            if key in part.curves and array.assumptions.opm_noise:
-                levels = 1e15 * array.assumptions.opm_noise * NOISE_FACTORS[2:-4]
-                values = scale * part.curves[key][2:-4]
-                (line,) = axes.plot(levels, values, markevery=[6], **style)
-            else:
-                line = axes.axhline(
-                    scale * part.values[key], color=style["color"], ls="--"
-                )
-            lines[array.name] = line
-        label = "Localisation error (mm)" if key == ERROR else "SNR (dB)"
-        axes.set(xscale="log", xlabel="OPM noise (fT/√Hz)", ylabel=label)
-        axes.set_title(canvas.literal(title, 32))
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axes.xaxis.set_major_formatter("{x:g}")
-        axes.xaxis.set_minor_formatter(NullFormatter())
+        for entry in rank_entries(entries):
+            name = entry.array.name
+            lines[name] = _draw_curve(axes, entry, kind, styles[name])
+        axes.set(xscale="log", yscale="log", xlabel=_LABELS[kind])
+        axes.set(title=canvas.literal(title, 32), ylabel="Error after rejection (mm)")
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5, 7)))
+        if kind == "noise":
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(NullFormatter())
         canvas.tidy(axes)
     for axes in grid.ravel()[len(parts) :]:
         axes.set_visible(False)
@@ -49,3 +46,17 @@ def compare_noise_curves(parts: Mapping[str, Sequence[Entry]]) -> Figure:
         frameon=False,
     )
     return figure
+
+
+def _draw_curve(axes: Axes, entry: Entry, kind: str, style: dict) -> Line2D:
+    """Draw one array's curve with a dot at what was assumed, or else a level line."""
+    assumed, error = entry.array.assumptions, 1000 * entry.part.values[ERROR]
+    if kind not in entry.part.curves:
+        return axes.axhline(error, color=style["color"], ls="--")
+    here, steps = 1e12 * assumed.room.level, 1e12 * ROOM_LEVELS
+    if kind == "noise":
+        here = 1e15 * (assumed.opm_noise or 0)
+        steps = here * NOISE_FACTORS
+    axes.plot(here, error, **style)
+    errors = 1000 * entry.part.curves[kind]
+    return axes.plot(steps[1:-2], errors[1:-2], markevery=[], **style)[0]

@@ -28,7 +28,7 @@ def test_the_default_comparison_runs_with_no_display():
     command = [Path(sys.executable).with_name("mne-optarray"), "evaluate"]
     run = subprocess.run(command, capture_output=True, text=True, env=environment)
     assert (run.returncode, run.stderr) == (0, "")
-    assert run.stdout.index("is best") < run.stdout.index("Assumed noise")
+    assert run.stdout.index("after HFC") < run.stdout.index("Assumed noise")
     assert "64 radial  64 triaxial  Neuromag" in run.stdout
     assert os.listdir() == ["report.html"]
 
@@ -81,6 +81,9 @@ def test_a_placeholder_transform_is_not_a_position(radial):
         ("--scalp 20@quspin,nose=3fT", "noise="),
         ("--scalp 20x3@fieldline", "has 2 axis"),
         ("--scalp 20 --region moter", "Did you mean 'motor'"),
+        ("--room loud", "quiet, typical, moving"),
+        ("--gain-error 2", "with a unit"),
+        ("--gain-error 200%", "--gain-error"),
         ("--age five", "in years"),
         ("--age 5 --head-scale 0.8", "Give one"),
         ("--offset 6.5", "with a unit"),

@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from mne_optarray.scorecard.verdict import (
     write_verdict,
 )
 
+ERROR = "error_after_rejection"
 REGIONS = ["left motor", "hippocampus"]
 
 
@@ -59,37 +61,52 @@ def test_the_headlines_follow_from_their_definitions(opm, triaxial, triaxial_for
 
 
 def test_the_ranking_turns_at_the_stated_noise(opm, squid, triaxial):
-    entries = list_entries([opm, squid])["left motor"]
-    level = 15e-15 * find_turning_noise("localization_error", *entries)
-    there = opt.compute_localization_error(
-        triaxial, region="left motor", opm_noise=level
+    level = 15e-15 * find_turning_noise(*list_entries([opm, squid])["left motor"])
+    there = opt.evaluate_array(triaxial, region="left motor", opm_noise=level)
+    ours, rival = (a.regions["left motor"].values[ERROR] for a in (there, squid))
+    assert ours == pytest.approx(rival, rel=0.02)
+    text = write_verdict([opm, squid])["left motor"]
+    assert f"below {1e15 * level:.2g} fT/√Hz; 15 was assumed" in text
+
+
+def test_the_ranking_turns_in_the_stated_room():
+    arrays = {n: opt.make_scalp_array(n_sensors=48 // n, n_axes=n) for n in (1, 3)}
+
+    def compare(room):
+        options = {"region": "hippocampus", "room": room}
+        return [
+            opt.evaluate_array(i, name=f"A{n}", **options) for n, i in arrays.items()
+        ]
+
+    text = write_verdict(compare("typical"))["hippocampus"]
+    assert text.startswith("A3 is best")
+    level = 1e-12 * float(re.search(r"below (\S+) pT, A3 and A1 would tie", text)[1])
+    radial, triaxial = (a.regions["hippocampus"].values[ERROR] for a in compare(level))
+    assert radial / triaxial == pytest.approx(1.1, abs=0.02)
+
+
+def test_the_verdict_says_no_more_than_the_numbers(opm):
+    def judge(*errors):
+        arrays = [
+            replace(opm, name=name, values=opm.values | {ERROR: error / 1000})
+            for name, error in zip("ABC", errors, strict=True)
+        ]
+        return write_verdict(arrays)["Whole cortex"]
+
+    assert judge(6, 4, 4.5).startswith("B is best, with 4.0 mm after HFC 2. C is 1")
+    assert judge(6, 4, 4.2).startswith(
+        "It is a tie between B (4.0 mm after HFC 2) and C"
     )
-    rival = squid.regions["left motor"].values["localization_error"]
-    assert np.median(there.data) == pytest.approx(rival, rel=0.02)
-    verdict = write_verdict([opm, squid])
-    assert f"below {1e15 * level:.0f} fT/√Hz; 15 was assumed" in verdict["left motor"]
-    assert "the SNR decides" in verdict["hippocampus"]
-
-
-def test_the_verdict_follows_the_numbers(opm):
-    def vary(name, factor):
-        error = factor * opm.values["localization_error"]
-        return replace(
-            opm, name=name, values=opm.values | {"localization_error": error}
-        )
-
-    arrays = [vary("A", 0.6), vary("B", 0.4), vary("C", 0.42)]
-    text = write_verdict(arrays)["Whole cortex"]
-    assert text.startswith("B is best")
-    assert "over C" in text.split("too small to matter")[0]
-    assert "A is 50% worse" in text
+    assert "A is 50% worse" in judge(6, 4, 4.2)
+    assert "%" not in judge(12, 4, 30)
+    assert "only rank the arrays" in judge(12, 14, 30)
 
 
 def test_the_report_and_the_terminal_lead_with_it(opm, squid):
     assert str(opm).startswith("Whole cortex: OPM has a localisation error")
     html = "".join(opt.make_report([opm, squid]).html)
     assert (
-        html.index("is best")
+        html.index("after HFC")
         < html.index("Assumed noise")
         < html.index("What is the array")
     )

@@ -1,7 +1,6 @@
 """How closely a source can be located, and how far it stands above all the noise."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -33,17 +32,6 @@ AMPLITUDE, N_AVERAGES = 10e-9, 100
 USUAL_STRENGTH = AMPLITUDE * N_AVERAGES**0.5
 # A dipole has six unknowns, so fewer channels cannot fix it.
 _FEWEST_CHANNELS = 6
-
-
-class Noise(NamedTuple):
-    """One trial's noise, in the mixtures of channels in which it is independent."""
-
-    mixing: np.ndarray  # which gives the sensors' noise a variance of 1
-    background: np.ndarray  # the variance that the brain adds to each mixture
-
-    def precisions(self, factors: np.ndarray) -> np.ndarray:
-        """Give a row of precisions for each factor on the sensors' noise."""
-        return 1 / (self.background + factors[:, None] ** 2)
 
 
 @verbose
@@ -131,12 +119,11 @@ def compute_localization_error(
         warn_of_coils(geometry)
         center = HeadShape(anatomy).center
         std = root_band * assume_noise(geometry, sensor_model, levels, center)
-        noise = model_noise(gain, std, source_moment)
+        whitener = model_noise(gain, std, source_moment)
     else:
         whitener = make_whitener(noise_cov, geometry.ch_names)
-        noise = Noise(whitener, np.zeros(len(whitener)))
     errors, parts = [], []
-    for dipoles, bounds in bound_region(forward, anatomy, part, noise):
+    for dipoles, bounds in bound_region(forward, anatomy, part, whitener):
         parts.append(dipoles)
         variances = (bounds / strength) ** 2
         # A turn about a random axis moves a point by two thirds of its radius squared.
@@ -146,33 +133,29 @@ def compute_localization_error(
 
 
 def bound_region(
-    forward: mne.Forward, anatomy: Anatomy, region: BrainRegion | None, noise: Noise
+    forward: mne.Forward,
+    anatomy: Anatomy,
+    region: BrainRegion | None,
+    whitener: np.ndarray,
 ) -> Iterator[tuple[Dipoles, np.ndarray]]:
     """Yield each part of a region, and the errors of its unit sources, in m A m."""
     reader = LeadReader(read_gain(forward)[0], anatomy)
     for dipoles in find_dipoles(region, forward, anatomy):
         leads = reader.read(dipoles, None if region else read_free_gain(forward))
-        yield dipoles, bound_errors(leads, noise, np.ones(1))[0]
+        yield dipoles, bound_errors(leads, whitener)
 
 
-def model_noise(gain: np.ndarray, std: np.ndarray, source_moment: float) -> Noise:
-    """Add independent, equal sources to the channels' own noise."""
+def model_noise(gain: np.ndarray, std: np.ndarray, source_moment: float) -> np.ndarray:
+    """Give the whitener of the channels' own noise, and independent, equal sources."""
     background = gain * (source_moment / np.sqrt(gain.shape[1]) / std[:, None])
     variances, axes = np.linalg.eigh(background @ background.T)
-    return Noise(axes.T / std, np.maximum(variances, 0))
+    return (axes / np.sqrt(1 + np.maximum(variances, 0))).T / std
 
 
-def bound_errors(leads: Leads, noise: Noise, factors: np.ndarray) -> np.ndarray:
-    """Give the errors of unit sources, for each factor on the sensors' noise."""
-    check_enough_channels(len(noise.mixing))
-    precisions = noise.precisions(factors)
-    return np.sqrt(bound_variances(leads.gain, leads.slopes, noise.mixing, precisions))
-
-
-def measure_snr(fields: np.ndarray, noise: Noise, factors: np.ndarray) -> np.ndarray:
-    """Give the power ratio of unit sources, with the channels combined at best."""
-    powers = np.mean(np.tensordot(noise.mixing, fields, 1) ** 2, axis=2)
-    return noise.precisions(factors) @ powers
+def bound_errors(leads: Leads, whitener: np.ndarray) -> np.ndarray:
+    """Give the errors of unit sources."""
+    check_enough_channels(len(whitener))
+    return np.sqrt(bound_variances(leads.gain, leads.slopes, whitener))
 
 
 def check_enough_channels(count: int) -> None:

@@ -1,0 +1,93 @@
+"""The error of a dipole fit after the external fields up to an order are removed.
+
+All fields are whitened by the noise that the fit allows for. Let Q have orthonormal
+columns for the external fields, degree after degree, and let P remove those up to an
+order. With a source's Jacobian J, the fit has the information F = J' P J. The room's
+patterns R that P leaves are noise that the fit knows nothing of, so its covariance is
+
+    F^-1 + F^-1 (J' P R) (J' P R)' F^-1.
+
+The first term is the Cramér-Rao bound after the filter. A higher order raises it, and
+lowers the second.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from .harmonics import degree_columns
+from .localization import SILENT
+from .subspaces import extend_space
+
+# The highest order of rejection that is tried.
+HIGHEST_ORDER = 4
+_BLOCK = 512
+
+
+def find_fit_variances(
+    jacobians: np.ndarray, whitener: np.ndarray, basis: np.ndarray, spreads: np.ndarray
+) -> np.ndarray:
+    """Give the sum of the two terms, for each order from 0 to the highest.
+
+    Parameters
+    ----------
+    jacobians : ndarray, shape (n_channels, n_sources, 3 + 3 * n_moments)
+        The slopes of each unit source's field in its moment, and then in its place for
+        each of the moments over which it is averaged.
+    whitener : ndarray, shape (n_channels, n_channels)
+        It gives the noise that the fit allows for a covariance of 1.
+    basis : ndarray, shape (n_channels, n_external)
+        The external fields.
+    spreads : ndarray, shape (n_external,)
+        The room's standard deviation along each of them.
+
+    Returns
+    -------
+    variances : ndarray, shape (n_orders, n_sources)
+        The summed variance of each place, in (m A m)^2. It is infinite where the filter
+        leaves too little.
+    """
+    fields, spanned, counts = whitener @ basis, np.empty((len(whitener), 0)), [0]
+    for degree in range(1, round(np.sqrt(basis.shape[1] + 1))):
+        added = extend_space(spanned, fields[:, degree_columns(degree)])
+        spanned = np.hstack([spanned, added])
+        counts.append(spanned.shape[1])
+    room, variances = spanned.T @ fields * spreads, []
+    for start in range(0, jacobians.shape[1], _BLOCK):
+        block = jacobians[:, start : start + _BLOCK]
+        seen = (block.reshape(len(block), -1).T @ whitener.T).reshape(
+            *block.shape[1:], -1
+        )
+        outer = (seen.reshape(-1, len(spanned)) @ spanned).reshape(*block.shape[1:], -1)
+        information, by_order = seen @ seen.mT, []
+        for first, last in pairwise([0, *counts[: HIGHEST_ORDER + 1]]):
+            information -= outer[..., first:last] @ outer[..., first:last].mT
+            pulls = np.tensordot(outer[..., last:], room[last:], 1)
+            by_order.append(_add_terms(information, pulls @ pulls.mT))
+        variances.append(by_order)
+    # A dipole has six unknowns.
+    is_spent = len(whitener) - np.array(counts[: HIGHEST_ORDER + 1]) < 6
+    return np.where(is_spent[:, None], np.inf, np.hstack(variances))
+
+
+def _add_terms(information: np.ndarray, pulls: np.ndarray) -> np.ndarray:
+    """Give the trace of the place's covariance, from F and from J' P R R' P J."""
+    n_sources, size = information.shape[:2]
+    of_moment = information[:, :3, :3]
+    floor = SILENT * np.abs(np.trace(of_moment, axis1=1, axis2=2)) + 1e-300
+    # These rows give the slopes in the place, less what a change of moment can mimic.
+    mimic = np.linalg.solve(
+        of_moment + floor[:, None, None] * np.eye(3), information[:, :3, 3:]
+    )
+    rows = np.concatenate(
+        [-mimic.mT, np.broadcast_to(np.eye(size - 3), (n_sources, size - 3, size - 3))],
+        axis=2,
+    ).reshape(n_sources, -1, 3, size)
+    known, pulled = (
+        np.mean(rows @ matrix[:, None] @ rows.mT, axis=1)
+        for matrix in (information, pulls)
+    )
+    is_known = np.linalg.det(known / floor[:, None, None]) > 0
+    spread = np.linalg.inv(np.where(is_known[:, None, None], known, np.eye(3)))
+    variances = np.trace(spread + spread @ pulled @ spread, axis1=1, axis2=2)
+    return np.where(is_known & (variances > 0), variances, np.inf)
