@@ -52,7 +52,10 @@ def find_fit_variances(
         added = extend_space(spanned, fields[:, degree_columns(degree)])
         spanned = np.hstack([spanned, added])
         counts.append(spanned.shape[1])
-    room, variances = spanned.T @ fields * spreads, []
+    # A dipole has six unknowns.
+    usable = [n for n in counts[: HIGHEST_ORDER + 1] if len(whitener) - n >= 6]
+    variances = np.full((HIGHEST_ORDER + 1, jacobians.shape[1]), np.inf)
+    room = spanned.T @ fields * spreads
     for start in range(0, jacobians.shape[1], _BLOCK):
         block = jacobians[:, start : start + _BLOCK]
         seen = (block.reshape(len(block), -1).T @ whitener.T).reshape(
@@ -60,14 +63,12 @@ def find_fit_variances(
         )
         outer = (seen.reshape(-1, len(spanned)) @ spanned).reshape(*block.shape[1:], -1)
         information, by_order = seen @ seen.mT, []
-        for first, last in pairwise([0, *counts[: HIGHEST_ORDER + 1]]):
+        for first, last in pairwise([0, *usable]):
             information -= outer[..., first:last] @ outer[..., first:last].mT
             pulls = np.tensordot(outer[..., last:], room[last:], 1)
             by_order.append(_add_terms(information, pulls @ pulls.mT))
-        variances.append(by_order)
-    # A dipole has six unknowns.
-    is_spent = len(whitener) - np.array(counts[: HIGHEST_ORDER + 1]) < 6
-    return np.where(is_spent[:, None], np.inf, np.hstack(variances))
+        variances[: len(usable), start : start + _BLOCK] = by_order
+    return variances
 
 
 def _add_terms(information: np.ndarray, pulls: np.ndarray) -> np.ndarray:
@@ -87,7 +88,7 @@ def _add_terms(information: np.ndarray, pulls: np.ndarray) -> np.ndarray:
         np.mean(rows @ matrix[:, None] @ rows.mT, axis=1)
         for matrix in (information, pulls)
     )
-    is_known = np.linalg.det(known / floor[:, None, None]) > 0
+    is_known = np.linalg.slogdet(known).sign > 0
     spread = np.linalg.inv(np.where(is_known[:, None, None], known, np.eye(3)))
     variances = np.trace(spread + spread @ pulled @ spread, axis1=1, axis2=2)
     return np.where(is_known & (variances > 0), variances, np.inf)

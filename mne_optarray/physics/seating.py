@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.optimize import minimize
+from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from .mesh import Mesh
@@ -17,9 +18,11 @@ from .mesh import Mesh
 CROWN_SLACK = 0.005
 _MAX_TURN = np.deg2rad([15.0, 5.0, 5.0])  # pitch, roll, yaw
 # A head is nearly round, so gaps barely fix the turns: one radian is made to cost
-# as much as this RMS gap (m). To roll or yaw would favour one side of the brain, so it
-# costs so much that only a tight fit does it.
-_TURN_COST = np.array([0.02, 0.5, 0.5])
+# as much as this RMS gap (m).
+_TURN_COST = 0.02
+# To roll or yaw a helmet that is built symmetric would favour one side of the brain, so
+# that costs so much that only a tight fit does it.
+_SIDE_COST = 0.5
 
 _UNITS = np.array([0.01, 0.01, 0.01, 0.1, 0.1, 0.1, 0.1])  # the last is head scale
 _CM = 100.0
@@ -48,6 +51,10 @@ class Seating:
         self._matched_scale = np.linalg.norm(self._spokes, axis=1).mean() / head_radius
         heights = self._spokes[:, 2]
         self._crown = heights >= np.quantile(heights, 0.8)
+        across = sensors - sensors.mean(axis=0)
+        is_symmetric = np.median(KDTree(across).query(across * [-1, 1, 1])[0]) < 0.002
+        side = _SIDE_COST if is_symmetric else _TURN_COST
+        self._turn_costs = np.array([_TURN_COST, side, side])
         self._last: tuple[bytes, Gaps] | None = None
 
     def find_largest_head(self) -> tuple[np.ndarray, float]:
@@ -75,7 +82,7 @@ class Seating:
         def cost(state: np.ndarray) -> tuple[float, np.ndarray]:
             excess, slopes = self._excess(state)
             gaps = excess + _CM * self._clearance
-            weights = np.r_[0, 0, 0, (_CM * _TURN_COST * _UNITS[3:6]) ** 2, 0]
+            weights = np.r_[0, 0, 0, (_CM * self._turn_costs * _UNITS[3:6]) ** 2, 0]
             value = np.mean(gaps**2) + weights @ state**2
             return value, 2 * gaps @ slopes / len(gaps) + 2 * weights * state
 
