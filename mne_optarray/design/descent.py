@@ -17,6 +17,8 @@ _SHARPNESS = (1, 3, 8, 16, 32, 64, 128, 256)
 _ITERATIONS = 100
 # Idle sensors can jump after so many of the first stages.
 _N_RELOCATIONS = 2
+# A stage's gain is judged over so many steps.
+_PATIENCE = 10
 
 
 class Descent:
@@ -40,9 +42,16 @@ class Descent:
         report(0, start)
 
     def run(
-        self, rng: np.random.Generator, deadline: float, relocates: bool = False
+        self,
+        rng: np.random.Generator,
+        deadline: float,
+        relocates: bool = False,
+        least_gain: float = 0.0,
     ) -> str | None:
-        """Run every stage; say why if it was cut short."""
+        """Run every stage; say why if it was cut short.
+
+        A stage ends early when its last steps lowered the goal by under ``least_gain``.
+        """
         self._parameters = self._rig.shake(self._parameters, rng)
         begun, reason = time.monotonic(), None
         total = len(_SHARPNESS) * _ITERATIONS
@@ -54,7 +63,7 @@ class Descent:
                     if time.monotonic() >= due:
                         reason = "the time budget"
                         continue
-                    if not self._run_stage(sharpness, due, bar.update):
+                    if not self._run_stage(sharpness, due, least_gain, bar.update):
                         reason = "the time budget"
                     self._checkpoint()
                     if (
@@ -91,10 +100,14 @@ class Descent:
         return count * cost + stiffness * penalty, gradient
 
     def _run_stage(
-        self, sharpness: float, due: float, tick: Callable[[], object]
+        self,
+        sharpness: float,
+        due: float,
+        least_gain: float,
+        tick: Callable[[], object],
     ) -> bool:
         """Descend until the stage ends; tell whether it did so in time."""
-        in_time = True
+        in_time, costs = True, list[float]()
 
         def keep(intermediate_result: optimize.OptimizeResult) -> None:
             nonlocal in_time
@@ -103,6 +116,12 @@ class Descent:
             tick()
             if time.monotonic() > due:
                 in_time = False
+                raise StopIteration
+            costs.append(intermediate_result.fun / len(self.best.positions))
+            if (
+                len(costs) > _PATIENCE
+                and costs[-1 - _PATIENCE] - costs[-1] < least_gain
+            ):
                 raise StopIteration
 
         optimize.minimize(
