@@ -123,7 +123,8 @@ def test_the_command_fills_a_real_helmet(data, label, tmp_path, monkeypatch, cap
     helmet, chosen = opt.read_array(path), opt.read_array("design_positions.tsv")
     rows = mne.pick_channels(helmet.ch_names, chosen.ch_names)
     assert len(rows) == 60
-    assert_allclose(positions(chosen), positions(helmet)[rows], atol=1e-9)
+    places = [[ch["loc"][:3] for ch in info["chs"]] for info in (chosen, helmet)]
+    assert_allclose(places[0], np.array(places[1])[rows], atol=1e-9)
     assert positions(chosen)[:, 0].mean() < -0.03
 
 

@@ -84,6 +84,7 @@ def test_unusable_channels_are_left_out_and_named(radial, anatomy):
 def test_a_failed_score_shows_why_and_the_rest_appear(radial, anatomy):
     scores = opt.evaluate_array(mne.pick_info(radial, [0, 1]), anatomy)
     failing = ("noise", "atten", "own", "localization", "signal_kept")
+    failing += ("error_after", "rejection")
     assert set(scores.errors) == {key for key in SCORES if key.startswith(failing)}
     assert set(scores.values) == set(SCORES) - set(scores.errors)
     entry = scores.to_dict()["scores"]["noise_amplification_max"]
@@ -124,7 +125,7 @@ def test_report(small, large):
     assert all(score.label in html for score in SCORES.values())
     assert "to match the smallest array" in html
     assert f'fw-bold">{large.values["information_capacity"]:.1f}<' in html
-    assert html.count("data:image/png") == 9
+    assert html.count("data:image/png") == 10
     assert not plt.get_fignums()
 
 

@@ -35,7 +35,7 @@ def test_the_variance_is_that_of_many_linear_fits():
 
 
 def test_it_is_the_bound_after_mnes_hfc_where_nothing_else_is_left(radial):
-    scores = opt.evaluate_array(radial, room=1e-12, gain_error=0, angle_error=0)
+    scores = opt.evaluate_array(radial, room=3e-12, gain_error=0, angle_error=0)
     order = int(scores.values["rejection_order"])
     gain = scores.forward["sol"]["data"].astype(float)
     noise = 100e-15**2 * np.eye(len(gain)) + 1e-14 / gain.shape[1] * gain @ gain.T

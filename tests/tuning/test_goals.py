@@ -82,7 +82,13 @@ def test_real_noise_is_no_brain_and_hides_none(data, anatomy):
         result = tune(trial, forward, has_room, goal="sensor")
         kept = np.ix_(*[~np.isin(info.ch_names, result.bads)] * 2)
         own = trial._replace(brain=trial.brain[kept], noise=trial.noise[kept])
-        assert own.measure(result.filter.matrix) > own.find_optimum() - 3.5
+        if has_room or result.best.is_fitted:
+            assert own.measure(result.filter.matrix) > own.find_optimum() - 3.5
+        else:
+            # A quarter of a second with no room can be too little to prove a filter.
+            assert "on data that it was not fitted to" in result.verdict
+            (wiener,) = (c for c in result.candidates if c.method == "wiener")
+            assert wiener.snr > own.find_optimum() - 3.5
         assert result.best.snr == pytest.approx(
             own.measure(result.filter.matrix), abs=3
         )
