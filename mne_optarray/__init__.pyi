@@ -19,7 +19,9 @@ from .filters.temporal_amm import amm_filter
 from .head.anatomy import Anatomy, read_anatomy
 from .head.forward import make_forward
 from .head.regions import BrainRegion, list_regions, make_region
-from .helmet.printing import write_helmet
+from .head.wearers import Wearers, make_wearers
+from .helmet.coregistration import coregister_array
+from .helmet.printing import HelmetSolid, write_helmet, write_holder
 from .io.reading import read_array
 from .io.recordings import read_recording
 from .io.writing import write_array
@@ -103,6 +105,7 @@ __all__ = [
     "FilterCandidate",
     "FilterTuning",
     "HelmetFitError",
+    "HelmetSolid",
     "IsrSweep",
     "MultipoleParameters",
     "NoiseAmplification",
@@ -113,6 +116,7 @@ __all__ = [
     "SourceResolution",
     "SpatialFilter",
     "SpatialResolution",
+    "Wearers",
     "amm_filter",
     "calibrate_array",
     "check_recording",
@@ -141,6 +145,7 @@ __all__ = [
     "compute_sufficient_order",
     "compute_sufficient_rank",
     "compute_variance_explained",
+    "coregister_array",
     "evaluate_array",
     "find_collisions",
     "find_fewest_sensors",
@@ -159,6 +164,7 @@ __all__ = [
     "make_scalp_volume",
     "make_sensor_model",
     "make_squid_array",
+    "make_wearers",
     "optimize_array",
     "perturb_array",
     "plot_array",
@@ -179,4 +185,5 @@ __all__ = [
     "tune_maxwell_filter",
     "write_array",
     "write_helmet",
+    "write_holder",
 ]

@@ -9,16 +9,19 @@ from manifold3d import Manifold, Mesh
 QUSPIN = np.array([12.4, 16.6, 24.4])
 
 
-def read_poses(info, n_axes):
-    """Each sensor's X, Y and Z axis and its place in mm, as columns."""
+def read_poses(info, n_axes, cell=None):
+    """Each housing's X, Y and Z axis and a place on its axis in mm, as columns."""
+    cell = cell or ((1.05, 2.05) if n_axes == 3 else (0, 2))
     locs = np.array([channel["loc"] for channel in info["chs"]])
     z, y = locs[::n_axes, 9:], locs[1::n_axes, 9:] if n_axes > 1 else locs[:, 6:9]
-    return np.stack([np.cross(y, z), y, z, 1000 * positions(info)[::n_axes]], axis=2)
+    x = np.cross(y, z)
+    places = 1000 * positions(info)[::n_axes] - cell[0] * x - cell[1] * y
+    return np.stack([x, y, z, places], axis=2)
 
 
-def make_solids(info, n_axes, size=QUSPIN, offset=6.5, margin=0.0):
+def make_solids(info, n_axes, size=QUSPIN, offset=6.5, margin=0.0, cell=None):
     box = Manifold.cube(size + 2 * margin, True).translate((0, 0, size[2] / 2 - offset))
-    return [box.transform(pose) for pose in read_poses(info, n_axes)]
+    return [box.transform(pose) for pose in read_poses(info, n_axes, cell)]
 
 
 def as_solid(vertices, triangles):

@@ -155,6 +155,7 @@ CALLS = {
 }
 # These are about the device frame itself, or about files.
 EXEMPT = {"clean_study", "fit_array", "read_recording", "write_array", "write_helmet"}
+EXEMPT |= {"coregister_array"}
 
 
 def make_case(info, matrices, seed):

@@ -20,20 +20,24 @@ from ..physics.boxes import Boxes
 from ..physics.mesh import Mesh
 from ..physics.points import normalize, tangent_axes
 from ..sensors.geometry import group_channels, locate_sensors, order_axes, read_geometry
-from ..sensors.models import HousingLike, SensorModel, read_housing
+from ..sensors.models import HousingLike, SensorModel, count_axes, read_housing
+from ..sensors.names import split_axis
 
 # What designs leave between two housings (m): a holder's wall, and play on each side.
 WALL = 0.002
 # A holder reaches this far (m) beyond its housing.
 _HOLDER = 0.002
 _TOUCHING = 1e-5
-_AXIS = re.compile(r"(?i)[\s_-]*\[[xyz]\]$|[\s_-]+(b?[xyz]|rad|tan)$")
+_AXIS = re.compile(r"(?i)[\s_-]+(rad|tan)$")
 _STEPS = np.linspace(-1, 1, 7)
 _SKIN = np.array([p for p in product(_STEPS, repeat=3) if np.abs(p).max() == 1])
 
 
 class Sockets(NamedTuple):
-    """Each sensor's sensing point, and its X, Y and outward Z axis as rows."""
+    """Each sensor's place, and its X, Y and outward Z axis as rows.
+
+    The place is on the housing's axis, level with the sensing point.
+    """
 
     positions: np.ndarray
     frames: np.ndarray
@@ -103,6 +107,7 @@ def find_collisions(
 
     A housing's long axis is its sensor's most outward channel, and its second size lies
     along the Y channel. A sensor with one channel is turned as that channel's coil is.
+    Its axis lies beside the sensing point, as the model's ``cell`` says.
 
     Parameters
     ----------
@@ -123,9 +128,9 @@ def find_collisions(
     collisions : Collisions
         The pairs that meet and the housings in the scalp, with their depths.
     """
-    model, wall = read_housing(housing), check_length(wall, "wall", or_zero=True)
+    model, wall = match_housing(housing, info), check_length(wall, "wall", or_zero=True)
     head = HeadShape(anatomy)
-    sockets = read_sockets(info, head)
+    sockets = read_sockets(info, head, model)
     boxes, names = make_boxes(*sockets[:2], model), [n[0] for n in sockets.ch_names]
     pairs = boxes.grown(wall / 2).find_near_pairs()
     overlaps = -boxes.grown(wall / 2).measure_gaps(*pairs)
@@ -142,7 +147,17 @@ def find_collisions(
     )
 
 
-def read_sockets(info: mne.Info, head: HeadShape) -> Sockets:
+def match_housing(housing: HousingLike, info: mne.Info) -> SensorModel:
+    """Check a ``housing`` argument, for an array's number of axes."""
+    return read_housing(housing, count_axes(read_geometry(info).positions))
+
+
+def find_cells(frames: np.ndarray, model: SensorModel) -> np.ndarray:
+    """Give the step from each housing's axis to its sensing point."""
+    return np.array(model.cell) @ frames[:, :2]
+
+
+def read_sockets(info: mne.Info, head: HeadShape, model: SensorModel) -> Sockets:
     """Find where each sensor of an array sits, and how it is turned."""
     geometry = read_geometry(info)
     check_on_head(info)
@@ -167,16 +182,16 @@ def read_sockets(info: mne.Info, head: HeadShape) -> Sockets:
     is_unknown = np.linalg.norm(side, axis=1) < 0.1
     side[is_unknown] = tangent_axes(main[is_unknown])[1]
     ch_names = [[geometry.ch_names[row] for row in group] for group in rows]
-    return Sockets(positions, complete_frames(main, normalize(side)), rows, ch_names)
+    frames = complete_frames(main, normalize(side))
+    return Sockets(positions - find_cells(frames, model), frames, rows, ch_names)
 
 
 def name_sensors(ch_names: list[list[str]]) -> list[str]:
     """Name sensors by their channels less the axis, where that tells them apart."""
-    stems = [{_AXIS.sub("", name) for name in group} for group in ch_names]
-    names = [min(stem) if len(stem) == 1 else "" for stem in stems]
+    names = [_AXIS.sub("", split_axis(group[0])[0]) for group in ch_names]
     counts = Counter(names)
     return [
-        name if name and counts[name] == 1 else group[0]
+        name if counts[name] == 1 else group[0]
         for name, group in zip(names, ch_names, strict=True)
     ]
 
@@ -194,7 +209,7 @@ def complete_frames(main: np.ndarray, side: np.ndarray) -> np.ndarray:
 
 
 def make_boxes(positions: np.ndarray, frames: np.ndarray, model: SensorModel) -> Boxes:
-    """Put a housing around each sensing point."""
+    """Put a housing around each place on its axis."""
     half = np.array(model.housing) / 2
     return Boxes(positions + (half[2] - model.offset) * frames[:, 2], frames, half)
 
@@ -230,11 +245,13 @@ def lift_clear(
 ) -> np.ndarray:
     """Raise along its axis any housing that a bump of a scalp still reaches."""
     positions = positions.copy()
-    for shape, lift in zip(head.shapes, head.group.lifts, strict=True):
+    if head.room:  # a holder's rim needs the envelope's own hollows cleared too
+        depths = measure_depths(make_boxes(positions, frames, model), head.mesh)
+        positions += np.maximum(depths, 0)[:, None] * frames[:, 2]
+    for shape, lift in zip(head.shapes, head.group.all_lifts, strict=True):
         for _ in range(5):
-            depths = measure_depths(
-                make_boxes(positions - lift, frames, model), shape.mesh
-            )
+            lowered = positions - lift - head.room * frames[:, 2]
+            depths = measure_depths(make_boxes(lowered, frames, model), shape.mesh)
             if depths.max() <= -_TOUCHING:
                 break
             positions += np.maximum(depths + 1e-4, 0)[:, None] * frames[:, 2]

@@ -16,7 +16,7 @@ from ..sensors.models import (
     read_housing,
     read_model,
 )
-from .housings import WALL, lift_clear, make_boxes, measure_inset
+from .housings import WALL, find_cells, lift_clear, make_boxes, measure_inset
 from .packing import check_room, pack_housings, stand_upright
 from .regions import ScalpRegion
 from .spreading import spread_over
@@ -45,7 +45,7 @@ def make_scalp_array(
 
     Parameters
     ----------
-    anatomy : Anatomy | list of Anatomy | None
+    anatomy : Anatomy | list of Anatomy | Wearers | None
         The head. None is the fsaverage template. A list gives one rigid array that
         clears them all, and is placed on the largest.
     n_sensors : int | None
@@ -89,12 +89,12 @@ def make_scalp_array(
     """
     if (n_sensors is None) == (spacing is None):
         raise ValueError("Give exactly one of n_sensors and spacing.")
-    box = None if housing is None else read_housing(housing)
     if sensor_model is not None:
         model = read_model(sensor_model, None if n_axes is _ONE_AXIS else n_axes)
         n_axes, sensor = model.n_axes, model.sensor if sensor == "point" else sensor
         offset = model.offset if offset is _USUAL_OFFSET else offset
-    elif box and offset is _USUAL_OFFSET:
+    box = None if housing is None else read_housing(housing, n_axes)
+    if box and sensor_model is None and offset is _USUAL_OFFSET:
         offset = box.offset
     offset = max(check_length(offset, "offset", or_zero=True), box.offset if box else 0)
     head = choose_surface(read_group(anatomy), rim, measure_inset(box) if box else 0)
@@ -129,4 +129,5 @@ def _house(
         check_room(count, len(positions))
         kept = np.sort(choose_farthest(positions, count))
         positions, frames = positions[kept], frames[kept]
-    return lift_clear(positions, frames, model, head), frames[:, 2]
+    positions = lift_clear(positions, frames, model, head)
+    return positions + find_cells(frames, model), frames[:, 2]

@@ -86,9 +86,10 @@ def make_scalp_volume(
 
     Parameters
     ----------
-    anatomy : Anatomy | list of Anatomy | None
+    anatomy : Anatomy | list of Anatomy | Wearers | None
         The head. None is the fsaverage template. A list gives the space around a group
-        of heads that are to share a rigid helmet, in the frame of the largest.
+        of heads that are to share a rigid helmet, in the frame of the largest. The
+        result of :func:`make_wearers` does so too, and leaves them room.
     inner_offset, outer_offset : float
         The distances of the walls from the scalp, in m.
     rim : "high" | "low"
@@ -116,7 +117,8 @@ def describe_scalp_volume(
     group: Group, inner: float = _INNER, outer: float = _OUTER
 ) -> str:
     """Put a scalp volume in words, without the work of sampling it."""
-    return f"{_describe_range(inner, outer)} off the scalp of {group.describe()}"
+    surface = "helmet" if group.wearers else "scalp"
+    return f"{_describe_range(inner, outer)} off the {surface} of {group.describe()}"
 
 
 def read_space(volume: SamplingVolume) -> Region:

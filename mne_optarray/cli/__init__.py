@@ -22,6 +22,8 @@ _FLAGS: dict[str, Any] = {
     r"Use temporal=False, or clean_recording": "Drop --temporal, or use clean",
     r"^cortex_limit": "--cortex-limit",
     r"^(gain|angle)_error": r"--\1-error",
+    r"^(percentile|hair|tolerance)(?= must)": r"--\1",
+    r"^vent_size": "--vents",
     r"^n_averages": "--averages",
     r"\bn_sensors=": "--sensors ",
     r"\bn_axes(?= is)": "--axes",

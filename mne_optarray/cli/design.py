@@ -14,6 +14,7 @@ from .options import (
     parse_length,
     parse_model,
     parse_quantity,
+    parse_shift,
     parse_size,
 )
 
@@ -45,7 +46,7 @@ def add_command(commands: Any) -> None:
         metavar="HELMET",
         help="a TSV or FIF file of slots",
     )
-    add("--sensors", type=int, required=True, metavar="COUNT", help="how many sensors")
+    add("--sensors", type=int, metavar="COUNT", help="how many sensors")
     add(
         "--criterion",
         choices=_CRITERIA,
@@ -84,22 +85,48 @@ def add_command(commands: Any) -> None:
         default=Path("design.html"),
         metavar="REPORT.html",
         help="the report (default: design.html); the array goes beside it, in "
-        "REPORT-info.fif and REPORT_positions.tsv",
+        "REPORT-info.fif, REPORT_positions.tsv and REPORT_slots.tsv",
     )
+    add_run_options(add, "scores")
+    add = parser.add_argument_group("printing (with --housing)").add_argument
     add(
         "--stl",
         type=Path,
         metavar="HELMET.stl",
-        help="a helmet to print; it needs --housing",
+        help="a helmet to print; its markers go beside it, in HELMET_markers.tsv",
+    )
+    add(
+        "--holder",
+        type=Path,
+        metavar="HOLDER.stl",
+        help="one holder, as a test print; it needs no --sensors",
+    )
+    add(
+        "--percentile",
+        type=float,
+        metavar="PERCENT",
+        help="the share of heads of the given age that must fit (default: 95)",
+    )
+    add(
+        "--hair",
+        type=parse_length,
+        metavar="LENGTH",
+        help="the room all round the head (default: 2mm)",
+    )
+    add(
+        "--vents",
+        type=parse_length,
+        default="12mm",
+        metavar="LENGTH",
+        help="the diameter of the shell's vents, or 0mm for none (default: 12mm)",
     )
     add(
         "--tolerance",
         type=parse_length,
         default="0.1mm",
         metavar="LENGTH",
-        help="the play on each side of a housing in that helmet (default: 0.1mm)",
+        help="the play on each side of a housing (default: 0.1mm)",
     )
-    add_run_options(add, "scores")
 
 
 def _add_placement_options(parser: argparse.ArgumentParser) -> None:
@@ -167,9 +194,7 @@ def _parse_ball(text: str) -> tuple[list[float], float]:
         raise argparse.ArgumentTypeError(
             f"{text!r} must be four lengths, such as -5cm,0cm,11cm,3cm"
         )
-    signs = [-1 if part.strip().startswith("-") else 1 for part in center]
-    lengths = [parse_length(part.strip().removeprefix("-")) for part in center]
-    return [s * x for s, x in zip(signs, lengths, strict=True)], parse_length(radius)
+    return [*map(parse_shift, center)], parse_length(radius)
 
 
 def _parse_time(text: str) -> float:

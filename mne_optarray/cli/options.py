@@ -249,6 +249,12 @@ def parse_length(text: str) -> float:
     return parse_quantity(text, {"mm": 1e3, "cm": 1e2, "m": 1.0}, "6.5mm")
 
 
+def parse_shift(text: str) -> float:
+    """Read a length that may be negative."""
+    text = text.strip()
+    return parse_length(text.removeprefix("-")) * (-1 if text.startswith("-") else 1)
+
+
 def parse_field(text: str) -> float:
     """Read a field with its unit, into tesla."""
     return parse_quantity(text, {"fT": 1e15, "pT": 1e12}, "15fT")
@@ -262,13 +268,14 @@ def parse_model(text: str) -> dict[str, Any]:
         "noise": lambda levels: [parse_field(level) for level in levels.split("/")],
         "offset": parse_length,
         "housing": parse_size,
+        "cell": lambda shifts: [parse_shift(shift) for shift in shifts.split("/")],
     }
     for part in parts:
         key, _, value = part.partition("=")
         if key not in readers or key in options:
             raise argparse.ArgumentTypeError(
-                f"{part!r} must be one each of noise=, offset= and housing=, as in "
-                f"quspin,noise=12fT"
+                f"{part!r} must be one each of noise=, offset=, housing= and cell=, as "
+                f"in quspin,noise=12fT"
             )
         options[key] = readers[key](value)
     return options

@@ -106,6 +106,7 @@ def _describe(job: Job) -> dict[str, str]:
         "Criterion": f"{criterion}.",
         "Head": f"{job.group.describe()}, as a one-layer BEM."
         + of_group * (len(job.group.heads) > 1),
+        **({"Fit": str(job.group.wearers)} if job.group.wearers else {}),
         "Sources": (
             "Independent sources with a root-sum-square moment of "
             f"{1e9 * TOTAL_MOMENT:g} nA·m, and OPMs with {noise} fT/√Hz over 100 Hz. "

@@ -116,6 +116,7 @@ def optimize_array(
         Make the design buildable with these housings, as in :func:`find_collisions`.
         They keep 2 mm apart, and each one's turn is optimised. They stand upright on a
         smooth surface around the head, from which a rigid helmet lifts straight off.
+        For a helmet to wear, make the volume from :func:`make_wearers`.
     symmetric : bool
         Whether the left side is to mirror the right.
     normal : bool
@@ -223,13 +224,11 @@ def optimize_array(
         around if criterion == "error_after_rejection" else None,
     )
 
-    model = None if housing is None else read_housing(housing)
+    model = None if housing is None else read_housing(housing, n_axes)
     space, is_normal = _shape_space(space, model, symmetric), is_normal or bool(model)
     if criterion in ERROR_CRITERIA:
         check_enough_channels(n_sensors * n_axes)
-    given = prepare_start(
-        space, n_sensors, n_axes, start, pinned, bool(model), symmetric
-    )
+    given = prepare_start(space, n_sensors, n_axes, start, pinned, model, symmetric)
     held = given.layout.positions[given.is_pinned]
     _check_pinned_spacing(held, spacing)
     info = build_design(given, given.layout, space, sensor)
@@ -237,7 +236,10 @@ def optimize_array(
     if space.measure_depth(center[None])[0] > -0.01:
         raise ValueError("origin must be at least 1 cm inside the volume's inner wall.")
     rig = Rig(space, given.layout, given.is_pinned, is_normal, bool(symmetric))
-    constraints = Constraints(rig, spacing, balls, model)
+    # The limits are on the sensing points, which can be this far from a housing's axis.
+    aside = float(np.hypot(*model.cell)) if model else 0.0
+    balls[:, 3] += aside
+    constraints = Constraints(rig, spacing and spacing + 2 * aside, balls, model)
     with threadpool_limits(1):
         first = make_valid(constraints, given.layout, is_normal)
 
@@ -275,7 +277,9 @@ def optimize_array(
             )
         else:
             descent = Descent(goal, constraints, first, log.add)
-        reason = descent.run(generator, begun + budget, region is not None)
+        # An error's steps are slow, and a gain of 0.05% in it is worth none.
+        least_gain = 5e-4 * (criterion in ERROR_CRITERIA)
+        reason = descent.run(generator, begun + budget, region is not None, least_gain)
         best = descent.best if limit else log.confirm(first, descent.best)
     if limit:
         limit.check_met()

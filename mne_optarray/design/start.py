@@ -8,7 +8,7 @@ import mne
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..arrays.housings import read_sockets
+from ..arrays.housings import find_cells, read_sockets
 from ..arrays.packing import check_room, pack_housings
 from ..arrays.regions import Region
 from ..checks import list_names
@@ -17,6 +17,7 @@ from ..physics.packing import choose_farthest, spread_points
 from ..physics.points import normalize, tangent_axes
 from ..sensors.geometry import group_channels, read_geometry
 from ..sensors.info import build_info, place_on_head
+from ..sensors.models import SensorModel
 from .constraints import Constraints
 from .rig import Layout, read_frames
 
@@ -28,6 +29,7 @@ class Start(NamedTuple):
     ch_names: list[str]
     is_pinned: np.ndarray  # for each sensor
     given: dict[str, tuple[int, np.ndarray]]  # coil type, and offset from its sensor
+    housing: SensorModel | None  # with one, a layout has places on the housings' axes
 
 
 def prepare_start(
@@ -36,7 +38,7 @@ def prepare_start(
     n_axes: int,
     info: mne.Info | None,
     pinned: Sequence[str],
-    is_housed: bool = False,
+    housing: SensorModel | None = None,
     is_symmetric: bool = False,
 ) -> Start:
     """Take the sensors of an array, and add any that it lacks where there is room."""
@@ -58,8 +60,8 @@ def prepare_start(
                 "magnetometers can be placed. Pick the magnetometers."
             )
         rows = _group_by_sensor(geometry.positions, n_sensors, n_axes)
-        if is_housed:
-            sockets = read_sockets(info, HeadShape(space.anatomy))
+        if housing:
+            sockets = read_sockets(info, HeadShape(space.anatomy), housing)
             if any(len(group) != n_axes for group in sockets.rows):
                 raise ValueError(
                     "Sensors of start coincide, so they cannot be housed. Drop start."
@@ -67,6 +69,8 @@ def prepare_start(
             rows, sides = np.array(sockets.rows), sockets.frames[:, 1]
         positions, axes = geometry.positions[rows].mean(axis=1), geometry.axes[rows]
         offsets = (geometry.positions[rows] - positions[:, None]).reshape(-1, 3)
+        if housing:
+            positions = sockets.positions
         names = [geometry.ch_names[row] for row in rows.ravel()]
         coils = geometry.coil_types[rows.ravel()].tolist()
         given = dict(zip(names, zip(coils, offsets, strict=True), strict=True))
@@ -90,15 +94,20 @@ def prepare_start(
     if is_pinned.all():
         raise ValueError("Every sensor is pinned. Free some, or raise n_sensors.")
     layout = Layout(np.vstack([positions, added]), np.vstack([axes, frames]))
-    if is_housed:
+    if housing:
         layout = layout._replace(sides=np.vstack([sides, tangent_axes(normals)[1]]))
-    return Start(layout, names, is_pinned, given)
+    return Start(layout, names, is_pinned, given, housing)
 
 
 def build_design(start: Start, layout: Layout, space: Region, sensor: str) -> mne.Info:
     """Make the array in the head frame. A given channel keeps its name and coil."""
     n_axes = layout.axes.shape[1]
-    positions = np.repeat(layout.positions, n_axes, axis=0)
+    positions = layout.positions
+    if start.housing:
+        positions = positions + find_cells(
+            read_frames(layout, space.center), start.housing
+        )
+    positions = np.repeat(positions, n_axes, axis=0)
     is_unmoved = (layout.positions == start.layout.positions).all(axis=1)
     info = build_info(positions, layout.axes.reshape(-1, 3), start.ch_names, sensor)
     for row, channel in enumerate(info["chs"]):

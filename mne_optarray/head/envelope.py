@@ -7,14 +7,18 @@ import mne
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from ..checks import check_size
 from ..physics.mesh import Mesh
-from .anatomy import Anatomy, describe_anatomy, resolve_anatomy
+from .anatomy import Anatomy, describe_anatomy
 from .shape import HeadShape
+from .wearers import Wearers, sort_heads
 
-Heads: TypeAlias = Anatomy | Sequence[Anatomy] | None
+Heads: TypeAlias = Anatomy | Sequence[Anatomy] | Wearers | None
 
-_MOST_HEADS = 30
+# The thickness (m) of the rim under a sensor's tip.
+RIM = 0.001
+# A real ear reaches from and to these Y, and up to this Z, in the head frame, in m. It
+# is an adult's, with room for the helmet's edge, as a child's is little smaller.
+_EAR_BACK, _EAR_FRONT, _EAR_TOP = -0.044, 0.010, 0.038
 # The envelope goes this far (m) below the brain, and stands this far off the scalp.
 _SKIRT, _MARGIN = 0.07, 0.0003
 
@@ -28,6 +32,22 @@ class Group(NamedTuple):
 
     heads: tuple[Anatomy, ...]
     lifts: np.ndarray  # a row for each head, in m
+    wearers: Wearers | None = None  # if a helmet is to leave them room
+
+    @property
+    def anatomy(self) -> Heads:
+        """The argument that gives this group."""
+        return self.wearers or self.heads
+
+    @property
+    def all_heads(self) -> tuple[Anatomy, ...]:
+        """The heads, and then any larger ones that must only fit."""
+        return self.heads + (self.wearers.larger if self.wearers else ())
+
+    @property
+    def all_lifts(self) -> np.ndarray:
+        """The lifts of all those."""
+        return _find_lifts(self.all_heads, self.largest)
 
     @property
     def largest(self) -> Anatomy:
@@ -52,14 +72,14 @@ class Group(NamedTuple):
 
 def read_group(anatomy: Heads) -> Group:
     """Check an ``anatomy`` argument that may list several heads."""
-    if not isinstance(anatomy, Sequence) or isinstance(anatomy, str):
-        return Group((resolve_anatomy(anatomy),), np.zeros((1, 3)))
-    if not anatomy:
-        raise ValueError("anatomy is an empty list. Give at least one head.")
-    check_size(len(anatomy), _MOST_HEADS, "heads", "A group")
-    heads = sorted(map(resolve_anatomy, anatomy), key=lambda head: head.circumference)
-    crowns = np.array([head.scalp["rr"][:, 2].max() for head in heads])
-    return Group(tuple(heads), np.outer(crowns[-1] - crowns, [0, 0, 1]))
+    wearers = anatomy if isinstance(anatomy, Wearers) else None
+    heads = anatomy.heads if isinstance(anatomy, Wearers) else sort_heads(anatomy)
+    return Group(heads, _find_lifts(heads, heads[-1]), wearers)
+
+
+def _find_lifts(heads: Sequence[Anatomy], level: Anatomy) -> np.ndarray:
+    crown, *crowns = (head.scalp["rr"][:, 2].max() for head in (level, *heads))
+    return np.c_[np.zeros((len(heads), 2)), crown - np.array(crowns)]
 
 
 class Envelope(HeadShape):
@@ -74,13 +94,27 @@ class Envelope(HeadShape):
     ) -> None:
         super().__init__(group.largest, rim)
         self.group, self._inset = group, inset
-        self.shapes = [HeadShape(head, rim) for head in group.heads]
+        self.shapes = [HeadShape(head, rim) for head in group.all_heads]
         self.center = self.center * [not is_symmetric, 1, 1]
         points = self._list_cap_vertices()
         if is_symmetric:
             points = np.vstack([points, points * [-1, 1, 1]])
         bottom = np.c_[points[:, :2], np.full(len(points), self.floor - _SKIRT)]
         self.mesh = _wrap(np.vstack([points, bottom]), self.center, self.floor)
+        if self.room:
+            grown = self.mesh.vertices + self.room * self.mesh.normals
+            self.mesh = Mesh(grown, self.mesh.triangles)
+
+    @property
+    def room(self) -> float:
+        """How far it stands off the heads, for hair and a holder's rim, in m."""
+        return self.group.wearers.hair + RIM if self.group.wearers else 0.0
+
+    @property
+    def ear_front(self) -> float:
+        """The Y at which the openings for the ears end."""
+        fronts = [shape.ear_front for shape in self.shapes]
+        return max(*fronts, _EAR_FRONT * bool(self.room))
 
     def find_rim(self, y: np.ndarray) -> np.ndarray:
         """Give the height of the cap's edge, which clears every head's face."""
@@ -92,30 +126,40 @@ class Envelope(HeadShape):
 
     def find_openings(self, y: np.ndarray) -> np.ndarray:
         """Give the height of the edge that leaves every face and ear free."""
-        return self._find_highest(HeadShape.find_openings, y)
+        heights = self._find_highest(HeadShape.find_openings, y)
+        if not self.room:
+            return heights
+        # The template's ears are smoothed away, so real ones get an arch of their own.
+        across = np.abs((2 * y - _EAR_BACK - _EAR_FRONT) / (_EAR_FRONT - _EAR_BACK))
+        arch = _EAR_TOP * np.maximum(1 - across**3, 0) ** (1 / 3)
+        return np.where(
+            across < 1, np.maximum(heights, arch + self.group.lifts.max()), heights
+        )
 
     def digitize(self) -> mne.channels.DigMontage:
         """Digitise the largest head."""
-        return self.shapes[-1].digitize()
+        return self.shapes[len(self.group.heads) - 1].digitize()
 
     def _find_highest(self, find: Callable, y: np.ndarray) -> np.ndarray:
-        pairs = zip(self.shapes, self.group.lifts[:, 2], strict=True)
+        pairs = zip(self.shapes, self.group.all_lifts[:, 2], strict=True)
         return np.max([find(shape, y) + lift for shape, lift in pairs], axis=0)
 
     def _list_cap_vertices(self) -> np.ndarray:
         """List each scalp's vertices under the cap, and their neighbours."""
         found = []
-        for shape, lift in zip(self.shapes, self.group.lifts, strict=True):
+        for shape, lift in zip(self.shapes, self.group.all_lifts, strict=True):
             points, triangles = shape.mesh.vertices + lift, shape.mesh.triangles
             _, y, z = points.T
-            is_under = (z >= self.floor) & (z >= self.find_rim(y))
+            rim = self.find_openings(y) if self.room else self.find_rim(y)
+            # A shell reaches below its sensors, where a neck can flare.
+            is_under = (z >= self.floor - _SKIRT / 4 * bool(self.room)) & (z >= rim)
             found.append(points[np.unique(triangles[is_under[triangles].any(axis=1)])])
         return np.vstack(found)
 
 
 def choose_surface(group: Group, rim: str, inset: float = 0.0) -> HeadShape:
     """Give the scalp itself, unless the array must be rigid."""
-    if len(group.heads) == 1 and not inset:
+    if len(group.heads) == 1 and not (inset or group.wearers):
         return HeadShape(group.largest, rim)
     return Envelope(group, rim, inset)
 

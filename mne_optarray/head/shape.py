@@ -71,6 +71,11 @@ class HeadShape:
         ears = np.where(across > 0, _EAR_TOP * np.sqrt(np.abs(across)), -1)
         return np.maximum(self._find_face(y), self.radius * ears)
 
+    @property
+    def ear_front(self) -> float:
+        """The Y at which the opening for an ear ends."""
+        return self.radius * (_EAR_Y + _EAR_HALF_WIDTH)
+
     def _find_face(self, y: np.ndarray) -> np.ndarray:
         y = y / self.radius
         if self.rim == "low":

@@ -1,27 +1,32 @@
 """A helmet to print."""
 
 import os
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 from mne.transforms import apply_trans, invert_transform
 from mne.utils import logger, verbose, warn
+from scipy import sparse
 
 from ..arrays.fitting import HelmetFitError, fit_array, needs_fitting
 from ..arrays.housings import (
     Sockets,
     find_collisions,
     make_boxes,
+    match_housing,
     measure_depths,
     measure_inset,
     read_sockets,
 )
 from ..checks import check_length, check_size, list_names
-from ..head.envelope import Envelope, Group, Heads, read_group
-from ..io.destinations import check_destination, write_whole
-from ..io.stl import encode_stl, is_watertight
+from ..head.envelope import RIM, Envelope, Group, Heads, read_group
+from ..io.destinations import check_destination
+from ..io.markers import format_points
+from ..io.outputs import write_text
+from ..io.stl import is_watertight, write_stl
 from ..sensors.info import copy_info
 from ..sensors.models import HousingLike, SensorModel, read_housing
 from ..sensors.picks import find_unplaced_channels
@@ -29,22 +34,67 @@ from ..sensors.picks import find_unplaced_channels
 if TYPE_CHECKING:
     from manifold3d import Manifold
 
-TOLERANCE, THICKNESS = 0.0001, 0.003
+TOLERANCE, THICKNESS, VENT_SIZE = 0.0001, 0.003, 0.012
 # Hair and skin give about this much (m).
 _GIVE = 0.001
+# A seated helmet keeps its tips this far (m) off the scalp, for their rims.
+SEAT = 0.0025
+_PLA = 1240.0  # kg per cubic metre
 
 
-class Helmet(NamedTuple):
-    """A closed surface in mm, and the label of each holder."""
+@dataclass(frozen=True, eq=False, repr=False)
+class HelmetSolid:
+    """The helmet that :func:`write_helmet` wrote. Printing it gives its figures.
+
+    Attributes
+    ----------
+    vertices, triangles : ndarray
+        Its surface in the head frame, in m.
+    labels : list of str
+        The label on each holder, in the order of the channels.
+    markers : dict of str to ndarray
+        The bottom of each marker's pit in the device frame, in m, for
+        :func:`coregister_array`.
+    mass : float
+        Its mass in solid PLA, without sensors, in kg.
+    size : ndarray, shape (3,)
+        Its width, length and height as it stands upright on a print bed, in m.
+    least_wall : float
+        The thickness of its thinnest wall, in m. The raised letters are no wall.
+    """
 
     vertices: np.ndarray
     triangles: np.ndarray
     labels: list[str]
+    markers: dict[str, np.ndarray]
+    mass: float
+    size: np.ndarray
+    least_wall: float
+    _sockets: Sockets
+    _model: SensorModel
+    _dev_head_t: mne.Transform
 
-    def save(self, path: Path) -> None:
-        """Write it as STL, whole or not at all."""
-        content = encode_stl(self.vertices, self.triangles)
-        write_whole(path, lambda draft: draft.write_bytes(content))
+    def __repr__(self) -> str:
+        """Count the holders and the markers."""
+        return (
+            f"<HelmetSolid | {len(self.labels)} holders, {len(self.markers)} markers>"
+        )
+
+    def __str__(self) -> str:
+        """Give what a printer needs to know."""
+        size = " by ".join(f"{1000 * side:.0f}" for side in self.size)
+        return (
+            f"The helmet weighs {1000 * self.mass:.0f} g in PLA, and takes {size} mm "
+            f"on the print bed. No wall is thinner than {1000 * self.least_wall:.2g} "
+            "mm. Nobody has printed one yet: try one holder first."
+        )
+
+
+def read_holders(helmet: HelmetSolid) -> tuple[Sockets, np.ndarray, np.ndarray]:
+    """Give the holders, half a housing's X and Y, and the markers on the head."""
+    markers = np.reshape([*helmet.markers.values()], (-1, 3))
+    half = np.array(helmet._model.housing)[:2] / 2
+    return helmet._sockets, half, apply_trans(helmet._dev_head_t, markers)
 
 
 @verbose
@@ -56,15 +106,17 @@ def write_helmet(
     housing: HousingLike,
     tolerance: float = TOLERANCE,
     thickness: float = THICKNESS,
+    vent_size: float = VENT_SIZE,
+    markers_fname: str | os.PathLike | None = None,
     overwrite: bool = False,
     verbose: bool | str | int | None = None,
-) -> None:
+) -> HelmetSolid:
     """Write a rigid helmet with a labelled holder for each sensor, ready to print.
 
-    The helmet is one watertight solid. It stands at least 1 mm off the scalp, leaves
-    the face and ears free, and lifts straight off the head. Each sensor goes into its
-    holder from the inside, until its back meets a lip. Nobody has printed one yet, so
-    print a single holder first, and adjust ``tolerance`` to your printer.
+    The helmet is one watertight solid, with vents, slots for a chin strap, and markers.
+    It leaves the face and ears free, and lifts straight off the head. Each sensor goes
+    into its holder from outside, until its tip meets a rim. Nobody has printed one yet,
+    so try :func:`write_holder` first, and adjust ``tolerance`` to your printer.
 
     Parameters
     ----------
@@ -74,8 +126,9 @@ def write_helmet(
     info : mne.Info
         The array. One with no head position is seated first, with its housings clear of
         the scalp. Each sensor that has a position gets a holder, bad ones too.
-    anatomy : Anatomy | list of Anatomy | None
-        The head, or a group as in :func:`make_scalp_volume`. None is the fsaverage
+    anatomy : Wearers | Anatomy | list of Anatomy | None
+        Whom the array was designed for. Only the result of :func:`make_wearers` leaves
+        room for hair and for real ears: bare heads get 1 mm. None is the fsaverage
         template, scaled down if a helmet that must be seated needs that.
     housing : str | SensorModel | sequence of float
         The housings, as in :func:`find_collisions`.
@@ -83,32 +136,82 @@ def write_helmet(
         The play on each side of a housing, in m, up to 0.0006.
     thickness : float
         The shell's thickness, in m.
+    vent_size : float
+        The diameter of the shell's vents, in m, from 0.003 to 0.03. Zero makes none.
+    markers_fname : path-like | None
+        A file for the table of the markers. None writes none.
     overwrite : bool
         Whether to replace an existing file.
     verbose : bool | str | int | None
         The logging level, as in MNE.
 
+    Returns
+    -------
+    helmet : HelmetSolid
+        Its markers, its mass and its size.
+
     Raises
     ------
     ValueError
-        If two housings meet. It warns of housings that press into the scalp, or that
-        stand in the way of the head as the helmet goes on.
+        If two housings meet. It warns of housings that press into the scalp, that
+        stand in the way of the head, or that leave no room for a rim.
     """
-    path = Path(fname).expanduser()
-    check_stl_name(path)
-    check_destination(path, overwrite, "pass overwrite=True")
-    model, group = read_housing(housing), read_group(anatomy)
-    info = copy_info(info)
+    path = _check_stl_destination(fname, overwrite)
+    table = None if markers_fname is None else Path(markers_fname).expanduser()
+    if table:
+        check_destination(table, overwrite, "pass overwrite=True")
+    info, group = copy_info(info), read_group(anatomy)
     info["bads"] = find_unplaced_channels(info, bad_too=True)
+    model = match_housing(housing, info)
     if is_loose := needs_fitting(info, group.largest):
         info, group = _seat(info, group, model, may_shrink=anatomy is None)
-    helmet = make_helmet(info, group, model, tolerance, thickness)
+    helmet = make_helmet(info, group, model, tolerance, thickness, vent_size)
+    vertices = helmet.vertices
     if is_loose:
-        to_device = invert_transform(info["dev_head_t"])
-        vertices = 1000 * apply_trans(to_device, helmet.vertices / 1000)
-        helmet = helmet._replace(vertices=vertices)
-    helmet.save(path)
-    logger.info(f"Wrote a helmet with {len(helmet.labels)} holders to {path}")
+        vertices = apply_trans(invert_transform(info["dev_head_t"]), vertices)
+    write_stl(path, 1000 * vertices, helmet.triangles)
+    if table:
+        write_text(table, format_points(helmet.markers))
+    logger.info(f"Wrote a helmet with {len(helmet.labels)} holders to {path}. {helmet}")
+    return helmet
+
+
+@verbose
+def write_holder(
+    fname: str | os.PathLike,
+    *,
+    housing: HousingLike,
+    tolerance: float = TOLERANCE,
+    overwrite: bool = False,
+    verbose: bool | str | int | None = None,
+) -> None:
+    """Write one holder alone, to try a printer and a tolerance before a whole helmet.
+
+    Parameters
+    ----------
+    fname : path-like
+        An ``.stl`` file, in mm.
+    housing : str | SensorModel | sequence of float
+        The housing, as in :func:`find_collisions`.
+    tolerance : float
+        The play on each side of the housing, in m, up to 0.0006.
+    overwrite : bool
+        Whether to replace an existing file.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
+    """
+    from .holder import size_holder
+
+    path = _check_stl_destination(fname, overwrite)
+    check_sizes(tolerance)
+    sample = size_holder(read_housing(housing), tolerance).make_sample()
+    write_stl(path, *_read_surface(sample))
+
+
+def _check_stl_destination(fname: str | os.PathLike, overwrite: bool) -> Path:
+    check_stl_name(path := Path(fname).expanduser())
+    check_destination(path, overwrite, "pass overwrite=True")
+    return path
 
 
 def check_stl_name(path: Path) -> None:
@@ -117,8 +220,21 @@ def check_stl_name(path: Path) -> None:
         raise ValueError(f"A helmet's file must end in .stl, got {path.name!r}.")
 
 
-def check_tolerance(tolerance: float) -> None:
-    """Refuse more play than a holder's wall has room for."""
+def check_sizes(
+    tolerance: float, thickness: float = THICKNESS, vent_size: float = VENT_SIZE
+) -> None:
+    """Refuse more play than a holder's wall has room for, or an unsound shell."""
+    if not 0.001 <= check_length(thickness, "thickness") <= 0.01:
+        raise ValueError(
+            f"thickness is in metres, from 0.001 to 0.01, got {thickness}."
+        )
+    if (
+        check_length(vent_size, "vent_size", or_zero=True)
+        and not 0.003 <= vent_size <= 0.03
+    ):
+        raise ValueError(
+            f"vent_size must be 0, or from 3 to 30 mm (0.03 m), got {vent_size:g} m."
+        )
     if check_length(tolerance, "tolerance", or_zero=True) > 0.0006:
         raise ValueError(
             f"tolerance must be at most 0.6 mm (0.0006 m), got {tolerance:g} m."
@@ -131,46 +247,64 @@ def make_helmet(
     model: SensorModel,
     tolerance: float = TOLERANCE,
     thickness: float = THICKNESS,
-) -> Helmet:
+    vent_size: float = VENT_SIZE,
+) -> HelmetSolid:
     """Build the helmet of an array that is on a group's largest head."""
-    from .shell import Sizes, build_helmet, make_lips
+    from .assembly import assemble_helmet
+    from .holder import choose_labels, size_holder
 
-    check_tolerance(tolerance)
-    if not 0.001 <= check_length(thickness, "thickness") <= 0.01:
-        raise ValueError(
-            f"thickness is in metres, from 0.001 to 0.01, got {thickness}."
-        )
+    check_sizes(tolerance, thickness, vent_size)
     head = Envelope(group, "high", measure_inset(model))
-    sockets = read_sockets(info, head)
+    sockets = read_sockets(info, head, model)
     check_size(len(sockets.positions), 1000, "sensors", "A helmet")
     _, y, z = head.mesh.nearest(sockets.positions).foot.T
     if (z < head.find_openings(y) - 0.002).any():
         head = Envelope(group, "low", measure_inset(model))
-    _check_fit(info, sockets, model, head)
-    solid, labels = build_helmet(
-        sockets, model, head, Sizes(1000 * tolerance, 1000 * thickness)
+    is_tight = _check_fit(info, sockets, model, head)
+    holder, names = size_holder(model, tolerance), np.array(sockets.names)
+    labels = choose_labels(sockets.names, holder)
+    solid, markers, has_rim, is_joined = assemble_helmet(
+        sockets, holder, labels, head, 1000 * thickness, 1000 * vent_size
     )
-    is_loose = np.array(
-        [(lip - solid).volume() > 0.5 for lip in make_lips(sockets, model)]
-    )
-    if is_loose.any():
+    if not is_joined.all():
         raise ValueError(
-            f"The holders of {list_names(np.array(sockets.names)[is_loose])} cannot be "
-            "joined to the shell: they are beside the face or neck, or inside the "
-            "head. Leave them out, or use another head."
+            f"The holders of {list_names(names[~is_joined])} cannot be joined to the "
+            "shell: they are beside the face or neck, or inside the head. Leave them "
+            "out, or use another head."
         )
+    if not (has_rim.all() or is_tight):
+        warn(
+            f"The tips of {list_names(names[~has_rim])} are too near the head for a "
+            "rim, so nothing keeps these sensors off the scalp. A design for the "
+            "result of make_wearers leaves room for one."
+        )
+    if not len(markers):
+        warn("The holders leave no room for markers. Leave a few sensors out.")
     if labels != sockets.names:
         warn(
             "The sensors' names are too long to print, or not ASCII, so the holders "
             "are numbered from 1 in the order of the channels."
         )
-    return Helmet(*_read_surface(solid), labels)
+    vertices, triangles = _read_surface(solid)
+    in_device = apply_trans(invert_transform(info["dev_head_t"]), markers / 1000)
+    return HelmetSolid(
+        vertices / 1000,
+        triangles,
+        labels,
+        {f"M{number}": point for number, point in enumerate(in_device, start=1)},
+        _PLA * solid.volume() / 1e9,
+        np.ptp(vertices, axis=0) / 1000,
+        min(RIM, thickness, 0.96 * holder.wall / 1000),  # its corners are facets
+        sockets,
+        model,
+        info["dev_head_t"],
+    )
 
 
 def _seat(
     info: mne.Info, group: Group, model: SensorModel, may_shrink: bool
 ) -> tuple[mne.Info, Group]:
-    clearance = model.offset + _GIVE
+    clearance = model.offset + SEAT + (group.wearers.hair if group.wearers else 0)
     try:
         return fit_array(info, group.largest, clearance=clearance), group
     except HelmetFitError as error:
@@ -182,7 +316,8 @@ def _seat(
 
 def _check_fit(
     info: mne.Info, sockets: Sockets, model: SensorModel, head: Envelope
-) -> None:
+) -> bool:
+    """Refuse housings that meet. Tell, with a warning, if any is in the way."""
     found = find_collisions(info, head.anatomy, housing=model, verbose=False)
     if found.pairs:
         raise ValueError(
@@ -190,25 +325,41 @@ def _check_fit(
             f"{' and '.join(found.pairs[0])}. Design it with these housings."
         )
     depths = measure_depths(make_boxes(*sockets[:2], model), head.mesh)
-    if found.scalp_depths.max(initial=0) > _GIVE:
+    is_sunk = found.scalp_depths.max(initial=0) > _GIVE
+    is_blocking = depths > 2 * _GIVE + head.room
+    if is_sunk:
         warn(
             f"On this head, {found}. Use a smaller head, or seat the array farther out."
         )
-    elif (is_blocking := depths > 2 * _GIVE).any():
+    elif is_blocking.any():
         warn(
             f"The tips of {list_names(np.array(sockets.names)[is_blocking])} reach up "
-            f"to {1000 * depths.max():.0f} mm under a wider part of the head, so with "
-            "those sensors in place the helmet must be tilted on. A design with "
-            "housings avoids that."
+            f"to {1000 * (depths.max() - head.room):.0f} mm under a wider part of the "
+            "head, so with those sensors in place the helmet must be tilted on. A "
+            "design with housings avoids that."
         )
+    return bool(is_sunk or is_blocking.any())
+
+
+def _drop_crumbs(
+    vertices: np.ndarray, triangles: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Keep a surface's main body, without the specks that simplifying pinched off."""
+    edges = (triangles.ravel(), np.roll(triangles, 1, axis=1).ravel())
+    graph = sparse.coo_array((np.ones(triangles.size), edges))
+    bodies = sparse.csgraph.connected_components(graph, directed=False)[1]
+    is_kept = bodies == np.bincount(bodies).argmax()
+    numbers = np.cumsum(is_kept) - 1
+    return vertices[is_kept], numbers[triangles[is_kept[triangles[:, 0]]]]
 
 
 def _read_surface(solid: "Manifold") -> tuple[np.ndarray, np.ndarray]:
     """Give a surface that is still closed when its corners are rounded as in STL."""
     for precision in (0.002, 0.005, 0.01, 0.02):
         mesh = solid.as_original().simplify(precision).to_mesh64()
-        vertices = np.array(mesh.vert_properties[:, :3])
-        triangles = np.array(mesh.tri_verts, np.int64)
+        vertices, triangles = _drop_crumbs(
+            np.array(mesh.vert_properties[:, :3]), np.array(mesh.tri_verts, np.int64)
+        )
         if is_watertight(vertices, triangles):
             return vertices, triangles
     raise RuntimeError(

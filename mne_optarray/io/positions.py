@@ -76,7 +76,9 @@ def read_positions(
             f"The orientations of {list_names(names[stretched])} in {table.path.name} "
             "are not unit vectors and were scaled to be. Check the columns Ox, Oy, Oz."
         )
-    declared = _find_declared_units(table) or parse_length_units([unit])
+    declared = parse_length_units(table.list_units(_POSITION)) or parse_length_units(
+        [unit]
+    )
     positions = convert_to_metres(positions, units, declared, table.path.name)
     info = build_info(positions, axes, list(names), vendor)
     _set_coil_types(info, table, used)
@@ -227,9 +229,3 @@ def _find_pose(
         )
         return None
     return mne.Transform("meg", "head", matrix)
-
-
-def _find_declared_units(table: Table) -> set[str]:
-    pairs = zip(table.headings, table.heading_units, strict=True)
-    words = [unit for heading, unit in pairs if heading in _POSITION]
-    return parse_length_units(words + table.words("units") + table.words("unit"))

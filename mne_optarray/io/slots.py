@@ -16,7 +16,7 @@ from mne.utils import warn
 from ..checks import list_names
 from ..sensors.names import split_axis
 from ..sensors.picks import list_meg_names
-from .tables import is_missing, read_table
+from .tables import format_table, is_missing, protect_cell, read_table
 
 Slots: TypeAlias = str | os.PathLike | Mapping[str, str]
 
@@ -62,6 +62,11 @@ def read_slots(slots: Slots) -> dict[str, str]:
     if not pairs:
         raise ValueError(f"{source} puts no sensor in a slot. Fill it in.")
     return dict(pairs)
+
+
+def format_slots(names: list[str]) -> str:
+    """Give the text of a slot table in which each sensor has its slot's name."""
+    return format_table([["sensor", "slot"], *([protect_cell(n)] * 2 for n in names)])
 
 
 def place_sensors(

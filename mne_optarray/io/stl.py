@@ -1,21 +1,25 @@
 """Binary STL files."""
 
+from pathlib import Path
+
 import numpy as np
 
 from ..physics.mesh import face_normals
+from .destinations import write_whole
 
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
 
 
-def encode_stl(vertices: np.ndarray, triangles: np.ndarray) -> bytes:
-    """Give the content of a file, from vertices in mm."""
+def write_stl(path: Path, vertices: np.ndarray, triangles: np.ndarray) -> None:
+    """Write a surface in mm, whole or not at all."""
     records = np.zeros(len(triangles), _RECORD)
     normals = face_normals(vertices, triangles)
     lengths = np.linalg.norm(normals, axis=1, keepdims=True)
     records["normal"] = normals / np.maximum(lengths, 1e-300)
     records["corners"] = vertices[triangles]
     header = b"OPM helmet in mm, from mne_optarray".ljust(80)
-    return header + len(records).to_bytes(4, "little") + records.tobytes()
+    content = header + len(records).to_bytes(4, "little") + records.tobytes()
+    write_whole(path, lambda draft: draft.write_bytes(content))
 
 
 def is_watertight(vertices: np.ndarray, triangles: np.ndarray) -> bool:

@@ -97,6 +97,12 @@ class Table:
             values[index] = float(plain)
         return values
 
+    def list_units(self, headings: Collection[str]) -> list[str]:
+        """List what some headings, and any column of units, say of their unit."""
+        pairs = zip(self.headings, self.heading_units, strict=True)
+        words = [unit for heading, unit in pairs if heading in headings]
+        return words + self.words("units") + self.words("unit")
+
     def locate(self, index: int) -> str:
         """Name a row for a message."""
         return f"{self.path.name}, line {self.line_numbers[index]}"
@@ -105,6 +111,13 @@ class Table:
 def protect_cell(text: str) -> str:
     """Keep a spreadsheet from running text as a formula; reading undoes this."""
     return f"'{text}" if _FORMULA.match(text) else text
+
+
+def format_table(rows: list[list[str]]) -> str:
+    """Give the text of a table with tabs."""
+    stream = io.StringIO()
+    csv.writer(stream, delimiter="\t", lineterminator="\n").writerows(rows)
+    return stream.getvalue()
 
 
 def find_beside(path: Path, name: str) -> Path:

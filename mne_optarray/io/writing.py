@@ -1,7 +1,5 @@
 """Writing arrays."""
 
-import csv
-import io
 import os
 import re
 from pathlib import Path
@@ -18,7 +16,7 @@ from ..sensors.info import copy_info
 from ..sensors.picks import find_unplaced_channels, list_meg_names
 from .destinations import check_destination, write_whole
 from .positions import ON_HEAD, TURN
-from .tables import WRITTEN_HEADINGS, protect_cell
+from .tables import WRITTEN_HEADINGS, format_table, protect_cell
 
 
 @verbose
@@ -96,6 +94,4 @@ def _format_positions(info: mne.Info, head_position: bool) -> str:
         rows[0] += headings
         for row, vector in zip(rows[1:], values, strict=True):
             row += [f"{x:z.6f}" for x in vector]
-    stream = io.StringIO()
-    csv.writer(stream, delimiter="\t", lineterminator="\n").writerows(rows)
-    return stream.getvalue()
+    return format_table(rows)

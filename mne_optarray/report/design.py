@@ -7,14 +7,15 @@ from matplotlib.figure import Figure
 
 from ..design.job import Job, Outcome
 from ..head.regions import make_region
-from ..helmet.printing import Helmet
+from ..helmet.printing import HelmetSolid
 from ..scorecard.catalog import BOUND, ERROR, ORDER, SCORES, Score
 from ..scorecard.design_scores import Design
 from ..text import align_columns
 from ..viz.amplification import compare_amplification
 from ..viz.design import draw_history
 from ..viz.layout import compare_layouts
-from ..viz.slots import draw_helmet, draw_slots
+from ..viz.slots import draw_slots
+from .assembly import add_assembly
 from .pages import (
     add_figure,
     add_references,
@@ -60,7 +61,21 @@ def explain_scores(job: Job, designs: Mapping[str, Design]) -> list[str]:
         if design.problems
     ]
     rival, design = [*designs.values()][-2:]
-    return problems + _state_price(job, rival, design) + _explain_amplification(design)
+    price = _state_price(job, rival, design) + _state_room(job, design)
+    return problems + price + _explain_amplification(design)
+
+
+def _state_room(job: Job, design: Design) -> list[str]:
+    """Say whom the helmet fits, and how far that sets the sensors back."""
+    if not (job.group.wearers and job.housing and "gap_median" in design.values):
+        return []
+    head = job.group.heads[job.group.typical]
+    return [
+        f"{job.group.wearers} The scores are for a head of "
+        f"{100 * head.circumference:.1f} cm in it. Its median sensing point is "
+        f"{1000 * design.values['gap_median']:.1f} mm off the scalp, where one on the "
+        f"skin would be {1000 * job.housing.offset:g} mm."
+    ]
 
 
 def _state_price(job: Job, rival: Design, design: Design) -> list[str]:
@@ -100,8 +115,7 @@ def make_design_report(
     job: Job,
     outcome: Outcome,
     designs: Mapping[str, Design],
-    helmet: Helmet | None,
-    tolerance: float,
+    helmet: HelmetSolid | None,
     notes: list[str],
 ) -> mne.Report:
     """Report the scores, the design's own figures, the layouts and the settings."""
@@ -111,7 +125,7 @@ def make_design_report(
         render_rows(*_tabulate(designs)) + alerts, "Scores", tags=("scores",)
     )
     figures = [
-        *_draw_design(job, outcome, helmet, tolerance),
+        *_draw_design(job, outcome),
         (
             "Sensors on the head",
             compare_layouts({name: (d.info, anatomy) for name, d in designs.items()}),
@@ -128,24 +142,18 @@ def make_design_report(
         figures.append(("Noise amplification", compare_amplification(maps), caption))
     for heading, drawing, caption in figures:
         add_figure(report, drawing, heading, caption)
+    if helmet:
+        add_assembly(report, helmet, anatomy)
     report.add_html(render_facts(outcome.settings), "Settings", tags=("methods",))
     add_references(report, "Mosher 1993", "Zhdanov 2023")
     return report
 
 
-def _draw_design(
-    job: Job, outcome: Outcome, helmet: Helmet | None, tolerance: float
-) -> Iterator[tuple[str, Figure, str]]:
+def _draw_design(job: Job, outcome: Outcome) -> Iterator[tuple[str, Figure, str]]:
     head = job.group.largest
     region = make_region(job.regions, head) if job.regions else None
     caption = "Each sensor by name" + ", over the region." * bool(region)
     yield "Slots", draw_slots(outcome.slots, head, region), caption
-    if helmet:
-        caption = (
-            f"The helmet to print, with {1000 * tolerance:g} mm of play on each side "
-            "of a housing. Nobody has printed one of these yet: try one holder first."
-        )
-        yield "Helmet", draw_helmet(*helmet[:2], head), caption
     if outcome.history:
         caption = "The best array so far." + (
             " The error is the optimiser's own estimate, a geometric mean over some of "

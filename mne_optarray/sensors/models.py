@@ -33,6 +33,8 @@ class SensorModel:
         The housing's size along X, Y and Z, in m. Z stands on the scalp.
     sensor : str
         The coil type, as in :func:`make_scalp_array`.
+    cell : tuple of float
+        How far the sensing point lies from the housing's axis, along X and Y, in m.
     """
 
     name: str
@@ -40,6 +42,7 @@ class SensorModel:
     offset: float
     housing: tuple[float, float, float] | None
     sensor: str
+    cell: tuple[float, float] = (0.0, 0.0)
 
     @property
     def n_axes(self) -> int:
@@ -54,8 +57,17 @@ _QUSPIN = (0.0124, 0.0166, 0.0244)
 _MODELS = {
     model.name: model
     for model in (
-        SensorModel("quspin", (13e-15,) * 2, STAND_OFF, _QUSPIN, "quspin"),
-        SensorModel("quspin-triaxial", (15e-15,) * 3, STAND_OFF, _QUSPIN, "quspin"),
+        SensorModel(
+            "quspin", (13e-15,) * 2, STAND_OFF, _QUSPIN, "quspin", (0.0, 0.002)
+        ),
+        SensorModel(
+            "quspin-triaxial",
+            (15e-15,) * 3,
+            STAND_OFF,
+            _QUSPIN,
+            "quspin",
+            (0.00105, 0.00205),
+        ),
         SensorModel(
             "fieldline", (15e-15,) * 2, 0.005, (0.013, 0.015, 0.035), "fieldline"
         ),
@@ -73,6 +85,7 @@ def make_sensor_model(
     noise: float | Sequence[float] | None = None,
     offset: float | None = None,
     housing: Sequence[float] | None = None,
+    cell: Sequence[float] | None = None,
     verbose: bool | str | int | None = None,
 ) -> SensorModel:
     """Describe a kind of sensor. Where a model is asked for, its name will do too.
@@ -94,6 +107,8 @@ def make_sensor_model(
         The distance from the housing's tip to the sensing point, in m.
     housing : sequence of float | None
         The housing's size along X, Y and Z, in m. Z stands on the scalp.
+    cell : sequence of float | None
+        How far the sensing point lies from the housing's axis, along +X and +Y, in m.
     verbose : bool | str | int | None
         The logging level, as in MNE.
 
@@ -125,7 +140,14 @@ def make_sensor_model(
         changes["offset"] = check_length(offset, "offset", or_zero=True)
     if housing is not None:
         changes["housing"] = _check_size(housing)
+    if cell is not None:
+        changes["cell"] = _check_cell(cell)
     model = replace(model, **changes)
+    if model.housing and (np.abs(model.cell) > np.divide(model.housing[:2], 2)).any():
+        raise ValueError(
+            f"cell is in metres from the axis, and {model.cell} is outside a housing "
+            f"of {model.housing}. Give a cell that is inside it."
+        )
     if model.housing and model.offset > model.housing[2]:
         raise ValueError(
             f"A sensing point {1000 * model.offset:g} mm from the tip is outside a "
@@ -155,11 +177,12 @@ def use_axes(model: SensorModel, n_axes: int) -> SensorModel:
     return replace(model, noise=model.noise[:n_axes])
 
 
-def read_housing(housing: HousingLike) -> SensorModel:
+def read_housing(housing: HousingLike, n_axes: int = 1) -> SensorModel:
     """Check a ``housing`` argument: a model that has one, or a size."""
     if not isinstance(housing, ModelLike):
         return make_sensor_model(housing=_check_size(housing), verbose=False)
     model = read_model(housing)
+    model = use_axes(model, 3) if n_axes == 3 and model == _MODELS["quspin"] else model
     if model.housing is None:
         raise ValueError(
             f"The housing of {model.name!r} is not known. Give its three sizes instead."
@@ -197,6 +220,14 @@ def assume_noise(
     ranks = order_axes(geometry, normalize(geometry.positions - center))
     is_opm = np.isin(geometry.coil_types, OPM_COILS)
     return np.where(is_opm, by_axis[np.minimum(ranks, len(by_axis) - 1)], density)
+
+
+def _check_cell(cell: Any) -> tuple[float, float]:
+    if np.shape(cell) != (2,):
+        raise ValueError(f"cell must be two distances in metres, got {cell!r}.")
+    x, y = (float(v) for v in cell)
+    check_length(float(np.hypot(x, y)), "cell", or_zero=True)
+    return x, y
 
 
 def _check_size(housing: Any) -> tuple[float, float, float]:

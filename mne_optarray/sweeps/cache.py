@@ -15,6 +15,7 @@ import numpy as np
 
 from .. import __version__
 from ..head.anatomy import Anatomy
+from ..head.envelope import Group
 from ..io.destinations import write_whole
 from .cells import Outcome
 
@@ -116,6 +117,8 @@ def _list_parts(value: Any) -> list:
         return [channels, kinds, *(value.get(key) for key in keys)]
     if isinstance(value, Anatomy):
         return [value.subject, value.scalp["rr"], value.inner_skull["rr"]]
+    if isinstance(value, Group) and value.wearers is None:  # as released caches have it
+        return [value.heads, value.lifts]
     if isinstance(value, mne.Label):
         return [value.hemi, value.vertices]
     if isinstance(value, mne.BiHemiLabel):

@@ -1,4 +1,4 @@
-"""A helmet's slots by name, and the helmet to print."""
+"""A helmet's slots by name."""
 
 from typing import Any
 
@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch
-from scipy import ndimage
 
 from ..design.job import Slots
 from ..head.anatomy import Anatomy
@@ -16,11 +15,9 @@ from ..head.shape import HeadShape
 from . import canvas
 from .cortex import place_points, read_cortex
 from .flat_map import flatten, frame_flat_map
-from .layout import SKIN
 from .raster import take_picture
 
 _REGION, _GREY = np.array([0.9, 0.62, 0.0]), np.full(3, 0.86)
-_PLASTIC = np.array([0.34, 0.7, 0.91])
 
 
 def draw_slots(slots: Slots, anatomy: Anatomy, region: BrainRegion | None) -> Figure:
@@ -51,39 +48,6 @@ def draw_slots(slots: Slots, anatomy: Anatomy, region: BrainRegion | None) -> Fi
         )
     figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
     return figure
-
-
-def draw_helmet(
-    vertices: np.ndarray, triangles: np.ndarray, anatomy: Anatomy
-) -> Figure:
-    """Draw a solid in mm on its head, and alone from below."""
-    figure, grid = canvas.make_grid(2, 2, (10, 10))
-    for axes, view in zip(
-        grid.ravel(), ("Left", "Front", "Top", "Bottom"), strict=True
-    ):
-        paint_helmet(axes, vertices, triangles, anatomy, view)
-        axes.set_title("From below" if view == "Bottom" else view)
-    return figure
-
-
-def paint_helmet(
-    axes: Axes, vertices: np.ndarray, triangles: np.ndarray, anatomy: Anatomy, view: str
-) -> None:
-    """Draw one of those views."""
-    scalp, count = anatomy.scalp, len(vertices)
-    points = np.vstack([vertices / 1000, scalp["rr"]])
-    if view != "Bottom":
-        triangles = np.vstack([triangles, scalp["tris"] + count])
-    extent = points[:count] if view in ("Top", "Bottom") else points
-    picture = take_picture(points, triangles, view, extent, 600)
-    colors = np.where(picture.corners[:, :1] < count, _PLASTIC, SKIN)
-    # Steps in depth are darkened, or holders that face the viewer would not show.
-    depths = np.zeros(picture.is_covered.shape)
-    depths[picture.is_covered] = picture.interpolate(points @ canvas.VIEWS[view][2])
-    steps = np.hypot(*np.gradient(depths))[picture.is_covered]
-    bends = np.abs(ndimage.laplace(depths))[picture.is_covered]
-    edges = np.clip(np.maximum(steps / 0.01, bends / 0.0012), 0, 0.6)
-    picture.paint(axes, colors * (1 - edges[:, None]), 0.5)
 
 
 def _list_points(region: BrainRegion | None, anatomy: Anatomy) -> np.ndarray:

@@ -147,7 +147,7 @@ def test_the_gradient_of_housings_and_localisation(volume, anatomy):
     space, rng = read_space(volume), np.random.default_rng(0)
     fit = ChargeFit(space, np.empty((0, 3)), anatomy, np.zeros(3))
     goal = LocalizationGoal(fit, Aim("left motor+left hippocampus", None, 1e-13))
-    start = prepare_start(space, 15, 2, None, (), is_housed=True, is_symmetric=True)
+    start = prepare_start(space, 15, 2, None, (), opt.make_sensor_model("quspin"), True)
     rig = Rig(space, start.layout, start.is_pinned, True, is_symmetric=True)
     model = opt.make_sensor_model(housing=(0.06, 0.08, 0.03))
     limits = Constraints(rig, 0.0, np.empty((0, 4)), model)
@@ -197,5 +197,5 @@ def test_a_low_rim_reaches_as_far_down_beside_the_head_as_neuromag(neuromag):
     low, high = (
         opt.make_scalp_array(n_sensors=100, rim=rim) for rim in ("low", "high")
     )
-    assert find_lowest(low) == pytest.approx(find_lowest(neuromag), abs=0.006)
+    assert -0.01 < find_lowest(low) - find_lowest(neuromag) < 0
     assert find_lowest(high) > find_lowest(neuromag) + 0.015

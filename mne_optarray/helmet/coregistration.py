@@ -1,0 +1,142 @@
+"""Finding where a helmet sits on a head, from its markers."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TypeAlias
+
+import mne
+import numpy as np
+from mne.utils import logger, verbose
+from numpy.typing import ArrayLike
+
+from ..checks import check_length, check_positions, check_size
+from ..io.markers import read_points
+from ..physics.registration import FEWEST_POINTS, Match, list_matches
+from ..sensors.info import copy_info
+
+Points: TypeAlias = ArrayLike | Mapping[str, ArrayLike] | str | os.PathLike
+
+_MOST_MARKERS = 40
+# A match is in doubt unless every other leaves this many times its residual.
+_CLEARLY = 2.0
+
+
+@verbose
+def coregister_array(
+    info: mne.Info,
+    markers: Points,
+    measured: Points,
+    *,
+    max_residual: float = 0.002,
+    return_residual: bool = False,
+    verbose: bool | str | int | None = None,
+) -> "mne.Info | tuple[mne.Info, float]":
+    """Put a rigid helmet on a head, by markers that were scanned or digitised.
+
+    Each measured point is paired with a marker by the shape that they make together.
+
+    Parameters
+    ----------
+    info : mne.Info
+        The array, or a recording from it.
+    markers : array-like, shape (n_markers, 3) | dict | path-like
+        The helmet's markers in the device frame, in m. A file is a table with the
+        columns ``x``, ``y`` and ``z``, such as the one that is written with a helmet.
+    measured : array-like, shape (n_measured, 3) | dict | path-like
+        The same points in the head frame, in any order. Some may be missing, but four
+        are needed, and each further one makes the result better.
+    max_residual : float
+        The largest RMS distance between the paired points that is accepted, in m.
+    return_residual : bool
+        Whether to return that distance too.
+    verbose : bool | str | int | None
+        The logging level, as in MNE. The default shows the residual.
+
+    Returns
+    -------
+    info : mne.Info
+        A copy with ``dev_head_t`` set.
+    residual : float
+        The RMS distance, in m. Only if ``return_residual`` is set.
+
+    Raises
+    ------
+    ValueError
+        If the points do not match, if they match as a mirror image, or if they match in
+        more than one way.
+
+    References
+    ----------
+    Zetter, Iivanainen and Parkkonen (2019). Optical co-registration of MRI and on-scalp
+    MEG. Sci. Rep. 9, 5490.
+    """
+    info, limit = copy_info(info), check_length(max_residual, "max_residual")
+    known, found = _read(markers, "markers"), _read(measured, "measured")
+    check_size(len(known), _MOST_MARKERS, "markers", "A coregistration")
+    if len(found) > len(known):
+        raise ValueError(
+            f"measured has {len(found)} points, but there are {len(known)} markers. "
+            "Leave out the fiducials and any other points."
+        )
+    best = _choose_match(known, found, limit)
+    info["dev_head_t"] = mne.Transform("meg", "head", best.matrix)
+    logger.info(
+        f"Matched {len(found)} of {len(known)} markers, with a residual of "
+        f"{1000 * best.residual:.2f} mm RMS and {1000 * best.misses.max():.2f} mm at "
+        "most"
+    )
+    return (info, best.residual) if return_residual else info
+
+
+def _read(given: Points, name: str) -> np.ndarray:
+    if isinstance(given, str | os.PathLike):
+        given = read_points(Path(given).expanduser())
+    points = check_positions(
+        [*given.values()] if isinstance(given, Mapping) else given, name
+    )
+    if len(points) < FEWEST_POINTS:
+        raise ValueError(
+            f"{name} has {len(points)} point(s), and it takes {FEWEST_POINTS} to tell "
+            "a helmet from its mirror image. Measure more markers."
+        )
+    if np.linalg.svd(points - points.mean(axis=0))[1][1] < 0.01:
+        raise ValueError(
+            f"The points of {name} lie within 1 cm of a line, which leaves a turn "
+            "open. Check that they are in metres, and use markers all round the helmet."
+        )
+    return points
+
+
+def _choose_match(known: np.ndarray, found: np.ndarray, limit: float) -> Match:
+    matches, mirrored = (list_matches(known, found * [s, 1, 1]) for s in (1, -1))
+    best, second = ([match.residual for match in matches] + [np.inf] * 2)[:2]
+    # Below this, a residual is rounding, and says nothing of how good a match is.
+    floor = limit / 10
+    if mirrored and mirrored[0].residual <= limit:
+        clear = _CLEARLY * max(mirrored[0].residual, floor)
+        if best > min(limit, clear):
+            raise ValueError(
+                "The measured points are a mirror image of the markers. Their frame is "
+                "left-handed: reverse one of its axes, so that +x is right, +y forward "
+                "and +z up."
+            )
+    if best > limit:
+        closest = "No pairing comes close."
+        if matches:
+            worst = int(matches[0].misses.argmax())
+            closest = (
+                f"The best pairing leaves {1000 * best:.1f} mm RMS, where "
+                f"{1000 * limit:g} mm is allowed, and point {worst + 1} of "
+                f"{len(found)} misses by {1000 * matches[0].misses[worst]:.1f} mm."
+            )
+        raise ValueError(
+            f"The measured points do not match the markers. {closest} Check that they "
+            "are of this helmet and in metres, and measure again or leave a point out."
+        )
+    if second < max(limit, _CLEARLY * best):
+        raise ValueError(
+            "The measured points match the markers in more than one way. Measure more "
+            "of them, or use markers with no symmetry."
+        )
+    return matches[0]
