@@ -13,7 +13,7 @@ from mne_optarray.head.envelope import read_group
 from mne_optarray.helmet.printing import make_helmet
 from mne_optarray.viz.canvas import PALETTE, tidy
 from mne_optarray.viz.cortex import render_map, view_cortex
-from mne_optarray.viz.slots import draw_helmet, paint_helmet
+from mne_optarray.viz.helmet import draw_helmet, paint_helmet
 
 FOLDER = Path(__file__).parent / "_static"
 
@@ -66,15 +66,15 @@ figure.colorbar(
 )
 compare.set_title("Compare or buy arrays")
 
-child, model = head.at_age(5), opt.make_sensor_model("quspin")
+wearers, model = opt.make_wearers(age=5), opt.make_sensor_model("quspin", n_axes=3)
 scalp = opt.make_scalp_volume(
-    child, inner_offset=0.0065, outer_offset=0.0065, rim="low"
+    wearers, inner_offset=0.0065, outer_offset=0.0065, rim="low"
 )
-goal = {"criterion": "capacity", "region": "precentral", "housing": model}
+goal = {"criterion": "capacity", "region": "motor", "housing": model}
 array = opt.optimize_array(scalp, 32, n_axes=3, rng=0, **goal)
-helmet = make_helmet(array, read_group(child), model)
-paint_helmet(design, *helmet[:2], child, "Left")
+helmet, child = make_helmet(array, read_group(wearers), model), wearers.heads[0]
+paint_helmet(design, helmet, child, "Left")
 design.set_title("Design a helmet")
 
 figure.savefig(FOLDER / "jobs.png", dpi=100)
-draw_helmet(*helmet[:2], child).savefig(FOLDER / "helmet.png", dpi=80)
+draw_helmet(helmet, child).savefig(FOLDER / "helmet.png", dpi=80)
