@@ -21,7 +21,7 @@ info = opt.make_scalp_array(n_sensors=64, n_axes=3, sensor="quspin")
 info = mne.io.RawArray(np.zeros((192, 10)), info, verbose=False).resample(1200).info
 options = dict(interference=10e-12, gain_error=0.03, angle_error=2, rng=0)
 if sys.argv[3] == "True":
-    options |= dict(remnant_field=3e-9, cross_axis_error=0.03, sensor_bandwidth=135)
+    options |= dict(remnant_field=1e-8, cross_axis_error=0.03, sensor_bandwidth=135)
     options |= dict(bandwidth_error=0.1, colored=True)
     options |= dict(artefacts={"bursts": 3e-12, "muscle": 5e-13, "heart": 1e-12})
 room = opt.simulate_recording(info, duration=60, **options)[1]

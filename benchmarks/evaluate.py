@@ -1,10 +1,12 @@
 """Time ``mne-optarray evaluate`` on each file given, and on the default comparison.
 
-It also times the design of a helmet to print. The baseline is a script that makes one
-forward model with MNE. Unix only.
+It also times the README's comparison and design. The baseline is a script that makes
+one forward model with MNE. Unix only.
 """
 
+import contextlib
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -17,8 +19,7 @@ head = opt.read_anatomy()
 info = opt.make_scalp_array(head, n_sensors=64, n_axes=3, sensor="quspin")
 mne.make_forward_solution(info, head.trans, head.src, head.bem)
 """
-DESIGN = "design --sensors 32 --axes 3 --criterion capacity --region precentral "
-DESIGN += "--housing quspin --age 5 --quiet"
+README = Path(__file__).parents[1] / "README.rst"
 
 
 def measure(command: list) -> tuple[float, float]:
@@ -32,6 +33,12 @@ def measure(command: list) -> tuple[float, float]:
     return time.perf_counter() - start, usage.ru_maxrss / per_megabyte
 
 
+def read_readme(command: str) -> list[str]:
+    """Give the words of the README's example of a command."""
+    text = README.read_text(encoding="utf-8").replace("\\\n", "")
+    return re.search(rf"mne-optarray ({command} .*)", text)[1].split()
+
+
 def main() -> None:
     """Start from a cold cache, then measure with a warm one."""
     with tempfile.TemporaryDirectory() as scratch:
@@ -42,10 +49,13 @@ def main() -> None:
             f"--out={scratch}/a.html",
             f"--json={scratch}/a.json",
         ]
-        design = [command[0], *DESIGN.split(), f"--out={scratch}/d.html"]
         results = {"Default, cold cache": measure(command), "Default": measure(command)}
         results |= {Path(name).name: measure([*command, name]) for name in sys.argv[1:]}
-        results["Helmet for a child"] = measure([*design, f"--stl={scratch}/a.stl"])
+        with contextlib.chdir(scratch):
+            for name in ("evaluate", "design"):
+                example = [command[0], *read_readme(name), "--quiet", "--overwrite"]
+                for when in ("first", "again"):
+                    results[f"The README's {name}, {when}"] = measure(example)
         results["Baseline"] = measure([sys.executable, "-c", BASELINE])
     for label, (seconds, megabytes) in results.items():
         ratio = seconds / results["Baseline"][0]

@@ -47,13 +47,15 @@ report = opt.make_report(scores)
 # %%
 # Read the report
 # ---------------
-# The three OPM arrays locate sources about equally well. What sets them apart is the
-# signal that they keep when the room's interference is removed: the radial array loses
-# a third of it or more. No array locates a 10 nA·m source in the hippocampus from 100
-# trials.
+# With no interference, the three OPM arrays would locate sources about equally well.
+# But the room must be removed, and the radial array then loses much of a deep source.
+# So it falls behind in the hippocampus, where no array locates a 10 nA·m source well
+# from 100 trials.
 #
-# The verdict also says how quiet the OPMs must be to beat the CTF system. Ask the maker
-# for the noise in a room like yours, and pass it as ``noise`` to
+# The verdict says how loud the room must be for the ranking to change. Give your own
+# empty-room recording as ``room`` to :func:`~mne_optarray.evaluate_array`. It also says
+# how quiet the OPMs must be to draw level with the CTF system. Ask the maker for the
+# noise in a room like yours, and pass it as ``noise`` to
 # :func:`~mne_optarray.make_sensor_model`.
 #
 # Ask further questions

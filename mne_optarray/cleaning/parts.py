@@ -123,21 +123,18 @@ def list_parts(
 
 def describe_temporal_step(before: Survey, after: Survey, gain: float) -> FieldPart:
     """Give the loudest pattern of the difference that the steps in time make."""
-    data = before.excerpts.get_data()
-    data -= after.excerpts.get_data()
-    taken = before.swap(data, before.info)
-    is_fast = taken.spectra.frequencies >= DRIFT
-    powers, axes = np.linalg.eigh(taken.spectra.covariance(is_fast))
+    taken = before.spectra._replace(values=before.spectra.values - after.spectra.values)
+    powers, axes = np.linalg.eigh(taken.covariance(taken.frequencies >= DRIFT))
     evidence = (
         "In each window of 10 s, time courses were removed whose patterns no source in "
         f"the head can make. That gains {gain:.1f} dB over a spatial filter alone."
     )
     finding = Finding(axes[:, -1] * np.sqrt(powers[-1]), "temporal", evidence)
     reader = axes[:, -1:].T / np.sqrt(len(axes))
-    spectrum = taken.spectra.measure_density(reader)[0]
-    return _describe(
-        finding, 1.0, taken, np.ones(len(axes)), (reader @ data)[0], spectrum
-    )
+    spectrum = taken.measure_density(reader)[0]
+    del taken  # or it would set the peak of memory, with each copy below
+    course = np.subtract(*(reader[0] @ s.excerpts.get_data() for s in (before, after)))
+    return _describe(finding, 1.0, before, np.ones(len(axes)), course, spectrum)
 
 
 def list_pieces(survey: Survey) -> list[tuple[int, int]]:

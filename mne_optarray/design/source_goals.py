@@ -46,7 +46,8 @@ class LocalizationGoal:
     """
 
     def __init__(self, fit: ChargeFit, aim: Aim) -> None:
-        background, jacobians = read_jacobians(fit.forward, aim, fit.anatomy, 200)
+        count = 200 if aim.region is None else 128
+        background, jacobians = read_jacobians(fit.forward, aim, fit.anatomy, count)
         self._charges, self._modes = fit.charges, fit.fit_modes(background)
         self._jacobians = fit.fit(jacobians.reshape(len(jacobians), -1))
         if aim.room is not None:

@@ -194,7 +194,7 @@ def _describe_turn(opm: Entry, squid: Entry) -> str:
     turning = float(f"{1e15 * level * factor:.2g}")
     uneven = ", with its axes in proportion" * ("/" in describe_noise(opm.array))
     return (
-        f"{own} beats {other} if its noise is below {turning:g} fT/√Hz{uneven}; "
+        f"{own} draws level with {other} at a noise of {turning:g} fT/√Hz{uneven}; "
         f"{1e15 * level:.3g} was assumed."
     )
 

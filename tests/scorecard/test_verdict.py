@@ -66,7 +66,7 @@ def test_the_ranking_turns_at_the_stated_noise(opm, squid, triaxial):
     ours, rival = (a.regions["left motor"].values[ERROR] for a in (there, squid))
     assert ours == pytest.approx(rival, rel=0.02)
     text = write_verdict([opm, squid])["left motor"]
-    assert f"below {1e15 * level:.2g} fT/√Hz; 15 was assumed" in text
+    assert f"a noise of {1e15 * level:.2g} fT/√Hz; 15 was assumed" in text
 
 
 def test_the_ranking_turns_in_the_stated_room():
