@@ -9,7 +9,7 @@ the setting with the least |(A - W T) x|^2 also has the least expected error.
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
@@ -27,6 +27,7 @@ from ..sensors.basis import integrate_basis
 from ..sensors.noise import channel_noise
 from ..sensors.recordings import Band
 from ..sensors.stretches import list_stretches
+from .building import make_matrix
 from .candidate import FilterCandidate
 from .scoring import Scorer
 from .sss import Separator, Setting
@@ -61,6 +62,12 @@ class _Window(NamedTuple):
     band: np.ndarray  # Q' H' H Q, with the band-pass H
     expected: np.ndarray  # S H' H Q
     power: float  # |S H'|^2
+
+    def measure_error(self, output: np.ndarray) -> float:
+        """Give |(Y - S) H'|^2 for Y = output Q'."""
+        return self.power + float(
+            np.vdot(output @ self.band - 2 * self.expected, output)
+        )
 
 
 def take_steps(
@@ -120,31 +127,47 @@ def score_temporal(
     channels: Channels,
     weights: np.ndarray,
     plain: list[FilterCandidate],
+    rivals: list[FilterCandidate],
     band: Band,
-) -> list[FilterCandidate]:
-    """Score each of some plain SSS candidates at every window and limit."""
+) -> tuple[list[FilterCandidate], list[FilterCandidate]]:
+    """Score some plain SSS at every window and limit, and spatial rivals alike.
+
+    They come with the scores of the recording after our own steps. Those that depend on
+    the interference do not hold without the steps, and are replaced or blanked.
+    """
     fit_weights = 100 / channel_noise(channels.geometry, None)
     maps = {c: _split_maps(c, channels, fit_weights) for c in plain}
-    scored = []
+    scored, longest = [], list[_Window]()
+
+    def rescore(
+        candidate: FilterCandidate, error: float, **changes: Any
+    ) -> FilterCandidate:
+        share = error / sum(window.power for window in longest) + excerpts.unexplained
+        changes |= {"source_snr": np.nan, "interference_left": np.nan}
+        return replace(candidate, snr=float(-10 * np.log10(share)), **changes)
+
     for duration in DURATIONS:
-        windows = list(_list_windows(excerpts, weights, duration, band))
-        power = sum(window.power for window in windows)
-        for candidate, (fields, fit, residual) in maps.items() if windows else ():
+        if not (windows := list(_list_windows(excerpts, weights, duration, band))):
+            continue
+        longest = windows
+        setting = {"method": "tsss", "st_duration": duration, "is_default": False}
+        for candidate, (fields, fit, residual) in maps.items():
             outer = weights[:, None] * fields
-            errors = sum(_measure_errors(w, outer, fit, residual) for w in windows)
-            snrs = -10 * np.log10(errors / power + excerpts.unexplained)
+            errors = np.sum(
+                [_measure_errors(w, outer, fit, residual) for w in windows], 0
+            )
             scored += [
-                replace(
-                    candidate,
-                    method="tsss",
-                    snr=float(snr),
-                    st_duration=duration,
-                    st_correlation=limit,
-                    is_default=False,
-                )
-                for snr, limit in zip(snrs, CORRELATIONS, strict=True)
+                rescore(candidate, error, st_correlation=limit, **setting)
+                for error, limit in zip(errors, CORRELATIONS, strict=True)
             ]
-    return scored
+
+    def measure(rival: FilterCandidate) -> float:
+        if rival.problem:
+            return np.nan
+        matrix = weights[:, None] * make_matrix(rival, channels)[0]
+        return sum(window.measure_error(matrix @ window.samples) for window in longest)
+
+    return scored, [rescore(rival, measure(rival)) for rival in rivals if scored]
 
 
 def _split_maps(
@@ -218,5 +241,5 @@ def _measure_errors(
     counts = [int(np.sum(correlations >= limit)) for limit in CORRELATIONS]
     for count in set(counts):
         kept = output - output @ shared[:, :count] @ shared[:, :count].T
-        errors[count] = np.vdot(kept @ window.band - 2 * window.expected, kept)
-    return window.power + np.array([errors[count] for count in counts])
+        errors[count] = window.measure_error(kept)
+    return np.array([errors[count] for count in counts])

@@ -236,11 +236,12 @@ def _tune_temporal(
     plain = list_plain_settings(
         grounds, request.int_orders, request.ext_orders, request.origins
     )
-    scored = score_temporal(
+    scored, others = score_temporal(
         Excerpts(excerpts, expected, 10 ** (-own.best.snr / 10)),
         channels,
         grounds.scene.weights,
         plain,
+        [c for c in own.candidates if c.method in ("hfc", "none") or c.is_default],
         band or USUAL_BAND,
     )
     if not scored:
@@ -253,11 +254,11 @@ def _tune_temporal(
     scored.sort(
         key=lambda c: (request.goal == "source" and c.displaces_sources, -c.snr)
     )
-    others = [c for c in own.candidates if c.method in ("hfc", "none") or c.is_default]
+    others.sort(key=lambda c: -np.nan_to_num(c.snr, nan=-np.inf))
     grounds = grounds._replace(fallback=None)
     result = FilterTuning(
         (*scored, *others),
-        own.assumptions,
+        {**own.assumptions, "Interference": "As it is in the samples."},
         own.notes,
         request.goal,
         request.n_averages,

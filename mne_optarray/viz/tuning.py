@@ -53,7 +53,8 @@ def draw_tuning(result: FilterTuning) -> Figure:
 
 def _draw_panels(figure: Figure, panels: list[Axes], result: FilterTuning) -> None:
     usable = [c for c in result.candidates if c.problem in (None, PROJECTED)]
-    score, best = "source_snr" if result.goal == "source" else "snr", result.best
+    best = result.best
+    score = "source_snr" if result.goal == "source" and not best.st_duration else "snr"
     if best.method == "wiener":
         _draw_gains(panels[0], result)
     elif best.method in ("sss", "esss", "tsss", "amm"):
@@ -62,12 +63,15 @@ def _draw_panels(figure: Figure, panels: list[Axes], result: FilterTuning) -> No
         _draw_projectors(panels[0], usable, best, score)
     top = max(getattr(candidate, score) for candidate in usable)
     lowest = np.nanmin([getattr(best, score) - 15, getattr(result.default, score) - 1])
-    _draw_scatter(panels[1], usable, result, "signal_loss", "interference_left")
+    if best.st_duration:
+        _draw_limits(panels[1], usable, best)
+    else:
+        _draw_scatter(panels[1], usable, result, "signal_loss", "interference_left")
+        panels[1].set(xlabel="Brain signal lost (%)", ylabel="Interference left (dB)")
+        panels[1].set_xlim(-3, 103)
     for panel, x in ((panels[2], "noise_gain"), (panels[3], "displacement")):
         _draw_scatter(panel, usable, result, x, score)
         panel.set(ylabel=_SCORE_NAMES[score], ylim=(lowest, top + 2))
-    panels[1].set(xlabel="Brain signal lost (%)", ylabel="Interference left (dB)")
-    panels[1].set_xlim(-3, 103)
     panels[2].set(
         xlabel="Gain of white noise", xscale="log", xticks=[0.1, 0.3, 1, 3, 10]
     )
@@ -96,6 +100,26 @@ def _draw_gains(axes: Axes, result: FilterTuning) -> None:
     axes.plot(1 + np.arange(len(gains)), 100 * gains, color=_STYLES["wiener"]["color"])
     axes.set(xlabel="Field pattern, from the clearest", ylabel="Share that passes (%)")
     axes.set_title("The Wiener filter passes each pattern by its SNR", size=10)
+    canvas.tidy(axes)
+
+
+def _draw_limits(
+    axes: Axes, usable: list[FilterCandidate], best: FilterCandidate
+) -> None:
+    """Draw the score against the correlation limit, for each length of window."""
+    curves: dict[float, list[tuple[float | None, float]]] = {}
+    keys = ("int_order", "ext_order", "regularize", "origin")
+    for c in usable:
+        if c.st_duration and all(getattr(c, k) == getattr(best, k) for k in keys):
+            curves.setdefault(c.st_duration, []).append((c.st_correlation, c.snr))
+    for duration, style in zip(sorted(curves), canvas.line_styles(), strict=False):
+        points = np.array(sorted(curves[duration]))
+        axes.plot(*points.T, label=f"{duration:g} s", markersize=4, **style)
+    axes.scatter(best.st_correlation or 0, best.snr, **_BEST)
+    axes.set(xlabel="Correlation limit", ylabel=_SCORE_NAMES["snr"])
+    axes.set_ylim(best.snr - _SPAN, best.snr + 1)
+    axes.set_title("Each window, at the best orders", size=10)
+    axes.legend(fontsize=8, frameon=False)
     canvas.tidy(axes)
 
 
@@ -166,7 +190,7 @@ def _draw_scatter(
     def place(candidates: Sequence[FilterCandidate]) -> tuple[np.ndarray, np.ndarray]:
         return _show(candidates, x), _show(candidates, y)
 
-    for method in ("esss", "sss", "hfc", "none", *list(METHOD_NAMES)[4:]):
+    for method in dict.fromkeys(["esss", *METHOD_NAMES]):
         is_crowd = method not in ("hfc", "none", "wiener")
         size, alpha = (9, 0.45) if is_crowd else (45, 1.0)
         members = [candidate for candidate in usable if candidate.method == method]

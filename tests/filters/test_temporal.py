@@ -1,5 +1,6 @@
 """The filters that act on time, on a participant who moves."""
 
+import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pytest
@@ -186,6 +187,19 @@ def test_temporal_sss_is_tuned_and_printed(trial, tmp_path, monkeypatch, capsys)
     assert trial.measure_snr(scope["raw"]) > trial.measure_snr(usual) + 1
     with pytest.raises(ValueError, match=r"too few \(30\)"):
         opt.tune_maxwell_filter(trial.raw.copy().pick(range(30)), temporal=True)
+
+
+def test_the_rivals_of_temporal_sss_are_scored_on_the_same_samples(trial):
+    result = opt.tune_maxwell_filter(
+        trial.raw, data_cov=trial.raw, int_orders=[6], ext_orders=[2], temporal=True
+    )
+    for candidate in result.shortlist:
+        if not candidate.problem:
+            true = trial.measure_snr(result.apply(trial.raw, candidate=candidate))
+            assert candidate.snr == pytest.approx(true, abs=3)
+    assert {c.method for c in result.shortlist} == {"tsss", "sss", "hfc", "none"}
+    assert len(result.plot(show=False).axes[1].lines) >= 3
+    plt.close("all")
 
 
 def test_the_simulated_movement_is_an_external_field(triaxial):
