@@ -17,7 +17,6 @@ from scipy.spatial import KDTree
 import mne_optarray as opt
 from mne_optarray.design.signals import Aim, read_signal
 from mne_optarray.head.sources import find_dipoles
-from mne_optarray.scorecard.design_scores import fill_slots
 from mne_optarray.sensors.geometry import group_channels, locate_sensors, read_geometry
 
 
@@ -44,11 +43,12 @@ def describe(info: mne.Info, options: dict) -> str:
 
 def compare(name: str, helmet: mne.Info, head: opt.Anatomy, count: int) -> None:
     """Print each method's error for three regions."""
+    slots = group_channels(read_geometry(helmet).positions)
     for region in ("left motor", "language", "hippocampus"):
         start = time.perf_counter()
         orders = rank_rivals(helmet, head, region)
         arrays = {
-            key: fill_slots(helmet, np.isin(np.arange(len(order)), order[:count]))[0]
+            key: mne.pick_info(helmet, np.flatnonzero(np.isin(slots, order[:count])))
             for key, order in orders.items()
         }
         middle, options = time.perf_counter(), {"anatomy": head, "region": region}

@@ -133,3 +133,14 @@ def test_the_readme_runs(tmp_path, monkeypatch, capsys):
     exec(textwrap.dedent(block), names := {})
     assert "Information capacity" in capsys.readouterr().out
     assert names["cleaned"].get_data().std() < names["raw"].get_data().std() / 2
+
+
+@pytest.mark.parametrize("folder", ["benchmarks", "trials"])
+def test_the_scripts_import_only_what_exists(folder):
+    for path in sorted((Path(__file__).parents[1] / folder).glob("*.py")):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            name = (isinstance(node, ast.ImportFrom) and node.module) or ""
+            if name.startswith(("mne_optarray", "trials")):
+                wanted = [alias.name for alias in node.names]
+                module = __import__(name, fromlist=wanted)
+                assert [n for n in wanted if not hasattr(module, n)] == [], path.name
