@@ -10,7 +10,7 @@ REAL := $(if $(MNE_OPTARRAY_TEST_DATA),--data $(MNE_OPTARRAY_TEST_DATA))
 PYTEST := -m pytest -n auto --maxprocesses 4 --dist loadfile
 
 .PHONY: demo test test-minimum lint doc check-install benchmark accuracy validate
-.PHONY: clean clean-doc
+.PHONY: install clean clean-doc
 
 demo: $(VENV)/.test
 	$(BIN)/mne-optarray evaluate --out report.html --json scores.json --overwrite
@@ -73,6 +73,12 @@ clean-doc:
 
 clean: clean-doc
 	rm -rf $(VENV) build dist *.egg-info report.html scores.json
+
+# All that the checks need, in one call of pip.
+install:
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[test,lint,doc,package]"
+	touch $(addprefix $(VENV)/.,test lint doc package)
 
 # One stamp for each extra, written only after its install has succeeded.
 $(addprefix $(VENV)/.,test lint doc package benchmark): $(VENV)/.%: pyproject.toml

@@ -1,5 +1,6 @@
 """The manual's settings. Neither building nor reading it needs a network."""
 
+import os
 import sys
 import warnings
 from pathlib import Path
@@ -48,7 +49,8 @@ numpydoc_validation_exclude = {r"^mne_optarray\.[A-Z]\w+$"}
 sphinx_gallery_conf = {
     "examples_dirs": ["../tutorials", "../validation"],
     "gallery_dirs": ["auto_tutorials", "auto_validation"],
-    "filename_pattern": r"\.py$",
+    # EXAMPLES=tutorials runs only those, and shows the others without their output.
+    "filename_pattern": os.environ.get("EXAMPLES") or r"\.py$",
     "within_subsection_order": "FileNameSortKey",
     "image_scrapers": ("matplotlib", "gallery.embed_reports"),
     "reset_modules": ("matplotlib", "gallery.set_style"),

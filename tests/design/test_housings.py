@@ -4,9 +4,10 @@ import mne
 import numpy as np
 import pytest
 from helpers import nearest_neighbor, positions, scalp_distance, scramble
-from housings import assert_buildable, list_meeting, list_sunk, make_solids
+from housings import assert_buildable, list_meeting, list_sunk, make_solids, read_poses
 from numpy.testing import assert_allclose
 from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
 
 import mne_optarray as opt
 from mne_optarray.arrays.volumes import read_space
@@ -199,3 +200,14 @@ def test_a_low_rim_reaches_as_far_down_beside_the_head_as_neuromag(neuromag):
     )
     assert -0.01 < find_lowest(low) - find_lowest(neuromag) < 0
     assert find_lowest(high) > find_lowest(neuromag) + 0.015
+
+
+def test_a_table_keeps_the_turn_of_a_single_axis_sensor(radial, tmp_path):
+    info, rng = radial.copy(), np.random.default_rng(0)
+    for channel in info["chs"]:
+        frame = channel["loc"][3:].reshape(3, 3)
+        turn = Rotation.from_rotvec(rng.uniform(-3, 3) * frame[2])
+        channel["loc"][3:] = turn.apply(frame).ravel()
+    opt.write_array(tmp_path / "a.tsv", info, head_position=True)
+    found = opt.read_array(tmp_path / "a.tsv")
+    np.testing.assert_allclose(read_poses(found, 1), read_poses(info, 1), atol=1e-4)

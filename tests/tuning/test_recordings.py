@@ -267,7 +267,7 @@ def test_the_figure_and_the_table_hold_every_candidate(dual, forward):
     assert (usable.displacement[usable.snr > result.best.snr] > 0).all()
     assert table.is_default.sum() == 1
     assert table.snr[0] == result.best.snr
-    crowds = result.plot().axes[2].collections[:4]
+    crowds = result.plot().axes[2].collections[:-2]  # then come the two marks
     assert sum(len(c.get_offsets()) for c in crowds) == table.problem.isna().sum()
     plt.close("all")
     assert "Interference suppression" in opt.make_report(result).title
