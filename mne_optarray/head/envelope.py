@@ -97,10 +97,14 @@ class Envelope(HeadShape):
         self.shapes = [HeadShape(head, rim) for head in group.all_heads]
         self.center = self.center * [not is_symmetric, 1, 1]
         points = self._list_cap_vertices()
+        if is_symmetric and self.room:  # it must hold the envelope of the printed shell
+            points = _wrap(
+                points, self.shapes[len(group.heads) - 1].center, self.floor
+            ).vertices
+            points = points[points[:, 2] > self.floor - _SKIRT / 4]
         if is_symmetric:
             points = np.vstack([points, points * [-1, 1, 1]])
-        bottom = np.c_[points[:, :2], np.full(len(points), self.floor - _SKIRT)]
-        self.mesh = _wrap(np.vstack([points, bottom]), self.center, self.floor)
+        self.mesh = _wrap(points, self.center, self.floor)
         if self.room:
             grown = self.mesh.vertices + self.room * self.mesh.normals
             self.mesh = Mesh(grown, self.mesh.triangles)
@@ -165,9 +169,11 @@ def choose_surface(group: Group, rim: str, inset: float = 0.0) -> HeadShape:
 
 
 def _wrap(points: np.ndarray, center: np.ndarray, floor: float) -> Mesh:
-    """Sample a cloud's convex hull evenly, and round off its creases from outside."""
+    """Sample the hull of a cloud and its shadow evenly, and round off its creases."""
     from trimesh.creation import icosphere
 
+    bottom = np.c_[points[:, :2], np.full(len(points), floor - _SKIRT)]
+    points = np.vstack([points, bottom])
     sphere = icosphere(subdivisions=4)
     rays, (first, second) = np.array(sphere.vertices), sphere.edges.T
     planes = ConvexHull(points - center).equations

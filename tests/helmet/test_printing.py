@@ -8,6 +8,7 @@ from helpers import positions
 from housings import assert_buildable, make_head, read_poses
 from manifold3d import Manifold
 from mne.transforms import apply_trans
+from scipy.spatial import KDTree
 from solids import (
     assert_retains,
     assert_takes_and_stops,
@@ -140,6 +141,18 @@ def test_a_subject_needs_room_for_hair_alone(sample, tmp_path):
     closed = read_solid(tmp_path / "b.stl")
     assert solid.genus() > closed.genus() + 100
     assert helmet.mass < 0.8 * 1.24e-6 * closed.volume()
+
+
+@pytest.mark.usefixtures("short_search")
+def test_a_symmetric_design_has_room_for_every_rim(tmp_path):
+    wearers = opt.make_wearers()
+    volume = opt.make_scalp_volume(wearers, inner_offset=0.0065, outer_offset=0.0065)
+    options = {"int_order": 4, "ext_order": 1, "housing": "quspin", "rng": 0}
+    info = opt.optimize_array(volume, 30, n_axes=2, symmetric=True, **options)
+    opt.write_helmet(tmp_path / "a.stl", info, wearers, housing="quspin")
+    assert_holds(read_solid(tmp_path / "a.stl"), info, 2, 1000)
+    places = read_poses(info, 2)[..., 3]
+    assert KDTree(places).query(places * [-1, 1, 1])[0].max() < 0.1
 
 
 @pytest.mark.accuracy
