@@ -245,7 +245,7 @@ def lift_clear(
 ) -> np.ndarray:
     """Raise along its axis any housing that a bump of a scalp still reaches."""
     positions = positions.copy()
-    if head.room:  # a holder's rim needs the envelope's own hollows cleared too
+    if head.room:  # a holder's ledge needs the envelope's own hollows cleared too
         depths = measure_depths(make_boxes(positions, frames, model), head.mesh)
         positions += np.maximum(depths, 0)[:, None] * frames[:, 2]
     for shape, lift in zip(head.shapes, head.group.all_lifts, strict=True):

@@ -14,8 +14,8 @@ from .wearers import Wearers, sort_heads
 
 Heads: TypeAlias = Anatomy | Sequence[Anatomy] | Wearers | None
 
-# The thickness (m) of the rim under a sensor's tip.
-RIM = 0.001
+# The thickness (m) of the ledge under a sensor's tip.
+LEDGE = 0.001
 # A real ear reaches from and to these Y, and up to this Z, in the head frame, in m. It
 # is an adult's, with room for the helmet's edge, as a child's is little smaller.
 _EAR_BACK, _EAR_FRONT, _EAR_TOP = -0.044, 0.010, 0.038
@@ -111,8 +111,8 @@ class Envelope(HeadShape):
 
     @property
     def room(self) -> float:
-        """How far it stands off the heads, for hair and a holder's rim, in m."""
-        return self.group.wearers.hair + RIM if self.group.wearers else 0.0
+        """How far it stands off the heads, for hair and a holder's ledge, in m."""
+        return self.group.wearers.hair + LEDGE if self.group.wearers else 0.0
 
     @property
     def ear_front(self) -> float:

@@ -61,7 +61,7 @@ def make_wearers(
 
     Give the result as ``anatomy`` to :func:`make_scalp_volume` or
     :func:`make_scalp_array`, and to :func:`write_helmet`. The sensors then stand back
-    for the largest head, for hair, for a rim under each tip, and for real ears. Each
+    for the largest head, for hair, for a ledge under each tip, and for real ears. Each
     head rises in the helmet until its crown is level with the others'.
 
     Parameters

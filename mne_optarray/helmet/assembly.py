@@ -7,7 +7,7 @@ from manifold3d import Manifold, OpType
 from scipy.spatial import KDTree
 
 from ..arrays.housings import Sockets, complete_frames
-from ..head.envelope import RIM, Envelope
+from ..head.envelope import LEDGE, Envelope
 from ..physics.packing import choose_farthest
 from ..physics.points import tangent_axes
 from ..physics.registration import FEWEST_POINTS, measure_asymmetry
@@ -33,7 +33,7 @@ class Assembly(NamedTuple):
 
     solid: Manifold
     markers: np.ndarray  # the bottom of each pit
-    has_rim: np.ndarray  # for each holder
+    has_ledge: np.ndarray  # for each holder
     is_joined: np.ndarray
 
 
@@ -53,7 +53,7 @@ def assemble_helmet(
     slants = np.maximum(np.vecdot(sockets.frames[:, 2], found.normal), 0.3)
     # Each tube goes down through the shell, and the head's own space trims it.
     bottoms = np.minimum(-1000 * found.distance / slants, holder.tip) - 8
-    has_rim = _find_room_for_rims(holder, poses, shell)
+    has_ledge = _find_room_for_ledges(holder, poses, shell)
     spots, normals, to_edge = shell.list_spots()
     to_holders = _measure_clearance(spots, holder, poses, bottoms)
     marked = _choose_markers(spots, to_edge, to_holders)
@@ -65,18 +65,18 @@ def assemble_helmet(
     vent = Manifold.cylinder(thickness + 8, vent_size / 2 or 1, -1, 16, center=True)
     wall = shell.make_solid() - _join(_place(vent, spots[vented], normals[vented]))
     parts = [wall, *_place(_make_stud(thickness), markers, normals[marked])]
-    rims, rooms, ties = [], [], _choose_tie_axes(holder, poses)
+    ledges, rooms, ties = [], [], _choose_tie_axes(holder, poses)
     for index, pose in enumerate(poses):
         block = holder.make_block(bottoms[index], labels[index], ties[index])
         parts.append(block.transform(pose))
-        rims += [holder.make_rim().transform(pose)] * int(has_rim[index])
-        rooms.append(holder.make_room(bottoms[index], has_rim[index]).transform(pose))
+        ledges += [holder.make_ledge().transform(pose)] * int(has_ledge[index])
+        rooms.append(holder.make_room(bottoms[index], has_ledge[index]).transform(pose))
         if (anchor := shell.find_anchor(feet[index])) is not None:
             parts.append(_make_arm(holder, pose, anchor))
-    # The voids are generous, and must not thin a rim that is known to be clear.
-    solid = _join([_join(parts) - _join(shell.list_voids()), *rims]) - _join(rooms)
+    # The voids are generous, and must not thin a ledge that is known to be clear.
+    solid = _join([_join(parts) - _join(shell.list_voids()), *ledges]) - _join(rooms)
     solid = max(solid.decompose(), key=Manifold.volume)
-    return Assembly(solid, markers, has_rim, _find_joined(solid, holder, poses))
+    return Assembly(solid, markers, has_ledge, _find_joined(solid, holder, poses))
 
 
 def _join(solids: list[Manifold]) -> Manifold:
@@ -88,10 +88,14 @@ def _place(solid: Manifold, points: np.ndarray, normals: np.ndarray) -> list[Man
     return [solid.transform(np.c_[f.T, p]) for f, p in zip(frames, points, strict=True)]
 
 
-def _find_room_for_rims(holder: Holder, poses: np.ndarray, shell: Shell) -> np.ndarray:
-    """Tell which holders' rims would be clear of the heads."""
+def _find_room_for_ledges(
+    holder: Holder, poses: np.ndarray, shell: Shell
+) -> np.ndarray:
+    """Tell which holders' ledges would be clear of the heads."""
     x, y = np.reshape(np.meshgrid([-1, 0, 1], [-1, 0, 1]), (2, -1))
-    under = np.array([x * holder.x, y * holder.y, np.full(9, holder.tip - 1000 * RIM)])
+    under = np.array(
+        [x * holder.x, y * holder.y, np.full(9, holder.tip - 1000 * LEDGE)]
+    )
     points = (poses[..., :3] @ under + poses[..., 3:]).mT.reshape(-1, 3)
     heights = 1000 * shell.head.mesh.nearest(points / 1000).distance.reshape(-1, 9)
     return heights.min(axis=1) > shell.free - SPARE

@@ -1,7 +1,7 @@
 """The holder of one sensor. Lengths are in mm.
 
-A holder is a tube that takes its sensor from outside. A rim under the tip sets the
-depth, and a cable tie through two tabs keeps the sensor on that rim. The back is open
+A holder is a tube that takes its sensor from outside. A ledge under the tip sets the
+depth, and a cable tie through two tabs keeps the sensor on that ledge. The back is open
 for the cable, and windows let air pass. The tab on the side of +Y is pointed, and has
 the label under it.
 
@@ -14,11 +14,11 @@ import numpy as np
 from manifold3d import CrossSection, JoinType, Manifold
 
 from ..arrays.housings import WALL
-from ..head.envelope import RIM
+from ..head.envelope import LEDGE
 from ..sensors.models import SensorModel
 
-# The rim's width, and that of the posts between the windows.
-_LEDGE, _POST = 1.2, 3.0
+# The ledge's width, and that of the posts between the windows.
+_LEDGE_WIDTH, _POST = 1.2, 3.0
 # The windows start this far up from the tip, which is above the shell.
 _COLLAR = 8.0
 # The width and the height of the hole for a cable tie of 2.5 mm, and the bar above it.
@@ -65,18 +65,18 @@ class Holder(NamedTuple):
                 block -= _make_box(half_x, half_y, low, high)
         return block
 
-    def make_rim(self) -> Manifold:
+    def make_ledge(self) -> Manifold:
         """Give the plate under the tip, before it is opened."""
         x, y, tip, _, wall = self
-        return _make_box(x + wall / 2, y + wall / 2, tip - 1000 * RIM, tip + 1)
+        return _make_box(x + wall / 2, y + wall / 2, tip - 1000 * LEDGE, tip + 1)
 
-    def make_room(self, bottom: float, has_rim: bool) -> Manifold:
+    def make_room(self, bottom: float, has_ledge: bool) -> Manifold:
         """Give the sensor's way in from outside, and the opening under its tip."""
         x, y, tip, back, wall = self
         low, high = min(bottom, tip) - 1, 2 * back - tip + 1
-        if not has_rim:
+        if not has_ledge:
             return _make_box(x, y, low, high)
-        ledge = min(_LEDGE + (1000 * WALL - wall) / 2, x / 2, y / 2)
+        ledge = min(_LEDGE_WIDTH + (1000 * WALL - wall) / 2, x / 2, y / 2)
         opening = _make_box(x - ledge, y - ledge, low, tip + 1)
         return _make_box(x, y, tip, high) + opening
 
@@ -88,8 +88,8 @@ class Holder(NamedTuple):
         return np.array([[x, aside, level], [aside, y, level]]).mT
 
     def make_sample(self) -> Manifold:
-        """Give one holder alone, with its rim on the print bed."""
-        bottom = self.tip - 1000 * RIM
+        """Give one holder alone, with its ledge on the print bed."""
+        bottom = self.tip - 1000 * LEDGE
         solid = self.make_block(bottom, "") - self.make_room(bottom, True)
         return solid.translate((0, 0, -bottom))
 

@@ -22,7 +22,7 @@ from ..arrays.housings import (
     read_sockets,
 )
 from ..checks import check_length, check_size, list_names
-from ..head.envelope import RIM, Envelope, Group, Heads, read_group
+from ..head.envelope import LEDGE, Envelope, Group, Heads, read_group
 from ..io.destinations import check_destination
 from ..io.markers import format_points
 from ..io.outputs import write_text
@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 TOLERANCE, THICKNESS, VENT_SIZE = 0.0001, 0.003, 0.012
 # Hair and skin give about this much (m).
 _GIVE = 0.001
-# A seated helmet keeps its tips this far (m) off the scalp, for their rims.
+# A seated helmet keeps its tips this far (m) off the scalp, for their ledges.
 SEAT = 0.0025
 _PLA = 1240.0  # kg per cubic metre
 
@@ -115,7 +115,7 @@ def write_helmet(
 
     The helmet is one watertight solid, with vents, slots for a chin strap, and markers.
     It leaves the face and ears free, and lifts straight off the head. Each sensor goes
-    into its holder from outside, until its tip meets a rim. Nobody has printed one yet,
+    into its holder from outside, until its tip meets a ledge. Nobody has printed one yet,
     so try :func:`write_holder` first, and adjust ``tolerance`` to your printer.
 
     Parameters
@@ -154,7 +154,7 @@ def write_helmet(
     ------
     ValueError
         If two housings meet. It warns of housings that press into the scalp, that
-        stand in the way of the head, or that leave no room for a rim.
+        stand in the way of the head, or that leave no room for a ledge.
     """
     path = _check_stl_destination(fname, overwrite)
     table = None if markers_fname is None else Path(markers_fname).expanduser()
@@ -263,7 +263,7 @@ def make_helmet(
     is_tight = _check_fit(info, sockets, model, head)
     holder, names = size_holder(model, tolerance), np.array(sockets.names)
     labels = choose_labels(sockets.names, holder)
-    solid, markers, has_rim, is_joined = assemble_helmet(
+    solid, markers, has_ledge, is_joined = assemble_helmet(
         sockets, holder, labels, head, 1000 * thickness, 1000 * vent_size
     )
     if not is_joined.all():
@@ -272,10 +272,10 @@ def make_helmet(
             "shell: they are beside the face or neck, or inside the head. Leave them "
             "out, or use another head."
         )
-    if not (has_rim.all() or is_tight):
+    if not (has_ledge.all() or is_tight):
         warn(
-            f"The tips of {list_names(names[~has_rim])} are too near the head for a "
-            "rim, so nothing keeps these sensors off the scalp. A design for the "
+            f"The tips of {list_names(names[~has_ledge])} are too near the head for a "
+            "ledge, so nothing keeps these sensors off the scalp. A design for the "
             "result of make_wearers leaves room for one."
         )
     if not len(markers):
@@ -294,7 +294,7 @@ def make_helmet(
         {f"M{number}": point for number, point in enumerate(in_device, start=1)},
         _PLA * solid.volume() / 1e9,
         np.ptp(vertices, axis=0) / 1000,
-        min(RIM, thickness, 0.96 * holder.wall / 1000),  # its corners are facets
+        min(LEDGE, thickness, 0.96 * holder.wall / 1000),  # its corners are facets
         sockets,
         model,
         info["dev_head_t"],

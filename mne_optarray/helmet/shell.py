@@ -7,11 +7,11 @@ from manifold3d import CrossSection, JoinType, Manifold, Mesh64
 from scipy import ndimage
 from scipy.spatial import ConvexHull, KDTree
 
-from ..head.envelope import RIM, Envelope
+from ..head.envelope import LEDGE, Envelope
 from ..physics.points import normalize, spiral_directions
 
 FAR = 400.0
-# The envelope has this much to spare over the cap, which the holders' rims may use.
+# The envelope has this much to spare over the cap, which the holders' ledges may use.
 SPARE = 0.15
 # With no room for hair, the helmet keeps this far from the envelope.
 _GAP = 1.0
@@ -32,7 +32,7 @@ class Shell:
         """Allow for holders of some ``radius``, with ``feet`` on the envelope."""
         self.head, self.thickness = head, thickness
         # Nothing may be nearer to the heads than this height over the envelope.
-        self.free = -1000 * RIM if head.group.wearers else _GAP
+        self.free = -1000 * LEDGE if head.group.wearers else _GAP
         self.middle = self.free + _BEAD + thickness / 2
         self._bottom = min(1000 * head.floor, feet[:, 2].min()) - _SKIRT
         self._slot = self._place_slot(feet, radius)

@@ -14,7 +14,7 @@ _WAYS = (("left", "right"), ("backward", "forward"), ("down", "up"))
 _STEPS = (
     "Print one holder first, with --holder, and change --tolerance until a sensor "
     "slides in with no play. Nobody has printed one of these helmets yet.",
-    "Push each sensor in from outside, until its tip meets the rim. Its +Y axis must "
+    "Push each sensor in from outside, until its tip meets the ledge. Its +Y axis must "
     "point to the pointed tab, which has the label under it. The other way round, its "
     "X and Y channels would be reversed.",
     "Pass a cable tie through the two tabs, over the sensor's back and beside its "

@@ -59,7 +59,7 @@ def designed(tmp_path_factory):
 def test_each_housing_slides_in_and_stops_and_no_wall_is_thin(designed, anatomy):
     _, info, solid = designed
     assert_buildable(info, 3, anatomy.at_age(5))
-    assert assert_holds(solid, info, 3, 5000) < 1.02  # so the rays do find a rim
+    assert assert_holds(solid, info, 3, 5000) < 1.02  # so the rays do find a ledge
 
 
 def test_a_large_child_with_hair_and_ears_can_put_it_on(designed, anatomy):
@@ -125,7 +125,7 @@ def test_one_holder_is_printed_with_the_play_asked_for(tmp_path, monkeypatch, pl
     holder = solid.translate((0, 0, -7.5))
     assert_takes_and_stops(holder, play)
     assert measure_walls(holder, 500)[0].min() > min(0.99, 0.96 * (1.95 - 2 * play))
-    # Air passes from side to side, and through the rim.
+    # Air passes from side to side, and through the ledge.
     for size in ((60, 4, 4), (4, 60, 4), (8, 12, 60)):
         assert (holder ^ Manifold.cube(size, True).translate((0, 0, 6))).volume() == 0
 
@@ -144,7 +144,7 @@ def test_a_subject_needs_room_for_hair_alone(sample, tmp_path):
 
 
 @pytest.mark.usefixtures("short_search")
-def test_a_symmetric_design_has_room_for_every_rim(tmp_path):
+def test_a_symmetric_design_has_room_for_every_ledge(tmp_path):
     wearers = opt.make_wearers()
     volume = opt.make_scalp_volume(wearers, inner_offset=0.0065, outer_offset=0.0065)
     options = {"int_order": 4, "ext_order": 1, "housing": "quspin", "rng": 0}
