@@ -10,7 +10,7 @@ from matplotlib.colors import Normalize
 
 import mne_optarray as opt
 from mne_optarray.head.envelope import read_group
-from mne_optarray.helmet.printing import make_helmet
+from mne_optarray.helmet.solid import make_helmet
 from mne_optarray.viz.canvas import PALETTE, tidy
 from mne_optarray.viz.cortex import render_map, view_cortex
 from mne_optarray.viz.helmet import draw_helmet, paint_helmet

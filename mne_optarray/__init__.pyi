@@ -21,7 +21,8 @@ from .head.forward import make_forward
 from .head.regions import BrainRegion, list_regions, make_region
 from .head.wearers import Wearers, make_wearers
 from .helmet.coregistration import coregister_array
-from .helmet.printing import HelmetSolid, write_helmet, write_holder
+from .helmet.printing import write_helmet, write_holder
+from .helmet.solid import HelmetSolid
 from .io.reading import read_array
 from .io.recordings import read_recording
 from .io.writing import write_array

@@ -17,13 +17,8 @@ from ..design.job import Job, Placement, design_array
 from ..head.envelope import Group, read_group
 from ..head.regions import make_region
 from ..head.wearers import HAIR, PERCENTILE, make_wearers
-from ..helmet.printing import (
-    SEAT,
-    check_sizes,
-    check_stl_name,
-    make_helmet,
-    write_holder,
-)
+from ..helmet.printing import SEAT, check_stl_name, write_holder
+from ..helmet.solid import check_sizes, make_helmet
 from ..io import outputs
 from ..io.destinations import check_outputs
 from ..io.markers import format_points

@@ -1,100 +1,36 @@
-"""A helmet to print."""
+"""Writing a helmet, or one holder, to print."""
 
 import os
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import mne
-import numpy as np
 from mne.transforms import apply_trans, invert_transform
-from mne.utils import logger, verbose, warn
-from scipy import sparse
+from mne.utils import logger, verbose
 
 from ..arrays.fitting import HelmetFitError, fit_array, needs_fitting
 from ..arrays.housings import (
-    Sockets,
-    find_collisions,
-    make_boxes,
     match_housing,
-    measure_depths,
-    measure_inset,
-    read_sockets,
 )
-from ..checks import check_length, check_size, list_names
-from ..head.envelope import LEDGE, Envelope, Group, Heads, read_group
+from ..head.envelope import Group, Heads, read_group
 from ..io.destinations import check_destination
 from ..io.markers import format_points
 from ..io.outputs import write_text
-from ..io.stl import is_watertight, write_stl
+from ..io.stl import write_stl
 from ..sensors.info import copy_info
 from ..sensors.models import HousingLike, SensorModel, read_housing
 from ..sensors.picks import find_unplaced_channels
+from .solid import (
+    THICKNESS,
+    TOLERANCE,
+    VENT_SIZE,
+    HelmetSolid,
+    check_sizes,
+    make_helmet,
+    read_surface,
+)
 
-if TYPE_CHECKING:
-    from manifold3d import Manifold
-
-TOLERANCE, THICKNESS, VENT_SIZE = 0.0001, 0.003, 0.012
-# Hair and skin give about this much (m).
-_GIVE = 0.001
 # A seated helmet keeps its tips this far (m) off the scalp, for their ledges.
 SEAT = 0.0025
-_PLA = 1240.0  # kg per cubic metre
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class HelmetSolid:
-    """The helmet that :func:`write_helmet` wrote. Printing it gives its figures.
-
-    Attributes
-    ----------
-    vertices, triangles : ndarray
-        Its surface in the head frame, in m.
-    labels : list of str
-        The label on each holder, in the order of the channels.
-    markers : dict of str to ndarray
-        The bottom of each marker's pit in the device frame, in m, for
-        :func:`coregister_array`.
-    mass : float
-        Its mass in solid PLA, without sensors, in kg.
-    size : ndarray, shape (3,)
-        Its width, length and height as it stands upright on a print bed, in m.
-    least_wall : float
-        The thickness of its thinnest wall, in m. The raised letters are no wall.
-    """
-
-    vertices: np.ndarray
-    triangles: np.ndarray
-    labels: list[str]
-    markers: dict[str, np.ndarray]
-    mass: float
-    size: np.ndarray
-    least_wall: float
-    _sockets: Sockets
-    _model: SensorModel
-    _dev_head_t: mne.Transform
-
-    def __repr__(self) -> str:
-        """Count the holders and the markers."""
-        return (
-            f"<HelmetSolid | {len(self.labels)} holders, {len(self.markers)} markers>"
-        )
-
-    def __str__(self) -> str:
-        """Give what a printer needs to know."""
-        size = " by ".join(f"{1000 * side:.0f}" for side in self.size)
-        return (
-            f"The helmet weighs {1000 * self.mass:.0f} g in PLA, and takes {size} mm "
-            f"on the print bed. No wall is thinner than {1000 * self.least_wall:.2g} "
-            "mm. Nobody has printed one yet: try one holder first."
-        )
-
-
-def read_holders(helmet: HelmetSolid) -> tuple[Sockets, np.ndarray, np.ndarray]:
-    """Give the holders, half a housing's X and Y, and the markers on the head."""
-    markers = np.reshape([*helmet.markers.values()], (-1, 3))
-    half = np.array(helmet._model.housing)[:2] / 2
-    return helmet._sockets, half, apply_trans(helmet._dev_head_t, markers)
 
 
 @verbose
@@ -115,8 +51,8 @@ def write_helmet(
 
     The helmet is one watertight solid, with vents, slots for a chin strap, and markers.
     It leaves the face and ears free, and lifts straight off the head. Each sensor goes
-    into its holder from outside, until its tip meets a ledge. Nobody has printed one yet,
-    so try :func:`write_holder` first, and adjust ``tolerance`` to your printer.
+    into its holder from outside, until its tip meets a ledge. Nobody has printed one
+    yet, so try :func:`write_holder` first, and adjust ``tolerance`` to your printer.
 
     Parameters
     ----------
@@ -205,7 +141,7 @@ def write_holder(
     path = _check_stl_destination(fname, overwrite)
     check_sizes(tolerance)
     sample = size_holder(read_housing(housing), tolerance).make_sample()
-    write_stl(path, *_read_surface(sample))
+    write_stl(path, *read_surface(sample))
 
 
 def _check_stl_destination(fname: str | os.PathLike, overwrite: bool) -> Path:
@@ -220,87 +156,6 @@ def check_stl_name(path: Path) -> None:
         raise ValueError(f"A helmet's file must end in .stl, got {path.name!r}.")
 
 
-def check_sizes(
-    tolerance: float, thickness: float = THICKNESS, vent_size: float = VENT_SIZE
-) -> None:
-    """Refuse more play than a holder's wall has room for, or an unsound shell."""
-    if not 0.001 <= check_length(thickness, "thickness") <= 0.01:
-        raise ValueError(
-            f"thickness is in metres, from 0.001 to 0.01, got {thickness}."
-        )
-    if (
-        check_length(vent_size, "vent_size", or_zero=True)
-        and not 0.003 <= vent_size <= 0.03
-    ):
-        raise ValueError(
-            f"vent_size must be 0, or from 3 to 30 mm (0.03 m), got {vent_size:g} m."
-        )
-    if check_length(tolerance, "tolerance", or_zero=True) > 0.0006:
-        raise ValueError(
-            f"tolerance must be at most 0.6 mm (0.0006 m), got {tolerance:g} m."
-        )
-
-
-def make_helmet(
-    info: mne.Info,
-    group: Group,
-    model: SensorModel,
-    tolerance: float = TOLERANCE,
-    thickness: float = THICKNESS,
-    vent_size: float = VENT_SIZE,
-) -> HelmetSolid:
-    """Build the helmet of an array that is on a group's largest head."""
-    from .assembly import assemble_helmet
-    from .holder import choose_labels, size_holder
-
-    check_sizes(tolerance, thickness, vent_size)
-    head = Envelope(group, "high", measure_inset(model))
-    sockets = read_sockets(info, head, model)
-    check_size(len(sockets.positions), 1000, "sensors", "A helmet")
-    _, y, z = head.mesh.nearest(sockets.positions).foot.T
-    if (z < head.find_openings(y) - 0.002).any():
-        head = Envelope(group, "low", measure_inset(model))
-    is_tight = _check_fit(info, sockets, model, head)
-    holder, names = size_holder(model, tolerance), np.array(sockets.names)
-    labels = choose_labels(sockets.names, holder)
-    solid, markers, has_ledge, is_joined = assemble_helmet(
-        sockets, holder, labels, head, 1000 * thickness, 1000 * vent_size
-    )
-    if not is_joined.all():
-        raise ValueError(
-            f"The holders of {list_names(names[~is_joined])} cannot be joined to the "
-            "shell: they are beside the face or neck, or inside the head. Leave them "
-            "out, or use another head."
-        )
-    if not (has_ledge.all() or is_tight):
-        warn(
-            f"The tips of {list_names(names[~has_ledge])} are too near the head for a "
-            "ledge, so nothing keeps these sensors off the scalp. A design for the "
-            "result of make_wearers leaves room for one."
-        )
-    if not len(markers):
-        warn("The holders leave no room for markers. Leave a few sensors out.")
-    if labels != sockets.names:
-        warn(
-            "The sensors' names are too long to print, or not ASCII, so the holders "
-            "are numbered from 1 in the order of the channels."
-        )
-    vertices, triangles = _read_surface(solid)
-    in_device = apply_trans(invert_transform(info["dev_head_t"]), markers / 1000)
-    return HelmetSolid(
-        vertices / 1000,
-        triangles,
-        labels,
-        {f"M{number}": point for number, point in enumerate(in_device, start=1)},
-        _PLA * solid.volume() / 1e9,
-        np.ptp(vertices, axis=0) / 1000,
-        min(LEDGE, thickness, 0.96 * holder.wall / 1000),  # its corners are facets
-        sockets,
-        model,
-        info["dev_head_t"],
-    )
-
-
 def _seat(
     info: mne.Info, group: Group, model: SensorModel, may_shrink: bool
 ) -> tuple[mne.Info, Group]:
@@ -312,57 +167,3 @@ def _seat(
             raise
         logger.info(f"The template was scaled by {error.scale:g} to fit the helmet")
         return _seat(info, read_group(group.largest.scaled(error.scale)), model, False)
-
-
-def _check_fit(
-    info: mne.Info, sockets: Sockets, model: SensorModel, head: Envelope
-) -> bool:
-    """Refuse housings that meet. Tell, with a warning, if any is in the way."""
-    found = find_collisions(info, head.anatomy, housing=model, verbose=False)
-    if found.pairs:
-        raise ValueError(
-            f"The array cannot be built: {found}, the deepest at "
-            f"{' and '.join(found.pairs[0])}. Design it with these housings."
-        )
-    depths = measure_depths(make_boxes(*sockets[:2], model), head.mesh)
-    is_sunk = found.scalp_depths.max(initial=0) > _GIVE
-    is_blocking = depths > 2 * _GIVE + head.room
-    if is_sunk:
-        warn(
-            f"On this head, {found}. Use a smaller head, or seat the array farther out."
-        )
-    elif is_blocking.any():
-        warn(
-            f"The tips of {list_names(np.array(sockets.names)[is_blocking])} reach up "
-            f"to {1000 * (depths.max() - head.room):.0f} mm under a wider part of the "
-            "head, so with those sensors in place the helmet must be tilted on. A "
-            "design with housings avoids that."
-        )
-    return bool(is_sunk or is_blocking.any())
-
-
-def _drop_crumbs(
-    vertices: np.ndarray, triangles: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Keep a surface's main body, without the specks that simplifying pinched off."""
-    edges = (triangles.ravel(), np.roll(triangles, 1, axis=1).ravel())
-    graph = sparse.coo_array((np.ones(triangles.size), edges))
-    bodies = sparse.csgraph.connected_components(graph, directed=False)[1]
-    is_kept = bodies == np.bincount(bodies).argmax()
-    numbers = np.cumsum(is_kept) - 1
-    return vertices[is_kept], numbers[triangles[is_kept[triangles[:, 0]]]]
-
-
-def _read_surface(solid: "Manifold") -> tuple[np.ndarray, np.ndarray]:
-    """Give a surface that is still closed when its corners are rounded as in STL."""
-    for precision in (0.002, 0.005, 0.01, 0.02):
-        mesh = solid.as_original().simplify(precision).to_mesh64()
-        vertices, triangles = _drop_crumbs(
-            np.array(mesh.vert_properties[:, :3]), np.array(mesh.tri_verts, np.int64)
-        )
-        if is_watertight(vertices, triangles):
-            return vertices, triangles
-    raise RuntimeError(
-        "Two parts of the helmet touch along an edge, which a slicer could not read. "
-        "Change the tolerance or the thickness slightly."
-    )

@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 from ..head.anatomy import Anatomy
-from ..helmet.printing import HelmetSolid, read_holders
+from ..helmet.solid import HelmetSolid, read_holders
 from ..viz.helmet import draw_assembly, draw_helmet
 from .pages import add_figure, render_rows
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from ..design.job import Job, Outcome
 from ..head.regions import make_region
-from ..helmet.printing import HelmetSolid
+from ..helmet.solid import HelmetSolid
 from ..scorecard.catalog import BOUND, ERROR, ORDER, SCORES, Score
 from ..scorecard.design_scores import Design
 from ..text import align_columns

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from ..head.anatomy import Anatomy
 from ..head.shape import HeadShape
-from ..helmet.printing import HelmetSolid, read_holders
+from ..helmet.solid import HelmetSolid, read_holders
 from . import canvas
 from .flat_map import flatten, frame_flat_map
 from .layout import SKIN
