@@ -39,6 +39,8 @@ _SMOOTH_MISFIT = 0.03
 _ROUGHER = {True: 2.5, False: 10.0}
 # It must also have this share of the roughness of noise.
 _LEAST_ROUGHNESS = 0.25
+# And no source in the brain may account for more than this share of it.
+_MOSTLY = 0.5
 
 DOUBTFUL = "doubtful"
 
@@ -93,7 +95,7 @@ def judge_patterns(
     roughness = Roughness(
         sources, by_own @ view, _ROUGHER[around.has_axes], _LEAST_ROUGHNESS
     )
-    loud = record(_try_rough(by_own @ loud, roughness), own)
+    loud = record(_try_rough(by_own @ loud, roughness, sources), own)
     record(_describe_doubt(by_own @ loud, sources), own)
     return findings
 
@@ -142,8 +144,12 @@ def _try_dipoles(loud: np.ndarray, locator: Locator, known: np.ndarray) -> _Verd
     return [Finding(f.field, "dipole", f.evidence, f.place) for f in found], rest
 
 
-def _try_rough(loud: np.ndarray, roughness: Roughness) -> _Verdict:
+def _try_rough(loud: np.ndarray, roughness: Roughness, sources: np.ndarray) -> _Verdict:
     found, rest = roughness.split(loud)
+    # A faint, very rough pattern that is mixed into a loud source makes that rough too.
+    shares = np.max((sources.T @ found) ** 2, axis=0) / np.sum(found**2, axis=0)
+    is_mixed = shares > _MOSTLY
+    found, rest = found[:, ~is_mixed], np.c_[rest, found[:, is_mixed]]
     text = (
         "No source in the head can make it: it is {:.0f} times as rough from channel "
         "to channel as the roughest of them."

@@ -32,6 +32,14 @@ def test_a_sample_of_the_search_for_harm(who, seed, kind):
         assert scene.clean(goal).kept > LEAST
 
 
+def test_a_faint_rough_pattern_does_not_take_a_seizure_with_it(data, anatomy):
+    helmet = opt.read_array(data / "helmets" / "M1p5_adult_S_info.tsv")
+    info = opt.fit_array(helmet, anatomy.scaled(0.985))
+    scene = make_scene(make_participant(info, 0.985, 532), 532000)
+    assert "deep seizure" in scene.description
+    assert scene.clean("source").kept > LEAST
+
+
 @pytest.mark.parametrize(
     "goal", ["source", pytest.param("sensor", marks=pytest.mark.accuracy)]
 )
