@@ -70,11 +70,7 @@ class Survey:
 
         A repair, a calibration or a spatial filter is such a matrix.
         """
-        return self.swap(matrix @ self.excerpts.get_data(), info)
-
-    def swap(self, data: np.ndarray, info: mne.Info) -> "Survey":
-        """Give the survey with other samples in its excerpts."""
-        other = mne.io.RawArray(data, info, verbose=False)
+        other = mne.io.RawArray(matrix @ self.excerpts.get_data(), info, verbose=False)
         other.set_meas_date(None).set_annotations(self.excerpts.annotations)
         return replace(self, excerpts=other)
 
