@@ -17,7 +17,7 @@ from ..scene.survey import Survey
 from ..sensors.basis import external_subspace
 from ..sensors.noise import is_projected, keep_good_channels
 from ..threads import map_threads, run_together
-from ..tuning.proof import MARGIN
+from ..tuning.cross_validation import MARGIN
 from ..tuning.result import FilterTuning
 from ..tuning.tune import tune_inputs
 from ..tuning.wording import Grounds

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import __version__
 from ..filters.bursts import Burst, count_seconds
-from ..filters.temporal import DURATION
+from ..filters.windowed import DURATION
 from ..quality.calibration import Calibration
 from ..quality.check import RecordingCheck
 from ..quality.fault import Fault

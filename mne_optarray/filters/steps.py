@@ -10,7 +10,7 @@ from ..scene.surroundings import Head, Surroundings, list_sources
 from ..sensors.geometry import read_geometry
 from ..sensors.picks import pick_named
 from .bursts import Burst, remove_bursts
-from .temporal import remove_rough_courses
+from .windowed import remove_rough_courses
 
 
 class Steps(NamedTuple):

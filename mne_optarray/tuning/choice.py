@@ -8,8 +8,8 @@ import numpy as np
 
 from ..scene.channels import Channels
 from .candidate import PROJECTED, SSS_METHODS, FilterCandidate
+from .cross_validation import MARGIN
 from .projectors import score_amm, score_hfc, score_patterns
-from .proof import MARGIN
 from .scoring import Scorer
 from .sss_search import search_sss
 from .wiener import score_wiener

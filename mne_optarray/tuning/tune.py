@@ -31,8 +31,8 @@ from ..sensors.noise import NOISE_STD
 from ..sensors.recordings import Band, Measured, read_measurements
 from .candidate import PROJECTED
 from .choice import GOALS, compare_filters
+from .cross_validation import find_objection
 from .inputs import Inputs, read_inputs
-from .proof import find_objection
 from .result import FilterTuning
 from .scoring import Scorer
 from .temporal import (
