@@ -57,6 +57,7 @@ validate: doc accuracy
 accuracy: $(VENV)/.test $(VENV)/.benchmark
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST) -m accuracy
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/harm.py $(REAL)
+	$(BIN)/python benchmarks/responses.py
 	$(BIN)/python benchmarks/moving.py
 	$(BIN)/python benchmarks/moving.py --grid --seeds 10
 	$(BIN)/python benchmarks/moving.py --fits

@@ -1,8 +1,8 @@
 """Search for scenes in which cleaning takes out a signal of the brain.
 
-With ``--data FOLDER`` it adds the real helmets and the real participants. Each figure
-is the power that is kept, as a share of what MNE's HFC of order 2 keeps. The exit
-status is 1 if a loss had no warning, or if more than 5% of the scenes had one.
+With ``--data FOLDER`` it adds the real helmets. Each figure
+is the amplitude that is kept in the worst band, as a share of what MNE's HFC of order 2
+keeps. The exit status is 1 if any scene keeps less than 0.9.
 """
 
 import argparse
@@ -15,6 +15,10 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from trials.harm import LEAST, Outcome, list_arrays, make_participant, make_scene
+from trials.tasks import TASKS, make_task_scene
+
+# None is a scene of spikes, a seizure, alpha or a bilateral response.
+_KINDS = (*TASKS, None)
 
 
 def search(
@@ -25,15 +29,22 @@ def search(
     warnings.simplefilter("ignore")
     who, outcomes = make_participant(info, scale, seed), []
     for number in range(1000 * seed, 1000 * seed + count):
-        scene = make_scene(who, number)
-        for goal in ("source", "sensor")[: 1 + scene.is_loud]:
+        kind = _KINDS[(seed + number) % len(_KINDS)]
+        scene = make_task_scene(who, number, kind) if kind else make_scene(who, number)
+        # The Wiener filter is for signals above the noise, and gets every third scene.
+        for goal in ("source", "sensor")[: 1 + (scene.is_loud and number % 3 == 1)]:
             by_band = goal == "sensor" and number % 9 == 4
             outcome = scene.clean(goal, by_band=by_band)
             text = f"{name}, seed {number}, {outcome.description}"
             outcomes.append(outcome._replace(description=text))
             if outcome.kept < LEAST or is_verbose:
-                print(outcomes[-1], flush=True)
+                print(_describe(outcomes[-1]), flush=True)
     return outcomes
+
+
+def _describe(outcome: Outcome) -> str:
+    warned = ", warned" * outcome.is_warned
+    return f"{outcome.kept:.2f} for {outcome.goal}{warned}: {outcome.description}"
 
 
 def summarize(outcomes: list[Outcome]) -> bool:
@@ -46,24 +57,25 @@ def summarize(outcomes: list[Outcome]) -> bool:
         print(
             f"{goal}: {len(own)} scenes, median "
             f"{np.median([o.kept for o in own]):.2f}; {len(lost)} below {LEAST}; "
-            f"{len(own) - len(silent)} with a warning\n  worst: {own[0]}\n  worst "
-            f"with no warning: {silent[0]}"
+            f"{len(own) - len(silent)} with a warning\n  worst: {_describe(own[0])}"
+            f"\n  worst with no warning: {_describe(silent[0])}"
         )
-        passes &= silent[0].kept >= LEAST and len(lost) <= 0.05 * len(own)
+        passes &= not lost
     return passes
 
 
 def main() -> None:
-    """Run three participants in each array."""
+    """Run some participants in each array."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path)
     parser.add_argument("--scenes", type=int, default=300)
     parser.add_argument("--seed", type=int, default=100)
+    parser.add_argument("--participants", type=int, default=3, help="in each array")
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--verbose", action="store_true", help="print every scene")
     arguments = parser.parse_args()
     mne.set_log_level("error")
-    setups = 3 * [*list_arrays(arguments.data)]
+    setups = arguments.participants * [*list_arrays(arguments.data)]
     # Large arrays are slow, so they get fewer scenes.
     shares = np.array([1 / info["nchan"] for _, info, _ in setups])
     counts = np.ceil(arguments.scenes * shares / shares.sum()).astype(int).tolist()

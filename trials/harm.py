@@ -20,9 +20,19 @@ import mne_optarray as opt
 from .reference import draw_room, magnetic_dipole_fields
 
 SFREQ = 250.0
-# Of the power that HFC 2 keeps, cleaning must keep this share.
-LEAST = 0.85
+# Of the amplitude that HFC 2 keeps, cleaning must keep this share,
+LEAST = 0.9
+# in each band (Hz) that holds this share of the signal's power.
+BAND_EDGES, _LEAST_SHARE = (0.1, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0), 0.03
 SIGNALS = ("spikes", "seizure", "alpha", "bilateral")
+# In MNI coordinates (mm): lobules VI and VIII and crus I on each side, vermis and pons.
+_HINDBRAIN = [
+    *[(x, -55, -25) for x in (-25, 25)],
+    *[(x, -62, -48) for x in (-24, 24)],
+    *[(x, -72, -32) for x in (-36, 36)],
+    (0, -72, -30),
+    (0, -28, -30),
+]
 _HELMETS = (
     "helmets/M1p5_adult_S_info.tsv",
     "helmets/M1p5_4YO_locs.tsv",
@@ -39,19 +49,20 @@ class Participant(NamedTuple):
     cortex: np.ndarray  # (n_channels, n_sources), in T per A m
     places: np.ndarray  # of those sources
     deep: np.ndarray  # of dipoles in the middle of the head, which point anywhere
+    hindbrain: np.ndarray  # the same in the cerebellum and the brainstem
 
 
 class Outcome(NamedTuple):
     """What cleaning kept of a signal, beside HFC 2, and whether it warned of a loss."""
 
     goal: str
-    kept: float
+    kept: float  # in the worst band
     is_warned: bool
     description: str
 
 
 class HarmScene(NamedTuple):
-    """A recording, and the one signal in it that is followed through the filter."""
+    """A recording, and the one signal in it that is followed through the cleaning."""
 
     raw: mne.io.RawArray
     empty_room: mne.io.RawArray | None
@@ -59,31 +70,57 @@ class HarmScene(NamedTuple):
     is_loud: bool  # whether its peak is three times a channel's own noise
     description: str
 
-    def clean(self, goal: str, **options) -> Outcome:
-        """Clean the recording by default with all its steps."""
-        result = opt.clean_recording(self.raw, self.empty_room, goal=goal, **options)
-        is_warned = any("Brain signal is lost" in note for note in result.notes)
-        text = f"{self.description}: {result.filter.label}"
-        return Outcome(goal, self.measure_kept(result), is_warned, text)
-
-    def measure_kept(self, cleaning: opt.Cleaning) -> float:
-        """Give the signal's power after a cleaning, over that after MNE's HFC 2.
-
-        The steps in time depend on the data. So the signal is followed as the change
-        that it makes to the output, as far as that is in step with it.
-        """
-        without = mne.io.RawArray(self.raw.get_data() - self.signal, self.raw.info)
-        change = cleaning.raw.get_data() - cleaning.filter.apply(without).get_data()
-        _, sizes, courses = np.linalg.svd(self.signal, full_matrices=False)
-        courses = courses[sizes > 1e-6 * sizes[0]].T
-        info = self.raw.info.copy()
-        info["bads"] = cleaning.raw.info["bads"]
-        ours, evoked = (
-            mne.EvokedArray(x @ courses, info) for x in (change, self.signal)
+    def clean(self, goal: str = "source", **options) -> Outcome:
+        """Clean the whole recording twice, with the signal and without it."""
+        without = self.raw.copy()
+        without[:] = self.raw.get_data() - self.signal
+        result, other = (
+            opt.clean_recording(raw, self.empty_room, goal=goal, **options)
+            for raw in (self.raw, without)
         )
-        # On Neuromag, MNE's HFC mixes T with T/m, and can add power.
-        usual = min(measure_power(apply_hfc(evoked)), measure_power(evoked))
-        return measure_power(ours) / usual
+        kept = self.measure_kept(result, other)
+        worst = min(kept, key=kept.get)
+        is_warned = any("Brain signal is lost" in note for note in result.notes)
+        text = f"{self.description}, from {worst:g} Hz: {result.filter.label}"
+        return Outcome(goal, kept[worst], is_warned, text)
+
+    def measure_kept(
+        self, cleaning: opt.Cleaning, without: opt.Cleaning
+    ) -> dict[float, float]:
+        """Give the signal's amplitude, over that after MNE's HFC 2, by band.
+
+        It is the part of the difference of two cleanings that has the signal's time
+        course, and the pattern that our filter, or HFC, should leave of it. So what a
+        projector takes counts as lost. The keys are the bands' lower edges.
+        """
+        info = self.raw.info.copy()
+        info["bads"] = [*cleaning.raw.info["bads"], *without.raw.info["bads"]]
+        weights = _weigh(info) * ~np.isin(info.ch_names, info["bads"])[:, None]
+        rows = [info.ch_names.index(name) for name in cleaning.filter.ch_names]
+        spatial = np.zeros((info["nchan"],) * 2)
+        spatial[np.ix_(rows, rows)] = cleaning.filter.matrix
+        hfc = apply_hfc(mne.EvokedArray(np.eye(info["nchan"]), info)).data
+        # The taper keeps a drift, which differs at the two ends, out of the bands.
+        taper = filters.windows.tukey(self.raw.n_times, 0.2)
+        signal, change = (
+            np.fft.rfft(filters.detrend(x) * taper)
+            for x in (self.signal, cleaning.raw.get_data() - without.raw.get_data())
+        )
+        frequencies = np.fft.rfftfreq(self.raw.n_times, 1 / info["sfreq"])
+        bands, kept = np.digitize(frequencies, BAND_EDGES), {}
+        total = np.linalg.norm(signal[:, bands > 0])
+        for number, edge in enumerate(BAND_EDGES, start=1):
+            part = signal[:, bands == number]
+            if np.linalg.norm(part) ** 2 > _LEAST_SHARE * total**2:
+                ours = weights * change[:, bands == number]
+                found = max(
+                    np.vdot(expected, ours).real / np.linalg.norm(expected)
+                    for expected in (weights * (m @ part) for m in (spatial, hfc))
+                )
+                # On Neuromag, MNE's HFC mixes T with T/m, and can add power.
+                usual = min(np.linalg.norm(weights * x) for x in (hfc @ part, part))
+                kept[edge] = float(found / usual)
+        return kept
 
 
 def apply_hfc(inst):
@@ -113,6 +150,15 @@ def list_arrays(data: Path | None) -> Iterator[tuple[str, mne.Info, float]]:
         head = template.scaled(scale)
         info = opt.make_scalp_array(head, n_sensors=count, n_axes=n_axes)
         yield f"{count} x {n_axes}", info, scale
+    for shape, n_axes, spacing in (
+        ((2, 5), 2, 0.025),
+        ((4, 4), 3, 0.025),
+        ((5, 6), 1, 0.025),
+        ((5, 6), 3, 0.035),
+    ):
+        setup = {"spacing": (spacing, spacing), "direction": (-1, 0, 1.2)}
+        info = opt.make_patch_array(template, shape=shape, n_axes=n_axes, **setup)
+        yield f"patch of {np.prod(shape)} x {n_axes}", info, 1.0
     for system in ("neuromag", "ctf151"):
         yield system, opt.make_squid_array(system, template), 1.0
     for name in _HELMETS if data else ():
@@ -143,20 +189,72 @@ def make_participant(info: mne.Info, scale: float, seed: int) -> Participant:
         except ValueError:  # the head would touch the helmet
             move *= 0.7
     spots = head.scale * (rng.uniform(-1, 1, (60, 3)) * [0.035, 0.03, 0.03])
-    normals = rng.normal(size=spots.shape)
-    spots = {
-        "rr": apply_trans(head.trans, spots + head.scale * np.array([0, 0, 0.035])),
-        "nn": normals / np.linalg.norm(normals, axis=1, keepdims=True),
-    }
-    deep = opt.make_forward(true, head, src=mne.setup_volume_source_space(pos=spots))
+    spots = apply_trans(head.trans, spots + head.scale * np.array([0, 0, 0.035]))
+    deep = _read_dipoles(true, head, spots, rng)
+    spots = np.repeat(_HINDBRAIN, 6, axis=0) + rng.normal(0, 3, (48, 3))
+    hindbrain = _read_dipoles(true, head, 1e-3 * head.scale * spots, rng)
     stated_info = mne.io.RawArray(np.zeros((info["nchan"], 8)), info).resample(SFREQ)
     return Participant(
         stated_info.info,
         true,
         cortex["sol"]["data"].astype(float),
         cortex["source_rr"],
-        deep["sol"]["data"].astype(float),
+        deep,
+        hindbrain,
     )
+
+
+def _read_dipoles(
+    info: mne.Info, head: opt.Anatomy, spots: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    normals = rng.normal(size=spots.shape)
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    src = mne.setup_volume_source_space(pos={"rr": spots, "nn": normals})
+    return opt.make_forward(info, head, src=src)["sol"]["data"].astype(float)
+
+
+class Background:
+    """The samples of a participant at rest, and those of the empty room."""
+
+    def __init__(
+        self,
+        who: Participant,
+        n_times: int,
+        metal: bool | None,
+        rng: np.random.Generator,
+    ) -> None:
+        self._weights = weights = _weigh(who.info)
+        self.is_squid = is_squid = who.info["chs"][0]["coil_type"] // 1000 in (3, 5)
+        density = (3e-15 if is_squid else 12e-15) * rng.uniform(0.7, 1.5)
+        own = density * np.sqrt(SFREQ / 2) * rng.lognormal(0, 0.2, weights.shape)
+        self.own = own = own / weights
+        self.gains = rng.normal(1, rng.uniform(0.005, 0.03), weights.shape)
+
+        def record(patterns: np.ndarray, rms: float, memory: float) -> np.ndarray:
+            series = _color(patterns.shape[1], n_times, memory, rng)
+            return self.gains * self.scale(patterns, rms) @ series
+
+        room = draw_room(who.true, rng, 8) * rng.lognormal(0, 1, 8)
+        level = 10 ** rng.uniform(-12.5, -10.7) * (0.1 if is_squid else 1)
+        self.empty = record(room[:, :-1], level, 0.8)
+        self.empty += own * rng.normal(size=self.empty.shape)
+        self.data = record(room * rng.lognormal(0, 0.5, 8), level, 0.8)
+        self.data += own * rng.normal(size=self.data.shape)
+        brain = (0.3 if is_squid else 1) * 10 ** rng.uniform(-12.8, -12.1)
+        self.data += record(_draw_background(who, rng), brain, 0.8)
+        chest = np.tile([-0.04, 0.03, -0.25], (2, 1))
+        heart = magnetic_dipole_fields(who.true, chest, rng.normal(size=(2, 3)))
+        self.data += record(heart, brain * rng.uniform(0.2, 1.5), 0.5)
+        self.has_metal = rng.random() < 0.1 if metal is None else metal
+        if self.has_metal:
+            mouth = np.array([[0.015, 0.065, -0.055]])
+            tooth = magnetic_dipole_fields(who.true, mouth, rng.normal(size=(1, 3)))
+            self.data += record(tooth, 2e-12, 0.8)
+
+    def scale(self, patterns: np.ndarray, rms: float) -> np.ndarray:
+        """Give some patterns an RMS over the channels."""
+        size = np.linalg.norm(self._weights * patterns)
+        return patterns * rms * np.sqrt(len(patterns)) / size
 
 
 def make_scene(
@@ -166,42 +264,16 @@ def make_scene(
     rng = np.random.default_rng(seed)
     kind = kind or SIGNALS[rng.integers(len(SIGNALS))]
     n_times = round(SFREQ * 5 * 24 ** rng.random())
-    weights = _weigh(who.info)
-    is_squid = who.info["chs"][0]["coil_type"] // 1000 in (3, 5)
-    density = (3e-15 if is_squid else 12e-15) * rng.uniform(0.7, 1.5)
-    own = density * np.sqrt(SFREQ / 2) * rng.lognormal(0, 0.2, weights.shape) / weights
-    gains = rng.normal(1, rng.uniform(0.005, 0.03), weights.shape)
-
-    def scale(patterns: np.ndarray, rms: float) -> np.ndarray:
-        return patterns * rms * np.sqrt(len(own)) / np.linalg.norm(weights * patterns)
-
-    def record(patterns: np.ndarray, memory: float) -> np.ndarray:
-        return gains * patterns @ _color(patterns.shape[1], n_times, memory, rng)
-
-    room = draw_room(who.true, rng, 8) * rng.lognormal(0, 1, 8)
-    level = 10 ** rng.uniform(-12.5, -10.7) * (0.1 if is_squid else 1)
-    empty = record(scale(room[:, :-1], level), 0.8)
-    empty += own * rng.normal(size=empty.shape)
-    data = record(scale(room * rng.lognormal(0, 0.5, 8), level), 0.8)
-    data += own * rng.normal(size=data.shape)
-    background = (0.3 if is_squid else 1) * 10 ** rng.uniform(-12.8, -12.1)
-    data += record(scale(_draw_background(who, rng), background), 0.8)
-    chest = np.tile([-0.04, 0.03, -0.25], (2, 1))
-    heart = magnetic_dipole_fields(who.true, chest, rng.normal(size=(2, 3)))
-    data += record(scale(heart, background * rng.uniform(0.2, 1.5)), 0.5)
-    if metal := rng.random() < 0.1 if metal is None else metal:
-        mouth = np.array([[0.015, 0.065, -0.055]])
-        tooth = magnetic_dipole_fields(who.true, mouth, rng.normal(size=(1, 3)))
-        data += record(scale(tooth, 2e-12), 0.8)
+    rest = Background(who, n_times, metal, rng)
     fields, waveforms, what = _draw_signal(who, kind, n_times, rng)
-    data += (signal := gains * fields @ waveforms)
-    has_room = rng.random() < 0.5
+    signal, has_room = rest.gains * fields @ waveforms, rng.random() < 0.5
+    what += f", {n_times / SFREQ:.0f} s" + ", room" * has_room
     return HarmScene(
-        mne.io.RawArray(data, who.info),
-        mne.io.RawArray(empty, who.info) if has_room else None,
+        mne.io.RawArray(rest.data + signal, who.info),
+        mne.io.RawArray(rest.empty, who.info) if has_room else None,
         signal,
-        bool((np.abs(signal) > 3 * own).any()),
-        f"{what}, {n_times / SFREQ:.0f} s" + ", room" * has_room + ", metal" * metal,
+        bool((np.abs(signal) > 3 * rest.own).any()),
+        what + ", metal" * rest.has_metal,
     )
 
 
