@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from ..scene.stuck import Span
+from ..sensors.events import merge_events, read_events
 from ..sensors.stretches import merge_ranges
 
 _SAME_FAULT = 0.25  # spans of one kind are one annotation if this near, in s
@@ -37,13 +38,7 @@ def count_covered_events(raw: mne.io.BaseRaw, spans: Iterable[Span]) -> tuple[in
 
     An event is near if MNE's default epoch, from -0.2 to 0.5 s, would meet a span.
     """
-    notes, sfreq = raw.annotations, raw.info["sfreq"]
-    is_event = [not t.upper().startswith(("BAD", "EDGE")) for t in notes.description]
-    samples = [np.round((notes.onset[is_event] - raw.first_time) * sfreq)]
-    for row in mne.pick_types(raw.info, meg=False, stim=True):
-        levels = np.round(np.nan_to_num(raw.get_data([row], verbose=False)[0]))
-        samples.append(1 + np.flatnonzero(np.diff(levels) > 0))
-    times = np.unique(np.concatenate(samples))
+    times, sfreq = merge_events(read_events(raw)), raw.info["sfreq"]
     is_near = np.zeros(len(times), bool)
     for span in (span for span in spans if span.kind != "blank"):
         is_near |= (times > span.start - 0.5 * sfreq) & (

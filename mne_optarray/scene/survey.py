@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import mne
 import numpy as np
 
+from ..sensors.events import Events
 from ..sensors.geometry import group_channels, read_geometry
 from ..sensors.picks import pick_named
 from ..sensors.recordings import check_field_units
@@ -44,6 +45,7 @@ class Survey:
     spans: tuple[Span, ...]
     groups: tuple[Group, ...]
     n_usable: int  # samples outside the bad spans that the recording came with
+    events: Events = field(default_factory=dict)  # of the recording
 
     @property
     def info(self) -> mne.Info:

@@ -54,7 +54,7 @@ def read_measurements(
             )
     raws = [source for source in given.values() if isinstance(source, mne.io.BaseRaw)]
     stated = info if info is not None and "sfreq" in info else None
-    band = _find_common_band(stated, [raw.info for raw in raws], band)
+    band = find_common_band(stated, [raw.info for raw in raws], band)
     found = {}
     for name, source in given.items():
         if isinstance(source, mne.Covariance):
@@ -109,7 +109,7 @@ def check_units(cov: mne.Covariance, name: str, info: mne.Info | None) -> None:
         check_field_units(float(np.sqrt(np.quantile(usable, 0.25))), name)
 
 
-def _find_common_band(
+def find_common_band(
     info: mne.Info | None, recorded: list[mne.Info], asked: Band | None
 ) -> Band | None:
     """Give the band to take recordings in, or None if they agree as they are."""
@@ -234,13 +234,17 @@ def _sum(raw: mne.io.BaseRaw, picks: np.ndarray, is_broken: np.ndarray) -> _Bloc
             yield half, counts[half] * (1 - 1 / counts.sum()), product
 
 
+def choose_segment_seconds(band: Band) -> float:
+    """Give the length of a segment that resolves a band."""
+    return min(max(4 / (band[0] or np.inf), 8 / (band[1] - band[0]), 2), 30)
+
+
 def _sum_in_band(
     raw: mne.io.BaseRaw, picks: np.ndarray, is_broken: np.ndarray, band: Band
 ) -> _Blocks:
     """Use tapered segments, so that no filter reaches across a bad span or a join."""
     sfreq = raw.info["sfreq"]
-    seconds = np.clip(max(4 / (band[0] or np.inf), 8 / (band[1] - band[0])), 2, 30)
-    segments = list_segments(raw, round(seconds * sfreq))
+    segments = list_segments(raw, round(choose_segment_seconds(band) * sfreq))
     for index, (start, stop) in enumerate(segments):
         data = _read_finite(raw, picks, start, stop, is_broken)
         if data.shape[1] == stop - start > 3:
