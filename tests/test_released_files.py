@@ -1,14 +1,18 @@
 """The files in ``released`` were written by releases. Never write them again.
 
-Commit 76422c2 wrote the filters and the recordings, and commit 9909e51 the rest.
+Commit be540f0 wrote the filters for ``moving_raw.fif``, and every twentieth sample of
+what they make of it. Commit 76422c2 wrote the other filters and recordings, and commit
+9909e51 the rest.
 """
 
 import json
 import shutil
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 
 import mne
+import numpy as np
 import pytest
 from helpers import axes, positions
 from numpy.testing import assert_allclose
@@ -88,3 +92,16 @@ def test_the_marks_of_a_cleaned_recording_still_hold():
     assert_allclose(again.get_data(), cleaned.get_data(), atol=1e-17)
     with pytest.raises(ValueError, match="cannot be done twice"):
         sensor[0].apply(mne.io.read_raw(sensor[1]))
+
+
+@pytest.mark.parametrize("name", ["bursts", "temporal", "bands"])
+def test_a_filter_of_version_2_applies_as_it_did(name, tmp_path):
+    run = mne.io.read_raw(FOLDER / "moving_raw.fif")
+    opt.read_filter(FOLDER / f"{name}-filter.npz").save(tmp_path / "again-filter.npz")
+    for path in (FOLDER / f"{name}-filter.npz", tmp_path / "again-filter.npz"):
+        warns = pytest.warns(RuntimeWarning, match="take most of a response")
+        with warns if name == "temporal" else nullcontext():
+            now = opt.read_filter(path).apply(run).get_data()
+        assert_allclose(
+            now[:, ::20], np.load(FOLDER / f"{name}-output.npy"), atol=1e-17
+        )

@@ -11,7 +11,6 @@ from ..scene.survey import Survey
 from ..scene.watch import weigh_map
 from ..sensors.stretches import cut_range, list_stretches
 from ..tuning.candidate import FilterCandidate
-from .measuring import DRIFT
 
 SHOWN_SECONDS = 3.0
 _LABELS = {
@@ -20,10 +19,11 @@ _LABELS = {
     "dipole": "Source outside the head",
     "rough": "Pattern that no brain makes",
     "rest": "The rest of what the filter takes",
-    "temporal": "The loudest of what the steps in time take",
+    "temporal": "The rest of what the temporal step and the filter take",
     DOUBTFUL: "Loud pattern, perhaps of the brain",
 }
 _TAKES = {
+    "temporal": "the time courses whose patterns no source in the head can make",
     "hfc": "every uniform field and gradient up to its order, whatever made them",
     "amm": "every smooth external field, and all that no source in the head can make",
     "ssp": "all that lies along its patterns",
@@ -41,8 +41,8 @@ class FieldPart:
     kind : str
         The evidence against it: ``"room"``, ``"smooth"``, ``"dipole"`` or ``"rough"``.
         ``"doubtful"`` has none. ``"rest"`` is the loudest of what the filter takes by
-        its nature, beside those, and ``"temporal"`` the loudest of what the temporal
-        step takes.
+        its nature, beside those, and ``"temporal"`` the same where the temporal step
+        was taken.
     label : str
         The kind and the size, in words.
     evidence : str
@@ -78,9 +78,13 @@ class FieldPart:
 
 
 def list_parts(
-    survey: Survey, scene: Scene, matrix: np.ndarray, best: FilterCandidate
+    survey: Survey,
+    scene: Scene,
+    matrix: np.ndarray,
+    best: FilterCandidate,
+    has_step: bool,
 ) -> tuple[tuple[FieldPart, ...], tuple[FieldPart, ...]]:
-    """Give the parts that a filter removes, and the other loud ones."""
+    """Give the parts that a filter's matrix removes, and the other loud ones."""
     weights, weighted = scene.weights, weigh_map(matrix, scene.weights)
     total = scene.brain + scene.steady_noise + np.diag(scene.own_variances) / 100
     findings = list(scene.findings)
@@ -88,15 +92,17 @@ def list_parts(
     gone = [f.field for f, share in zip(findings, shares, strict=True) if share > 0.5]
     # Each time course is that of a beamformer for its pattern.
     readers = [np.linalg.solve(total, finding.field) for finding in findings]
-    if best.method != "none":
+    if has_step or best.method != "none":
         taking = np.eye(len(matrix)) - weighted
         rest = total - sum(np.outer(field, field) for field in gone)
         powers, axes = np.linalg.eigh(taking @ rest @ taking.T)
-        what = _TAKES[best.method.split("+")[0].replace("esss", "sss")]
-        evidence = f"This filter takes {what}. Some brain signal goes with that."
-        findings.append(
-            Finding(axes[:, -1] * np.sqrt(abs(powers[-1])), "rest", evidence)
-        )
+        kind, taker = "rest", "This filter"
+        what = _TAKES.get(best.method.split("+")[0].replace("esss", "sss"))
+        if has_step:
+            kind, taker = "temporal", "The temporal step"
+            what = _TAKES[kind] + f". The filter then takes {what}" * bool(what)
+        evidence = f"{taker} takes {what}. Some brain signal goes with that."
+        findings.append(Finding(axes[:, -1] * np.sqrt(abs(powers[-1])), kind, evidence))
         readers.append(np.linalg.solve(total, findings[-1].field))
         shares.append(1.0)
     filters = np.reshape(
@@ -119,22 +125,6 @@ def list_parts(
     return tuple(removed), tuple(
         parts[index] for index in loudest_first if parts[index] not in removed
     )
-
-
-def describe_temporal_step(before: Survey, after: Survey, gain: float) -> FieldPart:
-    """Give the loudest pattern of the difference that the steps in time make."""
-    taken = before.spectra._replace(values=before.spectra.values - after.spectra.values)
-    powers, axes = np.linalg.eigh(taken.covariance(taken.frequencies >= DRIFT))
-    evidence = (
-        "In each window of 10 s, time courses were removed whose patterns no source in "
-        f"the head can make. That gains {gain:.1f} dB over a spatial filter alone."
-    )
-    finding = Finding(axes[:, -1] * np.sqrt(powers[-1]), "temporal", evidence)
-    reader = axes[:, -1:].T / np.sqrt(len(axes))
-    spectrum = taken.measure_density(reader)[0]
-    del taken  # or it would set the peak of memory, with each copy below
-    course = np.subtract(*(reader[0] @ s.excerpts.get_data() for s in (before, after)))
-    return _describe(finding, 1.0, before, np.ones(len(axes)), course, spectrum)
 
 
 def list_pieces(survey: Survey) -> list[tuple[int, int]]:
@@ -166,7 +156,9 @@ def _describe(
     start, stop = max(list_pieces(survey), key=lambda ends: course[slice(*ends)].std())
     evidence = finding.evidence
     if finding.kind != DOUBTFUL and share <= 0.5:
-        evidence += " It stays, since to remove it would cost more than it gains."
+        evidence += (
+            " It stays, since to remove it would take brain signal, or gain little."
+        )
     elif finding.kind == DOUBTFUL and share > 0.5:
         evidence = (
             f"No test is against it, but the filter takes {share:.0%} of it, since it "

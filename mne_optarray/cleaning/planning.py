@@ -1,17 +1,25 @@
 """One plan for some runs of an array, so that they can be joined afterwards."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import mne
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..checks import check_memory
 from ..filters.bursts import Burst
 from ..filters.preparation import Preparation
 from ..filters.spans import mend_spans
-from ..filters.spatial import SpatialFilter, complete_filter, filter_checked
+from ..filters.spatial import (
+    SpatialFilter,
+    complete_filter,
+    filter_checked,
+    list_matrices,
+)
+from ..filters.steps import Steps
 from ..head.anatomy import resolve_anatomy
 from ..head.conductors import forget_conductor
 from ..head.forward import prepare_brain_forward
@@ -21,20 +29,22 @@ from ..quality.inspection import Inspection, inspect
 from ..scene.channels import check_channel_count, count_tuning_bytes
 from ..scene.measurement import QUIETER
 from ..scene.survey import Survey, survey_recording
+from ..scene.watch import measure_kept
+from ..sensors.events import Events, read_events
+from ..sensors.gain import SourceValues
 from ..sensors.picks import list_meg_names
 from ..text import collect_warnings
 from ..threads import map_threads, run_together
+from ..tuning.wording import Grounds
 from . import wording
-from .choosing import Choice, choose_filters
-from .measuring import DRIFT
-from .parts import FieldPart, describe_temporal_step, list_parts
+from .choosing import ROOM, Choice, choose_filters
+from .parts import FieldPart, list_parts
 from .preparing import plan_preparation, prepare
 from .result import Cleaning, Pictures
 from .settings import Settings
 from .views import View, Viewer, measure_shielding, take_view
 
 STEPS = ("Reading", "Checking", "Calibrating", "Tuning", "Filtering")
-ROOM = "empty_room"
 
 Announce = Callable[[str], object]
 
@@ -59,6 +69,7 @@ class Plan(NamedTuple):
     calibration: Calibration | None
     digests: dict[str, Digest]
     choice: Choice
+    events: dict[str, Events]
     notes: list[str]
 
 
@@ -84,14 +95,21 @@ def check_limits(recordings: dict[str, mne.io.BaseRaw], is_copied: bool) -> None
 
 
 def plan_cleaning(
-    recordings: dict[str, mne.io.BaseRaw], settings: Settings, announce: Announce = str
+    recordings: dict[str, mne.io.BaseRaw],
+    settings: Settings,
+    announce: Announce = str,
+    given_events: ArrayLike | None = None,
 ) -> Plan:
-    """Survey the recordings, and decide on their excerpts. No samples are changed."""
+    """Survey the recordings, and decide on their excerpts. No samples are changed.
+
+    ``given_events`` are those of a single run, in place of its own.
+    """
     notes: list[str] = []
     with collect_warnings(notes), mne.use_log_level("warning"):
         announce("Reading")
         info, unchecked = pick_common_channels(recordings)
         runs = [name for name in recordings if name != ROOM]
+        events = {name: read_events(recordings[name], given_events) for name in runs}
         share = (2.5 if settings.by_band else 1) / len(runs)
         tasks = [
             partial(
@@ -105,6 +123,7 @@ def plan_cleaning(
         ]
         head = partial(prepare_brain_forward, resolve_anatomy(settings.anatomy))
         surveys = dict(zip(recordings, run_together(*tasks, head), strict=False))
+        surveys |= {name: replace(surveys[name], events=events[name]) for name in runs}
         announce("Checking")
         found = inspect(info, surveys)
         announce("Calibrating")
@@ -117,7 +136,7 @@ def plan_cleaning(
         parts = map_threads(lambda n: _digest(n, surveys.pop(n), choice), recordings)
         digests = dict(zip(recordings, parts, strict=True))
     # The temporal step takes some of the sensors' own noise, so that is to be expected.
-    expected = [QUIETER] * choice.steps.has_temporal
+    expected = [QUIETER] * bool(choice.temporal)
     notes += [note for note in choice.tuning.notes if note not in expected]
     return Plan(
         settings,
@@ -128,6 +147,7 @@ def plan_cleaning(
         calibration,
         digests,
         choice._replace(surveys={}),
+        events,
         notes,
     )
 
@@ -142,15 +162,11 @@ def follow_plan(
     with collect_warnings(notes), mne.use_log_level("warning"):
         given = {"raw": raw} | ({} if room is None else {ROOM: room})
         check = make_check(given, plan.found.keep(name), plan.info, plan.unchecked)
-        spatial = complete_filter(
-            choice.tuning.filter, plan.preparation, choice.steps, choice.bands
-        )
-        bursts = _filter(plan, name, raw, spatial)
-        if not bursts:  # there was no evidence that this step helps
-            steps = choice.steps._replace(has_bursts=False)
-            spatial = complete_filter(
-                choice.tuning.filter, plan.preparation, steps, choice.bands
-            )
+        spatial = _assemble(plan, choice.steps)
+        if not (bursts := _filter(plan, name, raw, spatial)):
+            spatial = _assemble(
+                plan, None
+            )  # there was no evidence that this step helps
         digests = {"raw": plan.digests[name]}
         if room is not None:
             _filter(plan, ROOM, room, spatial)
@@ -160,15 +176,8 @@ def follow_plan(
             for key, digest in digests.items()
         }
     _, _, removed, doubtful = plan.digests[name]
-    kept = choice.tuning.signal_kept.copy()
-    if choice.by_band:
-        kept.data = np.min(
-            [tuning.signal_kept.data for tuning, _ in choice.by_band], axis=0
-        )
-    band = plan.settings.band or (
-        max(plan.info["highpass"], DRIFT),
-        plan.info["lowpass"],
-    )
+    kept = _measure_kept(spatial, choice.grounds)
+    events = wording.describe_events(plan.events[name], choice, spatial)
     return Cleaning(
         raw,
         room,
@@ -182,13 +191,37 @@ def follow_plan(
         kept,
         measure_shielding(*views["raw"]),
         wording.summarize(
-            check, plan.calibration, choice, bursts, (removed, doubtful), kept
+            check, plan.calibration, choice, bursts, (removed, doubtful), kept, events
         ),
-        (*notes, *wording.warn_of_loss(choice, kept)),
-        wording.write_methods(check, plan.calibration, choice, bursts, band, kept),
+        (
+            *notes,
+            *events.warnings,
+            *wording.warn_of_loss(choice, list_matrices(spatial), kept),
+        ),
+        wording.write_methods(check, plan.calibration, choice, bursts, kept),
         Pictures(
             views, choice.grounds.model.anatomy, choice.grounds.model.geometry.positions
         ),
+    )
+
+
+def _measure_kept(spatial: SpatialFilter, grounds: Grounds) -> SourceValues:
+    """Give what the temporal step and the filter keep; by band, the lowest."""
+    model, weights, kept = (
+        grounds.model,
+        grounds.scene.weights,
+        grounds.model.blank.copy(),
+    )
+    by_band = [measure_kept(model, weights, each) for each in list_matrices(spatial)]
+    kept.data[:, 0] = np.min(by_band, axis=0)
+    return kept
+
+
+def _assemble(plan: Plan, steps: Steps | None) -> SpatialFilter:
+    choice = plan.choice
+    temporal = choice.temporal.matrix if choice.temporal else None
+    return complete_filter(
+        choice.tuning.filter, plan.preparation, steps, temporal, choice.bands
     )
 
 
@@ -198,7 +231,7 @@ def _filter(
     """Write a recording's samples, and give its bursts."""
     _mark_others_bad(raw.info, spatial.ch_names)
     mend_spans(raw.load_data(), plan.found.spans[name])
-    return filter_checked(spatial, raw)
+    return filter_checked(spatial, raw, plan.events.get(name, {}))
 
 
 def _digest(name: str, survey: Survey, choice: Choice) -> Digest:
@@ -206,15 +239,11 @@ def _digest(name: str, survey: Survey, choice: Choice) -> Digest:
     survey = survey.pick(spatial.ch_names)
     if name == ROOM:
         return Digest(*take_view(survey), (), ())
-    stepped = choice.surveys[name]
-    stepped = (
-        survey
-        if stepped.excerpts is survey.excerpts
-        else stepped.pick(spatial.ch_names)
+    cleared, step = choice.surveys[name].pick(spatial.ch_names), choice.temporal
+    matrix = spatial.matrix @ step.matrix if step else spatial.matrix
+    removed, doubtful = list_parts(
+        cleared, choice.first_scene, matrix, best, bool(step)
     )
-    removed, doubtful = list_parts(stepped, choice.grounds.scene, spatial.matrix, best)
-    if choice.steps.has_temporal:
-        removed += (describe_temporal_step(survey, stepped, choice.gain),)
     return Digest(*take_view(survey), removed, doubtful)
 
 

@@ -2,6 +2,7 @@
 
 import mne
 from mne.utils import logger, verbose, warn
+from numpy.typing import ArrayLike
 
 from ..checks import check_type
 from ..head.anatomy import Anatomy
@@ -22,6 +23,7 @@ def clean_recording(
     temporal: bool = True,
     bursts: bool = True,
     anatomy: Anatomy | None = None,
+    events: ArrayLike | None = None,
     verbose: bool | str | int | None = None,
 ) -> Cleaning:
     """Check, repair, calibrate and filter a recording.
@@ -48,11 +50,16 @@ def clean_recording(
         applied to all frequencies either way.
     temporal : bool
         Whether the temporal step may be taken, on an array with several axes, where it
-        gains more than 1 dB. It follows interference that changes as the head moves.
+        gains more than 1 dB. It removes interference of many patterns, as from a head
+        that moves.
     bursts : bool
         Whether bursts that are located outside the head may be removed.
     anatomy : Anatomy | None
         The participant's head. None is the fsaverage template.
+    events : array-like, shape (n_events, 3) | None
+        The events of the experiment, as from :func:`mne.find_events`. None takes the
+        recording's own annotations and triggers. No stage is fitted to what is locked
+        to them, or it would cancel a response that goes with an artefact.
     verbose : bool | str | int | None
         The logging level, as in MNE. The default shows the summary.
 
@@ -65,13 +72,18 @@ def clean_recording(
     ----------
     Tierney, Mellor, O'Neill, Timms and Barnes (2022). Spherical harmonic based noise
     rejection and neuronal sampling with multi-axis OPMs. NeuroImage 258, 119338.
+
+    Gratton, Coles and Donchin (1983). A new method for off-line removal of ocular
+    artifact. Electroencephalogr. Clin. Neurophysiol. 55, 468.
     """
     settings = Settings(goal, by_band, n_averages, band, temporal, bursts, anatomy)
     given = {"raw": raw} | ({} if empty_room is None else {ROOM: empty_room})
     for name, recording in given.items():
         check_type(recording, mne.io.BaseRaw, name)
     check_limits(given, is_copied=True)
-    cleaning = clean_in_place({name: r.copy() for name, r in given.items()}, settings)
+    cleaning = clean_in_place(
+        {name: r.copy() for name, r in given.items()}, settings, events=events
+    )
     for note in cleaning.notes:
         warn(note)
     logger.info(
@@ -81,9 +93,12 @@ def clean_recording(
 
 
 def clean_in_place(
-    recordings: dict[str, mne.io.BaseRaw], settings: Settings, announce: Announce = str
+    recordings: dict[str, mne.io.BaseRaw],
+    settings: Settings,
+    announce: Announce = str,
+    events: ArrayLike | None = None,
 ) -> Cleaning:
     """Clean a ``raw`` and any ``empty_room``, with no second copy of their samples."""
-    plan = plan_cleaning(recordings, settings, announce)
+    plan = plan_cleaning(recordings, settings, announce, events)
     announce("Filtering")
     return follow_plan(plan, "raw", recordings["raw"], recordings.get(ROOM))

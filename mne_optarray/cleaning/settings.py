@@ -7,7 +7,7 @@ from ..head.anatomy import Anatomy
 from ..sensors.recordings import Band
 from ..tuning.choice import GOALS
 from ..tuning.inputs import check_band
-from ..tuning.tune import Request
+from ..tuning.search import Request
 
 
 @dataclass(frozen=True)

@@ -2,19 +2,21 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import mne
 import numpy as np
 
 from .. import __version__
 from ..filters.bursts import Burst, count_seconds
-from ..filters.windowed import DURATION
+from ..filters.spatial import SpatialFilter, list_matrices
 from ..quality.calibration import Calibration
 from ..quality.check import RecordingCheck
 from ..quality.fault import Fault
 from ..references import REFERENCES
+from ..scene.scene import in_femtotesla
+from ..sensors.events import Events, merge_events
 from ..sensors.gain import SourceValues
-from ..sensors.recordings import Band
 from ..tuning.wording import describe_loss, measure_loss, write_verdict
 from .choosing import Choice
 from .parts import FieldPart
@@ -22,6 +24,46 @@ from .parts import FieldPart
 _MOST_LISTED = 6
 # If the median source keeps less than this share of its power, that is worth a warning.
 _LITTLE = 1 / 3
+# An artefact stays if it keeps this share of its power: a tenth of its amplitude.
+_STAYS = 0.01
+
+
+class EventWords(NamedTuple):
+    """What there is to say of a run's events."""
+
+    summary: str
+    warnings: list[str]
+
+
+def describe_events(
+    events: Events, choice: Choice, spatial: SpatialFilter
+) -> EventWords:
+    """Say how the events were used, and whether an artefact follows them."""
+    count = len(merge_events(events))
+    if not choice.has_locked:
+        return EventWords(
+            (f"{count} are too few to use." if count else "None was found.")
+            + " Brain activity that goes with an artefact is safer if its events are "
+            "marked.",
+            [],
+        )
+    text = f"No step was fitted to what is locked to the {count} event(s)."
+    if not (following := choice.following):
+        return EventWords(text, [])
+    size = in_femtotesla(following.rms)
+    left = max(following.measure_left(matrix) for matrix in list_matrices(spatial))
+    if left > _STAYS:
+        warning = (
+            f"An artefact follows the events ({size}), and {np.sqrt(left):.0%} of it "
+            "stays, because it cannot be told from the response. Look for it in the "
+            "average."
+        )
+        return EventWords(f"{text} {warning}", [warning])
+    return EventWords(
+        f"{text} An artefact follows the events ({size}). It was removed as far as "
+        "it can be told from the response, so a trace of it may stay in the average.",
+        [],
+    )
 
 
 def summarize(
@@ -31,29 +73,31 @@ def summarize(
     bursts: Sequence[Burst],
     parts: tuple[Sequence[FieldPart], Sequence[FieldPart]],
     kept: SourceValues,
+    events: EventWords,
 ) -> dict[str, str]:
     """Say in a sentence or two what each step did."""
     skipped = "None: it takes an empty room, and no applied projectors."
     facts = _summarize_faults(check) | {"Calibration": str(calibration or skipped)}
+    facts["Events"] = events.summary
     if bursts:
         facts["Bursts"] = (
             f"{len(bursts)} from outside the head were located and removed, "
             f"{count_seconds(bursts):.0f} s in all."
         )
-    if has_step := choice.steps.has_temporal:
+    if step := choice.temporal:
         facts["Temporal step"] = (
-            f"It gains {choice.gain:.1f} dB from 2 to 45 Hz over a spatial filter "
-            "alone."
+            f"It gains {step.gain:.1f} dB over a spatial filter alone, on data that it "
+            "was not fitted to."
         )
     advice = write_verdict(choice.tuning, choice.grounds, warns=False)
+    if step and choice.tuning.best.method == "none":
+        advice[0] = advice[0].replace("Use no filter", "None is needed after that step")
     return facts | {
         "Filter": f"By band: {_list_bands(choice)}."
         if choice.by_band
         else " ".join(advice),
-        "Removed": _summarize_parts(*parts, has_step),
-        "Signal kept": _summarize_kept(kept)
-        + " This is for the spatial filter; the temporal step takes a little more."
-        * has_step,
+        "Removed": _summarize_parts(*parts),
+        "Signal kept": _summarize_kept(kept),
     }
 
 
@@ -85,7 +129,7 @@ def _summarize_faults(check: RecordingCheck) -> dict[str, str]:
 
 
 def _summarize_parts(
-    removed: Sequence[FieldPart], doubtful: Sequence[FieldPart], has_step: bool
+    removed: Sequence[FieldPart], doubtful: Sequence[FieldPart]
 ) -> str:
     """Count the parts by their evidence."""
     words = {
@@ -97,9 +141,13 @@ def _summarize_parts(
     counts = Counter(part.kind for part in removed if part.kind in words)
     gone = ", ".join(f"{count} {words[kind]}" for kind, count in counts.items())
     text = f"{counts.total()} loud pattern(s) ({gone})" if gone else "No loud pattern"
-    text += ", beyond what the temporal step took." if has_step else "."
     others = f" The report also shows the loudest of {len(doubtful)} other(s)."
-    return text + others * bool(doubtful)
+    if count := sum(part.kind == "dipole" for part in doubtful):
+        text += (
+            f". {count} from outside the head stay(s), as to remove that would take "
+            "brain signal too, or gain too little"
+        )
+    return text + "." + others * bool(doubtful)
 
 
 def _summarize_kept(kept: SourceValues) -> str:
@@ -111,10 +159,12 @@ def _summarize_kept(kept: SourceValues) -> str:
     )
 
 
-def warn_of_loss(choice: Choice, kept: SourceValues) -> list[str]:
+def warn_of_loss(
+    choice: Choice, matrices: Sequence[np.ndarray], kept: SourceValues
+) -> list[str]:
     """Say if sources keep much less than HFC 2 would leave them, or little at all."""
     tunings = choice.by_band or [(choice.tuning, choice.grounds)]
-    filters = [(tuning.filter.matrix, grounds) for tuning, grounds in tunings]
+    filters = zip(matrices, (grounds for _, grounds in tunings), strict=True)
     if loss := describe_loss(*max(filters, key=lambda pair: measure_loss(*pair))):
         return [loss]
     median = float(np.median(kept.data))
@@ -129,11 +179,11 @@ def write_methods(
     calibration: Calibration | None,
     choice: Choice,
     bursts: Sequence[Burst],
-    band: Band,
     kept: SourceValues,
 ) -> str:
     """Write what was done in the past tense, and then the references."""
     tuning, best, faults = choice.tuning, choice.tuning.best, check.faults
+    band = choice.band
     n_mended = len({n for f in faults if f.is_mended for n in f.ch_names})
     n_bad = len(
         {n for f in faults if not f.is_mended and not f.spans for n in f.ch_names}
@@ -155,15 +205,22 @@ def write_methods(
             f"The channels' gains and axes were calibrated on {calibration.n_patterns} "
             "pattern(s) of an empty-room recording."
         )
+    if choice.has_locked:
+        papers.append("Gratton 1983")
+        sentences.append(
+            "The part of the data that was locked to the events was estimated by least "
+            "squares and left out when the following steps were fitted, which were "
+            f"then applied to all data ({_cite(papers[-1])})."
+        )
     if bursts:
         sentences.append(
             f"{len(bursts)} burst(s) were located outside the head with a magnetic "
-            "dipole fit, and regressed out for as long as they lasted."
+            "dipole fit, and its field was removed for as long as they lasted."
         )
-    if choice.steps.has_temporal:
+    if choice.temporal:
         sentences.append(
-            f"In half-overlapping windows of {DURATION:g} s, time courses whose "
-            "spatial patterns no source in the head could produce were regressed out."
+            "Time courses whose spatial patterns no source in the head could produce "
+            "were regressed out, with one set of weights for the whole recording."
         )
     applied = f"this one was applied: {best.label}{cited}"
     if choice.by_band:

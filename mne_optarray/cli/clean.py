@@ -12,6 +12,7 @@ from typing import Any
 
 from ..text import collect_warnings
 from .options import (
+    add_events_option,
     add_filter_options,
     add_recording_options,
     add_run_options,
@@ -36,6 +37,7 @@ def add_command(commands: Any) -> None:
     add(
         "--example", action="store_true", help="clean a simulated recording with faults"
     )
+    add_events_option(add)
     add_filter_options(add, "source")
     add(
         "--by-band",
@@ -118,7 +120,7 @@ def _clean_one(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
     from ..io import outputs
     from ..io.destinations import check_outputs
     from ..report.cleaning import write_cleaning
-    from .inputs import list_recording_files, read_recordings
+    from .inputs import list_recording_files, read_events_option, read_recordings
 
     settings, notes = Settings(**options), list[str]()
     # MNE's log would repeat the warnings.
@@ -127,9 +129,10 @@ def _clean_one(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
             recordings = (
                 simulate_example() if arguments.example else read_recordings(arguments)
             )
+            events = read_events_option(arguments)
         out = arguments.out or Path("clean_raw.fif")
         paths = outputs.name_cleaning_outputs(out, "empty_room" in recordings)
-        inputs = list_recording_files(recordings)
+        inputs = [*list_recording_files(recordings), *filter(None, [arguments.events])]
         check_outputs(list(paths.values()), inputs, arguments.overwrite)
         check_limits(recordings, is_copied=False)
         style = "{desc:<12} {bar} {n}/{total} [{elapsed}]"
@@ -141,7 +144,7 @@ def _clean_one(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
                 bar.n = [*STEPS, "Writing"].index(step)
                 bar.set_description_str(step)
 
-            cleaning = clean_in_place(recordings, settings, announce)
+            cleaning = clean_in_place(recordings, settings, announce, events)
             cleaning = replace(cleaning, notes=(*notes, *cleaning.notes))
             announce("Writing")
             name = arguments.recording.name if arguments.recording else "the example"
@@ -155,6 +158,11 @@ def _clean_one(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
 def _clean_study(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
     from ..study.running import clean_study
 
+    if arguments.events:
+        raise ValueError(
+            "--events is for one recording. Those of a study are taken from each run's "
+            "annotations, triggers or events.tsv."
+        )
     names = ("subjects", "sessions", "tasks", "empty_room", "overwrite")
     options |= {name: getattr(arguments, name) for name in names}
     options |= read_placing_options(arguments)

@@ -1,10 +1,12 @@
 """Reading the head and the helmets that a command names."""
 
 import argparse
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 import mne
+import numpy as np
 from mne.utils import warn
 
 from ..head.anatomy import Anatomy, read_anatomy
@@ -108,6 +110,21 @@ def read_recordings(arguments: argparse.Namespace) -> dict[str, mne.io.BaseRaw]:
         for name, path in paths.items()
         if path
     }
+
+
+def read_events_option(arguments: argparse.Namespace) -> np.ndarray | None:
+    """Read the events file, if there is one."""
+    if (path := arguments.events) is None:
+        return None
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*naming conventions")
+            return mne.read_events(path)
+    except Exception as error:  # each way of being another file fails differently
+        raise ValueError(
+            f"{path} holds no events that MNE reads ({error}). Write them with "
+            "mne.write_events."
+        ) from error
 
 
 def list_recording_files(recordings: dict[str, mne.io.BaseRaw]) -> list[Path]:

@@ -199,6 +199,16 @@ def read_placing_options(arguments: argparse.Namespace) -> dict[str, Any]:
     return {"helmet": arguments.placing_helmet, "slots": arguments.slots}
 
 
+def add_events_option(add: Any) -> None:
+    """Add the option that names the events of one recording."""
+    add(
+        "--events",
+        type=Path,
+        metavar="FILE",
+        help="an MNE events file (default: the recording's annotations and triggers)",
+    )
+
+
 def add_filter_options(add: Callable[..., Any], goal: str | None) -> None:
     """Add the options that say what a filter is for."""
     add(

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..text import collect_warnings
 from .options import (
+    add_events_option,
     add_filter_options,
     add_placing_options,
     add_run_options,
@@ -40,6 +41,7 @@ def add_command(commands: Any) -> None:
         "--empty-room", type=Path, metavar="FILE", help="a recording or a -cov.fif file"
     )
     add_placing_options(add)
+    add_events_option(add)
     add_filter_options(add, None)
     add(
         "--assume-signal",
@@ -123,7 +125,7 @@ def _compare_filters(arguments: argparse.Namespace) -> "FilterTuning":
 
     from ..io.recordings import read_empty_room, read_recording_or_array
     from ..tuning.tune import tune_maxwell_filter
-    from .inputs import read_subject
+    from .inputs import read_events_option, read_subject
 
     notes: list[str] = []
     # MNE's log would repeat the warnings among the lines to paste.
@@ -143,6 +145,7 @@ def _compare_filters(arguments: argparse.Namespace) -> "FilterTuning":
                 "--temporal needs a recording's samples, and no --assume-signal."
             )
         options = read_filter_options(arguments) | {"temporal": arguments.temporal}
+        options["events"] = read_events_option(arguments)
         result = tune_maxwell_filter(
             recording, None, room, data, anatomy=anatomy, **options
         )

@@ -1,32 +1,29 @@
-"""Locating bursts from outside the helmet, and removing each while it lasts."""
+"""Removing each burst from outside the helmet while it lasts."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import mne
 import numpy as np
 from scipy import signal
 
-from ..physics.interference import sampling_edge
-from ..scene.locating import Located, Locator
-from ..scene.own_noise import invert_covariance
+from ..scene.artefact_models import ArtefactModels
+from ..scene.locked import Piece, subtract_locked
 from ..scene.surroundings import Surroundings
+from ..sensors.events import Events
 from ..sensors.stretches import (
     cut_range,
     find_independent_share,
-    find_runs,
     list_stretches,
     merge_ranges,
 )
 from ..threads import map_threads
+from .burst_search import find_bursts
 
 # Bursts are sought at about this sampling rate and above this frequency, in Hz,
 _RATE, _LOWEST = 200.0, 2.0
 # in windows of this length, against the background of about this much time, in s.
 _WINDOW, _BATCH = 0.5, 60.0
-# A window is loud if a pattern has this many times the power that chance would give it.
-_LOUD = 2.0
 # A burst's removal fades in and out over this time, in s.
 _FADE = 0.25
 
@@ -61,14 +58,25 @@ class Burst:
 
 
 def remove_bursts(
-    raw: mne.io.BaseRaw, ch_names: list[str], around: Surroundings, own_std: np.ndarray
+    raw: mne.io.BaseRaw,
+    ch_names: list[str],
+    around: Surroundings,
+    own_std: np.ndarray,
+    events: Events,
+    by_model: bool = True,
 ) -> list[Burst]:
-    """Find and remove the bursts, in place."""
+    """Find the bursts in what is not locked to the events, and remove them in place.
+
+    Filter files of version 2 remove the measured pattern, and not ``by_model``.
+    """
     rows, sfreq = [raw.ch_names.index(name) for name in ch_names], raw.info["sfreq"]
     step = max(int(sfreq / _RATE), 1)
     width = round(_WINDOW * sfreq / step)
-    if min(raw.info["lowpass"], sfreq / 2) < 4 * _LOWEST:
+    if min(raw.info["lowpass"], sfreq / 2) < 4 * _LOWEST or (
+        by_model and not around.tells_apart
+    ):
         return []
+    models = ArtefactModels(around, np.diag(1 / own_std)) if by_model else None
 
     def clear(batch: list[tuple[int, int]]) -> list[Burst]:
         bursts = []
@@ -76,12 +84,15 @@ def remove_bursts(
             _read_windows(raw, rows, ends, step, width) / own_std[:, None]
             for ends in batch
         ]
+        _subtract_locked(pieces, batch, events, step, sfreq)
         # A gap after each piece keeps a run of loud windows from going on into the
         # next.
         windows = np.concatenate([np.pad(p, ((0, 1), (0, 0), (0, 0))) for p in pieces])
         owners = np.repeat(np.arange(len(batch)), [len(piece) + 1 for piece in pieces])
         share = min(find_independent_share(raw.info) * step, 1)
-        for first, last, found, reader in _find_bursts(windows, around, own_std, share):
+        for first, last, found, reader in find_bursts(
+            windows, around, own_std, share, models
+        ):
             ends, before = batch[owners[first]], np.searchsorted(owners, owners[first])
             start, stop = (ends[0] + (k - before) * width * step for k in (first, last))
             field = own_std * found.field
@@ -143,68 +154,30 @@ def _read_windows(
     return slow.reshape(len(rows), count, width).swapaxes(0, 1)
 
 
+def _subtract_locked(
+    windows: list[np.ndarray],
+    ranges: list[tuple[int, int]],
+    events: Events,
+    step: int,
+    sfreq: float,
+) -> None:
+    """Take the locked part out of the windows of some ranges, in place."""
+    slower = {kind: np.round(at / step).astype(int) for kind, at in events.items()}
+    pieces = [
+        Piece(np.concatenate(own, axis=1), round(start / step), slower)
+        for own, (start, _) in zip(windows, ranges, strict=True)
+        if events
+    ]
+    if subtract_locked(pieces, sfreq / step):
+        for own, piece in zip(windows, pieces, strict=True):
+            samples = _remove_drift(piece.samples, _LOWEST / 4, sfreq / step)
+            own[:] = samples.reshape(len(samples), len(own), -1).swapaxes(0, 1)
+
+
 def _remove_drift(samples: np.ndarray, lowest: float, sfreq: float) -> np.ndarray:
     sections = signal.butter(2, lowest, "highpass", fs=sfreq, output="sos")
     padding = min(round(sfreq / lowest), samples.shape[-1] - 1)
     return signal.sosfiltfilt(sections, samples, padlen=padding)
-
-
-def _find_bursts(
-    windows: np.ndarray, around: Surroundings, own_std: np.ndarray, share: float
-) -> Iterator[tuple[int, int, Located, np.ndarray]]:
-    """Yield each burst's range of windows, its source, and the filter that reads it."""
-    _, n_channels, width = windows.shape
-    limit = _LOUD * sampling_edge(n_channels, share * width / 2)
-    is_quiet = is_used = windows.any(axis=(1, 2))
-    for _ in range(3):  # the background is that of the windows that are not loud
-        if is_quiet.sum() * width * share < 4 * n_channels:
-            return
-        quiet = np.concatenate(windows[is_quiet], axis=1)
-        precision = invert_covariance(quiet @ quiet.T / quiet.shape[1])
-        lens = np.linalg.cholesky(precision).T
-        powers, patterns = _find_loudest(seen := lens @ windows)
-        was_quiet, is_quiet = is_quiet, is_used & (powers < limit)
-        if np.array_equal(was_quiet, is_quiet):
-            break
-    is_loud, back, locator = is_used & ~is_quiet, np.linalg.inv(lens), None
-    # A run ends where the loudest pattern becomes another.
-    is_new = np.r_[False, np.vecdot(patterns[1:], patterns[:-1]) ** 2 < 0.5]
-    for start, stop in find_runs(np.asarray(is_loud)).tolist():
-        edges = [
-            start,
-            *(start + 1 + np.flatnonzero(is_new[start + 1 : stop])).tolist(),
-            stop,
-        ]
-        for first, last in pairwise(edges):
-            samples = np.concatenate(seen[first:last], axis=1)
-            variances, axes = np.linalg.eigh(samples @ samples.T / samples.shape[1])
-            is_kept = variances > _LOUD * sampling_edge(
-                n_channels, share * samples.shape[1] / 2
-            )
-            loud = axes[:, is_kept] * np.sqrt(variances[is_kept] - 1)
-            locator = locator or Locator(around, lens / own_std)
-            if not loud.size or not locator.is_promising(loud):
-                continue
-            # Its time course is read past whatever else is loud, such as a spike.
-            readers = lens.T @ np.linalg.inv(np.eye(n_channels) + loud @ loud.T)
-            for found in locator.find(loud, loud[:, :0])[0]:
-                yield (
-                    first,
-                    last,
-                    found._replace(field=back @ found.field),
-                    readers @ found.field,
-                )
-
-
-def _find_loudest(windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give each window's largest variance and its pattern, by power iteration."""
-    loudest = np.sum(windows**2, axis=1).argmax(axis=1)
-    patterns = windows[np.arange(len(windows)), :, loudest, None]
-    for _ in range(4):
-        patterns = windows @ (windows.mT @ patterns)
-        powers = np.maximum(np.linalg.norm(patterns, axis=1, keepdims=True), 1e-300)
-        patterns /= powers
-    return powers.ravel() / windows.shape[2], patterns[..., 0]
 
 
 def _subtract(

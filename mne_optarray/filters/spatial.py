@@ -8,9 +8,12 @@ from typing import Any, TypeVar
 import mne
 import numpy as np
 from mne.utils import verbose, warn
+from numpy.typing import ArrayLike
 
 from ..checks import list_names
 from ..io.filters import check_shapes, read_filter_file, write_filter_file
+from ..physics.subspaces import project_out
+from ..sensors.events import Events, read_events
 from ..sensors.marks import (
     check_unfiltered,
     drop_idle_projectors,
@@ -31,6 +34,7 @@ from .preparation import Preparation
 from .screening import screen_data
 from .spans import mend_spans
 from .steps import Steps, unpack_steps
+from .temporal import find_emptied
 
 Instance = TypeVar(
     "Instance", mne.io.BaseRaw, mne.BaseEpochs, mne.Evoked, mne.Covariance, mne.Forward
@@ -46,8 +50,9 @@ class SpatialFilter:
     ----------
     matrix : ndarray, shape (n_channels, n_channels)
         The filtered data are ``matrix @ data``, in SI units. A filter from
-        :func:`clean_recording` can have repairs and steps in time before that. One by
-        band has the single filter here that it replaces.
+        :func:`clean_recording` can have repairs and burst removal before that, and has
+        its temporal step in it. One by band has the single filter here that it
+        replaces.
     ch_names : list of str
         The channels of its rows and columns.
     label : str
@@ -72,12 +77,13 @@ class SpatialFilter:
     _drops_idle: bool = False  # the projectors that ``Epochs`` would apply later
     _steps: Steps | None = None  # in time, before the matrix
     _bands: Bands | None = None  # in place of the matrix
+    _has_temporal: bool = False  # whether the matrices hold the temporal step
 
     def __repr__(self) -> str:
         """Name the filter and count its channels."""
         return f"<SpatialFilter | {self.label}, {len(self.ch_names)} channels>"
 
-    def apply(self, inst: Instance) -> Instance:
+    def apply(self, inst: Instance, *, events: ArrayLike | None = None) -> Instance:
         """Filter a copy.
 
         Projectors are added to the result as applied. Any other filter is entered in
@@ -85,7 +91,7 @@ class SpatialFilter:
 
         A filter from the ``clean`` command first repairs and calibrates recordings,
         epochs and averages that have not been. A covariance or a forward must be of
-        data that have. Its steps in time are repeated on a ``Raw``, and left out of
+        data that have. Its burst removal is repeated on a ``Raw``, and left out of
         anything else, with a warning. A filter by band needs samples.
 
         The samples are checked first, so that no new fault spreads. A channel that has
@@ -95,6 +101,9 @@ class SpatialFilter:
         ----------
         inst : Raw | Epochs | Evoked | Covariance | Forward
             Anything of the array that was tuned. Channels are matched by name.
+        events : array-like, shape (n_events, 3) | None
+            The events of a ``Raw``, whose responses take no part in the search for
+            bursts. None takes its own annotations and triggers.
 
         Returns
         -------
@@ -117,6 +126,12 @@ class SpatialFilter:
                 f"{self._steps.label} can only be repeated on a Raw. Filter the "
                 "continuous recording instead."
             )
+        elif self._steps and self._steps.has_windows and _has_samples(inst):
+            warn(
+                "This filter has the temporal step of an earlier release, which can "
+                "take most of a response to events, and of all brain signal below 1 "
+                "Hz. It is applied as it was. Clean the recording again."
+            )
         inst = inst.copy()
         if _has_samples(inst):
             dead, spans = screen_data(inst, good)
@@ -125,7 +140,9 @@ class SpatialFilter:
                 mend_spans(inst, spans)
         elif not self.is_projector:
             mark_model_filtered(inst)
-        _filter_in_place(self, inst, good, bad)
+        is_raw = isinstance(inst, mne.io.BaseRaw)
+        onsets = read_events(inst, events) if is_raw and self._steps else {}
+        _filter_in_place(self, inst, good, bad, onsets)
         return inst
 
     def save(self, fname: str | os.PathLike, *, overwrite: bool = False) -> None:
@@ -144,6 +161,7 @@ class SpatialFilter:
             "is_projector": self.is_projector,
             "left_out": self._left_out,
             "drops_idle": self._drops_idle,
+            "has_temporal": self._has_temporal,
             "sss_record": self._sss_record,
             "projs": [
                 {
@@ -170,6 +188,8 @@ class SpatialFilter:
             arrays |= {f"band{k}": m for k, m in enumerate(self._bands.matrices)}
         # An earlier release must not take such a filter for a plain one.
         header["format_version"] = 2 if self._steps or self._bands else 1
+        if self._has_temporal or (self._steps and self._steps.by_model):
+            header["format_version"] = 3
         write_filter_file(Path(fname).expanduser(), header, arrays, overwrite)
 
 
@@ -234,13 +254,18 @@ def _build_filter(
         header.get("drops_idle", False),
         steps,
         bands,
+        bool(header.get("has_temporal")),
     )
 
 
 def complete_filter(
-    spatial: SpatialFilter, preparation: Preparation, steps: Steps, bands: Bands | None
+    spatial: SpatialFilter,
+    preparation: Preparation,
+    steps: Steps | None,
+    temporal: np.ndarray | None,
+    bands: Bands | None,
 ) -> SpatialFilter:
-    """Put the repairs, the calibration and any steps in time before a filter."""
+    """Put the repairs, the calibration and any further steps before a filter."""
     spatial = replace(spatial, _drops_idle=True)
     if bands:
         label = f"A filter for each of {len(bands.matrices)} bands"
@@ -253,9 +278,15 @@ def complete_filter(
             _sss_record={},
             _bands=bands,
         )
-    if steps.has_bursts or steps.has_temporal:
-        label = f"{spatial.label}, after {steps.label}"
-        spatial = replace(spatial, label=label, _steps=steps.pick(spatial.ch_names))
+    if temporal is not None:
+        spatial = _put_after(spatial, temporal)
+    names = ["burst removal"] * bool(steps) + [
+        "the temporal step"
+    ] * spatial._has_temporal
+    if names:
+        label = f"{spatial.label}, after {' and '.join(names)}"
+        steps = steps and steps.pick(spatial.ch_names)
+        spatial = replace(spatial, label=label, _steps=steps)
     rows = [preparation.before["ch_names"].index(name) for name in spatial.ch_names]
     locs = np.array([preparation.before["chs"][row]["loc"] for row in rows])
     if preparation.is_idle:
@@ -264,13 +295,37 @@ def complete_filter(
     return replace(spatial, _preparation=matrix, _first_locs=locs)
 
 
-def filter_checked(spatial: SpatialFilter, raw: mne.io.BaseRaw) -> list[Burst]:
+def _put_after(spatial: SpatialFilter, temporal: np.ndarray) -> SpatialFilter:
+    """Make one matrix of the temporal step and a filter."""
+    matrix, projs, bands = spatial.matrix @ temporal, spatial._projs, spatial._bands
+    if spatial.is_projector:
+        emptied = find_emptied(spatial.matrix, temporal)
+        matrix = project_out(emptied, matrix)
+        projs += tuple(
+            make_projection(vector, spatial.ch_names, f"Temporal step {number:02d}")
+            for number, vector in enumerate(emptied.T, start=1)
+        )
+    matrix.flags.writeable = False
+    bands = bands and bands._replace(matrices=bands.matrices @ temporal)
+    return replace(
+        spatial, matrix=matrix, _projs=projs, _bands=bands, _has_temporal=True
+    )
+
+
+def list_matrices(spatial: SpatialFilter) -> list[np.ndarray]:
+    """Give the matrix of each band, or the one for all."""
+    return list(spatial._bands.matrices) if spatial._bands else [spatial.matrix]
+
+
+def filter_checked(
+    spatial: SpatialFilter, raw: mne.io.BaseRaw, events: Events
+) -> list[Burst]:
     """Filter in place a recording that was checked and mended; give its bursts."""
-    return _filter_in_place(spatial, raw, *_match(spatial, raw))
+    return _filter_in_place(spatial, raw, *_match(spatial, raw), events)
 
 
 def _filter_in_place(
-    spatial: SpatialFilter, inst: Any, good: list[str], bad: list[str]
+    spatial: SpatialFilter, inst: Any, good: list[str], bad: list[str], events: Events
 ) -> list[Burst]:
     holder, bursts = _find_holder(inst), []
     projs, first = holder.get("projs", []), np.eye(len(good))
@@ -288,7 +343,7 @@ def _filter_in_place(
         warn(f"Projectors have been applied, so {steps.label} cannot be repeated.")
         steps = None
     if steps:
-        bursts = steps.pick(good).apply(inst, first)
+        bursts = steps.pick(good).apply(inst, events, first)
     if spatial._bands:
         matrices = [
             _adapt(spatial, m, good, projs) @ first for m in spatial._bands.matrices
@@ -400,7 +455,10 @@ def _adapt(
     """Give the matrix for the channels that are left, after the data's projectors."""
     own = [proj | {"active": True} for proj in spatial._projs]
     joint = make_projector([*projs, *own], good)
-    if spatial.is_projector:
+    if spatial.is_projector and spatial._has_temporal and is_projected(projs, good):
+        warn("Projectors have been applied, so the temporal step cannot be repeated.")
+        return joint
+    if spatial.is_projector and not spatial._has_temporal:
         return joint
     if np.trace(joint) < np.trace(make_projector(own, good)) - 0.5:
         raise ValueError(
@@ -414,4 +472,5 @@ def _adapt(
     std = np.sqrt(np.diag(spatial._covariance))
     correlation = spatial._covariance / np.outer(std, std)
     fill = np.linalg.lstsq(correlation[np.ix_(kept, kept)], correlation[kept])[0].T
-    return matrix[kept] @ (std[:, None] * fill / std[kept])
+    matrix = matrix[kept] @ (std[:, None] * fill / std[kept])
+    return joint @ matrix if spatial.is_projector else matrix

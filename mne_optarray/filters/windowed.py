@@ -1,19 +1,19 @@
-"""Removing, window by window, the time courses that no source in the head can have."""
+"""The temporal step of filter files of version 2, which is kept to apply those.
+
+It is fitted anew to each window of 10 s, and so cancels slow and event-locked signal.
+"""
 
 import mne
 import numpy as np
 
-from ..physics.interference import sampling_edge
 from ..physics.subspaces import unit_columns
 from ..scene.roughness import Roughness
 from ..scene.surroundings import Surroundings
 from ..sensors.stretches import find_independent_share
-from .windows import Fitter, subtract_by_window
+from .temporal import LEAST_ROUGHNESS, ROUGHER, find_loud
+from .windows import subtract_by_window
 
-DURATION = 10.0
-# The bar is lower than for a projector, which would cost other sources too. It has to
-# be: on dual-axis arrays, noise is under three times as rough as the roughest source.
-_ROUGHER, _LEAST_ROUGHNESS = 2.0, 0.1
+_DURATION = 10.0
 
 
 def remove_rough_courses(
@@ -21,33 +21,16 @@ def remove_rough_courses(
 ) -> None:
     """Apply the temporal step in place."""
     share = find_independent_share(raw.info)
-    subtract_by_window(
-        raw, ch_names, DURATION, make_rough_fitter(around, own_std, share)
-    )
-
-
-def make_rough_fitter(
-    around: Surroundings, own_std: np.ndarray, share: float
-) -> Fitter:
-    """Give the fit for one window. ``share`` of its samples are independent.
-
-    As the head moves, interference takes on ever new patterns, and no one projector can
-    follow. A window's covariance C is its own noise plus loud patterns. Those that are
-    too rough for the brain, D, have the time courses D' C^-1 x, and D D' C^-1 x is
-    subtracted. Unlike a projector, that spares a brain source that looks partly like D,
-    as long as it has another time course. So the forward model stays as it is.
-    """
     sources = unit_columns(around.list_brain_fields() / own_std[:, None])
-    roughness = Roughness(sources, np.eye(len(own_std)), _ROUGHER, _LEAST_ROUGHNESS)
+    roughness = Roughness(sources, np.eye(len(own_std)), ROUGHER, LEAST_ROUGHNESS)
 
     def fit(
         products: np.ndarray, _: np.ndarray, count: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        variances, axes = np.linalg.eigh(products / count / np.outer(own_std, own_std))
-        floor = max(np.quantile(variances, 0.3), 1.0)
-        is_loud = variances > 1.2 * floor * sampling_edge(len(axes), share * count)
-        variances, axes = variances[is_loud], axes[:, is_loud]
-        rough = roughness.split(axes * np.sqrt(variances - floor))[0]
-        return own_std[:, None] * rough, (rough.T @ axes / variances) @ axes.T / own_std
+        """Give D and D' C^-1, for a window's covariance C and its rough patterns D."""
+        loud = find_loud(products / count / np.outer(own_std, own_std), share * count)
+        rough = roughness.split(loud.patterns)[0]
+        readers = (rough.T @ loud.axes / loud.variances) @ loud.axes.T
+        return own_std[:, None] * rough, readers / own_std
 
-    return fit
+    subtract_by_window(raw, ch_names, _DURATION, fit)

@@ -13,7 +13,7 @@ from .destinations import check_destination, write_whole
 
 Built = TypeVar("Built")
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _FORMAT = "mne_optarray spatial filter"
 # No part is larger, in bytes: a matrix of 3,000 channels, the most that can be tuned.
 _LARGEST_PART, _MOST_PARTS = 8 * 3000**2 + 1000, 40

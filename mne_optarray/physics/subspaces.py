@@ -74,7 +74,7 @@ def split_patterns(
 def unit_columns(fields: np.ndarray) -> np.ndarray:
     """Scale columns to unit length, and drop those that are all but zero."""
     sizes = np.linalg.norm(fields, axis=0)
-    is_kept = sizes > 1e-12 * sizes.max()
+    is_kept = sizes > 1e-12 * sizes.max(initial=0.0)
     return fields[:, is_kept] / sizes[is_kept]
 
 

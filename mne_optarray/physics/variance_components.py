@@ -16,7 +16,7 @@ from .interference import sampling_edge
 _QUIETEST = 0.05
 
 
-class Floor(NamedTuple):
+class FloorFit(NamedTuple):
     """A covariance as each channel's own noise, one known shape, and loud patterns."""
 
     own: np.ndarray  # a variance for each channel
@@ -31,7 +31,7 @@ def fit_floor(
     n_samples: float,
     shape: np.ndarray | None = None,
     least_own: np.ndarray | None = None,
-) -> Floor:
+) -> FloorFit:
     """Run a factor analysis, in which a known shape may stand beside the own noise.
 
     ``covariance``, ``shape`` and the patterns are seen through the orthonormal rows of
@@ -62,7 +62,7 @@ def fit_floor(
             break
     patterns = model @ filters[:, is_loud] * np.sqrt(ratios[is_loud] - 1)
     evidence = np.sqrt(n_samples / 2) * np.linalg.norm(scale * shares[~is_loud])
-    return Floor(own, scale, patterns[:, ::-1], float(evidence))
+    return FloorFit(own, scale, patterns[:, ::-1], float(evidence))
 
 
 def fit_variances(

@@ -5,20 +5,29 @@ from typing import NamedTuple
 import mne
 import numpy as np
 from mne.transforms import apply_trans
+from scipy.spatial import KDTree
 
 from ..arrays.fitting import HelmetFitError, fit_array, needs_fitting
 from ..checks import check_type
 from ..head.anatomy import Anatomy, describe_anatomy, resolve_anatomy
+from ..head.bem_gain import BemGain
 from ..head.forward import choose_sources, make_brain_forward
 from ..head.shape import HeadShape
+from ..physics.dipoles import sphere_fields
+from ..physics.mesh import Mesh
+from ..physics.points import fit_sphere
 from ..sensors.gain import SourceValues, make_source_values, match_forward, read_gain
 from ..sensors.geometry import Geometry, read_geometry
+
+# A place this far (m) from every modelled source needs one of its own.
+_OFF_CORTEX = 0.008
 
 
 class BrainModel(NamedTuple):
     """Independent sources of equal strength."""
 
     gain: np.ndarray
+    subcortical: np.ndarray  # the fields of the rest of the brain, as columns
     covariance: np.ndarray
     geometry: Geometry  # in the frame of the sources, which is the head's
     sources: np.ndarray
@@ -35,7 +44,8 @@ def model_brain(
     info: mne.Info, forward: mne.Forward | None, anatomy: Anatomy | None
 ) -> BrainModel:
     """Model the field at the channels of ``info``, which are all good MEG channels."""
-    is_placed = forward is not None or not needs_fitting(info, anatomy)
+    is_given = forward is not None
+    is_placed = is_given or not needs_fitting(info, anatomy)
     if forward is None:
         seated, anatomy, position = _seat(info, resolve_anatomy(anatomy), is_placed)
         src = choose_sources(anatomy)
@@ -57,10 +67,12 @@ def model_brain(
     placed["dev_head_t"] = forward["info"]["dev_head_t"]
     skull = anatomy.inner_skull["rr"]
     description = f"Independent sources in {where}."
+    geometry = read_geometry(placed)
     return BrainModel(
         gain,
+        _read_subcortical(geometry, anatomy, forward["source_rr"], is_given),
         gain @ gain.T,
-        read_geometry(placed),
+        geometry,
         forward["source_rr"],
         center,
         description,
@@ -70,6 +82,29 @@ def model_brain(
         anatomy,
         placed["dev_head_t"]["trans"],
     )
+
+
+def _read_subcortical(
+    geometry: Geometry, anatomy: Anatomy, sources: np.ndarray, is_stand_in: bool
+) -> np.ndarray:
+    """Give the fields of dipoles wherever the skull has room that the sources leave.
+
+    That is the cerebellum, the brainstem and the deep nuclei. A head that only stands
+    in for a forward's may touch the sensors, so it is then taken for a sphere.
+    """
+    skull = Mesh(anatomy.inner_skull["rr"], anatomy.inner_skull["tris"])
+    center = fit_sphere(skull.vertices)[0]
+    spokes = skull.vertices[:: len(skull.vertices) // 600 or 1] - center
+    places = center + np.vstack([0.94 * spokes, 0.8 * spokes[::2], 0.6 * spokes[::4]])
+    places = places[KDTree(sources).query(places)[0] > _OFF_CORTEX]
+    places = places[places[:, 2] < center[2]]
+    if not is_stand_in:
+        gain = BemGain(anatomy.bem, anatomy.trans, places).compute(geometry)
+        return gain.reshape(len(geometry), -1)
+    lowest = np.linalg.norm(geometry.points - center, axis=1).min()
+    places = places[np.linalg.norm(places - center, axis=1) < 0.9 * lowest]
+    coils = (geometry.points - center, geometry.weighted_normals, geometry.bounds)
+    return sphere_fields(places - center, *coils).reshape(len(geometry), -1)
 
 
 def _seat(

@@ -8,15 +8,19 @@ in this order, each on what the others have left:
 3. A magnetic dipole outside the head explains it far better than any brain source.
 4. It is rougher from channel to channel than any source in the head could make it.
 
+A patch, or an array of few sensors, is given the first two alone.
+
 The patterns are the columns of L, with the shape (rank, n_patterns). Only L L' is
 measured, so every mixture L v with |v| = 1 is as good a pattern as a column. A test is
 therefore a quadratic form v' M v that is negative for interference. The eigenvectors of
 M turn L into the patterns that pass and those that do not, and leave L L' as it was.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from ..physics.subspaces import (
     column_space,
@@ -51,6 +55,18 @@ class Floor(NamedTuple):
     own: np.ndarray
     brain: np.ndarray  # evenly spread activity
 
+    @property
+    def loudest(self) -> float:
+        """The power of the louder of the two, which a hidden response could have."""
+        return float(max(np.trace(self.own), np.trace(self.brain)))
+
+    def find_loud(self, covariance: np.ndarray, least: float) -> np.ndarray:
+        """Give a covariance's patterns that have some share of the floor's power."""
+        floor = self.own + self.brain
+        ratios, filters = linalg.eigh(covariance, floor, check_finite=False)
+        is_loud = (ratios > least) & (np.arange(len(floor)) >= len(floor) // 2)
+        return floor @ filters[:, is_loud] * np.sqrt(ratios[is_loud])
+
 
 class Finding(NamedTuple):
     """A pattern, and what the tests made of it."""
@@ -59,18 +75,24 @@ class Finding(NamedTuple):
     kind: str  # "room", "smooth", "dipole", "rough", or DOUBTFUL
     evidence: str  # as a sentence
     place: np.ndarray | None = None  # of a dipole, in the head frame, in m
+    is_regular: bool = False  # whether it is locked to the events, or is a line
 
 
 _Verdict = tuple[list[Finding], np.ndarray]  # and the patterns that are left
 
 
 def judge_patterns(
-    loud: np.ndarray, floor: Floor, view: np.ndarray, around: Surroundings
+    loud: np.ndarray,
+    floor: Floor,
+    view: np.ndarray,
+    around: Surroundings,
+    only_smooth: bool = False,
 ) -> list[Finding]:
     """Turn loud patterns into those that a test calls interference, and the rest.
 
     The orthonormal rows of ``view`` span what earlier projectors have left of the
-    channels. The patterns, the floor and the findings are all seen through them.
+    channels. The patterns, the floor and the findings are all seen through them. With
+    ``only_smooth``, it ends after the first two tests and gives nothing else.
     """
     if not loud.size:
         return []
@@ -89,7 +111,12 @@ def judge_patterns(
     axes, sizes, _ = np.linalg.svd(view @ around.smooth, full_matrices=False)
     smooth = column_space(by_own @ axes[:, sizes > 0.1])  # that projectors have left
     loud = record(_try_smooth(by_own @ loud, smooth, sources), own)
-    known = by_whole @ np.reshape([f.field for f in findings], (-1, len(view))).T
+    if only_smooth:
+        return findings
+    if not around.tells_apart:
+        record(_describe_doubt(by_own @ loud, sources), own)
+        return findings
+    known = by_whole @ list_fields(findings, len(view))
     locator = Locator(around, by_whole @ view)
     loud = record(_try_dipoles(by_whole @ loud, locator, known), whole)
     roughness = Roughness(
@@ -98,6 +125,16 @@ def judge_patterns(
     loud = record(_try_rough(by_own @ loud, roughness, sources), own)
     record(_describe_doubt(by_own @ loud, sources), own)
     return findings
+
+
+def list_fields(findings: Iterable[Finding], rank: int) -> np.ndarray:
+    """Give the fields of some findings as columns."""
+    return np.reshape([finding.field for finding in findings], (-1, rank)).T
+
+
+def list_places(findings: Iterable[Finding]) -> np.ndarray:
+    """Give the places of those that were located, (n_places, 3)."""
+    return np.reshape([f.place for f in findings if f.place is not None], (-1, 3))
 
 
 def _try_room(loud: np.ndarray, room: np.ndarray) -> _Verdict:

@@ -41,10 +41,14 @@ class Located(NamedTuple):
 class Locator:
     """The search, with patterns that are whitened by the floor they stand out from.
 
-    ``lens`` takes the channels to those whitened patterns.
+    ``lens`` takes the channels to those whitened patterns. Unless ``is_strict``, any
+    lead over the brain counts, which is ground for a suspicion and no more.
     """
 
-    def __init__(self, around: Surroundings, lens: np.ndarray) -> None:
+    def __init__(
+        self, around: Surroundings, lens: np.ndarray, is_strict: bool = True
+    ) -> None:
+        self._clearly = _CLEARLY if is_strict else 1.0
         self._lens, self._cortex = lens, lens @ around.cortex
         self._sides = {"inside": around.inside, "outside": around.outside}
         self._grids = {
@@ -101,7 +105,7 @@ class Locator:
             self._fit("inside", span, blind).misfit,
             1 - np.max((span.T @ modelled) ** 2),
         )
-        if rival < _CLEARLY * outer.misfit:
+        if rival < self._clearly * outer.misfit:
             return None
         return Located(pattern, outer.place, max(outer.misfit, 0.0), float(rival))
 

@@ -6,10 +6,12 @@ import mne
 import numpy as np
 
 from ..physics.subspaces import column_space, principal_axes
-from ..physics.variance_components import Floor, fit_floor
+from ..physics.variance_components import FloorFit, fit_floor
 from ..sensors.noise import align_covariance, make_projector
+from .artefact_models import ArtefactModels
 from .brain import BrainModel
 from .channels import Channels
+from .evidence import Floor
 from .scene import Scene, add_gain_error, in_femtotesla
 from .split import split_data
 from .surroundings import Surroundings
@@ -106,7 +108,8 @@ def measure_data(
         cautions.append(QUIETER)
     even = model.covariance * np.outer(scene.weights, scene.weights)
     even = add_gain_error(even, _GAIN_ERROR) / np.diag(even).mean()
-    parts = split_data(seen.matrix, seen.view, n_samples, even, sources, least)
+    models = ArtefactModels(sources, seen.view)
+    parts = split_data(seen.matrix, seen.view, n_samples, even, sources, models, least)
     own, interference = (
         seen.lift @ part @ seen.lift.T for part in (parts.own, parts.interference)
     )
@@ -144,6 +147,9 @@ def measure_data(
         reserve=np.zeros_like(noise),
         findings=tuple(f._replace(field=seen.lift @ f.field) for f in parts.findings),
         data_patterns=seen.lift @ parts.patterns,
+        located=seen.lift @ parts.located,
+        floor=Floor(*(seen.lift @ part @ seen.lift.T for part in parts.floor)),
+        projector=seen.kept,
         doubtful=seen.lift @ parts.doubtful,
         n_fitted=0,
         brain_leak=parts.patterns.shape[1] / n_samples,
@@ -177,7 +183,7 @@ class _Seen:
         matrix = align_covariance(cov, self._names, self._name)
         return self._weighing @ matrix @ self._weighing.T
 
-    def fit_floor(self, matrix: np.ndarray, n_samples: float) -> Floor:
+    def fit_floor(self, matrix: np.ndarray, n_samples: float) -> FloorFit:
         return fit_floor(self.view @ matrix @ self.view.T, self.view, n_samples)
 
     def restore(self, interference: np.ndarray, own: np.ndarray) -> np.ndarray:

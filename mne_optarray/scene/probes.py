@@ -24,6 +24,17 @@ class Probes(NamedTuple):
     dipoles: np.ndarray  # of dipoles in a sphere, as columns
     # From a change in a dipole's field to that in its fitted place (3) and size (1).
     fits: np.ndarray
+    jacobian: (
+        np.ndarray
+    )  # of the fit, over the channels' noise: (n_probes, n_channels, 5)
+
+    def ignore(self, removed: np.ndarray, std: np.ndarray) -> "Probes":
+        """Give fits that allow for a projector, of orthonormal, whitened patterns."""
+        seen = self.jacobian - removed @ (removed.T @ self.jacobian)
+        sizes = np.linalg.norm(seen, axis=1, keepdims=True)
+        seen = seen / sizes
+        fits = np.linalg.solve(seen.mT @ seen + 1e-12 * np.eye(5), seen.mT) / sizes.mT
+        return self._replace(fits=fits[:, :4] / std.T)
 
     def measure_displacement(self, filtered: np.ndarray) -> float:
         """Give the median shift of a fit that does not know of the filter, in m."""
@@ -54,7 +65,8 @@ def make_probes(model: BrainModel, scene: Scene, projector: np.ndarray) -> Probe
     slopes = (own[..., 1:4] - own[..., 4:]) / (2 * _STEP)
     jacobian = np.concatenate([slopes, own[..., :1], across[..., None]], axis=2)
     std = np.sqrt(scene.own_variances)
-    fits = np.linalg.pinv(jacobian / std[:, None])[:, :4] / std
+    jacobian /= std[:, None]
+    fits = np.linalg.pinv(jacobian)[:, :4] / std
     stride = -(-model.gain.shape[1] // _N_FIELDS)
     fields = 10e-9 * weights[:, None] * model.gain[:, :: stride + (stride % 3 == 0)]
-    return Probes(fields[:, fields.any(axis=0)], own[..., 0].T, fits)
+    return Probes(fields[:, fields.any(axis=0)], own[..., 0].T, fits, jacobian)

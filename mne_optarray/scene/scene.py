@@ -19,7 +19,7 @@ from ..sensors.basis import integrate_basis
 from ..sensors.noise import align_covariance, channel_noise
 from .brain import BrainModel
 from .channels import Channels
-from .evidence import Finding
+from .evidence import Finding, Floor
 
 
 class Levels(NamedTuple):
@@ -45,6 +45,8 @@ class Scene:
     reserve: np.ndarray  # interference that an empty room cannot rule out
     room_patterns: np.ndarray  # as columns, strongest first
     data_patterns: np.ndarray  # the interference that the recording gave evidence of
+    located: np.ndarray  # the part of that which comes from dipoles outside the head
+    modelled: np.ndarray  # and the part that is known by its physical model alone
     doubtful: np.ndarray  # its other loud patterns, which count as the brain's
     assumptions: dict[str, str]
     cautions: tuple[str, ...] = ()
@@ -53,6 +55,8 @@ class Scene:
     is_from_data: bool = False
     is_scarce: bool = False  # whether the data are too few to fit a filter to
     findings: tuple[Finding, ...] = ()  # each loud pattern of the recording
+    floor: Floor | None = None  # that they stand out from
+    projector: np.ndarray | None = None  # weighted, that the recording has been through
 
     def expect_data(self) -> np.ndarray:
         """Give the covariance in SI units of data from this or any like room."""
@@ -87,6 +91,8 @@ def assume_scene(
         distant=distant,
         reserve=np.zeros_like(room),
         room_patterns=np.empty((len(geometry), 0)),
+        located=np.empty((len(geometry), 0)),
+        modelled=np.empty((len(geometry), 0)),
         doubtful=np.empty((len(geometry), 0)),
         data_patterns=np.empty((len(geometry), 0)),
         assumptions={

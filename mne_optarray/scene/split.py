@@ -16,7 +16,16 @@ import numpy as np
 
 from ..physics.subspaces import factor_covariance
 from ..physics.variance_components import fit_floor, fit_variances, learn_shapes
-from .evidence import DOUBTFUL, LOUDER, Finding, Floor, judge_patterns
+from .artefact_models import ArtefactModels, split_located
+from .evidence import (
+    DOUBTFUL,
+    LOUDER,
+    Finding,
+    Floor,
+    judge_patterns,
+    list_fields,
+    list_places,
+)
 from .surroundings import Surroundings
 
 _N_ROUNDS, _N_FITTING_STEPS, _N_SHAPE_STEPS = 2, 15, 3
@@ -36,8 +45,10 @@ class DataParts(NamedTuple):
     own: np.ndarray
     interference: np.ndarray
     own_variances: np.ndarray
+    floor: Floor
     findings: list[Finding]
-    patterns: np.ndarray  # of the interference, as columns
+    patterns: np.ndarray  # of the interference, as columns, with no brain in them
+    located: np.ndarray  # those of them that come from a dipole
     doubtful: np.ndarray  # the other loud patterns
     has_brain: bool
 
@@ -48,6 +59,7 @@ def split_data(
     n_samples: float,
     even: np.ndarray,
     around: Surroundings,
+    models: ArtefactModels,
     least_own: np.ndarray | None,
 ) -> DataParts:
     """Split a covariance into brain signal, own noise and interference.
@@ -63,6 +75,8 @@ def split_data(
         The independent samples behind the covariance.
     around : Surroundings
         The fields that the patterns are compared with.
+    models : ArtefactModels
+        The same fields, to take the brain out of the interference's patterns.
     least_own : ndarray, shape (n_channels,) | None
         Each channel's own noise in an empty room.
     """
@@ -70,14 +84,15 @@ def split_data(
     fit = fit_floor(seen, view, n_samples, even, least_own)
     floor = Floor((view * fit.own) @ view.T, fit.scale * even)
     findings = judge_patterns(fit.patterns, floor, view, around)
-    loud = np.reshape([f.field for f in findings], (-1, len(view))).T
+    loud = list_fields(findings, len(view))
     other, focal = np.hsplit(loud, [sum(f.kind != DOUBTFUL for f in findings)])
+    places = list_places(findings)
     # Fainter than this, a fit cannot tell a brain from noise that neighbours share.
     power = np.trace(floor.brain) * (fit.evidence > 5) + np.sum(focal**2)
     has_brain = bool(power > 0.1 * len(view) * np.median(fit.own))
     parts = [floor.brain + focal @ focal.T, floor.own, other @ other.T]
+    n_located = 0
     if has_brain and other.size and len(view) <= _MOST_SHARED:
-        places = np.reshape([f.place for f in findings if f.place is not None], (-1, 3))
         dipoles = around.outside.read(places).reshape(view.shape[1], -1)
         known = [view @ part for part in (around.room, around.smooth, dipoles)]
         for _ in range(_N_ROUNDS):
@@ -86,9 +101,29 @@ def split_data(
             )
             other, focal = _unmix(loud, other.shape[1], floor, brain, outer)
         parts = [brain, floor.own, outer]
+    if other.size:
+        located = list_fields((f for f in findings if f.kind == "dipole"), len(view))
+        other = np.hstack(pair := split_located(other, located))
+        pure = models.purify(*pair, places, floor.loudest)
+        # The brain's part of those patterns becomes a source of its own.
+        hidden = other - pure
+        freeing = np.eye(len(view)) - hidden @ np.linalg.pinv(other)
+        parts[0] = parts[0] + hidden @ hidden.T
+        parts[2] = freeing @ parts[2] @ freeing.T
+        seen = seen - pure @ hidden.T - hidden @ pure.T
+        other, n_located = pure, pair[0].shape[1]
     brain, own, interference = learn_shapes(seen, parts, _N_SHAPE_STEPS)
     return DataParts(
-        brain, own, interference, fit.own, findings, other, focal, has_brain
+        brain,
+        own,
+        interference,
+        fit.own,
+        floor,
+        findings,
+        other,
+        other[:, :n_located],
+        focal,
+        has_brain,
     )
 
 

@@ -8,9 +8,11 @@ from scipy.spatial import KDTree
 from ..physics.dipole_search import Reader
 from ..physics.dipoles import sphere_fields
 from ..physics.points import fit_sphere, spiral_directions, surround
+from ..physics.subspaces import column_space, project_out, unit_columns
 from ..sensors.basis import external_subspace
 from ..sensors.geometry import Geometry, shrink_cells
 from ..simulation.artefacts import read_magnetic_dipoles
+from .admission import MAY_LOSE
 from .brain import BrainModel
 
 # The brain may lie this far (m) beyond the modelled skull, if the head's position is
@@ -50,8 +52,10 @@ class Surroundings(NamedTuple):
     inside: Places  # current dipoles in a head that may be larger, or elsewhere
     outside: Places  # magnetic dipoles
     smooth: np.ndarray  # orthonormal: uniform fields and their gradients
+    curved: np.ndarray  # the same up to order 3, as a source in the room makes them
     room: np.ndarray  # the patterns of an empty room, at their level there
     has_axes: bool  # whether most sensors have more than one
+    tells_apart: bool  # whether the array can tell a source outside from the brain
 
     def mix(self, matrix: np.ndarray) -> "Surroundings":
         """Give the sources' fields as mixtures of the channels see them."""
@@ -64,7 +68,11 @@ class Surroundings(NamedTuple):
 
         inside, outside = map(mix_places, (self.inside, self.outside))
         return self._replace(
-            cortex=matrix @ self.cortex, inside=inside, outside=outside
+            cortex=matrix @ self.cortex,
+            inside=inside,
+            outside=outside,
+            smooth=column_space(matrix @ self.smooth),
+            curved=column_space(matrix @ self.curved),
         )
 
     def list_brain_fields(self) -> np.ndarray:
@@ -78,7 +86,8 @@ def reduce_head(model: BrainModel) -> Head:
     """Keep of a model what the tests need."""
     stride = -(-model.gain.shape[1] // _MOST_CORTICAL)
     stride += stride % 3 == 0  # free sources come in threes
-    return Head(model.skull, model.is_placed, model.gain[:, ::stride])
+    fields = np.c_[model.gain[:, ::stride], model.subcortical]
+    return Head(model.skull, model.is_placed, fields)
 
 
 def list_sources(head: Head, geometry: Geometry, weights: np.ndarray) -> Surroundings:
@@ -106,14 +115,31 @@ def list_sources(head: Head, geometry: Geometry, weights: np.ndarray) -> Surroun
 
     inner = center + np.vstack([spokes[::8], 0.8 * spokes[1::12], 0.5 * spokes[2::30]])
     outer = _list_outer_places(geometry.positions, center)
+    cortex, fields = weights[:, None] * head.cortex, read_outside(outer)
+    smooth = external_subspace(geometry, 1 / weights, 2)
     return Surroundings(
-        cortex=weights[:, None] * head.cortex,
+        cortex=cortex,
         inside=Places(inner, read_inside(inner), read_inside),
-        outside=Places(outer, read_outside(outer), read_outside),
-        smooth=external_subspace(geometry, 1 / weights, 2),
+        outside=Places(outer, fields, read_outside),
+        smooth=smooth,
+        curved=external_subspace(geometry, 1 / weights, 3),
         room=np.empty((len(geometry), 0)),
         has_axes=geometry.has_axes,
+        tells_apart=_tells_apart(cortex, fields, smooth),
     )
+
+
+def _tells_apart(cortex: np.ndarray, outside: np.ndarray, smooth: np.ndarray) -> bool:
+    """Tell whether a typical source can afford the removal of a typical dipole.
+
+    To a patch, or to few sensors, a dipole's three fields look like most of the brain.
+    """
+    sources = unit_columns(project_out(smooth, cortex[:, ::4]))
+    dipoles = [project_out(smooth, f) for f in outside.swapaxes(0, 1)[::8] if f.any()]
+    if len(cortex) <= smooth.shape[1] or not dipoles:
+        return False
+    shares = np.sum((np.linalg.qr(dipoles)[0].mT @ sources) ** 2, axis=1)
+    return bool(1 - np.median(shares) > (1 - MAY_LOSE["spatial"]) ** 2)
 
 
 def _list_outer_places(sensors: np.ndarray, center: np.ndarray) -> np.ndarray:

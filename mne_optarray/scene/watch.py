@@ -12,6 +12,7 @@ import numpy as np
 from ..physics.dipoles import sphere_fields
 from ..physics.harmonics import count_moments
 from ..physics.points import fit_sphere
+from ..physics.subspaces import column_space, project_out
 from ..sensors.gain import source_power
 from ..sensors.geometry import shrink_cells
 from ..sensors.noise import make_projector
@@ -29,19 +30,40 @@ class Watch(NamedTuple):
 
     fields: np.ndarray
     usual: np.ndarray  # the share of each that HFC 2 keeps
+    owed: (
+        np.ndarray
+    )  # what is left of that without located artefacts that outshout the brain
     powers: np.ndarray  # of the loud patterns, as shares of the brain's whole power
+
+    @property
+    def sources(self) -> np.ndarray:
+        """The fields of the sources alone."""
+        return self.fields[:, : len(self.usual) - len(self.powers)]
 
     def thin(self, count: int) -> "Watch":
         """Keep about so many of the sources, and all the loud patterns."""
         n_sources = len(self.usual) - len(self.powers)
         kept = np.r_[: n_sources : -(-n_sources // count), n_sources : len(self.usual)]
-        return Watch(self.fields[:, kept], self.usual[kept], self.powers)
+        return Watch(
+            self.fields[:, kept], self.usual[kept], self.owed[kept], self.powers
+        )
 
     def compare(self, filtered: np.ndarray) -> np.ndarray:
         """Give what is kept of each field, over what HFC 2 keeps."""
         kept = _count_kept(filtered, self.fields)
         return np.divide(
             kept, self.usual, out=np.ones_like(kept), where=self.usual > 1e-6
+        )
+
+    def measure_loss(self, filtered: np.ndarray) -> float:
+        """Give the largest share of the amplitude that a source is owed and loses."""
+        count = len(self.usual) - len(self.powers)
+        kept, owed = measure_in_step(filtered, self.fields)[:count], self.owed[:count]
+        return float(
+            1
+            - np.sqrt(
+                np.clip(kept / np.maximum(owed, 1e-6), 0, 1)[owed > 1e-6].min(initial=1)
+            )
         )
 
     def count_at_risk(self, filtered: np.ndarray, share: float = SAFE_SHARE) -> float:
@@ -62,13 +84,24 @@ def make_watch(model: BrainModel, scene: Scene, channels: Channels) -> Watch:
         geometry.bounds,
     ).reshape(len(geometry), -1)
     cortex = model.gain[:, :: -(-model.gain.shape[1] // _MOST_CORTICAL)]
-    fields = scene.weights[:, None] * np.hstack([cortex, deep])
+    fields = scene.weights[:, None] * np.hstack([cortex, model.subcortical, deep])
     fields = np.hstack([fields[:, fields.any(axis=0)], scene.doubtful])
     fields /= np.linalg.norm(fields, axis=0)
-    usual = weigh_map(make_usual_hfc(channels), scene.weights) @ fields
+    hfc = weigh_map(make_usual_hfc(channels), scene.weights)
+    usual = hfc @ fields
+    located = hfc @ scene.located
+    is_loud = np.sum(located**2, axis=0) > np.vdot(hfc @ scene.brain, hfc)
+    owed = project_out(column_space(located[:, is_loud]), usual)
     powers = np.sum(scene.doubtful**2, axis=0)
     whole = max(np.trace(scene.brain), powers.sum())
-    return Watch(fields, _count_kept(usual, fields), powers / whole)
+    return Watch(
+        fields, _count_kept(usual, fields), _count_kept(owed, fields), powers / whole
+    )
+
+
+def measure_in_step(filtered: np.ndarray, fields: np.ndarray) -> np.ndarray:
+    """Give the power of filtered unit fields, but none that distortion has added."""
+    return np.minimum(*(np.einsum("cs,cs->s", filtered, f) for f in (filtered, fields)))
 
 
 def _count_kept(filtered: np.ndarray, fields: np.ndarray) -> np.ndarray:

@@ -68,7 +68,8 @@ class FilterCandidate:
         pattern and their own noise, in dB, averaged over the brain.
     displacement : float
         How far the filter moves the median source in a dipole fit with the usual
-        forward, in m. It is zero for projectors, which MNE allows for.
+        forward, in m. It is zero for projectors, which MNE allows for, unless the
+        temporal step comes before them.
     projector_origin : "empty room" | "recording" | None
         Where the projectors of SSP come from.
     at_risk : float
@@ -82,6 +83,9 @@ class FilterCandidate:
         The projectors that it adds, if it is a projection.
     matrix : ndarray, shape (n_channels, n_channels) | None
         The Wiener filter's matrix. The other methods are given by their settings.
+    worst_loss : float
+        The share of its amplitude that the worst source loses, beyond what HFC of order
+        2 and a projector for each located artefact would take. A goal allows 0.07.
     """
 
     method: str
@@ -106,6 +110,7 @@ class FilterCandidate:
     st_correlation: float | None = None
     projs: tuple[mne.Projection, ...] = ()
     matrix: np.ndarray | None = None
+    worst_loss: float = np.nan
     _options: dict[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..scene.admission import MARGIN, MAY_LOSE
 from ..scene.channels import Channels
 from .candidate import PROJECTED, SSS_METHODS, FilterCandidate
-from .cross_validation import MARGIN
 from .projectors import score_amm, score_hfc, score_patterns
 from .scoring import Scorer
 from .sss_search import search_sss
@@ -21,12 +21,8 @@ _UNMODELLED = 0.1
 _NOISIER = 1.5
 # What the right order and origin could add to the score of SSS, in dB.
 _PROMISING = {"source": 0.0, "sensor": 2.0}
-# A filter that puts more than a few sources at risk must gain the margin, and this much
-# (dB) more if it did so to all of them. The first few cost the most.
-_FEW, _PRICE = 0.002, 20.0
-# The Wiener filter spares all sources but those that look like proven interference, and
-# pays only if these are more than this share.
-_SHARING = 0.3
+# A filter that puts more than this share of the sources at risk must gain the margin.
+_FEW = 0.002
 
 # Says why a fitted filter does not beat its rival by the named score, or gives None.
 Objection = Callable[[FilterCandidate, FilterCandidate, str], str | None]
@@ -100,11 +96,12 @@ def rank(
         standing += (
             candidate.displaces_sources or candidate.source_snr < least_source_snr
         )
+    if goal and candidate.worst_loss > MAY_LOSE["spatial"]:
+        standing = max(standing, 1)
     score = candidate.source_snr if goal == "source" else candidate.snr
     if goal == "source" and not candidate.is_projector:
         score -= _UNMODELLED
-    at_risk = candidate.at_risk - _SHARING * (candidate.method == "wiener")
-    if goal and at_risk > _FEW:
-        score -= MARGIN + _PRICE * (at_risk + at_risk**0.5) / 2
+    if goal and candidate.at_risk > _FEW:
+        score -= MARGIN
     # Rounding lets the simpler filter, which is listed first, win a tie.
     return standing, -round(np.nan_to_num(score, nan=-1e3), 6)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ..scene.admission import find_objection
 from ..scene.channels import Channels
 from ..scene.scene import Scene
 from ..scene.watch import weigh_map
@@ -17,47 +18,34 @@ from .projectors import refit_patterns
 from .scoring import Scorer, Scores
 from .wiener import fit_wiener
 
-# The gain in dB that counts as clear. Fitted filters earn a few tenths from mere noise.
-MARGIN = 1.0
-# It is this many times as large if the gain cannot be checked, or the head's position
-# is unknown.
-_UNSURE = 3
 
-
-def find_objection(
+def cross_validate(
     fitted: FilterCandidate,
     rival: FilterCandidate,
     score: str,
     channels: Channels,
     scorer: Scorer,
-    is_placed: bool,
     read_halves: Callable[[], Sequence[Scene]],
 ) -> str | None:
     """Say why the milder ``rival`` is to be taken, or give None if ``fitted`` is."""
     if scorer.scene.is_scarce:
         return "the data are too few to fit a filter to"
-    gain = getattr(fitted, score) - getattr(rival, score)
-    needed = MARGIN if is_placed else _UNSURE * MARGIN
-    reason = "" if is_placed else " while the head's position is unknown"
-    where = ""
-    if gain >= needed and (halves := read_halves()):
+    gain, loss = getattr(fitted, score) - getattr(rival, score), fitted.worst_loss
+    # What fails on its own samples need not be tried on others.
+    if objection := find_objection("spatial", gain, loss):
+        return objection.replace(" on data that it was not fitted to", "")
+    if halves := read_halves():
         scorers = [
-            Scorer(h, scorer.probes, scorer.watch, scorer.n_averages) for h in halves
+            Scorer(h, scorer.probes, scorer.watch, scorer.n_averages, scorer.first)
+            for h in halves
         ]
         gains = [
             getattr(_rescore(fitted, channels, first, second), score)
             - getattr(_rescore(rival, channels, first, second), score)
             for first, second in (scorers, scorers[::-1])
         ]
-        gain, where = float(np.mean(gains)), " on data that it was not fitted to"
-    elif gain >= needed:
-        needed, reason = (
-            _UNSURE * MARGIN,
-            " if a covariance leaves no data to test it on",
-        )
-    if gain >= needed:
-        return None
-    return f"it gains {gain:z.1f} dB{where}, and {needed:g} dB are needed{reason}"
+        gain = float(np.mean(gains))
+    return find_objection("spatial", gain, loss, bool(halves))
 
 
 def _rescore(

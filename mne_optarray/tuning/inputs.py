@@ -8,6 +8,7 @@ import numpy as np
 from ..checks import check_positive
 from ..quality.screening import screen_inputs
 from ..scene.channels import Channels, check_channel_count, select_channels
+from ..scene.cross_spectra import FittingData, Unfitted
 from ..sensors.marks import check_unfiltered
 from ..sensors.recordings import (
     Band,
@@ -25,6 +26,18 @@ class Inputs(NamedTuple):
     room: Measurement | None
     data: Measurement | None
     cautions: tuple[str, ...]
+    unfitted: Unfitted | None = None  # what ``data`` leaves out of the recording
+
+    def with_data(self, fitting: FittingData) -> "Inputs":
+        """Give the inputs with covariances of the usable channels as their data."""
+        names, nfree = self.channels.geometry.ch_names, max(round(fitting.n_samples), 2)
+        projs = (self.data.cov if self.data else self.channels.info)["projs"]
+        whole, *halves = (
+            mne.Covariance(matrix, names, [], projs, nfree, verbose=False)
+            for matrix in (fitting.whole, *fitting.halves)
+        )
+        data = Measurement(whole, halves, max(fitting.n_samples, 2.0))
+        return self._replace(data=data, unfitted=fitting.unfitted)
 
 
 def read_inputs(

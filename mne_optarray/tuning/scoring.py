@@ -22,16 +22,31 @@ class Scores(NamedTuple):
     source_snr: float = np.nan
     displacement: float = np.nan
     at_risk: float = np.nan
+    worst_loss: float = np.nan
 
 
 class Scorer:
-    """Scores filters on one scene, for averages of so many trials."""
+    """Scores filters on one scene, for averages of so many trials.
+
+    The scene may be that after a temporal step, whose weighted matrix is ``first``. The
+    displacement and the losses of sources then cover both.
+    """
 
     def __init__(
-        self, scene: Scene, probes: Probes, watch: Watch, n_averages: int
+        self,
+        scene: Scene,
+        probes: Probes,
+        watch: Watch,
+        n_averages: int,
+        first: np.ndarray | None = None,
     ) -> None:
         self.scene, self.n_averages = scene, n_averages
         self.probes, self.watch, self._sample = probes, watch, watch.thin(_N_WATCHED)
+        self.first = first
+        self._dipoles, self._watched = (
+            fields if first is None else first @ fields
+            for fields in (probes.dipoles, self._sample.fields)
+        )
         # Factors keep the precision that a loud room would cost its covariance.
         self._noise, self._interference, self._reserve = (
             factor_covariance(part)
@@ -50,16 +65,16 @@ class Scorer:
         filters = fit.T @ (
             fields.T @ (precision * (fields @ (fit @ self.probes.fields)))
         )
-        moved = fields @ (fit @ self.probes.dipoles)
+        moved = fields @ (fit @ self._dipoles)
         return Scores(
             *self._score_output(fields, fit, n_fitted, brain_leak),
             self._measure_source_snr(filters),
             self.probes.measure_displacement(moved),
-            self._sample.count_at_risk(fields @ (fit @ self._sample.fields)),
+            *self._watch(fields @ (fit @ self._watched)),
         )
 
     def score_projector(self, matrix: np.ndarray, n_fitted: int = 0) -> Scores:
-        """Score a projector on the unweighted channels. It displaces no source."""
+        """Score a projector on the unweighted channels. By itself it displaces none."""
         weights, std = self.scene.weights, np.sqrt(self.scene.own_variances)[:, None]
         # A projector's rank is its trace, so a few random mixtures span what it
         # removes.
@@ -70,9 +85,17 @@ class Scorer:
         ]
         filters = project_out(removed, self.probes.fields / std) / std
         scores = self._score_output(np.diag(weights), matrix / weights, n_fitted)
-        kept = (weights[:, None] * matrix / weights) @ self._sample.fields
-        at_risk = self._sample.count_at_risk(kept)
-        return Scores(*scores, self._measure_source_snr(filters), 0.0, at_risk)
+        kept = (weights[:, None] * matrix / weights) @ self._watched
+        source_snr = self._measure_source_snr(filters)
+        displacement = 0.0
+        if self.first is not None:
+            displacement = self.probes.ignore(removed, std).measure_displacement(
+                self._dipoles
+            )
+        return Scores(*scores, source_snr, displacement, *self._watch(kept))
+
+    def _watch(self, filtered: np.ndarray) -> tuple[float, float]:
+        return self._sample.count_at_risk(filtered), self._sample.measure_loss(filtered)
 
     def _measure_source_snr(self, filters: np.ndarray) -> float:
         """Average, in dB, the SNR of each source behind its own matched filter."""

@@ -15,14 +15,11 @@ import mne
 import numpy as np
 from scipy import fft, linalg
 
-from ..filters.steps import Steps
 from ..physics.harmonics import count_moments
 from ..physics.separation import Separation
-from ..scene.brain import BrainModel
 from ..scene.channels import Channels
 from ..scene.probes import make_probes
-from ..scene.surroundings import reduce_head
-from ..scene.survey import MOST_VALUES, survey_recording
+from ..scene.survey import MOST_VALUES, Survey, survey_recording
 from ..sensors.basis import integrate_basis
 from ..sensors.noise import channel_noise
 from ..sensors.recordings import Band
@@ -70,19 +67,10 @@ class _Window(NamedTuple):
         )
 
 
-def take_steps(
-    raw: mne.io.BaseRaw, channels: Channels, model: BrainModel
-) -> tuple[mne.io.RawArray, mne.io.RawArray]:
-    """Give excerpts of a recording as they are, and after our own steps in time."""
+def survey_windows(raw: mne.io.BaseRaw, channels: Channels) -> Survey:
+    """Take excerpts that hold the longest window."""
     share = _MOST_SECONDS * raw.info["sfreq"] * len(channels.geometry) / MOST_VALUES
-    survey = survey_recording(raw, channels.info, max(DURATIONS), share)
-    stepped, own_std = survey.excerpts.copy(), survey.measure_own_noise()
-    if own_std.all():
-        names = channels.geometry.ch_names
-        Steps(True, True, names, reduce_head(model), model.dev_head_t, own_std).apply(
-            stepped
-        )
-    return survey.excerpts, stepped
+    return survey_recording(raw, channels.info, max(DURATIONS), share)
 
 
 def describe_shortage(n_channels: int) -> str | None:

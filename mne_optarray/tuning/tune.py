@@ -1,8 +1,7 @@
 """Choosing the filter for a recording."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Iterable
+from dataclasses import replace
 from itertools import islice
 
 import mne
@@ -20,21 +19,20 @@ from ..checks import (
 )
 from ..filters.amm import HIGHEST_ORDER
 from ..head.anatomy import Anatomy
-from ..scene.brain import BrainModel, model_brain
-from ..scene.measurement import measure_data, measure_room
-from ..scene.probes import make_probes
-from ..scene.scene import Levels, Scene, assume_scene
-from ..scene.surroundings import list_sources, reduce_head
-from ..scene.watch import make_watch
+from ..scene.brain import model_brain
+from ..scene.residuals import take_residuals
+from ..scene.scene import Levels
+from ..scene.survey import survey_recording
+from ..sensors.events import Events, read_events
 from ..sensors.info import copy_info
 from ..sensors.noise import NOISE_STD
-from ..sensors.recordings import Band, Measured, read_measurements
+from ..sensors.recordings import Band, Measured
 from .candidate import PROJECTED
-from .choice import GOALS, compare_filters
-from .cross_validation import find_objection
-from .inputs import Inputs, read_inputs
+from .choice import GOALS
+from .inputs import check_band, read_inputs
+from .recordings import choose_band, clear_bursts, tune_spectra
 from .result import FilterTuning
-from .scoring import Scorer
+from .search import EXT_ORDERS, INT_ORDERS, LEVELS, Request, tune_inputs
 from .temporal import (
     DURATIONS,
     USUAL_BAND,
@@ -42,30 +40,11 @@ from .temporal import (
     describe_shortage,
     list_plain_settings,
     score_temporal,
-    take_steps,
+    survey_windows,
 )
-from .wording import Grounds
 
-_LEVELS = Levels(
-    brain=300e-15, noise_std=NOISE_STD, interference=3e-12, gain_error=0.01
-)
-_INT_ORDERS, _EXT_ORDERS = range(1, 14), range(7)
-
-
-@dataclass(frozen=True)
-class Request:
-    """What a filter is for, and what to try and to assume."""
-
-    goal: str | None
-    n_averages: int
-    levels: Levels = _LEVELS
-    int_orders: Sequence[int] = _INT_ORDERS
-    ext_orders: Sequence[int] = _EXT_ORDERS
-    origins: np.ndarray | None = None
-
-    def __post_init__(self) -> None:
-        """Refuse a count of trials that is none."""
-        check_count(self.n_averages, "n_averages", 1, 10**9)
+# With less time than this (s), a recording counts as its plain covariance.
+_SHORTEST = 4.0
 
 
 @verbose
@@ -80,14 +59,15 @@ def tune_maxwell_filter(
     band: tuple[float, float] | None = None,
     temporal: bool = False,
     anatomy: Anatomy | None = None,
-    int_orders: Iterable[int] = _INT_ORDERS,
-    ext_orders: Iterable[int] = _EXT_ORDERS,
+    int_orders: Iterable[int] = INT_ORDERS,
+    ext_orders: Iterable[int] = EXT_ORDERS,
     origins: ArrayLike | None = None,
-    brain_signal: float = _LEVELS.brain,
+    brain_signal: float = LEVELS.brain,
     sensor_noise: float = NOISE_STD,
-    interference: float = _LEVELS.interference,
-    gain_error: float = _LEVELS.gain_error,
+    interference: float = LEVELS.interference,
+    gain_error: float = LEVELS.gain_error,
     noise_std: float | None = None,
+    events: ArrayLike | None = None,
     verbose: bool | str | int | None = None,
 ) -> FilterTuning:
     r"""Find the spatial filter that recovers a recording's brain signal best.
@@ -102,7 +82,9 @@ def tune_maxwell_filter(
 
     A pattern of the recording counts as interference only on evidence that it is not
     the brain's. A filter that is fitted to the recording must beat the best other one
-    by 1 dB, on half of the data when it is fitted to the other half.
+    by 1 dB, on half of the data when it is fitted to the other half. It could cancel a
+    response that goes with an artefact, so give the ``Raw`` with its events, and not a
+    covariance, in which the two can no longer be parted.
 
     Parameters
     ----------
@@ -122,14 +104,15 @@ def tune_maxwell_filter(
         the highest SNR, among those that leave MNE's dipole fits, minimum norm and
         beamformers unbiased. ``"sensor"`` takes the highest output SNR of all filters.
         None takes the highest output SNR of SSS, extended SSS, HFC and no filter, but
-        never a setting that displaces sources by more than 0.35 mm. With a goal, a
-        filter must earn whatever it takes from sources that HFC would leave them.
+        never a setting that displaces sources by more than 0.35 mm. With a goal, every
+        source must keep 0.93 of the amplitude that HFC of order 2 would leave it, apart
+        from what it shares with an artefact that was located.
     n_averages : int
         The trials that will be averaged. Averaging lowers the noise but not the lost
         signal, so it calls for a milder filter.
     band : tuple of float | None
         The frequencies to tune for, in Hz, if recordings are given. None takes the band
-        that they have in common.
+        that they have in common; from 2 Hz up if ``data_cov`` is one.
     temporal : bool
         Whether to choose the settings of MNE's temporal SSS instead: its orders,
         ``st_duration`` and ``st_correlation``. It needs the recording itself, as
@@ -150,6 +133,9 @@ def tune_maxwell_filter(
     gain_error : float
         The assumed spread of the channels' gains, as a fraction. A measured room holds
         the true errors already.
+    events : array-like, shape (n_events, 3) | None
+        The events of ``data_cov``, if that is a ``Raw``. None takes its own annotations
+        and triggers. No filter is fitted to what is locked to them.
     verbose : bool | str | int | None
         The logging level, as in MNE. The default shows the verdict.
 
@@ -195,12 +181,40 @@ def tune_maxwell_filter(
         _check_orders(ext_orders, "ext_orders", 0),
         None if origins is None else check_positions(np.atleast_2d(origins), "origins"),
     )
-    if temporal:
-        given = (copy_info(info), forward, noise_cov, data_cov)
-        return _tune_temporal(*given, band, anatomy, request)
-    inputs = read_inputs(copy_info(info), noise_cov, data_cov, band)
+    info = copy_info(info)
+    if not isinstance(data_cov, mne.io.BaseRaw):
+        if events is not None:
+            raise ValueError("events need the samples. Pass the Raw as data_cov.")
+        inputs = read_inputs(info, noise_cov, data_cov, band)
+        model = model_brain(inputs.channels.info, forward, anatomy)
+        return _announce(tune_inputs(inputs, model, request)[0])
+    tune = _tune_temporal if temporal else _tune_recording
+    given = (info, forward, noise_cov, data_cov, read_events(data_cov, events))
+    return _announce(tune(*given, check_band(band), anatomy, request))
+
+
+def _tune_recording(
+    info: mne.Info,
+    forward: mne.Forward | None,
+    room: Measured | None,
+    raw: mne.io.BaseRaw,
+    events: Events,
+    asked: Band | None,
+    anatomy: Anatomy | None,
+    request: Request,
+) -> FilterTuning:
+    """Tune on those parts of a recording that a filter may be fitted to."""
+    # A taper would waste too much of a recording that holds no response anyway.
+    is_short = not events and raw.n_times < _SHORTEST * raw.info["sfreq"]
+    band = choose_band(info, [raw, room], asked)
+    is_whole = is_short or isinstance(room, mne.Covariance)
+    inputs = read_inputs(info, room, raw, asked if is_whole else band)
     model = model_brain(inputs.channels.info, forward, anatomy)
-    return _announce(tune_inputs(inputs, model, request)[0])
+    if not is_short:
+        survey = replace(survey_recording(raw, inputs.channels.info), events=events)
+        spectra = take_residuals([survey]).measure(band)
+        inputs = inputs.with_data(spectra.weigh(band, with_lower=asked is None))
+    return tune_inputs(inputs, model, request)[0]
 
 
 def _tune_temporal(
@@ -208,41 +222,44 @@ def _tune_temporal(
     forward: mne.Forward | None,
     room: Measured | None,
     raw: mne.io.BaseRaw,
+    events: Events,
     band: Band | None,
     anatomy: Anatomy | None,
     request: Request,
 ) -> FilterTuning:
     """Estimate the brain's signal with our steps, and score temporal SSS by that."""
-    if band is None and not isinstance(room, mne.Covariance):
-        band = (
-            max(USUAL_BAND[0], info["highpass"]),
-            min(USUAL_BAND[1], info["lowpass"]),
-        )
-    inputs = read_inputs(info, room, raw, band)
+    is_whole = band is None and isinstance(room, mne.Covariance)
+    band = choose_band(info, [raw, room], band or USUAL_BAND)
+    inputs = read_inputs(info, room, raw, None if is_whole else band)
     channels = inputs.channels
     if problem := describe_shortage(len(channels.geometry)) or (
         channels.is_projected and f"{PROJECTED}. Use it as it was before."
     ):
         raise ValueError(problem)
     model = model_brain(channels.info, forward, anatomy)
-    excerpts, stepped = take_steps(raw, channels, model)
-    data = read_measurements(info, {"data_cov": stepped}, band)["data_cov"]
-    own, grounds = tune_inputs(
-        inputs._replace(data=data),
+    survey = replace(survey_windows(raw, channels), events=events)
+    residuals = clear_bursts([survey], model, True).residuals
+    own, grounds, step, _ = tune_spectra(
+        inputs,
         model,
         replace(request, goal="sensor", int_orders=()),
+        residuals.measure(band),
+        band,
+        with_lower=False,
+        may_step=True,
     )
-    expected = own.filter.matrix @ stepped.get_data()
+    matrix = own.filter.matrix @ step.matrix if step else own.filter.matrix
+    expected = matrix @ residuals.join()[0].get_data()
     plain = list_plain_settings(
         grounds, request.int_orders, request.ext_orders, request.origins
     )
     scored, others = score_temporal(
-        Excerpts(excerpts, expected, 10 ** (-own.best.snr / 10)),
+        Excerpts(survey.excerpts, expected, 10 ** (-own.best.snr / 10)),
         channels,
         grounds.scene.weights,
         plain,
         [c for c in own.candidates if c.method in ("hfc", "none") or c.is_default],
-        band or USUAL_BAND,
+        band,
     )
     if not scored:
         raise ValueError(
@@ -256,7 +273,7 @@ def _tune_temporal(
     )
     others.sort(key=lambda c: -np.nan_to_num(c.snr, nan=-np.inf))
     grounds = grounds._replace(fallback=None)
-    result = FilterTuning(
+    return FilterTuning(
         (*scored, *others),
         {**own.assumptions, "Interference": "As it is in the samples."},
         own.notes,
@@ -264,7 +281,6 @@ def _tune_temporal(
         request.n_averages,
         grounds,
     )
-    return _announce(result)
 
 
 def _announce(result: FilterTuning) -> FilterTuning:
@@ -272,68 +288,6 @@ def _announce(result: FilterTuning) -> FilterTuning:
         warn(note)
     logger.info(result.verdict)
     return result
-
-
-def tune_inputs(
-    inputs: Inputs,
-    model: BrainModel,
-    request: Request,
-) -> tuple[FilterTuning, Grounds]:
-    """Estimate the scene, score the filters on it, and choose."""
-    from threadpoolctl import threadpool_limits
-
-    goal, n_averages = request.goal, request.n_averages
-    orders = (request.int_orders, request.ext_orders)
-    channels, room, data = inputs.channels, inputs.room, inputs.data
-    # Threads only slow matrices of this size, and NumPy's and SciPy's would compete.
-    with threadpool_limits(1 if len(channels.geometry) < 500 else None):
-        scene = assume_scene(
-            channels, model, request.levels, room.cov if room else None
-        )
-        if room:
-            scene = measure_room(scene, channels, *room)
-        empty = scene
-        if data:
-            around = list_sources(reduce_head(model), model.geometry, scene.weights)
-            scene = measure_data(
-                empty, channels, model, around, data.cov, data.n_samples, bool(room)
-            )
-
-        def read_halves() -> list[Scene]:
-            assert data is not None
-            places = [f.place for f in scene.findings if f.place is not None]
-            # The search for artefacts starts from where they were found.
-            near = around._replace(
-                outside=around.outside.narrow(np.reshape(places, (-1, 3)))
-            )
-            return [
-                measure_data(
-                    empty, channels, model, near, half, data.n_samples / 2, bool(room)
-                )
-                for half in data.halves
-            ]
-
-        watch = make_watch(model, scene, channels)
-        probes = make_probes(model, scene, channels.projector)
-        scorer = Scorer(scene, probes, watch, n_averages)
-        objector = partial(
-            find_objection,
-            channels=channels,
-            scorer=scorer,
-            is_placed=model.is_placed,
-            read_halves=read_halves,
-        )
-        choice = compare_filters(
-            channels, scorer, model.center, orders, request.origins, goal, objector
-        )
-    notes = (*inputs.cautions, *scene.cautions)
-    grounds = Grounds(
-        channels, model, scene, watch, choice.best_by_goal, choice.fallback
-    )
-    result = FilterTuning(
-        choice.candidates, scene.assumptions, notes, goal, n_averages, grounds
-    )
-    return result, grounds
 
 
 def _check_orders(orders: Iterable[int], name: str, lowest: int) -> list[int]:

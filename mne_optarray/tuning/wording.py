@@ -9,6 +9,7 @@ from ..scene.brain import BrainModel
 from ..scene.channels import Channels
 from ..scene.measurement import NO_BRAIN
 from ..scene.scene import Scene, in_femtotesla
+from ..scene.surroundings import Surroundings, list_sources, reduce_head
 from ..scene.watch import Watch, weigh_map
 from ..text import align_columns
 from .candidate import PROJECTED, SSS_METHODS, FilterCandidate
@@ -44,6 +45,11 @@ class Grounds(NamedTuple):
     watch: Watch
     best_by_goal: dict[str, FilterCandidate]
     fallback: str | None
+
+    def list_sources(self) -> Surroundings:
+        """Give the fields that the patterns were compared with."""
+        head = reduce_head(self.model)
+        return list_sources(head, self.model.geometry, self.scene.weights)
 
 
 def write_verdict(
@@ -120,7 +126,12 @@ def _advise(result: "FilterTuning", grounds: Grounds) -> list[str]:
         for c in rivals
     ]:
         sentences.append(f"That is {', and '.join(gains)}.")
-    if best.is_projector:
+    if best.is_projector and best.displacement:
+        sentences.append(
+            "MNE's inverse tools allow for it. The temporal step before it displaces "
+            f"the median source by about {1000 * best.displacement:.1f} mm."
+        )
+    elif best.is_projector:
         sentences.append("MNE's inverse tools allow for it, so it displaces no source.")
     elif best.displaces_sources:
         sentences.append(

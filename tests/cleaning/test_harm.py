@@ -111,7 +111,7 @@ def test_metal_and_a_wire_go_and_the_report_says_why(mixture):
     known = np.c_[np.linalg.svd(room.get_data() @ room.get_data().T)[0][:, :8], fields]
     ideal = np.eye(len(known)) - known[:, :-1] @ np.linalg.pinv(known[:, :-1])
     assert max(outer) < 0.02
-    assert focus > LEAST * measure_left(ideal, fields)[2]
+    assert focus > 0.85 * measure_left(ideal, fields)[2]
     found = [p for p in cleaning.removed if p.kind == "dipole"]
     said = [p.evidence.split("(")[1].split(")")[0].split(",") for p in found]
     assert (

@@ -1,0 +1,80 @@
+"""Tuning on the samples of a participant, and not only on their covariance."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import mne
+import numpy as np
+
+from ..filters.steps import Steps
+from ..scene.brain import BrainModel
+from ..scene.cross_spectra import DRIFT, CrossSpectra
+from ..scene.residuals import Residuals, take_residuals
+from ..scene.surroundings import reduce_head
+from ..scene.survey import Survey
+from ..sensors.noise import is_projected
+from ..sensors.recordings import Band, find_common_band
+from .inputs import Inputs
+from .result import FilterTuning
+from .search import Request, tune_inputs
+from .temporal_step import TemporalStep, try_temporal_step
+from .wording import Grounds
+
+
+class Cleared(NamedTuple):
+    """Some runs' excerpts with no bursts, and the way to remove those from a run."""
+
+    residuals: Residuals
+    steps: Steps | None
+
+
+class Tuned(NamedTuple):
+    """A spatial filter, and any temporal step before it."""
+
+    tuning: FilterTuning
+    grounds: Grounds
+    step: TemporalStep | None
+    first_grounds: Grounds  # those of the recording before that step
+
+
+def choose_band(info: mne.Info, sources: Sequence[object], asked: Band | None) -> Band:
+    """Take the band that was asked for, or else all but the sensors' own drift."""
+    recorded = [each.info for each in sources if isinstance(each, mne.io.BaseRaw)]
+    highest = min(each["lowpass"] for each in recorded)
+    usual = (DRIFT if highest >= 2 * DRIFT else 0.0, highest)
+    band = find_common_band(info if "sfreq" in info else None, recorded, asked or usual)
+    assert band is not None
+    return band
+
+
+def tune_spectra(
+    inputs: Inputs,
+    model: BrainModel,
+    request: Request,
+    spectra: CrossSpectra,
+    band: Band,
+    *,
+    with_lower: bool,
+    may_step: bool,
+) -> Tuned:
+    """Tune a spatial filter, and again after the temporal step if that is admitted."""
+    fitting = spectra.weigh(band, with_lower=with_lower)
+    plain, grounds = tune_inputs(inputs.with_data(fitting), model, request)
+    if not (step := may_step and try_temporal_step(spectra, band, plain, grounds)):
+        return Tuned(plain, grounds, None, grounds)
+    fitting = spectra.transform(step.matrix).weigh(band, with_lower=with_lower)
+    after = tune_inputs(inputs.with_data(fitting), model, request, step.matrix)
+    return Tuned(*after, step, grounds)
+
+
+def clear_bursts(runs: Sequence[Survey], model: BrainModel, may_clear: bool) -> Cleared:
+    """Part the excerpts by their events, and remove the bursts from the residual."""
+    residuals, names = take_residuals(runs), model.geometry.ch_names
+    own_std = np.median([run.measure_own_noise() for run in runs], axis=0)
+    # Projectors give the brain's fields an external look, which would count against it.
+    if not may_clear or not own_std.all() or is_projected(runs[0].info["projs"], names):
+        return Cleared(residuals, None)
+    steps = Steps(True, False, names, reduce_head(model), model.dev_head_t, own_std)
+    for raw in residuals.raws:
+        steps.apply(raw, {})
+    return Cleared(residuals, steps)
