@@ -78,6 +78,6 @@ for ax, (name, result) in zip(axes, results.items(), strict=True):
 axes[-1].set_xlabel("Time (s)")
 
 # %%
-# If you analyse the channels themselves, ``goal="sensor", by_band=True`` gains a few dB
+# If you analyse the channels themselves, ``goal="sensor", by_band=True`` gains a little
 # more. To stay with MNE's own temporal SSS, let
 # :func:`~mne_optarray.tune_maxwell_filter` choose its settings with ``temporal=True``.
