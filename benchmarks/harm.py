@@ -31,6 +31,8 @@ def search(
     for number in range(1000 * seed, 1000 * seed + count):
         kind = _KINDS[(seed + number) % len(_KINDS)]
         scene = make_task_scene(who, number, kind) if kind else make_scene(who, number)
+        if not scene.signal.any():  # two sources that cancel each other
+            continue
         # The Wiener filter is for signals above the noise, and gets every third scene.
         for goal in ("source", "sensor")[: 1 + (scene.is_loud and number % 3 == 1)]:
             by_band = goal == "sensor" and number % 9 == 4

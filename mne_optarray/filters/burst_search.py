@@ -36,6 +36,32 @@ class Found(NamedTuple):
     reader: np.ndarray
 
 
+class Background(NamedTuple):
+    """What the usual windows are like, and which are not."""
+
+    whitener: np.ndarray
+    is_loud: np.ndarray
+    patterns: np.ndarray  # each window's loudest, whitened
+
+
+def measure_background(windows: np.ndarray, share: float) -> Background | None:
+    """Measure the windows that are not loud; give None if they are too few."""
+    _, n_channels, width = windows.shape
+    limit = _LOUD * sampling_edge(n_channels, share * width / 2)
+    is_quiet = is_used = windows.any(axis=(1, 2))
+    for _ in range(3):
+        if is_quiet.sum() * width * share < 4 * n_channels:
+            return None
+        quiet = np.concatenate(windows[is_quiet], axis=1)
+        precision = invert_covariance(quiet @ quiet.T / quiet.shape[1])
+        whitener = np.linalg.cholesky(precision).T
+        powers, patterns = _find_loudest(whitener @ windows)
+        was_quiet, is_quiet = is_quiet, is_used & (powers < limit)
+        if np.array_equal(was_quiet, is_quiet):
+            break
+    return Background(whitener, np.asarray(is_used & ~is_quiet), patterns)
+
+
 def find_bursts(
     windows: np.ndarray,
     around: Surroundings,
@@ -48,21 +74,12 @@ def find_bursts(
     ``share`` of the samples are independent. With no ``models``, each burst keeps its
     measured pattern and is not tested further, as in filter files of version 2.
     """
-    _, n_channels, width = windows.shape
-    limit = _LOUD * sampling_edge(n_channels, share * width / 2)
-    is_quiet = is_used = windows.any(axis=(1, 2))
-    for _ in range(3):  # the background is that of the windows that are not loud
-        if is_quiet.sum() * width * share < 4 * n_channels:
-            return
-        quiet = np.concatenate(windows[is_quiet], axis=1)
-        precision = invert_covariance(quiet @ quiet.T / quiet.shape[1])
-        whitener = np.linalg.cholesky(precision).T
-        powers, patterns = _find_loudest(seen := whitener @ windows)
-        was_quiet, is_quiet = is_quiet, is_used & (powers < limit)
-        if np.array_equal(was_quiet, is_quiet):
-            break
-    is_loud, back, locator = is_used & ~is_quiet, np.linalg.inv(whitener), None
-    for first, last in _list_runs(np.asarray(is_loud), patterns):
+    if not (background := measure_background(windows, share)):
+        return
+    (whitener, is_loud, patterns), (_, n_channels, width) = background, windows.shape
+    seen, back, locator = whitener @ windows, np.linalg.inv(whitener), None
+    is_used = windows.any(axis=(1, 2))
+    for first, last in _list_runs(is_loud, patterns):
         samples = np.concatenate(seen[first:last], axis=1)
         variances, axes = np.linalg.eigh(samples @ samples.T / samples.shape[1])
         edge = sampling_edge(n_channels, share * samples.shape[1] / 2)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import mne
 import numpy as np
-from scipy import signal
+from scipy import ndimage, signal
 
 from ..scene.artefact_models import ArtefactModels
 from ..scene.locked import Piece, subtract_locked
@@ -18,7 +18,7 @@ from ..sensors.stretches import (
     merge_ranges,
 )
 from ..threads import map_threads
-from .burst_search import find_bursts
+from .burst_search import find_bursts, measure_background
 
 # Bursts are sought at about this sampling rate and above this frequency, in Hz,
 _RATE, _LOWEST = 200.0, 2.0
@@ -84,12 +84,17 @@ def remove_bursts(
             _read_windows(raw, rows, ends, step, width) / own_std[:, None]
             for ends in batch
         ]
-        _subtract_locked(pieces, batch, events, step, sfreq)
+        share = min(find_independent_share(raw.info) * step, 1)
+        if events:
+            slower = {
+                kind: np.round(at / step).astype(int) for kind, at in events.items()
+            }
+            starts = [round(start / step) for start, _ in batch]
+            pieces = _take_residuals(pieces, starts, slower, sfreq / step, share)
         # A gap after each piece keeps a run of loud windows from going on into the
         # next.
         windows = np.concatenate([np.pad(p, ((0, 1), (0, 0), (0, 0))) for p in pieces])
         owners = np.repeat(np.arange(len(batch)), [len(piece) + 1 for piece in pieces])
-        share = min(find_independent_share(raw.info) * step, 1)
         for first, last, found, reader in find_bursts(
             windows, around, own_std, share, models
         ):
@@ -154,24 +159,39 @@ def _read_windows(
     return slow.reshape(len(rows), count, width).swapaxes(0, 1)
 
 
-def _subtract_locked(
+def _take_residuals(
     windows: list[np.ndarray],
-    ranges: list[tuple[int, int]],
+    starts: list[int],
     events: Events,
-    step: int,
     sfreq: float,
-) -> None:
-    """Take the locked part out of the windows of some ranges, in place."""
-    slower = {kind: np.round(at / step).astype(int) for kind, at in events.items()}
-    pieces = [
-        Piece(np.concatenate(own, axis=1), round(start / step), slower)
-        for own, (start, _) in zip(windows, ranges, strict=True)
-        if events
-    ]
-    if subtract_locked(pieces, sfreq / step):
-        for own, piece in zip(windows, pieces, strict=True):
-            samples = _remove_drift(piece.samples, _LOWEST / 4, sfreq / step)
-            own[:] = samples.reshape(len(samples), len(own), -1).swapaxes(0, 1)
+    share: float,
+) -> list[np.ndarray]:
+    """Give the windows of some ranges without the part that is locked to the events.
+
+    A burst would enter that part, and so come back faintly on every trial. So the part
+    is fitted a second time, to the windows that are quiet without it.
+    """
+    width, edges = windows[0].shape[2], np.cumsum([len(own) for own in windows])
+    is_quiet = np.ones(edges[-1], bool)
+    for _ in range(2):
+        masks = np.split(is_quiet, edges[:-1])
+        pieces = [
+            Piece(np.concatenate(own, axis=1), start, events, mask.repeat(width))
+            for own, start, mask in zip(windows, starts, masks, strict=True)
+        ]
+        if not subtract_locked(pieces, sfreq):
+            return windows
+        residuals = [
+            np.stack(
+                np.hsplit(_remove_drift(piece.samples, _LOWEST / 2, sfreq), len(own))
+            )
+            for own, piece in zip(windows, pieces, strict=True)
+        ]
+        background = measure_background(np.concatenate(residuals), share)
+        if not (background and background.is_loud.any()):
+            break
+        is_quiet = ~ndimage.binary_dilation(background.is_loud)
+    return residuals
 
 
 def _remove_drift(samples: np.ndarray, lowest: float, sfreq: float) -> np.ndarray:

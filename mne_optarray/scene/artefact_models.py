@@ -29,8 +29,9 @@ _CAUTION = 10.0
 # Twice the log-likelihood that shows a brain at one pattern in a thousand by chance:
 # for spread activity, and for the best of some thousand single sources.
 _SPREAD, _FOCAL = 10.0, 25.0
-# Sampling alone puts a little brain in every pattern: up to this share of its power.
-_NEGLIGIBLE = 0.01
+# Sampling, and a near source in the room, can mimic this share of the brain's power. So
+# faint a brain is taken out of a pattern, but not at the cost of the room's third order.
+_FAINT = 0.01
 # The powers that are tried for the brain and for sources nearby, over that of e.
 _BRAIN_RATIOS, _NEARBY_RATIOS = np.r_[0, np.logspace(-1, 6, 22)], (0, 1e1, 1e3, 1e5)
 # With fewer channels than this beyond the model, a brain in a pattern would not show.
@@ -142,8 +143,11 @@ class ArtefactModels:
         for number, pattern in enumerate(patterns.T):
             is_free = n_free is None or number < n_free
             errors, spread, focal = self._fit_sizes(pattern, nulls)
-            if is_free and np.trace(spread + focal) < _NEGLIGIBLE * allowed:
+            if is_free and not (spread.any() or focal.any()):
                 continue
+            if is_free and np.trace(spread + focal) < _FAINT * allowed:
+                size = np.sum((distant.T @ pattern) ** 2) / max(distant.shape[1], 1)
+                errors = errors + size * distant @ distant.T
             spread = spread + allowed * (not is_free) * self._brain
             # A single source goes first, as it tells its own share of the model best.
             for prior in (focal, _CAUTION * spread):

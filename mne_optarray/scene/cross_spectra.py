@@ -81,28 +81,14 @@ class CrossSpectra(NamedTuple):
 
     def find_locked(self, is_used: np.ndarray) -> np.ndarray:
         """Give the covariance of what is locked to the events beyond chance."""
-        return self._exceed(self.locked, is_used, self.spent * is_used)
+        rest = (self.irregular.sum(axis=0) + self.lines)[is_used].sum(axis=0)
+        return _exceed(self.locked[is_used].sum(axis=0), self.spent * rest)
 
     def find_lines(self, is_used: np.ndarray) -> np.ndarray:
         """Give that of the lines, without the other noise at their frequencies."""
         shares = self.line_counts / np.maximum(self.counts, 1)
-        return self._exceed(self.lines, is_used, shares * is_used)
-
-    def _exceed(
-        self, part: np.ndarray, is_used: np.ndarray, shares: np.ndarray
-    ) -> np.ndarray:
-        """Keep the generalised eigenvectors that stand out from shares of the rest."""
-        total = part[is_used].sum(axis=0)
-        chance = np.tensordot(shares, self.irregular.sum(axis=0), 1)
-        if not (total.any() and chance.any()):
-            return total
-        whitener = np.linalg.cholesky(_invert(chance)).T
-        ratios, axes = np.linalg.eigh(whitener @ total @ whitener.T)
-        is_kept = ratios > _BEYOND_CHANCE
-        patterns = np.linalg.solve(
-            whitener, axes[:, is_kept] * np.sqrt(ratios[is_kept])
-        )
-        return patterns @ patterns.T
+        rest = np.tensordot(shares * is_used, self.irregular.sum(axis=0), 1)
+        return _exceed(self.lines[is_used].sum(axis=0), rest)
 
     def weigh(self, band: Band, *, with_lower: bool) -> FittingData:
         """Give what may be fitted in a band. The filter may have to hold below it."""
@@ -189,6 +175,17 @@ def measure_cross_spectra(
         coverage,
         spent,
     )
+
+
+def _exceed(covariance: np.ndarray, chance: np.ndarray) -> np.ndarray:
+    """Keep the generalised eigenvectors of a covariance that stand out from chance."""
+    if not (covariance.any() and chance.any()):
+        return covariance
+    whitener = np.linalg.cholesky(_invert(chance)).T
+    ratios, axes = np.linalg.eigh(whitener @ covariance @ whitener.T)
+    is_kept = ratios > _BEYOND_CHANCE
+    patterns = np.linalg.solve(whitener, axes[:, is_kept] * np.sqrt(ratios[is_kept]))
+    return patterns @ patterns.T
 
 
 def _find_lines(

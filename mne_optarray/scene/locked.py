@@ -36,6 +36,7 @@ class Piece(NamedTuple):
     samples: np.ndarray  # (n_channels, n_times)
     start: int  # in that recording
     events: Events
+    is_fitted: np.ndarray | None = None  # (n_times,); None fits to all samples
 
 
 def subtract_locked(pieces: Sequence[Piece], sfreq: float) -> float:
@@ -43,10 +44,16 @@ def subtract_locked(pieces: Sequence[Piece], sfreq: float) -> float:
     designs = _make_designs(pieces, sfreq)
     if not designs:
         return 0.0
-    gram = sparse.csr_array(sum(design.T @ design for design in designs))
+    fitted = [
+        design
+        if piece.is_fitted is None
+        else sparse.diags_array(1.0 * piece.is_fitted[1:]) @ design
+        for design, piece in zip(designs, pieces, strict=True)
+    ]
+    gram = sparse.csr_array(sum(design.T @ design for design in fitted))
     sums = sum(
         design.T @ np.diff(piece.samples).T
-        for design, piece in zip(designs, pieces, strict=True)
+        for design, piece in zip(fitted, pieces, strict=True)
     )
     responses = _solve(gram, np.asarray(sums))
     for design, piece in zip(designs, pieces, strict=True):

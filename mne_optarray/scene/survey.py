@@ -102,6 +102,14 @@ class Survey:
             return self
         return replace(self, excerpts=self.excerpts.copy().pick(ch_names))
 
+    def list_own_events(self) -> Events:
+        """Give the events that lie in the excerpts, by their samples there."""
+        origins = _list_samples(self.ranges)
+        return {
+            kind: np.flatnonzero(np.isin(origins, at))
+            for kind, at in self.events.items()
+        }
+
     def find_times(self, start: int, stop: int) -> np.ndarray:
         """Give the times in the recording, in s, of some samples of the excerpts."""
         return _list_samples(self.ranges)[start:stop] / self.info["sfreq"]

@@ -1,6 +1,7 @@
 """Tuning on the samples of a participant, and not only on their covariance."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import mne
@@ -68,13 +69,14 @@ def tune_spectra(
 
 
 def clear_bursts(runs: Sequence[Survey], model: BrainModel, may_clear: bool) -> Cleared:
-    """Part the excerpts by their events, and remove the bursts from the residual."""
-    residuals, names = take_residuals(runs), model.geometry.ch_names
+    """Remove the bursts from the excerpts, and part these by their events."""
+    names = model.geometry.ch_names
     own_std = np.median([run.measure_own_noise() for run in runs], axis=0)
     # Projectors give the brain's fields an external look, which would count against it.
     if not may_clear or not own_std.all() or is_projected(runs[0].info["projs"], names):
-        return Cleared(residuals, None)
+        return Cleared(take_residuals(runs), None)
     steps = Steps(True, False, names, reduce_head(model), model.dev_head_t, own_std)
-    for raw in residuals.raws:
-        steps.apply(raw, {})
-    return Cleared(residuals, steps)
+    runs = [replace(run, excerpts=run.excerpts.copy()) for run in runs]
+    for run in runs:
+        steps.apply(run.excerpts, run.list_own_events())
+    return Cleared(take_residuals(runs), steps)
