@@ -29,9 +29,8 @@ _CAUTION = 10.0
 # Twice the log-likelihood that shows a brain at one pattern in a thousand by chance:
 # for spread activity, and for the best of some thousand single sources.
 _SPREAD, _FOCAL = 10.0, 25.0
-# Sampling, and a near source in the room, can mimic this share of the brain's power. So
-# faint a brain is taken out of a pattern, but not at the cost of the room's third order.
-_FAINT = 0.01
+# A pattern is a smooth field if the model leaves less than this share of its power.
+_SMOOTH = 0.1
 # The powers that are tried for the brain and for sources nearby, over that of e.
 _BRAIN_RATIOS, _NEARBY_RATIOS = np.r_[0, np.logspace(-1, 6, 22)], (0, 1e1, 1e3, 1e5)
 # With fewer channels than this beyond the model, a brain in a pattern would not show.
@@ -76,8 +75,9 @@ class ArtefactModels:
     ) -> np.ndarray:
         """Give the patterns of located artefacts and then of others, with no brain.
 
-        A located one is taken to hold a brain of the power ``allowed`` even if none
-        shows, and so are the others from the number ``n_free`` on, if that is given.
+        A smooth pattern is taken to hold a brain of the power ``allowed`` even if none
+        shows. A located one is taken to hold more, and so are the others from the
+        number ``n_free`` on, if that is given.
         """
         pairs = zip(places, located.T, strict=False)
         dipoles = [self._read_dipole(place, pattern) for place, pattern in pairs]
@@ -143,14 +143,18 @@ class ArtefactModels:
         for number, pattern in enumerate(patterns.T):
             is_free = n_free is None or number < n_free
             errors, spread, focal = self._fit_sizes(pattern, nulls)
-            if is_free and not (spread.any() or focal.any()):
-                continue
-            if is_free and np.trace(spread + focal) < _FAINT * allowed:
-                size = np.sum((distant.T @ pattern) ** 2) / max(distant.shape[1], 1)
+            hidden = _CAUTION * allowed
+            if is_free:
+                is_smooth = (
+                    np.sum((pattern @ beyond) ** 2) < _SMOOTH * pattern @ pattern
+                )
+                hidden = allowed * is_smooth
+                size = np.sum((pattern @ distant) ** 2) / max(distant.shape[1], 1)
                 errors = errors + size * distant @ distant.T
-            spread = spread + allowed * (not is_free) * self._brain
             # A single source goes first, as it tells its own share of the model best.
-            for prior in (focal, _CAUTION * spread):
+            for prior in (focal, _CAUTION * spread + hidden * self._brain):
+                if not prior.any():
+                    continue
                 left = beyond.T @ (pattern - found[:, number])
                 total = beyond.T @ (prior + errors) @ beyond
                 found[:, number] += prior @ beyond @ np.linalg.solve(total, left)
