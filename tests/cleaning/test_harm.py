@@ -150,15 +150,23 @@ def test_no_constant_of_the_evidence_is_delicate(
     assert focus > 0.7
 
 
-def test_a_room_that_has_changed_goes(radial, radial_forward):
+def test_slow_movement_is_too_few_samples_to_fit_a_filter_to(radial, radial_forward):
+    """Five patterns below 1 Hz would take half of all that is as slow, in 10 s."""
     setup = {"duration": 10, "gain_error": 0.03, "rng": 0}
-    raw = opt.simulate_recording(radial, artefacts={"movement": 3e-10}, **setup)[0]
-    brain, room = opt.simulate_recording(radial, **setup)
-    result = opt.tune_maxwell_filter(
-        raw, radial_forward, room, raw, goal="source", **FEW
+    raw, room = opt.simulate_recording(radial, artefacts={"movement": 3e-10}, **setup)
+    wave = np.sin(2 * np.pi * 0.4 * raw.times)
+    slow = mne.io.RawArray(
+        5e-8 * radial_forward["sol"]["data"][:, [2000]] * wave, raw.info
     )
-    assert result.best.is_fitted
-    assert result.apply(raw).get_data().std() < 1.1 * apply_hfc(brain).get_data().std()
+    outputs = []
+    for each in (mne.io.RawArray(raw.get_data() + slow.get_data(), raw.info), raw):
+        result = opt.tune_maxwell_filter(
+            each, radial_forward, room, each, goal="source", **FEW
+        )
+        outputs.append(result.apply(each).get_data())
+    kept, usual = np.subtract(*outputs) @ wave, apply_hfc(slow).get_data() @ wave
+    assert kept @ usual > LEAST * usual @ usual
+    assert outputs[1].std() < 1.1 * apply_hfc(raw).get_data().std()
 
 
 def test_little_evidence_gives_the_milder_filter(mixture):

@@ -86,7 +86,7 @@ def test_one_matrix_serves_an_average_and_a_covariance(motor, cleaning):
         mne.Epochs(x, events, proj=False).average() for x in (motor.raw, cleaning.raw)
     )
     assert_allclose(cleaning.filter.apply(before).data, after.data, atol=1e-19)
-    unit = mne.make_ad_hoc_cov(cleaning.raw.info, std={"mag": 1.0})
+    unit = mne.make_ad_hoc_cov(motor.raw.info, std={"mag": 1.0})
     matrix = cleaning.filter.matrix
     assert_allclose(cleaning.filter.apply(unit).data, matrix @ matrix.T, atol=1e-6)
     # MNE is told of every pattern that the step has emptied.

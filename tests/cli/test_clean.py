@@ -52,8 +52,10 @@ def test_clean(recordings, files, capsys):
     whole = brain.get_data("data", 3000).std()
     brain = brain.add_proj(raw.info["projs"]).apply_proj().get_data("data", 3000)
     assert brain.std() > 0.7 * whole
-    # Two faint patterns of the movement stay, as more projectors would risk the brain.
-    assert (raw.get_data("data", 3000) - brain).std() < 1.4 * 10e-15 * 500**0.5
+    # The run is too short to fit a filter to the slow movement, so a trace of it stays.
+    left = raw.get_data("data", 3000) - brain
+    assert left.std() < 0.005 * 3e-10
+    assert np.diff(left).std() < 1.4 * 2**0.5 * 10e-15 * 500**0.5
     # The saved filter takes another untouched run all the way.
     run = mne.io.read_raw("run_raw.fif")
     with pytest.warns(RuntimeWarning, match=r"S007-Z \(railed\)"):
