@@ -81,13 +81,20 @@ class ArtefactModels:
         """
         pairs = zip(places, located.T, strict=False)
         dipoles = [self._read_dipole(place, pattern) for place, pattern in pairs]
-        model = np.column_stack([self._smooth, *(fields[:, 0] for fields in dipoles)])
-        others = others - self._find_brain(others, model, allowed, n_free)
-        pure = [
-            pattern - self._find_brain(pattern, np.c_[model, others, own], allowed, 0)
-            for pattern, own in zip(located.T[..., None], dipoles, strict=True)
-        ]
-        return np.hstack([*pure, others])
+        fields = np.reshape([own[:, 0] for own in dipoles], (-1, len(located))).T
+        # The brain's share in a model's field is cancelled. So a pattern's model holds
+        # only the dipoles that are louder, and that any filter would remove first.
+        sizes = np.linalg.norm(project_out(self._smooth, located), axis=0)
+        pure = []
+        for pattern, own, size in zip(
+            located.T[..., None], dipoles, sizes, strict=True
+        ):
+            model = np.c_[self._smooth, own, fields[:, sizes > size]]
+            pure.append(pattern - self._find_brain(pattern, model, allowed, 0))
+        model = np.c_[self._smooth, fields[:, sizes**2 > allowed]]
+        return np.hstack(
+            [*pure, others - self._find_brain(others, model, allowed, n_free)]
+        )
 
     def purify_room(self, patterns: np.ndarray, allowed: float) -> np.ndarray:
         """Do the same for patterns of the empty room, which is then their model."""
