@@ -16,6 +16,7 @@ from . import check, clean, design, evaluate, tune
 _FLAGS: dict[str, Any] = {
     r"\bmin_spacing=([\d.]+)": lambda m: f"--min-spacing {1000 * float(m[1]):g}mm",
     r"^band(?= must| cannot)": "--band",
+    r"pass overwrite=True": "add --overwrite",
     r"pass encoding='(\w+)'": r"add --encoding \1",
     r"^by_band is for goal='sensor'": "--by-band is for --goal sensor",
     r"^by_band(.*), and band": r"--by-band\1, and --band",

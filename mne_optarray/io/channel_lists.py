@@ -60,8 +60,11 @@ def read_bad_channels(recording: Path, ch_names: list[str]) -> list[str]:
         for n in (name, recording.name.split("_meg.")[0] + "_channels.tsv")
     ]
     path = next((p for p in paths if p != recording and p.is_file()), None)
-    if path is None:
-        return []
+    return read_listed_bads(path, ch_names) if path else []
+
+
+def read_listed_bads(path: Path, ch_names: list[str]) -> list[str]:
+    """Name the channels that a BIDS list of channels calls bad."""
     if (table := read_table(path, ("name",))) is None:
         raise ValueError(
             f"{path.name} lacks the column name. Mend it, or move it away."

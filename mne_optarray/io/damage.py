@@ -12,7 +12,7 @@ _BLOCK_START, _BLOCK_END, _FILE_ID = 104, 105, 100
 
 def check_whole_fif(path: Path) -> None:
     """Refuse a FIF file, or a later part of it, that ends before its last tag."""
-    for part in _list_parts(path):
+    for part in list_fif_parts(path):
         with (gzip.open if part.suffix == ".gz" else open)(part, "rb") as stream:
             try:
                 problem = _walk(stream)  # type: ignore[arg-type]
@@ -25,7 +25,7 @@ def check_whole_fif(path: Path) -> None:
             )
 
 
-def _list_parts(path: Path) -> list[Path]:
+def list_fif_parts(path: Path) -> list[Path]:
     """List a file and those that MNE or BIDS split it into."""
     parts = [path]
     while True:

@@ -1,5 +1,6 @@
 """Writing files: whole or not at all, and never over a file unasked."""
 
+import os
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -9,19 +10,36 @@ from ..threads import map_threads
 
 def check_destination(path: Path, overwrite: bool, cure: str) -> None:
     """Refuse, before any work is done, a file that could not or should not be made."""
-    if path.is_dir():
-        raise IsADirectoryError(f"{path} is a folder. Give a file name.")
-    if path.exists() and not overwrite:
+    check_writable(path)
+    if os.path.lexists(path) and not overwrite:
         raise FileExistsError(f"{path} exists. Choose another name, or {cure}.")
     if not path.parent.is_dir():
         raise FileNotFoundError(f"There is no folder {path.parent}. Create it first.")
 
 
+def check_writable(path: Path) -> None:
+    """Refuse a file that could not be made, with any folders that it needs."""
+    if path.is_dir():
+        raise IsADirectoryError(f"{path} is a folder. Give a file name.")
+    folder = next(above for above in path.absolute().parents if os.path.lexists(above))
+    if not folder.is_dir():
+        raise NotADirectoryError(f"{folder} is not a folder, so nothing can go in it.")
+    if not os.access(folder, os.W_OK | os.X_OK):
+        raise PermissionError(f"{folder} cannot be written to. Choose another folder.")
+
+
+def locate(path: Path) -> Path:
+    """Give the one name of a file's place. If it is a link, that is not followed."""
+    return path.parent.resolve() / path.name
+
+
 def write_whole(
     path: Path, write: Callable[[Path], object], name: str = "draft"
 ) -> None:
-    """Write a draft beside a file, and then put it in the file's place."""
-    path = path.resolve()
+    """Write a draft beside a file, and then put it in the file's place.
+
+    A link is replaced, as what it points to may be shared, like git-annex's objects.
+    """
     with tempfile.TemporaryDirectory(prefix=".writing-", dir=path.parent) as scratch:
         draft = Path(scratch) / name
         write(draft)
