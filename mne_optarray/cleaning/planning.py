@@ -169,7 +169,7 @@ def follow_plan(
             )  # there was no evidence that this step helps
         digests = {"raw": plan.digests[name]}
         if room is not None:
-            _filter(plan, ROOM, room, spatial)
+            _filter(plan, ROOM, room, _assemble(plan, choice.steps))
             digests[ROOM] = plan.digests[ROOM]
         views = {
             key: (digest.before, digest.view_again(given[key]))

@@ -14,7 +14,7 @@ from ..io import outputs
 from ..io.tables import protect_cell
 from ..report.pages import add_references, open_report, render_alert, render_table
 from ..sensors.names import split_axis
-from .sessions import Row
+from .records import Row
 
 COLUMNS = [
     "run",
@@ -31,6 +31,7 @@ COLUMNS = [
     "filter",
     "notes",
     "report",
+    "empty_room",
 ]
 # A run stands out if it is this many robust standard deviations on the bad side of the
 # median. For each column: that side, the least deviation that counts, and the words.
@@ -45,7 +46,9 @@ _OUTLIERS = {
 def make_table(rows: Sequence[Row]) -> pd.DataFrame:
     """Put the failed runs first, then those that stand out or have warnings."""
     table = pd.DataFrame(list(rows)).reindex(columns=COLUMNS)
-    reasons = [["failed"] * (row["status"] == "failed") for row in rows]
+    reasons = [
+        [row["status"]] * (row["status"] in ("failed", "outdated")) for row in rows
+    ]
     for column, (side, least, words) in _OUTLIERS.items():
         values = table[column] = table[column].astype(float)
         if values.notna().any():
@@ -98,9 +101,9 @@ def write_overview(out: Path, table: pd.DataFrame, recurring: Sequence[str]) -> 
         cells.to_csv(sep="\t", index=False, na_rep="n/a", lineterminator="\n"),
     )
     report = open_report("Cleaning of the study")
-    n_failed = int((table["status"] == "failed").sum())
+    n_clean = table["status"].isin(["cleaned", "unchanged"]).sum()
     lead = (
-        f"<p>{len(table) - n_failed} of {len(table)} run(s) are clean. Those that "
+        f"<p>{n_clean} of {len(table)} run(s) are clean. Those that "
         "need a look come first.</p>"
     )
     headings = (
@@ -110,6 +113,7 @@ def write_overview(out: Path, table: pd.DataFrame, recurring: Sequence[str]) -> 
         "Shielding (dB)",
         "Signal kept (%)",
         "Filter",
+        "Empty room",
     )
     header = "".join(f"<th>{heading}</th>" for heading in headings)
     meaning = (
@@ -141,8 +145,15 @@ def _render_row(row: Row) -> str:
     name, notes = escape(row["run"]), f'<div class="small">{escape(row["notes"])}</div>'
     look = f"<td><b>{escape(row['attention'])}</b>{notes}</td>"
     if row["status"] == "failed":
-        return f"<td>{name}</td>{look.replace('<td>', '<td colspan=5>', 1)}"
+        return f"<td>{name}</td>{look.replace('<td>', '<td colspan=6>', 1)}"
     kept = f"{100 * row['signal_kept']:.0f} ({100 * row['signal_kept_worst']:.0f})"
-    cells = (row["faults"] or "None", f"{row['shielding']:.0f}", kept, row["filter"])
+    room = row["empty_room"] if isinstance(row["empty_room"], str) else ""
+    cells = (
+        row["faults"] or "None",
+        f"{row['shielding']:.0f}",
+        kept,
+        row["filter"],
+        room,
+    )
     link = f'<td><a href="{quote(row["report"])}">{name}</a></td>'
     return link + look + "".join(f"<td>{escape(cell)}</td>" for cell in cells)

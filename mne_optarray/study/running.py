@@ -1,23 +1,31 @@
 """Cleaning a whole study."""
 
 import os
-import shutil
-from collections.abc import Sequence
-from itertools import groupby
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mne.utils import logger, verbose, warn
 
 from ..cleaning.settings import Settings
+from ..io.destinations import check_writable
 from ..io.recordings import Helmet
 from ..io.slots import Slots
 from ..progress import open_bar
+from . import records
+from .destinations import check_distinct, check_run
+from .jobs import Job, describe_session
+from .records import Record, Row
 from .runs import Run, list_file_runs
-from .sessions import SCRATCH, Job, Row, clean_session, read_row
+from .sessions import Session, clean_session
+from .sidecars import read_entities
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+# The labels that were asked for, by their keys in BIDS.
+Picks = dict[str, set[str]]
+_KEYS = {"sub": "subject", "ses": "session", "task": "task"}
 
 
 @verbose
@@ -40,7 +48,10 @@ def clean_study(
 
     The runs of one session share their bad channels and projectors, so that MNE can
     join them. A run that fails stops no other. A second call does only what is missing
-    or has changed.
+    or has changed, and calls for different participants can run side by side.
+
+    Every output is planned before any work is done. None may be an input, and a file
+    that was not written from the same input is replaced only with ``overwrite``.
 
     Parameters
     ----------
@@ -60,7 +71,8 @@ def clean_study(
         ``joblib.parallel_config("dask")`` they go to a Dask cluster, whose workers must
         see the same files.
     overwrite : bool
-        Whether to clean again the runs that are up to date.
+        Whether to clean again the runs that are up to date, and to replace files that
+        were edited or are not ours.
     verbose : bool | str | int | None
         The logging level, as in MNE.
     **options : dict
@@ -74,41 +86,38 @@ def clean_study(
     """
     from joblib import Parallel, delayed
 
-    from .overview import find_recurring, make_table, write_overview
+    from .shared import check_shared, is_of_data_set, list_shared, write_shared
 
     job = Job(Settings(**options), {"helmet": helmet, "slots": slots}, overwrite)
     given = [source] if isinstance(source, str | os.PathLike) else source
-    paths = [Path(path).expanduser().absolute() for path in given]
-    picks = {"subject": subjects, "session": sessions, "task": tasks}
-    picks = {
-        key: [names] if isinstance(names, str) else names
-        for key, names in picks.items()
-    }
-    is_bids = is_data_set(paths)
-    usual = paths[0] / "derivatives" / "mne-optarray" if is_bids else Path("cleaned")
-    folder = Path(out or usual).expanduser().absolute()
+    paths = [_make_absolute(path) for path in given]
+    root = paths[0] if is_data_set(paths) else None
+    usual = root / "derivatives" / "mne-optarray" if root else "cleaned"
+    folder = _make_absolute(out or usual)
+    picks = _read_picks(subjects, sessions, tasks)
     runs = _list_runs(paths, folder, picks, empty_room)
-    (folder / "records").mkdir(parents=True, exist_ok=True)
-    for scratch in [*folder.glob(f"{SCRATCH}*"), *folder.glob(f"records/{SCRATCH}*")]:
-        shutil.rmtree(scratch, ignore_errors=True)  # of a call that was killed
-    work = [
-        delayed(_clean_participant)(list(own), job)
-        for _, own in groupby(runs, lambda run: run.participant)
-    ]
-    finished = Parallel(n_jobs, return_as="generator_unordered")(work)
-    rows = [row for some in open_bar("Cleaning", len(work), finished) for row in some]
-    rows.sort(key=lambda row: row["run"])
-    if is_bids:
-        from .bids import describe_derivatives
+    check_writable(records.find_record(folder, records.SHARED))
+    check_distinct(runs, list_shared(root), job)
+    check_shared(folder, root, overwrite)
+    found = records.read_records(folder)
+    planned, rows = _plan_sessions(runs, picks, found, job)
 
-        describe_derivatives(paths[0], folder)
-    whole = _add_earlier(rows, folder)
-    recurring = list(find_recurring(whole).values())
-    write_overview(folder, table := make_table(whole), recurring)
-    for row in (row for row in rows if row["status"] == "failed"):
-        warn(f"{row['run']} failed: {row['notes']}")
-    logger.info("\n".join([*recurring, f"Wrote {folder / 'study.html'}"]))
-    table.attrs = {"out": folder, "recurring": recurring}
+    (folder / "records").mkdir(parents=True, exist_ok=True)
+    records.remove_drafts(folder, [r.name for r in runs if _is_picked(r.name, picks)])
+    for name in found.keys() - {run.name for run in runs}:
+        if _is_picked(name, picks) and is_of_data_set(found[name], folder, root):
+            records.withdraw(folder, name)
+            logger.info(f"Removed the results of {name}, which is no longer a run")
+    work = [delayed(clean_session)(session, job) for session in planned]
+    finished = Parallel(n_jobs, return_as="generator_unordered")(work)
+    rows += [row for some in open_bar("Cleaning", len(work), finished) for row in some]
+    table = write_shared(folder, root, runs, rows, overwrite)
+    for row in sorted(rows, key=lambda row: row["run"]):
+        if row["status"] == "failed":
+            warn(f"{row['run']} failed: {row['notes']}")
+    logger.info(
+        "\n".join([*table.attrs["recurring"], f"Wrote {folder / 'study.html'}"])
+    )
     return table[table["run"].isin([row["run"] for row in rows])].reset_index(drop=True)
 
 
@@ -117,39 +126,84 @@ def is_data_set(paths: Sequence[Path]) -> bool:
     return len(paths) == 1 and paths[0].is_dir() and paths[0].suffix != ".ds"
 
 
+def _make_absolute(path: str | os.PathLike) -> Path:
+    return Path(path).expanduser().absolute()
+
+
+def _read_picks(*given: Sequence[str] | None) -> Picks:
+    return {
+        key: {
+            str(name).removeprefix(f"{key}-")
+            for name in ([names] if isinstance(names, str) else names)
+        }
+        for key, names in zip(_KEYS, given, strict=True)
+        if names
+    }
+
+
+def _is_picked(name: str, picks: Picks) -> bool:
+    labels = read_entities(Path(name))
+    return all(labels.get(key) in wanted for key, wanted in picks.items())
+
+
 def _list_runs(
-    paths: list[Path], out: Path, picks: dict[str, Any], room: str | os.PathLike | None
+    paths: list[Path], out: Path, picks: Picks, room: str | os.PathLike | None
 ) -> list[Run]:
+    """List every run, picked or not."""
     if not is_data_set(paths):
-        if not paths or any(picks.values()):
+        if not paths or picks:
             raise ValueError(
                 "Give the root of a BIDS data set, or else files and no subjects, "
                 "sessions or tasks."
             )
-        return list_file_runs(
-            paths, Path(room).expanduser().absolute() if room else None, out
-        )
+        return list_file_runs(paths, _make_absolute(room) if room else None, out)
     from .bids import list_bids_runs
 
-    if room or out.resolve() == paths[0].resolve():
+    if room or out.resolve() == (root := paths[0]).resolve():
         raise ValueError(
             "A BIDS data set has its own empty rooms, and its results need a folder "
             "of their own. Give no empty room, and another folder or none."
         )
-    return list_bids_runs(paths[0], out, picks)
+    runs = left = list_bids_runs(root, out)
+    for key, wanted in picks.items():
+        present = {read_entities(run.path).get(key) for run in left}
+        if missing := wanted - present:
+            raise ValueError(
+                f"{root} has no {_KEYS[key]} {', '.join(sorted(missing))}. It has "
+                f"{', '.join(sorted(filter(None, present))) or 'none'}."
+            )
+        left = [run for run in left if _is_picked(run.name, {key: wanted})]
+    if not runs:
+        raise ValueError(f"{root} holds no MEG recording of a participant.")
+    return runs
 
 
-def _clean_participant(runs: list[Run], job: Job) -> list[Row]:
-    sessions = groupby(
-        sorted(runs, key=lambda run: run.session), lambda run: run.session
+def _plan_sessions(
+    runs: Sequence[Run], picks: Picks, found: Mapping[str, Record], job: Job
+) -> tuple[list[Session], list[Row]]:
+    """Give the sessions that have runs to clean, and the rows of those up to date."""
+    sessions: dict[tuple[str, str], list[Run]] = {}
+    for run in runs:
+        sessions.setdefault((run.participant, run.session), []).append(run)
+    planned, rows = [], []
+    for members in sessions.values():
+        if not (picked := [run for run in members if _is_picked(run.name, picks)]):
+            continue
+        made_from, due = describe_session(members, job), []
+        for run in picked:
+            record = found.get(run.name, Record())
+            if job.overwrite or not _is_up_to_date(record, made_from[run], run.out):
+                check_run(run, members, found, job)
+                due.append(run)
+            else:
+                rows.append(record.row | {"status": "unchanged"})
+        planned += [Session(made_from, due)] if due else []
+    return planned, rows
+
+
+def _is_up_to_date(record: Record, made_from: dict[str, Any], out: Path) -> bool:
+    return (
+        record.made_from == made_from
+        and record.row["status"] != "failed"
+        and all(os.path.lexists(out / file) for file in record.files)
     )
-    return [row for _, own in sessions for row in clean_session(list(own), job)]
-
-
-def _add_earlier(rows: list[Row], folder: Path) -> list[Row]:
-    """Add the runs that earlier calls cleaned, so that the page lists them all."""
-    known = {row["run"] for row in rows}
-    records = (
-        path for path in sorted(folder.glob("records/*.json")) if path.stem not in known
-    )
-    return rows + [row for row in map(read_row, records) if row]

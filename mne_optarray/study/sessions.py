@@ -1,139 +1,99 @@
 """Cleaning the runs of one session with one plan, where that is still to do."""
 
-import hashlib
-import json
-import tempfile
-from collections.abc import Sequence
-from dataclasses import asdict, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import mne
 import numpy as np
 
-from .. import __version__
 from ..checks import list_names
 from ..cleaning.planning import ROOM, Plan, check_limits, follow_plan, plan_cleaning
 from ..cleaning.result import Cleaning
-from ..cleaning.settings import Settings
-from ..head.anatomy import resolve_anatomy
 from ..io import outputs
 from ..quality.check import check_recording
 from ..report.cleaning import add_cleaning
 from ..report.pages import open_report
 from ..sensors.picks import list_meg_names
 from ..text import collect_warnings, describe_problem
+from . import records
+from .destinations import check_replaceable, list_own_records
+from .fingerprints import name_from
+from .jobs import Job
+from .records import Record, Row
 from .runs import Run
 
-Row = dict[str, Any]
 
-SCRATCH = ".writing-"
+class Session(NamedTuple):
+    """All runs of a session take part in its plan, though only some may be due."""
 
-
-class Job(NamedTuple):
-    """How every run is read and cleaned."""
-
-    settings: Settings
-    placing: dict[str, Any]  # the helmet and the slots
-    overwrite: bool
+    made_from: Mapping[Run, dict[str, Any]]
+    due: Sequence[Run]
 
 
-def clean_session(runs: Sequence[Run], job: Job) -> list[Row]:
-    """Give a row of the study's table for each run. One that fails stops no other."""
-    rows, opened = {}, {}
-    notes: dict[Run, list[str]] = {run: [] for run in runs}
+@dataclass
+class _Group:
+    """Runs with one empty room and one set-up of the sensors, which share a filter."""
+
+    setup: dict[str, Any]
+    room_path: Path | None
+    room: mne.io.BaseRaw | None
+    label: str  # of that room, once it is clean
+    raws: dict[Run, mne.io.BaseRaw] = field(default_factory=dict)
+
+
+def clean_session(session: Session, job: Job) -> list[Row]:
+    """Give a row for each run that is due. One that fails stops no other."""
+    notes = {run: list(run.notes) for run in session.made_from}
     with mne.use_log_level("error"):
-        for run in runs:
-            try:
-                with collect_warnings(notes[run]), mne.use_log_level("warning"):
-                    opened[run] = run.read(run.path, job.placing)
-                check_limits({"raw": opened[run]}, is_copied=False)
-            except Exception as error:
-                opened.pop(run, None)
-                rows[run] = _fail(run, error)
-        state = _describe_state(list(opened), job)
-        done = {run: None if job.overwrite else _recall(run, state) for run in opened}
-        rows |= {run: row for run, row in done.items() if row}
-        if not all(done.values()):
-            for group in _group_runs(opened, notes, rows):
-                if due := [run for run in group if not done[run]]:
-                    rows |= _clean_group(
-                        {run: opened[run] for run in group}, due, job, state, notes
-                    )
-    return [rows[run] for run in runs]
-
-
-def _describe_state(runs: Sequence[Run], job: Job) -> str:
-    """Give a digest of all that the results depend on."""
-    given = [Path(p) for p in job.placing.values() if isinstance(p, str | Path)]
-    files = sorted({*given, *(path for run in runs for path in run.list_inputs())})
-    stamps = [
-        (path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in files
-    ]
-    helmet, slots = job.placing["helmet"], job.placing["slots"]
-    places = (
-        [ch["loc"].tolist() for ch in helmet["chs"]]
-        if isinstance(helmet, mne.Info)
-        else None
-    )
-    head = resolve_anatomy(job.settings.anatomy)
-    head_state = (repr(head), head.trans["trans"].round(6).tolist())
-    options = asdict(replace(job.settings, anatomy=None))
-    state = (
-        __version__,
-        options,
-        head_state,
-        stamps,
-        places,
-        slots if isinstance(slots, dict) else None,
-    )
-    return hashlib.sha256(repr(state).encode()).hexdigest()
-
-
-def _recall(run: Run, state: str) -> Row | None:
-    """Give the row of a run whose results are all there, and up to date."""
-    try:
-        record = json.loads(run.record.read_text("utf-8"))
-        is_whole = all((run.out / name).is_file() for name in record["files"])
-        return read_row(run.record) if is_whole and record["state"] == state else None
-    except (OSError, ValueError, KeyError, TypeError):
-        return None
-
-
-def read_row(record: Path) -> Row | None:
-    """Give the row of a run that an earlier call cleaned."""
-    try:
-        return json.loads(record.read_text("utf-8"))["row"] | {"status": "unchanged"}
-    except (OSError, ValueError, KeyError, TypeError):
-        return None
+        groups, errors = _group_runs(notes, job)
+        rows = {
+            run: _fail(run, errors[run], session)
+            for run in session.due
+            if run in errors
+        }
+        for group in groups:
+            rows |= _clean_group(group, session, job, notes)
+    return [rows[run] for run in session.due]
 
 
 def _group_runs(
-    opened: dict[Run, mne.io.BaseRaw], notes: dict[Run, list[str]], rows: dict[Run, Row]
-) -> list[list[Run]]:
-    """Group the runs whose sensors were in the same slots, and note any change."""
-    groups: list[tuple[dict[str, Any], list[Run]]] = []
-    for run, raw in opened.items():
+    notes: dict[Run, list[str]], job: Job
+) -> tuple[list[_Group], dict[Run, Exception]]:
+    """Open the runs, group them, and note why one is apart from the first."""
+    groups: list[_Group] = []
+    errors = {}
+    for run, own in notes.items():
         try:
-            setup = _describe_setup(raw, is_checked=len(opened) > 1)
+            with collect_warnings(own), mne.use_log_level("warning"):
+                raw = run.read(run.path, job.placing)
+            check_limits({"raw": raw}, is_copied=False)
+            setup = _describe_setup(raw, is_checked=len(notes) > 1)
         except Exception as error:
-            rows[run] = _fail(run, error)
+            errors[run] = error
             continue
-        if same := [members for other, members in groups if other == setup]:
-            same[0].append(run)
-            continue
-        if groups:
-            first, members = groups[0]
-            changed = [key for key in first | setup if first.get(key) != setup.get(key)]
-            what = f"{list_names(changed)} changed slots"
-            if "setup" in changed:
-                what = "The sampling rate, the filters or the projectors changed"
-            notes[run].append(
-                f"{what} since {members[0].name}, so this run was cleaned apart from "
-                "it, and the two cannot be joined."
-            )
-        groups.append((setup, [run]))
-    return [members for _, members in groups]
+        path, room = _open_room(run, raw, job, own)
+        same = (g for g in groups if (g.setup, g.room_path) == (setup, path))
+        if (group := next(same, None)) is None:
+            own += [_explain_parting(groups[0], setup)] if groups else []
+            label = run.label_room([g.label for g in groups if g.room_path])
+            groups.append(group := _Group(setup, path, room, label))
+        group.raws[run] = raw
+    return groups, errors
+
+
+def _explain_parting(first: _Group, setup: dict[str, Any]) -> str:
+    changed = [k for k in first.setup | setup if first.setup.get(k) != setup.get(k)]
+    what = (
+        f"{list_names(changed)} changed slots" if changed else "The empty room changed"
+    )
+    if "setup" in changed:
+        what = "The sampling rate, the filters or the projectors changed"
+    return (
+        f"{what} since {next(iter(first.raws)).name}, so this run was cleaned apart "
+        "from it, and the two cannot be joined."
+    )
 
 
 def _describe_setup(raw: mne.io.BaseRaw, is_checked: bool) -> dict[str, Any]:
@@ -151,79 +111,82 @@ def _describe_setup(raw: mne.io.BaseRaw, is_checked: bool) -> dict[str, Any]:
     return setup | {"setup": (info["sfreq"], info["highpass"], info["lowpass"], projs)}
 
 
+def _open_room(
+    run: Run, raw: mne.io.BaseRaw, job: Job, notes: list[str]
+) -> tuple[Path | None, mne.io.BaseRaw | None]:
+    """Open the first empty room that suits a run, or note why none does."""
+    problems = []
+    for path in run.rooms:
+        try:
+            room = run.read(path, job.placing)
+            check_limits({"raw": raw, ROOM: room}, is_copied=False)
+        except Exception as error:
+            cause = describe_problem(error)
+            problems.append(f"The empty room {path.name} was not used: {cause}")
+        else:
+            return path, room
+    notes += problems
+    return None, None
+
+
 def _clean_group(
-    group: dict[Run, mne.io.BaseRaw],
-    due: Sequence[Run],
-    job: Job,
-    state: str,
-    notes: dict[Run, list[str]],
+    group: _Group, session: Session, job: Job, notes: dict[Run, list[str]]
 ) -> dict[Run, Row]:
-    rows, first = {}, next(iter(group))
+    rows, due = {}, [run for run in session.due if run in group.raws]
+    given = {_key(run): raw for run, raw in group.raws.items()}
+    given |= {} if group.room is None else {ROOM: group.room}
     try:
-        room, shared = _open_room(first, group[first], job)
-        given = {run.name: raw for run, raw in group.items()} | (
-            {} if room is None else {ROOM: room}
-        )
-        check_limits(given, is_copied=False)
-        plan = plan_cleaning(given, job.settings)
+        if due:
+            check_limits(given, is_copied=False)
+            plan = plan_cleaning(given, job.settings)
     except Exception as error:
-        return {run: _fail(run, error) for run in due}
+        return {run: _fail(run, error, session) for run in due}
     for run in due:
         try:
-            own = plan._replace(notes=[*notes[run], *shared, *plan.notes])
-            rows[run] = _write(run, own, group[run], room, state)
+            own = plan._replace(notes=[*notes[run], *plan.notes])
+            rows[run] = _write(run, own, group, session, job)
         except Exception as error:
-            rows[run] = _fail(run, error)
+            rows[run] = _fail(run, error, session)
     return rows
 
 
-def _open_room(
-    run: Run, raw: mne.io.BaseRaw, job: Job
-) -> tuple[mne.io.BaseRaw | None, list[str]]:
-    """Open the empty room, or say why the runs must do without it."""
-    if run.room is None:
-        return None, []
-    try:
-        room = run.read(run.room, job.placing)
-        check_limits({"raw": raw, ROOM: room}, is_copied=False)
-    except Exception as error:
-        return None, [
-            f"The empty room {run.room.name} was not used: {describe_problem(error)}"
-        ]
-    return room, []
+def _key(run: Run) -> str:
+    """Name a run in its plan, where one name is taken by the empty room."""
+    return f"the run {run.name}" if run.name == ROOM else run.name
 
 
-def _write(
-    run: Run, plan: Plan, raw: mne.io.BaseRaw, room: mne.io.BaseRaw | None, state: str
-) -> Row:
+def _write(run: Run, plan: Plan, group: _Group, session: Session, job: Job) -> Row:
     """Clean a copy, loaded only now, and put its files in place when all are whole."""
-    cleaning = follow_plan(
-        plan, run.name, raw.copy(), None if room is None else room.copy()
-    )
-    with tempfile.TemporaryDirectory(prefix=SCRATCH, dir=run.out) as folder:
-        scratch = Path(folder)
-        run.draft(cleaning, scratch)
-        report = scratch / run.report.relative_to(run.out)
-        report.parent.mkdir(exist_ok=True)
-        outputs.write_html(
-            report, add_cleaning(open_report(f"Cleaning of {run.name}"), cleaning)
+    room = None if group.room is None else group.room.copy()
+    cleaning = follow_plan(plan, _key(run), group.raws[run].copy(), room)
+    row = _summarize(run, cleaning) | {"empty_room": _name_room(run, group.room_path)}
+    with records.open_scratch(run.out, run.name) as scratch:
+        run.draft(cleaning, scratch, group.room_path, group.label)
+        _draft_report(cleaning, run, scratch)
+        files, found = (
+            records.list_drafts(scratch),
+            records.read_records(run.out, run.name),
         )
-        files = sorted(
-            path.relative_to(scratch) for path in scratch.rglob("*") if path.is_file()
-        )
-        run.record.unlink(missing_ok=True)
-        for file in files:
-            (run.out / file).parent.mkdir(parents=True, exist_ok=True)
-            (scratch / file).replace(run.out / file)
-    row = _summarize(run, cleaning)
-    record = {
-        "format_version": 1,
-        "state": state,
-        "files": [f.as_posix() for f in files],
-        "row": row,
-    }
-    outputs.write_json(run.record, record)
+        # The folder may have changed since the outputs were planned.
+        own = list_own_records(run, list(session.made_from), found, job)
+        check_replaceable(run.out, files, own, job.overwrite)
+        record = Record(name_from(run.out, run.path), session.made_from[run], row=row)
+        records.publish(run.out, run.name, record, {f: scratch / f for f in files})
     return row
+
+
+def _draft_report(cleaning: Cleaning, run: Run, scratch: Path) -> None:
+    (path := scratch / run.report).parent.mkdir(exist_ok=True)
+    report = add_cleaning(open_report(f"Cleaning of {run.name}"), cleaning)
+    outputs.write_html(path, report)
+
+
+def _name_room(run: Run, room: Path | None) -> str:
+    if room:
+        return room.name
+    if run.rooms:
+        return "None could be used"
+    return "None was found" if run.participant else "None was given"
 
 
 def _summarize(run: Run, cleaning: Cleaning) -> Row:
@@ -239,12 +202,23 @@ def _summarize(run: Run, cleaning: Cleaning) -> Row:
         "signal_kept_worst": round(float(kept.min()), 3),
         "filter": cleaning.filter.label,
         "notes": " ".join(cleaning.notes),
-        "report": run.report.relative_to(run.out).as_posix(),
+        "report": run.report,
     }
 
 
-def _fail(run: Run, error: Exception) -> Row:
-    return _start_row(run, "failed") | {"notes": describe_problem(error)}
+def _fail(run: Run, error: Exception, session: Session) -> Row:
+    """Record a failure. Earlier results go only if the run's own files have changed."""
+    row = _start_row(run, "failed") | {"notes": describe_problem(error)}
+    old = records.read_records(run.out, run.name).get(run.name, Record())
+    recording, made_from = name_from(run.out, run.path), session.made_from[run]
+    # What is missing may come back, as with a disk that is not mounted.
+    is_stale = old.made_from.get("inputs") != made_from["inputs"]
+    is_stale &= "missing" not in made_from["inputs"].values()
+    if old.files and old.recording != recording:  # and so not this run's to remove
+        return row
+    record = Record(recording, made_from, {} if is_stale else old.files, row)
+    records.publish(run.out, run.name, record, {})
+    return row
 
 
 def _start_row(run: Run, status: str) -> Row:

@@ -1,7 +1,6 @@
 """A study in one command, followed into MNE."""
 
 import json
-import os
 import shutil
 from pathlib import Path
 
@@ -43,6 +42,7 @@ def read_runs(root, subject):
 
 def list_times(root):
     files = (root / "derivatives").rglob("sub-*_*")
+    files = [path for path in files if Path(DAMAGED).stem[:-4] not in path.name]
     return {path: path.stat().st_mtime_ns for path in files}
 
 
@@ -96,8 +96,9 @@ def test_a_second_call_does_only_what_is_missing_or_changed(study, tmp_path):
     table = opt.clean_study(root, subjects=["sub-01"]).sort_values("run")
     assert table.status.tolist() == ["unchanged", "cleaned"]
     mne.concatenate_raws(read_runs(root, "01")[1])
-    assert len(pd.read_csv(table.attrs["out"] / "study.tsv", sep="\t")) == 3
-    os.utime(next(root.glob("sub-02/meg/*run-01_channels.tsv")))
+    assert len(pd.read_csv(table.attrs["out"] / "study.tsv", sep="\t")) == 4
+    (channels,) = root.glob("sub-02/meg/*run-01_channels.tsv")
+    channels.write_bytes(channels.read_bytes().replace(b"good", b"bad", 1))
     with pytest.warns(RuntimeWarning, match="cut short"):
         assert "cleaned" in set(opt.clean_study(root, subjects="02").status)
     with pytest.raises(ValueError, match=r"no subject 09\. It has 01, 02"):
@@ -123,7 +124,7 @@ def test_a_sensor_that_changes_slots_is_named(files, capsys):
 
 
 def test_an_interrupted_run_leaves_no_file(files, monkeypatch):
-    def draft(self, cleaning, scratch):
+    def draft(self, cleaning, scratch, *room):
         (scratch / "half_raw.fif").write_bytes(b"half")
         raise KeyboardInterrupt
 
@@ -147,7 +148,7 @@ def test_outliers_come_first():
 def test_participants_go_to_a_dask_cluster(study, tmp_path):
     distributed = pytest.importorskip("distributed")
     root = Path(shutil.copytree(study, tmp_path / "copy"))
-    next(root.glob("derivatives/*/records/sub-02*")).unlink()
+    next(root.glob("derivatives/*/filters/sub-02*")).unlink()
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
     with (
         distributed.LocalCluster(host="127.0.0.1", **options) as cluster,

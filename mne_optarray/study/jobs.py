@@ -1,0 +1,101 @@
+"""How a study's runs are cleaned, and all that each run's results depend on."""
+
+import hashlib
+import json
+import os
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import mne
+
+from .. import __version__
+from ..cleaning.settings import Settings
+from ..head.anatomy import resolve_anatomy
+from ..io.recording_files import find_stem, list_beside
+from .fingerprints import digest, fingerprint, name_from
+from .runs import Run
+
+# Raise this when a change alters what cleaning gives: studies are then cleaned again.
+REVISION = 2
+
+
+class Job(NamedTuple):
+    """How every run is read and cleaned."""
+
+    settings: Settings
+    placing: dict[str, Any]  # the helmet and the slots
+    overwrite: bool
+
+    def list_inputs(self) -> list[Path]:
+        """List the files of the helmet and the slots."""
+        given = [v for v in self.placing.values() if isinstance(v, str | os.PathLike)]
+        paths = [Path(path).expanduser().absolute() for path in given]
+        return list(dict.fromkeys(f for p in paths for f in (p, *list_beside(p))))
+
+    def describe(self, out: Path) -> dict[str, Any]:
+        """Give the options as JSON holds them."""
+        head, (helmet, slots) = resolve_anatomy(self.settings.anatomy), self._objects
+        shape = head.inner_skull["rr"].round(5).tobytes()
+        options = asdict(replace(self.settings, anatomy=None)) | {
+            "anatomy": f"{head.subject} at {head.scale:g}, SHA-256 {digest(shape)}",
+            "helmet": helmet and f"An Info, SHA-256 {digest(repr(helmet).encode())}",
+            "slots": slots,
+            "files": {name_from(out, p): fingerprint(p) for p in self.list_inputs()},
+        }
+        return dict(json.loads(json.dumps(options, default=lambda x: x.tolist())))
+
+    @property
+    def _objects(self) -> tuple[list[Any] | None, dict[str, str] | None]:
+        helmet, slots = self.placing["helmet"], self.placing["slots"]
+        channels = helmet["chs"] if isinstance(helmet, mne.Info) else []
+        places = [
+            (c["ch_name"], int(c["coil_type"]), c["loc"].tolist()) for c in channels
+        ]
+        return places or None, slots if isinstance(slots, dict) else None
+
+
+def describe_session(runs: Sequence[Run], job: Job) -> dict[Run, dict[str, Any]]:
+    """Give what each run of a session is made from. They share one filter."""
+    inputs, options = (
+        {run: run.describe_inputs() for run in runs},
+        job.describe(runs[0].out),
+    )
+    digests = {
+        run.name: f"SHA-256 {digest(json.dumps(inputs[run]).encode())}" for run in runs
+    }
+    return {
+        run: {
+            "version": __version__,
+            "revision": REVISION,
+            "options": options,
+            "inputs": inputs[run],
+            "empty_rooms": [name_from(run.out, room) for room in run.rooms],
+            "notes": list(run.notes),
+            "cleaned_with": {n: text for n, text in digests.items() if n != run.name},
+        }
+        for run in runs
+    }
+
+
+def digest_as_version_1(runs: Sequence[Run], job: Job) -> str:
+    """Give the state that a record of version 1 has, if it is of these very files."""
+    given = [Path(p) for p in job.placing.values() if isinstance(p, str | Path)]
+    stems = {p: find_stem(p) for run in runs for p in (run.path, *run.rooms)}
+    beside = {
+        other
+        for path, stem in stems.items()
+        for other in path.parent.glob("*")
+        if other.name.startswith(stem) and "_clean" not in other.name[len(stem) :]
+    }
+    files = [path for path in sorted({*given, *beside}) if path.exists()]
+    stamps = [(p.name, p.stat().st_size, p.stat().st_mtime_ns) for p in files]
+    helmet, slots = job._objects
+    head = resolve_anatomy(job.settings.anatomy)
+    names = ("goal", "by_band", "n_averages", "band", "temporal", "bursts")
+    options = {name: getattr(job.settings, name) for name in names} | {"anatomy": None}
+    head_state = (repr(head), head.trans["trans"].round(6).tolist())
+    places = helmet and [loc for *_, loc in helmet]
+    state = ("0.1.0", options, head_state, stamps, places, slots)
+    return hashlib.sha256(repr(state).encode()).hexdigest()
