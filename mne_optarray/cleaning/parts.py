@@ -167,7 +167,8 @@ def _describe(
     field = (finding.field / weights)[:, None]
     return FieldPart(
         finding.kind,
-        f"{_LABELS[finding.kind]}, {in_femtotesla(_find_rms(finding))}",
+        f"{_LABELS[finding.kind]}, {in_femtotesla(_find_rms(finding))}"
+        + ", steady or locked to the events" * finding.is_regular,
         evidence,
         mne.EvokedArray(field, survey.info, comment=finding.kind, verbose="error"),
         share,

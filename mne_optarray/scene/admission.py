@@ -32,7 +32,7 @@ def find_objection(
         )
     if not is_held_out and not gain >= _UNCHECKED * MARGIN:
         return (
-            f"it gains {gain:z.1f} dB, and {_UNCHECKED * MARGIN:g} dB are needed if a "
-            "covariance leaves no data to test it on"
+            f"it gains {gain:z.1f} dB, and {_UNCHECKED * MARGIN:g} dB are needed where "
+            "there are no data to test it on"
         )
     return None

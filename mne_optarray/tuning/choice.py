@@ -23,6 +23,8 @@ _NOISIER = 1.5
 _PROMISING = {"source": 0.0, "sensor": 2.0}
 # A filter that puts more than this share of the sources at risk must gain the margin.
 _FEW = 0.002
+# A filter is harsh if it takes this share of the brain's power.
+_HARSH = 0.25
 
 # Says why a fitted filter does not beat its rival by the named score, or gives None.
 Objection = Callable[[FilterCandidate, FilterCandidate, str], str | None]
@@ -84,7 +86,31 @@ def compare_filters(
         if objection := find_objection(ranked[0], fixed[0], score):
             fallback = f"The top score ({ranked[0].label}) was not taken: {objection}."
             ranked = [fixed[0], *(c for c in ranked if c is not fixed[0])]
+    if goal == "source" and (milder := _find_milder(ranked, order, find_objection)):
+        ranked, fallback = [milder, *(c for c in ranked if c is not milder)], None
     return Choice(tuple(ranked), best, fallback)
+
+
+def _find_milder(
+    ranked: Sequence[FilterCandidate],
+    order: Callable[[FilterCandidate], tuple[int, float]],
+    find_objection: Objection,
+) -> FilterCandidate | None:
+    """Give a filter that scores nearly as well as a harsh first, at half of its loss.
+
+    The SNR of sources hardly tells such filters apart, but every waveform shows it.
+    """
+    if not (loss := ranked[0].signal_loss) > _HARSH:
+        return None
+    mild = [candidate for candidate in ranked if candidate.signal_loss < loss / 2]
+    standing, cost = order(ranked[0])
+    if not mild or order(mild[0]) > (standing, cost + MARGIN / 2):
+        return None
+    fixed = (candidate for candidate in mild if not candidate.is_fitted)
+    if (rival := next(fixed, None)) is mild[0]:
+        return rival
+    is_admitted = rival and not find_objection(mild[0], rival, "source_snr")
+    return mild[0] if is_admitted else None
 
 
 def rank(

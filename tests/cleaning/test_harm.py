@@ -52,6 +52,8 @@ def test_real_alpha_is_kept(data, name, goal):
         x.filter(8, 13, method="iir") for x in (cleaning.raw, apply_hfc(raw))
     )
     assert measure_power(ours) > 0.9 * measure_power(usual)
+    if (name, goal) == ("kit", "source"):  # where AMM scores as well, and keeps 0.68
+        assert np.median(cleaning.signal_kept.data) > 0.85
 
 
 def test_a_real_n100m_is_kept(data):

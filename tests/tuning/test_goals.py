@@ -127,7 +127,7 @@ def test_inverses_stay_unbiased_after_saving(radial, radial_forward, truth, tmp_
     trial = make_trial(radial, *truth, seed=1, metal=True, n_times=4000)
     result = tune(trial, radial_forward, goal="source")
     assert "ssp" in result.best.method
-    # The metal has 800 times the power of the sensors' noise. A part of the heart stays.
+    # The metal has 800 times the power of the sensors' noise. Some of the heart stays.
     left = np.trace(result.filter.matrix @ trial.noise @ result.filter.matrix.T)
     assert left < 5 * 60e-26
     result.apply(trial.raw).save(tmp_path / "clean_raw.fif")
