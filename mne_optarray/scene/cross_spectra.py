@@ -95,6 +95,11 @@ class CrossSpectra(NamedTuple):
         bands, is_used = self.irregular.sum(axis=0), self.select(band)
         is_heard = self.select((0, band[1])) if with_lower else is_used
         n_values = (self.counts + self.line_counts)[is_used].sum()
+        if not n_values:
+            raise ValueError(
+                f"The recording is too short to resolve {band[0]:g} to {band[1]:g} Hz. "
+                "Use a wider band, or a longer recording."
+            )
         # A narrow band that a line fills has its noise from the bands around it.
         is_filled = self.counts[is_used].sum() < n_values / 4
         is_fitted = self.select((DRIFT, np.inf)) if is_filled else is_used.copy()

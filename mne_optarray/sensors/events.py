@@ -12,6 +12,8 @@ Events: TypeAlias = dict[str, np.ndarray]
 
 # An analogue trigger line swings by more than this, in V. Less is its noise.
 _LEAST_SWING = 1.0
+# A line with more onsets than this in a second carries a signal, and no events.
+_MOST_RATE = 50.0
 
 
 def read_events(raw: mne.io.BaseRaw, events: ArrayLike | None = None) -> Events:
@@ -74,6 +76,8 @@ def _list_triggered(raw: mne.io.BaseRaw) -> list[tuple[str, int]]:
         rest = np.median(levels)
         is_onset = (np.diff(levels) != 0) & (levels[1:] != rest)
         is_onset &= (levels[:-1] == rest) | (np.diff(levels) > 0)
+        if is_onset.mean() * raw.info["sfreq"] > _MOST_RATE:
+            continue
         pairs += [
             (f"{raw.ch_names[row]} {levels[at]:.0f}", at)
             for at in (1 + np.flatnonzero(is_onset)).tolist()

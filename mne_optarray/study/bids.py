@@ -5,7 +5,6 @@ import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -58,10 +57,7 @@ class BidsRun(Run):
             bads = read_listed_bads(channels, raw.ch_names)
             raw.info["bads"] = list(dict.fromkeys([*raw.info["bads"], *bads]))
         if is_own and (time := read_scan_time(path, self.root)):
-            when = datetime.fromisoformat(time)
-            raw.set_meas_date(
-                when.astimezone(UTC) if when.tzinfo else when.replace(tzinfo=UTC)
-            )
+            raw.set_meas_date(time)
         if is_own and (events := find_table(path, self.root, "events")):
             found = mne_bids.events_file_to_annotation_kwargs(events, verbose="error")
             onsets = raw.first_time + found["onset"]

@@ -127,7 +127,8 @@ def pick_participants(table: Path, labels: Collection[str]) -> str:
     if not table.is_file():
         return ""
     head, *rows = table.read_text("utf-8-sig", "replace").splitlines() or [""]
-    rows = [r for r in rows if r.split("\t")[0].strip().removeprefix("sub-") in labels]
+    wanted = {f"sub-{label}" for label in labels}
+    rows = [row for row in rows if wanted & set(re.findall(r"sub-\w+", row))]
     return "\n".join([head, *rows, ""])
 
 

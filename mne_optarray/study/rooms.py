@@ -83,7 +83,7 @@ class Rooms:
     def _find_day(self, path: Path) -> date | None:
         try:
             if time := read_scan_time(path, self._root):
-                return date.fromisoformat(time[:10])
+                return time.date()
             if re.fullmatch(r"\d{8}", session := read_entities(path).get("ses", "")):
                 return date.fromisoformat(session)
             when = is_fif(path) and mne.io.read_info(path, verbose="error")["meas_date"]

@@ -2,11 +2,12 @@
 
 import json
 import re
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from ..io.recording_files import list_beside
-from ..io.tables import read_table
+from ..io.tables import is_missing, read_table
 
 RECORDINGS = (".fif", ".ds", ".con", ".sqd", ".bin", ".cmeg", ".lvm")
 _INHERITED = re.compile(
@@ -60,11 +61,19 @@ def read_json(path: Path) -> dict[str, Any]:
         raise ValueError(f"{path} is not a JSON sidecar ({error}). Mend it.") from error
 
 
-def read_scan_time(path: Path, root: Path) -> str | None:
-    """Give the time that the list of scans has for a recording."""
+def read_scan_time(path: Path, root: Path) -> datetime | None:
+    """Give the time that the list of scans has for a recording, in UTC."""
     scans = find_table(path, root, "scans")
     if not (table := scans and read_table(scans, ("filename", "acq_time"))):
         return None
     times = dict(zip(table.text("filename"), table.text("acq_time"), strict=True))
     time = times.get(path.relative_to(scans.parent).as_posix(), "")
-    return time if time[:1].isdigit() else None
+    if is_missing(time):
+        return None
+    try:
+        when = datetime.fromisoformat(time)
+    except ValueError:
+        raise ValueError(
+            f"{scans.name} has the time {time!r}. Write it as 2024-01-31T10:00:00."
+        ) from None
+    return when.astimezone(UTC) if when.tzinfo else when.replace(tzinfo=UTC)

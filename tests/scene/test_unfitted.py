@@ -42,6 +42,11 @@ def test_an_analogue_trigger_counts_once_for_each_pulse(sign):
     assert not read_events(make_triggered(0.5 + noise))
 
 
+def test_a_stim_channel_that_carries_a_signal_has_no_events():
+    counts = np.random.default_rng(0).integers(4096, size=(1, 1000))
+    assert not read_events(mne.io.RawArray(counts, mne.create_info(1, 1000.0, "stim")))
+
+
 def test_annotations_are_events_unless_they_mark_faults():
     raw = make_triggered(np.zeros(1000))
     raw.set_annotations(mne.Annotations([1, 2, 3], 0.1, ["go", "bad blink", "EDGE"]))
@@ -110,6 +115,13 @@ def test_a_faint_line_beside_loud_noise_is_kept_from_the_fit():
     assert faint @ fitting.unfitted.regular @ faint == pytest.approx(9, 0.1)
     assert np.trace(fitting.unfitted.regular) < 100  # and not the loud noise
     assert not measure(samples, line_freq=40).lines.any()
+
+
+def test_a_band_that_no_segment_resolves_is_refused():
+    raw = mne.io.RawArray(np.eye(4, 20), mne.create_info(4, 200.0, "mag"))
+    spectra = measure_cross_spectra([raw], [], (11.0, 12.0), 0.0, 1.0)
+    with pytest.raises(ValueError, match="too short to resolve 11 to 12 Hz"):
+        spectra.weigh((11.0, 12.0), with_lower=False)
 
 
 def test_a_regression_takes_little_of_a_slow_signal():

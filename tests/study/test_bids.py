@@ -168,6 +168,9 @@ def test_a_makers_file_keeps_its_events_bad_channels_and_date(write):
     assert (raw.n_times, raw.info["bads"], numbers) == (400, [names[1]], {"tone": 7})
     assert raw.annotations.onset == pytest.approx([0.1, 0.3])
     assert raw.info["meas_date"].year == 1924
+    path.write_text(path.read_text().replace("1924-03-04T", "03/04/1924 "))
+    with pytest.warns(RuntimeWarning, match="Write it as 2024-01-31T10:00:00"):
+        clean(helmet=opt.make_scalp_array(n_sensors=6), slots=slots)
 
 
 def test_a_study_of_the_last_release_is_resumed():
