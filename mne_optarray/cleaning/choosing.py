@@ -101,8 +101,7 @@ def choose_filters(
     def tune(own: Band) -> tuple[FilterTuning, Grounds]:
         inputs = read_inputs(info, room, None, own, is_checked=True)
         fitting = stepped.weigh(own, with_lower=own[0] == band[0])
-        matrix = step.matrix if step else None
-        return tune_inputs(inputs.with_data(fitting), model, request, matrix)
+        return tune_inputs(inputs.with_data(fitting), model, request, step)
 
     by_band = map_threads(tune, pairwise([band[0], *edges, band[1]]))
     return choice._replace(by_band=tuple(by_band), edges=edges)

@@ -86,7 +86,12 @@ def list_parts(
 ) -> tuple[tuple[FieldPart, ...], tuple[FieldPart, ...]]:
     """Give the parts that a filter's matrix removes, and the other loud ones."""
     weights, weighted = scene.weights, weigh_map(matrix, scene.weights)
-    total = scene.brain + scene.steady_noise + np.diag(scene.own_variances) / 100
+    total = (
+        scene.brain
+        + scene.hidden
+        + scene.steady_noise
+        + np.diag(scene.own_variances) / 100
+    )
     findings = list(scene.findings)
     shares = [_measure_removed(weighted, finding.field) for finding in findings]
     gone = [f.field for f, share in zip(findings, shares, strict=True) if share > 0.5]

@@ -63,8 +63,8 @@ class TemporalFitter:
             around._replace(room=scene.room_patterns), np.eye(len(std))
         )
         self._spared = watch.sources
-        owed = watch.owed[: self._spared.shape[1]]
-        self._may_lose = 1 - (1 - MAY_LOSE["temporal"]) ** 2 * owed
+        usual = watch.usual[: self._spared.shape[1]]
+        self._may_lose = 1 - (1 - MAY_LOSE["temporal"]) ** 2 * usual
         spread = self._spared @ self._spared.T / self._spared.shape[1]
         self._brain = _LOADING * self._allowed * spread
         sources = unit_columns(self._models.sources / std)

@@ -110,9 +110,11 @@ def measure_data(
     even = add_gain_error(even, _GAIN_ERROR) / np.diag(even).mean()
     models = ArtefactModels(sources, seen.view)
     parts = split_data(seen.matrix, seen.view, n_samples, even, sources, models, least)
-    own, interference = (
-        seen.lift @ part @ seen.lift.T for part in (parts.own, parts.interference)
+    own, interference, purified, hidden = (
+        seen.lift @ part @ seen.lift.T
+        for part in (parts.own, parts.interference, parts.purified, parts.hidden)
     )
+    spared = interference - purified
     interference += seen.restore(scene.interference, parts.own_variances)
     assumptions = {
         "Sensor noise": _describe("the data", parts.own_variances),
@@ -141,9 +143,10 @@ def measure_data(
         scene,
         brain=brain,
         noise=noise,
-        steady_noise=noise,
+        steady_noise=noise - spared,
         own_variances=parts.own_variances,
         interference=interference,
+        hidden=hidden,
         reserve=np.zeros_like(noise),
         findings=tuple(f._replace(field=seen.lift @ f.field) for f in parts.findings),
         data_patterns=seen.lift @ parts.patterns,

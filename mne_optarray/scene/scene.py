@@ -41,6 +41,9 @@ class Scene:
     steady_noise: np.ndarray  # the same without its sampling error, to build filters on
     own_variances: np.ndarray  # each channel's own part of the noise
     interference: np.ndarray  # the part that channels share
+    # What could be a response in an artefact's pattern. The scores count it as
+    # interference, which it mostly is, but a filter is built as if it were the brain's.
+    hidden: np.ndarray
     distant: np.ndarray  # of a typical room, of 1 T
     reserve: np.ndarray  # interference that an empty room cannot rule out
     room_patterns: np.ndarray  # as columns, strongest first
@@ -61,7 +64,7 @@ class Scene:
     def expect_data(self) -> np.ndarray:
         """Give the covariance in SI units of data from this or any like room."""
         total = self.brain + self.steady_noise + np.diag(self.own_variances) / 10
-        total += np.diag(self.interference).mean() * self.distant
+        total += self.hidden + np.diag(self.interference).mean() * self.distant
         return total / np.outer(self.weights, self.weights)
 
 
@@ -88,6 +91,7 @@ def assume_scene(
         steady_noise=room + np.diag(own),
         own_variances=own,
         interference=room,
+        hidden=np.zeros_like(room),
         distant=distant,
         reserve=np.zeros_like(room),
         room_patterns=np.empty((len(geometry), 0)),

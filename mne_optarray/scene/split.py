@@ -44,6 +44,8 @@ class DataParts(NamedTuple):
     brain: np.ndarray
     own: np.ndarray
     interference: np.ndarray
+    purified: np.ndarray  # the same without what could be the brain's
+    hidden: np.ndarray  # and that part of it
     own_variances: np.ndarray
     floor: Floor
     findings: list[Finding]
@@ -91,7 +93,6 @@ def split_data(
     power = np.trace(floor.brain) * (fit.evidence > 5) + np.sum(focal**2)
     has_brain = bool(power > 0.1 * len(view) * np.median(fit.own))
     parts = [floor.brain + focal @ focal.T, floor.own, other @ other.T]
-    n_located = 0
     if has_brain and other.size and len(view) <= _MOST_SHARED:
         dipoles = around.outside.read(places).reshape(view.shape[1], -1)
         known = [view @ part for part in (around.room, around.smooth, dipoles)]
@@ -101,27 +102,23 @@ def split_data(
             )
             other, focal = _unmix(loud, other.shape[1], floor, brain, outer)
         parts = [brain, floor.own, outer]
-    if other.size:
-        located = list_fields((f for f in findings if f.kind == "dipole"), len(view))
-        other = np.hstack(pair := split_located(other, located))
-        pure = models.purify(*pair, places, floor.loudest)
-        # The brain's part of those patterns becomes a source of its own.
-        hidden = other - pure
-        freeing = np.eye(len(view)) - hidden @ np.linalg.pinv(other)
-        parts[0] = parts[0] + hidden @ hidden.T
-        parts[2] = freeing @ parts[2] @ freeing.T
-        seen = seen - pure @ hidden.T - hidden @ pure.T
-        other, n_located = pure, pair[0].shape[1]
     brain, own, interference = learn_shapes(seen, parts, _N_SHAPE_STEPS)
+    located = list_fields((f for f in findings if f.kind == "dipole"), len(view))
+    measured = np.hstack(pair := split_located(other, located))
+    pure = models.purify(*pair, places, floor.loudest)
+    hidden = measured - pure
+    purifying = np.eye(len(view)) - hidden @ np.linalg.pinv(measured)
     return DataParts(
         brain,
         own,
         interference,
+        purifying @ interference @ purifying.T,
+        hidden @ hidden.T,
         fit.own,
         floor,
         findings,
-        other,
-        other[:, :n_located],
+        pure,
+        pure[:, : pair[0].shape[1]],
         focal,
         has_brain,
     )

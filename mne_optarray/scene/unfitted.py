@@ -30,8 +30,10 @@ class Modelled(NamedTuple):
     """Weighted patterns, as columns."""
 
     findings: tuple[Finding, ...]
+    measured: np.ndarray  # the artefacts' patterns
     artefacts: np.ndarray  # as their models have them
     inseparable: np.ndarray  # those that could take a response along, and so stay
+    misfits: np.ndarray  # what the models leave of them
     rest: np.ndarray  # of the regular part, such as a response
 
 
@@ -39,7 +41,11 @@ def model_unfitted(unfitted: Unfitted, scene: Scene, around: Surroundings) -> Mo
     """Find the artefacts in the regular and in the slow part."""
     regular = model_artefacts(unfitted.regular, scene, around)
     slow = model_artefacts(unfitted.slow, scene, around, unfitted.n_slow_patterns)
-    return regular._replace(artefacts=np.c_[regular.artefacts, slow.artefacts])
+    # What the models leave of a slow field is too slow to be fitted, or to be scored.
+    return regular._replace(
+        measured=np.c_[regular.measured, slow.artefacts],
+        artefacts=np.c_[regular.artefacts, slow.artefacts],
+    )
 
 
 def model_artefacts(
@@ -77,26 +83,29 @@ def model_artefacts(
     is_gone = np.r_[is_separable, np.ones(others.shape[1] + room.shape[1])].astype(bool)
     return Modelled(
         tuple(f._replace(field=lift @ f.field, is_regular=True) for f in findings),
+        lift @ measured,
         lift @ pure[:, is_gone],
         lift @ pure[:, ~is_gone],
-        lift @ np.c_[rest, measured - pure],
+        lift @ (measured - pure),
+        lift @ rest,
     )
 
 
 def add_modelled(scene: Scene, modelled: Modelled) -> Scene:
     """Give the scene of the whole recording."""
-    findings, artefacts = modelled[:2]
-    rest = np.c_[modelled.inseparable, modelled.rest]
+    findings, measured, artefacts, inseparable, misfits, rest = modelled
+    hidden = inseparable @ inseparable.T + misfits @ misfits.T
     # A response is likely beside a regular artefact, so no source may pay for that one.
     gaps = cdist(list_places(scene.findings), list_places(findings))
     is_apart = gaps.min(axis=1, initial=np.inf) > _SAME_PLACE
-    interference = artefacts @ artefacts.T
+    interference = measured @ measured.T
     return replace(
         scene,
         brain=scene.brain + rest @ rest.T,
         noise=scene.noise + interference,
-        steady_noise=scene.steady_noise + interference,
+        steady_noise=scene.steady_noise + artefacts @ artefacts.T,
         interference=scene.interference + interference,
+        hidden=scene.hidden + hidden,
         data_patterns=np.c_[scene.data_patterns, artefacts],
         findings=(*scene.findings, *findings),
         located=scene.located[:, is_apart[: scene.located.shape[1]]],

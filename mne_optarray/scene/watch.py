@@ -16,6 +16,7 @@ from ..physics.subspaces import column_space, project_out
 from ..sensors.gain import source_power
 from ..sensors.geometry import shrink_cells
 from ..sensors.noise import make_projector
+from .admission import MAY_LOSE
 from .brain import BrainModel
 from .channels import Channels
 from .scene import Scene
@@ -47,6 +48,16 @@ class Watch(NamedTuple):
         return Watch(
             self.fields[:, kept], self.usual[kept], self.owed[kept], self.powers
         )
+
+    def allow_for(self, step: np.ndarray) -> "Watch":
+        """Forgive what an admitted temporal step took for metal, beyond its aim.
+
+        The loud patterns are dropped, as they have been through that step already.
+        """
+        count = (sources := self.sources).shape[1]
+        left = np.maximum(measure_in_step(step @ sources, sources), 0)
+        owed = np.minimum(self.owed[:count], left / (1 - MAY_LOSE["temporal"]) ** 2)
+        return Watch(sources, self.usual[:count], owed, self.powers[:0])
 
     def compare(self, filtered: np.ndarray) -> np.ndarray:
         """Give what is kept of each field, over what HFC 2 keeps."""

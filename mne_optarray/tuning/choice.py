@@ -54,7 +54,9 @@ def compare_filters(
     usual = min(sound, key=partial(rank, goal=None))
 
     def order(candidate: FilterCandidate) -> tuple[int, float]:
-        standing, score = rank(candidate, goal, usual.source_snr - _NOISIER)
+        standing, score = rank(
+            candidate, goal, usual.source_snr - _NOISIER, plain[0].at_risk
+        )
         if goal is None and channels.mixes_units and candidate.method == "hfc":
             standing = max(standing, 1)
         # Only SSS undoes active shielding.
@@ -104,7 +106,7 @@ def _find_milder(
         return None
     mild = [candidate for candidate in ranked if candidate.signal_loss < loss / 2]
     standing, cost = order(ranked[0])
-    if not mild or order(mild[0]) > (standing, cost + MARGIN / 2):
+    if not mild or order(mild[0]) > (standing, cost + MARGIN):
         return None
     fixed = (candidate for candidate in mild if not candidate.is_fitted)
     if (rival := next(fixed, None)) is mild[0]:
@@ -114,9 +116,15 @@ def _find_milder(
 
 
 def rank(
-    candidate: FilterCandidate, goal: str | None, least_source_snr: float = -np.inf
+    candidate: FilterCandidate,
+    goal: str | None,
+    least_source_snr: float = -np.inf,
+    at_risk_before: float = 0.0,
 ) -> tuple[int, float]:
-    """Put the usable filters first, and among equals the one that scores higher."""
+    """Put the usable filters first, and among equals the one that scores higher.
+
+    ``at_risk_before`` is the share of the sources that are at risk with no filter.
+    """
     standing = {None: 0, PROJECTED: 2}.get(candidate.problem, 4)
     if goal != "sensor" and not candidate.is_projector:
         standing += (
@@ -127,7 +135,7 @@ def rank(
     score = candidate.source_snr if goal == "source" else candidate.snr
     if goal == "source" and not candidate.is_projector:
         score -= _UNMODELLED
-    if goal and candidate.at_risk > _FEW:
+    if goal and candidate.at_risk > at_risk_before + _FEW:
         score -= MARGIN
     # Rounding lets the simpler filter, which is listed first, win a tie.
     return standing, -round(np.nan_to_num(score, nan=-1e3), 6)

@@ -64,7 +64,7 @@ def tune_spectra(
     if not (step := may_step and try_temporal_step(spectra, band, plain, grounds)):
         return Tuned(plain, grounds, None, grounds)
     fitting = spectra.transform(step.matrix).weigh(band, with_lower=with_lower)
-    after = tune_inputs(inputs.with_data(fitting), model, request, step.matrix)
+    after = tune_inputs(inputs.with_data(fitting), model, request, step)
     return Tuned(*after, step, grounds)
 
 

@@ -23,6 +23,7 @@ from .cross_validation import cross_validate
 from .inputs import Inputs
 from .result import FilterTuning
 from .scoring import Scorer
+from .temporal_step import TemporalStep
 from .wording import Grounds
 
 LEVELS = Levels(brain=300e-15, noise_std=NOISE_STD, interference=3e-12, gain_error=0.01)
@@ -49,11 +50,11 @@ def tune_inputs(
     inputs: Inputs,
     model: BrainModel,
     request: Request,
-    first: np.ndarray | None = None,
+    step: TemporalStep | None = None,
 ) -> tuple[FilterTuning, Grounds]:
     """Estimate the scene, score the filters on it, and choose.
 
-    ``first`` is any temporal step that the data have been through.
+    ``step`` is any temporal step that the data have been through.
     """
     from threadpoolctl import threadpool_limits
 
@@ -92,7 +93,8 @@ def tune_inputs(
 
         watch = make_watch(model, scene, channels)
         probes = make_probes(model, scene, channels.projector)
-        first = None if first is None else weigh_map(first, scene.weights)
+        first = weigh_map(step.matrix, scene.weights) if step else None
+        watch = watch if first is None else watch.allow_for(first)
         scorer = Scorer(scene, probes, watch, n_averages, first)
         objector = partial(
             cross_validate,

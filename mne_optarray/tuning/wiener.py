@@ -51,7 +51,7 @@ def fit_wiener(channels: Channels, scorer: Scorer) -> tuple[np.ndarray, np.ndarr
     aim = np.minimum(_AIM * watch.usual, 0.95 * unshared)
     aim = np.maximum(aim, np.maximum((_LEAST + 0.02) * watch.owed, 1e-6))
     stepped = watch.fields if scorer.first is None else scorer.first @ watch.fields
-    seen, brain = view @ stepped, view @ scene.brain
+    seen, brain = view @ stepped, view @ (scene.brain + scene.hidden)
     allowances = np.full(len(aim), np.trace(own) / scorer.n_averages / len(aim))
     for step in range(_MOST_STEPS):
         signal = brain + (seen * allowances) @ stepped.T

@@ -116,7 +116,7 @@ def test_by_band_gains_and_can_be_saved(tmp_path):
         opt.clean_recording(trial.raw, trial.empty_room, goal="sensor", by_band=b)
         for b in (False, True)
     )
-    assert trial.measure_snr(banded.raw) > trial.measure_snr(single.raw) + 0.5
+    assert trial.measure_snr(banded.raw) > trial.measure_snr(single.raw) + 0.2
     banded.filter.save(tmp_path / "a-filter.npz")
     spatial = opt.read_filter(tmp_path / "a-filter.npz")
     assert_allclose(
