@@ -24,6 +24,9 @@ from .scene import Scene
 # A source is at risk if it keeps less than this share of what HFC 2 would leave it.
 SAFE_SHARE = 0.9
 _MOST_CORTICAL = 3000
+# Sources may pay for a located artefact from this share of the brain's power: on an
+# array with several axes, where they pay little, and on one with a single axis.
+_LOUD = {True: 0.1, False: 1.0}
 
 
 class Watch(NamedTuple):
@@ -31,9 +34,7 @@ class Watch(NamedTuple):
 
     fields: np.ndarray
     usual: np.ndarray  # the share of each that HFC 2 keeps
-    owed: (
-        np.ndarray
-    )  # what is left of that without located artefacts that outshout the brain
+    owed: np.ndarray  # what is left of that without the loud, located artefacts
     powers: np.ndarray  # of the loud patterns, as shares of the brain's whole power
 
     @property
@@ -101,7 +102,8 @@ def make_watch(model: BrainModel, scene: Scene, channels: Channels) -> Watch:
     hfc = weigh_map(make_usual_hfc(channels), scene.weights)
     usual = hfc @ fields
     located = hfc @ scene.located
-    is_loud = np.sum(located**2, axis=0) > np.vdot(hfc @ scene.brain, hfc)
+    least = _LOUD[geometry.has_axes] * np.vdot(hfc @ scene.brain, hfc)
+    is_loud = np.sum(located**2, axis=0) > least
     owed = project_out(column_space(located[:, is_loud]), usual)
     powers = np.sum(scene.doubtful**2, axis=0)
     whole = max(np.trace(scene.brain), powers.sum())

@@ -8,6 +8,7 @@ import mne
 import numpy as np
 
 from ..filters.steps import Steps
+from ..scene.admission import MARGIN
 from ..scene.brain import BrainModel
 from ..scene.cross_spectra import DRIFT, CrossSpectra
 from ..scene.residuals import Residuals, take_residuals
@@ -65,6 +66,10 @@ def tune_spectra(
         return Tuned(plain, grounds, None, grounds)
     fitting = spectra.transform(step.matrix).weigh(band, with_lower=with_lower)
     after = tune_inputs(inputs.with_data(fitting), model, request, step)
+    # The step's rival was as mild as it is. One that projects metal out may do better.
+    score = "source_snr" if request.goal == "source" else "snr"
+    if getattr(plain.best, score) > getattr(after[0].best, score) + MARGIN:
+        return Tuned(plain, grounds, None, grounds)
     return Tuned(*after, step, grounds)
 
 
