@@ -25,7 +25,7 @@ from ..scene.watch import Watch, weigh_map
 # be: on dual-axis arrays, noise is under three times as rough as the roughest source.
 ROUGHER, LEAST_ROUGHNESS = 2.0, 0.1
 # The time courses are read as if the brain had this many times its power. What leaks
-# into them would move a fitted dipole, and this holds that to about half a millimetre.
+# into them would move a fitted dipole, and this holds that to under a millimetre.
 _LOADING = 100.0
 # The step has emptied a pattern if it leaves less than this share of its amplitude.
 _EMPTIED = 0.3
