@@ -5,17 +5,23 @@ from .arrays.patch import make_patch_array
 from .arrays.scalp import make_scalp_array
 from .arrays.squid import make_squid_array
 from .arrays.volumes import SamplingVolume, make_helmet_volume, make_scalp_volume
-from .cleaning.parts import FieldPart
+from .cleaning.components import FieldPart
+from .cleaning.quality.calibration import Calibration, calibrate_array
+from .cleaning.quality.check import RecordingCheck, check_recording
+from .cleaning.quality.fault import Fault
 from .cleaning.recording import clean_recording
 from .cleaning.result import Cleaning
+from .cleaning.stages.amm import compute_proj_amm
+from .cleaning.stages.bursts import Burst
+from .cleaning.stages.spatial import SpatialFilter, read_filter
+from .cleaning.stages.temporal_amm import amm_filter
+from .cleaning.tuning.candidate import FilterCandidate
+from .cleaning.tuning.result import FilterTuning
+from .cleaning.tuning.tune import tune_maxwell_filter
 from .design.history import DesignHistory
 from .design.optimize import optimize_array
 from .design.sensor_count import SensorCount, find_fewest_sensors
 from .design.slots import select_slots
-from .filters.amm import compute_proj_amm
-from .filters.bursts import Burst
-from .filters.spatial import SpatialFilter, read_filter
-from .filters.temporal_amm import amm_filter
 from .head.anatomy import Anatomy, read_anatomy
 from .head.forward import make_forward
 from .head.regions import BrainRegion, list_regions, make_region
@@ -66,9 +72,6 @@ from .metrics.separation.tolerances import (
     compute_error_budget,
     sweep_isr,
 )
-from .quality.calibration import Calibration, calibrate_array
-from .quality.check import RecordingCheck, check_recording
-from .quality.fault import Fault
 from .report.document import make_report
 from .scorecard.evaluation import evaluate_array
 from .scorecard.scores import ArrayScores
@@ -79,9 +82,6 @@ from .simulation.errors import perturb_array
 from .simulation.recording import simulate_recording
 from .study.running import clean_study
 from .sweeps.grid import sweep
-from .tuning.candidate import FilterCandidate
-from .tuning.result import FilterTuning
-from .tuning.tune import tune_maxwell_filter
 from .viz.curves import plot_attenuation, plot_leverage, plot_variance_explained
 from .viz.layout import plot_array
 from .viz.resolution import plot_resolution

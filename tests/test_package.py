@@ -27,7 +27,8 @@ LAYERS = [
     "arrays",
     "simulation",
 ]
-LAYERS += ["metrics", "scene", "filters", "quality", "tuning", "cleaning"]
+LAYERS += ["metrics", "cleaning.estimation", "cleaning.stages", "cleaning.quality"]
+LAYERS += ["cleaning.tuning", "cleaning"]
 LAYERS += ["design", "helmet", "sweeps", "scorecard"]
 LAYERS += ["viz", "report", "study", "cli"]
 ROOT = Path(opt.__file__).parent
@@ -44,6 +45,11 @@ def imported_names(node, package):
     return []
 
 
+def find_layer(name):
+    inner = ".".join(name[1:3])
+    return LAYERS.index(inner if inner in LAYERS else name[1])
+
+
 @pytest.mark.parametrize("path", MODULES, ids=lambda path: path.stem)
 def test_imports_respect_the_layers(path):
     parts = path.relative_to(ROOT.parent).with_suffix("").parts
@@ -55,7 +61,7 @@ def test_imports_respect_the_layers(path):
                 assert not any(part.startswith("_") for part in name)
             elif name[0] == "mne_optarray" and name[1] != "__version__":
                 is_plot_method = name[1] == "viz" and node not in tree.body
-                assert is_plot_method or LAYERS.index(name[1]) <= LAYERS.index(parts[1])
+                assert is_plot_method or find_layer(name) <= find_layer(parts)
 
 
 @pytest.mark.parametrize("name", opt.__all__)

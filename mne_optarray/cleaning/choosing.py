@@ -7,23 +7,23 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from ..filters.bands import Bands
-from ..filters.steps import Steps
-from ..scene.brain import model_brain
-from ..scene.cross_spectra import DRIFT, EDGES, CrossSpectra
-from ..scene.following import Following, find_following
-from ..scene.scene import Scene
-from ..scene.survey import Survey
 from ..sensors.noise import keep_good_channels
 from ..sensors.recordings import Band
 from ..threads import map_threads
-from ..tuning.inputs import read_inputs
-from ..tuning.recordings import choose_band, clear_bursts, tune_spectra
-from ..tuning.result import FilterTuning
-from ..tuning.search import tune_inputs
-from ..tuning.temporal_step import TemporalStep
-from ..tuning.wording import Grounds
+from .estimation.brain import model_brain
+from .estimation.cross_spectra import DRIFT, EDGES, CrossSpectra
+from .estimation.following import Following, find_following
+from .estimation.scene import Scene
+from .estimation.survey import Survey
 from .settings import Settings
+from .stages.bands import Bands
+from .stages.steps import Steps
+from .tuning.inputs import read_inputs
+from .tuning.recordings import choose_band, clear_bursts, tune_spectra
+from .tuning.result import FilterTuning
+from .tuning.search import tune_inputs
+from .tuning.temporal_step import TemporalStep
+from .tuning.wording import Grounds
 
 ROOM = "empty_room"
 # A band is joined to the next unless it has so many samples for each channel.

@@ -10,38 +10,38 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import check_memory
-from ..filters.bursts import Burst
-from ..filters.preparation import Preparation
-from ..filters.spans import mend_spans
-from ..filters.spatial import (
-    SpatialFilter,
-    complete_filter,
-    filter_checked,
-    list_matrices,
-)
-from ..filters.steps import Steps
 from ..head.anatomy import resolve_anatomy
 from ..head.conductors import forget_conductor
 from ..head.forward import prepare_brain_forward
-from ..quality.calibration import Calibration, check_calibration_size
-from ..quality.check import make_check, pick_common_channels
-from ..quality.inspection import Inspection, inspect
-from ..scene.channels import check_channel_count, count_tuning_bytes
-from ..scene.measurement import QUIETER
-from ..scene.survey import Survey, survey_recording
-from ..scene.watch import measure_kept
 from ..sensors.events import Events, read_events
 from ..sensors.gain import SourceValues
 from ..sensors.picks import list_meg_names
 from ..text import collect_warnings
 from ..threads import map_threads, run_together
-from ..tuning.wording import Grounds
 from . import wording
 from .choosing import ROOM, Choice, choose_filters
-from .parts import FieldPart, list_parts
+from .components import FieldPart, list_parts
+from .estimation.channels import check_channel_count, count_tuning_bytes
+from .estimation.measurement import QUIETER
+from .estimation.signal_loss import measure_kept
+from .estimation.survey import Survey, survey_recording
 from .preparing import plan_preparation, prepare
+from .quality.calibration import Calibration, check_calibration_size
+from .quality.check import make_check, pick_common_channels
+from .quality.inspection import Inspection, inspect
 from .result import Cleaning, Pictures
 from .settings import Settings
+from .stages.bursts import Burst
+from .stages.preparation import Preparation
+from .stages.spans import mend_spans
+from .stages.spatial import (
+    SpatialFilter,
+    complete_filter,
+    filter_checked,
+    list_matrices,
+)
+from .stages.steps import Steps
+from .tuning.wording import Grounds
 from .views import View, Viewer, measure_shielding, take_view
 
 STEPS = ("Reading", "Checking", "Calibrating", "Tuning", "Filtering")

@@ -3,13 +3,13 @@
 import mne
 import numpy as np
 
-from ..filters.preparation import Preparation
-from ..quality.calibration import Calibration, fit_calibration
-from ..quality.inspection import Inspection
-from ..quality.repair import turn_axes
-from ..scene.survey import Survey
 from ..sensors.noise import check_unprojected, is_projected
 from ..sensors.picks import pick_named
+from .estimation.survey import Survey
+from .quality.calibration import Calibration, fit_calibration
+from .quality.inspection import Inspection
+from .quality.repair import turn_axes
+from .stages.preparation import Preparation
 
 
 def plan_preparation(

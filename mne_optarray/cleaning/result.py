@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import mne
 import numpy as np
 
-from ..filters.bursts import Burst
-from ..filters.spatial import SpatialFilter
 from ..head.anatomy import Anatomy
-from ..quality.calibration import Calibration
-from ..quality.check import RecordingCheck
 from ..sensors.gain import SourceValues
-from ..tuning.result import FilterTuning
-from .parts import FieldPart
+from .components import FieldPart
+from .quality.calibration import Calibration
+from .quality.check import RecordingCheck
+from .stages.bursts import Burst
+from .stages.spatial import SpatialFilter
+from .tuning.result import FilterTuning
 from .views import View
 
 if TYPE_CHECKING:

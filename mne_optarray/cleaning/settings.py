@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from ..checks import check_choice, check_type
 from ..head.anatomy import Anatomy
 from ..sensors.recordings import Band
-from ..tuning.choice import GOALS
-from ..tuning.inputs import check_band
-from ..tuning.search import Request
+from .tuning.choice import GOALS
+from .tuning.inputs import check_band
+from .tuning.search import Request
 
 
 @dataclass(frozen=True)

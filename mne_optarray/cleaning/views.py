@@ -7,10 +7,10 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from ..scene.spectra import choose_segments, transform_segments
-from ..scene.survey import Survey
 from ..sensors.geometry import read_geometry
-from .parts import list_pieces
+from .components import list_pieces
+from .estimation.spectra import choose_segments, transform_segments
+from .estimation.survey import Survey
 
 _N_TRACES, _N_SEGMENTS = 8, 40
 

@@ -8,18 +8,18 @@ import mne
 import numpy as np
 
 from .. import __version__
-from ..filters.bursts import Burst, count_seconds
-from ..filters.spatial import SpatialFilter, list_matrices
-from ..quality.calibration import Calibration
-from ..quality.check import RecordingCheck
-from ..quality.fault import Fault
 from ..references import REFERENCES
-from ..scene.scene import in_femtotesla
 from ..sensors.events import Events, merge_events
 from ..sensors.gain import SourceValues
-from ..tuning.wording import describe_loss, measure_loss, write_verdict
 from .choosing import Choice
-from .parts import FieldPart
+from .components import FieldPart
+from .estimation.scene import in_femtotesla
+from .quality.calibration import Calibration
+from .quality.check import RecordingCheck
+from .quality.fault import Fault
+from .stages.bursts import Burst, count_seconds
+from .stages.spatial import SpatialFilter, list_matrices
+from .tuning.wording import describe_loss, measure_loss, write_verdict
 
 _MOST_LISTED = 6
 # If the median source keeps less than this share of its power, that is worth a warning.

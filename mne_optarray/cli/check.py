@@ -32,9 +32,9 @@ def add_command(commands: Any) -> None:
 def _check(arguments: argparse.Namespace) -> None:
     import mne
 
+    from ..cleaning.quality.check import check_recording
     from ..io import outputs
     from ..io.destinations import check_outputs
-    from ..quality.check import check_recording
     from .inputs import list_recording_files, read_recordings
 
     planned = [arguments.out] if arguments.out else []

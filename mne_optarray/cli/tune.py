@@ -19,7 +19,7 @@ from .options import (
 )
 
 if TYPE_CHECKING:
-    from ..tuning.result import FilterTuning
+    from ..cleaning.tuning.result import FilterTuning
 
 
 def add_command(commands: Any) -> None:
@@ -70,12 +70,12 @@ def add_command(commands: Any) -> None:
 def _tune(arguments: argparse.Namespace) -> None:
     import mne
 
+    from ..cleaning.tuning.script import as_comment
+    from ..cleaning.tuning.wording import format_table
     from ..io import outputs
     from ..io.destinations import check_outputs
     from ..report.pages import open_report
     from ..report.tuning import add_tuning
-    from ..tuning.script import as_comment
-    from ..tuning.wording import format_table
 
     inputs = [path for path in (arguments.recording, arguments.empty_room) if path]
     written = [arguments.out]
@@ -123,8 +123,8 @@ def _compare_filters(arguments: argparse.Namespace) -> "FilterTuning":
 
     import mne
 
+    from ..cleaning.tuning.tune import tune_maxwell_filter
     from ..io.recordings import read_empty_room, read_recording_or_array
-    from ..tuning.tune import tune_maxwell_filter
     from .inputs import read_events_option, read_subject
 
     notes: list[str] = []

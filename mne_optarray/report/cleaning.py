@@ -8,11 +8,11 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from ..cleaning.parts import FieldPart
+from ..cleaning.components import FieldPart
+from ..cleaning.quality.check import RecordingCheck
 from ..cleaning.result import Cleaning, read_pictures
 from ..io.destinations import write_together
 from ..io.outputs import save_recording, write_html
-from ..quality.check import RecordingCheck
 from ..viz.cleaning import draw_bursts, draw_parts, draw_spectra, draw_traces
 from ..viz.quality import draw_calibration, draw_check
 from ..viz.sources import draw_shares

@@ -9,6 +9,7 @@ from mne.utils import verbose
 
 from ..checks import check_type
 from ..cleaning.result import Cleaning
+from ..cleaning.tuning.result import FilterTuning
 from ..head.anatomy import Anatomy
 from ..head.regions import BrainRegion
 from ..head.shape import HeadShape
@@ -25,7 +26,6 @@ from ..scorecard.verdict import (
 )
 from ..sensors.geometry import locate_sensors, read_geometry
 from ..text import make_unique
-from ..tuning.result import FilterTuning
 from ..viz.amplification import compare_amplification
 from ..viz.attenuation import compare_attenuation
 from ..viz.layout import compare_layouts

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import mne
 
-from ..tuning.candidate import FilterCandidate
-from ..tuning.result import FilterTuning
-from ..tuning.wording import HEADINGS, describe_row
+from ..cleaning.tuning.candidate import FilterCandidate
+from ..cleaning.tuning.result import FilterTuning
+from ..cleaning.tuning.wording import HEADINGS, describe_row
 from ..viz.tuning import draw_tuning
 from .pages import (
     add_figure,

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..checks import list_names
 from ..cleaning.planning import ROOM, Plan, check_limits, follow_plan, plan_cleaning
+from ..cleaning.quality.check import check_recording
 from ..cleaning.result import Cleaning
 from ..io import outputs
-from ..quality.check import check_recording
 from ..report.cleaning import add_cleaning
 from ..report.pages import open_report
 from ..sensors.picks import list_meg_names

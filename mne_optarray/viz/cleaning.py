@@ -11,9 +11,9 @@ from matplotlib.ticker import NullLocator
 from scipy.interpolate import RBFInterpolator
 from scipy.spatial import KDTree
 
-from ..cleaning.parts import FieldPart
+from ..cleaning.components import FieldPart
+from ..cleaning.stages.bursts import Burst
 from ..cleaning.views import View
-from ..filters.bursts import Burst
 from ..physics.points import fit_sphere, neighbor_distances, normalize
 from ..sensors.gain import SourceValues
 from ..sensors.geometry import find_radial_channels, group_channels, read_geometry

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..cleaning.quality.calibration import Calibration
+from ..cleaning.quality.check import RecordingCheck
 from ..physics.points import fit_sphere
-from ..quality.calibration import Calibration
-from ..quality.check import RecordingCheck
 from ..sensors.geometry import group_channels, read_geometry
 from ..sensors.picks import pick_named
 from . import canvas

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ..scene.probes import MOST_DISPLACEMENT
-from ..tuning.candidate import METHOD_NAMES, PROJECTED, FilterCandidate
-from ..tuning.result import FilterTuning
+from ..cleaning.estimation.probes import MOST_DISPLACEMENT
+from ..cleaning.tuning.candidate import METHOD_NAMES, PROJECTED, FilterCandidate
+from ..cleaning.tuning.result import FilterTuning
 from . import canvas
 
 _SIZE = (11, 7.5)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mne_optarray as opt
-from mne_optarray.scene import evidence, locating
+from mne_optarray.cleaning.estimation import evidence, locating
 from trials.harm import LEAST, apply_hfc, make_participant, make_scene, measure_power
 from trials.reference import magnetic_dipole_fields
 

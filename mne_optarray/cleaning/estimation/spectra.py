@@ -1,0 +1,120 @@
+"""A recording's covariance in each band of frequencies."""
+
+from typing import NamedTuple
+
+import mne
+import numpy as np
+from scipy import ndimage
+
+from ...sensors.stretches import list_segments, multiply_spectra, transform_segment
+
+_EDGES = (0.0, 4.0, 10.0, 25.0, 70.0, 200.0, np.inf)
+_MOST_LINES = 8
+
+
+class BandCovariance(NamedTuple):
+    """A covariance, its independent samples, and its frequencies in words."""
+
+    matrix: np.ndarray
+    n_samples: float
+    label: str
+
+
+class Spectra(NamedTuple):
+    """Tapered spectra of segments, with the shape (n_segments, n_channels, n_bins)."""
+
+    values: np.ndarray
+    frequencies: np.ndarray
+    ch_names: list[str]
+
+    def pick(self, ch_names: list[str], most: int) -> "Spectra":
+        """Keep some channels, and no more than so many segments."""
+        rows = [self.ch_names.index(name) for name in ch_names]
+        values = self.values[:: len(self.values) // (most + 1) + 1]
+        values = values if ch_names == self.ch_names else values[:, rows]
+        return Spectra(values, self.frequencies, ch_names)
+
+    def power(self) -> np.ndarray:
+        """Give each channel's variance in each bin."""
+        total = sum(segment.real**2 + segment.imag**2 for segment in self.values)
+        return np.divide(total, len(self.values))
+
+    def measure_density(self, filters: np.ndarray | None = None) -> np.ndarray:
+        """Give the density per root hertz of each channel, or of each filter."""
+        if not self.values.size or len(self.frequencies) < 2:
+            return np.empty((len(self.ch_names if filters is None else filters), 0))
+        values = self.values
+        if filters is not None:
+            values = (filters @ np.ascontiguousarray(values).view(float)).view(complex)
+        return np.sqrt(
+            self._replace(values=values).power() / np.diff(self.frequencies)[0]
+        )
+
+    def covariance(self, bins: np.ndarray) -> np.ndarray:
+        """Give the covariance in some bins."""
+        total = sum(multiply_spectra(segment[:, bins]) for segment in self.values)
+        return np.divide(total, len(self.values))
+
+    def count_samples(self, bins: np.ndarray) -> float:
+        """Count the independent samples: a taper halves them, overlap undoes that."""
+        return float(max(len(self.values) + 1, 2) * bins.sum())
+
+    def find_lines(self, *, local: bool) -> np.ndarray:
+        """Tell by channel and bin where there is a line; perhaps one that few have."""
+        power = self.power()
+        is_line = power > 20 * ndimage.median_filter(power, (1, 21), mode="reflect")
+        is_line &= (self.frequencies > 5) & ((is_line.mean(axis=0) < 0.5) | (not local))
+        return ndimage.binary_dilation(is_line, np.ones((1, 7), bool))
+
+    def split_bands(self) -> list[BandCovariance]:
+        """Give each spectral line a band of its own, and divide up the rest."""
+        if not self.values.size:
+            return []
+        typical = np.median(self.power(), axis=0)
+        smooth = ndimage.median_filter(typical, 21, mode="reflect")
+        lines, count = ndimage.label(ndimage.binary_dilation(typical > 8 * smooth))
+        bands = [lines == number + 1 for number in range(count)]
+        bands = sorted(bands, key=lambda bins: -typical[bins].sum())[:_MOST_LINES]
+        rest = np.digitize(self.frequencies, _EDGES) * ~np.any(bands, axis=0)
+        rest *= ~self.find_lines(local=True).any(axis=0)  # these are not the room's
+        bands += [rest == number for number in np.unique(rest[rest > 0])]
+        return [
+            BandCovariance(
+                self.covariance(bins),
+                self.count_samples(bins),
+                "{:.0f} to {:.0f} Hz".format(*self.frequencies[bins][[0, -1]]),
+            )
+            for bins in bands
+        ]
+
+
+def read_spectra(raw: mne.io.BaseRaw, ch_names: list[str], most: int = 120) -> Spectra:
+    """Transform up to ``most`` segments of a second, which keep clear of bad spans."""
+    return transform_segments(raw, ch_names, choose_segments(raw, most))
+
+
+def choose_segments(raw: mne.io.BaseRaw, most: int) -> list[tuple[int, int]]:
+    """Give the ranges of those segments; fewer, if their spectra would be large."""
+    segments = list_segments(raw, round(raw.info["sfreq"]))
+    most = min(most, max(int(2e7 / raw.info["nchan"] / raw.info["sfreq"]), 8))
+    return segments[:: len(segments) // (most + 1) + 1]
+
+
+def transform_segments(
+    raw: mne.io.BaseRaw, ch_names: list[str], segments: list[tuple[int, int]]
+) -> Spectra:
+    """Transform ranges of one length, but none that holds a gap."""
+    length = segments[0][1] - segments[0][0] if segments else 0
+    if length < 16:
+        return Spectra(np.empty((0, len(ch_names), 0), complex), np.empty(0), ch_names)
+    picks = [raw.ch_names.index(name) for name in ch_names]
+    frequencies = np.fft.rfftfreq(length, 1 / raw.info["sfreq"])
+    bins = (frequencies > raw.info["highpass"]) & (frequencies <= raw.info["lowpass"])
+    values = np.empty((len(segments), len(picks), bins.sum()), complex)
+    count = 0
+    for segment in segments:
+        samples = raw.get_data(picks, *segment, verbose=False)
+        if np.isfinite(samples.sum()):
+            values[count] = transform_segment(samples)[:, bins]
+            count += 1
+    return Spectra(values[:count], frequencies[bins], ch_names)

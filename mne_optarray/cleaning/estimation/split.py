@@ -1,0 +1,194 @@
+"""Telling the brain's part of a data covariance from the rest.
+
+Data minus empty room will not do: where interference is a hundred times stronger than
+the brain, a change of 1% in it outweighs the brain. So the covariance is fitted as
+
+    C = diag(own) + scale E + L L',
+
+where E is that of evenly spread brain activity, and L holds a few loud patterns of any
+form. Those that ``evidence`` calls interference name the sources outside the head. The
+power is then shared out between these and the brain, and all doubt goes to the brain.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...physics.subspaces import factor_covariance
+from ...physics.variance_components import fit_floor, fit_variances, learn_shapes
+from .artefact_models import ArtefactModels, split_located
+from .evidence import (
+    DOUBTFUL,
+    LOUDER,
+    Finding,
+    Floor,
+    judge_patterns,
+    list_fields,
+    list_places,
+)
+from .surroundings import Surroundings
+
+_N_ROUNDS, _N_FITTING_STEPS, _N_SHAPE_STEPS = 2, 15, 3
+# The sharing out costs the cube of the rank, so denser arrays do without it.
+_MOST_SHARED = 500
+# A fitted source may miss each channel by this share of its power.
+_MISFIT = 0.003
+# Unmixing may turn a pattern by more than the angle with this cosine only if the fitted
+# brain then leaves this share of it unexplained.
+_LEAST_COSINE, _NOT_BRAIN = 0.8, 1 / 3
+
+
+class DataParts(NamedTuple):
+    """The parts of a data covariance. Each is a true covariance."""
+
+    brain: np.ndarray
+    own: np.ndarray
+    interference: np.ndarray
+    purified: np.ndarray  # the same without what could be the brain's
+    hidden: np.ndarray  # and that part of it
+    own_variances: np.ndarray
+    floor: Floor
+    findings: list[Finding]
+    patterns: np.ndarray  # of the interference, as columns, with no brain in them
+    located: np.ndarray  # those of them that come from a dipole
+    doubtful: np.ndarray  # the other loud patterns
+    has_brain: bool
+
+
+def split_data(
+    data: np.ndarray,
+    view: np.ndarray,
+    n_samples: float,
+    even: np.ndarray,
+    around: Surroundings,
+    models: ArtefactModels,
+    least_own: np.ndarray | None,
+) -> DataParts:
+    """Split a covariance into brain signal, own noise and interference.
+
+    Parameters
+    ----------
+    data, even : ndarray, shape (n_channels, n_channels)
+        The covariance, and that of evenly spread brain activity at any scale.
+    view : ndarray, shape (rank, n_channels)
+        Orthonormal rows that span what projectors have left. The parts are seen
+        through them.
+    n_samples : float
+        The independent samples behind the covariance.
+    around : Surroundings
+        The fields that the patterns are compared with.
+    models : ArtefactModels
+        The same fields, to take the brain out of the interference's patterns.
+    least_own : ndarray, shape (n_channels,) | None
+        Each channel's own noise in an empty room.
+    """
+    seen, even = view @ data @ view.T, view @ even @ view.T
+    fit = fit_floor(seen, view, n_samples, even, least_own)
+    floor = Floor((view * fit.own) @ view.T, fit.scale * even)
+    findings = judge_patterns(fit.patterns, floor, view, around)
+    loud = list_fields(findings, len(view))
+    other, focal = np.hsplit(loud, [sum(f.kind != DOUBTFUL for f in findings)])
+    places = list_places(findings)
+    # Fainter than this, a fit cannot tell a brain from noise that neighbours share.
+    power = np.trace(floor.brain) * (fit.evidence > 5) + np.sum(focal**2)
+    has_brain = bool(power > 0.1 * len(view) * np.median(fit.own))
+    parts = [floor.brain + focal @ focal.T, floor.own, other @ other.T]
+    if has_brain and other.size and len(view) <= _MOST_SHARED:
+        dipoles = around.outside.read(places).reshape(view.shape[1], -1)
+        known = [view @ part for part in (around.room, around.smooth, dipoles)]
+        for _ in range(_N_ROUNDS):
+            brain, outer = _share_out(
+                seen, floor, view @ around.cortex, power, other, *known
+            )
+            other, focal = _unmix(loud, other.shape[1], floor, brain, outer)
+        parts = [brain, floor.own, outer]
+    brain, own, interference = learn_shapes(seen, parts, _N_SHAPE_STEPS)
+    located = list_fields((f for f in findings if f.kind == "dipole"), len(view))
+    measured = np.hstack(pair := split_located(other, located))
+    pure = models.purify(*pair, places, floor.loudest)
+    hidden = measured - pure
+    purifying = np.eye(len(view)) - hidden @ np.linalg.pinv(measured)
+    return DataParts(
+        brain,
+        own,
+        interference,
+        purifying @ interference @ purifying.T,
+        hidden @ hidden.T,
+        fit.own,
+        floor,
+        findings,
+        pure,
+        pure[:, : pair[0].shape[1]],
+        focal,
+        has_brain,
+    )
+
+
+def _share_out(
+    seen: np.ndarray,
+    floor: Floor,
+    cortex: np.ndarray,
+    power: float,
+    found: np.ndarray,
+    room: np.ndarray,
+    smooth: np.ndarray,
+    dipoles: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Fit a variance to every source; give the covariances of the brain and the rest.
+
+    A brain source has a part that looks like the interference, and the patterns alone
+    cannot tell how large it is. Its model can. Only sources that the evidence has named
+    may compete with the brain's. The factors are mere starting points.
+    """
+    even = factor_covariance(floor.brain) / 2
+    inside = np.hstack([_scale(cortex, power / 2 / cortex.shape[1]), even])
+    guesses = _scale(
+        np.hstack([smooth, dipoles]), min(np.sum(found**2) / 300, 10 * power)
+    )
+    # The patterns start faint, so that the models get the first pick.
+    outside = np.hstack([found / 10, room, guesses])
+    sizes = [1] * cortex.shape[1] + [even.shape[1]] + [1] * outside.shape[1]
+    counts = [cortex.shape[1] + 1, found.shape[1], room.shape[1], guesses.shape[1]]
+    columns = np.hstack([inside, outside])
+    variances = fit_variances(
+        seen,
+        floor.own,
+        columns,
+        np.repeat(np.arange(len(sizes)), sizes),
+        np.repeat([np.inf, 10**2, LOUDER, np.inf], counts),
+        _N_FITTING_STEPS,
+    )
+    inside, outside = np.hsplit(columns * np.sqrt(variances), [inside.shape[1]])
+    return inside @ inside.T, outside @ outside.T
+
+
+def _unmix(
+    loud: np.ndarray, n_proven: int, floor: Floor, brain: np.ndarray, outer: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the mixtures of loud patterns that suit ``outer`` best, and the others.
+
+    The evidence was against the first ``n_proven`` patterns. A turn may rid them of
+    some brain, but may not put a pattern that the brain explains in the place of one.
+    """
+    base = floor.own + floor.brain
+
+    def leave(side: np.ndarray) -> np.ndarray:
+        # Beyond the floor, the allowance for a loud side would cover anything.
+        misfit = np.minimum(_MISFIT * np.diag(side), np.diag(floor.own))
+        return loud.T @ np.linalg.solve(base + side + np.diag(misfit), loud)
+
+    mixtures = np.linalg.eigh(leave(outer) - leave(brain))[1][:, :n_proven]
+    # The singular values are the cosines of the angles by which the patterns turn.
+    before, cosines, after = np.linalg.svd(mixtures[:n_proven])
+    turned, unturned = mixtures @ after.T, np.eye(loud.shape[1], n_proven) @ before
+    left, whole = (np.diag(turned.T @ leave(s) @ turned) for s in (brain, 0 * brain))
+    may_turn = (cosines > _LEAST_COSINE) | (left > _NOT_BRAIN * whole)
+    mixtures = np.where(may_turn, turned, unturned)
+    others = np.linalg.svd(mixtures)[0][:, n_proven:]
+    return loud @ mixtures, loud @ others
+
+
+def _scale(fields: np.ndarray, power: float) -> np.ndarray:
+    """Give each column a sum of squares. One that projectors have emptied stays so."""
+    sizes = np.linalg.norm(fields, axis=0)
+    return fields * np.sqrt(power) / np.maximum(sizes, 1e-6 * sizes.max() + 1e-300)

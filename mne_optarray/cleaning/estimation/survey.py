@@ -1,0 +1,301 @@
+"""One look at a recording, which every later step reads in place of its samples."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import mne
+import numpy as np
+
+from ...sensors.events import Events
+from ...sensors.geometry import group_channels, read_geometry
+from ...sensors.picks import pick_named
+from ...sensors.recordings import check_field_units
+from ...sensors.stretches import (
+    MOSTLY,
+    RUN,
+    cut_range,
+    find_independent_share,
+    list_stretches,
+    merge_ranges,
+)
+from .dropouts import Span, StuckFinder
+from .outliers import Group, OddFinder
+from .sensor_noise import invert_covariance
+from .spectra import Spectra, read_spectra
+
+# A longer recording is known by excerpts that hold about so many values in all.
+MOST_VALUES = 1.4e7
+_EXCERPT_SECONDS = 5.0
+# The changes that say how channels usually go together: so many runs, of this length.
+_N_RUNS, _RUN_LENGTH = 60, 500
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The spans of a recording that cannot be trusted, and excerpts of the rest.
+
+    The spans come from every sample. Covariances and spectra come from the excerpts,
+    which are the whole recording unless it is long.
+    """
+
+    excerpts: mne.io.RawArray  # joined, with the joins and the spans annotated
+    ranges: tuple[tuple[int, int], ...]  # of the recording, that the excerpts hold
+    spans: tuple[Span, ...]
+    groups: tuple[Group, ...]
+    n_usable: int  # samples outside the bad spans that the recording came with
+    events: Events = field(default_factory=dict)  # of the recording
+
+    @property
+    def info(self) -> mne.Info:
+        """The channels that were surveyed."""
+        return self.excerpts.info
+
+    @cached_property
+    def spectra(self) -> Spectra:
+        """The spectra of segments of one second."""
+        return read_spectra(self.excerpts, self.info["ch_names"])
+
+    @property
+    def seconds(self) -> float:
+        """The usable length of the excerpts."""
+        return sum(b - a for a, b in list_stretches(self.excerpts)) / self.info["sfreq"]
+
+    @property
+    def lasting(self) -> set[str]:
+        """The channels whose own spans cover much of the recording."""
+        return _list_lasting(self.spans, self.n_usable)
+
+    def mix(self, matrix: np.ndarray, info: mne.Info) -> "Survey":
+        """Give the survey of the channels of ``info``, each a mixture of the present.
+
+        A repair, a calibration or a spatial filter is such a matrix.
+        """
+        other = mne.io.RawArray(matrix @ self.excerpts.get_data(), info, verbose=False)
+        other.set_meas_date(None).set_annotations(self.excerpts.annotations)
+        return replace(self, excerpts=other)
+
+    def measure_own_noise(self) -> np.ndarray:
+        """Give the RMS of each channel's white noise; zeros if the samples are too few.
+
+        It is what the others cannot predict of its changes, which know no drift.
+        """
+        names, info = self.info["ch_names"], self.info
+        own = dict.fromkeys(names, 0.0)
+        # White noise in a band changes from sample to sample by this much, in power.
+        phases = (
+            2
+            * np.pi
+            / info["sfreq"]
+            * np.linspace(info["highpass"], info["lowpass"], 99)
+        )
+        gain = np.mean(2 - 2 * np.cos(phases))
+        for group in self.groups:
+            stds = 1 / np.sqrt(gain * np.diag(group.precision))
+            own |= zip(group.ch_names, stds.tolist(), strict=True)
+        return np.array([own[name] for name in names])
+
+    def pick(self, ch_names: list[str]) -> "Survey":
+        """Give the survey of some of the channels."""
+        if ch_names == self.info["ch_names"]:
+            return self
+        return replace(self, excerpts=self.excerpts.copy().pick(ch_names))
+
+    def list_own_events(self) -> Events:
+        """Give the events that lie in the excerpts, by their samples there."""
+        origins = _list_samples(self.ranges)
+        return {
+            kind: np.flatnonzero(np.isin(origins, at))
+            for kind, at in self.events.items()
+        }
+
+    def find_times(self, start: int, stop: int) -> np.ndarray:
+        """Give the times in the recording, in s, of some samples of the excerpts."""
+        return _list_samples(self.ranges)[start:stop] / self.info["sfreq"]
+
+    def find_origins(self, ranges: list[tuple[int, int]]) -> list[tuple[int, int]]:
+        """Give the recording's ranges for some that each lie within one excerpt."""
+        origins = _list_samples(self.ranges)
+        return [(int(origins[a]), int(origins[a]) + b - a) for a, b in ranges]
+
+
+def survey_recording(
+    raw: mne.io.BaseRaw,
+    info: mne.Info,
+    seconds: float = _EXCERPT_SECONDS,
+    share: float = 1.0,
+) -> Survey:
+    """Survey the channels of ``info``, all good and placed, in excerpts of a length.
+
+    ``share`` scales the amount of a long recording that the excerpts hold.
+    """
+    names, stretches = info["ch_names"], list_stretches(raw)
+    ranges = _choose_ranges(
+        stretches, round(seconds * raw.info["sfreq"]), len(names) / share
+    )
+    excerpts = _take(raw, names, ranges)
+    groups = _group_channels(excerpts, info)
+    spans = _scan(raw, names, stretches, groups)
+    n_usable = sum(stop - start for start, stop in stretches)
+    _mark_spans(excerpts, ranges, spans, _list_lasting(spans, n_usable))
+    return Survey(excerpts, tuple(ranges), spans, groups, n_usable)
+
+
+def _list_lasting(spans: Iterable[Span], n_usable: int) -> set[str]:
+    counts: Counter[tuple[str, str]] = Counter()
+    for span in spans:
+        if span.ch_name:
+            counts[span.ch_name, span.kind] += span.stop - span.start
+    return {name for (name, _), count in counts.items() if count > MOSTLY * n_usable}
+
+
+def _choose_ranges(
+    stretches: list[tuple[int, int]], length: int, n_channels: float
+) -> list[tuple[int, int]]:
+    total = sum(stop - start for start, stop in stretches)
+    if total * n_channels <= MOST_VALUES:
+        return stretches
+    parts = [part for ends in stretches for part in cut_range(*ends, length)]
+    count = max(round(len(parts) * MOST_VALUES / total / n_channels), 4)
+    chosen = np.unique(np.linspace(0, len(parts) - 1, count).round().astype(int))
+    return [parts[index] for index in chosen]
+
+
+def _list_samples(ranges: Sequence[tuple[int, int]]) -> np.ndarray:
+    return np.concatenate([np.arange(*ends) for ends in ranges])
+
+
+def _take(
+    raw: mne.io.BaseRaw, names: list[str], ranges: Sequence[tuple[int, int]]
+) -> mne.io.RawArray:
+    """Join some ranges of some channels, and annotate the joins."""
+    picks = [raw.ch_names.index(name) for name in names]
+    edges = np.cumsum([0, *(stop - start for start, stop in ranges)])
+    data = np.empty((len(picks), edges[-1]))
+    for (start, stop), edge in zip(ranges, edges, strict=False):
+        data[:, edge : edge + stop - start] = raw.get_data(
+            picks, start, stop, verbose=False
+        )
+    excerpts = mne.io.RawArray(data, pick_named(raw.info, names), verbose=False)
+    excerpts.set_meas_date(None).annotations.append(
+        edges[1:-1] / raw.info["sfreq"], 0, "EDGE"
+    )
+    return excerpts
+
+
+def _group_channels(excerpts: mne.io.RawArray, info: mne.Info) -> tuple[Group, ...]:
+    """Learn how the changes of each kind of channel usually go together."""
+    names, sfreq = np.array(info["ch_names"]), excerpts.info["sfreq"]
+    runs = [
+        r for ends in list_stretches(excerpts) for r in cut_range(*ends, _RUN_LENGTH)
+    ]
+    runs = runs[:: len(runs) // max(_N_RUNS, len(names) // 10) + 1]
+    finder, parts = StuckFinder(info["ch_names"], sfreq), []
+    with np.errstate(invalid="ignore"):
+        for start, stop in runs:
+            changes = np.diff(data := excerpts.get_data(None, start, stop))
+            parts.append((changes, finder.add(start, data, changes)))
+    changes, is_spoilt = map(np.hstack, zip(*parts, strict=True))
+    is_live = ~is_spoilt.all(axis=0)
+    is_sound = is_spoilt[:, is_live].sum(axis=1) <= MOSTLY * is_live.sum()
+    geometry = read_geometry(info)
+    kinds = geometry.kinds
+    share = find_independent_share(excerpts.info)
+    groups = []
+    for rows in (np.flatnonzero(is_sound & (kinds == kind)) for kind in set(kinds)):
+        usual = _drop_rare(changes[np.ix_(rows, ~is_spoilt[rows].any(axis=0))])
+        if len(rows) < 4 or usual.shape[1] < 16:
+            continue
+        check_field_units(float(np.median(usual.std(axis=1))), "the recording")
+        if (count := usual.shape[1] * share) >= 3 * len(rows):
+            covariance = _measure_usual(usual)
+            sensors, precision = (
+                group_channels(geometry.positions[rows]),
+                invert_covariance(covariance),
+            )
+            groups.append(
+                Group(
+                    names[rows].tolist(), sensors, covariance, precision, count, share
+                )
+            )
+    return tuple(groups)
+
+
+def _measure_usual(changes: np.ndarray) -> np.ndarray:
+    """Give the covariance without the rare changes that the other channels belie."""
+    products = changes @ changes.T
+    precision = invert_covariance(products / changes.shape[1])
+    own = np.abs(precision @ changes)
+    is_rare = (own > 10 * np.median(own[:, ::5], axis=1, keepdims=True)).any(axis=0)
+    rare = changes[:, is_rare & (is_rare.mean() < 0.05)]
+    return (products - rare @ rare.T) / (changes.shape[1] - rare.shape[1])
+
+
+def _drop_rare(changes: np.ndarray) -> np.ndarray:
+    """Leave out the few samples at which a few channels jump."""
+    if not changes.size:
+        return changes
+    sizes = np.abs(changes)
+    is_wild = sizes > 12 * np.median(sizes[:, ::5], axis=1, keepdims=True)
+    is_rare = is_wild.any(axis=0) & (is_wild.mean(axis=0) < 0.1)
+    return changes[:, ~is_rare] if is_rare.mean() < 0.3 else changes
+
+
+def _scan(
+    raw: mne.io.BaseRaw,
+    names: list[str],
+    stretches: list[tuple[int, int]],
+    groups: Sequence[Group],
+) -> tuple[Span, ...]:
+    """Read every usable sample once."""
+    picks = [raw.ch_names.index(name) for name in names]
+    stuck = StuckFinder(names, raw.info["sfreq"])
+    odd = [(OddFinder(raw, g), _find_rows(names, g.ch_names)) for g in groups]
+    with np.errstate(invalid="ignore"):
+        for first, last in stretches:
+            for start, stop in cut_range(
+                first, last, max(RUN // 4 // len(picks), 1000)
+            ):
+                data = raw.get_data(picks, start, min(stop + 2, last), verbose=False)
+                is_spoilt = stuck.add(start, data, changes := np.diff(data))
+                count = min(stop - start, changes.shape[1])
+                for finder, rows in odd if count else ():
+                    spoilt = np.asarray(is_spoilt[rows, :count].any(axis=0))
+                    finder.add(
+                        start, data[rows, : count + 1], changes[rows, :count], spoilt
+                    )
+        spans = [*stuck.list_spans(), *(s for f, _ in odd for s in f.list_spans())]
+    return tuple(sorted(spans, key=lambda span: span.start))
+
+
+def _find_rows(names: list[str], some: list[str]) -> slice | list[int]:
+    """Give a slice where that will do, as it copies nothing."""
+    return slice(None) if some == names else [names.index(name) for name in some]
+
+
+def _mark_spans(
+    excerpts: mne.io.RawArray,
+    ranges: list[tuple[int, int]],
+    spans: Sequence[Span],
+    lasting: set[str],
+) -> None:
+    """Bridge the excerpts' blanks, annotate their other spans, and clear any NaN."""
+    origins = _list_samples(ranges)
+    sfreq, passing = excerpts.info["sfreq"], []
+    for span in (span for span in spans if span.ch_name not in lasting):
+        start, stop = np.searchsorted(origins, [span.start - 1, span.stop + 1]).tolist()
+        if stop - start > 1 and span.kind == "blank":
+            ends = excerpts[:, start:stop][0][:, [0, -1]]
+            excerpts[:, start:stop] = np.linspace(
+                ends[:, 0], ends[:, 1], stop - start, axis=1
+            )
+        elif stop > start:
+            passing.append((start, stop))
+    if merged := merge_ranges(passing, 0):
+        starts, stops = np.transpose(merged) / sfreq
+        excerpts.annotations.append(starts, stops - starts, "BAD")
+    for name in {s.ch_name for s in spans if s.kind in ("non-finite", "gap")}:
+        excerpts.apply_function(
+            lambda x: np.nan_to_num(x, posinf=0, neginf=0), name or "all", verbose=False
+        )

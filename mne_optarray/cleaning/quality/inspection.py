@@ -1,0 +1,197 @@
+"""Running the checks in order, so that one fault does not hide or feign another."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import mne
+import numpy as np
+
+from ...checks import list_names
+from ...sensors.geometry import group_channels, read_geometry
+from ...sensors.noise import align_covariance, is_projected, make_projector
+from ...sensors.picks import pick_named
+from ...sensors.recordings import Measurement
+from ...threads import map_threads
+from ..estimation.dropouts import Span
+from ..estimation.outliers import Group
+from ..estimation.sensor_noise import invert_covariance
+from ..estimation.spectra import BandCovariance
+from ..estimation.survey import Survey
+from .array_faults import find_array_faults
+from .channel_faults import (
+    find_dependent_channels,
+    find_humming_channels,
+    find_noisy_bands,
+    find_noisy_channels,
+)
+from .fault import Fault, Mend
+from .room_patterns import FEWEST_CHANNELS, find_room_patterns, read_magnetometers
+from .span_faults import describe_spans
+
+_N_SEGMENTS = 40
+
+
+class Inspection(NamedTuple):
+    """The faults, their repairs, and in words what could and could not be checked."""
+
+    faults: list[Fault]
+    mends: list[Mend]
+    spans: dict[str, list[Span]]  # of the passing faults, by recording
+    notes: list[str]
+
+    def keep(self, name: str) -> "Inspection":
+        """Give what concerns one of several runs, which is then called "raw"."""
+        kept = {name: "raw", "empty_room": "empty_room"}
+        faults = [
+            replace(fault, recording=kept.get(fault.recording or ""))
+            for fault in self.faults
+            if not fault.spans or fault.recording in kept
+        ]
+        spans = {kept[key]: value for key, value in self.spans.items() if key in kept}
+        return self._replace(faults=faults, spans=spans)
+
+    def list_bads(self) -> list[str]:
+        """Name the channels whose faults last, and cannot be mended."""
+        lasting = (f for f in self.faults if not f.spans and not f.is_mended)
+        return [name for fault in lasting for name in fault.ch_names]
+
+
+def inspect(info: mne.Info, sources: Mapping[str, Survey | Measurement]) -> Inspection:
+    """Check the channels of ``info``, all good and placed, in the named recordings."""
+    faults, spans = [], {}
+    surveys = {n: each for n, each in sources.items() if isinstance(each, Survey)}
+    results = map_threads(find_signal_faults, surveys.values())
+    of_samples = dict(zip(surveys, results, strict=True))
+    for name, source in sources.items():
+        if isinstance(source, Survey):
+            found, spans[name] = of_samples[name]
+        else:
+            found = _check_covariance(info, source)
+        faults += [replace(fault, recording=name) for fault in found]
+    # A lasting fault that both recordings have is one fault.
+    keys = [(f.kind, *f.ch_names) if not f.spans else f for f in faults]
+    faults = [fault for i, fault in enumerate(faults) if keys[i] not in keys[:i]]
+    of_array, mends, note = _check_array(info, sources, list_lasting(faults))
+    return Inspection([*of_array, *faults], mends, spans, [note])
+
+
+def find_signal_faults(survey: Survey) -> tuple[list[Fault], list[Span]]:
+    """Find what is wrong with the samples; give the faults, and the spans to mend."""
+    faults = describe_spans(survey)
+    for group in survey.groups:
+        made, *others = _check_group(survey, group)
+        # A copy explains whatever else seems odd in it.
+        faults = [f for f in faults if list_lasting(made).isdisjoint(f.ch_names)] + made
+        for fault in (fault for found in others for fault in found):
+            if list_lasting(faults).isdisjoint(fault.ch_names):
+                faults.append(fault)
+    lasting = list_lasting(faults)
+    faults = [f for f in faults if not f.spans or lasting.isdisjoint(f.ch_names)]
+    return faults, [span for span in survey.spans if span.ch_name not in lasting]
+
+
+def list_lasting(faults: Iterable[Fault]) -> set[str]:
+    """Name the channels that have a fault for all or much of the time."""
+    return {name for fault in faults if not fault.spans for name in fault.ch_names}
+
+
+def _check_group(survey: Survey, group: Group) -> list[list[Fault]]:
+    """Give the copies among channels of one kind, and then each other kind of fault."""
+    filled = _fill_projected(group.covariance, survey.info, group.ch_names)
+    made = find_dependent_channels(filled, group.ch_names, group.n_samples)
+    kept = ~np.isin(group.ch_names, [*list_lasting(made), *survey.lasting])
+    names, sensors = np.array(group.ch_names)[kept].tolist(), group.sensors[kept]
+    if len(names) < 4:
+        return [made]
+    precision = invert_covariance(group.covariance[np.ix_(kept, kept)])
+    spectra = survey.spectra.pick(names, _N_SEGMENTS)
+    if not spectra.values.size:
+        return [made, find_noisy_channels(precision, names, sensors, group.n_samples)]
+    positions = read_geometry(pick_named(survey.info, names)).positions
+    # Passing faults and lines are in this covariance, but the bands leave them out.
+    passing = {span.ch_name for span in survey.spans}
+    passing |= set(np.array(names)[spectra.find_lines(local=True).any(axis=1)].tolist())
+    noisy = find_noisy_channels(precision, names, sensors, group.n_samples)
+    return [
+        made,
+        find_humming_channels(spectra, precision, sensors),
+        [fault for fault in noisy if passing.isdisjoint(fault.ch_names)],
+        find_noisy_bands(spectra, positions, sensors),
+    ]
+
+
+def _check_covariance(info: mne.Info, measured: Measurement) -> list[Fault]:
+    faults, geometry, count = [], read_geometry(info), measured.n_samples
+    for kind in set(kinds := geometry.kinds):
+        names = np.array(geometry.ch_names)[kinds == kind].tolist()
+        if np.ndim(measured.cov.data) == 2 and count >= 3 * len(names) >= 12:
+            matrix = align_covariance(measured.cov, names, "A covariance")
+            filled = _fill_projected(matrix, measured.cov, names)
+            sensors = group_channels(geometry.positions[kinds == kind])
+            faults += find_dependent_channels(filled, names, count)
+            faults += find_noisy_channels(
+                invert_covariance(matrix), names, sensors, count
+            )
+    return faults
+
+
+def _fill_projected(
+    matrix: np.ndarray, holder: Mapping, names: list[str]
+) -> np.ndarray:
+    """Give the patterns that projectors removed a usual level, so they seem no copy."""
+    removed = np.eye(len(names)) - make_projector(holder["projs"], names)
+    return matrix + np.median(np.linalg.eigvalsh(matrix)) * removed
+
+
+def _check_array(
+    info: mne.Info, sources: Mapping[str, Survey | Measurement], lasting: set[str]
+) -> tuple[list[Fault], list[Mend], str]:
+    sound = [name for name in info["ch_names"] if name not in lasting]
+    array = read_magnetometers(pick_named(info, sound)) if sound else None
+    if array is None or len(array.ch_names) < FEWEST_CHANNELS:
+        return [], [], f"{_UNCHECKED} it takes {FEWEST_CHANNELS} sound magnetometers."
+    bands = [b for each in sources.values() for b in _list_bands(each, array.ch_names)]
+    patterns = find_room_patterns(bands, array)
+    count = patterns.fields.shape[1]
+    if not count:
+        return (
+            [],
+            [],
+            (
+                f"{_UNCHECKED} no loud pattern fits an external field. The room is "
+                "quiet, projectors have removed it, or the positions are of another "
+                "helmet."
+            ),
+        )
+    where = ", ".join(
+        sorted(filter(None, patterns.bands), key=lambda label: float(label.split()[0]))
+    )
+    note = f"Axes, slots and gains were checked against {count} pattern(s) of the room"
+    note += f", at {where}." if where else "."
+    faults, mends = find_array_faults(array, patterns)
+    if count < 3:
+        note += (
+            " With so few, a fault can go unseen, and swaps and gains are undecided."
+        )
+    # On few patterns and few samples, a sound channel can miss by chance.
+    if count < 3 and max(band.n_samples for band in bands) < 3 * len(array.ch_names):
+        odd = [name for f in faults if f.kind == "undecided" for name in f.ch_names]
+        faults = [fault for fault in faults if fault.kind != "undecided"]
+        if odd:
+            note += f" {list_names(odd)} fit poorly, but the data are too few to judge."
+    return faults, mends, note
+
+
+_UNCHECKED = "Axes, slots and gains are undecided:"
+
+
+def _list_bands(source: Survey | Measurement, names: list[str]) -> list[BandCovariance]:
+    """Give the bands of a source, unless projectors have mixed its channels."""
+    holder = source.info if isinstance(source, Survey) else source.cov
+    if is_projected(holder["projs"], names):
+        return []
+    if isinstance(source, Survey):
+        return source.spectra.pick(names, _N_SEGMENTS).split_bands()
+    matrix = align_covariance(source.cov, names, "A covariance")
+    return [BandCovariance(matrix, source.n_samples, "")]

@@ -1,0 +1,99 @@
+"""The temporal step: one regression for the run, on what no brain can make.
+
+As the head moves, interference takes on many patterns D, and a projector for all would
+cost the brain dearly. But their time courses can be read, by rows W, from mixtures of
+the channels that hold no brain. The step subtracts D W x. Unlike a projector, that
+spares a source that looks partly like D, so the forward model stays as it is.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...physics.interference import sampling_edge
+from ...physics.sparing import fit_readers
+from ...physics.subspaces import column_space, unit_columns
+from ..estimation.admission import MAY_LOSE
+from ..estimation.artefact_models import ArtefactModels, split_located
+from ..estimation.evidence import list_fields, list_places
+from ..estimation.roughness import Roughness
+from ..estimation.scene import Scene
+from ..estimation.signal_loss import Watch, weigh_map
+from ..estimation.surroundings import Surroundings
+
+# The bar is lower than for a projector, which would cost other sources too. It has to
+# be: on dual-axis arrays, noise is under three times as rough as the roughest source.
+ROUGHER, LEAST_ROUGHNESS = 2.0, 0.1
+# The time courses are read as if the brain had this many times its power. What leaks
+# into them would move a fitted dipole, and this holds that to under a millimetre.
+_LOADING = 100.0
+# The step has emptied a pattern if it leaves less than this share of its amplitude.
+_EMPTIED = 0.3
+
+
+class Loud(NamedTuple):
+    """A covariance's principal axes above its floor, which is 1 or more."""
+
+    variances: np.ndarray
+    axes: np.ndarray
+    floor: float
+
+    @property
+    def patterns(self) -> np.ndarray:
+        """What each has beyond the floor, as columns."""
+        return self.axes * np.sqrt(self.variances - self.floor)
+
+
+def find_loud(whitened: np.ndarray, n_samples: float) -> Loud:
+    """Keep the eigenvalues beyond the Marchenko-Pastur edge of the channels' noise."""
+    variances, axes = np.linalg.eigh(whitened)
+    floor = max(np.quantile(variances, 0.3), 1.0)
+    is_loud = variances > 1.2 * floor * sampling_edge(len(axes), n_samples)
+    return Loud(variances[is_loud], axes[:, is_loud], float(floor))
+
+
+class TemporalFitter:
+    """Fits the step to covariances of one recording, whose scene is known."""
+
+    def __init__(self, scene: Scene, around: Surroundings, watch: Watch) -> None:
+        assert scene.floor is not None
+        self._scene, self._allowed = scene, scene.floor.loudest
+        self._std = std = np.sqrt(scene.own_variances)[:, None]
+        self._models = ArtefactModels(
+            around._replace(room=scene.room_patterns), np.eye(len(std))
+        )
+        self._spared = watch.sources
+        usual = watch.usual[: self._spared.shape[1]]
+        self._may_lose = 1 - (1 - MAY_LOSE["temporal"]) ** 2 * usual
+        spread = self._spared @ self._spared.T / self._spared.shape[1]
+        self._brain = _LOADING * self._allowed * spread
+        sources = unit_columns(self._models.sources / std)
+        self._roughness = Roughness(sources, np.eye(len(std)), ROUGHER, LEAST_ROUGHNESS)
+
+    def fit(self, covariance: np.ndarray, n_samples: float) -> np.ndarray:
+        """Give the matrix I - D W. Both it and the covariance are in SI units."""
+        scene, std = self._scene, self._std
+        scales = std / scene.weights[:, None]
+        loud = find_loud(covariance / (scales * scales.T), n_samples)
+        dipoles = [f for f in scene.findings if f.kind == "dipole" and not f.is_regular]
+        located, rest = split_located(
+            loud.patterns, list_fields(dipoles, len(std)) / std
+        )
+        rough, rest = self._roughness.split(rest)
+        located, rough, rest = std * located, std * rough, std * rest
+        pure = self._models.purify(located, rough, list_places(dipoles), self._allowed)
+        rest = np.c_[rest, np.c_[located, rough] - pure]
+        artefacts = np.c_[pure, scene.modelled]
+        others = rest @ rest.T + loud.floor * np.diag(scene.own_variances) + self._brain
+        readers = fit_readers(artefacts, others, self._spared, self._may_lose)
+        return weigh_map(np.eye(len(std)) - artefacts @ readers, 1 / scene.weights)
+
+
+def find_emptied(projector: np.ndarray, step: np.ndarray) -> np.ndarray:
+    """Give the orthonormal patterns that a projector leaves, but not after the step.
+
+    MNE must be told of them, or its whitener would blow up the little that they hold.
+    """
+    kept = column_space(projector)
+    axes, sizes, _ = np.linalg.svd(kept.T @ step, full_matrices=False)
+    return kept @ axes[:, sizes < _EMPTIED]

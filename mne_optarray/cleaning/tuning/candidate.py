@@ -1,0 +1,166 @@
+"""One way to filter a recording, and its scores."""
+
+from copy import deepcopy
+from dataclasses import dataclass, field
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..estimation.probes import MOST_DISPLACEMENT
+
+SSS_METHODS = ("sss", "esss", "tsss")
+METHOD_NAMES = {
+    "sss": "SSS",
+    "esss": "Extended SSS",
+    "tsss": "Temporal SSS",
+    "hfc": "HFC",
+    "none": "No filter",
+    "amm": "AMM",
+    "ssp": "SSP",
+    "hfc+ssp": "HFC and SSP",
+    "amm+ssp": "AMM and SSP",
+    "wiener": "Wiener filter",
+}
+PROJECTED = "MNE cannot Maxwell filter a recording whose projectors are applied"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FilterCandidate:
+    """A filter that :func:`tune_maxwell_filter` scored.
+
+    Attributes
+    ----------
+    method : str
+        ``"sss"`` is signal-space separation, ``"esss"`` its extension by empty-room
+        projectors, ``"hfc"`` harmonic field correction, and ``"none"`` no filtering.
+        With a goal there are also ``"amm"``, the adaptive multipole model; ``"ssp"``,
+        projectors from measured interference; ``"hfc+ssp"``, ``"amm+ssp"`` and
+        ``"wiener"``. ``"tsss"`` is temporal SSS, whose scores other than ``snr`` are
+        those of its spatial part.
+    snr : float
+        The brain signal's power over that of all errors in the output, in dB. The
+        errors are the lost signal, the interference left and the sensor noise.
+        Averaging lowers the last two.
+    signal_loss : float
+        The power of the change to the brain signal, as a fraction of the signal's.
+    interference_left : float
+        The interference's power, as a fraction of what it was. NaN if there is none.
+    noise_gain : float
+        The factor by which the RMS of white sensor noise changes.
+    condition : float
+        The condition number of the normalised basis. MNE refuses SSS from 1000.
+    int_order, ext_order : int | None
+        The orders, where the method has them.
+    origin : tuple of float | None
+        The origin of SSS in the head frame (the device's if there is none), in m.
+    regularize : "in" | None
+        The option of :func:`mne.preprocessing.maxwell_filter`.
+    n_projectors : int
+        The projectors from measured interference, in SSP or extended SSS.
+    is_default : bool
+        Whether these are MNE's default settings.
+    problem : str | None
+        Why MNE would refuse it on this recording. Such a candidate is never the best.
+        Its scores are NaN if they cannot be computed.
+    source_snr : float
+        The SNR of a 10 nA m source when the channels are combined by its filtered
+        pattern and their own noise, in dB, averaged over the brain.
+    displacement : float
+        How far the filter moves the median source in a dipole fit with the usual
+        forward, in m. It is zero for projectors, which MNE allows for, unless the
+        temporal step comes before them.
+    projector_origin : "empty room" | "recording" | None
+        Where the projectors of SSP come from.
+    at_risk : float
+        The share of the brain's sources that keep less than 90% of the power that HFC
+        of order 2 would leave them. Loud patterns that may be the brain's count too.
+    is_fitted : bool
+        Whether the filter was fitted to the recording itself.
+    st_duration, st_correlation : float | None
+        The window in s and the correlation limit of temporal SSS.
+    projs : tuple of mne.Projection
+        The projectors that it adds, if it is a projection.
+    matrix : ndarray, shape (n_channels, n_channels) | None
+        The Wiener filter's matrix. The other methods are given by their settings.
+    worst_loss : float
+        The share of its amplitude that the worst source loses, beyond what HFC of order
+        2 and a projector for each located artefact would take. A goal allows 0.07.
+    """
+
+    method: str
+    snr: float
+    signal_loss: float
+    interference_left: float
+    noise_gain: float
+    condition: float
+    int_order: int | None = None
+    ext_order: int | None = None
+    origin: tuple[float, ...] | None = None
+    regularize: str | None = None
+    n_projectors: int = 0
+    is_default: bool = False
+    problem: str | None = None
+    source_snr: float = np.nan
+    displacement: float = np.nan
+    projector_origin: str | None = None
+    at_risk: float = np.nan
+    is_fitted: bool = False
+    st_duration: float | None = None
+    st_correlation: float | None = None
+    projs: tuple[mne.Projection, ...] = ()
+    matrix: np.ndarray | None = None
+    worst_loss: float = np.nan
+    _options: dict[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        """Give the settings and the SNR."""
+        return (
+            f"<FilterCandidate | {self.label}, {self.problem or f'{self.snr:z.1f} dB'}>"
+        )
+
+    @property
+    def label(self) -> str:
+        """The method and its main settings, in words."""
+        parts = [METHOD_NAMES[self.method]]
+        if self.int_order is not None:
+            parts.append(f"orders {self.int_order} and {self.ext_order}")
+        elif self.ext_order is not None:
+            parts.append(f"order {self.ext_order}")
+        if self.st_duration:
+            parts.append(f"{self.st_duration:g} s, limit {self.st_correlation:g}")
+        if count := self.n_projectors:
+            origin = (
+                f" from the {self.projector_origin}" if self.projector_origin else ""
+            )
+            parts.append(f"{count} projector{'s' * (count > 1)}{origin}")
+        return ", ".join([*parts, "regularised"] if self.regularize else parts)
+
+    @property
+    def is_projector(self) -> bool:
+        """Whether it is a projection, which MNE's inverse tools allow for."""
+        return self.method not in (*SSS_METHODS, "wiener")
+
+    @property
+    def displaces_sources(self) -> bool:
+        """Whether it moves the median source by more than 0.35 mm."""
+        return self.displacement > MOST_DISPLACEMENT
+
+    @property
+    def maxwell_kwargs(self) -> dict[str, Any]:
+        """The arguments that make :func:`mne.preprocessing.maxwell_filter` do this."""
+        if self.method not in SSS_METHODS:
+            raise ValueError(
+                f"'{self.label}' is not a Maxwell filter. Pass it to apply."
+            )
+        names = ("origin", "int_order", "ext_order", "regularize")
+        options = {name: getattr(self, name) for name in names} | deepcopy(
+            self._options
+        )
+        if self.st_duration:
+            del options["skip_by_annotation"]  # as no window may reach over a join
+            options |= {
+                "st_duration": self.st_duration,
+                "st_correlation": self.st_correlation,
+            }
+        return options

@@ -1,0 +1,137 @@
+"""Scoring a filter, as a linear map, on a scene."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...physics.subspaces import factor_covariance, project_out
+from ..estimation.probes import Probes
+from ..estimation.scene import Scene
+from ..estimation.signal_loss import Watch
+
+_N_WATCHED = 400
+
+
+class Scores(NamedTuple):
+    """The fields of ``FilterCandidate`` that every filter has."""
+
+    snr: float = np.nan
+    signal_loss: float = np.nan
+    interference_left: float = np.nan
+    noise_gain: float = np.nan
+    source_snr: float = np.nan
+    displacement: float = np.nan
+    at_risk: float = np.nan
+    worst_loss: float = np.nan
+
+
+class Scorer:
+    """Scores filters on one scene, for averages of so many trials.
+
+    The scene may be that after a temporal step, whose weighted matrix is ``first``. The
+    displacement and the losses of sources then cover both.
+    """
+
+    def __init__(
+        self,
+        scene: Scene,
+        probes: Probes,
+        watch: Watch,
+        n_averages: int,
+        first: np.ndarray | None = None,
+    ) -> None:
+        self.scene, self.n_averages = scene, n_averages
+        self.probes, self.watch, self._sample = probes, watch, watch.thin(_N_WATCHED)
+        self.first = first
+        self._dipoles, self._watched = (
+            fields if first is None else first @ fields
+            for fields in (probes.dipoles, self._sample.fields)
+        )
+        # Factors keep the precision that a loud room would cost its covariance.
+        self._noise, self._interference, self._reserve = (
+            factor_covariance(part)
+            for part in (scene.noise, scene.interference, scene.reserve)
+        )
+
+    def score_product(
+        self,
+        fields: np.ndarray,
+        fit: np.ndarray,
+        n_fitted: int = 0,
+        brain_leak: float = 0,
+    ) -> Scores:
+        """Score the weighted map ``fields @ fit``, which inverses do not model."""
+        precision = 1 / self.scene.own_variances[:, None]
+        filters = fit.T @ (
+            fields.T @ (precision * (fields @ (fit @ self.probes.fields)))
+        )
+        moved = fields @ (fit @ self._dipoles)
+        return Scores(
+            *self._score_output(fields, fit, n_fitted, brain_leak),
+            self._measure_source_snr(filters),
+            self.probes.measure_displacement(moved),
+            *self._watch(fields @ (fit @ self._watched)),
+        )
+
+    def score_projector(self, matrix: np.ndarray, n_fitted: int = 0) -> Scores:
+        """Score a projector on the unweighted channels. By itself it displaces none."""
+        weights, std = self.scene.weights, np.sqrt(self.scene.own_variances)[:, None]
+        # A projector's rank is its trace, so a few random mixtures span what it
+        # removes.
+        count = round(len(matrix) - np.trace(matrix))
+        mixtures = np.random.default_rng(0).normal(size=(len(matrix), count))
+        removed = np.linalg.qr(weights[:, None] * (mixtures - matrix @ mixtures) / std)[
+            0
+        ]
+        filters = project_out(removed, self.probes.fields / std) / std
+        scores = self._score_output(np.diag(weights), matrix / weights, n_fitted)
+        kept = (weights[:, None] * matrix / weights) @ self._watched
+        source_snr = self._measure_source_snr(filters)
+        displacement = 0.0
+        if self.first is not None:
+            displacement = self.probes.ignore(removed, std).measure_displacement(
+                self._dipoles
+            )
+        return Scores(*scores, source_snr, displacement, *self._watch(kept))
+
+    def _watch(self, filtered: np.ndarray) -> tuple[float, float]:
+        return self._sample.count_at_risk(filtered), self._sample.measure_loss(filtered)
+
+    def _measure_source_snr(self, filters: np.ndarray) -> float:
+        """Average, in dB, the SNR of each source behind its own matched filter."""
+        signal = np.sum(filters * self.probes.fields, axis=0) ** 2
+        noise = sum(
+            np.sum((p.T @ filters) ** 2, 0) for p in (self._noise, self._reserve)
+        )
+        ratios = self.n_averages * signal / np.maximum(noise, 1e-300)
+        return float(10 * np.log10(np.maximum(ratios, 1e-30)).mean())
+
+    def _score_output(
+        self, fields: np.ndarray, fit: np.ndarray, n_fitted: int, brain_leak: float = 0
+    ) -> tuple[float, float, float, float]:
+        """Score the map without forming it, as that of SSS is of low rank."""
+        gram, brain = fields.T @ fields, fit @ self.scene.brain
+
+        def measure_output(moments: np.ndarray) -> float:
+            return max(float(np.vdot(gram @ moments, moments)), 0.0)
+
+        signal = float(np.trace(self.scene.brain))
+        room = float(np.vdot(self._interference, self._interference))
+        lost = max(signal + float(np.vdot(gram @ fit - 2 * fields.T, brain)), 0.0)
+        noise, left = (
+            measure_output(fit @ p) for p in (self._noise, self._interference)
+        )
+        if n_samples := self.scene.n_fitted:
+            # A regression looks better on its own samples. On new ones, the noise that
+            # it absorbed returns, and as much interference leaks (Akaike's correction).
+            hidden = noise * n_fitted / max(n_samples - n_fitted, 1)
+            noise, left = noise + 2 * hidden, left + hidden
+        if brain_leak:
+            noise -= min(brain_leak * float(np.vdot(gram @ fit, brain)), noise / 2)
+        errors = max(lost + noise / self.n_averages, 1e-30 * signal)
+        return (
+            float(10 * np.log10(signal / errors)),
+            lost / signal,
+            left / room if room else np.nan,
+            float(np.sqrt(measure_output(fit) / len(fields))),
+        )
