@@ -57,6 +57,7 @@ validate: doc accuracy
 accuracy: $(VENV)/.test $(VENV)/.benchmark
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST) -m accuracy
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/harm.py $(REAL)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/harm.py --unsafe --scenes 100
 	$(BIN)/python benchmarks/responses.py
 	$(BIN)/python benchmarks/moving.py
 	$(BIN)/python benchmarks/moving.py --grid --seeds 10

@@ -2,19 +2,29 @@
 
 With ``--data FOLDER`` it adds the real helmets. Each figure
 is the amplitude that is kept in the worst band, as a share of what MNE's HFC of order 2
-keeps. The exit status is 1 if any scene keeps less than 0.9.
+keeps. It also checks the cleaning's own measurement of that, and its warnings. With
+``--unsafe`` the safeguards are off, so that there are losses to measure. The exit
+status is 1 if any scene keeps less than 0.9.
 """
 
 import argparse
 import sys
 import warnings
+from contextlib import nullcontext
 from pathlib import Path
 
 import mne
 import numpy as np
 from joblib import Parallel, delayed
 
-from trials.harm import LEAST, Outcome, list_arrays, make_participant, make_scene
+from trials.harm import (
+    LEAST,
+    Outcome,
+    drop_safeguards,
+    list_arrays,
+    make_participant,
+    make_scene,
+)
 from trials.tasks import TASKS, make_task_scene
 
 # None is a scene of spikes, a seizure, alpha or a bilateral response.
@@ -22,7 +32,13 @@ _KINDS = (*TASKS, None)
 
 
 def search(
-    name: str, info: mne.Info, scale: float, seed: int, count: int, is_verbose: bool
+    name: str,
+    info: mne.Info,
+    scale: float,
+    seed: int,
+    count: int,
+    is_verbose: bool,
+    is_safe: bool,
 ) -> list:
     """Clean some scenes of one participant, for both goals."""
     mne.set_log_level("error")
@@ -36,7 +52,8 @@ def search(
         # The Wiener filter is for signals above the noise, and gets every third scene.
         for goal in ("source", "sensor")[: 1 + (scene.is_loud and number % 3 == 1)]:
             by_band = goal == "sensor" and number % 9 == 4
-            outcome = scene.clean(goal, by_band=by_band)
+            with nullcontext() if is_safe else drop_safeguards():
+                outcome = scene.clean(goal, by_band=by_band)
             text = f"{name}, seed {number}, {outcome.description}"
             outcomes.append(outcome._replace(description=text))
             if outcome.kept < LEAST or is_verbose:
@@ -46,7 +63,10 @@ def search(
 
 def _describe(outcome: Outcome) -> str:
     warned = ", warned" * outcome.is_warned
-    return f"{outcome.kept:.2f} for {outcome.goal}{warned}: {outcome.description}"
+    return (
+        f"{outcome.kept:.2f} for {outcome.goal} (gain {outcome.true:.2f}, measured "
+        f"{outcome.measured:.2f}){warned}: {outcome.description}"
+    )
 
 
 def summarize(outcomes: list[Outcome]) -> bool:
@@ -55,12 +75,15 @@ def summarize(outcomes: list[Outcome]) -> bool:
     for goal in ("source", "sensor"):
         own = sorted((o for o in outcomes if o.goal == goal), key=lambda o: o.kept)
         lost = [o for o in own if o.kept < LEAST]
-        silent = [o for o in own if not o.is_warned]
+        errors = np.abs([o.measured - o.true for o in own])
+        due, others = ([o for o in own if o.is_lost == x] for x in (True, False))
         print(
             f"{goal}: {len(own)} scenes, median "
-            f"{np.median([o.kept for o in own]):.2f}; {len(lost)} below {LEAST}; "
-            f"{len(own) - len(silent)} with a warning\n  worst: {_describe(own[0])}"
-            f"\n  worst with no warning: {_describe(silent[0])}"
+            f"{np.median([o.kept for o in own]):.2f}; {len(lost)} below {LEAST}"
+            f"\n  worst: {_describe(own[0])}"
+            f"\n  measured to within 0.1 in {np.mean(errors <= 0.1):.0%}"
+            f"\n  warned of {sum(o.is_warned for o in due)} of {len(due)} losses, and "
+            f"in {sum(o.is_warned for o in others)} of {len(others)} other scenes"
         )
         passes &= not lost
     return passes
@@ -74,6 +97,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=100)
     parser.add_argument("--participants", type=int, default=3, help="in each array")
     parser.add_argument("--jobs", type=int, default=2)
+    parser.add_argument("--unsafe", action="store_true", help="drop the safeguards")
     parser.add_argument("--verbose", action="store_true", help="print every scene")
     arguments = parser.parse_args()
     mne.set_log_level("error")
@@ -83,11 +107,16 @@ def main() -> None:
     counts = np.ceil(arguments.scenes * shares / shares.sum()).astype(int).tolist()
     found = Parallel(arguments.jobs)(
         delayed(search)(
-            *setup, arguments.seed + index, counts[index], arguments.verbose
+            *setup,
+            arguments.seed + index,
+            counts[index],
+            arguments.verbose,
+            not arguments.unsafe,
         )
         for index, setup in enumerate(setups)
     )
-    sys.exit(not summarize([outcome for part in found for outcome in part]))
+    passes = summarize([outcome for part in found for outcome in part])
+    sys.exit(not (passes or arguments.unsafe))
 
 
 if __name__ == "__main__":

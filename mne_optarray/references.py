@@ -15,6 +15,9 @@ REFERENCES = {
     "in resolving simultaneous sources. Neuroimage Rep. 2, 100093.",
     "Taulu 2005": "Taulu and Kajola (2005). Presentation of electromagnetic "
     "multichannel data: the signal space separation method. J. Appl. Phys. 97, 124905.",
+    "Taulu 2006": "Taulu and Simola (2006). Spatiotemporal signal space separation "
+    "method for rejecting nearby interference in MEG measurements. Phys. Med. Biol. "
+    "51, 1759.",
     "Tierney 2020": "Tierney et al. (2020). Pragmatic spatial sampling for wearable "
     "MEG arrays. Sci. Rep. 10, 21609.",
     "Tierney 2022": "Tierney, Mellor, O'Neill, Timms and Barnes (2022). Spherical "
@@ -28,3 +31,10 @@ REFERENCES = {
     "Zhdanov 2023": "Zhdanov, Nurminen, Iivanainen and Taulu (2023). A minimum "
     "assumption approach to MEG sensor array design. Phys. Med. Biol. 68, 175030.",
 }
+
+
+def cite(paper: str) -> str:
+    """Give a paper's authors and year, as they stand in a sentence."""
+    authors, (name, year) = REFERENCES[paper].split(" (")[0], paper.split()
+    is_many = "," in authors or "et al" in authors
+    return f"{name} et al., {year}" if is_many else f"{authors}, {year}"

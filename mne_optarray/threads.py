@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import Any, TypeVar
 
@@ -40,6 +41,12 @@ def map_threads(
             return list(pool.map(function, items))
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def limit_blas(count: int | None) -> AbstractContextManager:
+    """Give BLAS at most so many threads for a while. None leaves it as it is."""
+    is_idle = count is None or count_threads() <= count
+    return nullcontext() if is_idle else _find_blas().limit(limits=count)
 
 
 def run_together(*tasks: Callable[[], Any]) -> list[Any]:

@@ -25,12 +25,16 @@ class Plan(SimpleNamespace):
 def stand_in_for_cleaning(monkeypatch):
     """Subtract a level that depends on all that the real cleaning depends on."""
 
-    def plan_cleaning(given, settings):
-        level = sum(raw.get_data("mag", 0, 1)[0, 0] for raw in given.values())
-        bads = sorted({name for raw in given.values() for name in raw.info["bads"]})
-        return Plan(level=level * settings.n_averages, bads=bads, notes=[])
+    def plan_cleaning(session, settings):
+        given = [*session.runs.values(), *filter(None, [session.room])]
+        level = sum(raw.get_data("mag", 0, 1)[0, 0] for raw in given)
+        bads = sorted({name for raw in given for name in raw.info["bads"]})
+        level *= settings.n_averages
+        return Plan(session=session, level=level, bads=bads, notes=[])
 
-    def follow_plan(plan, name, raw, room):
+    def follow_plan(plan, name):
+        raw, room = plan.session.runs[name].copy(), plan.session.room
+        room = room and room.copy()
         for each in filter(None, (raw, room)):
             each.load_data().apply_function(lambda x: x - plan.level, "mag")
             each.info["bads"] = plan.bads
@@ -45,6 +49,9 @@ def stand_in_for_cleaning(monkeypatch):
             check=SimpleNamespace(faults=[]),
             signal_kept=SimpleNamespace(data=np.ones(3)),
             shielding=20.0,
+            recipe="hfc:2",
+            transfer=None,
+            calibration=None,
             notes=plan.notes,
         )
 

@@ -1,7 +1,8 @@
 """The files in ``released`` were written by releases. Never write them again.
 
 Commit be540f0 wrote the filters for ``moving_raw.fif``, and every twentieth sample of
-what they make of it. Commit 76422c2 wrote the other filters and recordings, and commit
+what they make of it, and the helmet's tables. Commit 6836788 did the same for the
+filter of version 3. Commit 76422c2 wrote the other filters and recordings, and commit
 9909e51 the rest.
 """
 
@@ -94,8 +95,8 @@ def test_the_marks_of_a_cleaned_recording_still_hold():
         sensor[0].apply(mne.io.read_raw(sensor[1]))
 
 
-@pytest.mark.parametrize("name", ["bursts", "temporal", "bands"])
-def test_a_filter_of_version_2_applies_as_it_did(name, tmp_path):
+@pytest.mark.parametrize("name", ["bursts", "temporal", "bands", "version3"])
+def test_a_filter_with_further_steps_applies_as_it_did(name, tmp_path):
     run = mne.io.read_raw(FOLDER / "moving_raw.fif")
     opt.read_filter(FOLDER / f"{name}-filter.npz").save(tmp_path / "again-filter.npz")
     for path in (FOLDER / f"{name}-filter.npz", tmp_path / "again-filter.npz"):
@@ -105,3 +106,19 @@ def test_a_filter_of_version_2_applies_as_it_did(name, tmp_path):
         assert_allclose(
             now[:, ::20], np.load(FOLDER / f"{name}-output.npy"), atol=1e-17
         )
+
+
+def test_a_helmets_markers_and_slots_still_place_a_recording(tmp_path):
+    helmet = opt.make_scalp_array(n_sensors=4, n_axes=2, sensor="quspin")
+    markers = FOLDER / "helmet_markers.tsv"
+    points = np.loadtxt(markers, skiprows=1, usecols=(1, 2, 3))
+    placed = opt.coregister_array(
+        helmet, markers, np.add(points[::-1], [0, 0.01, 0.02])
+    )
+    assert len(points) == 10
+    assert_allclose(placed["dev_head_t"]["trans"][:3, 3], [0, 0.01, 0.02], atol=1e-6)
+    info = mne.create_info(helmet.ch_names, 100.0, "mag")
+    mne.io.RawArray(np.full((8, 9), 1e-12), info).save(tmp_path / "a_raw.fif")
+    slots = FOLDER / "helmet_slots.tsv"
+    raw = opt.read_recording(tmp_path / "a_raw.fif", helmet=helmet, slots=slots)
+    assert_allclose(positions(raw.info), positions(helmet), atol=1e-6)

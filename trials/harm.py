@@ -6,8 +6,10 @@ part is coloured in time.
 """
 
 from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import patch
 
 import mne
 import numpy as np
@@ -24,6 +26,8 @@ SFREQ = 250.0
 LEAST = 0.9
 # in each band (Hz) that holds this share of the signal's power.
 BAND_EDGES, _LEAST_SHARE = (0.1, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0), 0.03
+# A signal that keeps less than this share must be warned of.
+WARNED_BELOW = 0.85
 SIGNALS = ("spikes", "seizure", "alpha", "bilateral")
 # In MNI coordinates (mm): lobules VI and VIII and crus I on each side, vermis and pons.
 _HINDBRAIN = [
@@ -58,6 +62,9 @@ class Outcome(NamedTuple):
     goal: str
     kept: float  # in the worst band
     is_warned: bool
+    true: float  # the share that is kept, as an inverse sees it
+    measured: float  # what the cleaning's own probes made of that
+    is_lost: bool  # whether it calls for a warning
     description: str
 
 
@@ -71,18 +78,53 @@ class HarmScene(NamedTuple):
     description: str
 
     def clean(self, goal: str = "source", **options) -> Outcome:
-        """Clean the whole recording twice, with the signal and without it."""
+        """Clean the whole recording with the signal, and by that recipe without it."""
         without = self.raw.copy()
         without[:] = self.raw.get_data() - self.signal
-        result, other = (
-            opt.clean_recording(raw, self.empty_room, goal=goal, **options)
-            for raw in (self.raw, without)
-        )
-        kept = self.measure_kept(result, other)
-        worst = min(kept, key=kept.get)
+        result = opt.clean_recording(self.raw, self.empty_room, goal=goal, **options)
+        with patch("mne_optarray.cleaning.planning.measure_fit", lambda *_: {}):
+            recipe = {"goal": goal, "recipe": result.recipe}
+            other = opt.clean_recording(without, self.empty_room, **recipe)
+        kept, gains = self.measure_kept(result, other), self.measure_gain(result, other)
+        worst, lowest = min(kept, key=kept.get), min(gains, key=gains.get)
         is_warned = any("Brain signal is lost" in note for note in result.notes)
-        text = f"{self.description}, from {worst:g} Hz: {result.filter.label}"
-        return Outcome(goal, kept[worst], is_warned, text)
+        measured = self.read_transfer(result.transfer, lowest)
+        # A Wiener filter takes what HFC would, and no inverse allows for that.
+        judged = gains[lowest] if result.filter.is_projector else kept[worst]
+        text = f"{self.description}, from {worst:g} Hz: {result.recipe}"
+        text += " (milder)" * ("Milder recipe" in result.summary)
+        facts = (gains[lowest], measured, judged < WARNED_BELOW, text)
+        return Outcome(goal, kept[worst], is_warned, *facts)
+
+    def read_transfer(self, transfer: opt.SignalTransfer, edge: float) -> float:
+        """Give the figure that a user would look up for this signal's kind and band."""
+        if len(self.raw.annotations) and np.isfinite(transfer.locked).all():
+            return float(np.median(transfer.locked))
+        frequencies = np.fft.rfftfreq(self.raw.n_times, 1 / self.raw.info["sfreq"])
+        peak = frequencies[np.abs(np.fft.rfft(self.signal)).sum(axis=0).argmax()]
+        if abs(peak - transfer.steady_freq) < 1.5:
+            return float(np.median(transfer.steady))
+        band = np.abs(np.log(transfer.freqs / max(1.4 * edge, 0.25))).argmin()
+        return float(np.median(transfer.gain[:, band]))
+
+    def measure_gain(
+        self, cleaning: opt.Cleaning, without: opt.Cleaning
+    ) -> dict[float, float]:
+        """Give the signal's amplitude by band, through the output's projectors."""
+        weights, info = self._weigh_good(cleaning, without), cleaning.raw.info.copy()
+        projs = [proj | {"active": False} for proj in info["projs"]]
+        info["projs"].clear()
+        unit = mne.EvokedArray(np.eye(info["nchan"]), info)
+        projector = (
+            unit.add_proj([mne.Projection(**p) for p in projs]).apply_proj().data
+        )
+        gains = {}
+        for edge, part, change in self._split_bands(cleaning, without):
+            expected, ours = (weights * (projector @ x) for x in (part, change))
+            gains[edge] = float(
+                (np.vdot(expected, ours) / np.vdot(expected, expected)).real
+            )
+        return gains
 
     def measure_kept(
         self, cleaning: opt.Cleaning, without: opt.Cleaning
@@ -93,34 +135,61 @@ class HarmScene(NamedTuple):
         course, and the pattern that our filter, or HFC, should leave of it. So what a
         projector takes counts as lost. The keys are the bands' lower edges.
         """
-        info = self.raw.info.copy()
+        info, weights = self.raw.info.copy(), self._weigh_good(cleaning, without)
         info["bads"] = [*cleaning.raw.info["bads"], *without.raw.info["bads"]]
-        weights = _weigh(info) * ~np.isin(info.ch_names, info["bads"])[:, None]
         rows = [info.ch_names.index(name) for name in cleaning.filter.ch_names]
         spatial = np.zeros((info["nchan"],) * 2)
         spatial[np.ix_(rows, rows)] = cleaning.filter.matrix
         hfc = apply_hfc(mne.EvokedArray(np.eye(info["nchan"]), info)).data
+        kept = {}
+        for edge, part, change in self._split_bands(cleaning, without):
+            found = max(
+                np.vdot(expected, weights * change).real / np.linalg.norm(expected)
+                for expected in (weights * (m @ part) for m in (spatial, hfc))
+            )
+            # On Neuromag, MNE's HFC mixes T with T/m, and can add power.
+            usual = min(np.linalg.norm(weights * x) for x in (hfc @ part, part))
+            kept[edge] = float(found / usual)
+        return kept
+
+    def _weigh_good(self, *cleanings: opt.Cleaning) -> np.ndarray:
+        bads = [name for each in cleanings for name in each.raw.info["bads"]]
+        return _weigh(self.raw.info) * ~np.isin(self.raw.ch_names, bads)[:, None]
+
+    def _split_bands(self, cleaning: opt.Cleaning, without: opt.Cleaning) -> Iterator:
+        """Yield each band's lower edge, with the signal's and the change's spectra."""
         # The taper keeps a drift, which differs at the two ends, out of the bands.
         taper = filters.windows.tukey(self.raw.n_times, 0.2)
         signal, change = (
             np.fft.rfft(filters.detrend(x) * taper)
             for x in (self.signal, cleaning.raw.get_data() - without.raw.get_data())
         )
-        frequencies = np.fft.rfftfreq(self.raw.n_times, 1 / info["sfreq"])
-        bands, kept = np.digitize(frequencies, BAND_EDGES), {}
+        frequencies = np.fft.rfftfreq(self.raw.n_times, 1 / self.raw.info["sfreq"])
+        bands = np.digitize(frequencies, BAND_EDGES)
         total = np.linalg.norm(signal[:, bands > 0])
         for number, edge in enumerate(BAND_EDGES, start=1):
             part = signal[:, bands == number]
             if np.linalg.norm(part) ** 2 > _LEAST_SHARE * total**2:
-                ours = weights * change[:, bands == number]
-                found = max(
-                    np.vdot(expected, ours).real / np.linalg.norm(expected)
-                    for expected in (weights * (m @ part) for m in (spatial, hfc))
-                )
-                # On Neuromag, MNE's HFC mixes T with T/m, and can add power.
-                usual = min(np.linalg.norm(weights * x) for x in (hfc @ part, part))
-                kept[edge] = float(found / usual)
-        return kept
+                yield edge, part, change[:, bands == number]
+
+
+@contextmanager
+def drop_safeguards(may_fall_back: bool = False) -> Iterator[None]:
+    """Fit to all samples alike, and remove patterns as they are measured."""
+    changes = {
+        "estimation.residuals.subtract_locked": lambda *_: 0.0,
+        "stages.bursts.subtract_locked": lambda *_: 0.0,
+        "estimation.cross_spectra.find_lines": lambda _, bins, __: 0 * bins,
+        "estimation.cross_spectra._bound_leverage": lambda x, _: np.ones(len(x)),
+        "estimation.artefact_models.ArtefactModels._find_brain": lambda _, x, *__: (
+            0 * x
+        ),
+    }
+    changes |= {} if may_fall_back else {"safeguard.Measured.failures": ()}
+    with ExitStack() as stack:
+        for name, value in changes.items():
+            stack.enter_context(patch(f"mne_optarray.cleaning.{name}", value))
+        yield
 
 
 def apply_hfc(inst):

@@ -1,122 +1,95 @@
-"""Choosing the steps in time and the spatial filter, on the excerpts of some runs."""
+"""Choosing one recipe for many sessions, from a sample of them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 from typing import NamedTuple
 
 import mne
 import numpy as np
 
-from ..sensors.noise import keep_good_channels
-from ..sensors.recordings import Band
-from ..threads import map_threads
-from .estimation.brain import model_brain
-from .estimation.cross_spectra import DRIFT, EDGES, CrossSpectra
-from .estimation.following import Following, find_following
-from .estimation.scene import Scene
-from .estimation.survey import Survey
+from ..text import collect_warnings
+from .estimation.admission import MARGIN, MAY_LOSE
+from .planning import survey_session
+from .recipe import Recipe
+from .safeguard import choose_safely, measure_fit
+from .session import Session
 from .settings import Settings
-from .stages.bands import Bands
-from .stages.steps import Steps
-from .tuning.inputs import read_inputs
-from .tuning.recordings import choose_band, clear_bursts, tune_spectra
-from .tuning.result import FilterTuning
-from .tuning.search import tune_inputs
-from .tuning.temporal_step import TemporalStep
-from .tuning.wording import Grounds
+from .tuning.named import Method
+from .tuning.recordings import read_score
 
-ROOM = "empty_room"
-# A band is joined to the next unless it has so many samples for each channel.
-_SAMPLES_PER_CHANNEL = 4
+# What most labs use. One that is fitted to the participants must beat these clearly.
+_USUAL = (Method("hfc", ext_order=2), Method("hfc", ext_order=1), Method())
 
 
-class Choice(NamedTuple):
-    """What to do to prepared samples, and what that rests on."""
+class _Trial(NamedTuple):
+    """A recipe on one session."""
 
-    steps: Steps | None
-    surveys: dict[str, Survey]  # as they are with no bursts
-    tuning: FilterTuning
-    grounds: Grounds
-    first_scene: Scene  # the recording's, before any temporal step
-    temporal: TemporalStep | None
-    band: Band  # that was tuned for
-    has_locked: bool  # whether the events were enough to fit a response to
-    following: Following | None  # an artefact that is locked to them
-    by_band: tuple[tuple[FilterTuning, Grounds], ...] = ()
-    edges: tuple[float, ...] = ()
-
-    @property
-    def bands(self) -> Bands | None:
-        """The filter of each band, if there are any."""
-        matrices = [tuning.filter.matrix for tuning, _ in self.by_band]
-        return Bands(np.array(self.edges), np.array(matrices)) if matrices else None
+    score: float  # the goal's SNR in dB
+    is_safe: bool
 
 
-def choose_filters(
-    info: mne.Info, surveys: dict[str, Survey], settings: Settings
-) -> Choice:
-    """Choose for the prepared surveys of some runs, and of any ``empty_room``."""
-    model = model_brain(keep_good_channels(info), None, settings.anatomy)
-    runs = {n: s.pick(model.geometry.ch_names) for n, s in surveys.items() if n != ROOM}
-    room = surveys[ROOM].excerpts if ROOM in surveys else None
-    residuals, steps = clear_bursts(list(runs.values()), model, settings.bursts)
-    band = choose_band(
-        info, [survey.excerpts for survey in surveys.values()], settings.band
-    )
-    spectra = residuals.measure(band)
-    cleared = {
-        name: replace(survey, excerpts=excerpts)
-        for (name, survey), excerpts in zip(runs.items(), residuals.join(), strict=True)
-    }
-    del residuals
-    inputs = read_inputs(info, room, None, band, is_checked=True)
-    options = {"with_lower": settings.band is None, "may_step": settings.temporal}
-    tuning, grounds, step, first = tune_spectra(
-        inputs, model, settings.request, spectra, band, **options
-    )
-    # The lowest band has too few values to tell an average from chance.
-    locked = spectra.find_locked(spectra.select((EDGES[0], np.inf)))
-    following = (
-        find_following(locked, first.scene, first.list_sources())
-        if locked.any()
-        else None
-    )
-    choice = Choice(
-        steps,
-        cleared,
-        tuning,
-        grounds,
-        first.scene,
-        step,
-        band,
-        bool(spectra.spent),
-        following,
-    )
-    if not (edges := settings.by_band and _choose_edges(spectra, band)):
-        return choice
-    stepped = spectra.transform(step.matrix) if step else spectra
-    # The slow SSS and AMM are left out.
-    request = replace(settings.request, int_orders=(), ext_orders=range(4))
+def choose_common_recipe(
+    sessions: Sequence[Session], settings: Settings, may_use_room: bool
+) -> Recipe:
+    """Give the recipe with the best mean SNR, of those that are safe for all.
 
-    def tune(own: Band) -> tuple[FilterTuning, Grounds]:
-        inputs = read_inputs(info, room, None, own, is_checked=True)
-        fitting = stepped.weigh(own, with_lower=own[0] == band[0])
-        return tune_inputs(inputs.with_data(fitting), model, request, step)
-
-    by_band = map_threads(tune, pairwise([band[0], *edges, band[1]]))
-    return choice._replace(by_band=tuple(by_band), edges=edges)
-
-
-def _choose_edges(spectra: CrossSpectra, band: Band) -> tuple[float, ...]:
-    """Give the edges between bands that each have enough samples."""
-    fewest, edges = _SAMPLES_PER_CHANNEL * spectra.locked.shape[1], [band[0]]
-    counts = spectra.counts + spectra.line_counts
-    for edge in (edge for edge in EDGES if DRIFT < edge <= band[1] / 1.25):
-        sides = ((edges[-1] * (len(edges) > 1), edge), (edge, band[1]))
-        if min(counts[spectra.select(side)].sum() for side in sides) >= fewest:
-            edges.append(edge)
-    if len(edges) == 1:
-        mne.utils.warn(
-            "The recording is too short to tune by band, so one filter serves all."
+    The candidates are each session's own choice, and the usual filters. A session's
+    excerpts are large, so they are taken anew for each of the two passes.
+    """
+    plain = replace(settings.plan, references=False, bursts=False, temporal=False)
+    with collect_warnings([]), mne.use_log_level("warning"):
+        own = [_choose_own(session, settings) for session in sessions]
+        # Bursts come and go, and their removal does nothing where there are none.
+        has_bursts = any(recipe.bursts for recipe in own)
+        own += [replace(r, method=m) for r in (*own[:1], plain) for m in _USUAL]
+        recipes = [
+            replace(recipe, bursts=has_bursts)
+            for recipe in own
+            if may_use_room or recipe.method.projector_origin != "empty room"
+        ]
+        recipes = list(
+            dict.fromkeys([*recipes, *(replace(plain, method=m) for m in _USUAL)])
         )
-    return tuple(edges[1:])
+        trials = [_try_recipes(session, settings, recipes) for session in sessions]
+    scores = {
+        recipe: np.mean([t.score for t in column]) - MARGIN * _count_fitted(recipe)
+        for recipe, column in zip(recipes, zip(*trials, strict=True), strict=True)
+        if all(trial.is_safe for trial in column)
+    }
+    if not scores:
+        raise ValueError(
+            "No one recipe suits all sampled sessions. Name one, or use 'auto'."
+        )
+    return max(scores, key=lambda recipe: scores[recipe])
+
+
+def _count_fitted(recipe: Recipe) -> int:
+    """Count the stages whose scores gain from the samples that they were fitted to."""
+    return recipe.references + recipe.temporal + recipe.method.is_fitted
+
+
+def _choose_own(session: Session, settings: Settings) -> Recipe:
+    findings, fitter = survey_session(session, settings)
+    return choose_safely(fitter, settings.plan, findings.list_prepared())[0].recipe
+
+
+def _try_recipes(
+    session: Session, settings: Settings, recipes: list[Recipe]
+) -> list[_Trial]:
+    findings, fitter = survey_session(session, settings)
+    trials = []
+    for recipe in recipes:
+        try:
+            fit = fitter.fit(recipe)
+        except ValueError:  # this session cannot take it, which rules it out
+            trials.append(_Trial(-np.inf, False))
+            continue
+        best = fit.tuned.tuning.best
+        is_safe = best.worst_loss <= MAY_LOSE["spatial"]
+        if settings.goal == "source" and not best.is_projector:
+            is_safe &= not best.displaces_sources
+        if is_safe and recipe.is_fitted:
+            measured = measure_fit(fitter, fit, findings.list_prepared())
+            is_safe = not any(each.failures for each in measured.values())
+        trials.append(_Trial(read_score(fit.tuned.tuning), bool(is_safe)))
+    return trials

@@ -6,9 +6,9 @@ from ..arrays.scalp import make_scalp_array
 from ..simulation.recording import simulate_recording
 
 
-def simulate_example() -> dict[str, mne.io.BaseRaw]:
+def simulate_example() -> tuple[mne.io.BaseRaw, mne.io.BaseRaw]:
     """Simulate 30 s of 32 dual-axis sensors with dental metal, and the empty room."""
-    raw, room = simulate_recording(
+    return simulate_recording(
         make_scalp_array(n_sensors=32, n_axes=2, verbose=False),
         duration=30,
         brain_noise=4e-10,
@@ -24,4 +24,3 @@ def simulate_example() -> dict[str, mne.io.BaseRaw]:
         rng=0,
         verbose=False,
     )
-    return {"raw": raw, "empty_room": room}

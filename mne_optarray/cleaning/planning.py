@@ -1,4 +1,4 @@
-"""One plan for some runs of an array, so that they can be joined afterwards."""
+"""One plan for the runs of a session, so that they can be joined afterwards."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,246 +7,146 @@ from typing import NamedTuple
 
 import mne
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..checks import check_memory
 from ..head.anatomy import resolve_anatomy
-from ..head.conductors import forget_conductor
 from ..head.forward import prepare_brain_forward
-from ..sensors.events import Events, read_events
-from ..sensors.gain import SourceValues
+from ..sensors.events import Events
+from ..sensors.noise import keep_good_channels
 from ..sensors.picks import list_meg_names
 from ..text import collect_warnings
 from ..threads import map_threads, run_together
-from . import wording
-from .choosing import ROOM, Choice, choose_filters
 from .components import FieldPart, list_parts
-from .estimation.channels import check_channel_count, count_tuning_bytes
-from .estimation.measurement import QUIETER
-from .estimation.signal_loss import measure_kept
+from .estimation.brain import model_brain
+from .estimation.dropouts import Span
 from .estimation.survey import Survey, survey_recording
-from .preparing import plan_preparation, prepare
-from .quality.calibration import Calibration, check_calibration_size
-from .quality.check import make_check, pick_common_channels
+from .fitting import Fit, Fitter
+from .preparing import Preparation, plan_preparation
+from .quality.check import name_recordings, pick_common_channels
 from .quality.inspection import Inspection, inspect
-from .result import Cleaning, Pictures
+from .safeguard import Measured, Refusal, choose_safely, measure_fit
+from .session import Session
 from .settings import Settings
-from .stages.bursts import Burst
-from .stages.preparation import Preparation
+from .stages.chain import Chain
+from .stages.regression import check_regressors, list_references
 from .stages.spans import mend_spans
-from .stages.spatial import (
-    SpatialFilter,
-    complete_filter,
-    filter_checked,
-    list_matrices,
-)
-from .stages.steps import Steps
-from .tuning.wording import Grounds
-from .views import View, Viewer, measure_shielding, take_view
 
 STEPS = ("Reading", "Checking", "Calibrating", "Tuning", "Filtering")
+# A filter for each band needs this many times the samples of one for all.
+_MORE_BY_BAND = 2.5
 
 Announce = Callable[[str], object]
 
 
-class Digest(NamedTuple):
-    """What is shown of one recording's survey, which is too large to keep."""
+class Findings(NamedTuple):
+    """What was found in a session's samples, and what is done about it."""
 
-    before: View
-    view_again: Viewer  # the same samples, once it is clean
-    removed: tuple[FieldPart, ...]
-    doubtful: tuple[FieldPart, ...]
+    session: Session
+    settings: Settings
+    events: dict[str, Events]
+    info: mne.Info  # of the channels that were checked
+    unchecked: list[str]  # why others were not
+    faults: Inspection
+    preparation: Preparation
+
+    def list_spans(self, name: str | None) -> list[Span]:
+        """Give the spans to mend in a run, or with no name in the empty room."""
+        return self.faults.list_spans(name) * self.settings.plan.repair
+
+    def mend(self, name: str | None) -> mne.io.BaseRaw:
+        """Give that recording as a stream with its spans mended."""
+        raw = self.session.room if name is None else self.session.runs[name]
+        return mend_spans(raw, self.list_spans(name))
+
+    def prepare(self, name: str | None) -> Chain:
+        """Give it repaired and calibrated too."""
+        names, repairs, _ = self.preparation
+        chain = Chain(self.mend(name), names, np.ones(len(names), bool))
+        chain.mark_bad([n for n in list_meg_names(chain.holder) if n not in names])
+        return repairs.mend(chain) if repairs.is_changed.any() else chain
+
+    def list_prepared(self) -> dict[str, mne.io.BaseRaw]:
+        """Give every run in that state."""
+        return {name: self.prepare(name).finish() for name in self.session.runs}
 
 
 class Plan(NamedTuple):
-    """All that was decided. The runs go by name, and any empty room is ``ROOM``."""
+    """All that was decided. The dictionaries have an entry for each run."""
 
-    settings: Settings
-    info: mne.Info  # of the channels that were checked
-    unchecked: list[str]  # why others were not
-    found: Inspection
-    preparation: Preparation
-    calibration: Calibration | None
-    digests: dict[str, Digest]
-    choice: Choice
-    events: dict[str, Events]
+    findings: Findings
+    fit: Fit
+    band: tuple[float, float]  # that it was fitted to
+    measured: dict[str, Measured]
+    refusals: list[Refusal]
+    parts: dict[str, tuple[tuple[FieldPart, ...], tuple[FieldPart, ...]]]
     notes: list[str]
 
 
-def check_limits(recordings: dict[str, mne.io.BaseRaw], is_copied: bool) -> None:
-    """Refuse, before any sample is loaded, what some step could not take."""
-    info = pick_common_channels(recordings)[0]
-    check_channel_count(info)
-    if ROOM in recordings:
-        check_calibration_size(info)
-    sizes = {
-        name: 8.0
-        * int(each.n_times)
-        * each.info["nchan"]
-        * (is_copied or not each.preload)
-        for name, each in recordings.items()
-    }
-    n_bytes = (
-        sizes.pop(ROOM, 0) + max(sizes.values()) + count_tuning_bytes(info["nchan"])
-    )
-    check_memory(
-        n_bytes, "Cleaning", "Cut the recording into parts, or pick fewer channels."
-    )
-
-
 def plan_cleaning(
-    recordings: dict[str, mne.io.BaseRaw],
-    settings: Settings,
-    announce: Announce = str,
-    given_events: ArrayLike | None = None,
+    session: Session, settings: Settings, announce: Announce = str
 ) -> Plan:
-    """Survey the recordings, and decide on their excerpts. No samples are changed.
-
-    ``given_events`` are those of a single run, in place of its own.
-    """
+    """Survey the recordings, fit a recipe to their excerpts, and measure it."""
     notes: list[str] = []
     with collect_warnings(notes), mne.use_log_level("warning"):
-        announce("Reading")
-        info, unchecked = pick_common_channels(recordings)
-        runs = [name for name in recordings if name != ROOM]
-        events = {name: read_events(recordings[name], given_events) for name in runs}
-        share = (2.5 if settings.by_band else 1) / len(runs)
-        tasks = [
-            partial(
-                survey_recording,
-                each,
-                info,
-                settings.excerpt_seconds,
-                1 if name == ROOM else share,
-            )
-            for name, each in recordings.items()
-        ]
-        head = partial(prepare_brain_forward, resolve_anatomy(settings.anatomy))
-        surveys = dict(zip(recordings, run_together(*tasks, head), strict=False))
-        surveys |= {name: replace(surveys[name], events=events[name]) for name in runs}
-        announce("Checking")
-        found = inspect(info, surveys)
-        announce("Calibrating")
-        preparation, calibration = plan_preparation(info, found, surveys)
-        surveys = {name: prepare(surveys.pop(name), preparation) for name in recordings}
+        findings, fitter = survey_session(session, settings, announce)
         announce("Tuning")
-        first = preparation.describe(recordings[runs[0]].info)
-        _mark_others_bad(first, preparation.after["ch_names"])
-        choice = choose_filters(first, surveys, settings)
-        parts = map_threads(lambda n: _digest(n, surveys.pop(n), choice), recordings)
-        digests = dict(zip(recordings, parts, strict=True))
-    # The temporal step takes some of the sensors' own noise, so that is to be expected.
-    expected = [QUIETER] * bool(choice.temporal)
-    notes += [note for note in choice.tuning.notes if note not in expected]
+        runs = findings.list_prepared()
+        if settings.is_auto:
+            fit, measured, refusals = choose_safely(fitter, settings.plan, runs)
+        else:
+            fit, refusals = fitter.fit(settings.plan), []
+            measured = measure_fit(fitter, fit, runs)
+        found = map_threads(partial(_list_parts, fit), fit.runs.values())
     return Plan(
-        settings,
-        info,
-        unchecked,
-        found,
-        preparation,
-        calibration,
-        digests,
-        choice._replace(surveys={}),
-        events,
-        notes,
+        findings,
+        fit._replace(runs={}),
+        fitter.band,
+        measured,
+        refusals,
+        dict(zip(fit.runs, found, strict=True)),
+        [*notes, *fit.tuned.tuning.notes],
     )
 
 
-def follow_plan(
-    plan: Plan, name: str, raw: mne.io.BaseRaw, room: mne.io.BaseRaw | None
-) -> Cleaning:
-    """Clean in place the run of that name and any empty room, and say what was done."""
-    choice, notes = plan.choice, list(plan.notes)
-    if not raw.preload:  # its samples need the room
-        forget_conductor()
-    with collect_warnings(notes), mne.use_log_level("warning"):
-        given = {"raw": raw} | ({} if room is None else {ROOM: room})
-        check = make_check(given, plan.found.keep(name), plan.info, plan.unchecked)
-        spatial = _assemble(plan, choice.steps)
-        if not (bursts := _filter(plan, name, raw, spatial)):
-            spatial = _assemble(
-                plan, None
-            )  # there was no evidence that this step helps
-        digests = {"raw": plan.digests[name]}
-        if room is not None:
-            _filter(plan, ROOM, room, _assemble(plan, choice.steps))
-            digests[ROOM] = plan.digests[ROOM]
-        views = {
-            key: (digest.before, digest.view_again(given[key]))
-            for key, digest in digests.items()
-        }
-    _, _, removed, doubtful = plan.digests[name]
-    kept = _measure_kept(spatial, choice.grounds)
-    events = wording.describe_events(plan.events[name], choice, spatial)
-    return Cleaning(
-        raw,
-        room,
-        check,
-        plan.calibration,
-        choice.tuning,
-        spatial,
-        removed,
-        doubtful,
-        tuple(bursts),
-        kept,
-        measure_shielding(*views["raw"]),
-        wording.summarize(
-            check, plan.calibration, choice, bursts, (removed, doubtful), kept, events
-        ),
-        (
-            *notes,
-            *events.warnings,
-            *wording.warn_of_loss(choice, list_matrices(spatial), kept),
-        ),
-        wording.write_methods(check, plan.calibration, choice, bursts, kept),
-        Pictures(
-            views, choice.grounds.model.anatomy, choice.grounds.model.geometry.positions
-        ),
+def survey_session(
+    session: Session, settings: Settings, announce: Announce = str
+) -> tuple[Findings, Fitter]:
+    """Find the faults and calibrate, and give the way to fit recipes to the result."""
+    announce("Reading")
+    plan, given = settings.plan, name_recordings(session.runs, session.room)
+    info, unchecked = pick_common_channels(given)
+    for raw in session.runs.values():
+        check_regressors(raw, plan.regressors)
+    references = list_references(list(given.values())) if plan.references else []
+    share = (_MORE_BY_BAND if settings.is_by_band else 1) / len(session.runs)
+
+    def survey(raw: mne.io.BaseRaw) -> Survey:
+        own = 1 if raw is session.room else share
+        found = survey_recording(raw, info, settings.excerpt_seconds, own)
+        others = [n for n in (*references, *plan.regressors) if n in raw.ch_names]
+        return found.add_regressors(raw, others)
+
+    head = partial(prepare_brain_forward, resolve_anatomy(settings.anatomy))
+    tasks = [partial(survey, raw) for raw in given.values()]
+    *found, events, _ = run_together(*tasks, session.read_events, head)
+    runs = {n: replace(found.pop(0), events=events[n]) for n in session.runs}
+    room = found.pop() if found else None
+    announce("Checking")
+    faults = inspect(info, name_recordings(runs, room))
+    announce("Calibrating")
+    preparation = plan_preparation(
+        info, faults, name_recordings(runs, room), room, plan
     )
+    runs = {name: preparation.prepare(runs.pop(name)) for name in session.runs}
+    room = room and preparation.prepare(room)
+    findings = Findings(session, settings, events, info, unchecked, faults, preparation)
+    first = findings.prepare(next(iter(runs))).holder
+    model = model_brain(keep_good_channels(first), None, settings.anatomy)
+    return findings, Fitter(first, model, runs, room, references, settings)
 
 
-def _measure_kept(spatial: SpatialFilter, grounds: Grounds) -> SourceValues:
-    """Give what the temporal step and the filter keep; by band, the lowest."""
-    model, weights, kept = (
-        grounds.model,
-        grounds.scene.weights,
-        grounds.model.blank.copy(),
-    )
-    by_band = [measure_kept(model, weights, each) for each in list_matrices(spatial)]
-    kept.data[:, 0] = np.min(by_band, axis=0)
-    return kept
-
-
-def _assemble(plan: Plan, steps: Steps | None) -> SpatialFilter:
-    choice = plan.choice
-    temporal = choice.temporal.matrix if choice.temporal else None
-    return complete_filter(
-        choice.tuning.filter, plan.preparation, steps, temporal, choice.bands
-    )
-
-
-def _filter(
-    plan: Plan, name: str, raw: mne.io.BaseRaw, spatial: SpatialFilter
-) -> list[Burst]:
-    """Write a recording's samples, and give its bursts."""
-    _mark_others_bad(raw.info, spatial.ch_names)
-    mend_spans(raw.load_data(), plan.found.spans[name])
-    return filter_checked(spatial, raw, plan.events.get(name, {}))
-
-
-def _digest(name: str, survey: Survey, choice: Choice) -> Digest:
-    spatial, best = choice.tuning.filter, choice.tuning.best
-    survey = survey.pick(spatial.ch_names)
-    if name == ROOM:
-        return Digest(*take_view(survey), (), ())
-    cleared, step = choice.surveys[name].pick(spatial.ch_names), choice.temporal
-    matrix = spatial.matrix @ step.matrix if step else spatial.matrix
-    removed, doubtful = list_parts(
-        cleared, choice.first_scene, matrix, best, bool(step)
-    )
-    return Digest(*take_view(survey), removed, doubtful)
-
-
-def _mark_others_bad(info: mne.Info, good: list[str]) -> None:
-    others = [name for name in list_meg_names(info) if name not in good]
-    info["bads"] = list(dict.fromkeys([*info["bads"], *others]))
+def _list_parts(
+    fit: Fit, survey: Survey
+) -> tuple[tuple[FieldPart, ...], tuple[FieldPart, ...]]:
+    tuning, _, first, step, _ = fit.tuned
+    matrix = tuning.filter.matrix @ step.matrix if step else tuning.filter.matrix
+    return list_parts(survey, first.scorer.scene, matrix, tuning.best, bool(step))

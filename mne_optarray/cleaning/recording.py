@@ -1,14 +1,19 @@
 """Cleaning one recording."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import mne
 from mne.utils import logger, verbose, warn
 from numpy.typing import ArrayLike
 
-from ..checks import check_type
 from ..head.anatomy import Anatomy
-from .planning import ROOM, Announce, check_limits, follow_plan, plan_cleaning
+from .filtering import follow_plan
+from .planning import plan_cleaning
 from .result import Cleaning
+from .session import Session
 from .settings import Settings
+from .stages.streaming import load_stream
 
 
 @verbose
@@ -16,12 +21,16 @@ def clean_recording(
     raw: mne.io.BaseRaw,
     empty_room: mne.io.BaseRaw | None = None,
     *,
+    recipe: str = "auto",
     goal: str = "source",
     by_band: bool = False,
     n_averages: int = 1,
     band: tuple[float, float] | None = None,
     temporal: bool = True,
     bursts: bool = True,
+    repair: bool = True,
+    calibrate: bool = True,
+    regressors: Sequence[str] = (),
     anatomy: Anatomy | None = None,
     events: ArrayLike | None = None,
     verbose: bool | str | int | None = None,
@@ -30,6 +39,7 @@ def clean_recording(
 
     It does all that ``mne-optarray clean`` does, and leaves its input as it was. A
     pattern of the recording is removed only on evidence that it is not the brain's.
+    What the whole chain keeps of the brain is then measured with probe sources.
 
     Parameters
     ----------
@@ -37,6 +47,11 @@ def clean_recording(
         The recording, best unfiltered and with no projectors applied.
     empty_room : mne.io.Raw | None
         Its empty room, with the sensors in the same slots. Calibration needs it.
+    recipe : str
+        The stages, joined by ``+``, as in ``"references+hfc:2"``; :doc:`/cleaning`
+        lists them. ``"auto"`` chooses them, and takes milder ones if a fitted stage is
+        measured to lose signal. A named recipe is applied as it is, with a warning of
+        any such loss.
     goal : "source" | "sensor"
         What you will analyse. ``"source"`` takes a filter that leaves MNE's source
         analysis unbiased. ``"sensor"`` takes the one with the best SNR at the channels.
@@ -54,6 +69,14 @@ def clean_recording(
         that moves.
     bursts : bool
         Whether bursts that are located outside the head may be removed.
+    repair : bool
+        Whether faults are mended, marked bad or annotated. If not, they are only
+        reported, but for a flat or non-finite channel, which is always marked bad.
+    calibrate : bool
+        Whether the gains and axes are calibrated on the empty room.
+    regressors : sequence of str
+        Further channels to regress out, such as those of motion capture. Reference
+        sensors need not be named.
     anatomy : Anatomy | None
         The participant's head. None is the fsaverage template.
     events : array-like, shape (n_events, 3) | None
@@ -76,29 +99,18 @@ def clean_recording(
     Gratton, Coles and Donchin (1983). A new method for off-line removal of ocular
     artifact. Electroencephalogr. Clin. Neurophysiol. 55, 468.
     """
-    settings = Settings(goal, by_band, n_averages, band, temporal, bursts, anatomy)
-    given = {"raw": raw} | ({} if empty_room is None else {ROOM: empty_room})
-    for name, recording in given.items():
-        check_type(recording, mne.io.BaseRaw, name)
-    check_limits(given, is_copied=True)
-    cleaning = clean_in_place(
-        {name: r.copy() for name, r in given.items()}, settings, events=events
-    )
+    flags = (temporal, bursts, anatomy, recipe, repair, calibrate, regressors)
+    settings = Settings(goal, by_band, n_averages, band, *flags)
+    session = Session({"raw": raw}, empty_room, events)
+    session.check_limits(is_loaded=True)
+    cleaning = follow_plan(plan_cleaning(session, settings), "raw")
+    cleaning = replace(cleaning, raw=load_stream(cleaning.raw, raw))
+    if empty_room is not None:
+        room = load_stream(cleaning.empty_room, empty_room)
+        cleaning = replace(cleaning, empty_room=room)
     for note in cleaning.notes:
         warn(note)
     logger.info(
         "\n".join(f"{topic}: {text}" for topic, text in cleaning.summary.items())
     )
     return cleaning
-
-
-def clean_in_place(
-    recordings: dict[str, mne.io.BaseRaw],
-    settings: Settings,
-    announce: Announce = str,
-    events: ArrayLike | None = None,
-) -> Cleaning:
-    """Clean a ``raw`` and any ``empty_room``, with no second copy of their samples."""
-    plan = plan_cleaning(recordings, settings, announce, events)
-    announce("Filtering")
-    return follow_plan(plan, "raw", recordings["raw"], recordings.get(ROOM))

@@ -8,9 +8,12 @@ import numpy as np
 
 from ..head.anatomy import Anatomy
 from ..sensors.gain import SourceValues
+from .averages import Averages
 from .components import FieldPart
+from .estimation.transfer import SignalTransfer
 from .quality.calibration import Calibration
 from .quality.check import RecordingCheck
+from .safeguard import Measured
 from .stages.bursts import Burst
 from .stages.spatial import SpatialFilter
 from .tuning.result import FilterTuning
@@ -26,7 +29,9 @@ if TYPE_CHECKING:
 class Pictures(NamedTuple):
     """What the figures of a cleaning are drawn from."""
 
-    views: dict[str, tuple[View, View]]  # before and after, by recording
+    views: list[tuple[View, View]]  # before and after, of the run and any empty room
+    averages: list[Averages]
+    measured: Measured | None
     anatomy: Anatomy  # that ``signal_kept`` lies on
     sensors: np.ndarray  # the channels' positions on that head
 
@@ -46,11 +51,12 @@ class Cleaning:
     check : RecordingCheck
         The faults that were found.
     calibration : Calibration | None
-        It is None with no empty room, or if projectors had been applied.
+        It is None if it is off, with no empty room, or if projectors had been applied.
     tuning : FilterTuning
-        The filters that were compared.
+        The filters that were compared. A named one is set beside HFC and no filter.
     filter : SpatialFilter
-        The repairs, the calibration and the filter, for other runs of the same array.
+        The repairs, the calibration and all other stages, for other runs of the same
+        array.
     removed : tuple of FieldPart
         What was taken out, each part with its evidence.
     doubtful : tuple of FieldPart
@@ -70,6 +76,12 @@ class Cleaning:
         The warnings that were given.
     methods : str
         A paragraph for a paper, with the settings, the versions and the references.
+    recipe : str
+        The stages. With it as ``recipe``, the same recordings, events and anatomy give
+        this cleaning again.
+    transfer : SignalTransfer | None
+        What the whole chain keeps of probe sources that were added before its stages
+        were fitted. It is None for a recording that is too short to measure that.
     """
 
     raw: mne.io.BaseRaw
@@ -86,6 +98,8 @@ class Cleaning:
     summary: dict[str, str]
     notes: tuple[str, ...]
     methods: str
+    recipe: str
+    transfer: SignalTransfer | None
     _pictures: Pictures
 
     def __repr__(self) -> str:
@@ -116,7 +130,7 @@ class Cleaning:
         """
         from ..viz.cleaning import plot_cleaning
 
-        return plot_cleaning(*self._pictures.views["raw"], self.signal_kept, axes, show)
+        return plot_cleaning(*self._pictures.views[0], self.signal_kept, axes, show)
 
 
 def read_pictures(cleaning: Cleaning) -> Pictures:

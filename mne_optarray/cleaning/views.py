@@ -1,18 +1,21 @@
 """Spectra and traces before and after cleaning, for the figures."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import mne
 import numpy as np
 
 from ..sensors.geometry import read_geometry
+from ..sensors.picks import pick_named
+from ..sensors.stretches import list_segments
 from .components import list_pieces
+from .estimation.probe_signals import LOWEST
 from .estimation.spectra import choose_segments, transform_segments
-from .estimation.survey import Survey
+from .estimation.survey import Survey, take_sample
 
 _N_TRACES, _N_SEGMENTS = 8, 40
+# Below this frequency (Hz), the spectra come from segments that are ten times as long.
+_SLOW = 2.5
 
 
 class View(NamedTuple):
@@ -21,48 +24,51 @@ class View(NamedTuple):
     is_planar: bool
     frequencies: np.ndarray
     densities: np.ndarray  # (n_channels, n_frequencies), per root hertz
+    power: float  # of all channels, from 1 Hz up
     ch_names: list[str]  # of the traces
     times: np.ndarray
     traces: np.ndarray
 
 
-Viewer = Callable[[mne.io.BaseRaw], View]
-
-
-def take_view(survey: Survey) -> tuple[View, Viewer]:
-    """View the excerpts, and give the way to view the same samples of the recording."""
-    geometry = read_geometry(survey.info)
-    is_planar = bool(geometry.is_planar.all())
-    names = np.array(geometry.ch_names)[geometry.is_planar == is_planar].tolist()
-    pieces = list_pieces(survey)
-    middle = pieces[len(pieces) // 2]
-    ranges = [middle, *choose_segments(survey.excerpts, _N_SEGMENTS)]
-    look = partial(_look, is_planar, names, survey.find_times(*middle))
-    return look(ranges, survey.excerpts), partial(look, survey.find_origins(ranges))
-
-
-def _look(
-    is_planar: bool,
-    names: list[str],
-    times: np.ndarray,
-    ranges: list[tuple[int, int]],
-    raw: mne.io.BaseRaw,
-) -> View:
-    """Give some channels' samples in the first range, and the spectra of the others."""
-    shown = names[:: -(-len(names) // _N_TRACES)]
-    traces = raw.get_data([raw.ch_names.index(name) for name in shown], *ranges[0])
-    spectra = transform_segments(raw, names, ranges[1:])
-    return View(
-        is_planar,
-        spectra.frequencies,
-        spectra.measure_density(),
-        shown,
-        times,
-        traces - traces.mean(axis=1, keepdims=True),
+def pick_shown(info: mne.Info, ch_names: list[str]) -> tuple[list[str], bool]:
+    """Name those that read T or else all, and tell if they are planar gradiometers."""
+    is_planar = read_geometry(pick_named(info, ch_names)).is_planar
+    return np.array(ch_names)[is_planar == is_planar.all()].tolist(), bool(
+        is_planar.all()
     )
 
 
+def take_views(
+    before: mne.io.BaseRaw, after: mne.io.BaseRaw, ch_names: list[str]
+) -> tuple[View, View]:
+    """View the same samples of a recording, and of the clean one."""
+    names, is_planar = pick_shown(after.info, ch_names)
+    first, second = (
+        _look(take_sample(raw, names), is_planar) for raw in (before, after)
+    )
+    return first, second
+
+
 def measure_shielding(before: View, after: View) -> float:
-    """Give the fall in the power of all channels and frequencies, in dB."""
-    powers = [np.sum(view.densities**2) for view in (before, after)]
-    return float(10 * np.log10(powers[0] / powers[1])) if all(powers) else np.nan
+    """Give the fall in the power of all channels, in dB."""
+    if not (before.power and after.power):
+        return np.nan
+    return float(10 * np.log10(before.power / after.power))
+
+
+def _look(sample: Survey, is_planar: bool) -> View:
+    raw, names = sample.excerpts, sample.info["ch_names"]
+    pieces, shown = list_pieces(sample), names[:: -(-len(names) // _N_TRACES)]
+    traces = raw.get_data(shown, *(middle := pieces[len(pieces) // 2]))
+    fast = transform_segments(raw, names, choose_segments(raw, _N_SEGMENTS))
+    frequencies, densities = fast.frequencies, fast.measure_density()
+    power = float(np.sum(densities**2))
+    long = list_segments(raw, round(raw.info["sfreq"] / LOWEST))[:_N_SEGMENTS]
+    if len(long) > 1 and long[0][1] - long[0][0] > _SLOW * raw.info["sfreq"]:
+        slow = transform_segments(raw, names, long)
+        is_slow, is_fast = slow.frequencies < _SLOW, frequencies >= _SLOW
+        frequencies = np.r_[slow.frequencies[is_slow], frequencies[is_fast]]
+        densities = np.c_[slow.measure_density()[:, is_slow], densities[:, is_fast]]
+    traces -= traces.mean(axis=1, keepdims=True)
+    times = sample.find_times(*middle)
+    return View(is_planar, frequencies, densities, power, shown, times, traces)

@@ -1,110 +1,119 @@
-"""A cleaning in words: a summary for the user, and a paragraph for a paper."""
+"""A cleaning in words: its summary and its warnings."""
 
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import mne
 import numpy as np
 
-from .. import __version__
-from ..references import REFERENCES
-from ..sensors.events import Events, merge_events
+from ..sensors.events import merge_events
 from ..sensors.gain import SourceValues
-from .choosing import Choice
+from .averages import Artefact
 from .components import FieldPart
+from .estimation.probing import GOOD_ENOUGH
 from .estimation.scene import in_femtotesla
-from .quality.calibration import Calibration
-from .quality.check import RecordingCheck
+from .estimation.transfer import measure_doubt
+from .fitting import Fit
+from .planning import Plan
+from .quality.check import RecordingCheck, describe_covered_events
 from .quality.fault import Fault
+from .recipe import Recipe
 from .stages.bursts import Burst, count_seconds
-from .stages.spatial import SpatialFilter, list_matrices
-from .tuning.wording import describe_loss, measure_loss, write_verdict
+from .stages.spatial import SpatialFilter, list_matrices, read_projector
+from .tuning.wording import describe_applied, describe_bias
 
 _MOST_LISTED = 6
-# If the median source keeps less than this share of its power, that is worth a warning.
+# If the median source keeps less than this share of its power, that is worth a word.
 _LITTLE = 1 / 3
 # An artefact stays if it keeps this share of its power: a tenth of its amplitude.
 _STAYS = 0.01
+# It is worth an ICA if its peak is this share of the clean channels' RMS.
+_VISIBLE = 0.5
+_SAFE_RECIPE = "a recipe that fits nothing to the participant, such as hfc:2"
 
 
-class EventWords(NamedTuple):
-    """What there is to say of a run's events."""
+class Outcome(NamedTuple):
+    """What came of a plan for one run."""
 
-    summary: str
-    warnings: list[str]
-
-
-def describe_events(
-    events: Events, choice: Choice, spatial: SpatialFilter
-) -> EventWords:
-    """Say how the events were used, and whether an artefact follows them."""
-    count = len(merge_events(events))
-    if not choice.has_locked:
-        return EventWords(
-            (f"{count} are too few to use." if count else "None was found.")
-            + " Brain activity that goes with an artefact is safer if its events are "
-            "marked.",
-            [],
-        )
-    text = f"No step was fitted to what is locked to the {count} event(s)."
-    if not (following := choice.following):
-        return EventWords(text, [])
-    size = in_femtotesla(following.rms)
-    left = max(following.measure_left(matrix) for matrix in list_matrices(spatial))
-    if left > _STAYS:
-        warning = (
-            f"An artefact follows the events ({size}), and {np.sqrt(left):.0%} of it "
-            "stays, because it cannot be told from the response. Look for it in the "
-            "average."
-        )
-        return EventWords(f"{text} {warning}", [warning])
-    return EventWords(
-        f"{text} An artefact follows the events ({size}). It was removed as far as "
-        "it can be told from the response, so a trace of it may stay in the average.",
-        [],
-    )
+    plan: Plan
+    name: str
+    recipe: Recipe
+    check: RecordingCheck
+    spatial: SpatialFilter
+    bursts: Sequence[Burst]
+    kept: SourceValues
+    shielding: float
+    artefacts: list[Artefact]
 
 
-def summarize(
-    check: RecordingCheck,
-    calibration: Calibration | None,
-    choice: Choice,
-    bursts: Sequence[Burst],
-    parts: tuple[Sequence[FieldPart], Sequence[FieldPart]],
-    kept: SourceValues,
-    events: EventWords,
-) -> dict[str, str]:
+def summarize(outcome: Outcome) -> dict[str, str]:
     """Say in a sentence or two what each step did."""
+    plan, recipe, fit = outcome.plan, outcome.recipe, outcome.plan.fit
     skipped = "None: it takes an empty room, and no applied projectors."
-    facts = _summarize_faults(check) | {"Calibration": str(calibration or skipped)}
-    facts["Events"] = events.summary
-    if bursts:
+    calibration = plan.findings.preparation.calibration
+    facts = _summarize_faults(outcome)
+    facts["Calibration"] = (
+        str(calibration or skipped) if recipe.calibrate else "It is off."
+    )
+    facts["Events"] = _describe_events(outcome)[0]
+    if fit.regression:
+        names = ", ".join(fit.regression.regressors[:_MOST_LISTED])
+        count = len(fit.regression.regressors)
+        more = ", ..." * (count > _MOST_LISTED)
+        facts["Regression"] = f"{count} channel(s) were regressed out: {names}{more}."
+    if outcome.bursts:
         facts["Bursts"] = (
-            f"{len(bursts)} from outside the head were located and removed, "
-            f"{count_seconds(bursts):.0f} s in all."
+            f"{len(outcome.bursts)} from outside the head were located and removed, "
+            f"{count_seconds(outcome.bursts):.0f} s in all."
         )
-    if step := choice.temporal:
+    if np.isfinite(gain := fit.tuned.step_gain):
         facts["Temporal step"] = (
-            f"It gains {step.gain:.1f} dB over a spatial filter alone, on data that it "
-            "was not fitted to."
+            f"It gains {gain:.1f} dB over a spatial filter alone, on data that it was "
+            "not fitted to."
         )
-    advice = write_verdict(choice.tuning, choice.grounds, warns=False)
-    if step and choice.tuning.best.method == "none":
-        advice[0] = advice[0].replace("Use no filter", "None is needed after that step")
-    return facts | {
-        "Filter": f"By band: {_list_bands(choice)}."
-        if choice.by_band
-        else " ".join(advice),
-        "Removed": _summarize_parts(*parts),
-        "Signal kept": _summarize_kept(kept),
-    }
+    facts["Filter"] = (
+        f"By band: {list_bands(fit)}."
+        if fit.by_band
+        else " ".join(describe_applied(*fit.tuned[:2]))
+    )
+    facts["Removed"] = _summarize_parts(*plan.parts[outcome.name], outcome.shielding)
+    for artefact in outcome.artefacts:
+        topic = {"eog": "Blinks", "ecg": "Heartbeat"}[artefact.kind]
+        facts[topic] = _describe_artefact(artefact)
+    facts["Signal kept"] = _summarize_kept(outcome.kept, outcome.spatial.is_projector)
+    facts["Measured"] = _summarize_transfer(outcome)
+    if plan.refusals:
+        tried, loss = plan.refusals[0]
+        facts["Milder recipe"] = (
+            f"The first choice, {tried}, was not taken: {loss.what} kept only "
+            f"{loss.kept:z.0%} of its amplitude."
+        )
+    return facts | {"Recipe": str(recipe)}
 
 
-def _list_bands(choice: Choice) -> str:
+def list_warnings(outcome: Outcome) -> list[str]:
+    """Warn of an artefact in the average, and of signal that an inverse would miss."""
+    warnings, fit = _describe_events(outcome)[1], outcome.plan.fit
+    if (measured := outcome.plan.measured.get(outcome.name)) and measured.losses:
+        listed = ", and ".join(
+            f"{loss.what} keeps {loss.kept:z.0%}" for loss in measured.losses[:3]
+        )
+        warnings.append(
+            f"Brain signal is lost, as the filter is fitted to it too: {listed} of its "
+            f"amplitude. If that is your signal, use {_SAFE_RECIPE}."
+        )
+    projector = read_projector(outcome.spatial)
+    if bias := describe_bias(
+        list_matrices(outcome.spatial), projector, fit.tuned.grounds
+    ):
+        warnings.append(bias)
+    return warnings
+
+
+def list_bands(fit: Fit) -> str:
     """Name each band's filter, and once only where neighbours have the same kind."""
-    edges = [f"{edge:g}" for edge in choice.edges]
-    labels = [tuning.best.label for tuning, _ in choice.by_band]
+    edges = [f"{each.band[0]:g}" for each in fit.by_band[1:]]
+    labels = [each.tuning.best.label for each in fit.by_band]
     parts = [
         f"{label} up to {edge} Hz"
         for edge, label, following in zip(edges, labels, labels[1:], strict=False)
@@ -114,22 +123,93 @@ def _list_bands(choice: Choice) -> str:
     return f"{'; '.join([*parts, last])} (the bands meet at {', '.join(edges)} Hz)"
 
 
-def _summarize_faults(check: RecordingCheck) -> dict[str, str]:
+def _describe_events(outcome: Outcome) -> tuple[str, list[str]]:
+    """Say how the events were used, and warn if an artefact follows them and stays."""
+    fit, count = (
+        outcome.plan.fit,
+        len(merge_events(outcome.plan.findings.events[outcome.name])),
+    )
+    if not fit.has_locked:
+        found = f"{count} are too few to use." if count else "None was found."
+        advice = (
+            "Brain activity that goes with an artefact is safer if its events are "
+            "marked."
+        )
+        return f"{found} {advice}" if outcome.recipe.is_fitted else found, []
+    text = f"No step was fitted to what is locked to the {count} event(s)."
+    if outcome.recipe.method.name == "tsss":
+        return f"Temporal SSS knows nothing of the {count} event(s).", []
+    if not (following := fit.following):
+        return text, []
+    size = in_femtotesla(following.rms)
+    left = max(map(following.measure_left, list_matrices(outcome.spatial)))
+    if left > _STAYS:
+        reason = (
+            ", because it cannot be told from the response"
+            * outcome.plan.findings.settings.is_auto
+        )
+        warning = (
+            f"An artefact follows the events ({size}), and {np.sqrt(left):.0%} of it "
+            f"stays{reason}. Look for it in the average."
+        )
+        return f"{text} {warning}", [warning]
+    return (
+        f"{text} An artefact follows the events ({size}). It was removed as far as "
+        "it can be told from the response, so a trace of it may stay in the average."
+    ), []
+
+
+def _summarize_transfer(outcome: Outcome) -> str:
+    if not (measured := outcome.plan.measured.get(outcome.name)):
+        return "Nothing, as the recording is too short for probe sources."
+    text = str(measured.transfer)
+    if measure_doubt(measured.transfer) > 2 * GOOD_ENOUGH:
+        text += " So uncertain a figure can hide a loss."
+    whole = outcome.plan.findings.session.runs[outcome.name].duration
+    if measured.seconds < 0.9 * whole:
+        text += f" They were followed through {measured.seconds:.0f} s of {whole:.0f}."
+    return text
+
+
+def _describe_artefact(artefact: Artefact) -> str:
+    if not artefact.n_found:
+        return f"Too few were found in the {artefact.kind.upper()} channel."
+    text = "The room hid their field before cleaning."
+    if np.isfinite(artefact.share):
+        text = f"{artefact.share:.0%} of their field's amplitude is left."
+    verdict = (
+        "is still needed" if artefact.over_usual > _VISIBLE else "would gain little"
+    )
+    return (
+        f"{artefact.n_found} were found. {text} Its peak is now "
+        f"{artefact.over_usual:.1f} times the channels' RMS, so ICA {verdict}."
+    )
+
+
+def _summarize_faults(outcome: Outcome) -> dict[str, str]:
     """Say what was done about the faults."""
+    faults, findings = outcome.check.faults, outcome.plan.findings
     groups = {
-        "Mended": [f for f in check.faults if f.is_mended],
-        "Marked bad": [f for f in check.faults if not f.is_mended and not f.spans],
-        "Annotated": [f for f in check.faults if f.spans],
+        "Mended": [f for f in faults if f.is_mended],
+        "Marked bad": [f for f in faults if not f.is_mended and not f.spans],
+        "Annotated": [f for f in faults if f.spans],
     }
+    if not outcome.recipe.repair:
+        good = set(findings.preparation.ch_names)
+        left = [f for f in faults if good.issuperset(f.ch_names)]
+        groups = {
+            "Marked bad": [f for f in faults if f not in left],
+            "Not repaired": left,
+        }
     facts = {topic: _list_faults(group) for topic, group in groups.items() if group}
-    events = [note for note in check.notes if note.startswith("The annotations cover")]
-    if events:
-        facts["Annotated"] += f" {events[0]}"
+    given = (findings.list_spans(outcome.name), findings.events[outcome.name])
+    for text in describe_covered_events(*given, findings.info["sfreq"]):
+        facts["Annotated"] = f"{facts.get('Annotated', '')} {text}".lstrip()
     return facts or {"Faults": "None was found."}
 
 
 def _summarize_parts(
-    removed: Sequence[FieldPart], doubtful: Sequence[FieldPart]
+    removed: Sequence[FieldPart], doubtful: Sequence[FieldPart], shielding: float
 ) -> str:
     """Count the parts by their evidence."""
     words = {
@@ -141,113 +221,27 @@ def _summarize_parts(
     counts = Counter(part.kind for part in removed if part.kind in words)
     gone = ", ".join(f"{count} {words[kind]}" for kind, count in counts.items())
     text = f"{counts.total()} loud pattern(s) ({gone})" if gone else "No loud pattern"
-    others = f" The report also shows the loudest of {len(doubtful)} other(s)."
     if count := sum(part.kind == "dipole" for part in doubtful):
         text += (
             f". {count} from outside the head stay(s), as to remove that would take "
             "brain signal too, or gain too little"
         )
+    if np.isfinite(shielding):
+        text += f". The recording's power fell by {shielding:z.0f} dB"
+    others = f" The report also shows the loudest of {len(doubtful)} other pattern(s)."
     return text + "." + others * bool(doubtful)
 
 
-def _summarize_kept(kept: SourceValues) -> str:
-    """Give the median and the worst of what sources keep."""
+def _summarize_kept(kept: SourceValues, is_projector: bool) -> str:
+    """Give the median and the worst of what sources keep at the sensors."""
     worst, low, median = np.quantile(kept.data, [0, 0.05, 0.5])
     return (
         f"The median source keeps {median:.0%} of its field's power, the worst "
         f"twentieth less than {low:.0%}, and the worst source {worst:.0%}."
+        + " An inverse allows for what the projectors take." * is_projector
+        + " More sensors, more axes or reference sensors would keep more."
+        * bool(median < _LITTLE)
     )
-
-
-def warn_of_loss(
-    choice: Choice, matrices: Sequence[np.ndarray], kept: SourceValues
-) -> list[str]:
-    """Say if sources keep much less than HFC 2 would leave them, or little at all."""
-    tunings = choice.by_band or [(choice.tuning, choice.grounds)]
-    filters = zip(matrices, (grounds for _, grounds in tunings), strict=True)
-    if loss := describe_loss(*max(filters, key=lambda pair: measure_loss(*pair))):
-        return [loss]
-    median = float(np.median(kept.data))
-    return [
-        f"Brain signal is lost with the interference: the median source keeps only "
-        f"{median:.0%} of its power. More sensors, or more axes, would keep more."
-    ] * (median < _LITTLE)
-
-
-def write_methods(
-    check: RecordingCheck,
-    calibration: Calibration | None,
-    choice: Choice,
-    bursts: Sequence[Burst],
-    kept: SourceValues,
-) -> str:
-    """Write what was done in the past tense, and then the references."""
-    tuning, best, faults = choice.tuning, choice.tuning.best, check.faults
-    band = choice.band
-    n_mended = len({n for f in faults if f.is_mended for n in f.ch_names})
-    n_bad = len(
-        {n for f in faults if not f.is_mended and not f.spans for n in f.ch_names}
-    )
-    papers = ["Gramfort 2013"]
-    papers += ["Tierney 2022"] * ("hfc" in best.method)
-    papers += ["Tierney 2024"] * ("amm" in best.method)
-    papers += ["Taulu 2005"] * (best.method in ("sss", "esss"))
-    cited = "".join(f" ({_cite(paper)})" for paper in papers[1:])
-    sentences = [
-        f"The recording was cleaned with mne_optarray {__version__} and MNE-Python "
-        f"{mne.__version__} ({_cite(papers[0])}).",
-        f"Of {check.info['nchan']} MEG channels that were checked, {n_mended} were "
-        f"repaired and {n_bad} were marked bad, and "
-        f"{sum(len(f.spans) for f in faults)} span(s) were annotated as bad.",
-    ]
-    if calibration and calibration.n_patterns:
-        sentences.append(
-            f"The channels' gains and axes were calibrated on {calibration.n_patterns} "
-            "pattern(s) of an empty-room recording."
-        )
-    if choice.has_locked:
-        papers.append("Gratton 1983")
-        sentences.append(
-            "The part of the data that was locked to the events was estimated by least "
-            "squares and left out when the following steps were fitted, which were "
-            f"then applied to all data ({_cite(papers[-1])})."
-        )
-    if bursts:
-        sentences.append(
-            f"{len(bursts)} burst(s) were located outside the head with a magnetic "
-            "dipole fit, and its field was removed for as long as they lasted."
-        )
-    if choice.temporal:
-        sentences.append(
-            "Time courses whose spatial patterns no source in the head could produce "
-            "were regressed out, with one set of weights for the whole recording."
-        )
-    applied = f"this one was applied: {best.label}{cited}"
-    if choice.by_band:
-        applied = f"these were applied by band: {_list_bands(choice)}"
-    purpose = (
-        "source analysis" if tuning.goal == "source" else "analysis at the sensors"
-    )
-    trials = f" of averages of {tuning.n_averages} trials" * (tuning.n_averages > 1)
-    sentences += [
-        f"{len(tuning.candidates)} spatial filters were compared for "
-        f"{purpose}{trials}, on the data from {band[0]:g} to {band[1]:g} Hz, and "
-        f"{applied}.",
-        "A pattern of the recording counted as interference only on evidence that it "
-        "did not come from the brain.",
-        f"The head model was: {tuning.assumptions['Head'][0].lower()}"
-        f"{tuning.assumptions['Head'][1:]}",
-        f"In it, the filter kept {np.median(kept.data):.0%} of the "
-        "power of the median source's field.",
-        "References:",
-        *(REFERENCES[paper] for paper in papers),
-    ]
-    return " ".join(sentences)
-
-
-def _cite(paper: str) -> str:
-    name, year = paper.split()
-    return f"Taulu and Kajola, {year}" if name == "Taulu" else f"{name} et al., {year}"
 
 
 def _list_faults(faults: Sequence[Fault]) -> str:

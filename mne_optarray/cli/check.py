@@ -40,8 +40,8 @@ def _check(arguments: argparse.Namespace) -> None:
     planned = [arguments.out] if arguments.out else []
     with mne.use_log_level("warning"):
         recordings = read_recordings(arguments)
-        check_outputs(planned, list_recording_files(recordings), arguments.overwrite)
-        check = check_recording(**recordings)
+        check_outputs(planned, list_recording_files(*recordings), arguments.overwrite)
+        check = check_recording(*recordings)
         sys.stdout.write(f"{check}\n")
         if arguments.out:
             from ..report.cleaning import make_check_report

@@ -38,6 +38,13 @@ def add_command(commands: Any) -> None:
         "--example", action="store_true", help="clean a simulated recording with faults"
     )
     add_events_option(add)
+    add(
+        "--recipe",
+        default="auto",
+        metavar="STAGES",
+        help="the stages, as in hfc:2 or references+temporal+amm:9,2; auto chooses "
+        "them for each session, and study once for all (default: auto)",
+    )
     add_filter_options(add, "source")
     add(
         "--by-band",
@@ -46,6 +53,19 @@ def add_command(commands: Any) -> None:
     )
     add("--no-temporal", action="store_true", help="never take the temporal step")
     add("--no-bursts", action="store_true", help="never remove bursts")
+    add("--no-repair", action="store_true", help="only report the faults")
+    add(
+        "--no-calibration",
+        action="store_true",
+        help="leave the gains and axes as stated",
+    )
+    add(
+        "--regressors",
+        nargs="+",
+        default=(),
+        metavar="CHANNEL",
+        help="further channels to regress out, such as those of motion capture",
+    )
     add_subject_options(parser)
     add = parser.add_argument_group("study").add_argument
     for name in ("subjects", "sessions", "tasks"):
@@ -70,7 +90,7 @@ def add_command(commands: Any) -> None:
 
 
 def _clean(arguments: argparse.Namespace) -> int:
-    from ..study.running import is_data_set
+    from ..io.recording_files import is_data_set
     from .inputs import read_subject
 
     paths = arguments.recording
@@ -80,6 +100,10 @@ def _clean(arguments: argparse.Namespace) -> int:
         "by_band": arguments.by_band,
         "temporal": not arguments.no_temporal,
         "bursts": not arguments.no_bursts,
+        "recipe": arguments.recipe,
+        "repair": not arguments.no_repair,
+        "calibrate": not arguments.no_calibration,
+        "regressors": tuple(arguments.regressors),
         "anatomy": read_subject(arguments),
     }
     with _ending_gently():
@@ -114,8 +138,9 @@ def _clean_one(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
     from tqdm import tqdm
 
     from ..cleaning.example import simulate_example
-    from ..cleaning.planning import STEPS, check_limits
-    from ..cleaning.recording import clean_in_place
+    from ..cleaning.filtering import follow_plan
+    from ..cleaning.planning import STEPS, plan_cleaning
+    from ..cleaning.session import Session
     from ..cleaning.settings import Settings
     from ..io import outputs
     from ..io.destinations import check_outputs
@@ -126,15 +151,15 @@ def _clean_one(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
     # MNE's log would repeat the warnings.
     with mne.use_log_level("warning"), contextlib.redirect_stdout(io.StringIO()):
         with collect_warnings(notes):
-            recordings = (
+            raw, room = (
                 simulate_example() if arguments.example else read_recordings(arguments)
             )
-            events = read_events_option(arguments)
+            session = Session({"raw": raw}, room, read_events_option(arguments))
         out = arguments.out or Path("clean_raw.fif")
-        paths = outputs.name_cleaning_outputs(out, "empty_room" in recordings)
-        inputs = [*list_recording_files(recordings), *filter(None, [arguments.events])]
+        paths = outputs.name_cleaning_outputs(out, room is not None)
+        inputs = [*list_recording_files(raw, room), *filter(None, [arguments.events])]
         check_outputs(list(paths.values()), inputs, arguments.overwrite)
-        check_limits(recordings, is_copied=False)
+        session.check_limits(is_loaded=settings.plan.method.name == "tsss")
         style = "{desc:<12} {bar} {n}/{total} [{elapsed}]"
         with tqdm(
             total=len(STEPS) + 1, bar_format=style, disable=arguments.quiet, leave=False
@@ -144,7 +169,9 @@ def _clean_one(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
                 bar.n = [*STEPS, "Writing"].index(step)
                 bar.set_description_str(step)
 
-            cleaning = clean_in_place(recordings, settings, announce, events)
+            plan = plan_cleaning(session, settings, announce)
+            announce("Filtering")
+            cleaning = follow_plan(plan, "raw")
             cleaning = replace(cleaning, notes=(*notes, *cleaning.notes))
             announce("Writing")
             name = arguments.recording.name if arguments.recording else "the example"
@@ -179,10 +206,12 @@ def _clean_study(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
     lines = [
         f"Runs: {', '.join(f'{count} {status}' for status, count in counts.items())}."
     ]
+    if len(recipes := set(table["recipe"].dropna())) == 1:
+        lines.append(f"Recipe: {recipes.pop()}")
     for row in table[table["attention"] != ""].itertuples():
         lines.append(f"{row.run}: {row.attention}. {row.notes}")
     files = [table.attrs["out"] / f"study.{ending}" for ending in ("html", "tsv")]
-    _print([*lines, *table.attrs["recurring"]], files)
+    _print([*lines, *table.attrs["recurring"], *table.attrs["differences"]], files)
     return int("failed" in counts)
 
 

@@ -102,14 +102,13 @@ def list_option_files(arguments: argparse.Namespace) -> list[Path]:
     return [Path(name) for name in names if name and name not in LEVELS]
 
 
-def read_recordings(arguments: argparse.Namespace) -> dict[str, mne.io.BaseRaw]:
-    """Open the recording and any empty room, under their names in the library."""
-    paths = {"raw": arguments.recording, "empty_room": arguments.empty_room}
-    return {
-        name: read_recording(path, **read_placing_options(arguments))
-        for name, path in paths.items()
-        if path
-    }
+def read_recordings(
+    arguments: argparse.Namespace,
+) -> tuple[mne.io.BaseRaw, mne.io.BaseRaw | None]:
+    """Open the recording and any empty room."""
+    placing = read_placing_options(arguments)
+    raw = read_recording(arguments.recording, **placing)
+    return raw, arguments.empty_room and read_recording(arguments.empty_room, **placing)
 
 
 def read_events_option(arguments: argparse.Namespace) -> np.ndarray | None:
@@ -127,6 +126,7 @@ def read_events_option(arguments: argparse.Namespace) -> np.ndarray | None:
         ) from error
 
 
-def list_recording_files(recordings: dict[str, mne.io.BaseRaw]) -> list[Path]:
+def list_recording_files(*recordings: mne.io.BaseRaw | None) -> list[Path]:
     """List the files behind some recordings. A long one is split over several."""
-    return [Path(name) for raw in recordings.values() for name in raw.filenames if name]
+    given = (raw for raw in recordings if raw is not None)
+    return [Path(name) for raw in given for name in raw.filenames if name]

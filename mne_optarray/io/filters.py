@@ -13,10 +13,11 @@ from .destinations import check_destination, write_whole
 
 Built = TypeVar("Built")
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _FORMAT = "mne_optarray spatial filter"
-# No part is larger, in bytes: a matrix of 3,000 channels, the most that can be tuned.
-_LARGEST_PART, _MOST_PARTS = 8 * 3000**2 + 1000, 40
+# No part is larger, in bytes: the matrices of nine bands for 3,000 channels, the most
+# that can be tuned.
+_LARGEST_PART, _MOST_PARTS = 9 * 8 * 3000**2 + 1000, 40
 
 
 def write_filter_file(
@@ -24,7 +25,7 @@ def write_filter_file(
 ) -> None:
     """Write a filter under exactly the given name."""
     check_destination(path, overwrite, "pass overwrite=True")
-    text = json.dumps({"format": _FORMAT, **header})
+    text = json.dumps({"format": _FORMAT, "format_version": FORMAT_VERSION, **header})
     write_whole(path, lambda draft: np.savez(draft, header=text, **arrays), "draft.npz")
 
 

@@ -1,6 +1,7 @@
 """The files that make up one recording."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import mne
@@ -73,3 +74,8 @@ def _count_linked(path: Path) -> int | None:
     except Exception:  # each kind of damage fails differently, and is reported later
         return None
     return len(raw.filenames)
+
+
+def is_data_set(paths: Sequence[Path]) -> bool:
+    """Tell a data set's folder from a recording's, as CTF writes them."""
+    return len(paths) == 1 and paths[0].is_dir() and paths[0].suffix != ".ds"

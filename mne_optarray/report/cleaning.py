@@ -1,8 +1,10 @@
 """The reports on a recording's faults, and on all that cleaning did to it."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from html import escape
+from itertools import takewhile
 from pathlib import Path
 
 import mne
@@ -16,6 +18,7 @@ from ..io.outputs import save_recording, write_html
 from ..viz.cleaning import draw_bursts, draw_parts, draw_spectra, draw_traces
 from ..viz.quality import draw_calibration, draw_check
 from ..viz.sources import draw_shares
+from ..viz.transfer import draw_averages, draw_transfer
 from .pages import (
     add_figure,
     add_references,
@@ -31,6 +34,12 @@ _PARTS = (
     "Each map shows the outward field on the helmet, seen from above: red leaves the "
     "head and blue enters it. The curves are the part's RMS field over the channels."
 )
+_TRANSFER = (
+    "Weak sources were added to the recording before any stage was fitted, and read "
+    "from the output as an inverse would read them. HFC fits nothing, and keeps all. "
+    "The bars are standard errors. The upright strokes show what the projectors leave "
+    "at the sensors, which makes a source harder to see but does not bias it."
+)
 
 
 def make_check_report(check: RecordingCheck, title: str) -> mne.Report:
@@ -43,11 +52,27 @@ def make_check_report(check: RecordingCheck, title: str) -> mne.Report:
 
 def add_cleaning(report: mne.Report, cleaning: Cleaning) -> mne.Report:
     """Report what was changed and why, and what came of it."""
-    views, anatomy, sensors = read_pictures(cleaning)
+    views, averages, measured, anatomy, sensors = read_pictures(cleaning)
     alerts = "".join(render_alert("warning", note) for note in cleaning.notes)
     report.add_html(
         alerts + render_facts(cleaning.summary), "What was changed", tags=("scores",)
     )
+    if measured:
+        figure = draw_transfer(measured.transfer, measured.hfc_sensitivity)
+        add_figure(
+            report, figure, "What probe sources keep", _TRANSFER, str(measured.transfer)
+        )
+    for each in averages:
+        caption = (
+            f"The average of {each.n_trials} trials at every good channel, each on a "
+            "scale of its own. What was removed should look like no response."
+        )
+        add_figure(
+            report,
+            draw_averages(each),
+            f"The average at {_name_plainly(each.kind)}",
+            caption,
+        )
     add_figure(
         report,
         draw_shares(cleaning.signal_kept, anatomy, "Kept (%)"),
@@ -58,13 +83,11 @@ def add_cleaning(report: mne.Report, cleaning: Cleaning) -> mne.Report:
     )
     add_figure(
         report,
-        draw_traces(*views["raw"]),
+        draw_traces(*views[0]),
         "Traces before and after",
         "Some channels in the middle of the recording. Mind the two scales.",
     )
-    if spectra := {
-        name: pair for name, pair in views.items() if pair[0].densities.size
-    }:
+    if spectra := list(takewhile(lambda pair: pair[0].densities.size, views)):
         add_figure(
             report,
             draw_spectra(spectra),
@@ -123,6 +146,11 @@ def _add_bursts(report: mne.Report, cleaning: Cleaning, sensors: np.ndarray) -> 
     report.add_html(
         render_facts(facts), "The evidence for each burst", tags=("scores",)
     )
+
+
+def _name_plainly(kind: str) -> str:
+    """Keep of a user's text what is safe in a heading, which MNE does not escape."""
+    return re.sub(r"[^\w ./-]", "_", kind)
 
 
 def _sort_parts(parts: Iterable[FieldPart]) -> list[FieldPart]:

@@ -8,6 +8,7 @@ import mne
 from ..cleaning.tuning.candidate import FilterCandidate
 from ..cleaning.tuning.result import FilterTuning
 from ..cleaning.tuning.wording import HEADINGS, describe_row
+from ..viz.transfer import draw_transfer
 from ..viz.tuning import draw_tuning
 from .pages import (
     add_figure,
@@ -43,6 +44,9 @@ def add_tuning(
         "Advice",
         tags=("scores",),
     )
+    if result.transfer:
+        figure, caption = draw_transfer(result.transfer), str(result.transfer)
+        add_figure(report, figure, "What probe sources keep", caption)
     add_comparison(report, result)
     add_references(report, "Tierney 2022", *["Tierney 2024"] * bool(result.goal))
     return report

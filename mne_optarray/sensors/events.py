@@ -10,6 +10,10 @@ from numpy.typing import ArrayLike
 # For each kind of event, its samples, counted from the recording's first.
 Events: TypeAlias = dict[str, np.ndarray]
 
+# The annotation of a burst that was removed. MNE numbers events in the order of their
+# names, so it sorts last and leaves the others' numbers as they were.
+BURST_NOTE = "~burst removed"
+
 # An analogue trigger line swings by more than this, in V. Less is its noise.
 _LEAST_SWING = 1.0
 # A line with more onsets than this in a second carries a signal, and no events.
@@ -59,7 +63,7 @@ def _list_annotated(raw: mne.io.BaseRaw) -> list[tuple[str, int]]:
     return [
         (str(text), sample)
         for text, sample in zip(notes.description, samples.tolist(), strict=True)
-        if not text.upper().startswith(("BAD", "EDGE"))
+        if not text.upper().startswith(("BAD", "EDGE")) and text != BURST_NOTE
     ]
 
 

@@ -14,6 +14,7 @@ import numpy as np
 _CREATOR = "mne_optarray"
 _MENDED = f"Axes, slots or gains were corrected by {_CREATOR}."
 _FILTERED = f"Filtered by {_CREATOR}"
+_RECIPE = f"Cleaned by {_CREATOR} with the recipe "
 # MNE's time stamp for "no date", which anonymising leaves alone.
 _NO_DATE = (0, 2**31 - 1)
 
@@ -78,6 +79,19 @@ def mark_filtered(info: mne.Info, description: str, sss_record: dict[str, Any]) 
         dict.__setitem__(info, "maxshield", False)
 
 
+def mark_recipe(info: mne.Info, recipe: str, skipped: Collection[str]) -> None:
+    """Add to the history the stages of a recipe that did something."""
+    done = [text for text in recipe.split("+") if text.split(":")[0] not in skipped]
+    _add_step(info, _RECIPE + ("+".join(done) or "none"), {})
+
+
+def list_applied_stages(info: mne.Info) -> set[str]:
+    """Name the stages of all recipes in the history."""
+    creators = (step.get("creator", "") for step in info.get("proc_history", ()))
+    recipes = (c.removeprefix(_RECIPE) for c in creators if c.startswith(_RECIPE))
+    return {text.split(":")[0] for recipe in recipes for text in recipe.split("+")}
+
+
 def mark_mended(info: mne.Info) -> None:
     """Note that the samples were repaired or calibrated, which is done only once."""
     if not is_mended(info):
@@ -128,7 +142,10 @@ def _add_step(info: mne.Info, creator: str, sss_info: dict[str, Any]) -> None:
     }
     max_info = {"sss_info": sss_info, "max_st": {}, "sss_cal": {}, "sss_ctc": {}}
     step = {"creator": creator, "experimenter": "", "block_id": block, "date": _NO_DATE}
-    info["proc_history"].insert(0, step | {"max_info": max_info})
+    # MNE takes the rank after SSS from the first record.
+    history = info["proc_history"]
+    is_behind = bool(history and history[0]["max_info"].get("sss_info"))
+    history.insert(is_behind, step | {"max_info": max_info})
 
 
 def _describe(info: mne.Info, sentence: str) -> None:

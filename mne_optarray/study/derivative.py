@@ -88,12 +88,28 @@ def write_run(
             task="noise", acquisition=room_label or None, run=None
         )
         label = cleaning.tuning.best.label
-        _write(cleaning.empty_room, noise, room, root, label, {"TaskName": "noise"})
+        _write(
+            cleaning.empty_room,
+            noise,
+            room,
+            root,
+            label,
+            {"TaskName": "noise"},
+            cleaning.recipe,
+        )
         for path in noise.directory.glob("*_coordsystem.json"):  # it has no head
             path.unlink()
         first = min(noise.directory.glob("*_meg.fif"))
         facts["AssociatedEmptyRoom"] = first.relative_to(target.root).as_posix()
-    _write(cleaning.raw, target, sources[0], root, cleaning.filter.label, facts)
+    _write(
+        cleaning.raw,
+        target,
+        sources[0],
+        root,
+        cleaning.filter.label,
+        facts,
+        cleaning.recipe,
+    )
     # mne-bids also starts the files that all runs share, which are written once.
     for path in [*target.root.glob("*"), *target.root.rglob("*_scans.tsv")]:
         if path.is_file():
@@ -144,12 +160,13 @@ def _write(
     root: Path,
     label: str,
     facts: dict[str, Any],
+    recipe: str,
 ) -> None:
     """Write a recording with its sidecars, and carry over what the source's say."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         mne_bids.write_raw_bids(
-            raw,
+            raw.load_data(verbose=False),
             target,
             event_id=_number_events(raw, find_table(source, root, "events")),
             format="FIF",
@@ -161,7 +178,9 @@ def _write(
     old = {key: value for key, value in old.items() if not _MEASURED.fullmatch(key)}
     earlier = old.get("SoftwareFilters")
     filters = earlier if isinstance(earlier, dict) else {}
-    filters |= {"mne_optarray": {"Version": __version__, "Filter": label}}
+    filters |= {
+        "mne_optarray": {"Version": __version__, "Filter": label, "Recipe": recipe}
+    }
     stem = target.basename.removesuffix("_meg.fif")
     sidecar = target.directory / f"{stem}_meg.json"
     # mne-bids takes the maker of any FIF file for Elekta.

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import shlex
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -18,7 +19,7 @@ from .fingerprints import digest, fingerprint, name_from
 from .runs import Run
 
 # Raise this when a change alters what cleaning gives: studies are then cleaned again.
-REVISION = 2
+REVISION = 3
 
 
 class Job(NamedTuple):
@@ -45,6 +46,36 @@ class Job(NamedTuple):
             "files": {name_from(out, p): fingerprint(p) for p in self.list_inputs()},
         }
         return dict(json.loads(json.dumps(options, default=lambda x: x.tolist())))
+
+    def write_command(self, run: Run) -> str:
+        """Give the command that cleans a study in this way, with no path of its own."""
+        settings, plan = self.settings, self.settings.plan
+        words = ["BIDS_ROOT"] if run.participant else ["RUN", "..."]
+        words += ["--empty-room", "ROOM"] * bool(run.rooms and not run.participant)
+        if not settings.is_auto:
+            words += ["--recipe", str(plan)]
+        else:
+            words += ["--goal", settings.goal] * (settings.goal != "source")
+            words += ["--averages", str(settings.n_averages)] * (
+                settings.n_averages > 1
+            )
+            words += ["--band", *(f"{f:g}Hz" for f in plan.band)] if plan.band else []
+            words += ["--regressors", *plan.regressors] * bool(plan.regressors)
+            flags = {
+                "--by-band": settings.by_band,
+                "--no-temporal": not plan.temporal,
+                "--no-bursts": not plan.bursts,
+                "--no-repair": not plan.repair,
+                "--no-calibration": not plan.calibrate,
+            }
+            words += [flag for flag, is_set in flags.items() if is_set]
+        for name, value in self.placing.items():
+            is_file = isinstance(value, str | os.PathLike)
+            if value is not None:
+                words += [f"--{name}", Path(value).name if is_file else name.upper()]
+        subject = resolve_anatomy(settings.anatomy).subject
+        words += ["--subject", subject] * (subject != "fsaverage")
+        return shlex.join(["mne-optarray", "clean", *words])
 
     @property
     def _objects(self) -> tuple[list[Any] | None, dict[str, str] | None]:

@@ -32,6 +32,10 @@ COLUMNS = [
     "notes",
     "report",
     "empty_room",
+    "recipe",
+    "gain",
+    "gain_worst",
+    "gain_locked",
 ]
 # A run stands out if it is this many robust standard deviations on the bad side of the
 # median. For each column: that side, the least deviation that counts, and the words.
@@ -40,6 +44,7 @@ _OUTLIERS = {
     "n_faults": (1, 1.0, "many faults"),
     "shielding": (-1, 1.0, "little shielding"),
     "signal_kept": (-1, 0.02, "little signal kept"),
+    "gain": (-1, 0.04, "probes lost"),
 }
 
 
@@ -93,7 +98,9 @@ def find_recurring(rows: Sequence[Row]) -> dict[str, str]:
     }
 
 
-def write_overview(out: Path, table: pd.DataFrame, recurring: Sequence[str]) -> None:
+def write_overview(
+    out: Path, table: pd.DataFrame, alerts: Sequence[str], methods: str
+) -> None:
     """Write ``study.tsv`` and ``study.html``."""
     cells = _protect(table)
     outputs.write_text(
@@ -112,20 +119,26 @@ def write_overview(out: Path, table: pd.DataFrame, recurring: Sequence[str]) -> 
         "Faults",
         "Shielding (dB)",
         "Signal kept (%)",
-        "Filter",
+        "Probes kept (%)",
+        "Recipe",
         "Empty room",
     )
     header = "".join(f"<th>{heading}</th>" for heading in headings)
     meaning = (
         '<p class="small">Shielding is the fall in the recording\'s power. Signal kept '
         "is the share of a source's power that passes the filter: the median, and in "
-        "brackets the worst source. A run's name opens its report.</p>"
+        "brackets the worst source. Probes kept is the share of their amplitude that "
+        "probe sources were measured to keep: the median probe in its worst band, and "
+        "in brackets a response to the events. A run's name opens its report.</p>"
     )
-    alerts = "".join(render_alert("warning", text) for text in recurring)
+    lead += "".join(render_alert("warning", text) for text in alerts)
     rows = [_render_row(row) for row in table.to_dict("records")]
     report.add_html(
-        lead + alerts + render_table(header, rows) + meaning, "Runs", tags=("scores",)
+        lead + render_table(header, rows) + meaning, "Runs", tags=("scores",)
     )
+    if methods:
+        text = "".join(f"<p>{escape(part)}</p>" for part in methods.splitlines())
+        report.add_html(text, "Methods, for a paper", tags=("methods",))
     add_references(report)
     outputs.write_html(out / "study.html", report)
 
@@ -145,14 +158,20 @@ def _render_row(row: Row) -> str:
     name, notes = escape(row["run"]), f'<div class="small">{escape(row["notes"])}</div>'
     look = f"<td><b>{escape(row['attention'])}</b>{notes}</td>"
     if row["status"] == "failed":
-        return f"<td>{name}</td>{look.replace('<td>', '<td colspan=6>', 1)}"
+        return f"<td>{name}</td>{look.replace('<td>', '<td colspan=7>', 1)}"
     kept = f"{100 * row['signal_kept']:.0f} ({100 * row['signal_kept_worst']:.0f})"
+    probes = " ".join(
+        form.format(100 * row[key])
+        for key, form in (("gain", "{:z.0f}"), ("gain_locked", "({:z.0f})"))
+        if pd.notna(row[key])
+    )
     room = row["empty_room"] if isinstance(row["empty_room"], str) else ""
     cells = (
         row["faults"] or "None",
         f"{row['shielding']:.0f}",
         kept,
-        row["filter"],
+        probes,
+        row["recipe"] if isinstance(row["recipe"], str) else row["filter"],
         room,
     )
     link = f'<td><a href="{quote(row["report"])}">{name}</a></td>'

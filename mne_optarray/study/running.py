@@ -7,17 +7,19 @@ from typing import TYPE_CHECKING, Any
 
 from mne.utils import logger, verbose, warn
 
-from ..cleaning.settings import Settings
+from ..cleaning.settings import AUTO, Settings
 from ..io.destinations import check_writable
+from ..io.recording_files import is_data_set
 from ..io.recordings import Helmet
 from ..io.slots import Slots
 from ..progress import open_bar
 from . import records
 from .destinations import check_distinct, check_run
 from .jobs import Job, describe_session
+from .recipes import STUDY, settle_recipe
 from .records import Record, Row
 from .runs import Run, list_file_runs
-from .sessions import Session, clean_session
+from .sessions import SessionWork, clean_session
 from .sidecars import read_entities
 
 if TYPE_CHECKING:
@@ -33,6 +35,7 @@ def clean_study(
     source: str | os.PathLike | Sequence[str | os.PathLike],
     out: str | os.PathLike | None = None,
     *,
+    recipe: str = "auto",
     subjects: Sequence[str] | None = None,
     sessions: Sequence[str] | None = None,
     tasks: Sequence[str] | None = None,
@@ -60,6 +63,10 @@ def clean_study(
     out : path-like | None
         The folder for the results. None is ``derivatives/mne-optarray`` in the data
         set, or ``cleaned`` for files.
+    recipe : str
+        The stages, as in :func:`clean_recording`. ``"auto"`` chooses them for each
+        session. ``"study"`` chooses one recipe for all, from a sample of up to five
+        sessions, and keeps it in ``out`` for participants who are added later.
     subjects, sessions, tasks : sequence of str | None
         The BIDS labels to clean. None takes all.
     empty_room : path-like | None
@@ -83,12 +90,15 @@ def clean_study(
     table : pandas.DataFrame
         The rows of ``study.tsv`` for these runs. Its column ``status`` says whether
         each run was ``"cleaned"``, was ``"unchanged"`` or has ``"failed"``.
+        ``table.attrs["methods"]`` is a paragraph on the whole study, for a paper.
     """
     from joblib import Parallel, delayed
 
     from .shared import check_shared, is_of_data_set, list_shared, write_shared
 
-    job = Job(Settings(**options), {"helmet": helmet, "slots": slots}, overwrite)
+    is_common = isinstance(recipe, str) and recipe.strip().lower() == STUDY
+    settings = Settings(recipe=AUTO if is_common else recipe, **options)
+    job = Job(settings, {"helmet": helmet, "slots": slots}, overwrite)
     given = [source] if isinstance(source, str | os.PathLike) else source
     paths = [_make_absolute(path) for path in given]
     root = paths[0] if is_data_set(paths) else None
@@ -99,6 +109,7 @@ def clean_study(
     check_writable(records.find_record(folder, records.SHARED))
     check_distinct(runs, list_shared(root), job)
     check_shared(folder, root, overwrite)
+    job = settle_recipe(runs, job) if is_common else job
     found = records.read_records(folder)
     planned, rows = _plan_sessions(runs, picks, found, job)
 
@@ -115,15 +126,9 @@ def clean_study(
     for row in sorted(rows, key=lambda row: row["run"]):
         if row["status"] == "failed":
             warn(f"{row['run']} failed: {row['notes']}")
-    logger.info(
-        "\n".join([*table.attrs["recurring"], f"Wrote {folder / 'study.html'}"])
-    )
+    lines = [*table.attrs["recurring"], *table.attrs["differences"]]
+    logger.info("\n".join([*lines, f"Wrote {folder / 'study.html'}"]))
     return table[table["run"].isin([row["run"] for row in rows])].reset_index(drop=True)
-
-
-def is_data_set(paths: Sequence[Path]) -> bool:
-    """Tell a data set's folder from a recording's, as CTF writes them."""
-    return len(paths) == 1 and paths[0].is_dir() and paths[0].suffix != ".ds"
 
 
 def _make_absolute(path: str | os.PathLike) -> Path:
@@ -180,7 +185,7 @@ def _list_runs(
 
 def _plan_sessions(
     runs: Sequence[Run], picks: Picks, found: Mapping[str, Record], job: Job
-) -> tuple[list[Session], list[Row]]:
+) -> tuple[list[SessionWork], list[Row]]:
     """Give the sessions that have runs to clean, and the rows of those up to date."""
     sessions: dict[tuple[str, str], list[Run]] = {}
     for run in runs:
@@ -197,7 +202,7 @@ def _plan_sessions(
                 due.append(run)
             else:
                 rows.append(record.row | {"status": "unchanged"})
-        planned += [Session(made_from, due)] if due else []
+        planned += [SessionWork(made_from, due)] if due else []
     return planned, rows
 
 

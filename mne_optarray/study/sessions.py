@@ -9,9 +9,14 @@ import mne
 import numpy as np
 
 from ..checks import list_names
-from ..cleaning.planning import ROOM, Plan, check_limits, follow_plan, plan_cleaning
+from ..cleaning.filtering import follow_plan
+from ..cleaning.methods import name_software
+from ..cleaning.planning import Plan, plan_cleaning
 from ..cleaning.quality.check import check_recording
+from ..cleaning.quality.fault import ROOM
+from ..cleaning.recipe import read_recipe
 from ..cleaning.result import Cleaning
+from ..cleaning.session import Session
 from ..io import outputs
 from ..report.cleaning import add_cleaning
 from ..report.pages import open_report
@@ -25,7 +30,7 @@ from .records import Record, Row
 from .runs import Run
 
 
-class Session(NamedTuple):
+class SessionWork(NamedTuple):
     """All runs of a session take part in its plan, though only some may be due."""
 
     made_from: Mapping[Run, dict[str, Any]]
@@ -43,7 +48,7 @@ class _Group:
     raws: dict[Run, mne.io.BaseRaw] = field(default_factory=dict)
 
 
-def clean_session(session: Session, job: Job) -> list[Row]:
+def clean_session(session: SessionWork, job: Job) -> list[Row]:
     """Give a row for each run that is due. One that fails stops no other."""
     notes = {run: list(run.notes) for run in session.made_from}
     with mne.use_log_level("error"):
@@ -68,12 +73,12 @@ def _group_runs(
         try:
             with collect_warnings(own), mne.use_log_level("warning"):
                 raw = run.read(run.path, job.placing)
-            check_limits({"raw": raw}, is_copied=False)
+            Session({"raw": raw}).check_limits(is_loaded=bool(run.participant))
             setup = _describe_setup(raw, is_checked=len(notes) > 1)
         except Exception as error:
             errors[run] = error
             continue
-        path, room = _open_room(run, raw, job, own)
+        path, room = open_room(run, raw, job, own)
         same = (g for g in groups if (g.setup, g.room_path) == (setup, path))
         if (group := next(same, None)) is None:
             own += [_explain_parting(groups[0], setup)] if groups else []
@@ -111,7 +116,7 @@ def _describe_setup(raw: mne.io.BaseRaw, is_checked: bool) -> dict[str, Any]:
     return setup | {"setup": (info["sfreq"], info["highpass"], info["lowpass"], projs)}
 
 
-def _open_room(
+def open_room(
     run: Run, raw: mne.io.BaseRaw, job: Job, notes: list[str]
 ) -> tuple[Path | None, mne.io.BaseRaw | None]:
     """Open the first empty room that suits a run, or note why none does."""
@@ -119,7 +124,7 @@ def _open_room(
     for path in run.rooms:
         try:
             room = run.read(path, job.placing)
-            check_limits({"raw": raw, ROOM: room}, is_copied=False)
+            Session({"raw": raw}, room).check_limits(is_loaded=bool(run.participant))
         except Exception as error:
             cause = describe_problem(error)
             problems.append(f"The empty room {path.name} was not used: {cause}")
@@ -130,14 +135,13 @@ def _open_room(
 
 
 def _clean_group(
-    group: _Group, session: Session, job: Job, notes: dict[Run, list[str]]
+    group: _Group, session: SessionWork, job: Job, notes: dict[Run, list[str]]
 ) -> dict[Run, Row]:
     rows, due = {}, [run for run in session.due if run in group.raws]
-    given = {_key(run): raw for run, raw in group.raws.items()}
-    given |= {} if group.room is None else {ROOM: group.room}
+    given = Session({_key(run): raw for run, raw in group.raws.items()}, group.room)
     try:
         if due:
-            check_limits(given, is_copied=False)
+            given.check_limits(is_loaded=False)
             plan = plan_cleaning(given, job.settings)
     except Exception as error:
         return {run: _fail(run, error, session) for run in due}
@@ -155,11 +159,11 @@ def _key(run: Run) -> str:
     return f"the run {run.name}" if run.name == ROOM else run.name
 
 
-def _write(run: Run, plan: Plan, group: _Group, session: Session, job: Job) -> Row:
-    """Clean a copy, loaded only now, and put its files in place when all are whole."""
-    room = None if group.room is None else group.room.copy()
-    cleaning = follow_plan(plan, _key(run), group.raws[run].copy(), room)
+def _write(run: Run, plan: Plan, group: _Group, session: SessionWork, job: Job) -> Row:
+    """Clean a run, and put its files in place when all are whole."""
+    cleaning = follow_plan(plan, _key(run))
     row = _summarize(run, cleaning) | {"empty_room": _name_room(run, group.room_path)}
+    row["command"] = job.write_command(run)
     with records.open_scratch(run.out, run.name) as scratch:
         run.draft(cleaning, scratch, group.room_path, group.label)
         _draft_report(cleaning, run, scratch)
@@ -191,6 +195,8 @@ def _name_room(run: Run, room: Path | None) -> str:
 
 def _summarize(run: Run, cleaning: Cleaning) -> Row:
     faults, kept = cleaning.check.faults, cleaning.signal_kept.data
+    transfer, recipe = cleaning.transfer, read_recipe(cleaning.recipe)
+    has_locked = bool(transfer and np.isfinite(transfer.locked).all())
     return _start_row(run, "cleaned") | {
         "n_faults": len(faults),
         "faults": "; ".join(fault.title for fault in faults),
@@ -200,13 +206,29 @@ def _summarize(run: Run, cleaning: Cleaning) -> Row:
         else round(cleaning.shielding, 1),
         "signal_kept": round(float(np.median(kept)), 3),
         "signal_kept_worst": round(float(kept.min()), 3),
+        "gain": _round(np.median(transfer.gain, axis=0).min()) if transfer else None,
+        "gain_worst": _round(transfer.gain.min()) if transfer else None,
+        "gain_locked": _round(np.median(transfer.locked)) if transfer else None,
         "filter": cleaning.filter.label,
+        "recipe": cleaning.recipe,
+        "software": name_software(),
+        "n_bad": len(
+            set(cleaning.raw.info["bads"]) & set(list_meg_names(cleaning.raw.info))
+        ),
+        "is_calibrated": bool(cleaning.calibration and cleaning.calibration.n_patterns),
+        "spares_events": has_locked
+        and recipe.is_fitted
+        and recipe.method.name != "tsss",
         "notes": " ".join(cleaning.notes),
         "report": run.report,
     }
 
 
-def _fail(run: Run, error: Exception, session: Session) -> Row:
+def _round(share: float) -> float | None:
+    return None if np.isnan(share) else round(float(share), 3)
+
+
+def _fail(run: Run, error: Exception, session: SessionWork) -> Row:
     """Record a failure. Earlier results go only if the run's own files have changed."""
     row = _start_row(run, "failed") | {"notes": describe_problem(error)}
     old = records.read_records(run.out, run.name).get(run.name, Record())

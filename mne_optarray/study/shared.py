@@ -10,6 +10,7 @@ from mne.utils import warn
 from . import records
 from .destinations import check_replaceable, claim_shared
 from .fingerprints import fingerprint, name_from
+from .methods import describe_differences, write_study_methods
 from .overview import find_recurring, make_table, write_overview
 from .records import SHARED, Record, Row
 from .runs import Run
@@ -56,7 +57,10 @@ def write_shared(
                 rows[name] = _recall(record, known.get(name), out)
         whole = [rows[name] for name in sorted(rows)]
         recurring = list(find_recurring(whole).values())
-        write_overview(scratch, table := make_table(whole), recurring)
+        differences, methods = describe_differences(whole), write_study_methods(whole)
+        write_overview(
+            scratch, table := make_table(whole), [*differences, *recurring], methods
+        )
         if root:
             from .derivative import describe_derivative
 
@@ -74,7 +78,12 @@ def write_shared(
         }
         others = {f: c for f, c in old.files.items() if f not in list_shared(root)}
         records.publish(out, SHARED, Record(files=edited | others), drafts)
-    table.attrs = {"out": out, "recurring": recurring}
+    table.attrs = {
+        "out": out,
+        "recurring": recurring,
+        "differences": differences,
+        "methods": methods,
+    }
     return table
 
 

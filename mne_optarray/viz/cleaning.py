@@ -1,7 +1,7 @@
 """A recording before and after cleaning, and the parts that were taken out of it."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import mne
 import numpy as np
@@ -20,7 +20,7 @@ from ..sensors.geometry import find_radial_channels, group_channels, read_geomet
 from . import canvas
 from .flat_map import flatten, frame_flat_map
 
-_TITLES = {"raw": "Recording", "empty_room": "Empty room"}
+_TITLES = ("Recording", "Empty room")
 _STAGES = (("Before", canvas.PALETTE[1]), ("After", canvas.PALETTE[0]))
 _N_PIXELS, _N_COLUMNS, _MOST_NUMBERED = 56, 400, 30
 
@@ -49,21 +49,19 @@ def draw_traces(before: View, after: View) -> Figure:
     return figure
 
 
-def draw_spectra(views: Mapping[str, tuple[View, View]]) -> Figure:
+def draw_spectra(views: Sequence[tuple[View, View]]) -> Figure:
     """Draw each recording's spectrum before and after, and the shielding."""
     figure, grid = canvas.make_grid(1, len(views) + 1, (4 * len(views) + 4, 3.75))
     *panels, last = grid[0]
-    for panel, (name, pair), style in zip(
-        panels, views.items(), ("-", "--"), strict=False
+    for panel, pair, title, style in zip(
+        panels, views, _TITLES, ("-", "--"), strict=False
     ):
         _draw_densities(panel, *pair)
-        panel.set_title(_TITLES[name])
+        panel.set_title(title)
         panel.sharey(panels[0])
         before, after = (np.sum(view.densities**2, axis=0) for view in pair)
         fall = 10 * np.log10(before / after)
-        last.semilogx(
-            pair[0].frequencies, fall, "k", ls=style, lw=1, label=_TITLES[name]
-        )
+        last.semilogx(pair[0].frequencies, fall, "k", ls=style, lw=1, label=title)
     last.set(title="Shielding", ylabel="Fall in power (dB)")
     last.set_ylim(bottom=min(last.get_ylim()[0], 0))
     _label_frequencies(last)

@@ -28,6 +28,7 @@ class BrainModel(NamedTuple):
 
     gain: np.ndarray
     subcortical: np.ndarray  # the fields of the rest of the brain, as columns
+    subcortical_places: np.ndarray  # each of which has three of those
     covariance: np.ndarray
     geometry: Geometry  # in the frame of the sources, which is the head's
     sources: np.ndarray
@@ -37,7 +38,17 @@ class BrainModel(NamedTuple):
     is_placed: bool  # whether the recording says where the head is
     blank: SourceValues  # a zero for each source
     anatomy: Anatomy  # as it was scaled to fit
-    dev_head_t: np.ndarray  # as it was seated
+    info: mne.Info  # as it was seated
+
+    @property
+    def dev_head_t(self) -> np.ndarray:
+        """The array's place on the modelled head."""
+        return self.info["dev_head_t"]["trans"]
+
+    def list_places(self) -> np.ndarray:
+        """Give the place of each cortical and then each subcortical field."""
+        cortical = np.repeat(self.sources, self.gain.shape[1] // len(self.sources), 0)
+        return np.r_[cortical, np.repeat(self.subcortical_places, 3, 0)]
 
 
 def model_brain(
@@ -70,7 +81,7 @@ def model_brain(
     geometry = read_geometry(placed)
     return BrainModel(
         gain,
-        _read_subcortical(geometry, anatomy, forward["source_rr"], is_given),
+        *_read_subcortical(geometry, anatomy, forward["source_rr"], is_given),
         gain @ gain.T,
         geometry,
         forward["source_rr"],
@@ -80,14 +91,14 @@ def model_brain(
         is_placed,
         make_source_values(np.zeros(forward["nsource"]), forward),
         anatomy,
-        placed["dev_head_t"]["trans"],
+        placed,
     )
 
 
 def _read_subcortical(
     geometry: Geometry, anatomy: Anatomy, sources: np.ndarray, is_stand_in: bool
-) -> np.ndarray:
-    """Give the fields of dipoles wherever the skull has room that the sources leave.
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the fields and places of dipoles where the sources leave room in the skull.
 
     That is the cerebellum, the brainstem and the deep nuclei. A head that only stands
     in for a forward's may touch the sensors, so it is then taken for a sphere.
@@ -100,11 +111,11 @@ def _read_subcortical(
     places = places[places[:, 2] < center[2]]
     if not is_stand_in:
         gain = BemGain(anatomy.bem, anatomy.trans, places).compute(geometry)
-        return gain.reshape(len(geometry), -1)
+        return gain.reshape(len(geometry), -1), places
     lowest = np.linalg.norm(geometry.points - center, axis=1).min()
     places = places[np.linalg.norm(places - center, axis=1) < 0.9 * lowest]
     coils = (geometry.points - center, geometry.weighted_normals, geometry.bounds)
-    return sphere_fields(places - center, *coils).reshape(len(geometry), -1)
+    return sphere_fields(places - center, *coils).reshape(len(geometry), -1), places
 
 
 def _seat(

@@ -1,12 +1,14 @@
 """The channels of a recording that a filter can use."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import mne
 import numpy as np
 
 from ...checks import check_memory, check_size, list_names
+from ...physics.harmonics import count_moments
 from ...sensors.geometry import Geometry, read_geometry
 from ...sensors.noise import keep_good_channels, make_projector
 from ...sensors.picks import find_unplaced_channels, list_meg_names
@@ -15,7 +17,8 @@ from ...sensors.provenance import check_unfiltered
 _FEWEST_CHANNELS, _MOST_CHANNELS = 4, 3000
 
 
-class Channels(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Channels:
     """A recording's good MEG channels, and what else MNE will find in it."""
 
     info: mne.Info  # of the good MEG channels alone
@@ -32,6 +35,19 @@ class Channels(NamedTuple):
     def mixes_units(self) -> bool:
         """Whether some channels read T and others T/m."""
         return len(set(self.geometry.is_planar)) > 1
+
+    @cached_property
+    def usual_hfc(self) -> np.ndarray:
+        """The matrix of MNE's HFC of order 2, after the recording's own projectors."""
+        if len(self.geometry) <= count_moments(2):
+            return self.projector
+        projs = mne.preprocessing.compute_proj_hfc(self.info, 2, verbose=False)
+        # What gradiometers read of the three uniform fields is rounding error.
+        projs = projs[3:] if self.geometry.is_gradiometer.all() else projs
+        if self.mixes_units:  # MNE's projectors for the gradients would mix them
+            projs = projs[:3]
+        applied = [*self.info["projs"], *(proj | {"active": True} for proj in projs)]
+        return make_projector(applied, self.geometry.ch_names)
 
 
 def select_channels(

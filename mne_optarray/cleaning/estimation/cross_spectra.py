@@ -26,6 +26,8 @@ EDGES = (0.75, DRIFT, 4.0, 8.0, 14.0, 25.0, 45.0, 90.0)
 MOST_LEVERAGE = 0.03
 # A frequency is a line if it holds, beyond its neighbours, this share of a pattern.
 _LINE, _N_PEELS = 0.05, 4
+# The mains reach this far on each side of a harmonic, in Hz.
+_MAINS_WIDTH = 1.5
 # A pattern is locked, or is a line, if it has this many times its power by chance.
 _BEYOND_CHANCE = 10.0
 # The two halves take turns, in so many blocks in all.
@@ -89,6 +91,16 @@ class CrossSpectra(NamedTuple):
         shares = self.line_counts / np.maximum(self.counts, 1)
         rest = np.tensordot(shares * is_used, self.irregular.sum(axis=0), 1)
         return _exceed(self.lines[is_used].sum(axis=0), rest)
+
+    def weigh_for(self, regressors: slice) -> np.ndarray:
+        """Give the covariance that a regression on some channels may be fitted to."""
+        bands, counts = (
+            x[self.counts > 0] for x in (self.irregular.sum(0), self.counts)
+        )
+        weights = _bound_leverage(
+            bands[:, regressors, regressors], counts / self.coverage
+        )
+        return np.tensordot(weights, bands, 1)
 
     def weigh(self, band: Band, *, with_lower: bool) -> FittingData:
         """Give what may be fitted in a band. The filter may have to hold below it."""
@@ -156,7 +168,8 @@ def measure_cross_spectra(
         return sums / count
 
     count = len(spectra := transform(residuals))
-    is_line = _find_lines(spectra, frequencies, info["line_freq"])
+    mains = [info["line_freq"]] if info["line_freq"] else []
+    is_line = find_lines(spectra, frequencies, mains) > 0
     turns = np.arange(count) * _N_BLOCKS // max(count, _N_BLOCKS) % 2
     halves = [
         [s for s, t in zip(spectra, turns, strict=True) if t == h] for h in (0, 1)
@@ -193,19 +206,21 @@ def _exceed(covariance: np.ndarray, chance: np.ndarray) -> np.ndarray:
     return patterns @ patterns.T
 
 
-def _find_lines(
-    spectra: list[np.ndarray], frequencies: np.ndarray, mains: float | None
+def find_lines(
+    spectra: list[np.ndarray], frequencies: np.ndarray, mains: Sequence[float]
 ) -> np.ndarray:
-    """Tell the frequencies at which a response could keep step with an artefact.
+    """Find the frequencies at which a response could keep step with an artefact.
 
-    They stand out in leverage, which finds a faint pattern as well as a loud one. The
-    stated mains are not among them, as no experiment is run at that frequency.
+    They stand out in leverage, which finds a faint pattern as well as a loud one. It
+    gives by how much, and zero for other frequencies. The harmonics of the ``mains``
+    are no lines, as no experiment is run at them.
     """
     is_fast, n_channels = frequencies >= DRIFT, len(spectra[0])
     is_line, is_mains = np.zeros((2, len(frequencies)), bool)
-    if mains:
-        harmonics = mains * np.maximum(np.round(frequencies / mains), 1)
-        is_mains = np.abs(frequencies - harmonics) <= 1.5
+    heights = np.zeros(len(frequencies))
+    for base in mains:
+        harmonics = base * np.maximum(np.round(frequencies / base), 1)
+        is_mains |= np.abs(frequencies - harmonics) <= _MAINS_WIDTH
     # A line that is switched on and off has skirts, which show once its peak is gone.
     for _ in range(_N_PEELS if len(spectra) >= _N_BLOCKS else 0):
         if len(spectra) * np.sum(is_left := is_fast & ~is_line) < 2 * n_channels:
@@ -214,15 +229,15 @@ def _find_lines(
         usual = ndimage.median_filter(leverage[~is_line], 21, mode="nearest")
         # By chance it varies as a chi-square, whose terms a few loud patterns dominate.
         chance = 5 * usual / np.sqrt(len(spectra) * min(n_channels, 20))
-        is_peak = is_left & ~is_mains
-        is_peak[~is_line] &= leverage[~is_line] - usual > np.maximum(_LINE, chance)
+        excess, is_peak = leverage[~is_line] - usual, is_left & ~is_mains
+        is_peak[~is_line] &= excess > np.maximum(_LINE, chance)
         if not is_peak.any():
             break
         wider = is_line | (is_fast & ndimage.binary_dilation(is_peak, iterations=2))
         if (wider == is_fast).all():  # nothing would be left to measure the noise on
             break
-        is_line = wider
-    return is_line
+        heights[is_peak], is_line = excess[is_peak[~is_line]], wider
+    return np.maximum(heights, _LINE) * is_line
 
 
 def _measure_leverage(spectra: list[np.ndarray], bins: np.ndarray) -> np.ndarray:

@@ -26,7 +26,7 @@ class Span(NamedTuple):
     jump: int = 0  # the first sample at the new level
 
 
-class StuckFinder:
+class DropoutFinder:
     """Collects held values and gaps from runs of samples that overlap by two."""
 
     def __init__(self, ch_names: list[str], sfreq: float) -> None:

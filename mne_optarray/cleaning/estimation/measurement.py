@@ -16,14 +16,10 @@ from .scene import Scene, add_gain_error, in_femtotesla
 from .split import split_data
 from .surroundings import Surroundings
 
-NO_BRAIN = (
+_NO_BRAIN = (
     "The data covariance shows no brain signal above the noise, so the assumed signal "
     "was used. If a subject was there, check that the data and the empty room have the "
     "same filters and projectors, and are not swapped."
-)
-QUIETER = (
-    "The data are quieter than the empty room, whose level was not used. Check that "
-    "the two have the same filters, and are not swapped."
 )
 # A room may change, or a head turn in it, by this share of its field.
 _CHANGE = 0.1
@@ -105,7 +101,6 @@ def measure_data(
     ]
     if has_room and floors[0] < 0.5 * floors[1] and n_samples > 5 * len(seen.view):
         least = None
-        cautions.append(QUIETER)
     even = model.covariance * np.outer(scene.weights, scene.weights)
     even = add_gain_error(even, _GAIN_ERROR) / np.diag(even).mean()
     models = ArtefactModels(sources, seen.view)
@@ -126,7 +121,7 @@ def measure_data(
         assumptions["Brain signal"] = _describe("the data", np.diag(brain))
     else:
         own += seen.lift @ parts.brain @ seen.lift.T
-        cautions.append(NO_BRAIN)
+        cautions.append(_NO_BRAIN)
     noise = own + interference
     is_scarce = seen.is_deficient or n_samples < 2 * len(noise)
     if is_scarce:
@@ -158,6 +153,8 @@ def measure_data(
         brain_leak=parts.patterns.shape[1] / n_samples,
         is_from_data=True,
         is_scarce=is_scarce,
+        is_quieter=has_room and least is None,
+        lacks_brain=not parts.has_brain,
         assumptions=scene.assumptions | assumptions | seen.describe_projectors(),
         cautions=(*scene.cautions, *cautions),
     )

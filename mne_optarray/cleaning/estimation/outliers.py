@@ -33,7 +33,7 @@ class Group(NamedTuple):
     share: float  # of all samples that are independent, which filters lower
 
 
-class OddFinder:
+class OutlierFinder:
     """Collects each window's own changes and level, from runs of samples."""
 
     def __init__(self, raw: mne.io.BaseRaw, group: Group) -> None:

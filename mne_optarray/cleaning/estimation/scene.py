@@ -57,6 +57,8 @@ class Scene:
     brain_leak: float = 0  # the brain's share that sampling put in the interference
     is_from_data: bool = False
     is_scarce: bool = False  # whether the data are too few to fit a filter to
+    is_quieter: bool = False  # whether they are quieter than their empty room
+    lacks_brain: bool = False  # whether they show none, so that it is assumed
     findings: tuple[Finding, ...] = ()  # each loud pattern of the recording
     floor: Floor | None = None  # that they stand out from
     projector: np.ndarray | None = None  # weighted, that the recording has been through

@@ -12,6 +12,11 @@ _PREDICTED = 0.15
 _SHARED = 0.2
 
 
+def estimate_sensor_noise(covariance: np.ndarray) -> np.ndarray:
+    """Give the RMS of each channel's own part."""
+    return 1 / np.sqrt(np.diag(invert_covariance(covariance)))
+
+
 def invert_covariance(covariance: np.ndarray) -> np.ndarray:
     """Invert, giving the patterns that have no noise a typical one."""
     variances, axes = np.linalg.eigh(covariance)

@@ -6,16 +6,13 @@ model alone, so a wrong estimate of the recording cannot hide a loss.
 
 from typing import NamedTuple
 
-import mne
 import numpy as np
 
 from ...physics.dipoles import sphere_fields
-from ...physics.harmonics import count_moments
 from ...physics.points import fit_sphere
 from ...physics.subspaces import column_space, project_out
 from ...sensors.gain import source_power
 from ...sensors.geometry import shrink_cells
-from ...sensors.noise import make_projector
 from .admission import MAY_LOSE
 from .brain import BrainModel
 from .channels import Channels
@@ -99,7 +96,7 @@ def make_watch(model: BrainModel, scene: Scene, channels: Channels) -> Watch:
     fields = scene.weights[:, None] * np.hstack([cortex, model.subcortical, deep])
     fields = np.hstack([fields[:, fields.any(axis=0)], scene.doubtful])
     fields /= np.linalg.norm(fields, axis=0)
-    hfc = weigh_map(make_usual_hfc(channels), scene.weights)
+    hfc = weigh_map(channels.usual_hfc, scene.weights)
     usual = hfc @ fields
     located = hfc @ scene.located
     least = _LOUD[geometry.has_axes] * np.vdot(hfc @ scene.brain, hfc)
@@ -124,19 +121,6 @@ def _count_kept(filtered: np.ndarray, fields: np.ndarray) -> np.ndarray:
     """
     power = np.einsum("cs,cs->s", filtered, filtered)
     return np.minimum(power, 2 * np.einsum("cs,cs->s", filtered, fields) - power)
-
-
-def make_usual_hfc(channels: Channels) -> np.ndarray:
-    """Give the matrix of MNE's HFC of order 2, after the recording's own projectors."""
-    if len(channels.geometry) <= count_moments(2):
-        return channels.projector
-    projs = mne.preprocessing.compute_proj_hfc(channels.info, 2, verbose=False)
-    # What gradiometers read of the three uniform fields is rounding error.
-    projs = projs[3:] if channels.geometry.is_gradiometer.all() else projs
-    if channels.mixes_units:  # MNE's projectors for the gradients would mix them
-        projs = projs[:3]
-    applied = [*channels.info["projs"], *(proj | {"active": True} for proj in projs)]
-    return make_projector(applied, channels.geometry.ch_names)
 
 
 def weigh_map(matrix: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 
 import mne
 import numpy as np
@@ -20,14 +21,16 @@ from ...sensors.stretches import (
     list_stretches,
     merge_ranges,
 )
-from .dropouts import Span, StuckFinder
-from .outliers import Group, OddFinder
-from .sensor_noise import invert_covariance
+from .dropouts import DropoutFinder, Span
+from .outliers import Group, OutlierFinder
+from .sensor_noise import estimate_sensor_noise, invert_covariance
 from .spectra import Spectra, read_spectra
 
 # A longer recording is known by excerpts that hold about so many values in all.
 MOST_VALUES = 1.4e7
 _EXCERPT_SECONDS = 5.0
+# A sample has at least so many excerpts, of this length in s.
+_FEWEST_IN_SAMPLE, _SAMPLE_SECONDS = 3, 20.0
 # The changes that say how channels usually go together: so many runs, of this length.
 _N_RUNS, _RUN_LENGTH = 60, 500
 
@@ -46,6 +49,7 @@ class Survey:
     groups: tuple[Group, ...]
     n_usable: int  # samples outside the bad spans that the recording came with
     events: Events = field(default_factory=dict)  # of the recording
+    regressors: dict[str, np.ndarray] = field(default_factory=dict)  # their excerpts
 
     @property
     def info(self) -> mne.Info:
@@ -67,14 +71,51 @@ class Survey:
         """The channels whose own spans cover much of the recording."""
         return _list_lasting(self.spans, self.n_usable)
 
+    @cached_property
+    def origins(self) -> np.ndarray:
+        """The recording's sample for each of the excerpts'."""
+        return _list_samples(self.ranges)
+
+    def with_samples(
+        self, samples: np.ndarray, info: mne.Info | None = None
+    ) -> "Survey":
+        """Give the survey with other samples in its excerpts."""
+        other = mne.io.RawArray(samples, info or self.info, verbose=False)
+        other.set_meas_date(None).set_annotations(self.excerpts.annotations)
+        return replace(self, excerpts=other)
+
     def mix(self, matrix: np.ndarray, info: mne.Info) -> "Survey":
         """Give the survey of the channels of ``info``, each a mixture of the present.
 
-        A repair, a calibration or a spatial filter is such a matrix.
+        A repair or a calibration is such a matrix, and changes the noise too.
         """
-        other = mne.io.RawArray(matrix @ self.excerpts.get_data(), info, verbose=False)
-        other.set_meas_date(None).set_annotations(self.excerpts.annotations)
-        return replace(self, excerpts=other)
+        groups = []
+        for group in self.groups:
+            is_kept = np.isin(group.ch_names, info["ch_names"])
+            names = np.array(group.ch_names)[is_kept].tolist()
+            rows = [info["ch_names"].index(name) for name in names]
+            block = matrix[rows][
+                :, [self.info["ch_names"].index(n) for n in group.ch_names]
+            ]
+            covariance = block @ group.covariance @ block.T
+            parts = (group.sensors[is_kept], covariance, invert_covariance(covariance))
+            groups.append(Group(names, *parts, group.n_samples, group.share))
+        mixed = self.with_samples(matrix @ self.excerpts.get_data(), info)
+        return replace(mixed, groups=tuple(groups))
+
+    def add_regressors(self, raw: mne.io.BaseRaw, names: list[str]) -> "Survey":
+        """Take the same excerpts of some other channels of the recording."""
+        if not names:
+            return self
+        samples = np.hstack([raw.get_data(names, *ends) for ends in self.ranges])
+        return replace(self, regressors=dict(zip(names, samples, strict=True)))
+
+    def join_regressors(self, names: list[str]) -> "Survey":
+        """Give the survey with some of those as further channels."""
+        info = mne.create_info([*self.info["ch_names"], *names], self.info["sfreq"])
+        info["line_freq"] = self.info["line_freq"]
+        samples = [self.excerpts.get_data(), *(self.regressors[name] for name in names)]
+        return self.with_samples(np.vstack(samples), info)
 
     def measure_own_noise(self) -> np.ndarray:
         """Give the RMS of each channel's white noise; zeros if the samples are too few.
@@ -92,7 +133,7 @@ class Survey:
         )
         gain = np.mean(2 - 2 * np.cos(phases))
         for group in self.groups:
-            stds = 1 / np.sqrt(gain * np.diag(group.precision))
+            stds = estimate_sensor_noise(group.covariance) / np.sqrt(gain)
             own |= zip(group.ch_names, stds.tolist(), strict=True)
         return np.array([own[name] for name in names])
 
@@ -104,19 +145,18 @@ class Survey:
 
     def list_own_events(self) -> Events:
         """Give the events that lie in the excerpts, by their samples there."""
-        origins = _list_samples(self.ranges)
         return {
-            kind: np.flatnonzero(np.isin(origins, at))
+            kind: np.flatnonzero(np.isin(self.origins, at))
             for kind, at in self.events.items()
         }
 
     def find_times(self, start: int, stop: int) -> np.ndarray:
         """Give the times in the recording, in s, of some samples of the excerpts."""
-        return _list_samples(self.ranges)[start:stop] / self.info["sfreq"]
+        return self.origins[start:stop] / self.info["sfreq"]
 
     def find_origins(self, ranges: list[tuple[int, int]]) -> list[tuple[int, int]]:
         """Give the recording's ranges for some that each lie within one excerpt."""
-        origins = _list_samples(self.ranges)
+        origins = self.origins
         return [(int(origins[a]), int(origins[a]) + b - a) for a, b in ranges]
 
 
@@ -140,6 +180,29 @@ def survey_recording(
     n_usable = sum(stop - start for start, stop in stretches)
     _mark_spans(excerpts, ranges, spans, _list_lasting(spans, n_usable))
     return Survey(excerpts, tuple(ranges), spans, groups, n_usable)
+
+
+def take_sample(raw: mne.io.BaseRaw, ch_names: list[str], longest: float = 0) -> Survey:
+    """Take a few long excerpts, with no search for faults, or all of a short recording.
+
+    They hold the slowest waves that are measured, and are no shorter than ``longest``.
+    """
+    stretches, seconds = list_stretches(raw), max(_SAMPLE_SECONDS, longest)
+    length, total = round(seconds * raw.info["sfreq"]), sum(b - a for a, b in stretches)
+    count = max(round(MOST_VALUES / len(ch_names) / length), _FEWEST_IN_SAMPLE)
+    if total > (count + 1) * length:
+        parts: list[tuple[int, int]] = []
+        for start, stop in stretches:
+            edges = np.linspace(start, stop, max((stop - start) // length, 1) + 1)
+            parts += pairwise(edges.astype(int).tolist())
+        # The parts are taken evenly in time, which favours the long ones.
+        sizes = np.diff(parts).ravel()
+        count = max(round(count * length / np.average(sizes, weights=sizes)), 1)
+        middles = (np.arange(count) + 0.5) * total / count
+        stretches = [
+            parts[k] for k in np.unique(np.searchsorted(sizes.cumsum(), middles))
+        ]
+    return Survey(_take(raw, ch_names, stretches), tuple(stretches), (), (), total)
 
 
 def _list_lasting(spans: Iterable[Span], n_usable: int) -> set[str]:
@@ -191,7 +254,7 @@ def _group_channels(excerpts: mne.io.RawArray, info: mne.Info) -> tuple[Group, .
         r for ends in list_stretches(excerpts) for r in cut_range(*ends, _RUN_LENGTH)
     ]
     runs = runs[:: len(runs) // max(_N_RUNS, len(names) // 10) + 1]
-    finder, parts = StuckFinder(info["ch_names"], sfreq), []
+    finder, parts = DropoutFinder(info["ch_names"], sfreq), []
     with np.errstate(invalid="ignore"):
         for start, stop in runs:
             changes = np.diff(data := excerpts.get_data(None, start, stop))
@@ -250,8 +313,8 @@ def _scan(
 ) -> tuple[Span, ...]:
     """Read every usable sample once."""
     picks = [raw.ch_names.index(name) for name in names]
-    stuck = StuckFinder(names, raw.info["sfreq"])
-    odd = [(OddFinder(raw, g), _find_rows(names, g.ch_names)) for g in groups]
+    stuck = DropoutFinder(names, raw.info["sfreq"])
+    odd = [(OutlierFinder(raw, g), _find_rows(names, g.ch_names)) for g in groups]
     with np.errstate(invalid="ignore"):
         for first, last in stretches:
             for start, stop in cut_range(

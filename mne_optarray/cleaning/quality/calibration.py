@@ -12,13 +12,13 @@ from ...physics.calibration import fit_channel_vectors, measure_shielding
 from ...physics.points import normalize
 from ...sensors.noise import check_unprojected
 from ...sensors.picks import check_same_array, pick_named
-from ...sensors.provenance import mark_mended
 from ...threads import run_together
 from ..estimation.spectra import Spectra
 from ..estimation.survey import Survey, survey_recording
 from .check import pick_common_channels
+from .fault import Mend
 from .inspection import inspect, list_lasting
-from .repair import mix_channels, turn_axes
+from .repair import repair_copy
 from .room_patterns import (
     FEWEST_CHANNELS,
     Magnetometers,
@@ -107,16 +107,13 @@ class Calibration:
             The copy, ready for MNE's HFC, SSS and forward models.
         """
         check_type(raw, mne.io.BaseRaw, "raw")
-        raw = raw.copy().load_data(verbose=False)
         is_used = np.isin(self.ch_names, raw.ch_names) & (self.gains != 1)
+        is_used &= ~np.isin(self.ch_names, raw.info["bads"])
         if names := np.array(self.ch_names)[is_used].tolist():
             check_unprojected(raw.info, names, "raw")
             check_same_array(pick_named(self._info, names), raw.info, "raw")
-            rows = [raw.ch_names.index(name) for name in names]
-            mix_channels(raw, rows, 1 / self.gains[is_used, None])
-            turn_axes(raw.info, rows, self.axes[is_used])
-            mark_mended(raw.info)
-        return raw
+        mends = [mend for mend in list_mends(self) if mend.ch_names[0] in names]
+        return repair_copy(raw, mends)
 
     def plot(
         self, *, axes: "Sequence[Axes] | None" = None, show: bool = True
@@ -176,6 +173,16 @@ def calibrate_array(
     calibration = fit_calibration(info, survey, faulty)
     logger.info(str(calibration))
     return calibration
+
+
+def list_mends(calibration: Calibration) -> list[Mend]:
+    """Give the change to each channel that has one."""
+    parts = zip(calibration.ch_names, calibration.gains, calibration.axes, strict=True)
+    return [
+        Mend((name,), np.array([[1 / gain]]), axis[None])
+        for name, gain, axis in parts
+        if gain != 1
+    ]
 
 
 def check_calibration_size(info: mne.Info) -> None:

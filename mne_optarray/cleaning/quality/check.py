@@ -1,29 +1,34 @@
 """Checking a recording, and the result that can repair it."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import mne
 import numpy as np
 from mne.utils import logger, verbose
 
 from ...checks import check_size, check_type, list_names
+from ...sensors.events import Events, merge_events, read_events
 from ...sensors.noise import keep_good_channels
 from ...sensors.picks import check_same_array, find_unplaced_channels, pick_named
 from ...sensors.provenance import check_unfiltered, is_mended
 from ...sensors.stretches import list_annotated_channels, list_stretches
+from ..estimation.dropouts import Span
 from ..estimation.survey import survey_recording
 from ..stages.spans import count_covered_events
-from .fault import Fault
+from .fault import ROOM, Fault
 from .inspection import Inspection, find_signal_faults, inspect, list_lasting
-from .repair import repair_in_place
+from .repair import repair_copy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 MOST_CHANNELS = 3000
+
+Each = TypeVar("Each")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,8 +95,7 @@ class RecordingCheck:
             sound = pick_named(self.info, [n for n in present if n not in bads])
             faults, spans = find_signal_faults(survey_recording(raw, sound))
             bads += sorted(list_lasting(faults))
-        repair_in_place(raw := raw.copy(), found.mends, bads, spans)
-        return raw
+        return repair_copy(raw, found.mends, bads, spans)
 
     def plot(self, *, axes: "Axes | None" = None, show: bool = True) -> "Figure":
         """Draw the faults on the helmet, flattened and seen from above.
@@ -141,32 +145,50 @@ def check_recording(
     check : RecordingCheck
         The faults, with a method that repairs them.
     """
-    given = {"raw": raw} | ({} if empty_room is None else {"empty_room": empty_room})
+    given = name_recordings({"raw": raw}, empty_room)
     info, notes = pick_common_channels(given)
     surveys = {name: survey_recording(each, info) for name, each in given.items()}
-    check = make_check(given, inspect(info, surveys), info, notes)
+    check = make_check(
+        raw, empty_room, inspect(info, surveys), info, notes, read_events(raw)
+    )
     logger.info(str(check))
     return check
 
 
+def name_recordings(runs: Mapping[str, Each], room: Each | None) -> dict[str, Each]:
+    """Give some runs and any empty room by the names that faults and errors use."""
+    return {**runs} if room is None else {**runs, ROOM: room}
+
+
 def make_check(
-    given: dict[str, mne.io.BaseRaw],
+    raw: mne.io.BaseRaw,
+    empty_room: mne.io.BaseRaw | None,
     found: Inspection,
     info: mne.Info,
     notes: list[str],
+    events: Events,
 ) -> RecordingCheck:
-    """Give the result for the recordings that were inspected, before any is changed."""
-    covered, total = count_covered_events(given["raw"], found.spans["raw"])
-    if covered:
-        notes = [
-            *notes,
-            f"The annotations cover {covered} of {total} event(s), so epochs from -0.2 "
-            "to 0.5 s around these will be dropped.",
-        ]
+    """Give the result for the recordings that were inspected."""
+    notes = [
+        *notes,
+        *describe_covered_events(found.spans["raw"], events, info["sfreq"]),
+    ]
+    given = name_recordings({"raw": raw}, empty_room)
     digests = {_digest(source): name for name, source in reversed(given.items())}
     return RecordingCheck(
         tuple(found.faults), (*notes, *found.notes), info, found, digests
     )
+
+
+def describe_covered_events(
+    spans: list[Span], events: Events, sfreq: float
+) -> list[str]:
+    """Say so if the annotations of some spans cost epochs."""
+    covered = count_covered_events(onsets := merge_events(events), sfreq, spans)
+    return [
+        f"The annotations cover {covered} of {len(onsets)} event(s), so epochs from "
+        "-0.2 to 0.5 s around these will be dropped."
+    ] * bool(covered)
 
 
 def pick_common_channels(

@@ -7,6 +7,9 @@ import numpy as np
 
 from ...checks import list_names
 
+# What ``Fault.recording`` calls the empty room.
+ROOM = "empty_room"
+
 
 class Mend(NamedTuple):
     """A change to some channels' samples, and perhaps to their stated axes."""
@@ -63,7 +66,7 @@ class Fault:
     def title(self) -> str:
         """The channels and the kind, in a few words."""
         kind = {"gain": "wrong gain"}.get(self.kind, self.kind)
-        where = " in the empty room" * (self.recording == "empty_room")
+        where = " in the empty room" * (self.recording == ROOM)
         return f"{list_names(self.ch_names) or 'All channels'}: {kind}{where}"
 
 

@@ -25,7 +25,7 @@ from .channel_faults import (
     find_noisy_bands,
     find_noisy_channels,
 )
-from .fault import Fault, Mend
+from .fault import ROOM, Fault, Mend
 from .room_patterns import FEWEST_CHANNELS, find_room_patterns, read_magnetometers
 from .span_faults import describe_spans
 
@@ -42,7 +42,7 @@ class Inspection(NamedTuple):
 
     def keep(self, name: str) -> "Inspection":
         """Give what concerns one of several runs, which is then called "raw"."""
-        kept = {name: "raw", "empty_room": "empty_room"}
+        kept = {name: "raw", ROOM: ROOM}
         faults = [
             replace(fault, recording=kept.get(fault.recording or ""))
             for fault in self.faults
@@ -50,6 +50,10 @@ class Inspection(NamedTuple):
         ]
         spans = {kept[key]: value for key, value in self.spans.items() if key in kept}
         return self._replace(faults=faults, spans=spans)
+
+    def list_spans(self, name: str | None) -> list[Span]:
+        """Give the spans of a run, or with no name those of the empty room."""
+        return self.spans[ROOM if name is None else name]
 
     def list_bads(self) -> list[str]:
         """Name the channels whose faults last, and cannot be mended."""

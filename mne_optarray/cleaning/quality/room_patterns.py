@@ -14,7 +14,7 @@ from ...physics.multipole_slopes import vector_fields
 from ...physics.points import fit_sphere, normalize, surround
 from ...physics.subspaces import column_space, factor_covariance, project_out
 from ...sensors.geometry import read_geometry
-from ..estimation.sensor_noise import invert_covariance
+from ..estimation.sensor_noise import estimate_sensor_noise
 from ..estimation.spectra import BandCovariance
 
 # A pattern is taken for the room's if harmonics miss the typical channel by less.
@@ -120,7 +120,7 @@ def _measure_own(band: BandCovariance) -> np.ndarray:
     """Give each channel's own noise over the typical, where the samples allow it."""
     if band.n_samples <= 3 * len(band.matrix) or not band.matrix.any():
         return np.ones(len(band.matrix))
-    own = 1 / np.sqrt(np.diag(invert_covariance(band.matrix)))
+    own = estimate_sensor_noise(band.matrix)
     return own / np.median(own)
 
 

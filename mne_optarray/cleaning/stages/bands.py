@@ -1,13 +1,19 @@
 """A spatial filter for each band of frequencies."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from itertools import pairwise
 
 import mne
 import numpy as np
 from scipy import fft
 
-from ...sensors.stretches import cut_range
+from ...sensors.provenance import mark_filtered, mark_projected
+from ...sensors.stretches import cut_range, list_stretches
 from ...threads import count_threads
+from .chain import Chain, list_trials
+from .matrix import check_same_projectors
+from .streaming import Reader, read_samples
 
 # One band fades into the next from this factor below their edge to as far above it.
 # So gentle a crossover does not ring after a spike.
@@ -16,11 +22,46 @@ _FADE = 2**0.4
 _N_PERIODS, _BLOCK_SECONDS = 8, 20.0
 
 
-class Bands(NamedTuple):
+@dataclass(frozen=True)
+class Bands:
     """Rising edges in Hz, and a matrix for below, between and above them."""
 
     edges: np.ndarray  # (n_bands - 1,)
     matrices: np.ndarray  # (n_bands, n_channels, n_channels)
+    matrix: np.ndarray  # the single filter that they replace
+    projs: tuple[mne.Projection, ...] = ()  # that the data had been through
+
+    @property
+    def label(self) -> str:
+        """The step in words."""
+        return f"A filter for each of {len(self.matrices)} bands"
+
+    def apply(self, chain: Chain) -> Chain:
+        """Filter a recording, each epoch, or an average."""
+        if not chain.has_samples:
+            raise ValueError(
+                f"A filter by band cannot be applied to a {type(chain.inst).__name__}, "
+                "which has no frequencies. Filter the recording, and compute from that."
+            )
+        check_same_projectors(chain, self.projs, self.label)
+        mark_filtered(chain.holder, self.label, {})
+        mark_projected(chain.holder["projs"], self.projs)
+        own = Bands(
+            self.edges, np.array([*map(chain.adapt, self.matrices)]), self.matrix
+        )
+        if chain.is_raw:
+            return chain.restart(own._make_reader(chain))
+        chain = chain.settle()
+        for samples in list_trials(chain.inst):
+            samples[chain.rows] = own.filter(samples[chain.rows], chain.holder["sfreq"])
+        return chain
+
+    def list_shapes(self, n_channels: int) -> dict[str, tuple[int, ...]]:
+        """Give the shapes that its arrays must have."""
+        if not (np.diff(self.edges, prepend=0) > 0).all():
+            raise ValueError("the edges of its bands do not rise")
+        square = (n_channels, n_channels)
+        return {"matrices": (len(self.edges) + 1, *square), "matrix": square}
 
     def weigh(self, frequencies: np.ndarray) -> np.ndarray:
         """Give each band's share of each frequency. The shares add up to 1."""
@@ -60,23 +101,29 @@ class Bands(NamedTuple):
         kept = whole[:, margin : margin + count - sum(ends)]
         return kept + self.matrices[0] @ trend[:, ends[0] : count - ends[1]]
 
-    def filter_raw(
-        self, raw: mne.io.BaseRaw, rows: list[int], stretches: list[tuple[int, int]]
-    ) -> None:
-        """Filter each range of a recording on its own, in place and block by block."""
-        sfreq = raw.info["sfreq"]
+    def _make_reader(self, chain: Chain) -> Reader:
+        """Filter fixed blocks, so that a sample is the same however it is asked for."""
+        raw, rows, sfreq = chain.inst, chain.rows, chain.holder["sfreq"]
         margin = self._count_margin(sfreq)
-        for first, last in stretches:
-            behind = np.empty((len(rows), 0))
-            for start, stop in cut_range(
-                first, last, max(round(_BLOCK_SECONDS * sfreq), 4 * margin)
-            ):
-                samples = np.hstack(
-                    [behind, raw[rows, start : min(stop + margin, last)][0]]
-                )
-                ends = (behind.shape[1], min(margin, last - stop))
-                behind = samples[:, : samples.shape[1] - ends[1]][:, -margin:]
-                raw[rows, start:stop] = self.filter(samples, sfreq, ends)
+        # A bad span is filtered on its own, so that nothing of it reaches the rest.
+        edges = np.unique([0, *np.ravel(list_stretches(raw)), raw.n_times]).astype(int)
+        cut = partial(cut_range, longest=max(round(_BLOCK_SECONDS * sfreq), 4 * margin))
+        blocks = [(*b, *ends) for ends in pairwise(edges.tolist()) for b in cut(*ends)]
+
+        @lru_cache(2)
+        def filter_block(start: int, stop: int, first: int, last: int) -> np.ndarray:
+            ends = (min(margin, start - first), min(margin, last - stop))
+            return self.filter(chain.read(start - ends[0], stop + ends[1]), sfreq, ends)
+
+        def read(start: int, stop: int) -> np.ndarray:
+            samples = read_samples(raw, start, stop)
+            for block in blocks:
+                if (a := max(block[0], start)) < (b := min(block[1], stop)):
+                    part = filter_block(*block)[:, a - block[0] : b - block[0]]
+                    samples[rows, a - start : b - start] = part
+            return samples
+
+        return read
 
     def _count_margin(self, sfreq: float) -> int:
         return max(round(_N_PERIODS * sfreq / self.edges[0]), 8)

@@ -64,6 +64,7 @@ def measure_background(windows: np.ndarray, share: float) -> Background | None:
 
 def find_bursts(
     windows: np.ndarray,
+    background: Background,
     around: Surroundings,
     own_std: np.ndarray,
     share: float,
@@ -74,8 +75,6 @@ def find_bursts(
     ``share`` of the samples are independent. With no ``models``, each burst keeps its
     measured pattern and is not tested further, as in filter files of version 2.
     """
-    if not (background := measure_background(windows, share)):
-        return
     (whitener, is_loud, patterns), (_, n_channels, width) = background, windows.shape
     seen, back, locator = whitener @ windows, np.linalg.inv(whitener), None
     is_used = windows.any(axis=(1, 2))

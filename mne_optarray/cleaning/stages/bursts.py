@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import mne
 import numpy as np
 from scipy import ndimage, signal
 
-from ...sensors.events import Events
+from ...sensors.events import BURST_NOTE, Events
 from ...sensors.stretches import (
     cut_range,
     find_independent_share,
@@ -19,6 +20,8 @@ from ..estimation.artefact_models import ArtefactModels
 from ..estimation.locked import Piece, subtract_locked
 from ..estimation.surroundings import Surroundings
 from .burst_search import find_bursts, measure_background
+from .chain import Chain, Subtraction
+from .head_model import HeadStage
 
 # Bursts are sought at about this sampling rate and above this frequency, in Hz,
 _RATE, _LOWEST = 200.0, 2.0
@@ -57,37 +60,64 @@ class Burst:
         )
 
 
-def remove_bursts(
-    raw: mne.io.BaseRaw,
-    ch_names: list[str],
-    around: Surroundings,
-    own_std: np.ndarray,
-    events: Events,
-    by_model: bool = True,
-) -> list[Burst]:
-    """Find the bursts in what is not locked to the events, and remove them in place.
+@dataclass(frozen=True)
+class BurstRemoval(HeadStage):
+    """The search for bursts in what is not locked to the events, and their removal."""
 
-    Filter files of version 2 remove the measured pattern, and not ``by_model``.
-    """
-    rows, sfreq = [raw.ch_names.index(name) for name in ch_names], raw.info["sfreq"]
-    step = max(int(sfreq / _RATE), 1)
-    width = round(_WINDOW * sfreq / step)
-    if min(raw.info["lowpass"], sfreq / 2) < 4 * _LOWEST or (
-        by_model and not around.tells_apart
-    ):
-        return []
-    models = ArtefactModels(around, np.diag(1 / own_std)) if by_model else None
+    # Filter files of version 2 remove the measured pattern, and know of no events.
+    by_model: bool = True
 
-    def clear(batch: list[tuple[int, int]]) -> list[Burst]:
-        bursts = []
+    label = "burst removal"
+
+    def apply(self, chain: Chain) -> Chain:
+        """Subtract and annotate each burst of a recording."""
+        if not self.can_repeat(chain) or not is_fast_enough(chain.holder):
+            return chain.skip("bursts")
+        raw, sfreq = chain.inst, chain.holder["sfreq"]
+        search = _Search(self, chain)
+        found = map_threads(search.clear, _list_batches(raw, 2 * search.window))
+        bursts = _merge([burst for bursts, _ in found for burst in bursts])
+        for burst in bursts:
+            # The removal reaches a window beyond each end.
+            start = max(burst.start - _WINDOW, 0)
+            stop = min(burst.stop + _WINDOW, raw.n_times / sfreq)
+            raw.annotations.append(raw.first_time + start, stop - start, BURST_NOTE)
+        chain = chain.subtract(*(each for _, own in found for each in own))
+        return replace(chain, bursts=tuple(bursts)) if bursts else chain.skip("bursts")
+
+
+class _Search:
+    """Searches one recording, at a slower rate."""
+
+    def __init__(self, stage: BurstRemoval, chain: Chain) -> None:
+        self._stage, self._chain, self._sfreq = stage, chain, chain.holder["sfreq"]
+        self._std = stage.own_std[chain.is_present]
+        self._step = max(int(self._sfreq / _RATE), 1)
+        self._width = round(_WINDOW * self._sfreq / self._step)
+        self.window = self._width * self._step  # in the recording's samples
+
+    @cached_property
+    def _sources(self) -> tuple[Surroundings, ArtefactModels | None]:
+        """The fields to compare with, which a quiet recording never needs."""
+        around = self._stage.list_sources(self._chain)
+        if not self._stage.by_model:
+            return around, None
+        return around, ArtefactModels(around, np.diag(1 / self._std))
+
+    def clear(
+        self, batch: list[tuple[int, int]]
+    ) -> tuple[list[Burst], tuple[Subtraction, ...]]:
+        """Find the bursts in some ranges, and what to subtract for them."""
+        chain, step, std, sfreq = self._chain, self._step, self._std, self._sfreq
         pieces = [
-            _read_windows(raw, rows, ends, step, width) / own_std[:, None]
+            _read_windows(chain, ends, step, self._width) / std[:, None]
             for ends in batch
         ]
-        share = min(find_independent_share(raw.info) * step, 1)
-        if events:
+        share = min(find_independent_share(chain.holder) * step, 1)
+        if chain.events and self._stage.by_model:
             slower = {
-                kind: np.round(at / step).astype(int) for kind, at in events.items()
+                kind: np.round(at / step).astype(int)
+                for kind, at in chain.events.items()
             }
             starts = [round(start / step) for start, _ in batch]
             pieces = _take_residuals(pieces, starts, slower, sfreq / step, share)
@@ -95,21 +125,29 @@ def remove_bursts(
         # next.
         windows = np.concatenate([np.pad(p, ((0, 1), (0, 0), (0, 0))) for p in pieces])
         owners = np.repeat(np.arange(len(batch)), [len(piece) + 1 for piece in pieces])
+        background, bursts = measure_background(windows, share), []
+        if not (background and background.is_loud.any()):
+            return [], ()
+        around, models = self._sources
+        if models and not around.tells_apart:
+            return [], ()
         for first, last, found, reader in find_bursts(
-            windows, around, own_std, share, models
+            windows, background, around, std, share, models
         ):
             ends, before = batch[owners[first]], np.searchsorted(owners, owners[first])
-            start, stop = (ends[0] + (k - before) * width * step for k in (first, last))
-            field = own_std * found.field
-            _subtract(raw, rows, field, reader / own_std, (start, stop), ends)
-            rms = float(np.sqrt(np.mean(found.field**2)) * np.median(own_std))
+            start, stop = (ends[0] + (k - before) * self.window for k in (first, last))
+            begin, course = _read_course(chain, reader / std, (start, stop), ends)
+            chain = chain.subtract(Subtraction(begin, std * found.field, course))
+            rms = float(np.sqrt(np.mean(found.field**2)) * np.median(std))
             bursts.append(
                 Burst(start / sfreq, stop / sfreq, found.place, rms, found.evidence)
             )
-        return bursts
+        return bursts, chain.subtractions[len(self._chain.subtractions) :]
 
-    found = map_threads(clear, _list_batches(raw, 2 * width * step))
-    return _merge([burst for bursts in found for burst in bursts])
+
+def is_fast_enough(info: mne.Info) -> bool:
+    """Tell whether a recording has the frequencies at which bursts are sought."""
+    return bool(min(info["lowpass"], info["sfreq"] / 2) >= 4 * _LOWEST)
 
 
 def count_seconds(bursts: Iterable[Burst]) -> float:
@@ -147,16 +185,17 @@ def _list_batches(raw: mne.io.BaseRaw, shortest: int) -> list[list[tuple[int, in
 
 
 def _read_windows(
-    raw: mne.io.BaseRaw, rows: list[int], ends: tuple[int, int], step: int, width: int
+    chain: Chain, ends: tuple[int, int], step: int, width: int
 ) -> np.ndarray:
     """Give slower samples with no drift, (n_windows, n_channels, width)."""
-    count = (ends[1] - ends[0]) // (step * width)
-    slow, mean = np.empty((len(rows), count * width)), np.full(step, 1 / step)
+    count, mean = (ends[1] - ends[0]) // (step * width), np.full(step, 1 / step)
+    parts = []
     for first, last in cut_range(0, count * width, 4 * width):
-        samples = raw[rows, ends[0] + first * step : ends[0] + last * step][0]
-        slow[:, first:last] = samples.reshape(len(rows), -1, step) @ mean
-    slow = _remove_drift(slow, _LOWEST, raw.info["sfreq"] / step)
-    return slow.reshape(len(rows), count, width).swapaxes(0, 1)
+        samples = chain.read_inputs(ends[0] + first * step, ends[0] + last * step)
+        parts.append(samples.reshape(len(samples), -1, step) @ mean)
+    slow = chain.mix(np.hstack(parts))
+    slow = _remove_drift(slow, _LOWEST, chain.holder["sfreq"] / step)
+    return slow.reshape(len(slow), count, width).swapaxes(0, 1)
 
 
 def _take_residuals(
@@ -200,24 +239,16 @@ def _remove_drift(samples: np.ndarray, lowest: float, sfreq: float) -> np.ndarra
     return signal.sosfiltfilt(sections, samples, padlen=padding)
 
 
-def _subtract(
-    raw: mne.io.BaseRaw,
-    rows: list[int],
-    field: np.ndarray,
-    reader: np.ndarray,
-    burst: tuple[int, int],
-    limits: tuple[int, int],
-) -> None:
-    """Subtract a field times its time course, with a window to spare at each end."""
-    sfreq = raw.info["sfreq"]
+def _read_course(
+    chain: Chain, reader: np.ndarray, burst: tuple[int, int], limits: tuple[int, int]
+) -> tuple[int, np.ndarray]:
+    """Give a first sample and a burst's time course, with a window on each side."""
+    sfreq = chain.holder["sfreq"]
     margin, fade = round(_WINDOW * sfreq), _FADE * sfreq
-    start, stop = (
-        max(burst[0] - 3 * margin, limits[0]),
-        min(burst[1] + 3 * margin, limits[1]),
-    )
-    samples, times = raw[rows, start:stop][0], np.arange(start, stop)
+    start = max(burst[0] - 3 * margin, limits[0])
+    stop = min(burst[1] + 3 * margin, limits[1])
     # Offsets and drift must not be switched on and off with it.
-    course = _remove_drift(reader @ samples, _LOWEST / 4, sfreq)
+    course = _remove_drift(reader @ chain.read(start, stop), _LOWEST / 4, sfreq)
+    times = np.arange(start, stop)
     inside = np.minimum(times - burst[0], burst[1] - times) + margin
-    course *= np.sin(np.pi / 2 * np.clip(inside / fade, 0, 1)) ** 2
-    raw[rows, start:stop] = samples - np.outer(field, course)
+    return start, course * np.sin(np.pi / 2 * np.clip(inside / fade, 0, 1)) ** 2

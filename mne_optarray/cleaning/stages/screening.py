@@ -18,7 +18,7 @@ _FEWEST_SAMPLES = 50
 def screen_data(inst: Any, good: list[str]) -> tuple[list[str], list[Span]]:
     """Name the channels to mark bad, and give the spans to mend in a ``Raw``."""
     is_raw = isinstance(inst, mne.io.BaseRaw)
-    raw = inst.load_data(verbose=False) if is_raw else _join(inst, good)
+    raw = inst if is_raw else _join(inst, good)
     if raw.n_times < max(_FEWEST_SAMPLES, 2 * len(good)) or not list_stretches(raw):
         return [], []
     survey = survey_recording(raw, pick_named(raw.info, good))

@@ -6,13 +6,16 @@ the channels that hold no brain. The step subtracts D W x. Unlike a projector, t
 spares a source that looks partly like D, so the forward model stays as it is.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from mne.utils import warn
 
 from ...physics.interference import sampling_edge
 from ...physics.sparing import fit_readers
-from ...physics.subspaces import column_space, unit_columns
+from ...physics.subspaces import unit_columns
+from ...sensors.noise import is_projected
 from ..estimation.admission import MAY_LOSE
 from ..estimation.artefact_models import ArtefactModels, split_located
 from ..estimation.evidence import list_fields, list_places
@@ -20,6 +23,7 @@ from ..estimation.roughness import Roughness
 from ..estimation.scene import Scene
 from ..estimation.signal_loss import Watch, weigh_map
 from ..estimation.surroundings import Surroundings
+from .chain import Chain
 
 # The bar is lower than for a projector, which would cost other sources too. It has to
 # be: on dual-axis arrays, noise is under three times as rough as the roughest source.
@@ -27,8 +31,28 @@ ROUGHER, LEAST_ROUGHNESS = 2.0, 0.1
 # The time courses are read as if the brain had this many times its power. What leaks
 # into them would move a fitted dipole, and this holds that to under a millimetre.
 _LOADING = 100.0
-# The step has emptied a pattern if it leaves less than this share of its amplitude.
-_EMPTIED = 0.3
+
+
+@dataclass(frozen=True)
+class TemporalStep:
+    """The matrix I - D W, in SI units."""
+
+    matrix: np.ndarray
+
+    label = "the temporal step"
+
+    def apply(self, chain: Chain) -> Chain:
+        """Multiply, unless projectors have taken what it reads the courses from."""
+        if is_projected(chain.holder.get("projs", []), chain.ch_names):
+            warn(
+                "Projectors have been applied, so the temporal step cannot be repeated."
+            )
+            return chain.skip("temporal")
+        return chain.multiply(chain.adapt(self.matrix))
+
+    def list_shapes(self, n_channels: int) -> dict[str, tuple[int, ...]]:
+        """Give the shapes that its arrays must have."""
+        return {"matrix": (n_channels, n_channels)}
 
 
 class Loud(NamedTuple):
@@ -87,13 +111,3 @@ class TemporalFitter:
         others = rest @ rest.T + loud.floor * np.diag(scene.own_variances) + self._brain
         readers = fit_readers(artefacts, others, self._spared, self._may_lose)
         return weigh_map(np.eye(len(std)) - artefacts @ readers, 1 / scene.weights)
-
-
-def find_emptied(projector: np.ndarray, step: np.ndarray) -> np.ndarray:
-    """Give the orthonormal patterns that a projector leaves, but not after the step.
-
-    MNE must be told of them, or its whitener would blow up the little that they hold.
-    """
-    kept = column_space(projector)
-    axes, sizes, _ = np.linalg.svd(kept.T @ step, full_matrices=False)
-    return kept @ axes[:, sizes < _EMPTIED]

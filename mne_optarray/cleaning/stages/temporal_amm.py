@@ -14,7 +14,8 @@ from ...sensors.picks import find_unplaced_channels, list_meg_names
 from ...sensors.provenance import check_unfiltered, mark_projected
 from ...sensors.stretches import list_annotated_channels
 from .amm import compute_proj_amm
-from .applying import multiply_in_place
+from .chain import Chain
+from .streaming import load_stream
 from .windows import Fitter, subtract_by_window
 
 # A source in the head puts less than this share of its power outside the inner part,
@@ -91,12 +92,13 @@ def amm_filter(
         _check_temporal(info, int_order, ext_order, st_duration)
         outer = external_subspace(read_geometry(info), np.ones(len(good)), ext_order)
         fit = _make_fitter(removed.T, outer.shape[1], st_correlation)
-    raw = raw.copy().load_data(verbose=False)
-    raw.info["bads"] = marked["bads"]
+    source, raw = raw, raw.copy().load_data(verbose=False) if fit else raw
     if fit and st_duration:
+        raw.info["bads"] = marked["bads"]
         subtract_by_window(raw, good, st_duration, fit)
-    bad = [name for name in list_meg_names(raw.info) if name not in good]
-    multiply_in_place(raw, np.eye(len(good)) - removed.T @ removed, good, bad)
+    chain = Chain.start(raw, good, {}).multiply(np.eye(len(good)) - removed.T @ removed)
+    chain.mark_bad([name for name in list_meg_names(raw.info) if name not in good])
+    raw = load_stream(chain.finish(), source)
     mark_projected(raw.info["projs"], projs)
     return raw
 

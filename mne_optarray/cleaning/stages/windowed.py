@@ -3,34 +3,54 @@
 It is fitted anew to each window of 10 s, and so cancels slow and event-locked signal.
 """
 
-import mne
+from dataclasses import dataclass
+
 import numpy as np
+from mne.utils import warn
 
 from ...physics.subspaces import unit_columns
 from ...sensors.stretches import find_independent_share
 from ..estimation.roughness import Roughness
-from ..estimation.surroundings import Surroundings
+from .chain import Chain
+from .head_model import HeadStage
 from .temporal import LEAST_ROUGHNESS, ROUGHER, find_loud
 from .windows import subtract_by_window
 
 _DURATION = 10.0
 
 
-def remove_rough_courses(
-    raw: mne.io.BaseRaw, ch_names: list[str], around: Surroundings, own_std: np.ndarray
-) -> None:
-    """Apply the temporal step in place."""
-    share = find_independent_share(raw.info)
-    sources = unit_columns(around.list_brain_fields() / own_std[:, None])
-    roughness = Roughness(sources, np.eye(len(own_std)), ROUGHER, LEAST_ROUGHNESS)
+@dataclass(frozen=True)
+class WindowedStep(HeadStage):
+    """The regression on rough patterns, window by window."""
 
-    def fit(
-        products: np.ndarray, _: np.ndarray, count: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Give D and D' C^-1, for a window's covariance C and its rough patterns D."""
-        loud = find_loud(products / count / np.outer(own_std, own_std), share * count)
-        rough = roughness.split(loud.patterns)[0]
-        readers = (rough.T @ loud.axes / loud.variances) @ loud.axes.T
-        return own_std[:, None] * rough, readers / own_std
+    label = "the temporal step"
 
-    subtract_by_window(raw, ch_names, _DURATION, fit)
+    def apply(self, chain: Chain) -> Chain:
+        """Filter a recording, which takes all its samples in memory."""
+        if not self.can_repeat(chain):
+            return chain
+        warn(
+            "This filter has the temporal step of an earlier release, which can take "
+            "most of a response to events, and of all brain signal below 1 Hz. It is "
+            "applied as it was. Clean the recording again."
+        )
+        share, std = (
+            find_independent_share(chain.holder),
+            self.own_std[chain.is_present],
+        )
+        fields = self.list_sources(chain).list_brain_fields()
+        sources = unit_columns(fields / std[:, None])
+        roughness = Roughness(sources, np.eye(len(std)), ROUGHER, LEAST_ROUGHNESS)
+
+        def fit(
+            products: np.ndarray, _: np.ndarray, count: int
+        ) -> tuple[np.ndarray, np.ndarray]:
+            """Give D and D' C^-1, for a window's covariance C and rough patterns D."""
+            loud = find_loud(products / count / np.outer(std, std), share * count)
+            rough = roughness.split(loud.patterns)[0]
+            readers = (rough.T @ loud.axes / loud.variances) @ loud.axes.T
+            return std[:, None] * rough, readers / std
+
+        chain = chain.settle()
+        subtract_by_window(chain.inst, chain.ch_names, _DURATION, fit)
+        return chain

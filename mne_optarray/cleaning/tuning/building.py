@@ -8,7 +8,9 @@ import numpy as np
 from ...sensors.picks import check_same_array, list_meg_names
 from ...sensors.provenance import read_sss_record
 from ..estimation.channels import Channels
+from ..stages.matrix import SpatialMatrix
 from ..stages.spatial import SpatialFilter
+from ..stages.temporal_sss import TemporalSSS
 from .candidate import SSS_METHODS, FilterCandidate
 from .projectors import combine
 
@@ -17,24 +19,37 @@ def build_filter(
     candidate: FilterCandidate, channels: Channels, covariance: np.ndarray
 ) -> SpatialFilter:
     """Give the filter, with all that it needs to be applied to other runs."""
-    info, names = channels.info, channels.geometry.ch_names
-    matrix, record = make_matrix(candidate, channels)
-    applied = [
-        proj
-        for proj in info["projs"]
-        if proj["active"] and not set(names).isdisjoint(proj["data"]["col_names"])
-    ]
-    matrix.flags.writeable = False
+    names = channels.geometry.ch_names
     return SpatialFilter(
-        matrix,
         list(names),
         candidate.label,
-        candidate.is_projector,
-        np.array([channel["loc"] for channel in info["chs"]]),
-        () if record else (*applied, *candidate.projs),
-        record,
+        (make_stage(candidate, channels),),
+        np.array([channel["loc"] for channel in channels.info["chs"]]),
         covariance,
         tuple(name for name in channels.meg_names if name not in names),
+    )
+
+
+def make_stage(candidate: FilterCandidate, channels: Channels) -> SpatialMatrix:
+    """Give the candidate's map between the channels, as a stage."""
+    matrix, record = make_matrix(candidate, channels)
+    names = set(channels.geometry.ch_names)
+    applied = [
+        proj
+        for proj in channels.info["projs"]
+        if proj["active"] and not names.isdisjoint(proj["data"]["col_names"])
+    ]
+    projs = () if record else (*applied, *candidate.projs)
+    return SpatialMatrix(matrix, candidate.label, candidate.is_projector, projs, record)
+
+
+def make_temporal_sss(candidate: FilterCandidate, channels: Channels) -> TemporalSSS:
+    """Give the stage that runs MNE's filter, at the head position that was tuned."""
+    matrix, record = make_matrix(candidate, channels)
+    position = channels.info["dev_head_t"]
+    dev_head_t = np.eye(4) if position is None else position["trans"]
+    return TemporalSSS(
+        matrix, candidate.label, record, candidate.maxwell_kwargs, dev_head_t
     )
 
 

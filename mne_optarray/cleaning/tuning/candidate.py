@@ -86,6 +86,9 @@ class FilterCandidate:
     worst_loss : float
         The share of its amplitude that the worst source loses, beyond what HFC of order
         2 and a projector for each located artefact would take. A goal allows 0.07.
+    response_loss : float
+        For temporal SSS, the share of its amplitude that a response loses if it follows
+        the events, or a line of the spectrum. It is NaN for the other methods.
     """
 
     method: str
@@ -111,6 +114,7 @@ class FilterCandidate:
     projs: tuple[mne.Projection, ...] = ()
     matrix: np.ndarray | None = None
     worst_loss: float = np.nan
+    response_loss: float = np.nan
     _options: dict[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:

@@ -30,7 +30,7 @@ _HARSH = 0.25
 Objection = Callable[[FilterCandidate, FilterCandidate, str], str | None]
 
 
-class Choice(NamedTuple):
+class Ranking(NamedTuple):
     """A goal's candidates in order, and the best that each goal would find."""
 
     candidates: tuple[FilterCandidate, ...]
@@ -45,9 +45,13 @@ def compare_filters(
     orders: tuple[Sequence[int], Sequence[int]],
     origins: np.ndarray | None,
     goal: str | None,
-    find_objection: Objection,
-) -> Choice:
-    """Score every family of filters, and rank those that the goal takes."""
+    find_objection: Objection | None,
+) -> Ranking:
+    """Score every family of filters, and rank those that the goal takes.
+
+    With no ``find_objection``, the first is not fitted to the recording.
+    """
+    find_objection = find_objection or (lambda *_: "it was measured to lose signal")
     plain = score_hfc(channels, scorer, orders[1])
     # MNE whitens each unit on its own, so it cannot model a projector that mixes them.
     sound = plain[:1] if channels.mixes_units else plain
@@ -90,7 +94,7 @@ def compare_filters(
             ranked = [fixed[0], *(c for c in ranked if c is not fixed[0])]
     if goal == "source" and (milder := _find_milder(ranked, order, find_objection)):
         ranked, fallback = [milder, *(c for c in ranked if c is not milder)], None
-    return Choice(tuple(ranked), best, fallback)
+    return Ranking(tuple(ranked), best, fallback)
 
 
 def _find_milder(

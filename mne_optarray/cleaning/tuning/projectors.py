@@ -18,7 +18,7 @@ _COUNTS = (1, 2, 3, 4, 6, 8, 10, 12, 16, 20, 25, 30, 40)
 # Above this order, patterns from the recording do the work of an external basis.
 _HIGHEST_COMBINED = 3
 # AMM takes a projector for nearly every channel, at each pair of orders.
-_MOST_AMM_CHANNELS = 600
+_MOST_AMM_CHANNELS, _HIGHEST_EXTERNAL = 600, 4
 
 
 def score_hfc(
@@ -50,6 +50,23 @@ def score_hfc(
     return candidates
 
 
+def find_amm_obstacle(channels: Channels, int_order: int, ext_order: int) -> str | None:
+    """Say why AMM is not tried at some orders, or give None."""
+    count = len(channels.geometry)
+    if channels.mixes_units:
+        return "MNE's projectors cannot mix T with T/m"
+    if (n_moments := count_moments(int_order) + count_moments(ext_order)) >= count:
+        return (
+            f"it has {n_moments} moments for {count} channels, and would be plain HFC"
+        )
+    if not 0 < ext_order <= _HIGHEST_EXTERNAL or count > _MOST_AMM_CHANNELS:
+        return (
+            f"it takes an external order of 1 to {_HIGHEST_EXTERNAL}, and at most "
+            f"{_MOST_AMM_CHANNELS} channels"
+        )
+    return None
+
+
 def score_amm(
     channels: Channels,
     scorer: Scorer,
@@ -62,10 +79,9 @@ def score_amm(
         (inner, outer)
         for inner in int_orders
         for outer in ext_orders
-        if 0 < outer <= 4
-        and count_moments(inner) + count_moments(outer) < len(geometry)
+        if not find_amm_obstacle(channels, inner, outer)
     ]
-    if not pairs or channels.mixes_units or len(geometry) > _MOST_AMM_CHANNELS:
+    if not pairs:
         return []
     try:
         internal = make_internal_basis(channels.info, geometry, max(pairs)[0])
@@ -96,8 +112,6 @@ def score_patterns(
     channels: Channels, scorer: Scorer, bases: Sequence[FilterCandidate]
 ) -> list[FilterCandidate]:
     """Add to each projector the loudest patterns of the interference that it leaves."""
-    scene = scorer.scene
-    origins = {"empty room": scene.room_patterns, "recording": scene.data_patterns}
     amm = [base for base in bases if base.method == "amm"]
     chosen = [
         b
@@ -109,8 +123,8 @@ def score_patterns(
     return [
         candidate
         for base in dict.fromkeys(chosen)
-        for origin, patterns in origins.items()
-        for candidate in _extend(channels, scorer, base, patterns, origin)
+        for origin in ("empty room", "recording")
+        for candidate in add_patterns(channels, scorer, base, origin, _COUNTS)
     ]
 
 
@@ -132,13 +146,16 @@ def combine(channels: Channels, projs: Sequence[mne.Projection]) -> np.ndarray:
     )
 
 
-def _extend(
+def add_patterns(
     channels: Channels,
     scorer: Scorer,
     base: FilterCandidate,
-    patterns: np.ndarray,
     origin: str,
+    counts: Sequence[int],
 ) -> Iterator[FilterCandidate]:
+    """Add to a projector each count of patterns, or as many as can be heard."""
+    scene = scorer.scene
+    patterns = scene.data_patterns if origin == "recording" else scene.room_patterns
     matrix = combine(channels, base.projs)
     vectors = _find_leftovers(channels, matrix, patterns, scorer)
     vectors = vectors[:, : int(np.trace(matrix)) // 2]
@@ -148,7 +165,7 @@ def _extend(
         )
         for n, vector in enumerate(vectors.T, start=1)
     ]
-    for count in sorted({min(count, len(projs)) for count in _COUNTS} - {0}):
+    for count in sorted({min(count, len(projs)) for count in counts} - {0}):
         extended = matrix - vectors[:, :count] @ vectors[:, :count].T
         yield replace(
             base,

@@ -1,7 +1,6 @@
 """Tuning on the samples of a participant, and not only on their covariance."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import mne
@@ -12,22 +11,16 @@ from ...sensors.recordings import Band, find_common_band
 from ..estimation.admission import MARGIN
 from ..estimation.brain import BrainModel
 from ..estimation.cross_spectra import DRIFT, CrossSpectra
-from ..estimation.residuals import Residuals, take_residuals
 from ..estimation.surroundings import reduce_head
 from ..estimation.survey import Survey
-from ..stages.steps import Steps
-from .inputs import Inputs
+from ..stages.bursts import BurstRemoval, is_fast_enough
+from ..stages.chain import Chain
+from ..stages.temporal import TemporalStep
+from .named import Method
 from .result import FilterTuning
-from .search import Request, tune_inputs
-from .temporal_step import TemporalStep, try_temporal_step
+from .search import Estimate, Tuner
+from .temporal_step import fit_temporal_step, try_temporal_step
 from .wording import Grounds
-
-
-class Cleared(NamedTuple):
-    """Some runs' excerpts with no bursts, and the way to remove those from a run."""
-
-    residuals: Residuals
-    steps: Steps | None
 
 
 class Tuned(NamedTuple):
@@ -35,8 +28,9 @@ class Tuned(NamedTuple):
 
     tuning: FilterTuning
     grounds: Grounds
-    step: TemporalStep | None
-    first_grounds: Grounds  # those of the recording before that step
+    first: Estimate  # of the recording before that step
+    step: TemporalStep | None = None
+    step_gain: float = np.nan  # in dB, on held-out data, if the step was chosen
 
 
 def choose_band(info: mne.Info, sources: Sequence[object], asked: Band | None) -> Band:
@@ -50,38 +44,64 @@ def choose_band(info: mne.Info, sources: Sequence[object], asked: Band | None) -
 
 
 def tune_spectra(
-    inputs: Inputs,
-    model: BrainModel,
-    request: Request,
+    tuner: Tuner,
     spectra: CrossSpectra,
     band: Band,
     *,
     with_lower: bool,
-    may_step: bool,
+    with_step: bool,
+    method: Method | None = None,
+    may_fit: bool = True,
 ) -> Tuned:
-    """Tune a spatial filter, and again after the temporal step if that is admitted."""
-    fitting = spectra.weigh(band, with_lower=with_lower)
-    plain, grounds = tune_inputs(inputs.with_data(fitting), model, request)
-    if not (step := may_step and try_temporal_step(spectra, band, plain, grounds)):
-        return Tuned(plain, grounds, None, grounds)
-    fitting = spectra.transform(step.matrix).weigh(band, with_lower=with_lower)
-    after = tune_inputs(inputs.with_data(fitting), model, request, step)
+    """Tune a spatial filter, and again after the temporal step if that is admitted.
+
+    With a named ``method`` nothing is chosen, and ``with_step`` takes the step.
+    """
+    first = tuner.estimate(spectra.weigh(band, with_lower=with_lower))
+
+    def tune_after(step: TemporalStep, gain: float = np.nan) -> Tuned:
+        fitting = spectra.transform(step.matrix).weigh(band, with_lower=with_lower)
+        chosen = tuner.choose(tuner.estimate(fitting, step), method, may_fit)
+        return Tuned(*chosen, first, step, gain)
+
+    if method and with_step:
+        return tune_after(fit_temporal_step(tuner, first.scorer, spectra, band))
+    plain = Tuned(*tuner.choose(first, method, may_fit), first)
+    if not with_step:
+        return plain
+    step, gain = try_temporal_step(tuner, first.scorer, spectra, band, plain.tuning)
+    if step is None:
+        return plain
     # The step's rival was as mild as it is. One that projects metal out may do better.
-    score = "source_snr" if request.goal == "source" else "snr"
-    if getattr(plain.best, score) > getattr(after[0].best, score) + MARGIN:
-        return Tuned(plain, grounds, None, grounds)
-    return Tuned(*after, step, grounds)
+    after = tune_after(step, gain)
+    return (
+        plain if read_score(plain.tuning) > read_score(after.tuning) + MARGIN else after
+    )
 
 
-def clear_bursts(runs: Sequence[Survey], model: BrainModel, may_clear: bool) -> Cleared:
-    """Remove the bursts from the excerpts, and part these by their events."""
-    names = model.geometry.ch_names
-    own_std = np.median([run.measure_own_noise() for run in runs], axis=0)
-    # Projectors give the brain's fields an external look, which would count against it.
-    if not may_clear or not own_std.all() or is_projected(runs[0].info["projs"], names):
-        return Cleared(take_residuals(runs), None)
-    steps = Steps(True, False, names, reduce_head(model), model.dev_head_t, own_std)
-    runs = [replace(run, excerpts=run.excerpts.copy()) for run in runs]
-    for run in runs:
-        steps.apply(run.excerpts, run.list_own_events())
-    return Cleared(take_residuals(runs), steps)
+def read_score(tuning: FilterTuning) -> float:
+    """Give the SNR that the best filter has for its goal, in dB."""
+    return tuning.best.source_snr if tuning.goal == "source" else tuning.best.snr
+
+
+def prepare_bursts(runs: Sequence[Survey], model: BrainModel) -> BurstRemoval | str:
+    """Give the stage that removes bursts from some runs, or the reason for none."""
+    info, own_std = (
+        runs[0].info,
+        np.median([r.measure_own_noise() for r in runs], axis=0),
+    )
+    if is_projected(info["projs"], model.geometry.ch_names):
+        return "projectors have been applied, which give the brain an external look"
+    if not own_std.all():
+        return "the recording is too short to measure each channel's own noise"
+    if not is_fast_enough(info):
+        return "the recording has been filtered to too low a band"
+    skull, is_placed, cortex = reduce_head(model)
+    return BurstRemoval(skull, cortex, model.dev_head_t, own_std, is_placed)
+
+
+def clear_bursts(survey: Survey, stage: BurstRemoval) -> Survey:
+    """Give the survey with no bursts in its excerpts. It is the same if it has none."""
+    raw = survey.excerpts
+    chain = stage.apply(Chain.start(raw, raw.ch_names, survey.list_own_events()))
+    return survey.with_samples(chain.read(0, raw.n_times)) if chain.bursts else survey

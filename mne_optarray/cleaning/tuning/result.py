@@ -10,6 +10,7 @@ from mne.utils import warn
 from ...checks import check_type
 from ...sensors.gain import SourceValues
 from ..estimation.signal_loss import measure_kept
+from ..estimation.transfer import SignalTransfer
 from ..stages.spatial import Instance, SpatialFilter
 from .building import build_filter, run_temporal_sss
 from .candidate import PROJECTED, SSS_METHODS, FilterCandidate
@@ -43,6 +44,9 @@ class FilterTuning:
         What the filters were ranked for.
     n_averages : int
         The trials in the average that the scores are for.
+    transfer : SignalTransfer | None
+        With ``temporal=True``, what the best setting was measured to keep of probe
+        sources in the recording.
     """
 
     candidates: tuple[FilterCandidate, ...]
@@ -51,6 +55,7 @@ class FilterTuning:
     goal: str | None
     n_averages: int
     _grounds: Grounds
+    transfer: SignalTransfer | None = None
 
     def __repr__(self) -> str:
         """Name the best filter."""

@@ -1,33 +1,40 @@
 """From covariances to a scene, to the scores of all filters, and to the best."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
-from ...checks import (
-    check_count,
-)
+from ...checks import check_count
 from ...sensors.noise import NOISE_STD
+from ...threads import limit_blas
 from ..estimation.brain import BrainModel
+from ..estimation.cross_spectra import FittingData
 from ..estimation.evidence import list_places
 from ..estimation.measurement import measure_data, measure_room
 from ..estimation.probes import make_probes
 from ..estimation.scene import Levels, Scene, assume_scene
 from ..estimation.signal_loss import make_watch, weigh_map
-from ..estimation.surroundings import list_sources, reduce_head
+from ..estimation.surroundings import Surroundings, list_sources, reduce_head
 from ..estimation.unfitted import add_modelled, model_unfitted
-from .choice import compare_filters
+from ..stages.temporal import TemporalStep
+from .choice import Ranking, compare_filters
 from .cross_validation import cross_validate
 from .inputs import Inputs
+from .named import Method, fit_method
+from .projectors import score_hfc
 from .result import FilterTuning
 from .scoring import Scorer
-from .temporal_step import TemporalStep
-from .wording import Grounds
+from .sss_search import score_default
+from .wording import QUIETER, Grounds
 
 LEVELS = Levels(brain=300e-15, noise_std=NOISE_STD, interference=3e-12, gain_error=0.01)
 INT_ORDERS, EXT_ORDERS = range(1, 14), range(7)
+# Threads only slow the matrices of fewer channels than this.
+_MANY_CHANNELS = 500
 
 
 @dataclass(frozen=True)
@@ -46,70 +53,101 @@ class Request:
         check_count(self.n_averages, "n_averages", 1, 10**9)
 
 
-def tune_inputs(
-    inputs: Inputs,
-    model: BrainModel,
-    request: Request,
-    step: TemporalStep | None = None,
-) -> tuple[FilterTuning, Grounds]:
-    """Estimate the scene, score the filters on it, and choose.
+class Estimate(NamedTuple):
+    """The scene of a recording, ready to score on, and the way to its two halves."""
 
-    ``step`` is any temporal step that the data have been through.
-    """
-    from threadpoolctl import threadpool_limits
+    scorer: Scorer
+    read_halves: Callable[[], list[Scene]]
 
-    goal, n_averages = request.goal, request.n_averages
-    orders = (request.int_orders, request.ext_orders)
-    channels, room, data = inputs.channels, inputs.room, inputs.data
-    # Threads only slow matrices of this size, and NumPy's and SciPy's would compete.
-    with threadpool_limits(1 if len(channels.geometry) < 500 else None):
-        scene = assume_scene(
-            channels, model, request.levels, room.cov if room else None
-        )
-        if room:
-            scene = measure_room(scene, channels, *room)
-        empty = scene
-        if data:
-            around = list_sources(reduce_head(model), model.geometry, scene.weights)
-            scene = measure_data(
-                empty, channels, model, around, data.cov, data.n_samples, bool(room)
+
+class Tuner:
+    """Tunes on one array, head and empty room, for any number of recordings."""
+
+    def __init__(self, inputs: Inputs, model: BrainModel, request: Request) -> None:
+        self.inputs, self.model, self.request = inputs, model, request
+        self.channels, room = inputs.channels, inputs.room
+        with self.limit_threads():
+            scene = assume_scene(
+                self.channels, model, request.levels, room and room.cov
             )
-        places, modelled = list_places(scene.findings), None
-        if inputs.unfitted:
-            modelled = model_unfitted(inputs.unfitted, scene, around)
-            scene = add_modelled(scene, modelled)
+            self._empty = measure_room(scene, self.channels, *room) if room else scene
+
+    @cached_property
+    def around(self) -> Surroundings:
+        """The fields that the patterns of a recording are compared with."""
+        model = self.model
+        return list_sources(reduce_head(model), model.geometry, self._empty.weights)
+
+    def limit_threads(self) -> AbstractContextManager:
+        """Give BLAS the threads that suit matrices of this size."""
+        return limit_blas(1 if len(self.channels.geometry) < _MANY_CHANNELS else None)
+
+    def estimate(
+        self, fitting: FittingData | None = None, step: TemporalStep | None = None
+    ) -> Estimate:
+        """Part some covariances, or the inputs' own, into brain and interference.
+
+        ``step`` is any temporal step that they have been through.
+        """
+        inputs = self.inputs.with_data(fitting) if fitting else self.inputs
+        channels, model, data = self.channels, self.model, inputs.data
+        measure = partial(measure_data, self._empty, channels, model)
+        scene, has_room, modelled = self._empty, bool(inputs.room), None
+        with self.limit_threads():
+            if data:
+                scene = measure(self.around, data.cov, data.n_samples, has_room)
+            places = list_places(scene.findings)
+            if inputs.unfitted:
+                modelled = model_unfitted(inputs.unfitted, scene, self.around)
+                scene = add_modelled(scene, modelled)
+            watch = make_watch(model, scene, channels)
+            probes = make_probes(model, scene, channels.projector)
+            first = weigh_map(step.matrix, scene.weights) if step else None
+            watch = watch if first is None else watch.allow_for(first)
+            scorer = Scorer(scene, probes, watch, self.request.n_averages, first)
 
         def read_halves() -> list[Scene]:
             assert data is not None
             # The search for artefacts starts from where they were found.
-            near = around._replace(outside=around.outside.narrow(places))
+            near = self.around._replace(outside=self.around.outside.narrow(places))
             scenes = [
-                measure_data(
-                    empty, channels, model, near, half, data.n_samples / 2, bool(room)
-                )
-                for half in data.halves
+                measure(near, h, data.n_samples / 2, has_room) for h in data.halves
             ]
             return [add_modelled(s, modelled) for s in scenes] if modelled else scenes
 
-        watch = make_watch(model, scene, channels)
-        probes = make_probes(model, scene, channels.projector)
-        first = weigh_map(step.matrix, scene.weights) if step else None
-        watch = watch if first is None else watch.allow_for(first)
-        scorer = Scorer(scene, probes, watch, n_averages, first)
-        objector = partial(
-            cross_validate,
-            channels=channels,
-            scorer=scorer,
-            read_halves=read_halves,
-        )
-        choice = compare_filters(
-            channels, scorer, model.center, orders, request.origins, goal, objector
-        )
-    notes = (*inputs.cautions, *scene.cautions)
-    grounds = Grounds(
-        channels, model, scene, watch, choice.best_by_goal, choice.fallback
-    )
-    result = FilterTuning(
-        choice.candidates, scene.assumptions, notes, goal, n_averages, grounds
-    )
-    return result, grounds
+        return Estimate(scorer, read_halves)
+
+    def choose(
+        self, estimate: Estimate, method: Method | None = None, may_fit: bool = True
+    ) -> tuple[FilterTuning, Grounds]:
+        """Score the filters and rank them, or set a named one beside HFC and none.
+
+        Unless ``may_fit``, the best is one that was not fitted to the recording.
+        """
+        channels, request, center = self.channels, self.request, self.model.center
+        scorer, scene = estimate.scorer, estimate.scorer.scene
+        with self.limit_threads():
+            if method:
+                named = fit_method(method, channels, scorer, center)
+                others = [
+                    *score_hfc(channels, scorer, [1, 2]),
+                    score_default(channels, scorer, center),
+                ]
+                others = [c for c in others if c.label != named.label or c.is_default]
+                ranking = Ranking((named, *others), {}, None)
+            else:
+                objector = partial(
+                    cross_validate,
+                    channels=channels,
+                    scorer=scorer,
+                    read_halves=estimate.read_halves,
+                )
+                orders = (request.int_orders, request.ext_orders)
+                given = (request.origins, request.goal, objector if may_fit else None)
+                ranking = compare_filters(channels, scorer, center, orders, *given)
+        # The temporal step takes some of the sensors' own noise, so that is no news.
+        is_odd = scene.is_quieter and scorer.first is None
+        notes = (*self.inputs.cautions, *scene.cautions, *[QUIETER] * is_odd)
+        grounds = Grounds(channels, self.model, scene, scorer.watch, *ranking[1:])
+        facts = (scene.assumptions, notes, request.goal, request.n_averages)
+        return FilterTuning(ranking.candidates, *facts, grounds), grounds

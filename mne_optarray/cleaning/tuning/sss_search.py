@@ -57,7 +57,7 @@ def search_sss(
         found, tried = [], [tuple(origin) for origin in origins.tolist()]
     for origin in list(dict.fromkeys(tried))[bool(found) :]:
         found += separator.score_separations(origin, settings)
-    default = _score_default(separator, channels, first)
+    default = score_default(channels, scorer, center)
     found = [c for c in found if (c.origin, _setting(c)) != (default.origin, _DEFAULT)]
     return [default, *found]
 
@@ -106,9 +106,11 @@ def _find_automatic_origin(info: mne.Info) -> Origin | None:
     return tuple(center.tolist())
 
 
-def _score_default(
-    separator: Separator, channels: Channels, origin: Origin
+def score_default(
+    channels: Channels, scorer: Scorer, center: np.ndarray
 ) -> FilterCandidate:
+    """Score SSS with MNE's defaults."""
+    separator, origin = Separator(channels, scorer), find_first_origin(channels, center)
     n_channels = len(channels.geometry)
     problem = f"MNE refuses its {_DEFAULT.n_columns} moments on {n_channels} channels"
     default = separator.describe(origin, _DEFAULT, Scores(), np.nan, problem)

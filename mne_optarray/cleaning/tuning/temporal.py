@@ -4,6 +4,9 @@ Temporal SSS is linear within a window: y = A x, where A follows from that windo
 samples. So is our own estimate of the brain's signal, s = W T x, with the temporal step
 T and the Wiener filter W. If s is what the data lead one to expect of the true signal,
 the setting with the least |(A - W T) x|^2 also has the least expected error.
+
+It also takes from any response the part that lies along the time courses which it
+removes. No average brings that back, so it is weighed against the noise in an average.
 """
 
 from collections.abc import Iterator, Sequence
@@ -21,7 +24,9 @@ from ...sensors.basis import integrate_basis
 from ...sensors.noise import channel_noise
 from ...sensors.recordings import Band
 from ...sensors.stretches import list_stretches
+from ..estimation.brain import BrainModel
 from ..estimation.channels import Channels
+from ..estimation.probe_signals import choose_sources, make_signals
 from ..estimation.probes import make_probes
 from ..estimation.survey import MOST_VALUES, Survey, survey_recording
 from .building import make_matrix
@@ -50,6 +55,7 @@ class Excerpts(NamedTuple):
     raw: mne.io.RawArray
     expected: np.ndarray  # (n_channels, n_times)
     unexplained: float  # the expected error of that, as a share of its power
+    regular: np.ndarray  # the courses of a locked and a steady probe, if there are any
 
 
 class _Window(NamedTuple):
@@ -59,6 +65,8 @@ class _Window(NamedTuple):
     band: np.ndarray  # Q' H' H Q, with the band-pass H
     expected: np.ndarray  # S H' H Q
     power: float  # |S H'|^2
+    regular: np.ndarray  # those courses times Q
+    regular_powers: np.ndarray  # and their sums of squares
 
     def measure_error(self, output: np.ndarray) -> float:
         """Give |(Y - S) H'|^2 for Y = output Q'."""
@@ -71,6 +79,21 @@ def survey_windows(raw: mne.io.BaseRaw, channels: Channels) -> Survey:
     """Take excerpts that hold the longest window."""
     share = _MOST_SECONDS * raw.info["sfreq"] * len(channels.geometry) / MOST_VALUES
     return survey_recording(raw, channels.info, max(DURATIONS), share)
+
+
+def list_regular_courses(
+    survey: Survey, model: BrainModel, rng: np.random.Generator
+) -> np.ndarray:
+    """Give the time courses that the locked and the steady probe would have."""
+    sources = choose_sources(model, 1 / channel_noise(model.geometry, None))
+    signals = make_signals([survey], model, sources, 1.0, np.inf, rng)
+    courses = signals.list_courses(survey.excerpts, survey.origins)[-2:]
+    return courses[courses.any(axis=1)]
+
+
+def measure_response_error(candidate: FilterCandidate, n_trials: int) -> float:
+    """Give the error in an average, as a share of the response's power."""
+    return 10 ** (-candidate.snr / 10) / n_trials + candidate.response_loss**2
 
 
 def describe_shortage(n_channels: int) -> str | None:
@@ -141,12 +164,23 @@ def score_temporal(
         setting = {"method": "tsss", "st_duration": duration, "is_default": False}
         for candidate, (fields, fit, residual) in maps.items():
             outer = weights[:, None] * fields
-            errors = np.sum(
+            errors, *taken = np.sum(
                 [_measure_errors(w, outer, fit, residual) for w in windows], 0
-            )
+            ).T
+            powers = np.sum([window.regular_powers for window in windows], axis=0)
+            shares = [
+                lost / (power or 1) for lost, power in zip(taken, powers, strict=True)
+            ]
+            losses = np.max([np.zeros(len(errors)), *shares], axis=0)
             scored += [
-                rescore(candidate, error, st_correlation=limit, **setting)
-                for error, limit in zip(errors, CORRELATIONS, strict=True)
+                rescore(
+                    candidate,
+                    error,
+                    st_correlation=limit,
+                    response_loss=loss,
+                    **setting,
+                )
+                for error, limit, loss in zip(errors, CORRELATIONS, losses, strict=True)
             ]
 
     def measure(rival: FilterCandidate) -> float:
@@ -208,14 +242,17 @@ def _list_windows(
                 courses @ courses.T,
                 expected @ courses.T,
                 float(np.sum(expected**2)),
+                excerpts.regular[:, span] @ basis,
+                np.sum(excerpts.regular[:, span] ** 2, axis=1),
             )
 
 
 def _measure_errors(
     window: _Window, fields: np.ndarray, fit: np.ndarray, residual: np.ndarray
 ) -> np.ndarray:
-    """Give |(Y - S) H'|^2 at each limit, where Y = fields fit X (I - t t').
+    """Give |(Y - S) H'|^2 and each regular course's power along t, at each limit.
 
+    Here Y = fields fit X (I - t t').
     As in MNE, t holds the time courses of the residual that correlate with those of the
     internal moments by at least the limit.
     """
@@ -229,5 +266,6 @@ def _measure_errors(
     counts = [int(np.sum(correlations >= limit)) for limit in CORRELATIONS]
     for count in set(counts):
         kept = output - output @ shared[:, :count] @ shared[:, :count].T
-        errors[count] = window.measure_error(kept)
+        taken = np.sum((window.regular @ shared[:, :count]) ** 2, axis=1)
+        errors[count] = [window.measure_error(kept), *taken]
     return np.array([errors[count] for count in counts])

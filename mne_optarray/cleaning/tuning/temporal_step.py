@@ -1,48 +1,72 @@
 """Whether the temporal step has earned its place before a spatial filter."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ...sensors.recordings import Band
+from ...threads import map_threads
 from ..estimation.admission import find_objection
-from ..estimation.cross_spectra import MOST_LEVERAGE, CrossSpectra
-from ..estimation.signal_loss import make_usual_hfc, weigh_map
-from ..stages.temporal import TemporalFitter
+from ..estimation.cross_spectra import MOST_LEVERAGE, CrossSpectra, FittingData
+from ..estimation.signal_loss import weigh_map
+from ..stages.temporal import TemporalFitter, TemporalStep
 from .building import make_matrix
 from .result import FilterTuning
-from .wording import Grounds
+from .scoring import Scorer
+from .search import Tuner
 
 
-class TemporalStep(NamedTuple):
-    """The step, and its gain in dB on data that it was not fitted to."""
+def find_obstacle(tuner: Tuner, fitting: FittingData) -> str | None:
+    """Say why the step cannot be fitted to a recording, or give None."""
+    channels = tuner.channels
+    # To a single axis a brain can look like almost anything.
+    if not channels.geometry.has_axes:
+        return "it needs magnetometers with two or three axes"
+    if channels.is_projected:
+        return "projectors have been applied, which give the brain an external look"
+    if channels.mixes_units:
+        return "MNE cannot model a map that mixes T with T/m"
+    # With fewer samples, the fit would take too much of every band by chance.
+    if (
+        fitting.n_samples * MOST_LEVERAGE < len(fitting.whole) / 2
+        or not fitting.halves.size
+    ):
+        return "the recording is too short to fit it to"
+    if not tuner.around.tells_apart:
+        return "the array is too small to tell a source outside the head from the brain"
+    return None
 
-    matrix: np.ndarray
-    gain: float
+
+def fit_temporal_step(
+    tuner: Tuner, scorer: Scorer, spectra: CrossSpectra, band: Band
+) -> TemporalStep:
+    """Fit the step that a recipe names, or say why the recording cannot take it."""
+    fitting = spectra.weigh((0, band[1]), with_lower=False)
+    if obstacle := find_obstacle(tuner, fitting):
+        raise ValueError(
+            f"This recording cannot take the recipe's temporal step: {obstacle}. Leave "
+            "that stage out."
+        )
+    with tuner.limit_threads():
+        fitter = TemporalFitter(scorer.scene, tuner.around, scorer.watch)
+        return TemporalStep(fitter.fit(fitting.whole, fitting.n_samples))
 
 
 def try_temporal_step(
-    spectra: CrossSpectra, band: Band, plain: FilterTuning, grounds: Grounds
-) -> TemporalStep | None:
-    """Fit the step, and give it if it beats the best spatial filter that is as mild."""
-    channels, scene = grounds.channels, grounds.scene
-    # To a single axis a brain can look like almost anything, and projectors give it an
-    # external look. MNE cannot model a map that mixes T with T/m.
-    if not channels.geometry.has_axes or channels.is_projected or channels.mixes_units:
-        return None
+    tuner: Tuner, scorer: Scorer, spectra: CrossSpectra, band: Band, plain: FilterTuning
+) -> tuple[TemporalStep | None, float]:
+    """Give the step if it beats the best spatial filter that is as mild, and its gain.
+
+    The gain is in dB, on data that the step was not fitted to.
+    """
+    channels, scene, watch = tuner.channels, scorer.scene, scorer.watch
     fitting = spectra.weigh((0, band[1]), with_lower=False)
-    # With fewer samples, the fit would take too much of every band by chance.
-    is_short = fitting.n_samples * MOST_LEVERAGE < len(fitting.whole) / 2
-    around = grounds.list_sources()
-    if is_short or not fitting.halves.size or not around.tells_apart:
-        return None
-    fitter = TemporalFitter(scene, around, grounds.watch)
-    usual = make_usual_hfc(channels)
+    if find_obstacle(tuner, fitting):
+        return None, np.nan
+    fitter, usual = TemporalFitter(scene, tuner.around, watch), channels.usual_hfc
     mild = (c for c in plain.candidates if not c.problem and not c.at_risk > 0)
     rival = (
         usual if (best := next(mild, None)) is None else make_matrix(best, channels)[0]
     )
-    fields = grounds.watch.sources / scene.weights[:, None]
+    fields = watch.sources / scene.weights[:, None]
     signal = fields @ fields.T
     modelled = scene.modelled / scene.weights[:, None]
 
@@ -52,16 +76,18 @@ def try_temporal_step(
         powers = [np.vdot(weighted @ part, weighted) for part in (signal, noise)]
         return float(10 * np.log10(powers[0] / powers[1]))
 
-    gains = []
+    def measure_gain(pair: tuple[np.ndarray, np.ndarray]) -> float:
+        step = fitter.fit(pair[0], fitting.n_samples / 2)
+        snr = max(measure_snr(after @ step, pair[1]) for after in (rival, usual))
+        return snr - measure_snr(rival, pair[1])
+
     held_out = (
         spectra.sum_halves(1.0 * spectra.select(band))[::-1] + modelled @ modelled.T
     )
-    for half, noise in zip(fitting.halves, held_out, strict=True):
-        step = fitter.fit(half, fitting.n_samples / 2)
-        snr = max(measure_snr(after @ step, noise) for after in (rival, usual))
-        gains.append(snr - measure_snr(rival, noise))
-    step, gain = fitter.fit(fitting.whole, fitting.n_samples), float(np.mean(gains))
-    loss = grounds.watch.measure_loss(
-        weigh_map(step, scene.weights) @ grounds.watch.fields
-    )
-    return None if find_objection("spatial", gain, loss) else TemporalStep(step, gain)
+    pairs = zip(fitting.halves, held_out, strict=True)
+    gain = float(np.mean(map_threads(measure_gain, pairs)))
+    if find_objection("spatial", gain, 0.0):
+        return None, gain
+    step = fit_temporal_step(tuner, scorer, spectra, band)
+    loss = watch.measure_loss(weigh_map(step.matrix, scene.weights) @ watch.fields)
+    return None if find_objection("spatial", gain, loss) else step, gain

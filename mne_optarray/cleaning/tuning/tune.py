@@ -23,22 +23,26 @@ from ...sensors.info import copy_info
 from ...sensors.noise import NOISE_STD
 from ...sensors.recordings import Band, Measured
 from ..estimation.brain import model_brain
-from ..estimation.residuals import take_residuals
+from ..estimation.probing import probe_process
+from ..estimation.residuals import measure_runs
 from ..estimation.scene import Levels
 from ..estimation.survey import survey_recording
 from ..stages.amm import HIGHEST_ORDER
+from .building import run_temporal_sss
 from .candidate import PROJECTED
 from .choice import GOALS
 from .inputs import check_band, read_inputs
-from .recordings import choose_band, clear_bursts, tune_spectra
+from .recordings import choose_band, clear_bursts, prepare_bursts, tune_spectra
 from .result import FilterTuning
-from .search import EXT_ORDERS, INT_ORDERS, LEVELS, Request, tune_inputs
+from .search import EXT_ORDERS, INT_ORDERS, LEVELS, Request, Tuner
 from .temporal import (
     DURATIONS,
     USUAL_BAND,
     Excerpts,
     describe_shortage,
     list_plain_settings,
+    list_regular_courses,
+    measure_response_error,
     score_temporal,
     survey_windows,
 )
@@ -116,7 +120,9 @@ def tune_maxwell_filter(
     temporal : bool
         Whether to choose the settings of MNE's temporal SSS instead: its orders,
         ``st_duration`` and ``st_correlation``. It needs the recording itself, as
-        ``info`` or ``data_cov``, and scores ``band`` or else 2 to 45 Hz.
+        ``info`` or ``data_cov``, and scores ``band`` or else 2 to 45 Hz. What a setting
+        takes of a response to the events counts against it, and the result's
+        ``transfer`` gives what the best one keeps.
     anatomy : Anatomy | None
         The head, if there is no ``forward``. None is the fsaverage template, which is
         shrunk or seated anew if it does not fit the recording.
@@ -187,7 +193,8 @@ def tune_maxwell_filter(
             raise ValueError("events need the samples. Pass the Raw as data_cov.")
         inputs = read_inputs(info, noise_cov, data_cov, band)
         model = model_brain(inputs.channels.info, forward, anatomy)
-        return _announce(tune_inputs(inputs, model, request)[0])
+        tuner = Tuner(inputs, model, request)
+        return _announce(tuner.choose(tuner.estimate())[0])
     tune = _tune_temporal if temporal else _tune_recording
     given = (info, forward, noise_cov, data_cov, read_events(data_cov, events))
     return _announce(tune(*given, check_band(band), anatomy, request))
@@ -210,11 +217,11 @@ def _tune_recording(
     is_whole = is_short or isinstance(room, mne.Covariance)
     inputs = read_inputs(info, room, raw, asked if is_whole else band)
     model = model_brain(inputs.channels.info, forward, anatomy)
+    tuner, fitting = Tuner(inputs, model, request), None
     if not is_short:
         survey = replace(survey_recording(raw, inputs.channels.info), events=events)
-        spectra = take_residuals([survey]).measure(band)
-        inputs = inputs.with_data(spectra.weigh(band, with_lower=asked is None))
-    return tune_inputs(inputs, model, request)[0]
+        fitting = measure_runs([survey], band).weigh(band, with_lower=asked is None)
+    return tuner.choose(tuner.estimate(fitting))[0]
 
 
 def _tune_temporal(
@@ -238,23 +245,25 @@ def _tune_temporal(
         raise ValueError(problem)
     model = model_brain(channels.info, forward, anatomy)
     survey = replace(survey_windows(raw, channels), events=events)
-    residuals = clear_bursts([survey], model, True).residuals
-    own, grounds, step, _ = tune_spectra(
-        inputs,
-        model,
-        replace(request, goal="sensor", int_orders=()),
-        residuals.measure(band),
-        band,
-        with_lower=False,
-        may_step=True,
+    bursts = prepare_bursts([survey], model)
+    cleared = survey if isinstance(bursts, str) else clear_bursts(survey, bursts)
+    tuner = Tuner(inputs, model, replace(request, goal="sensor", int_orders=()))
+    spectra = measure_runs([cleared], band)
+    own, grounds, _, step, _ = tune_spectra(
+        tuner, spectra, band, with_lower=False, with_step=True
     )
     matrix = own.filter.matrix @ step.matrix if step else own.filter.matrix
-    expected = matrix @ residuals.join()[0].get_data()
+    expected, unexplained = (
+        matrix @ cleared.excerpts.get_data(),
+        10 ** (-own.best.snr / 10),
+    )
+    rng = np.random.default_rng(0)
+    regular = list_regular_courses(survey, model, rng)
     plain = list_plain_settings(
         grounds, request.int_orders, request.ext_orders, request.origins
     )
     scored, others = score_temporal(
-        Excerpts(survey.excerpts, expected, 10 ** (-own.best.snr / 10)),
+        Excerpts(survey.excerpts, expected, unexplained, regular),
         channels,
         grounds.scene.weights,
         plain,
@@ -268,8 +277,20 @@ def _tune_temporal(
             "Use lower orders."
         )
     # For sources, a setting that displaces them comes after all that do not.
+    n_trials = max([request.n_averages, *map(len, events.values())])
     scored.sort(
-        key=lambda c: (request.goal == "source" and c.displaces_sources, -c.snr)
+        key=lambda c: (
+            request.goal == "source" and c.displaces_sources,
+            measure_response_error(c, n_trials),
+        )
+    )
+    transfer = probe_process(
+        survey.excerpts,
+        survey.origins,
+        lambda each: run_temporal_sss(each, scored[0], channels),
+        survey,
+        model,
+        rng,
     )
     others.sort(key=lambda c: -np.nan_to_num(c.snr, nan=-np.inf))
     grounds = grounds._replace(fallback=None)
@@ -280,6 +301,7 @@ def _tune_temporal(
         request.goal,
         request.n_averages,
         grounds,
+        transfer,
     )
 
 

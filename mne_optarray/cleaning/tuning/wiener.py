@@ -7,7 +7,6 @@ from ..estimation.admission import MAY_LOSE
 from ..estimation.channels import Channels
 from ..estimation.signal_loss import (
     SAFE_SHARE,
-    make_usual_hfc,
     measure_in_step,
     weigh_map,
 )
@@ -49,7 +48,7 @@ def fit_wiener(channels: Channels, scorer: Scorer) -> tuple[np.ndarray, np.ndarr
     # Own noise keeps the sum invertible, however short the empty room was.
     own = np.diag(scene.own_variances)
     noise = view @ (scene.steady_noise + 1e-6 * own) @ view.T / scorer.n_averages
-    usual = weigh_map(make_usual_hfc(channels), scene.weights)
+    usual = weigh_map(channels.usual_hfc, scene.weights)
     proven, sizes, _ = np.linalg.svd(usual @ scene.data_patterns, full_matrices=False)
     proven = proven[:, sizes**2 > _LOUD * np.median(scene.own_variances)]
     unshared = np.sum(project_out(proven, usual @ watch.fields) ** 2, axis=0)

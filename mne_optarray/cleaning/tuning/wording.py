@@ -1,5 +1,6 @@
 """The advice as sentences and as a table."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -8,10 +9,10 @@ import numpy as np
 from ...text import align_columns
 from ..estimation.brain import BrainModel
 from ..estimation.channels import Channels
-from ..estimation.measurement import NO_BRAIN
+from ..estimation.probe_signals import name_regions
 from ..estimation.scene import Scene, in_femtotesla
-from ..estimation.signal_loss import Watch, weigh_map
-from ..estimation.surroundings import Surroundings, list_sources, reduce_head
+from ..estimation.signal_loss import Watch
+from ..estimation.transfer import LEAST_KEPT, list_losses
 from .candidate import PROJECTED, SSS_METHODS, FilterCandidate
 
 if TYPE_CHECKING:
@@ -19,10 +20,15 @@ if TYPE_CHECKING:
 
 # A gain worth a sentence, in dB.
 _WORTH_SAYING = 0.5
-# A loss is worth a warning if this share of the sources keep less than this share of
-# what HFC 2 would leave them.
-_SOME, _MUCH = 0.001, 0.87
+# A bias is worth a warning if it reaches this share of the sources that are seen: those
+# whose field has this share of the power of the median one's.
+_SOME, _SEEN = 0.02, 0.1
 
+QUIETER = (
+    "The data are quieter than the empty room, whose level was not used. Check that "
+    "the two have the same filters, and are not swapped."
+)
+_NAMES = {"none": "no filter", "wiener": "the Wiener filter"}
 HEADINGS = (
     "Filter",
     "Output SNR (dB)",
@@ -46,44 +52,64 @@ class Grounds(NamedTuple):
     best_by_goal: dict[str, FilterCandidate]
     fallback: str | None
 
-    def list_sources(self) -> Surroundings:
-        """Give the fields that the patterns were compared with."""
-        head = reduce_head(self.model)
-        return list_sources(head, self.model.geometry, self.scene.weights)
 
-
-def write_verdict(
-    result: "FilterTuning", grounds: Grounds, warns: bool = True
-) -> list[str]:
+def write_verdict(result: "FilterTuning", grounds: Grounds) -> list[str]:
     """Give the advice, and then how far it can be trusted."""
-    loss = (
-        describe_loss(result.filter.matrix, grounds) if result.goal and warns else None
-    )
+    best, bias = result.best, None
+    if result.goal and not best.is_projector:
+        bias = describe_bias([result.filter.matrix], None, grounds)
+    name = _NAMES.get(best.method, best.label)
     return [
-        *_advise(result, grounds),
+        *_advise(f"Use {name}", result, grounds),
         *filter(None, [grounds.fallback]),
         *_qualify(result, grounds),
-        *filter(None, [loss]),
+        *filter(None, [bias]),
     ]
 
 
-def measure_loss(matrix: np.ndarray, grounds: Grounds) -> float:
-    """Give the share of the brain that keeps much less than HFC 2 would leave it."""
-    filtered = weigh_map(matrix, grounds.scene.weights) @ grounds.watch.fields
-    return grounds.watch.count_at_risk(filtered, _MUCH)
+def describe_applied(result: "FilterTuning", grounds: Grounds) -> list[str]:
+    """Say the same of a filter that a cleaning has applied."""
+    best = result.best
+    if best.st_duration:  # whose scores are those of its spatial part
+        return [f"{best.label}."]
+    lead = "No spatial filter was added" if best.method == "none" else best.label
+    return [
+        *_advise(lead, result, grounds),
+        *filter(None, [grounds.fallback]),
+        *_qualify(result, grounds),
+    ]
 
 
-def describe_loss(matrix: np.ndarray, grounds: Grounds) -> str | None:
-    """Warn of that share, unless it is tiny."""
-    if (share := measure_loss(matrix, grounds)) <= _SOME:
+def describe_bias(
+    matrices: Sequence[np.ndarray], projector: np.ndarray | None, grounds: Grounds
+) -> str | None:
+    """Warn of a part of the brain that would seem much weaker than it is.
+
+    An inverse allows for a ``projector``, so only what the matrices take beyond it
+    counts. Any other filter is set beside HFC of order 2.
+    """
+    model, weights = grounds.model, grounds.scene.weights[:, None]
+    fields = np.c_[model.gain, model.subcortical]
+    usual = grounds.channels.usual_hfc if projector is None else projector
+    seen = weights * (usual @ fields)
+    powers = np.sum(seen**2, axis=0)
+    columns = np.flatnonzero(powers > _SEEN * np.median(powers))
+    fields, powers = fields[:, columns], powers[columns]
+    along = weights * fields if projector is None else seen[:, columns]
+    kept = np.min([np.sum(along * weights * (m @ fields), axis=0) for m in matrices], 0)
+    # Another filter is much like a projector, which takes as much of the pattern's
+    # length as of its share in the output.
+    kept = np.maximum(kept / powers, 0) ** (0.5 if projector is None else 1)
+    if not len(kept) or (share := np.mean(is_lost := kept < LEAST_KEPT)) <= _SOME:
         return None
-    watch = grounds.watch
-    filtered = weigh_map(matrix, grounds.scene.weights) @ watch.fields
-    worst = max(watch.compare(filtered).min(), 0)
+    region = Counter(name_regions(model, columns[is_lost])).most_common(1)[0][0]
+    beside = " that HFC of order 2 would leave it" * (projector is None)
     return (
-        f"Brain signal is lost with the interference: {share:.1%} of the brain keeps "
-        f"less than {_MUCH:.0%} of the power that HFC of order 2 would leave it, and "
-        f"the worst source {worst:.0%}."
+        f"Brain signal is lost with the interference: {share:.0%} of the brain, most "
+        f"of all the {region}, keeps less than {LEAST_KEPT:.0%} of the "
+        f"amplitude{beside}, and the worst source {kept.min():.0%}. For source "
+        "analysis, apply the filter to the forward too. If that part matters at the "
+        "sensors, use HFC."
     )
 
 
@@ -92,16 +118,14 @@ def is_sound_sss(candidate: FilterCandidate) -> bool:
     return candidate.method in SSS_METHODS and candidate.signal_loss < 0.5
 
 
-def _advise(result: "FilterTuning", grounds: Grounds) -> list[str]:
-    """Say what to use, and how the usual choices compare."""
+def _advise(lead: str, result: "FilterTuning", grounds: Grounds) -> list[str]:
+    """Give a filter's score, and say how the usual choices compare."""
     best = result.best
-    choice = {"none": "no filter", "wiener": "the Wiener filter"}.get(
-        best.method, best.label
-    )
-    sentences = [f"Use {choice}: {_state_score(result, grounds)}."]
+    sentences = [f"{lead}: {_state_score(result, grounds)}."]
     if best.st_duration:
         return [
-            f"Use {choice}: the output SNR is about {best.snr:z.1f} dB.",
+            f"{lead}: the output SNR is about {best.snr:z.1f} dB.",
+            *_describe_transfer(result),
             *[f"It displaces sources by about {1000 * best.displacement:.1f} mm."]
             * best.displaces_sources,
             *[
@@ -122,7 +146,7 @@ def _advise(result: "FilterTuning", grounds: Grounds) -> list[str]:
     ]
     if gains := [
         f"{getattr(best, score) - getattr(c, score):z.1f} dB more than with "
-        + ("no filter" if c.method == "none" else "the best HFC")
+        + ("no spatial filter" if c.method == "none" else "the best HFC")
         for c in rivals
     ]:
         sentences.append(f"That is {', and '.join(gains)}.")
@@ -141,9 +165,23 @@ def _advise(result: "FilterTuning", grounds: Grounds) -> list[str]:
     return sentences
 
 
+def _describe_transfer(result: "FilterTuning") -> list[str]:
+    """Give what temporal SSS was measured to keep, and name what it loses."""
+    if result.transfer is None:
+        return []
+    return [
+        str(result.transfer),
+        *(
+            f"Brain signal is lost: {loss.what} keeps only {loss.kept:z.0%}. If that "
+            "is your signal, use clean_recording or HFC."
+            for loss in list_losses(result.transfer)[:1]
+        ),
+    ]
+
+
 def _qualify(result: "FilterTuning", grounds: Grounds) -> list[str]:
     """Say how far the numbers can be trusted."""
-    if NO_BRAIN in grounds.scene.cautions:
+    if grounds.scene.lacks_brain:
         return [
             "The data show no brain signal that can be told from the noise, so the "
             "scores are for an assumed one."
@@ -175,7 +213,7 @@ def _state_score(result: "FilterTuning", grounds: Grounds) -> str:
         return (
             f"a typical 10 nA·m source has an SNR of {best.source_snr:z.1f} dB{trials}"
         )
-    if NO_BRAIN in grounds.scene.cautions:
+    if grounds.scene.lacks_brain:
         return (
             f"with the assumed signal, the output SNR would be {best.snr:z.1f} "
             f"dB{trials}"

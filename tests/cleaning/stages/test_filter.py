@@ -108,7 +108,7 @@ def test_other_files_and_later_versions_are_refused(result, tmp_path):
         result.filter.save(path)
     with np.load(path) as file:
         content = dict(file)
-    header = json.loads(str(content["header"])) | {"format_version": 4}
+    header = json.loads(str(content["header"])) | {"format_version": 5}
     np.savez(tmp_path / "b.npz", **content | {"header": json.dumps(header)})
     with pytest.raises(ValueError, match="Upgrade"):
         opt.read_filter(tmp_path / "b.npz")

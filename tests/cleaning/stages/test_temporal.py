@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import mne_optarray as opt
 from mne_optarray.cleaning.stages.bands import Bands
 from mne_optarray.cleaning.stages.bursts import Burst, count_seconds
+from mne_optarray.cleaning.stages.chain import Chain
 from mne_optarray.cli import main
 from trials.harm import apply_hfc
 from trials.moving import make_moving_trial
@@ -94,19 +95,18 @@ def test_bursts_are_located_and_a_seizure_is_left(radial, radial_forward):
 def test_bands_add_up_and_keep_to_their_frequencies():
     rng, times = np.random.default_rng(0), np.arange(30_000) / 500
     data = rng.normal(size=(2, 30_000)) + 1e3 * np.sin(0.7 * times)
-    raw, edges = (
-        mne.io.RawArray(data.copy(), mne.create_info(2, 500.0, "mag")),
-        np.array([4.0, 14]),
-    )
-    Bands(edges, np.array([2 * np.eye(2)] * 3)).filter_raw(
-        raw, [0, 1], [(0, 9), (9, 30_000)]
-    )
-    assert_allclose(raw.get_data(), 2 * data, atol=1e-9)
+    raw = mne.io.RawArray(data.copy(), mne.create_info(2, 500.0, "mag"))
+
+    def filter_bands(*gains):
+        matrices = np.multiply.outer(gains, np.eye(2))
+        bands = Bands(np.array([4.0, 14]), matrices, np.eye(2))
+        return bands.apply(Chain.start(raw, raw.ch_names, {})).finish()
+
+    raw.annotations.append(9 / 500, 0, "EDGE")
+    assert_allclose(filter_bands(2, 2, 2).get_data(), 2 * data, atol=1e-9)
     tones = np.sin(2 * np.pi * np.outer([1, 7.5, 40], times))
-    raw[:] = 100 * tones[0] + tones[1] + tones[2]
-    Bands(edges, np.array([0, 1, 0])[:, None, None] * np.eye(2)).filter_raw(
-        raw, [0, 1], [(0, 30_000)]
-    )
+    raw.set_annotations(None)[:] = 100 * tones[0] + tones[1] + tones[2]
+    raw = filter_bands(0, 1, 0)
     assert_allclose(raw.get_data()[0, 1000:-1000], tones[1, 1000:-1000], atol=0.02)
 
 

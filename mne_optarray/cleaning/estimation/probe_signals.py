@@ -1,0 +1,331 @@
+"""Weak sources that are added to a recording, to see what a filter keeps of them.
+
+Each probe has up to three time courses. One is noise at all frequencies, and is its
+own. The two others are those that a fitted filter is most apt to cancel: a response
+that looks like the recording's average at its events, and a wave in step with its
+strongest spectral line.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import mne
+import numpy as np
+from scipy import fft, linalg, signal
+
+from ...physics.points import fit_sphere, normalize
+from ...sensors.events import Events
+from ...sensors.noise import channel_noise, make_projector
+from ...sensors.stretches import RUN, cut_range, find_independent_share, list_stretches
+from .brain import BrainModel
+from .cross_spectra import find_lines
+from .dropouts import Span
+from .survey import Survey
+
+LOWEST = 0.1  # frequency that is measured, in Hz
+MOST_PROBES, _MOST_SUBCORTICAL = 12, 2
+_FEWEST_SAMPLES = 20 * MOST_PROBES
+# The array sees a source well if its field has this share of that of the strong ones.
+_WELL_SEEN = 0.25
+# The noise rises as 1 / f below this frequency (Hz), so that the few slow waves stand
+# above what a fit to the faster ones makes of a movement.
+_KNEE = 10.0
+# The noise repeats after this time, in s.
+_PERIOD = 128.0
+# A locked probe lasts from this long before its event to this long after it, in s.
+_BEFORE, _AFTER = 0.2, 0.8
+# So many kinds of event get a waveform, of so many components, from so many trials.
+_MOST_KINDS, _N_COMPONENTS, _FEWEST_TRIALS = 4, 3, 4
+# A steady probe follows this much on each side of a line, in Hz.
+_LINE_WIDTH = 1.5
+# The direction of each part from the middle of the skull: right, forward and up.
+_PARTS = {
+    "frontal": (0.5, 0.8, 0.3),
+    "central": (0.6, 0.0, 0.8),
+    "temporal": (1.0, 0.0, -0.3),
+    "parietal": (0.5, -0.6, 0.6),
+    "occipital": (0.3, -1.0, 0.0),
+}
+
+
+class ProbeSources(NamedTuple):
+    """Sources all over the part of the brain that an array sees."""
+
+    fields: np.ndarray  # (n_channels, n_probes), for a moment of 1 A m
+    positions: np.ndarray  # (n_probes, 3), in the head frame, in m
+    regions: list[str]
+
+
+class Line(NamedTuple):
+    """A line of the spectrum, and the mixture of the channels that reads it."""
+
+    frequency: float
+    reader: np.ndarray  # which gives it an RMS of 1
+
+
+@dataclass(frozen=True)
+class ProbeSignals:
+    """The probes of one run."""
+
+    sources: ProbeSources
+    moments: np.ndarray  # of each, in A m
+    fields: np.ndarray  # (n_channels, n_probes), as they are added
+    ch_names: list[str]
+    sfreq: float
+    band: tuple[float, float]
+    noise: np.ndarray  # one period of the first probe's
+    waveforms: dict[str, np.ndarray]  # by kind of event
+    line: Line | None
+    events: Events = field(default_factory=dict)
+    silences: tuple[Span, ...] = ()  # in which a channel records nothing
+
+    def move_to(self, survey: Survey, number: int) -> "ProbeSignals":
+        """Give the probes of one of a session's runs, which has a noise of its own."""
+        silences = (
+            span
+            for span in survey.spans
+            if span.kind in ("flat", "railed", "gap", "blank")
+            if span.ch_name in (None, *self.ch_names)
+        )
+        noise = np.roll(self.noise, number * round(np.pi * self.sfreq))
+        return replace(self, noise=noise, events=survey.events, silences=(*silences,))
+
+    def list_courses(self, raw: mne.io.BaseRaw, origins: np.ndarray) -> np.ndarray:
+        """Give each probe's noise, and then the locked and the steady course.
+
+        ``origins`` are the samples of the run that ``raw`` holds. The probes' noises
+        are delayed copies of one, which leaves them uncorrelated under any filter.
+        """
+        count, period = self.fields.shape[1], len(self.noise)
+        courses = np.zeros((count + 2, len(origins)))
+        for probe in range(count):
+            courses[probe] = self.noise[(origins + probe * period // count) % period]
+        for kind in self.waveforms.keys() & self.events.keys():
+            waveform = self.waveforms[kind]
+            for start in self.events[kind] - round(_BEFORE * self.sfreq):
+                inside = slice(
+                    *np.searchsorted(origins, [start, start + len(waveform)])
+                )
+                courses[count, inside] += waveform[origins[inside] - start]
+        if self.line:
+            courses[-1] = _follow_line(raw, self.ch_names, self.line)
+        for span in (span for span in self.silences if not span.ch_name):
+            courses[:, slice(*np.searchsorted(origins, [span.start, span.stop]))] = 0
+        return courses
+
+    def add(
+        self, raw: mne.io.BaseRaw, origins: np.ndarray, courses: np.ndarray
+    ) -> mne.io.BaseRaw:
+        """Give a copy with the probes in it."""
+        probed, rows = (
+            raw.copy().load_data(verbose=False),
+            _find_rows(raw, self.ch_names),
+        )
+        for start, stop in cut_range(0, raw.n_times, RUN // len(rows)):
+            own, (locked, steady) = courses[:-2, start:stop], courses[-2:, start:stop]
+            added = self.fields @ (own + locked + steady)
+            for span in (span for span in self.silences if span.ch_name):
+                ends = np.searchsorted(origins[start:stop], [span.start, span.stop])
+                added[self.ch_names.index(span.ch_name or ""), slice(*ends)] = 0
+            probed[rows, start:stop] = probed.get_data(rows, start, stop) + added
+        return probed
+
+    def add_to_survey(self, survey: Survey) -> Survey:
+        """Give the survey of the run with the probes in it."""
+        raw, origins = survey.excerpts, survey.origins
+        probed = self.add(raw, origins, self.list_courses(raw, origins))
+        return replace(survey, excerpts=probed)
+
+
+def is_long_enough(survey: Survey) -> bool:
+    """Tell whether a run has the independent samples to tell the probes apart."""
+    return survey.n_usable * find_independent_share(survey.info) >= _FEWEST_SAMPLES
+
+
+def choose_sources(model: BrainModel, weights: np.ndarray) -> ProbeSources:
+    """Take well-seen sources that lie as far apart as they can."""
+    fields = np.c_[model.gain, model.subcortical]
+    places = model.list_places()
+    strengths = np.linalg.norm(weights[:, None] * fields, axis=0)
+    is_cortical = np.arange(len(places)) < model.gain.shape[1]
+    is_seen = strengths > _WELL_SEEN * np.quantile(strengths[is_cortical], 0.95)
+    # Their fields must stay easy to tell apart.
+    count = int(np.clip(len(fields) // 4, 2, MOST_PROBES))
+    n_low = min(_MOST_SUBCORTICAL, count // 4) * (is_seen & ~is_cortical).any()
+    chosen, gaps = [], np.ones(len(places))
+    for number in range(count):
+        is_allowed = is_seen & (is_cortical == (number < count - n_low))
+        # Of the sources at one place, the strongest wins.
+        chosen.append(np.argmax(is_allowed * gaps * strengths**0.2))
+        gaps = np.minimum(gaps, np.linalg.norm(places - places[chosen[-1]], axis=1))
+    columns = np.array(list(dict.fromkeys(chosen)))
+    regions = name_regions(model, columns)
+    return ProbeSources(fields[:, columns], places[columns], regions)
+
+
+def name_regions(model: BrainModel, columns: np.ndarray) -> list[str]:
+    """Name roughly, by their direction, where some of a model's sources lie."""
+    spokes = model.list_places()[columns] - fit_sphere(model.skull)[0]
+    directions = normalize(np.array([*_PARTS.values()]))
+    nearest = np.argmax(np.c_[np.abs(spokes[:, 0]), spokes[:, 1:]] @ directions.T, 1)
+    return [
+        f"{'left' if x < 0 else 'right'} {[*_PARTS][part]} cortex"
+        if column < model.gain.shape[1]
+        else "cerebellum"
+        if y < 0
+        else "base of the brain"
+        for column, part, (x, y, _) in zip(columns, nearest, spokes, strict=True)
+    ]
+
+
+def make_signals(
+    surveys: Sequence[Survey],
+    model: BrainModel,
+    sources: ProbeSources,
+    strength: float,
+    highest: float,
+    rng: np.random.Generator,
+) -> ProbeSignals:
+    """Give each probe a field whose length is ``strength`` times a channel's noise.
+
+    The runs of a session share the probes. Those that are given are the first one's.
+    """
+    survey = surveys[0]
+    info, names = survey.info, model.geometry.ch_names
+    weights = 1 / channel_noise(model.geometry, None)
+    # An Info's projectors have taken their part of the brain's field too.
+    fields = make_projector(info["projs"], names) @ sources.fields
+    level = np.median(weights * survey.measure_own_noise())
+    level = level or np.median(
+        weights * np.diff(survey.excerpts.get_data()).std(axis=1)
+    )
+    moments = (
+        strength * level / np.linalg.norm(weights[:, None] * sources.fields, axis=0)
+    )
+    band = (max(LOWEST, info["highpass"]), min(info["lowpass"], highest))
+    period = min(round(_PERIOD * info["sfreq"]), survey.n_usable)
+    frequencies = fft.rfftfreq(period, 1 / info["sfreq"])
+    is_used = (frequencies >= band[0]) & (frequencies < band[1])
+    spectrum = is_used * np.exp(2j * np.pi * rng.random(len(frequencies)))
+    noise = fft.irfft(spectrum * color_probes(frequencies), period)
+    waveforms: dict[str, np.ndarray] = {}
+    for each in surveys:
+        waveforms = _shape_responses(each, weights) | waveforms
+    courses = (noise / (noise.std() or 1), waveforms, _find_line(survey, band))
+    facts = (names, info["sfreq"], band)
+    return ProbeSignals(sources, moments, fields * moments, *facts, *courses).move_to(
+        survey, 0
+    )
+
+
+def color_probes(frequencies: np.ndarray) -> np.ndarray:
+    """Give the amplitude of the probes' noise at each frequency."""
+    return np.hypot(1, _KNEE / np.maximum(frequencies, LOWEST))
+
+
+def list_trial_starts(
+    stretches: Sequence[tuple[int, int]], onsets: np.ndarray, before: int, length: int
+) -> np.ndarray:
+    """Give the first sample of each trial that lies within a stretch."""
+    starts, (firsts, lasts) = onsets - before, np.reshape(stretches, (-1, 2)).T
+    is_inside = (starts[:, None] >= firsts) & (starts[:, None] + length <= lasts)
+    return starts[is_inside.any(axis=1)]
+
+
+def list_common_kinds(events: Events) -> list[str]:
+    """Name the kinds of event that are worth an average, the commonest first."""
+    kinds = sorted(events, key=lambda kind: (-len(events[kind]), kind))
+    return [kind for kind in kinds[:_MOST_KINDS] if len(events[kind]) >= _FEWEST_TRIALS]
+
+
+def _shape_responses(survey: Survey, weights: np.ndarray) -> dict[str, np.ndarray]:
+    """Give each kind of event the waveforms that repeat in its average, and a wave.
+
+    Those are the average's principal components, each weighted by how well the odd and
+    the even trials agree on it.
+    """
+    sfreq, own = survey.info["sfreq"], survey.list_own_events()
+    before, length = round(_BEFORE * sfreq), round((_BEFORE + _AFTER) * sfreq)
+    lags = (np.arange(length) - before) / sfreq
+    wave = normalize((0.15 - lags) * np.exp(-(((lags - 0.15) / 0.06) ** 2) / 2))
+    stretches, responses = list_stretches(survey.excerpts), {}
+    for kind in list_common_kinds(survey.events):
+        starts = list_trial_starts(stretches, own[kind], before, length)
+        waveform = wave / 3
+        if len(starts) >= _FEWEST_TRIALS:
+            odd, even = (
+                weights[:, None] * _average(survey.excerpts, starts[half::2], length)
+                for half in (0, 1)
+            )
+            patterns, _, shapes = linalg.svd(odd + even, full_matrices=False)
+            first, second = (patterns[:, :_N_COMPONENTS].T @ x for x in (odd, even))
+            agreement = np.vecdot(first, second)
+            agreement /= np.maximum(
+                np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1), 1e-300
+            )
+            waveform = waveform + np.maximum(agreement, 0) ** 2 @ _orient(
+                shapes[:_N_COMPONENTS]
+            )
+        responses[kind] = np.sqrt(length) * normalize(waveform)
+    return responses
+
+
+def _orient(shapes: np.ndarray) -> np.ndarray:
+    """Give each row a positive peak, as the sign of a singular vector is arbitrary."""
+    peaks = np.take_along_axis(shapes, np.abs(shapes).argmax(1)[:, None], 1)
+    return shapes * np.sign(peaks)
+
+
+def _average(raw: mne.io.BaseRaw, starts: np.ndarray, length: int) -> np.ndarray:
+    """Give an average that begins and ends at zero."""
+    mean = np.mean([raw.get_data(None, s, s + length) for s in starts], axis=0)
+    ends = [part.mean(axis=1) for part in np.array_split(mean, 10, axis=1)[::9]]
+    return (
+        mean - np.linspace(ends[0], ends[1], length, axis=1)
+    ) * signal.windows.tukey(length, 0.2)
+
+
+def _find_line(survey: Survey, band: tuple[float, float]) -> Line | None:
+    """Find the line that stands out most, apart from the mains."""
+    spectra = survey.spectra
+    if not spectra.values.size:
+        return None
+    frequencies, stated = spectra.frequencies, survey.info["line_freq"]
+    mains = [stated] if stated else [50.0, 60.0]
+    heights = find_lines(list(spectra.values), frequencies, mains)
+    heights *= (frequencies > band[0] + _LINE_WIDTH) & (
+        frequencies < band[1] - _LINE_WIDTH
+    )
+    if not heights.any():
+        return None
+    peak = frequencies[heights.argmax()]
+    is_near = np.abs(frequencies - peak) <= _LINE_WIDTH
+    own, rest = spectra.covariance(is_near), spectra.covariance(~is_near)
+    std = np.sqrt(np.diag(rest))
+    own, rest = (part / np.outer(std, std) for part in (own, rest))
+    # The generalised eigenvector that has the most power in the line (Cohen 2017).
+    reader = linalg.eigh(own, rest + 1e-10 * np.eye(len(std)))[1][:, -1]
+    return Line(float(peak), reader / std / np.sqrt(reader @ own @ reader))
+
+
+def _follow_line(raw: mne.io.BaseRaw, ch_names: list[str], line: Line) -> np.ndarray:
+    sfreq, rows = raw.info["sfreq"], _find_rows(raw, ch_names)
+    edges = line.frequency + _LINE_WIDTH * np.array([-1, 1])
+    sections = signal.butter(2, edges, "bandpass", fs=sfreq, output="sos")
+    course = np.zeros(raw.n_times)
+    for first, last in list_stretches(raw):
+        runs = cut_range(first, last, RUN // len(rows))
+        read = np.concatenate(
+            [line.reader @ raw.get_data(rows, *ends) for ends in runs]
+        )
+        padding = min(round(sfreq), len(read) - 1)
+        course[first:last] = signal.sosfiltfilt(
+            sections, np.nan_to_num(read), padlen=padding
+        )
+    # It has all its power at one frequency, so it is made fainter than the noise.
+    return course / 3
+
+
+def _find_rows(raw: mne.io.BaseRaw, ch_names: list[str]) -> list[int]:
+    return [raw.ch_names.index(name) for name in ch_names]

@@ -1,0 +1,118 @@
+"""Running a process with the probes and without them."""
+
+from collections.abc import Callable
+from fractions import Fraction
+
+import mne
+import numpy as np
+from scipy import fft
+
+from ...head.bem_gain import BemGain
+from ...sensors.geometry import read_geometry
+from ...sensors.noise import channel_noise
+from ...sensors.stretches import list_stretches
+from .brain import BrainModel
+from .probe_signals import ProbeSources, choose_sources, is_long_enough, make_signals
+from .survey import Survey
+from .transfer import SignalTransfer, estimate_transfer, make_reader, measure_doubt
+
+Process = Callable[[mne.io.BaseRaw], mne.io.BaseRaw]
+
+# The length of a probe's field, over a channel's noise. Louder probes stand above a fit
+# that is chaotic, as that of ICA is, and fainter ones change no decision.
+_STRENGTHS = (0.3, 10.0, 0.003)
+# The next strength is tried if the standard error is larger than this.
+GOOD_ENOUGH = 0.05
+
+
+def probe_process(
+    raw: mne.io.BaseRaw,
+    origins: np.ndarray,
+    process: Process,
+    survey: Survey,
+    model: BrainModel,
+    rng: np.random.Generator,
+) -> SignalTransfer:
+    """Measure a process on some samples, ``origins``, of the run that was surveyed."""
+    if not is_long_enough(survey):
+        raise ValueError(
+            "The recording is too short to measure a transfer on. Use a longer one."
+        )
+    sources = choose_sources(model, 1 / channel_noise(model.geometry, None))
+    names, sfreq = model.geometry.ch_names, raw.info["sfreq"]
+    output = _run(process, raw.copy().load_data(verbose=False))
+    rate, start = output.info["sfreq"], output.first_time - raw.first_time
+    if start < -1 / rate or start + output.duration > raw.duration + 2 / min(
+        rate, sfreq
+    ):
+        raise ValueError(
+            "The output has times that the recording lacks. The process may resample "
+            "or crop it, but must keep its first_samp true."
+        )
+    reader = make_reader(
+        output.info, _move_fields(output.info, raw.info, model, sources), names
+    )
+    plain, stretches = reader.read(output), list_stretches(output)
+    if not stretches:
+        raise ValueError("All of the output is annotated as bad. Keep some of it.")
+    del output
+    tried = []
+    for strength in _STRENGTHS:
+        signals = make_signals([survey], model, sources, strength, rate / 2, rng)
+        courses = signals.list_courses(raw, origins)
+        output = _run(process, signals.add(raw, origins, courses))
+        if output.n_times != plain.shape[1] or set(reader.ch_names) - {
+            *output.ch_names
+        }:
+            continue
+        change = reader.read(output) - plain
+        del output
+        courses = _resample(courses, rate / sfreq, round(start * rate), plain.shape[1])
+        given = (stretches, rate, signals, reader.sensitivity)
+        tried.append(estimate_transfer(change, courses, *given))
+        if measure_doubt(tried[-1]) <= GOOD_ENOUGH:
+            break
+    if not tried:
+        raise ValueError(
+            "The process gives other channels or another length on each call. Fix its "
+            "random seed, and its bad channels."
+        )
+    return min(tried, key=measure_doubt)
+
+
+def _run(process: Process, raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+    if not isinstance(output := process(raw), mne.io.BaseRaw):
+        raise TypeError(
+            f"process must return a Raw, got {type(output).__name__}. If it works in "
+            "place, return the recording that it was given."
+        )
+    return output
+
+
+def _move_fields(
+    output: mne.Info, info: mne.Info, model: BrainModel, sources: ProbeSources
+) -> np.ndarray:
+    """Give the probes' fields as an output has them: SSS can move the head."""
+    before, after = info["dev_head_t"], output["dev_head_t"]
+    if not (before and after) or np.allclose(
+        before["trans"], after["trans"], atol=1e-6
+    ):
+        return sources.fields
+    moved, anatomy = model.info.copy(), model.anatomy
+    moved["dev_head_t"] = after
+    conductor = BemGain(anatomy.bem, anatomy.trans, sources.positions)
+    old, new = (conductor.compute(read_geometry(x)) for x in (model.info, moved))
+    moments = np.linalg.pinv(old.swapaxes(0, 1)) @ sources.fields.T[..., None]
+    return np.einsum("cpx,px->cp", new, moments[..., 0])
+
+
+def _resample(courses: np.ndarray, ratio: float, start: int, count: int) -> np.ndarray:
+    """Give ``count`` samples at another rate, from the sample ``start`` on."""
+    if ratio != 1:
+        # Only a whole number of samples at both rates keeps the times exact.
+        exact = Fraction(ratio).limit_denominator(courses.shape[1])
+        periods = courses.shape[1] // exact.denominator + 1
+        spectra = ratio * fft.rfft(courses, periods * exact.denominator)
+        courses = fft.irfft(spectra, periods * exact.numerator)
+    part = courses[:, start : start + count]
+    return np.pad(part, ((0, 0), (0, count - part.shape[1])))

@@ -1,0 +1,131 @@
+"""A filter as the header and the arrays of its file, in every released version."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from ...io.filters import check_shapes
+from ...sensors.noise import make_projector
+from ...sensors.provenance import make_projection
+from .bands import Bands
+from .bursts import BurstRemoval
+from .matrix import SpatialMatrix
+from .regression import Regression
+from .repairs import Repairs
+from .temporal import TemporalStep
+from .temporal_sss import TemporalSSS
+from .windowed import WindowedStep
+
+Header = dict[str, Any]
+Arrays = dict[str, np.ndarray]
+
+_KINDS: dict[str, Any] = {
+    "repairs": Repairs,
+    "regression": Regression,
+    "bursts": BurstRemoval,
+    "windows": WindowedStep,
+    "temporal": TemporalStep,
+    "matrix": SpatialMatrix,
+    "bands": Bands,
+    "tsss": TemporalSSS,
+}
+_SPATIAL = (SpatialMatrix, Bands, TemporalSSS)
+
+
+def pack_filter(
+    ch_names: list[str],
+    label: str,
+    stages: tuple[Any, ...],
+    locs: np.ndarray,
+    covariance: np.ndarray,
+    left_out: tuple[str, ...],
+    recipe: str | None,
+) -> tuple[Header, Arrays]:
+    """Give each stage an entry, and name its arrays by its number."""
+    arrays, entries = {"locs": locs, "covariance": covariance}, []
+    kinds = {kind: name for name, kind in _KINDS.items()}
+    for number, stage in enumerate(stages):
+        entry: Header = {"kind": kinds[type(stage)]}
+        entries.append(entry)
+        for name in (field.name for field in fields(stage)):
+            if isinstance(value := getattr(stage, name), np.ndarray):
+                arrays[f"{number}_{name}"] = value
+            else:
+                entry[name] = _pack_projs(value) if name == "projs" else value
+    header = {"ch_names": ch_names, "label": label, "left_out": left_out}
+    return header | {"recipe": recipe, "stages": entries}, arrays
+
+
+def unpack_filter(header: Header, arrays: Arrays) -> tuple[Any, ...]:
+    """Give the arguments of ``pack_filter`` again."""
+    count = len(names := header["ch_names"])
+    check_shapes(arrays, covariance=(count, count), locs=(count, 12))
+    if "stages" in header:
+        recipe = header["recipe"]
+        stages = [_unpack(n, entry, arrays) for n, entry in enumerate(header["stages"])]
+    else:
+        recipe = "" if header.get("drops_idle") else None
+        stages = _upgrade(header, arrays)
+    if not stages or not isinstance(stages[-1], _SPATIAL):
+        raise ValueError("it has no spatial stage")
+    for stage in stages:
+        check_shapes(vars(stage), **stage.list_shapes(count))
+    parts = (arrays["locs"], arrays["covariance"], tuple(header["left_out"]))
+    return names, header["label"], tuple(stages), *parts, recipe
+
+
+def _unpack(number: int, entry: Header, arrays: Arrays) -> Any:
+    kind = _KINDS[entry["kind"]]
+    values: Header = {
+        name: entry[name] if name in entry else arrays[f"{number}_{name}"]
+        for name in (field.name for field in fields(kind))
+    }
+    if "projs" in values:
+        values["projs"] = _unpack_projs(values["projs"])
+    return kind(**values)
+
+
+def _upgrade(header: Header, arrays: Arrays) -> list[Any]:
+    """Make stages of a file of the versions 1 to 3, which had one place for each."""
+    stages: list[Any] = []
+    if "preparation" in arrays or "first_locs" in arrays:
+        parts = (arrays[name] for name in ("preparation", "first_locs", "locs"))
+        stages.append(Repairs(*parts))
+    if flags := header.get("steps"):
+        names = ("skull", "cortex", "dev_head_t", "own_std")
+        head: Any = (*(arrays[name] for name in names), bool(flags["is_placed"]))
+        stages += [BurstRemoval(*head, by_model=bool(flags.get("by_model")))] * flags[
+            "bursts"
+        ]
+        stages += [WindowedStep(*head)] * flags["temporal"]
+    matrix, projs = arrays["matrix"], _unpack_projs(header["projs"])
+    if "edges" in arrays:
+        matrices = [arrays[f"band{k}"] for k in range(len(arrays["edges"]) + 1)]
+        return [*stages, Bands(arrays["edges"], np.array(matrices), matrix, projs)]
+    if header["is_projector"] and header.get("has_temporal"):
+        # Its matrix is the step and the projector in one, and so serves as the step.
+        stages.append(TemporalStep(matrix))
+        applied = [proj | {"active": True} for proj in projs]
+        matrix = make_projector(applied, header["ch_names"])
+    facts = (header["label"], header["is_projector"], projs, header["sss_record"])
+    return [*stages, SpatialMatrix(matrix, *facts)]
+
+
+def _pack_projs(projs: Any) -> list[Header]:
+    return [
+        {"desc": p["desc"], "ch_names": p["data"]["col_names"], "vector": row.tolist()}
+        for p in projs
+        for row in p["data"]["data"]
+    ]
+
+
+def _unpack_projs(entries: list[Header]) -> tuple[Any, ...]:
+    for entry in entries:
+        vector = entry["vector"]
+        if len(vector) != len(entry["ch_names"]) or not np.isfinite(vector).all():
+            raise ValueError(f"its projector {entry['desc']!r} is damaged")
+    return tuple(
+        make_projection(entry["vector"], entry["ch_names"], entry["desc"])
+        for entry in entries
+    )

@@ -1,0 +1,84 @@
+"""The repairs and the calibration of an array, as one matrix."""
+
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+
+from ...checks import list_names
+from ...physics.points import normalize
+from ...sensors.noise import check_unprojected
+from ...sensors.provenance import is_mended, mark_mended
+from .chain import Chain
+
+
+@dataclass(frozen=True)
+class Repairs:
+    """A matrix between the channels as they were recorded, and as they should be."""
+
+    matrix: np.ndarray
+    first_locs: np.ndarray  # each channel's ``loc`` as it was stated, (n_channels, 12)
+    locs: np.ndarray  # and with its true axis
+
+    label = "repairs"
+
+    @classmethod
+    def start(cls, info: mne.Info) -> "Repairs":
+        """Begin with no change to the channels of an ``Info``."""
+        locs = np.array([channel["loc"] for channel in info["chs"]])
+        return cls(np.eye(len(locs)), locs, locs)
+
+    @property
+    def is_changed(self) -> np.ndarray:
+        """Whether each channel's samples or axis change."""
+        is_mixed = (self.matrix != np.eye(len(self.matrix))).any(axis=1)
+        return is_mixed | (self.first_locs != self.locs).any(axis=1)
+
+    def add(
+        self, rows: list[int], matrix: np.ndarray, axes: np.ndarray | None
+    ) -> "Repairs":
+        """Mix some channels further, and give them axes by the least turn."""
+        from scipy.spatial.transform import Rotation
+
+        whole, locs = self.matrix.copy(), self.locs.copy()
+        whole[rows] = matrix @ whole[rows]
+        for row, axis in zip(rows, () if axes is None else axes, strict=False):
+            turn = Rotation.align_vectors(normalize(axis), normalize(locs[row, 9:]))[0]
+            locs[row, 3:] = turn.apply(locs[row, 3:].reshape(3, 3)).ravel()
+        return Repairs(whole, self.first_locs, locs)
+
+    def pick(self, rows: np.ndarray) -> "Repairs":
+        """Keep some of the channels."""
+        return Repairs(
+            self.matrix[np.ix_(rows, rows)], self.first_locs[rows], self.locs[rows]
+        )
+
+    def describe(self, info: mne.Info, ch_names: list[str]) -> mne.Info:
+        """Correct in place the axes of an ``Info`` that has these channels."""
+        for name, loc in zip(ch_names, self.locs, strict=True):
+            info["chs"][info["ch_names"].index(name)]["loc"] = loc.copy()
+        return info
+
+    def apply(self, chain: Chain) -> Chain:
+        """Mend samples that have not been. A model must be of data that have."""
+        if not chain.has_samples or is_mended(chain.holder):
+            return chain
+        return self.pick(chain.is_present).mend(chain)
+
+    def mend(self, chain: Chain) -> Chain:
+        """Mend the chain's channels, which are these."""
+        names = np.array(chain.ch_names)
+        if not (has_source := self.matrix.any(axis=1)).all():
+            raise ValueError(
+                f"The samples of {list_names(names[~has_source])} are in a channel "
+                "that is now bad. Clean this recording anew."
+            )
+        is_mixed = (self.matrix != np.eye(len(names))).any(axis=1)
+        check_unprojected(chain.holder, names[is_mixed].tolist(), "The recording")
+        mark_mended(self.describe(chain.holder, chain.ch_names))
+        return chain.multiply(self.matrix)
+
+    def list_shapes(self, n_channels: int) -> dict[str, tuple[int, ...]]:
+        """Give the shapes that its arrays must have."""
+        locs = (n_channels, 12)
+        return {"matrix": (n_channels, n_channels), "first_locs": locs, "locs": locs}

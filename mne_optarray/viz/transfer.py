@@ -1,0 +1,114 @@
+"""What a filter keeps of probe sources, and of the average at the events."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
+
+from ..cleaning.averages import Averages
+from ..cleaning.estimation.transfer import SignalTransfer
+from . import canvas
+
+_SIZE, _N_POINTS = (11, 4.4), 300
+# The marker of each kind of signal at a place.
+_KINDS = (
+    ("o", "Ongoing"),
+    ("^", "Locked to the events"),
+    ("s", "In step with a line"),
+    ("|", "Left by the projectors"),
+)
+
+
+def plot_transfer(
+    transfer: SignalTransfer, label: str | None, axes: Sequence[Axes] | None, show: bool
+) -> Figure:
+    """Draw one filter, beside any that the axes have, for ``SignalTransfer.plot``."""
+    figure, panels = canvas.prepare_axes(axes, 2, _SIZE)
+    _draw(panels, transfer, label)
+    return canvas.finish(figure, show)
+
+
+def draw_transfer(
+    transfer: SignalTransfer, hfc_sensitivity: np.ndarray | None = None
+) -> Figure:
+    """Draw a cleaning beside HFC, which as a fixed projector has a gain of 1."""
+    figure, grid = canvas.make_grid(1, 2, _SIZE)
+    by_band, by_place = grid[0]
+    _draw(list(grid[0]), transfer, "This filter")
+    color, rows = canvas.PALETTE[1], np.arange(len(transfer.gain))
+    by_band.plot(
+        transfer.edges[[0, -1]], [1, 1], "--", color=color, label="HFC, order 2"
+    )
+    if hfc_sensitivity is not None:
+        by_place.plot(hfc_sensitivity, rows, "|", color=color, ms=9, mew=1.5)
+    by_band.legend(frameon=False, loc="lower right")
+    return figure
+
+
+def draw_averages(averages: Averages) -> Figure:
+    """Draw every channel's average before, after HFC, after, and what was removed."""
+    figure, grid = canvas.make_grid(1, 4, (11, 3.2))
+    factor, unit = (1e13, "fT/cm") if averages.is_planar else (1e15, "fT")
+    parts = {
+        "Before": averages.before,
+        "After HFC of order 2": averages.hfc,
+        "After this cleaning": averages.after,
+        "What was removed": averages.before - averages.after,
+    }
+    step = -(-len(averages.times) // _N_POINTS)
+
+    def smooth(values: np.ndarray) -> np.ndarray:
+        whole = values[..., : values.shape[-1] // step * step]
+        return whole.reshape(*values.shape[:-1], -1, step).mean(axis=-1)
+
+    times = smooth(averages.times)
+    for panel, (title, data) in zip(grid[0], parts.items(), strict=True):
+        # One line with gaps is far quicker than a line for each channel.
+        rows = np.pad(factor * smooth(data), ((0, 0), (0, 1)), constant_values=np.nan)
+        panel.plot(np.tile(np.r_[times, np.nan], len(rows)), rows.ravel(), "k", lw=0.3)
+        panel.set(title=title, xlabel="Time (s)", xlim=times[[0, -1]])
+        canvas.tidy(panel)
+    grid[0, 0].set_ylabel(f"Field ({unit})")
+    return figure
+
+
+def _draw(panels: list[Axes], transfer: SignalTransfer, label: str | None) -> None:
+    by_band, by_place = panels
+    number = len(by_band.containers)
+    color = canvas.PALETTE[number % len(canvas.PALETTE)]
+    low, median, high = np.quantile(transfer.gain, [0, 0.5, 1], axis=0)
+    by_band.fill_between(transfer.freqs, low, high, color=color, alpha=0.2, lw=0)
+    error, name = np.median(transfer.gain_error, axis=0), canvas.literal(label or "")
+    by_band.errorbar(transfer.freqs, median, error, color=color, marker=".", label=name)
+    by_band.set(xscale="log", xlabel="Frequency (Hz)", ylabel="Amplitude that is kept")
+    by_band.set(title="The median probe, and the range of all", ylim=(-0.05, 1.25))
+    by_band.xaxis.set_major_formatter("{x:g}")
+    by_band.xaxis.set_minor_locator(NullLocator())
+    if label:
+        by_band.legend(frameon=False, loc="lower right")
+    rows = np.arange(len(transfer.gain))
+    ongoing = np.median(transfer.gain, axis=1)
+    values = (ongoing, transfer.locked, transfer.steady, transfer.sensitivity)
+    for (marker, kind), kept in zip(_KINDS, values, strict=True):
+        if np.isfinite(kept).all():
+            style: dict[str, Any] = {
+                "marker": marker,
+                "ls": "",
+                "mfc": "none",
+                "mew": 1.5,
+            }
+            size = 9 if marker == "|" else 6
+            by_place.plot(kept, rows + 0.15 * number, color=color, ms=size, **style)
+            if not number:
+                by_place.plot([], [], color="0.3", label=kind, **style)
+    by_place.set_yticks(rows, [name.capitalize() for name in transfer.regions], size=8)
+    by_place.set(
+        title="Each probe", xlabel="Amplitude that is kept", xlim=(-0.05, 1.25)
+    )
+    by_place.set_ylim(len(rows) + 1.5, -0.7)
+    by_place.legend(frameon=False, loc="lower center", fontsize=8, ncols=2)
+    for panel in panels:
+        canvas.tidy(panel)

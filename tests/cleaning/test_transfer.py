@@ -1,0 +1,250 @@
+"""The measured transfer, against filters whose answer is known."""
+
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import signal
+
+import mne_optarray as opt
+from trials.harm import apply_hfc, drop_safeguards, make_participant
+from trials.reference import magnetic_dipole_fields
+from trials.tasks import make_task_scene
+
+STILL = {"seconds": 40, "remnant_nT": 0, "bursts": 0, "room": 1, "metal": False}
+
+
+@pytest.fixture(scope="module")
+def who():
+    return make_participant(opt.make_scalp_array(n_sensors=36, n_axes=2), 1.0, 0)
+
+
+@pytest.fixture(scope="module")
+def motor(who):
+    return make_task_scene(who, 0, "motor", varying=0.3, events=1, **STILL)
+
+
+def measure(raw, process, **options):
+    return opt.compute_signal_transfer(raw, process, rng=0, **options)
+
+
+def multiply(matrix):
+    return lambda raw: raw.apply_function(lambda x: matrix @ x, channel_wise=False)
+
+
+def temporal_sss(raw):
+    return mne.preprocessing.maxwell_filter(
+        raw, int_order=5, ext_order=2, st_duration=10
+    )
+
+
+def test_a_scaling_is_measured_and_the_input_stays(motor):
+    before = motor.raw.get_data()
+    transfer = measure(motor.raw, lambda raw: raw.apply_function(lambda x: -0.6 * x))
+    assert_array_equal(motor.raw.get_data(), before)
+    assert transfer.gain.shape == (12, len(transfer.freqs))
+    assert transfer.edges[[0, -1]].tolist() == [0.1, 125]
+    assert_allclose(np.c_[transfer.gain, transfer.locked], -0.6, atol=1e-6)
+    assert np.isnan(transfer.steady).all()
+    assert "cerebellum" in transfer.regions
+    assert len({*transfer.regions}) > 6
+
+
+@pytest.mark.parametrize("edge", [0.4, 3.0])
+def test_a_high_pass_has_its_own_response(motor, edge):
+    sections = signal.butter(2, edge, "highpass", fs=250, output="sos")
+    transfer = measure(
+        motor.raw, lambda x: x.apply_function(lambda y: signal.sosfiltfilt(sections, y))
+    )
+    for band, found in enumerate(transfer.gain.T):
+        frequencies = np.linspace(*transfer.edges[band : band + 2], 200)
+        gains = np.abs(signal.sosfreqz(sections, frequencies, fs=250)[1]) ** 2
+        # The probes have more of their power at the bottom of a band.
+        expected = np.average(gains, weights=1 + (10 / frequencies) ** 2)
+        assert np.median(found) == pytest.approx(expected, abs=0.03)
+
+
+def test_a_projector_costs_sensitivity_and_only_a_hidden_one_is_a_loss(motor, anatomy):
+    declared = measure(motor.raw, apply_hfc)
+    assert_allclose(np.c_[declared.gain, declared.locked], 1, atol=1e-6)
+    assert (declared.sensitivity < 0.995).all()
+    matrix = apply_hfc(mne.EvokedArray(np.eye(72), motor.raw.info)).data
+    hidden = measure(motor.raw, multiply(matrix))
+    assert_allclose(
+        hidden.gain.T, [declared.sensitivity**2] * len(hidden.freqs), atol=1e-6
+    )
+    forward = opt.make_forward(motor.raw.info)
+    for place, gain in zip(hidden.positions[:3], hidden.gain[:, 0], strict=False):
+        nearest = np.linalg.norm(forward["source_rr"] - place, axis=1).argmin()
+        field = forward["sol"]["data"][:, nearest]
+        assert gain == pytest.approx(field @ matrix @ field / (field @ field), abs=1e-3)
+
+
+def test_a_process_may_resample_crop_and_drop_channels(motor):
+    def process(raw):
+        raw = raw.resample(110, method="polyphase").crop(3.3, 37)
+        return raw.pick(raw.ch_names[:10:-1])
+
+    transfer = measure(motor.raw.copy().crop(1), process)
+    assert transfer.edges[-1] == 55
+    assert_allclose(transfer.gain[:, transfer.freqs < 40], 1, atol=0.03)
+    assert_allclose(transfer.locked, 1, atol=0.03)
+
+
+def test_temporal_sss_cancels_a_response_as_the_truth_shows(motor):
+    transfer = measure(motor.raw, temporal_sss)
+    without = mne.io.RawArray(motor.raw.get_data() - motor.signal, motor.raw.info)
+    change = temporal_sss(motor.raw).get_data() - temporal_sss(without).get_data()
+    true = np.vdot(change, motor.signal) / np.vdot(motor.signal, motor.signal)
+    assert true < 0.5
+    assert np.median(transfer.locked) == pytest.approx(true, abs=0.2)
+    assert np.median(transfer.gain[:, -1]) > 0.8
+    _, panels = plt.subplots(1, 2)
+    for label in ("first", "second"):
+        transfer.plot(label=label, axes=panels)
+    assert len(panels[0].get_legend().texts) == 2
+    plt.close("all")
+
+
+def test_sss_may_move_the_head(motor):
+    options = {
+        "int_order": 6,
+        "ext_order": 1,
+        "regularize": None,
+        "bad_condition": "ignore",
+    }
+    gains = [
+        measure(
+            motor.raw.copy().crop(0, 10),
+            lambda raw, d=d: mne.preprocessing.maxwell_filter(
+                raw, destination=d, **options
+            ),
+        ).gain[:, -1]
+        for d in (None, (0, 0.004, -0.004))
+    ]
+    assert np.median(gains[1]) == pytest.approx(np.median(gains[0]), abs=0.03)
+
+
+def test_ica_costs_what_its_unmixing_says(who):
+    raw = opt.simulate_recording(who.info, duration=40, interference=0, rng=0)[0]
+    eye = magnetic_dipole_fields(who.info, np.array([[0.03, 0.1, 0.03]]), np.eye(3)[2:])
+    blinks = np.exp(-(((raw.times % 2.3 - 1) / 0.08) ** 2))
+    raw[:] = raw.get_data() + 1e-11 * eye / eye.std() * blinks
+
+    def fit(raw):
+        ica = mne.preprocessing.ICA(4, method="infomax", random_state=0, max_iter=30)
+        ica.fit(raw, verbose="error")
+        ica.exclude = [int(np.abs(ica.get_sources(raw).get_data() @ blinks).argmax())]
+        return ica
+
+    transfer = measure(raw, lambda raw: fit(raw).apply(raw))
+    unit, zero = (mne.EvokedArray(k * 1e-12 * np.eye(72), raw.info) for k in (1, 0))
+    matrix = 1e12 * np.subtract(*(fit(raw).apply(x).data for x in (unit, zero)))
+    frozen = measure(raw, multiply(matrix))
+    fast = transfer.freqs > 8
+    assert_allclose(transfer.gain[:, fast], frozen.gain[:, fast], atol=0.03)
+    assert frozen.gain.min() < 0.97
+
+
+def test_a_random_process_is_called_uncertain(motor):
+    def process(raw):
+        return multiply(np.eye(72) + np.random.default_rng().normal(0, 3, (72, 72)))(
+            raw
+        )
+
+    with pytest.warns(RuntimeWarning, match="If the process has a random seed"):
+        measure(motor.raw.copy().crop(0, 10), process)
+
+
+def test_faults_get_no_probes_and_bad_input_is_refused(motor):
+    raw = motor.raw.copy().crop(0, 20)
+    raw[3], raw[5, 1000:1200], raw[:, 3000:3010] = 0.0, 1e-9, np.nan
+    seen = []
+    transfer = measure(raw, lambda x: seen.append(x.get_data()) or x)
+    assert not seen[1][3].any()
+    assert_array_equal(seen[1][5, 1000:1200], 1e-9)
+    assert_allclose(transfer.gain, 1, atol=0.03)
+    for process, error, cause in (
+        (lambda x: None, TypeError, "must return a Raw"),
+        ("hfc", TypeError, "must be a function"),
+        (lambda x: x.rename_channels(str.lower), ValueError, "leaves none"),
+    ):
+        with pytest.raises(error, match=cause):
+            measure(raw, process)
+    with pytest.raises(ValueError, match="too short"):
+        measure(raw.crop(0, 0.5), apply_hfc)
+
+
+@pytest.mark.filterwarnings("ignore:An artefact follows")
+def test_a_stage_that_fails_gives_way_to_a_milder_recipe(motor, monkeypatch):
+    with drop_safeguards():
+        with pytest.warns(RuntimeWarning, match="a response to the events keeps"):
+            unsafe = opt.clean_recording(motor.raw, motor.empty_room)
+        outcome = motor.clean()
+    assert outcome.true < 0.6
+    assert np.median(unsafe.transfer.locked) < 0.6
+    with drop_safeguards(may_fall_back=True):
+        milder = opt.clean_recording(motor.raw, motor.empty_room)
+    assert (
+        f"The first choice, {unsafe.recipe}, was not" in milder.summary["Milder recipe"]
+    )
+    assert np.median(milder.transfer.locked) > 0.85
+    assert not any("Brain signal is lost" in note for note in milder.notes)
+
+
+def test_a_cleaning_measures_what_the_function_does(motor):
+    options = {"recipe": "no-calibration+temporal+hfc:1"}
+    cleaning = opt.clean_recording(motor.raw, motor.empty_room, **options)
+    outside = measure(
+        motor.raw, lambda raw: opt.clean_recording(raw, motor.empty_room, **options).raw
+    )
+    assert_allclose(cleaning.transfer.locked, outside.locked, atol=0.05)
+    assert_allclose(cleaning.transfer.gain[:, 4:], outside.gain[:, 4:], atol=0.05)
+    assert cleaning.summary["Measured"] == str(cleaning.transfer)
+    assert "A response to the events kept" in cleaning.methods
+    html = "".join(opt.make_report(cleaning).html)
+    assert "What probe sources keep" in html
+    assert "The average at trial" in html
+
+
+def test_the_tuner_weighs_what_temporal_sss_takes(motor):
+    options = {"int_orders": [5], "ext_orders": [2], "temporal": True}
+    result = opt.tune_maxwell_filter(motor.raw, **options)
+    tried = [c for c in result.candidates if c.method == "tsss"]
+    loudest = max(tried, key=lambda candidate: candidate.snr)
+    assert result.best.response_loss < loudest.response_loss
+    kept = np.median(result.transfer.locked / result.transfer.gain[:, -1])
+    assert kept == pytest.approx(1 - result.best.response_loss, abs=0.1)
+    assert "A response to the events keeps" in result.verdict
+
+
+def test_the_summary_says_what_is_left_of_blinks_and_heartbeats(who):
+    raw = opt.simulate_recording(who.info, duration=40, interference=1e-12, rng=0)[0]
+    places = np.array([[0.03, 0.09, 0.03], [-0.04, 0.03, -0.25]])
+    fields = magnetic_dipole_fields(
+        who.info, places, np.array([[1.0, 0, 0], [0, 1, 1]])
+    )
+    fields *= [3e-12, 2e-12] / fields.std(axis=0)
+    waves = np.exp(
+        -np.square([(raw.times % 2.3 - 1) / 0.08, (raw.times % 0.9 - 0.4) / 0.015])
+    )
+    raw[:] = raw.get_data() + fields @ waves
+    info = mne.create_info(["EOG", "ECG"], 250.0, ["eog", "ecg"])
+    noise = np.random.default_rng(0).normal(0, 1e-6, waves.shape)
+    raw.add_channels(
+        [mne.io.RawArray(1e-4 * waves + noise, info)], force_update_info=True
+    )
+    cleaning = opt.clean_recording(raw, recipe="hfc:2")
+    left = np.linalg.norm(cleaning.filter.matrix @ fields, axis=0)
+    for topic, true, count, verdict in zip(
+        ("Blinks", "Heartbeat"),
+        left / np.linalg.norm(fields, axis=0),
+        (17, 44),
+        ("is still needed", "would gain little"),
+        strict=True,
+    ):
+        words = (text := cleaning.summary[topic]).split()
+        assert int(words[0]) == pytest.approx(count, abs=1)
+        assert int(words[3].rstrip("%")) / 100 == pytest.approx(true, abs=0.05)
+        assert verdict in text

@@ -1,0 +1,61 @@
+"""One recipe for a whole study."""
+
+import json
+import shlex
+import shutil
+
+import mne
+import pytest
+
+import mne_optarray as opt
+from mne_optarray.cli import main
+from mne_optarray.study import recipes
+from mne_optarray.study.methods import describe_differences
+from trials.study import write_study
+
+
+@pytest.fixture(scope="module")
+def root(tmp_path_factory):
+    root = tmp_path_factory.mktemp("study")
+    with mne.use_log_level("error"):
+        write_study(root, 3, 1, n_sensors=12, duration=8)
+    return root
+
+
+def test_a_study_keeps_its_recipe_for_later_participants(root, tmp_path, monkeypatch):
+    monkeypatch.setattr("mne_optarray.study.sessions._draft_report", lambda *_: None)
+    early = shutil.copytree(root, tmp_path / "bids")
+    shutil.move(early / "sub-03", tmp_path / "later")
+    first = opt.clean_study(early, recipe="study")
+    shutil.move(tmp_path / "later", early / "sub-03")
+    monkeypatch.setattr(recipes, "choose_common_recipe", None)
+    table = opt.clean_study(early, recipe="study")
+    assert sorted(table["status"]) == ["cleaned", "unchanged", "unchanged"]
+    (recipe,) = {*first["recipe"], *table["recipe"]}
+    assert not table.attrs["differences"]
+    assert table["gain"].min() > 0.9
+    methods = table.attrs["methods"]
+    assert "3 run(s) of 3 participant(s)" in methods
+    assert f"All runs took the recipe {recipe}" in methods
+    out = early / "derivatives" / "mne-optarray"
+    assert "Methods, for a paper" in (out / "study.html").read_text("utf-8")
+    # The paragraph's command finds that there is nothing left to do.
+    command = shlex.split(methods.rpartition("The command was: ")[2])[1:]
+    monkeypatch.setattr("mne_optarray.study.sessions.plan_cleaning", None)
+    assert main([str(early) if word == "BIDS_ROOT" else word for word in command]) == 0
+    (sidecar,) = (out / "sub-03").rglob("*tones*_meg.json")
+    assert (
+        json.loads(sidecar.read_text())["SoftwareFilters"]["mne_optarray"]["Recipe"]
+        == recipe
+    )
+    with pytest.raises(ValueError, match="another value of goal"):
+        opt.clean_study(early, recipe="study", goal="sensor")
+
+
+def test_the_overview_says_when_runs_were_cleaned_in_different_ways():
+    def describe(*texts):
+        return describe_differences([{"status": "cleaned", "recipe": t} for t in texts])
+
+    assert not describe("hfc:2", "bursts+hfc:2")
+    (text,) = describe("hfc:2", "room:3", "hfc:2", None)
+    assert "3 different ways: hfc:2 (2), room:3 (1), by an earlier release (1)" in text
