@@ -95,7 +95,7 @@ def _clean_room(plan: Plan) -> mne.io.BaseRaw | None:
 
 def _measure_kept(plan: Plan, spatial: SpatialFilter) -> SourceValues:
     """Give what the temporal step and the filter keep; by band, the lowest."""
-    model, weights = plan.fit.tuner.model, plan.fit.tuned.grounds.scene.weights
+    model, weights = plan.fit.tuner.model, plan.fit.tuned.context.scene.weights
     kept = model.blank.copy()
     by_band = [measure_kept(model, weights, each) for each in list_matrices(spatial)]
     kept.data[:, 0] = np.min(by_band, axis=0)

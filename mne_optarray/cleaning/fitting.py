@@ -16,6 +16,7 @@ from .estimation.brain import BrainModel
 from .estimation.cross_spectra import DRIFT, EDGES, CrossSpectra
 from .estimation.following import Following, find_following
 from .estimation.residuals import measure_runs
+from .estimation.signal_loss import measure_in_step, weigh_map
 from .estimation.survey import Survey
 from .recipe import Recipe
 from .settings import Settings
@@ -32,7 +33,6 @@ from .tuning.recordings import (
     choose_band,
     clear_bursts,
     prepare_bursts,
-    read_score,
     tune_spectra,
 )
 from .tuning.result import FilterTuning
@@ -103,10 +103,9 @@ class Fitter:
             return plain
         other = self._fit(allowed, None, may_fit)
         # The references must gain clearly, unless they save much of the brain's field.
-        losses = [fit.tuned.tuning.best.signal_loss for fit in (other, plain)]
-        needed = -MARGIN if losses[0] < losses[1] / 2 else MARGIN
-        gain = read_score(other.tuned.tuning) - read_score(plain.tuned.tuning)
-        return other if gain > needed else plain
+        (snr, kept), (plain_snr, plain_kept) = map(_measure_output, (other, plain))
+        needed = -MARGIN if 1 - kept < (1 - plain_kept) / 2 else MARGIN
+        return other if snr - plain_snr > needed else plain
 
     def fit(self, recipe: Recipe) -> Fit:
         """Fit a named recipe, or say why the recordings cannot take it."""
@@ -205,7 +204,7 @@ class Fitter:
         locked = spectra.find_locked(spectra.select((EDGES[0], np.inf)))
         scene = tuned.first.scorer.scene
         following = (
-            find_following(locked, scene, tuner.around) if locked.any() else None
+            find_following(locked, scene, tuner.source_models) if locked.any() else None
         )
         found = (has_bursts, bool(spectra.spent), following, by_band)
         return Fit(recipe, tuner, tuned, regression, bursts, cleared, *found)
@@ -257,6 +256,21 @@ class Fitter:
             return BandFit(band, tuner, tuner.choose(estimate)[0])
 
         return tuple(map_threads(tune, pairwise([low, *edges, high])))
+
+
+def _measure_output(fit: Fit) -> tuple[float, float]:
+    """Give a further source's SNR in dB, and the share of its power that is kept.
+
+    All that the output holds counts as noise. So this needs no evidence on what is
+    interference, of which a small array has little.
+    """
+    tuning, basis, _, step, _ = fit.tuned
+    scene, sources = basis.scene, basis.monitor.sources
+    spatial = weigh_map(tuning.filter.matrix, scene.weights)
+    stepped = weigh_map(step.matrix, scene.weights) @ sources if step else sources
+    kept = float(np.mean(measure_in_step(spatial @ stepped, sources)))
+    data = scene.noise + scene.brain * (not scene.lacks_brain)
+    return float(10 * np.log10(kept / np.vdot(spatial @ data, spatial))), kept
 
 
 def _assemble(

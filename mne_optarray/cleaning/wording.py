@@ -104,7 +104,7 @@ def list_warnings(outcome: Outcome) -> list[str]:
         )
     projector = read_projector(outcome.spatial)
     if bias := describe_bias(
-        list_matrices(outcome.spatial), projector, fit.tuned.grounds
+        list_matrices(outcome.spatial), projector, fit.tuned.context
     ):
         warnings.append(bias)
     return warnings

@@ -9,6 +9,9 @@ DISTANCES = (1.0, 3.0)
 # Degrees above this hold less than 1e-12 of their power at a head.
 MODEL_ORDER = 7
 
+# The noise is never quite white, nor its level quite known.
+_ABOVE_NOISE = 1.5
+
 
 def distant_moment_std(order: int) -> np.ndarray:
     """Give the spread of each external moment when dipoles surround the origin.
@@ -25,6 +28,9 @@ def distant_moment_std(order: int) -> np.ndarray:
     return np.repeat(np.sqrt(variance) / MU_0, 2 * degrees + 1)
 
 
-def sampling_edge(n_channels: int, n_samples: float) -> float:
-    """Give the largest eigenvalue that sampling makes of unit white noise."""
-    return float((1 + np.sqrt(n_channels / n_samples)) ** 2)
+def find_noise_limit(n_channels: int, n_samples: float) -> float:
+    """Give the eigenvalue above which a pattern stands out from unit white noise.
+
+    It is the Marchenko-Pastur upper edge, (1 + sqrt(p / n))^2, times a margin.
+    """
+    return float(_ABOVE_NOISE * (1 + np.sqrt(n_channels / n_samples)) ** 2)

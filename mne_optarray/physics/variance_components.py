@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from .interference import sampling_edge
+from .interference import find_noise_limit
 
 # No channel's own noise is taken for less than this share of the typical variance.
 _QUIETEST = 0.05
@@ -41,7 +41,7 @@ def fit_floor(
     own, scale = _guess_floor(covariance, view, n_samples, shape)
     own = own if least_own is None else least_own.copy()
     shape = np.zeros((rank, rank)) if shape is None else shape
-    threshold = sampling_edge(rank, n_samples) * (1.5 if scale else 1.2)
+    threshold = find_noise_limit(rank, n_samples)
     most = int(min(rank, n_samples) / 2)
     for _ in range(60):
         model = (view * own) @ view.T + scale * shape

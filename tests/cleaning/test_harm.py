@@ -126,7 +126,9 @@ def test_metal_and_a_wire_go_and_the_report_says_why(mixture):
     expected = measure_left(cleaning.filter.matrix, gain)
     assert cleaning.signal_kept.data[:, 0] == pytest.approx(expected, abs=1e-4)
     assert f"keeps {np.median(expected):.0%}" in cleaning.summary["Signal kept"]
-    assert "Warning: Brain signal is lost" in str(cleaning)
+    # An inverse allows for what these projectors take, so that is no cause for alarm.
+    assert expected.min() < 0.6
+    assert not cleaning.notes
 
 
 @pytest.mark.parametrize(

@@ -94,10 +94,10 @@ def test_a_cleanings_recipe_gives_it_again(trial, cleaning, options):
     assert_same(again.empty_room, cleaning.empty_room)
 
 
-def test_the_output_says_what_was_done(trial, cleaning, tmp_path):
+def test_the_output_says_what_was_done(trial, tmp_path):
+    cleaning = opt.clean_recording(trial.raw, recipe="bursts+temporal+hfc:2")
     cleaning.raw.save(tmp_path / "a_raw.fif")
     raw = mne.io.read_raw(tmp_path / "a_raw.fif")
-    assert cleaning.recipe.startswith("bursts+temporal")
     assert raw.info["proc_history"][0]["creator"].endswith(f"recipe {cleaning.recipe}")
     notes = raw.annotations[raw.annotations.description == "~burst removed"]
     assert len(notes) == len(cleaning.bursts) > 0

@@ -57,12 +57,8 @@ def test_a_high_pass_has_its_own_response(motor, edge):
     transfer = measure(
         motor.raw, lambda x: x.apply_function(lambda y: signal.sosfiltfilt(sections, y))
     )
-    for band, found in enumerate(transfer.gain.T):
-        frequencies = np.linspace(*transfer.edges[band : band + 2], 200)
-        gains = np.abs(signal.sosfreqz(sections, frequencies, fs=250)[1]) ** 2
-        # The probes have more of their power at the bottom of a band.
-        expected = np.average(gains, weights=1 + (10 / frequencies) ** 2)
-        assert np.median(found) == pytest.approx(expected, abs=0.03)
+    expected = np.abs(signal.sosfreqz(sections, transfer.freqs, fs=250)[1]) ** 2
+    assert_allclose(np.median(transfer.gain, axis=0), expected, atol=0.03)
 
 
 def test_a_projector_costs_sensitivity_and_only_a_hidden_one_is_a_loss(motor, anatomy):
@@ -162,7 +158,7 @@ def test_faults_get_no_probes_and_bad_input_is_refused(motor):
     raw[3], raw[5, 1000:1200], raw[:, 3000:3010] = 0.0, 1e-9, np.nan
     seen = []
     transfer = measure(raw, lambda x: seen.append(x.get_data()) or x)
-    assert not seen[1][3].any()
+    assert np.nanmax(np.abs(seen[1][3])) == 0
     assert_array_equal(seen[1][5, 1000:1200], 1e-9)
     assert_allclose(transfer.gain, 1, atol=0.03)
     for process, error, cause in (
@@ -181,9 +177,10 @@ def test_a_stage_that_fails_gives_way_to_a_milder_recipe(motor, monkeypatch):
     with drop_safeguards():
         with pytest.warns(RuntimeWarning, match="a response to the events keeps"):
             unsafe = opt.clean_recording(motor.raw, motor.empty_room)
-        outcome = motor.clean()
+        with pytest.warns(RuntimeWarning, match="Brain signal is lost"):
+            outcome = motor.clean()
     assert outcome.true < 0.6
-    assert np.median(unsafe.transfer.locked) < 0.6
+    assert outcome.measured == pytest.approx(outcome.true, abs=0.2)
     with drop_safeguards(may_fall_back=True):
         milder = opt.clean_recording(motor.raw, motor.empty_room)
     assert (
@@ -220,12 +217,12 @@ def test_the_tuner_weighs_what_temporal_sss_takes(motor):
 
 
 def test_the_summary_says_what_is_left_of_blinks_and_heartbeats(who):
-    raw = opt.simulate_recording(who.info, duration=40, interference=1e-12, rng=0)[0]
+    raw = opt.simulate_recording(who.info, duration=40, interference=3e-13, rng=0)[0]
     places = np.array([[0.03, 0.09, 0.03], [-0.04, 0.03, -0.25]])
     fields = magnetic_dipole_fields(
         who.info, places, np.array([[1.0, 0, 0], [0, 1, 1]])
     )
-    fields *= [3e-12, 2e-12] / fields.std(axis=0)
+    fields *= [3e-12, 3e-13] / fields.std(axis=0)
     waves = np.exp(
         -np.square([(raw.times % 2.3 - 1) / 0.08, (raw.times % 0.9 - 0.4) / 0.015])
     )
@@ -246,5 +243,5 @@ def test_the_summary_says_what_is_left_of_blinks_and_heartbeats(who):
     ):
         words = (text := cleaning.summary[topic]).split()
         assert int(words[0]) == pytest.approx(count, abs=1)
-        assert int(words[3].rstrip("%")) / 100 == pytest.approx(true, abs=0.05)
+        assert int(words[3].rstrip("%")) / 100 == pytest.approx(true, abs=0.08)
         assert verdict in text

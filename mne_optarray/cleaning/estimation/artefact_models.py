@@ -19,9 +19,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ...physics.subspaces import column_space, extend_space, project_out, unit_columns
+from ...physics.subspaces import (
+    column_space,
+    extend_space,
+    principal_patterns,
+    project_out,
+    unit_columns,
+)
 from .admission import MOST_LOST
-from .surroundings import Surroundings
+from .source_models import SourceModels
 
 # To leave interference costs less than to cancel signal, so the brain is given this
 # many times the power that it is found to have.
@@ -55,15 +61,19 @@ class _Null(NamedTuple):
 class ArtefactModels:
     """What a pattern can be made of, as the rows of ``view`` see the channels."""
 
-    def __init__(self, around: Surroundings, view: np.ndarray) -> None:
-        self._around, self._view = around, view
-        self.sources = unit_columns(view @ around.list_brain_fields())
-        self._cortex = unit_columns(view @ around.cortex)
+    def __init__(self, source_models: SourceModels, view: np.ndarray) -> None:
+        self._source_models, self._view = source_models, view
+        self.sources = unit_columns(view @ source_models.list_brain_fields())
+        self._cortex = unit_columns(view @ source_models.cortex)
         self._brain = self._cortex @ self._cortex.T / self._cortex.shape[1]
-        nearby = unit_columns(view @ around.outside.fields.reshape(view.shape[1], -1))
+        nearby = unit_columns(
+            view @ source_models.outside.fields.reshape(view.shape[1], -1)
+        )
         self._nearby = nearby @ nearby.T / max(nearby.shape[1], 1)
-        self._smooth = column_space(view @ around.smooth)
-        self._distant = view @ np.c_[around.curved, unit_columns(around.room)]
+        self._smooth = column_space(view @ source_models.smooth)
+        self._distant = (
+            view @ np.c_[source_models.curved, unit_columns(source_models.room)]
+        )
 
     def purify(
         self,
@@ -98,7 +108,7 @@ class ArtefactModels:
 
     def purify_room(self, patterns: np.ndarray, allowed: float) -> np.ndarray:
         """Do the same for patterns of the empty room, which is then their model."""
-        room = self._view @ self._around.room * self._around.tells_apart
+        room = self._view @ self._source_models.room * self._source_models.tells_apart
         return patterns - self._find_brain(
             patterns, np.c_[self._smooth, unit_columns(room)], allowed, 0
         )
@@ -120,7 +130,9 @@ class ArtefactModels:
     def _read_dipole(self, place: np.ndarray, pattern: np.ndarray) -> np.ndarray:
         """Give the field of a pattern's dipole, and how it changes with the dipole."""
         steps = _STEP * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
-        fields = np.tensordot(self._view, self._around.outside.read(place + steps), 1)
+        fields = np.tensordot(
+            self._view, self._source_models.outside.read(place + steps), 1
+        )
         basis = np.c_[fields[:, 0] / np.abs(fields).max(), self._smooth]
         moment = np.linalg.lstsq(basis, pattern)[0][:3]
         is_allowed = fields[:, 1:4].any(axis=(0, 2)) & fields[:, 4:].any(axis=(0, 2))
@@ -143,7 +155,7 @@ class ArtefactModels:
         # A room has more than the model, and that alone is no sign of a brain.
         distant = _extend(model, self._distant)
         n_spare = len(model) - model.shape[1] - distant.shape[1]
-        if n_spare < _FEWEST_SPARE or not self._around.tells_apart:
+        if n_spare < _FEWEST_SPARE or not self._source_models.tells_apart:
             return project_out(model, patterns)
         beyond = linalg.null_space(model.T)
         nulls = list(self._list_nulls(patterns, np.c_[model, distant]))
@@ -177,7 +189,7 @@ class ArtefactModels:
         errors /= np.trace(errors)
         beyond = linalg.null_space(model.T)
         brain = beyond.T @ self._brain @ beyond
-        for ratio in _NEARBY_RATIOS[: None if self._around.has_axes else 1]:
+        for ratio in _NEARBY_RATIOS[: None if self._source_models.has_axes else 1]:
             covariance = errors + ratio * self._nearby
             seen = beyond.T @ covariance @ beyond
             strengths, axes = linalg.eigh(brain, seen, check_finite=False)
@@ -220,7 +232,9 @@ def split_located(
     turned = (
         patterns @ np.linalg.qr(np.linalg.lstsq(patterns, fields)[0], "complete")[0]
     )
-    return turned[:, : fields.shape[1]], turned[:, fields.shape[1] :]
+    return turned[:, : fields.shape[1]], principal_patterns(
+        turned[:, fields.shape[1] :]
+    )
 
 
 def _extend(subspace: np.ndarray, fields: np.ndarray) -> np.ndarray:

@@ -11,6 +11,8 @@ from ...sensors.stretches import find_runs, merge_ranges
 _LOWEST_RAIL = 5e-10
 # If all channels hold still for less than this (s), somebody blanked an artefact.
 _LONGEST_BLANK = 0.25
+# A channel is stuck if it holds a value for so many samples, and for this long in s.
+_FEWEST_HELD, _SHORTEST_FLAT = 10, 0.02
 # The tapered edge of such a blank, in samples.
 _EDGE = 4
 
@@ -31,7 +33,7 @@ class DropoutFinder:
 
     def __init__(self, ch_names: list[str], sfreq: float) -> None:
         self._names, self._sfreq = ch_names, sfreq
-        self._shortest = max(round(0.02 * sfreq), 10)
+        self._shortest = max(round(_SHORTEST_FLAT * sfreq), _FEWEST_HELD)
         self._top = np.full(len(ch_names), -np.inf)
         self._bottom = -self._top
         self._lost: dict[int | None, list[list[int]]] = defaultdict(list)
@@ -88,7 +90,8 @@ class DropoutFinder:
         is_alive = top > bottom or abs(top) > _LOWEST_RAIL
         ends = {top, bottom} - {0.0} if is_alive else set()
         rails = merge_ranges([(a, b) for a, b, value in held if value in ends], 0)
-        rails *= sum(b - a for a, b in rails) >= 10
+        if sum(b - a for a, b in rails) < _FEWEST_HELD:
+            rails = []
         flats = merge_ranges([(a, b) for a, b, value in held if value not in ends], -1)
         return [Span("railed", name, a, b) for a, b in rails] + [
             Span("flat", name, a, b) for a, b in flats if b - a >= self._shortest

@@ -30,7 +30,7 @@ from ...physics.subspaces import (
 )
 from .locating import Locator
 from .roughness import Roughness, make_shape
-from .surroundings import Surroundings
+from .source_models import SourceModels
 
 # 1. A room may have this many times the power that it had when it was empty,
 LOUDER = 30.0
@@ -49,7 +49,7 @@ _MOSTLY = 0.5
 DOUBTFUL = "doubtful"
 
 
-class Floor(NamedTuple):
+class NoiseFloor(NamedTuple):
     """What the patterns stand out from: covariances of the shape (rank, rank)."""
 
     own: np.ndarray
@@ -83,9 +83,9 @@ _Verdict = tuple[list[Finding], np.ndarray]  # and the patterns that are left
 
 def judge_patterns(
     loud: np.ndarray,
-    floor: Floor,
+    floor: NoiseFloor,
     view: np.ndarray,
-    around: Surroundings,
+    source_models: SourceModels,
     only_smooth: bool = False,
 ) -> list[Finding]:
     """Turn loud patterns into those that a test calls interference, and the rest.
@@ -100,27 +100,29 @@ def judge_patterns(
     # errors of calibration, which go with a channel's own scale.
     whole, own = map(np.linalg.cholesky, (floor.own + floor.brain, floor.own))
     by_whole, by_own = np.linalg.inv(whole), np.linalg.inv(own)
-    sources = unit_columns(by_own @ view @ around.list_brain_fields())
+    sources = unit_columns(by_own @ view @ source_models.list_brain_fields())
     findings: list[Finding] = []
 
     def record(verdict: _Verdict, root: np.ndarray) -> np.ndarray:
         findings.extend(f._replace(field=root @ f.field) for f in verdict[0])
         return root @ verdict[1]
 
-    loud = record(_try_room(by_whole @ loud, by_whole @ view @ around.room), whole)
-    axes, sizes, _ = np.linalg.svd(view @ around.smooth, full_matrices=False)
+    loud = record(
+        _try_room(by_whole @ loud, by_whole @ view @ source_models.room), whole
+    )
+    axes, sizes, _ = np.linalg.svd(view @ source_models.smooth, full_matrices=False)
     smooth = column_space(by_own @ axes[:, sizes > 0.1])  # that projectors have left
     loud = record(_try_smooth(by_own @ loud, smooth, sources), own)
     if only_smooth:
         return findings
-    if not around.tells_apart:
+    if not source_models.tells_apart:
         record(_describe_doubt(by_own @ loud, sources), own)
         return findings
     known = by_whole @ list_fields(findings, len(view))
-    locator = Locator(around, by_whole @ view)
+    locator = Locator(source_models, by_whole @ view)
     loud = record(_try_dipoles(by_whole @ loud, locator, known), whole)
     roughness = Roughness(
-        sources, by_own @ view, _ROUGHER[around.has_axes], _LEAST_ROUGHNESS
+        sources, by_own @ view, _ROUGHER[source_models.has_axes], _LEAST_ROUGHNESS
     )
     loud = record(_try_rough(by_own @ loud, roughness, sources), own)
     record(_describe_doubt(by_own @ loud, sources), own)

@@ -8,7 +8,7 @@ from ...physics.subspaces import unit_columns
 from .evidence import DOUBTFUL, list_fields
 from .locating import Locator
 from .scene import Scene
-from .surroundings import Surroundings
+from .source_models import SourceModels
 from .unfitted import model_artefacts
 
 
@@ -30,16 +30,16 @@ class Following(NamedTuple):
 
 
 def find_following(
-    covariance: np.ndarray, scene: Scene, around: Surroundings
+    covariance: np.ndarray, scene: Scene, source_models: SourceModels
 ) -> Following | None:
     """Find the proven artefacts in a covariance, and those that are only likely."""
     assert scene.floor is not None
-    found, count = model_artefacts(covariance, scene, around), len(covariance)
+    found, count = model_artefacts(covariance, scene, source_models), len(covariance)
     proven = np.c_[found.artefacts, found.inseparable]
     doubtful = list_fields((f for f in found.findings if f.kind == DOUBTFUL), count)
     floor = scene.floor.own + scene.floor.brain + np.diag(scene.own_variances) / 100
     whitener = np.linalg.inv(root := np.linalg.cholesky(floor))
-    suspects = Locator(around, whitener, is_strict=False).find(
+    suspects = Locator(source_models, whitener, is_strict=False).find(
         whitener @ doubtful, whitener @ proven
     )[0]
     fields = np.column_stack([proven, *(root @ s.field for s in suspects)])

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...physics.dipole_search import DipoleFit, fit_dipole, scan_dipoles
 from ...physics.subspaces import column_space, project_out, unit_columns
-from .surroundings import Surroundings
+from .source_models import SourceModels
 
 # A dipole must account for all but this share of a pattern,
 _MISFIT = 0.1
@@ -41,25 +41,26 @@ class Located(NamedTuple):
 class Locator:
     """The search, with patterns that are whitened by the floor they stand out from.
 
-    ``lens`` takes the channels to those whitened patterns. Unless ``is_strict``, any
-    lead over the brain counts, which is ground for a suspicion and no more.
+    ``whitener`` takes the channels to those whitened patterns. Unless ``is_strict``,
+    any lead over the brain counts, which is ground for a suspicion and no more.
     """
 
     def __init__(
-        self, around: Surroundings, lens: np.ndarray, is_strict: bool = True
+        self, source_models: SourceModels, whitener: np.ndarray, is_strict: bool = True
     ) -> None:
         self._clearly = _CLEARLY if is_strict else 1.0
-        self._lens, self._cortex = lens, lens @ around.cortex
-        self._sides = {"inside": around.inside, "outside": around.outside}
+        self._whitener, self._cortex = whitener, whitener @ source_models.cortex
+        self._sides = {"inside": source_models.inside, "outside": source_models.outside}
         self._grids = {
-            name: np.tensordot(lens, side.fields, 1)
+            name: np.tensordot(whitener, side.fields, 1)
             for name, side in self._sides.items()
         }
 
     def is_promising(self, loud: np.ndarray) -> bool:
         """Tell at a glance whether a place outside fits about as well as one inside."""
         inside, outside = (
-            scan_dipoles(grid, _vouch(loud))[0].max() for grid in self._grids.values()
+            scan_dipoles(grid, _weigh_by_loudness(loud))[0].max()
+            for grid in self._grids.values()
         )
         return bool(outside > max(0.6, inside - 0.05))
 
@@ -79,7 +80,9 @@ class Locator:
         )
         while loud.size and len(found) < most and lost.shape[1] < _MOST_MISSES:
             settled, tried = column_space(known), column_space(np.c_[known, lost])
-            dipole = self._fit("outside", _vouch(project_out(tried, loud)), tried)
+            dipole = self._fit(
+                "outside", _weigh_by_loudness(project_out(tried, loud)), tried
+            )
             if dipole.misfit > 2 * _MISFIT:
                 break
             # The loudest mixture that looks like the dipole.
@@ -111,16 +114,16 @@ class Locator:
 
     def _fit(self, side: str, span: np.ndarray, blind: np.ndarray) -> DipoleFit:
         places, grid = self._sides[side], self._grids[side]
-        lens = project_out(blind, self._lens)
+        whitener = project_out(blind, self._whitener)
         return fit_dipole(
             span,
-            lambda where: np.tensordot(lens, places.read(where), 1),
+            lambda where: np.tensordot(whitener, places.read(where), 1),
             places.grid,
             project_out(blind, grid.reshape(len(grid), -1)).reshape(grid.shape),
         )
 
 
-def _vouch(loud: np.ndarray) -> np.ndarray:
-    """Span patterns, each of which counts as far as it stands above the floor."""
+def _weigh_by_loudness(loud: np.ndarray) -> np.ndarray:
+    """Give the left singular vectors, weighted by s / sqrt(1 + s^2)."""
     axes, sizes, _ = np.linalg.svd(loud, full_matrices=False)
     return axes * sizes / np.hypot(sizes, 1)

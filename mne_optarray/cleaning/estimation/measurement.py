@@ -11,10 +11,10 @@ from ...sensors.noise import align_covariance, make_projector
 from .artefact_models import ArtefactModels
 from .brain import BrainModel
 from .channels import Channels
-from .evidence import Floor
+from .evidence import NoiseFloor
 from .scene import Scene, add_gain_error, in_femtotesla
+from .source_models import SourceModels
 from .split import split_data
-from .surroundings import Surroundings
 
 _NO_BRAIN = (
     "The data covariance shows no brain signal above the noise, so the assumed signal "
@@ -81,7 +81,7 @@ def measure_data(
     scene: Scene,
     channels: Channels,
     model: BrainModel,
-    around: Surroundings,
+    source_models: SourceModels,
     cov: mne.Covariance,
     n_samples: float,
     has_room: bool,
@@ -93,7 +93,7 @@ def measure_data(
             "in it. Pass a full covariance or the recording, or leave it out."
         )
     seen = _Seen(scene, channels, cov, "data_cov")
-    sources = around._replace(room=scene.room_patterns)
+    sources = source_models._replace(room=scene.room_patterns)
     least, cautions = 0.9 * scene.own_variances if has_room else None, []
     floors = [
         np.quantile(np.linalg.eigvalsh(seen.view @ m @ seen.view.T), 0.2)
@@ -146,7 +146,7 @@ def measure_data(
         findings=tuple(f._replace(field=seen.lift @ f.field) for f in parts.findings),
         data_patterns=seen.lift @ parts.patterns,
         located=seen.lift @ parts.located,
-        floor=Floor(*(seen.lift @ part @ seen.lift.T for part in parts.floor)),
+        floor=NoiseFloor(*(seen.lift @ part @ seen.lift.T for part in parts.floor)),
         projector=seen.kept,
         doubtful=seen.lift @ parts.doubtful,
         n_fitted=0,

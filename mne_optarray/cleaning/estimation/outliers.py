@@ -80,7 +80,7 @@ class OutlierFinder:
         for start, stop in windows.T[is_odd.any(axis=0) & usual.all()].tolist():
             changes = np.diff(self._read(start, stop))
             changes[:, self._skipped[start : stop - 1]] = 0
-            for row, pattern in _blame(changes, self._group, usual).items():
+            for row, pattern in _select_outliers(changes, self._group, usual).items():
                 suspects[row].append((start, stop, pattern))
         fields = {
             ends
@@ -156,10 +156,10 @@ class OutlierFinder:
         return Span("humming" if is_tone else "noisy", name, start, stop)
 
 
-def _blame(
+def _select_outliers(
     changes: np.ndarray, group: Group, usual: np.ndarray
 ) -> dict[int, np.ndarray]:
-    """Name the few channels without which a window is usual, or none.
+    """Select outlier channels greedily, by their residuals under the precision.
 
     Each comes with the pattern that its own waveform has in all channels.
     """

@@ -18,9 +18,10 @@ from .transfer import SignalTransfer, estimate_transfer, make_reader, measure_do
 
 Process = Callable[[mne.io.BaseRaw], mne.io.BaseRaw]
 
-# The length of a probe's field, over a channel's noise. Louder probes stand above a fit
-# that is chaotic, as that of ICA is, and fainter ones change no decision.
-_STRENGTHS = (0.3, 10.0, 0.003)
+# The length of a probe's field, over a channel's noise. Faint probes change no
+# decision, and louder ones stand above rounding, and above a fit that is chaotic, as
+# ICA's can be.
+_STRENGTHS = (0.003, 0.3, 10.0)
 # The next strength is tried if the standard error is larger than this.
 GOOD_ENOUGH = 0.05
 

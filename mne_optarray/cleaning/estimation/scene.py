@@ -19,7 +19,7 @@ from ...sensors.basis import integrate_basis
 from ...sensors.noise import align_covariance, channel_noise
 from .brain import BrainModel
 from .channels import Channels
-from .evidence import Finding, Floor
+from .evidence import Finding, NoiseFloor
 
 
 class Levels(NamedTuple):
@@ -60,7 +60,7 @@ class Scene:
     is_quieter: bool = False  # whether they are quieter than their empty room
     lacks_brain: bool = False  # whether they show none, so that it is assumed
     findings: tuple[Finding, ...] = ()  # each loud pattern of the recording
-    floor: Floor | None = None  # that they stand out from
+    floor: NoiseFloor | None = None  # that they stand out from
     projector: np.ndarray | None = None  # weighted, that the recording has been through
 
     def expect_data(self) -> np.ndarray:

@@ -26,7 +26,7 @@ _MOST_CORTICAL = 3000
 _LOUD = {True: 0.1, False: 1.0}
 
 
-class Watch(NamedTuple):
+class SourceMonitor(NamedTuple):
     """Weighted fields of unit length, as columns: sources, then loud patterns."""
 
     fields: np.ndarray
@@ -39,15 +39,15 @@ class Watch(NamedTuple):
         """The fields of the sources alone."""
         return self.fields[:, : len(self.usual) - len(self.powers)]
 
-    def thin(self, count: int) -> "Watch":
+    def thin(self, count: int) -> "SourceMonitor":
         """Keep about so many of the sources, and all the loud patterns."""
         n_sources = len(self.usual) - len(self.powers)
         kept = np.r_[: n_sources : -(-n_sources // count), n_sources : len(self.usual)]
-        return Watch(
+        return SourceMonitor(
             self.fields[:, kept], self.usual[kept], self.owed[kept], self.powers
         )
 
-    def allow_for(self, step: np.ndarray) -> "Watch":
+    def allow_for(self, step: np.ndarray) -> "SourceMonitor":
         """Forgive what an admitted temporal step took for metal, beyond its aim.
 
         The loud patterns are dropped, as they have been through that step already.
@@ -55,7 +55,7 @@ class Watch(NamedTuple):
         count = (sources := self.sources).shape[1]
         left = np.maximum(measure_in_step(step @ sources, sources), 0)
         owed = np.minimum(self.owed[:count], left / (1 - MAY_LOSE["temporal"]) ** 2)
-        return Watch(sources, self.usual[:count], owed, self.powers[:0])
+        return SourceMonitor(sources, self.usual[:count], owed, self.powers[:0])
 
     def compare(self, filtered: np.ndarray) -> np.ndarray:
         """Give what is kept of each field, over what HFC 2 keeps."""
@@ -82,7 +82,7 @@ class Watch(NamedTuple):
         return float(max(np.mean(sources > 0), loud @ self.powers))
 
 
-def make_watch(model: BrainModel, scene: Scene, channels: Channels) -> Watch:
+def make_monitor(model: BrainModel, scene: Scene, channels: Channels) -> SourceMonitor:
     """Watch the model's sources, dipoles deep in the head, and what is in doubt."""
     geometry, center = shrink_cells(model.geometry), fit_sphere(model.skull)[0]
     spokes = model.skull[::25] - center
@@ -104,7 +104,7 @@ def make_watch(model: BrainModel, scene: Scene, channels: Channels) -> Watch:
     owed = project_out(column_space(located[:, is_loud]), usual)
     powers = np.sum(scene.doubtful**2, axis=0)
     whole = max(np.trace(scene.brain), powers.sum())
-    return Watch(
+    return SourceMonitor(
         fields, _count_kept(usual, fields), _count_kept(owed, fields), powers / whole
     )
 

@@ -14,19 +14,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...physics.subspaces import factor_covariance
+from ...physics.subspaces import factor_covariance, principal_patterns
 from ...physics.variance_components import fit_floor, fit_variances, learn_shapes
 from .artefact_models import ArtefactModels, split_located
 from .evidence import (
     DOUBTFUL,
     LOUDER,
     Finding,
-    Floor,
+    NoiseFloor,
     judge_patterns,
     list_fields,
     list_places,
 )
-from .surroundings import Surroundings
+from .source_models import SourceModels
 
 _N_ROUNDS, _N_FITTING_STEPS, _N_SHAPE_STEPS = 2, 15, 3
 # The sharing out costs the cube of the rank, so denser arrays do without it.
@@ -47,7 +47,7 @@ class DataParts(NamedTuple):
     purified: np.ndarray  # the same without what could be the brain's
     hidden: np.ndarray  # and that part of it
     own_variances: np.ndarray
-    floor: Floor
+    floor: NoiseFloor
     findings: list[Finding]
     patterns: np.ndarray  # of the interference, as columns, with no brain in them
     located: np.ndarray  # those of them that come from a dipole
@@ -60,7 +60,7 @@ def split_data(
     view: np.ndarray,
     n_samples: float,
     even: np.ndarray,
-    around: Surroundings,
+    source_models: SourceModels,
     models: ArtefactModels,
     least_own: np.ndarray | None,
 ) -> DataParts:
@@ -75,7 +75,7 @@ def split_data(
         through them.
     n_samples : float
         The independent samples behind the covariance.
-    around : Surroundings
+    around : SourceModels
         The fields that the patterns are compared with.
     models : ArtefactModels
         The same fields, to take the brain out of the interference's patterns.
@@ -84,8 +84,8 @@ def split_data(
     """
     seen, even = view @ data @ view.T, view @ even @ view.T
     fit = fit_floor(seen, view, n_samples, even, least_own)
-    floor = Floor((view * fit.own) @ view.T, fit.scale * even)
-    findings = judge_patterns(fit.patterns, floor, view, around)
+    floor = NoiseFloor((view * fit.own) @ view.T, fit.scale * even)
+    findings = judge_patterns(fit.patterns, floor, view, source_models)
     loud = list_fields(findings, len(view))
     other, focal = np.hsplit(loud, [sum(f.kind != DOUBTFUL for f in findings)])
     places = list_places(findings)
@@ -94,11 +94,13 @@ def split_data(
     has_brain = bool(power > 0.1 * len(view) * np.median(fit.own))
     parts = [floor.brain + focal @ focal.T, floor.own, other @ other.T]
     if has_brain and other.size and len(view) <= _MOST_SHARED:
-        dipoles = around.outside.read(places).reshape(view.shape[1], -1)
-        known = [view @ part for part in (around.room, around.smooth, dipoles)]
+        dipoles = source_models.outside.read(places).reshape(view.shape[1], -1)
+        known = [
+            view @ part for part in (source_models.room, source_models.smooth, dipoles)
+        ]
         for _ in range(_N_ROUNDS):
             brain, outer = _share_out(
-                seen, floor, view @ around.cortex, power, other, *known
+                seen, floor, view @ source_models.cortex, power, other, *known
             )
             other, focal = _unmix(loud, other.shape[1], floor, brain, outer)
         parts = [brain, floor.own, outer]
@@ -126,7 +128,7 @@ def split_data(
 
 def _share_out(
     seen: np.ndarray,
-    floor: Floor,
+    floor: NoiseFloor,
     cortex: np.ndarray,
     power: float,
     found: np.ndarray,
@@ -163,7 +165,11 @@ def _share_out(
 
 
 def _unmix(
-    loud: np.ndarray, n_proven: int, floor: Floor, brain: np.ndarray, outer: np.ndarray
+    loud: np.ndarray,
+    n_proven: int,
+    floor: NoiseFloor,
+    brain: np.ndarray,
+    outer: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give the mixtures of loud patterns that suit ``outer`` best, and the others.
 
@@ -185,7 +191,9 @@ def _unmix(
     may_turn = (cosines > _LEAST_COSINE) | (left > _NOT_BRAIN * whole)
     mixtures = np.where(may_turn, turned, unturned)
     others = np.linalg.svd(mixtures)[0][:, n_proven:]
-    return loud @ mixtures, loud @ others
+    # Equal cosines leave the mixtures to rounding, and later steps go pattern by
+    # pattern.
+    return principal_patterns(loud @ mixtures), principal_patterns(loud @ others)
 
 
 def _scale(fields: np.ndarray, power: float) -> np.ndarray:

@@ -68,7 +68,7 @@ class SignalTransfer:
     Attributes
     ----------
     freqs : ndarray, shape (n_freqs,)
-        The middle of each band, in Hz.
+        The mean frequency of the probes in each band, in Hz.
     edges : ndarray, shape (n_freqs + 1,)
         The edges of the bands, in Hz.
     gain, gain_error : ndarray, shape (n_probes, n_freqs)
@@ -216,9 +216,11 @@ def estimate_transfer(
     regular = regular[is_there := regular.any(axis=1)]
     found = _undo_crosstalk(found, np.vstack([noises, regular]), frequencies)
     gain, errors = np.empty((2, count, len(edges) - 1))
-    rest = found.copy()
+    rest, centers = found.copy(), np.empty(len(edges) - 1)
     for number, band in enumerate(pairwise(edges)):
         bins = slice(*np.searchsorted(frequencies, band))
+        powers = np.sum(np.abs(noises[:, bins]) ** 2, axis=0)
+        centers[number] = np.average(frequencies[bins], weights=powers)
         for probe in range(count):
             design = np.vstack([noises[probe, bins], regular[:, bins]])
             slopes, spreads = _regress(found[probe, bins], design)
@@ -228,7 +230,7 @@ def estimate_transfer(
     for probe in range(count * is_there.any()):
         fits[probe][:, is_there] = _regress(rest[probe], regular)
     return SignalTransfer(
-        np.sqrt(edges[:-1] * edges[1:]),
+        centers,
         edges,
         gain,
         errors,
@@ -266,10 +268,9 @@ def list_losses(
     cases.append(("locked", whole, transfer.locked, transfer.locked_error, lowest))
     cases.append(("steady", line, transfer.steady, transfer.steady_error, lowest))
     for kind, band, kept, error, usual in cases:
-        # The error of the median is about that of the mean.
-        spread = np.median(error) / np.sqrt(len(error))
+        # One fit gives all probes much of their error, so the median's is no smaller.
         highest = (kept + _SURE_OF_ONE * error) / usual
-        if np.median((kept + _SURE * spread) / usual) < LEAST_KEPT:
+        if np.median((kept + _SURE * error) / usual) < LEAST_KEPT:
             loss = Loss(kind, band, None, float(np.median(kept)))
         elif highest.min() < LEAST_KEPT:
             worst = highest.argmin()

@@ -14,9 +14,16 @@ from scipy.spatial.distance import cdist
 from ...physics.subspaces import column_space, principal_patterns
 from .artefact_models import ArtefactModels
 from .cross_spectra import Unfitted
-from .evidence import DOUBTFUL, Finding, Floor, judge_patterns, list_fields, list_places
+from .evidence import (
+    DOUBTFUL,
+    Finding,
+    NoiseFloor,
+    judge_patterns,
+    list_fields,
+    list_places,
+)
 from .scene import Scene
-from .surroundings import Surroundings
+from .source_models import SourceModels
 
 # A pattern counts from this share of the floor's power in its own direction.
 _AUDIBLE = 0.3
@@ -37,10 +44,14 @@ class Modelled(NamedTuple):
     rest: np.ndarray  # of the regular part, such as a response
 
 
-def model_unfitted(unfitted: Unfitted, scene: Scene, around: Surroundings) -> Modelled:
+def model_unfitted(
+    unfitted: Unfitted, scene: Scene, source_models: SourceModels
+) -> Modelled:
     """Find the artefacts in the regular and in the slow part."""
-    regular = model_artefacts(unfitted.regular, scene, around)
-    slow = model_artefacts(unfitted.slow, scene, around, unfitted.n_slow_patterns)
+    regular = model_artefacts(unfitted.regular, scene, source_models)
+    slow = model_artefacts(
+        unfitted.slow, scene, source_models, unfitted.n_slow_patterns
+    )
     # What the models leave of a slow field is too slow to be fitted, or to be scored.
     return regular._replace(
         measured=np.c_[regular.measured, slow.artefacts],
@@ -51,7 +62,7 @@ def model_unfitted(unfitted: Unfitted, scene: Scene, around: Surroundings) -> Mo
 def model_artefacts(
     covariance: np.ndarray,
     scene: Scene,
-    around: Surroundings,
+    source_models: SourceModels,
     n_slow_patterns: int | None = None,
 ) -> Modelled:
     """Part a covariance in SI units into modelled artefacts and other loud patterns.
@@ -63,10 +74,12 @@ def model_artefacts(
     kept = scene.projector
     view = column_space(kept.T).T if np.trace(kept) < len(kept) - 0.5 else kept
     lift, seeing = kept @ view.T, view * scene.weights
-    floor = Floor(*(view @ part @ view.T for part in scene.floor))
+    floor = NoiseFloor(*(view @ part @ view.T for part in scene.floor))
     loud = floor.find_loud(seeing @ covariance @ seeing.T, _AUDIBLE)
-    around = around._replace(room=scene.room_patterns)
-    findings = judge_patterns(loud, floor, view, around, n_slow_patterns is not None)
+    source_models = source_models._replace(room=scene.room_patterns)
+    findings = judge_patterns(
+        loud, floor, view, source_models, n_slow_patterns is not None
+    )
     located, others, room, rest = (
         list_fields((f for f in findings if f.kind in kinds), len(view))
         for kinds in (("dipole",), ("smooth", "rough"), ("room",), (DOUBTFUL,))
@@ -76,7 +89,7 @@ def model_artefacts(
     is_separable = []
     if measured.size:
         places, allowed = list_places(findings), _ANY_AMOUNT * floor.loudest
-        models = ArtefactModels(around, view)
+        models = ArtefactModels(source_models, view)
         pure = models.purify(located, others, places, allowed, n_slow_patterns or 0)
         pure = np.c_[pure, models.purify_room(room, allowed)]
         is_separable = list(map(models.is_separable, places, located.T))

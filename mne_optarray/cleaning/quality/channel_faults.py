@@ -161,7 +161,7 @@ def _is_heard_elsewhere(
 ) -> bool:
     """Tell whether other sensors have a channel's line too, as from a head coil."""
     others = sensors != sensors[row]
-    lens = np.linalg.cholesky(
+    whitener = np.linalg.cholesky(
         np.linalg.inv(np.linalg.inv(precision)[np.ix_(others, others)])
     ).T
     peak = int(np.argmax(spectra.power()[row] * is_line))
@@ -169,7 +169,7 @@ def _is_heard_elsewhere(
     # What goes with the line in the other channels, at its frequency and beside it.
     own = spectra.values[:, row, peak]
     traces = np.einsum("scf,s->cf", near[:, others], own.conj()) / np.vdot(own, own)
-    sizes = np.sum(np.abs(lens @ traces) ** 2, axis=0)
+    sizes = np.sum(np.abs(whitener @ traces) ** 2, axis=0)
     trace = min(peak, 10)
     is_clear = sizes[trace] > 3 * np.median(sizes)
     is_coil = spectra.frequencies[peak] > _LOWEST_COIL

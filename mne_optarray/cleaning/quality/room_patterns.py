@@ -9,7 +9,7 @@ from scipy import linalg
 
 from ...physics.dipoles import magnetic_dipole_readings
 from ...physics.harmonics import count_moments
-from ...physics.interference import sampling_edge
+from ...physics.interference import find_noise_limit
 from ...physics.multipole_slopes import vector_fields
 from ...physics.points import fit_sphere, normalize, surround
 from ...physics.subspaces import column_space, factor_covariance, project_out
@@ -131,8 +131,8 @@ def _find_loud(band: BandCovariance, own: np.ndarray, most: int) -> np.ndarray:
     n_channels = len(variances)
     rank = int(min(n_channels, band.n_samples))
     floor = max(np.median(variances[-rank:]), 1e-12 * variances[-1], 1e-300)
-    edge = sampling_edge(rank, max(n_channels, band.n_samples))
-    loud = np.flatnonzero(variances > 2 * edge * floor)[-most:]
+    edge = find_noise_limit(rank, max(n_channels, band.n_samples))
+    loud = np.flatnonzero(variances > edge * floor)[-most:]
     n_samples = min(max(band.n_samples, n_channels), 1e8)
     return axes[:, loud] * np.sqrt((variances[loud] / floor - 1) * n_samples)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...physics.interference import sampling_edge
+from ...physics.interference import find_noise_limit
 from ...physics.sparing import fit_readers
 from ...physics.subspaces import column_space, project_out
 from ...sensors.stretches import find_runs
@@ -17,10 +17,8 @@ from ..estimation.admission import MAY_LOSE, find_objection
 from ..estimation.artefact_models import ArtefactModels, split_located
 from ..estimation.locating import Located, Locator
 from ..estimation.sensor_noise import invert_covariance
-from ..estimation.surroundings import Surroundings
+from ..estimation.source_models import SourceModels
 
-# A window is loud if a pattern has this many times the power that chance would give it.
-_LOUD = 2.0
 # A source may lose this share of its amplitude while a burst beside it is removed.
 _MOST_LOST = 1 / 3
 # The two halves of a burst take turns, this many times in each window.
@@ -47,7 +45,7 @@ class Background(NamedTuple):
 def measure_background(windows: np.ndarray, share: float) -> Background | None:
     """Measure the windows that are not loud; give None if they are too few."""
     _, n_channels, width = windows.shape
-    limit = _LOUD * sampling_edge(n_channels, share * width / 2)
+    limit = find_noise_limit(n_channels, share * width / 2)
     is_quiet = is_used = windows.any(axis=(1, 2))
     for _ in range(3):
         if is_quiet.sum() * width * share < 4 * n_channels:
@@ -65,7 +63,7 @@ def measure_background(windows: np.ndarray, share: float) -> Background | None:
 def find_bursts(
     windows: np.ndarray,
     background: Background,
-    around: Surroundings,
+    source_models: SourceModels,
     own_std: np.ndarray,
     share: float,
     models: ArtefactModels | None,
@@ -81,10 +79,10 @@ def find_bursts(
     for first, last in _list_runs(is_loud, patterns):
         samples = np.concatenate(seen[first:last], axis=1)
         variances, axes = np.linalg.eigh(samples @ samples.T / samples.shape[1])
-        edge = sampling_edge(n_channels, share * samples.shape[1] / 2)
-        is_kept = variances > _LOUD * edge
+        edge = find_noise_limit(n_channels, share * samples.shape[1] / 2)
+        is_kept = variances > edge
         loud = axes[:, is_kept] * np.sqrt(variances[is_kept] - 1)
-        locator = locator or Locator(around, whitener / own_std)
+        locator = locator or Locator(source_models, whitener / own_std)
         if not loud.size or not locator.is_promising(loud):
             continue
         total = np.eye(n_channels) + loud @ loud.T

@@ -18,7 +18,7 @@ from ...sensors.stretches import (
 from ...threads import map_threads
 from ..estimation.artefact_models import ArtefactModels
 from ..estimation.locked import Piece, subtract_locked
-from ..estimation.surroundings import Surroundings
+from ..estimation.source_models import SourceModels
 from .burst_search import find_bursts, measure_background
 from .chain import Chain, Subtraction
 from .head_model import HeadStage
@@ -97,12 +97,12 @@ class _Search:
         self.window = self._width * self._step  # in the recording's samples
 
     @cached_property
-    def _sources(self) -> tuple[Surroundings, ArtefactModels | None]:
+    def _sources(self) -> tuple[SourceModels, ArtefactModels | None]:
         """The fields to compare with, which a quiet recording never needs."""
-        around = self._stage.list_sources(self._chain)
+        source_models = self._stage.list_sources(self._chain)
         if not self._stage.by_model:
-            return around, None
-        return around, ArtefactModels(around, np.diag(1 / self._std))
+            return source_models, None
+        return source_models, ArtefactModels(source_models, np.diag(1 / self._std))
 
     def clear(
         self, batch: list[tuple[int, int]]
@@ -128,11 +128,11 @@ class _Search:
         background, bursts = measure_background(windows, share), []
         if not (background and background.is_loud.any()):
             return [], ()
-        around, models = self._sources
-        if models and not around.tells_apart:
+        source_models, models = self._sources
+        if models and not source_models.tells_apart:
             return [], ()
         for first, last, found, reader in find_bursts(
-            windows, background, around, std, share, models
+            windows, background, source_models, std, share, models
         ):
             ends, before = batch[owners[first]], np.searchsorted(owners, owners[first])
             start, stop = (ends[0] + (k - before) * self.window for k in (first, last))

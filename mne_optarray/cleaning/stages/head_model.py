@@ -9,7 +9,7 @@ from mne.utils import warn
 from ...sensors.geometry import read_geometry
 from ...sensors.noise import is_projected
 from ...sensors.picks import pick_named
-from ..estimation.surroundings import Head, Surroundings, list_sources
+from ..estimation.source_models import Head, SourceModels, list_sources
 from .chain import Chain
 
 
@@ -39,7 +39,7 @@ class HeadStage:
             warn(f"Projectors have been applied, so {self.label} cannot be repeated.")
         return not is_mixed
 
-    def list_sources(self, chain: Chain) -> Surroundings:
+    def list_sources(self, chain: Chain) -> SourceModels:
         """Give the fields that patterns are compared with."""
         info = pick_named(chain.holder, chain.ch_names)
         info["bads"] = []

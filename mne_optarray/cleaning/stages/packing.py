@@ -95,9 +95,8 @@ def _upgrade(header: Header, arrays: Arrays) -> list[Any]:
     if flags := header.get("steps"):
         names = ("skull", "cortex", "dev_head_t", "own_std")
         head: Any = (*(arrays[name] for name in names), bool(flags["is_placed"]))
-        stages += [BurstRemoval(*head, by_model=bool(flags.get("by_model")))] * flags[
-            "bursts"
-        ]
+        head_and_flag: Any = (*head, bool(flags.get("by_model")))
+        stages += [BurstRemoval(*head_and_flag)] * flags["bursts"]
         stages += [WindowedStep(*head)] * flags["temporal"]
     matrix, projs = arrays["matrix"], _unpack_projs(header["projs"])
     if "edges" in arrays:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from mne.utils import warn
 
-from ...physics.interference import sampling_edge
+from ...physics.interference import find_noise_limit
 from ...physics.sparing import fit_readers
 from ...physics.subspaces import unit_columns
 from ...sensors.noise import is_projected
@@ -21,8 +21,8 @@ from ..estimation.artefact_models import ArtefactModels, split_located
 from ..estimation.evidence import list_fields, list_places
 from ..estimation.roughness import Roughness
 from ..estimation.scene import Scene
-from ..estimation.signal_loss import Watch, weigh_map
-from ..estimation.surroundings import Surroundings
+from ..estimation.signal_loss import SourceMonitor, weigh_map
+from ..estimation.source_models import SourceModels
 from .chain import Chain
 
 # The bar is lower than for a projector, which would cost other sources too. It has to
@@ -55,7 +55,7 @@ class TemporalStep:
         return {"matrix": (n_channels, n_channels)}
 
 
-class Loud(NamedTuple):
+class SignalSubspace(NamedTuple):
     """A covariance's principal axes above its floor, which is 1 or more."""
 
     variances: np.ndarray
@@ -68,26 +68,28 @@ class Loud(NamedTuple):
         return self.axes * np.sqrt(self.variances - self.floor)
 
 
-def find_loud(whitened: np.ndarray, n_samples: float) -> Loud:
+def find_signal_subspace(whitened: np.ndarray, n_samples: float) -> SignalSubspace:
     """Keep the eigenvalues beyond the Marchenko-Pastur edge of the channels' noise."""
     variances, axes = np.linalg.eigh(whitened)
     floor = max(np.quantile(variances, 0.3), 1.0)
-    is_loud = variances > 1.2 * floor * sampling_edge(len(axes), n_samples)
-    return Loud(variances[is_loud], axes[:, is_loud], float(floor))
+    is_loud = variances > floor * find_noise_limit(len(axes), n_samples)
+    return SignalSubspace(variances[is_loud], axes[:, is_loud], float(floor))
 
 
 class TemporalFitter:
     """Fits the step to covariances of one recording, whose scene is known."""
 
-    def __init__(self, scene: Scene, around: Surroundings, watch: Watch) -> None:
+    def __init__(
+        self, scene: Scene, source_models: SourceModels, monitor: SourceMonitor
+    ) -> None:
         assert scene.floor is not None
         self._scene, self._allowed = scene, scene.floor.loudest
         self._std = std = np.sqrt(scene.own_variances)[:, None]
         self._models = ArtefactModels(
-            around._replace(room=scene.room_patterns), np.eye(len(std))
+            source_models._replace(room=scene.room_patterns), np.eye(len(std))
         )
-        self._spared = watch.sources
-        usual = watch.usual[: self._spared.shape[1]]
+        self._spared = monitor.sources
+        usual = monitor.usual[: self._spared.shape[1]]
         self._may_lose = 1 - (1 - MAY_LOSE["temporal"]) ** 2 * usual
         spread = self._spared @ self._spared.T / self._spared.shape[1]
         self._brain = _LOADING * self._allowed * spread
@@ -98,7 +100,7 @@ class TemporalFitter:
         """Give the matrix I - D W. Both it and the covariance are in SI units."""
         scene, std = self._scene, self._std
         scales = std / scene.weights[:, None]
-        loud = find_loud(covariance / (scales * scales.T), n_samples)
+        loud = find_signal_subspace(covariance / (scales * scales.T), n_samples)
         dipoles = [f for f in scene.findings if f.kind == "dipole" and not f.is_regular]
         located, rest = split_located(
             loud.patterns, list_fields(dipoles, len(std)) / std

@@ -13,7 +13,7 @@ from ...sensors.stretches import find_independent_share
 from ..estimation.roughness import Roughness
 from .chain import Chain
 from .head_model import HeadStage
-from .temporal import LEAST_ROUGHNESS, ROUGHER, find_loud
+from .temporal import LEAST_ROUGHNESS, ROUGHER, find_signal_subspace
 from .windows import subtract_by_window
 
 _DURATION = 10.0
@@ -46,7 +46,9 @@ class WindowedStep(HeadStage):
             products: np.ndarray, _: np.ndarray, count: int
         ) -> tuple[np.ndarray, np.ndarray]:
             """Give D and D' C^-1, for a window's covariance C and rough patterns D."""
-            loud = find_loud(products / count / np.outer(std, std), share * count)
+            loud = find_signal_subspace(
+                products / count / np.outer(std, std), share * count
+            )
             rough = roughness.split(loud.patterns)[0]
             readers = (rough.T @ loud.axes / loud.variances) @ loud.axes.T
             return std[:, None] * rough, readers / std

@@ -11,7 +11,7 @@ from ...sensors.recordings import Band, find_common_band
 from ..estimation.admission import MARGIN
 from ..estimation.brain import BrainModel
 from ..estimation.cross_spectra import DRIFT, CrossSpectra
-from ..estimation.surroundings import reduce_head
+from ..estimation.source_models import reduce_head
 from ..estimation.survey import Survey
 from ..stages.bursts import BurstRemoval, is_fast_enough
 from ..stages.chain import Chain
@@ -20,14 +20,14 @@ from .named import Method
 from .result import FilterTuning
 from .search import Estimate, Tuner
 from .temporal_step import fit_temporal_step, try_temporal_step
-from .wording import Grounds
+from .wording import TuningContext
 
 
 class Tuned(NamedTuple):
     """A spatial filter, and any temporal step before it."""
 
     tuning: FilterTuning
-    grounds: Grounds
+    context: TuningContext
     first: Estimate  # of the recording before that step
     step: TemporalStep | None = None
     step_gain: float = np.nan  # in dB, on held-out data, if the step was chosen

@@ -15,7 +15,7 @@ from ..stages.spatial import Instance, SpatialFilter
 from .building import build_filter, run_temporal_sss
 from .candidate import PROJECTED, SSS_METHODS, FilterCandidate
 from .script import write_script
-from .wording import Grounds, format_table, is_sound_sss, write_verdict
+from .wording import TuningContext, format_table, is_sound_sss, write_verdict
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -54,7 +54,7 @@ class FilterTuning:
     notes: tuple[str, ...]
     goal: str | None
     n_averages: int
-    _grounds: Grounds
+    _context: TuningContext
     transfer: SignalTransfer | None = None
 
     def __repr__(self) -> str:
@@ -83,7 +83,7 @@ class FilterTuning:
         Of temporal SSS it is the spatial part alone, and ``apply`` does the whole.
         """
         return build_filter(
-            self.best, self._grounds.channels, self._grounds.scene.expect_data()
+            self.best, self._context.channels, self._context.scene.expect_data()
         )
 
     @cached_property
@@ -92,9 +92,9 @@ class FilterTuning:
 
         It is a ``SourceEstimate``, and comes from the filter and the forward alone.
         """
-        model, kept = self._grounds.model, self._grounds.model.blank.copy()
+        model, kept = self._context.model, self._context.model.blank.copy()
         kept.data[:, 0] = measure_kept(
-            model, self._grounds.scene.weights, self.filter.matrix
+            model, self._context.scene.weights, self.filter.matrix
         )
         return kept
 
@@ -129,13 +129,13 @@ class FilterTuning:
     @property
     def verdict(self) -> str:
         """The advice, in words."""
-        return " ".join(write_verdict(self, self._grounds))
+        return " ".join(write_verdict(self, self._context))
 
     @property
     def bads(self) -> list[str]:
         """The MEG channels that were left out. They must be bad in the recording."""
-        good = set(self._grounds.channels.geometry.ch_names)
-        return [name for name in self._grounds.channels.meg_names if name not in good]
+        good = set(self._context.channels.geometry.ch_names)
+        return [name for name in self._context.channels.meg_names if name not in good]
 
     @property
     def maxwell_kwargs(self) -> dict[str, Any]:
@@ -182,11 +182,11 @@ class FilterTuning:
                 "candidate with no problem."
             )
         if candidate.st_duration:
-            return run_temporal_sss(raw, candidate, self._grounds.channels)
+            return run_temporal_sss(raw, candidate, self._context.channels)
         if candidate is self.best:
             return self.filter.apply(raw)
         return build_filter(
-            candidate, self._grounds.channels, self._grounds.scene.expect_data()
+            candidate, self._context.channels, self._context.scene.expect_data()
         ).apply(raw)
 
     def to_script(
@@ -212,7 +212,7 @@ class FilterTuning:
         code : str
             The lines to paste.
         """
-        return write_script(self.best, self._grounds.channels, proj_fname, filter_fname)
+        return write_script(self.best, self._context.channels, proj_fname, filter_fname)
 
     def to_data_frame(self) -> "DataFrame":
         """Tabulate the candidates.

@@ -7,9 +7,9 @@ import numpy as np
 from ...physics.subspaces import factor_covariance, project_out
 from ..estimation.probes import Probes
 from ..estimation.scene import Scene
-from ..estimation.signal_loss import Watch
+from ..estimation.signal_loss import SourceMonitor
 
-_N_WATCHED = 400
+_N_MONITORED = 400
 
 
 class Scores(NamedTuple):
@@ -36,14 +36,18 @@ class Scorer:
         self,
         scene: Scene,
         probes: Probes,
-        watch: Watch,
+        monitor: SourceMonitor,
         n_averages: int,
         first: np.ndarray | None = None,
     ) -> None:
         self.scene, self.n_averages = scene, n_averages
-        self.probes, self.watch, self._sample = probes, watch, watch.thin(_N_WATCHED)
+        self.probes, self.monitor, self._sample = (
+            probes,
+            monitor,
+            monitor.thin(_N_MONITORED),
+        )
         self.first = first
-        self._dipoles, self._watched = (
+        self._dipoles, self._monitored = (
             fields if first is None else first @ fields
             for fields in (probes.dipoles, self._sample.fields)
         )
@@ -70,7 +74,7 @@ class Scorer:
             *self._score_output(fields, fit, n_fitted, brain_leak),
             self._measure_source_snr(filters),
             self.probes.measure_displacement(moved),
-            *self._watch(fields @ (fit @ self._watched)),
+            *self._monitor(fields @ (fit @ self._monitored)),
         )
 
     def score_projector(self, matrix: np.ndarray, n_fitted: int = 0) -> Scores:
@@ -85,16 +89,16 @@ class Scorer:
         ]
         filters = project_out(removed, self.probes.fields / std) / std
         scores = self._score_output(np.diag(weights), matrix / weights, n_fitted)
-        kept = (weights[:, None] * matrix / weights) @ self._watched
+        kept = (weights[:, None] * matrix / weights) @ self._monitored
         source_snr = self._measure_source_snr(filters)
         displacement = 0.0
         if self.first is not None:
             displacement = self.probes.ignore(removed, std).measure_displacement(
                 self._dipoles
             )
-        return Scores(*scores, source_snr, displacement, *self._watch(kept))
+        return Scores(*scores, source_snr, displacement, *self._monitor(kept))
 
-    def _watch(self, filtered: np.ndarray) -> tuple[float, float]:
+    def _monitor(self, filtered: np.ndarray) -> tuple[float, float]:
         return self._sample.count_at_risk(filtered), self._sample.measure_loss(filtered)
 
     def _measure_source_snr(self, filters: np.ndarray) -> float:

@@ -17,8 +17,8 @@ from ..estimation.evidence import list_places
 from ..estimation.measurement import measure_data, measure_room
 from ..estimation.probes import make_probes
 from ..estimation.scene import Levels, Scene, assume_scene
-from ..estimation.signal_loss import make_watch, weigh_map
-from ..estimation.surroundings import Surroundings, list_sources, reduce_head
+from ..estimation.signal_loss import make_monitor, weigh_map
+from ..estimation.source_models import SourceModels, list_sources, reduce_head
 from ..estimation.unfitted import add_modelled, model_unfitted
 from ..stages.temporal import TemporalStep
 from .choice import Ranking, compare_filters
@@ -29,7 +29,7 @@ from .projectors import score_hfc
 from .result import FilterTuning
 from .scoring import Scorer
 from .sss_search import score_default
-from .wording import QUIETER, Grounds
+from .wording import QUIETER, TuningContext
 
 LEVELS = Levels(brain=300e-15, noise_std=NOISE_STD, interference=3e-12, gain_error=0.01)
 INT_ORDERS, EXT_ORDERS = range(1, 14), range(7)
@@ -73,7 +73,7 @@ class Tuner:
             self._empty = measure_room(scene, self.channels, *room) if room else scene
 
     @cached_property
-    def around(self) -> Surroundings:
+    def source_models(self) -> SourceModels:
         """The fields that the patterns of a recording are compared with."""
         model = self.model
         return list_sources(reduce_head(model), model.geometry, self._empty.weights)
@@ -95,21 +95,23 @@ class Tuner:
         scene, has_room, modelled = self._empty, bool(inputs.room), None
         with self.limit_threads():
             if data:
-                scene = measure(self.around, data.cov, data.n_samples, has_room)
+                scene = measure(self.source_models, data.cov, data.n_samples, has_room)
             places = list_places(scene.findings)
             if inputs.unfitted:
-                modelled = model_unfitted(inputs.unfitted, scene, self.around)
+                modelled = model_unfitted(inputs.unfitted, scene, self.source_models)
                 scene = add_modelled(scene, modelled)
-            watch = make_watch(model, scene, channels)
+            monitor = make_monitor(model, scene, channels)
             probes = make_probes(model, scene, channels.projector)
             first = weigh_map(step.matrix, scene.weights) if step else None
-            watch = watch if first is None else watch.allow_for(first)
-            scorer = Scorer(scene, probes, watch, self.request.n_averages, first)
+            monitor = monitor if first is None else monitor.allow_for(first)
+            scorer = Scorer(scene, probes, monitor, self.request.n_averages, first)
 
         def read_halves() -> list[Scene]:
             assert data is not None
             # The search for artefacts starts from where they were found.
-            near = self.around._replace(outside=self.around.outside.narrow(places))
+            near = self.source_models._replace(
+                outside=self.source_models.outside.narrow(places)
+            )
             scenes = [
                 measure(near, h, data.n_samples / 2, has_room) for h in data.halves
             ]
@@ -119,7 +121,7 @@ class Tuner:
 
     def choose(
         self, estimate: Estimate, method: Method | None = None, may_fit: bool = True
-    ) -> tuple[FilterTuning, Grounds]:
+    ) -> tuple[FilterTuning, TuningContext]:
         """Score the filters and rank them, or set a named one beside HFC and none.
 
         Unless ``may_fit``, the best is one that was not fitted to the recording.
@@ -148,6 +150,8 @@ class Tuner:
         # The temporal step takes some of the sensors' own noise, so that is no news.
         is_odd = scene.is_quieter and scorer.first is None
         notes = (*self.inputs.cautions, *scene.cautions, *[QUIETER] * is_odd)
-        grounds = Grounds(channels, self.model, scene, scorer.watch, *ranking[1:])
+        context = TuningContext(
+            channels, self.model, scene, scorer.monitor, *ranking[1:]
+        )
         facts = (scene.assumptions, notes, request.goal, request.n_averages)
-        return FilterTuning(ranking.candidates, *facts, grounds), grounds
+        return FilterTuning(ranking.candidates, *facts, context), context

@@ -34,7 +34,7 @@ from .candidate import FilterCandidate
 from .scoring import Scorer
 from .sss import Separator, Setting
 from .sss_search import find_first_origin
-from .wording import Grounds
+from .wording import TuningContext
 
 DURATIONS, CORRELATIONS = (
     (2.0, 4.0, 10.0, 20.0),
@@ -109,15 +109,15 @@ def describe_shortage(n_channels: int) -> str | None:
 
 
 def list_plain_settings(
-    grounds: Grounds,
+    context: TuningContext,
     int_orders: Sequence[int],
     ext_orders: Sequence[int],
     origins: np.ndarray | None,
 ) -> list[FilterCandidate]:
     """Give the settings of SSS that MNE would run, and that leave channels to spare."""
-    channels, scene, model = grounds.channels, grounds.scene, grounds.model
+    channels, scene, model = context.channels, context.scene, context.model
     scorer = Scorer(
-        scene, make_probes(model, scene, channels.projector), grounds.watch, 1
+        scene, make_probes(model, scene, channels.projector), context.monitor, 1
     )
     inner = [o for o in int_orders if o >= _LOWEST_ORDER] or int_orders
     outer = [o for o in ext_orders if 1 <= o <= 4] or ext_orders

@@ -30,7 +30,7 @@ def find_obstacle(tuner: Tuner, fitting: FittingData) -> str | None:
         or not fitting.halves.size
     ):
         return "the recording is too short to fit it to"
-    if not tuner.around.tells_apart:
+    if not tuner.source_models.tells_apart:
         return "the array is too small to tell a source outside the head from the brain"
     return None
 
@@ -46,7 +46,7 @@ def fit_temporal_step(
             "that stage out."
         )
     with tuner.limit_threads():
-        fitter = TemporalFitter(scorer.scene, tuner.around, scorer.watch)
+        fitter = TemporalFitter(scorer.scene, tuner.source_models, scorer.monitor)
         return TemporalStep(fitter.fit(fitting.whole, fitting.n_samples))
 
 
@@ -57,16 +57,19 @@ def try_temporal_step(
 
     The gain is in dB, on data that the step was not fitted to.
     """
-    channels, scene, watch = tuner.channels, scorer.scene, scorer.watch
+    channels, scene, monitor = tuner.channels, scorer.scene, scorer.monitor
     fitting = spectra.weigh((0, band[1]), with_lower=False)
     if find_obstacle(tuner, fitting):
         return None, np.nan
-    fitter, usual = TemporalFitter(scene, tuner.around, watch), channels.usual_hfc
+    fitter, usual = (
+        TemporalFitter(scene, tuner.source_models, monitor),
+        channels.usual_hfc,
+    )
     mild = (c for c in plain.candidates if not c.problem and not c.at_risk > 0)
     rival = (
         usual if (best := next(mild, None)) is None else make_matrix(best, channels)[0]
     )
-    fields = watch.sources / scene.weights[:, None]
+    fields = monitor.sources / scene.weights[:, None]
     signal = fields @ fields.T
     modelled = scene.modelled / scene.weights[:, None]
 
@@ -89,5 +92,5 @@ def try_temporal_step(
     if find_objection("spatial", gain, 0.0):
         return None, gain
     step = fit_temporal_step(tuner, scorer, spectra, band)
-    loss = watch.measure_loss(weigh_map(step.matrix, scene.weights) @ watch.fields)
+    loss = monitor.measure_loss(weigh_map(step.matrix, scene.weights) @ monitor.fields)
     return None if find_objection("spatial", gain, loss) else step, gain

@@ -249,7 +249,7 @@ def _tune_temporal(
     cleared = survey if isinstance(bursts, str) else clear_bursts(survey, bursts)
     tuner = Tuner(inputs, model, replace(request, goal="sensor", int_orders=()))
     spectra = measure_runs([cleared], band)
-    own, grounds, _, step, _ = tune_spectra(
+    own, context, _, step, _ = tune_spectra(
         tuner, spectra, band, with_lower=False, with_step=True
     )
     matrix = own.filter.matrix @ step.matrix if step else own.filter.matrix
@@ -260,12 +260,12 @@ def _tune_temporal(
     rng = np.random.default_rng(0)
     regular = list_regular_courses(survey, model, rng)
     plain = list_plain_settings(
-        grounds, request.int_orders, request.ext_orders, request.origins
+        context, request.int_orders, request.ext_orders, request.origins
     )
     scored, others = score_temporal(
         Excerpts(survey.excerpts, expected, unexplained, regular),
         channels,
-        grounds.scene.weights,
+        context.scene.weights,
         plain,
         [c for c in own.candidates if c.method in ("hfc", "none") or c.is_default],
         band,
@@ -293,14 +293,14 @@ def _tune_temporal(
         rng,
     )
     others.sort(key=lambda c: -np.nan_to_num(c.snr, nan=-np.inf))
-    grounds = grounds._replace(fallback=None)
+    context = context._replace(fallback=None)
     return FilterTuning(
         (*scored, *others),
         {**own.assumptions, "Interference": "As it is in the samples."},
         own.notes,
         request.goal,
         request.n_averages,
-        grounds,
+        context,
         transfer,
     )
 

@@ -42,7 +42,7 @@ def fit_wiener(channels: Channels, scorer: Scorer) -> tuple[np.ndarray, np.ndarr
     source keeps too little, and shrinks otherwise. No source is owed the part that it
     shares with a located artefact.
     """
-    scene, watch = scorer.scene, scorer.watch
+    scene, monitor = scorer.scene, scorer.monitor
     kept = weigh_map(channels.projector, scene.weights)
     view = column_space(kept.T).T
     # Own noise keeps the sum invertible, however short the empty room was.
@@ -51,17 +51,17 @@ def fit_wiener(channels: Channels, scorer: Scorer) -> tuple[np.ndarray, np.ndarr
     usual = weigh_map(channels.usual_hfc, scene.weights)
     proven, sizes, _ = np.linalg.svd(usual @ scene.data_patterns, full_matrices=False)
     proven = proven[:, sizes**2 > _LOUD * np.median(scene.own_variances)]
-    unshared = np.sum(project_out(proven, usual @ watch.fields) ** 2, axis=0)
-    aim = np.minimum(_AIM * watch.usual, 0.95 * unshared)
-    aim = np.maximum(aim, np.maximum((_LEAST + 0.02) * watch.owed, 1e-6))
-    stepped = watch.fields if scorer.first is None else scorer.first @ watch.fields
+    unshared = np.sum(project_out(proven, usual @ monitor.fields) ** 2, axis=0)
+    aim = np.minimum(_AIM * monitor.usual, 0.95 * unshared)
+    aim = np.maximum(aim, np.maximum((_LEAST + 0.02) * monitor.owed, 1e-6))
+    stepped = monitor.fields if scorer.first is None else scorer.first @ monitor.fields
     seen, brain = view @ stepped, view @ (scene.brain + scene.hidden)
     allowances = np.full(len(aim), np.trace(own) / scorer.n_averages / len(aim))
     for step in range(_MOST_STEPS):
         signal = brain + (seen * allowances) @ stepped.T
         fields = kept @ np.linalg.solve(signal @ view.T + noise, signal).T
-        left = np.clip(measure_in_step(fields @ seen, watch.fields), 1e-6, 1)
-        is_lost = left < _LEAST * watch.owed
+        left = np.clip(measure_in_step(fields @ seen, monitor.fields), 1e-6, 1)
+        is_lost = left < _LEAST * monitor.owed
         if step >= _N_STEPS and not is_lost.any():
             break
         # The odds of a loss move as well for a source that HFC nearly empties.

@@ -11,7 +11,7 @@ from ..estimation.brain import BrainModel
 from ..estimation.channels import Channels
 from ..estimation.probe_signals import name_regions
 from ..estimation.scene import Scene, in_femtotesla
-from ..estimation.signal_loss import Watch
+from ..estimation.signal_loss import SourceMonitor
 from ..estimation.transfer import LEAST_KEPT, list_losses
 from .candidate import PROJECTED, SSS_METHODS, FilterCandidate
 
@@ -42,55 +42,55 @@ HEADINGS = (
 )
 
 
-class Grounds(NamedTuple):
+class TuningContext(NamedTuple):
     """What a choice rests on."""
 
     channels: Channels
     model: BrainModel
     scene: Scene
-    watch: Watch
+    monitor: SourceMonitor
     best_by_goal: dict[str, FilterCandidate]
     fallback: str | None
 
 
-def write_verdict(result: "FilterTuning", grounds: Grounds) -> list[str]:
+def write_verdict(result: "FilterTuning", context: TuningContext) -> list[str]:
     """Give the advice, and then how far it can be trusted."""
     best, bias = result.best, None
     if result.goal and not best.is_projector:
-        bias = describe_bias([result.filter.matrix], None, grounds)
+        bias = describe_bias([result.filter.matrix], None, context)
     name = _NAMES.get(best.method, best.label)
     return [
-        *_advise(f"Use {name}", result, grounds),
-        *filter(None, [grounds.fallback]),
-        *_qualify(result, grounds),
+        *_advise(f"Use {name}", result, context),
+        *filter(None, [context.fallback]),
+        *_qualify(result, context),
         *filter(None, [bias]),
     ]
 
 
-def describe_applied(result: "FilterTuning", grounds: Grounds) -> list[str]:
+def describe_applied(result: "FilterTuning", context: TuningContext) -> list[str]:
     """Say the same of a filter that a cleaning has applied."""
     best = result.best
     if best.st_duration:  # whose scores are those of its spatial part
         return [f"{best.label}."]
     lead = "No spatial filter was added" if best.method == "none" else best.label
     return [
-        *_advise(lead, result, grounds),
-        *filter(None, [grounds.fallback]),
-        *_qualify(result, grounds),
+        *_advise(lead, result, context),
+        *filter(None, [context.fallback]),
+        *_qualify(result, context),
     ]
 
 
 def describe_bias(
-    matrices: Sequence[np.ndarray], projector: np.ndarray | None, grounds: Grounds
+    matrices: Sequence[np.ndarray], projector: np.ndarray | None, context: TuningContext
 ) -> str | None:
     """Warn of a part of the brain that would seem much weaker than it is.
 
     An inverse allows for a ``projector``, so only what the matrices take beyond it
     counts. Any other filter is set beside HFC of order 2.
     """
-    model, weights = grounds.model, grounds.scene.weights[:, None]
+    model, weights = context.model, context.scene.weights[:, None]
     fields = np.c_[model.gain, model.subcortical]
-    usual = grounds.channels.usual_hfc if projector is None else projector
+    usual = context.channels.usual_hfc if projector is None else projector
     seen = weights * (usual @ fields)
     powers = np.sum(seen**2, axis=0)
     columns = np.flatnonzero(powers > _SEEN * np.median(powers))
@@ -118,10 +118,10 @@ def is_sound_sss(candidate: FilterCandidate) -> bool:
     return candidate.method in SSS_METHODS and candidate.signal_loss < 0.5
 
 
-def _advise(lead: str, result: "FilterTuning", grounds: Grounds) -> list[str]:
+def _advise(lead: str, result: "FilterTuning", context: TuningContext) -> list[str]:
     """Give a filter's score, and say how the usual choices compare."""
     best = result.best
-    sentences = [f"{lead}: {_state_score(result, grounds)}."]
+    sentences = [f"{lead}: {_state_score(result, context)}."]
     if best.st_duration:
         return [
             f"{lead}: the output SNR is about {best.snr:z.1f} dB.",
@@ -137,8 +137,8 @@ def _advise(lead: str, result: "FilterTuning", grounds: Grounds) -> list[str]:
     if result.goal is None:
         return [
             *sentences,
-            *_judge_sss(result, grounds),
-            *_offer_goals(result, grounds),
+            *_judge_sss(result, context),
+            *_offer_goals(result, context),
         ]
     score = "source_snr" if result.goal == "source" else "snr"
     rivals = [
@@ -179,18 +179,18 @@ def _describe_transfer(result: "FilterTuning") -> list[str]:
     ]
 
 
-def _qualify(result: "FilterTuning", grounds: Grounds) -> list[str]:
+def _qualify(result: "FilterTuning", context: TuningContext) -> list[str]:
     """Say how far the numbers can be trusted."""
-    if grounds.scene.lacks_brain:
+    if context.scene.lacks_brain:
         return [
             "The data show no brain signal that can be told from the noise, so the "
             "scores are for an assumed one."
         ]
-    scene, sentences = grounds.scene, []
-    if result.goal and scene.is_from_data and not grounds.fallback:
+    scene, sentences = context.scene, []
+    if result.goal and scene.is_from_data and not context.fallback:
         if scene.is_scarce:
             sentences.append("The data are too few to fit a filter to.")
-        elif not grounds.model.is_placed:
+        elif not context.model.is_placed:
             sentences.append(
                 "The head's position is unknown, so a pattern of the recording needed "
                 "stronger evidence to be removed."
@@ -206,14 +206,14 @@ def _qualify(result: "FilterTuning", grounds: Grounds) -> list[str]:
     return sentences
 
 
-def _state_score(result: "FilterTuning", grounds: Grounds) -> str:
+def _state_score(result: "FilterTuning", context: TuningContext) -> str:
     best = result.best
     trials = f" in an average of {result.n_averages} trials" * (result.n_averages > 1)
     if result.goal == "source":
         return (
             f"a typical 10 nA·m source has an SNR of {best.source_snr:z.1f} dB{trials}"
         )
-    if grounds.scene.lacks_brain:
+    if context.scene.lacks_brain:
         return (
             f"with the assumed signal, the output SNR would be {best.snr:z.1f} "
             f"dB{trials}"
@@ -221,7 +221,7 @@ def _state_score(result: "FilterTuning", grounds: Grounds) -> str:
     return f"the output SNR is {best.snr:z.1f} dB{trials}"
 
 
-def _judge_sss(result: "FilterTuning", grounds: Grounds) -> list[str]:
+def _judge_sss(result: "FilterTuning", context: TuningContext) -> list[str]:
     best, best_sss, default = result.best, result.best_sss, result.default
     sentences = []
     if best_sss is None:
@@ -244,7 +244,7 @@ def _judge_sss(result: "FilterTuning", grounds: Grounds) -> list[str]:
             * top.displaces_sources
             + "."
         )
-    elif grounds.channels.blocks_sss:
+    elif context.channels.blocks_sss:
         sentences.append(
             "Run it with apply: maxwell_filter itself refuses a recording whose "
             "projectors are all applied, though none is for MEG."
@@ -254,13 +254,13 @@ def _judge_sss(result: "FilterTuning", grounds: Grounds) -> list[str]:
     return [*sentences, f"The default SSS does not run: {default.problem}."]
 
 
-def _offer_goals(result: "FilterTuning", grounds: Grounds) -> list[str]:
+def _offer_goals(result: "FilterTuning", context: TuningContext) -> list[str]:
     sentences = []
     for goal, score, whom in (
         ("source", "source_snr", "sources"),
         ("sensor", "snr", "the channels"),
     ):
-        gain = getattr(grounds.best_by_goal[goal], score) - getattr(result.best, score)
+        gain = getattr(context.best_by_goal[goal], score) - getattr(result.best, score)
         if gain >= _WORTH_SAYING:
             sentences.append(f"The goal '{goal}' would give {whom} {gain:.1f} dB more.")
     return sentences

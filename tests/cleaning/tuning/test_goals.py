@@ -40,7 +40,7 @@ def test_the_sensor_goal_comes_near_the_optimum(
     snr = trial.measure(result.filter.matrix, n_averages)
     assert snr > trial.find_optimum(n_averages) - bound
     assert result.best.snr == pytest.approx(snr, abs=3)
-    scene = result._grounds.scene
+    scene = result._context.scene
     for part in (scene.brain, scene.noise, scene.interference):
         variances = np.linalg.eigvalsh(part)
         assert variances[0] > -1e-9 * variances[-1]
@@ -74,7 +74,7 @@ def test_real_noise_is_no_brain_and_hides_none(data, anatomy):
     )
     # With no empty room, what no test explains counts as brain. That must be little.
     alone = opt.tune_maxwell_filter(noise, forward, None, noise, **FEW)
-    scene = alone._grounds.scene
+    scene = alone._context.scene
     assert np.trace(scene.brain) < 0.01 * np.trace(scene.noise)
     with pytest.warns(RuntimeWarning, match="no brain signal|faulty"):
         empty = opt.tune_maxwell_filter(noise, forward, noise, noise, **FEW)

@@ -45,7 +45,7 @@ class Places(NamedTuple):
         return self._replace(grid=grid, fields=self.read(grid))
 
 
-class Surroundings(NamedTuple):
+class SourceModels(NamedTuple):
     """What could have made a pattern. Fields are columns, a row for each channel."""
 
     cortex: np.ndarray  # of the head model's own sources
@@ -57,7 +57,7 @@ class Surroundings(NamedTuple):
     has_axes: bool  # whether most sensors have more than one
     tells_apart: bool  # whether the array can tell a source outside from the brain
 
-    def mix(self, matrix: np.ndarray) -> "Surroundings":
+    def mix(self, matrix: np.ndarray) -> "SourceModels":
         """Give the sources' fields as mixtures of the channels see them."""
 
         def mix_places(places: Places) -> Places:
@@ -90,7 +90,7 @@ def reduce_head(model: BrainModel) -> Head:
     return Head(model.skull, model.is_placed, fields)
 
 
-def list_sources(head: Head, geometry: Geometry, weights: np.ndarray) -> Surroundings:
+def list_sources(head: Head, geometry: Geometry, weights: np.ndarray) -> SourceModels:
     """Give the weighted fields of the brain and of what may lie around it."""
     geometry, center = shrink_cells(geometry), fit_sphere(head.skull)[0]
     spokes, slack = head.skull - center, _SLACK[head.is_placed]
@@ -117,7 +117,7 @@ def list_sources(head: Head, geometry: Geometry, weights: np.ndarray) -> Surroun
     outer = _list_outer_places(geometry.positions, center)
     cortex, fields = weights[:, None] * head.cortex, read_outside(outer)
     smooth = external_subspace(geometry, 1 / weights, 2)
-    return Surroundings(
+    return SourceModels(
         cortex=cortex,
         inside=Places(inner, read_inside(inner), read_inside),
         outside=Places(outer, fields, read_outside),
