@@ -87,14 +87,15 @@ class HarmScene(NamedTuple):
             other = opt.clean_recording(without, self.empty_room, **recipe)
         kept, gains = self.measure_kept(result, other), self.measure_gain(result, other)
         worst, lowest = min(kept, key=kept.get), min(gains, key=gains.get)
-        is_warned = any("Brain signal is lost" in note for note in result.notes)
+        warnings = [note for note in result.notes if "Brain signal is lost" in note]
         measured = self.read_transfer(result.transfer, lowest)
         # A Wiener filter takes what HFC would, and no inverse allows for that.
         judged = gains[lowest] if result.filter.is_projector else kept[worst]
         text = f"{self.description}, from {worst:g} Hz: {result.recipe}"
         text += " (milder)" * ("Milder recipe" in result.summary)
+        text += "".join(f" [{note[20:130]}]" for note in warnings)
         facts = (gains[lowest], measured, judged < WARNED_BELOW, text)
-        return Outcome(goal, kept[worst], is_warned, *facts)
+        return Outcome(goal, kept[worst], bool(warnings), *facts)
 
     def read_transfer(self, transfer: opt.SignalTransfer, edge: float) -> float:
         """Give the figure that a user would look up for this signal's kind and band."""

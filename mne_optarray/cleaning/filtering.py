@@ -13,6 +13,7 @@ from .estimation.signal_loss import measure_kept
 from .methods import write_methods
 from .planning import Plan
 from .quality.check import make_check
+from .quality.rooms import blank_predicted
 from .recipe import Recipe
 from .result import Cleaning, Pictures
 from .stages.bursts import BurstRemoval
@@ -29,7 +30,7 @@ def follow_plan(plan: Plan, name: str) -> Cleaning:
     session, events, model = findings.session, findings.events[name], fit.tuner.model
     with collect_warnings(notes), mne.use_log_level("warning"):
         faults = findings.faults.keep(name)
-        given = (session.runs[name], session.room, faults, findings.info)
+        given = (session.runs[name], session.aligned.raw, faults, findings.info)
         check = make_check(*given, findings.unchecked, events)
         recipe = replace(fit.recipe, bursts=bool(fit.bursts))
         chain = filter_checked(_assemble(plan, recipe), findings.mend(name), events)
@@ -51,7 +52,7 @@ def follow_plan(plan: Plan, name: str) -> Cleaning:
     )
     return Cleaning(
         raw,
-        room,
+        None if room is None else blank_predicted(room, session.aligned.predicted),
         check,
         findings.preparation.calibration,
         fit.tuned.tuning,
@@ -85,7 +86,7 @@ def _assemble(
 
 def _clean_room(plan: Plan) -> mne.io.BaseRaw | None:
     """Clean it alike for all runs: of bursts too, if their excerpts had any."""
-    if (room := plan.findings.session.room) is None:
+    if (room := plan.findings.session.aligned.raw) is None:
         return None
     recipe = replace(plan.fit.recipe, bursts=plan.fit.has_bursts)
     spatial = _assemble(plan, recipe, room.ch_names)

@@ -54,7 +54,7 @@ class Findings(NamedTuple):
 
     def mend(self, name: str | None) -> mne.io.BaseRaw:
         """Give that recording as a stream with its spans mended."""
-        raw = self.session.room if name is None else self.session.runs[name]
+        raw = self.session.aligned.raw if name is None else self.session.runs[name]
         return mend_spans(raw, self.list_spans(name))
 
     def prepare(self, name: str | None) -> Chain:
@@ -103,7 +103,7 @@ def plan_cleaning(
         measured,
         refusals,
         dict(zip(fit.runs, found, strict=True)),
-        [*notes, *fit.tuned.tuning.notes],
+        [*session.aligned.notes, *notes, *fit.tuned.tuning.notes],
     )
 
 
@@ -112,7 +112,7 @@ def survey_session(
 ) -> tuple[Findings, Fitter]:
     """Find the faults and calibrate, and give the way to fit recipes to the result."""
     announce("Reading")
-    plan, given = settings.plan, name_recordings(session.runs, session.room)
+    plan, given = settings.plan, name_recordings(session.runs, session.aligned.raw)
     info, unchecked = pick_common_channels(given)
     for raw in session.runs.values():
         check_regressors(raw, plan.regressors)
@@ -120,7 +120,7 @@ def survey_session(
     share = (_MORE_BY_BAND if settings.is_by_band else 1) / len(session.runs)
 
     def survey(raw: mne.io.BaseRaw) -> Survey:
-        own = 1 if raw is session.room else share
+        own = 1 if raw is session.aligned.raw else share
         found = survey_recording(raw, info, settings.excerpt_seconds, own)
         others = [n for n in (*references, *plan.regressors) if n in raw.ch_names]
         return found.add_regressors(raw, others)

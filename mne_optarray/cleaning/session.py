@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import mne
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from ..sensors.events import Events, read_events
 from .estimation.channels import check_channel_count, count_tuning_bytes
 from .quality.calibration import check_calibration_size
 from .quality.check import name_recordings, pick_common_channels
+from .quality.rooms import AlignedRoom, align_room
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,11 @@ class Session:
     room: mne.io.BaseRaw | None = None
     events: ArrayLike | None = None  # of a single run, in place of its own
 
+    @cached_property
+    def aligned(self) -> AlignedRoom:
+        """The empty room, for the sensors where the runs have them."""
+        return align_room(self.room, next(iter(self.runs.values())).info)
+
     def read_events(self) -> dict[str, Events]:
         """Give each run's events."""
         return {name: read_events(raw, self.events) for name, raw in self.runs.items()}
@@ -30,10 +37,9 @@ class Session:
 
         ``is_loaded`` says whether a clean run is to be held in memory.
         """
-        given = name_recordings(self.runs, self.room)
-        for name, raw in given.items():
+        for name, raw in name_recordings(self.runs, self.room).items():
             check_type(raw, mne.io.BaseRaw, name)
-        info = pick_common_channels(given)[0]
+        info = pick_common_channels(name_recordings(self.runs, self.aligned.raw))[0]
         check_channel_count(info)
         if self.room is not None:
             check_calibration_size(info)

@@ -192,11 +192,26 @@ def add_placing_options(add: Callable[..., Any]) -> None:
         metavar="FILE",
         help="a table of which sensor was in which slot",
     )
+    add(
+        "--head-transform",
+        type=Path,
+        metavar="FILE",
+        help="the helmet's transform, in Cerca's format",
+    )
+    add(
+        "--digitization",
+        type=Path,
+        metavar="FILE",
+        help="the digitised head that goes with it",
+    )
 
 
 def read_placing_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """Give those options as ``read_recording`` takes them."""
-    return {"helmet": arguments.placing_helmet, "slots": arguments.slots}
+    names = ("slots", "head_transform", "digitization")
+    return {"helmet": arguments.placing_helmet} | {
+        n: getattr(arguments, n) for n in names
+    }
 
 
 def add_events_option(add: Any) -> None:

@@ -10,14 +10,18 @@ import numpy as np
 from mne.utils import logger, verbose
 from numpy.typing import ArrayLike
 
-from ..checks import check_length, check_positions, check_size
+from ..checks import check_choice, check_length, check_positions, check_size
 from ..io.markers import read_points
+from ..io.units import METRES
 from ..physics.registration import FEWEST_POINTS, Match, list_matches
 from ..sensors.info import copy_info
 
-Points: TypeAlias = ArrayLike | Mapping[str, ArrayLike] | str | os.PathLike
+Points: TypeAlias = (
+    ArrayLike | Mapping[str, ArrayLike] | mne.channels.DigMontage | str | os.PathLike
+)
 
 _MOST_MARKERS = 40
+_WIDEST = 2.0  # that the points of a helmet lie apart, in m
 # A match is in doubt unless every other leaves this many times its residual.
 _CLEARLY = 2.0
 
@@ -28,6 +32,7 @@ def coregister_array(
     markers: Points,
     measured: Points,
     *,
+    units: str = "auto",
     max_residual: float = 0.002,
     return_residual: bool = False,
     verbose: bool | str | int | None = None,
@@ -43,9 +48,14 @@ def coregister_array(
     markers : array-like, shape (n_markers, 3) | dict | path-like
         The helmet's markers in the device frame, in m. A file is a table with the
         columns ``x``, ``y`` and ``z``, such as the one that is written with a helmet.
-    measured : array-like, shape (n_measured, 3) | dict | path-like
+    measured : array-like, shape (n_measured, 3) | dict | DigMontage | path-like
         The same points in the head frame, in any order. Some may be missing, but four
-        are needed, and each further one makes the result better.
+        are needed, and each further one makes the result better. Of a montage, the
+        coils are taken, or else its named points, or else its other points; its
+        fiducials give the head frame.
+    units : "auto" | "m" | "cm" | "mm"
+        The unit of a table that states none, and of points that are too far apart to be
+        in metres. ``"auto"`` takes the only one that gives a table a helmet's size.
     max_residual : float
         The largest RMS distance between the paired points that is accepted, in m.
     return_residual : bool
@@ -72,7 +82,8 @@ def coregister_array(
     MEG. Sci. Rep. 9, 5490.
     """
     info, limit = copy_info(info), check_length(max_residual, "max_residual")
-    known, found = _read(markers, "markers"), _read(measured, "measured")
+    units = check_choice(units, "units", ["auto", *METRES])
+    known, found = _read(markers, "markers", units), _read(measured, "measured", units)
     check_size(len(known), _MOST_MARKERS, "markers", "A coregistration")
     if len(found) > len(known):
         raise ValueError(
@@ -89,12 +100,30 @@ def coregister_array(
     return (info, best.residual) if return_residual else info
 
 
-def _read(given: Points, name: str) -> np.ndarray:
+def _read_montage(montage: mne.channels.DigMontage) -> ArrayLike:
+    places = montage.get_positions()
+    if places["coord_frame"] != "head":
+        if any(places[name] is None for name in ("nasion", "lpa", "rpa")):
+            raise ValueError(
+                "The montage is not in the head frame, and has no fiducials to put it "
+                "there. Add the nasion, LPA and RPA."
+            )
+        montage = montage.copy()
+        montage.apply_trans(mne.channels.compute_native_head_t(montage))
+        places = montage.get_positions()
+    kinds = (places["hpi"], [*(places["ch_pos"] or {}).values()], places["hsp"])
+    return next((k for k in kinds if k is not None and len(k)), np.empty((0, 3)))
+
+
+def _read(given: Points, name: str, units: str) -> np.ndarray:
     if isinstance(given, str | os.PathLike):
-        given = read_points(Path(given).expanduser())
-    points = check_positions(
-        [*given.values()] if isinstance(given, Mapping) else given, name
-    )
+        given = read_points(Path(given).expanduser(), units)
+    elif isinstance(given, mne.channels.DigMontage):
+        given = _read_montage(given)
+    values = np.asarray([*given.values()] if isinstance(given, Mapping) else given)
+    if values.dtype.kind in "fiu" and values.size and np.ptp(values) > _WIDEST:
+        values = values * METRES.get(units, 1.0)
+    points = check_positions(values, name)
     if len(points) < FEWEST_POINTS:
         raise ValueError(
             f"{name} has {len(points)} point(s), and it takes {FEWEST_POINTS} to tell "

@@ -37,7 +37,7 @@ def read_channel_listing(positions: Table, encoding: str | None) -> dict[str, st
         table.text("name"), kinds, table.words("status"), strict=True
     ):
         name = name if name in placed else spellings.get(simplify_name(name), name)
-        is_meg = is_missing(kind) or re.fullmatch("meg(?!ref).*|mag", kind)
+        is_meg = is_missing(kind) or re.fullmatch("meg(?![ _-]?ref).*|mag", kind)
         role = "bad" if status == "bad" else "good"
         listing[name] = role if is_meg else "other"
         if name in placed and re.fullmatch("(meg)?grad.*", kind):
@@ -52,17 +52,6 @@ def read_channel_listing(positions: Table, encoding: str | None) -> dict[str, st
     return listing if partner else {n: r for n, r in listing.items() if r == "bad"}
 
 
-def read_bad_channels(recording: Path, ch_names: list[str]) -> list[str]:
-    """Name the bad channels in the BIDS list beside a recording, if it has one."""
-    name = re.sub(r"(_split-\d+)?_meg\.[\w.]+$", "_channels.tsv", recording.name)
-    paths = [
-        find_beside(recording, n)
-        for n in (name, recording.name.split("_meg.")[0] + "_channels.tsv")
-    ]
-    path = next((p for p in paths if p != recording and p.is_file()), None)
-    return read_listed_bads(path, ch_names) if path else []
-
-
 def read_listed_bads(path: Path, ch_names: list[str]) -> list[str]:
     """Name the channels that a BIDS list of channels calls bad."""
     if (table := read_table(path, ("name",))) is None:
@@ -75,6 +64,14 @@ def read_listed_bads(path: Path, ch_names: list[str]) -> list[str]:
         for name, status in zip(table.text("name"), table.words("status"), strict=True)
     }
     _check_matches(table, listing, set(ch_names))
+    unknown = [
+        n for n, status in listing.items() if status == "bad" and n not in ch_names
+    ]
+    if unknown and not listing.keys().isdisjoint(ch_names):
+        warn(
+            f"{path.name} marks {list_names(unknown)} bad, but the recording has no "
+            "such channel. If that is a misspelling, correct it."
+        )
     return [name for name in ch_names if listing.get(name) == "bad"]
 
 

@@ -6,6 +6,7 @@ and then big-endian float64, row after row. Row 0 is the time, and the others ar
 
 import re
 import struct
+from contextlib import nullcontext
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +14,16 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 
+from ..sensors.stretches import RUN, cut_range
+from .gaps import annotate_joins
+from .tables import find_beside
+from .triggers import HIGH, THRESHOLD, count_margin, read_lines
+
+CHANNEL_LISTS = ("channels.tsv", "SessionInfo.txt")
+# So many blocks, spread over a recording, show which trigger lines rest high.
+_N_LOOKS = 50
+# A part may begin this much late (s) with nothing lost.
+_JITTER = 0.01
 _EPOCH = datetime(1904, 1, 1, tzinfo=UTC)
 _NAME = re.compile(r"(.+?)(_meg)?(?:_(\d{3}))?(\.cmeg)", re.IGNORECASE)
 
@@ -24,21 +35,24 @@ class Part(NamedTuple):
     n_rows: int  # the time's included
     offsets: np.ndarray  # of each block's values, in bytes
     edges: np.ndarray  # each block's first sample, and the end
-    times: np.ndarray  # of each block's first and last sample, in s since 1904
+    start: float  # the time of its first sample, in s since 1904 or since a start
+    stop: float  # that of its last
+    step: float  # the mean time from one sample to the next, where none is lost
+    joins: np.ndarray  # the samples that follow a gap
 
 
 def find_stem(path: Path) -> str:
     """Give the name that a recording's files share."""
     match = _NAME.fullmatch(path.name)
     assert match is not None
-    return match[1]
+    return match[1] if _is_part(path) or not match[3] else path.stem
 
 
 def list_parts(path: Path) -> list[Path]:
     """List all numbered parts, unless the path is of a whole or joined recording."""
     match = _NAME.fullmatch(path.name)
     assert match is not None
-    if path.is_file() and not match[3]:
+    if path.is_file() and not _is_part(path):
         return [path]
     others = (_NAME.fullmatch(other.name) for other in path.parent.glob("*"))
     parts = {
@@ -54,6 +68,14 @@ def list_parts(path: Path) -> list[Path]:
             "folder."
         )
     return [parts[number] for number in sorted(parts)]
+
+
+def _is_part(path: Path) -> bool:
+    """Tell a part's number from one that the files beside it have too."""
+    match = _NAME.fullmatch(path.name)
+    assert match is not None
+    own = (find_beside(path, f"{path.stem}_{end}") for end in CHANNEL_LISTS)
+    return bool(match[3]) and not any(other.is_file() for other in own)
 
 
 def index_part(path: Path) -> Part:
@@ -73,56 +95,110 @@ def index_part(path: Path) -> Part:
             n_rows = rows
             offsets.append(place + 8)
             counts.append(count)
-            times.append(np.frombuffer(stream.read(8 * count), ">f8")[[0, -1]])
+            times.append(np.frombuffer(stream.read(8 * count), ">f8"))
             stream.seek(end)
+    edges, whole = np.cumsum([0, *counts]), np.concatenate(times)
+    step, joins = _find_gaps(whole, edges)
+    if len(whole) > 1 and not step > 0:
+        raise ValueError(f"The times in {path.name} do not rise, so it is damaged.")
     return Part(
-        path, n_rows, np.array(offsets), np.cumsum([0, *counts]), np.array(times, float)
+        path, n_rows, np.array(offsets), edges, whole[0], whole[-1], step, joins
     )
 
 
+def _find_gaps(times: np.ndarray, edges: np.ndarray) -> tuple[float, np.ndarray]:
+    """Give the mean step, and the samples after which the clock stays ahead.
+
+    A block's time may jitter, and so be late for once with nothing lost.
+    """
+    steps = np.diff(times)
+    if not (steps.size and (usual := np.median(steps)) > 0):
+        return np.nan, np.empty(0, int)
+    excess, is_edge = steps - usual, np.isin(np.arange(1, len(times)), edges)
+    limits = np.full(len(steps), usual / 2)
+    for is_own in (is_edge, ~is_edge):
+        jitter = np.median(np.abs(excess[is_own])) if is_own.sum() > 2 else _JITTER / 6
+        limits[is_own] += 6 * jitter
+    jumps: list[int] = []
+    for at in np.flatnonzero(np.abs(excess) > limits).tolist():
+        if jumps and abs(excess[jumps[-1]] + excess[at]) < limits[at]:
+            jumps.pop()
+        else:
+            jumps.append(at)
+    return float(np.delete(steps, jumps).mean()), 1 + np.array(jumps, int)
+
+
 def measure_rate(parts: list[Part]) -> float:
-    """Give the sampling rate, from the whole span, as single steps jitter."""
-    starts, edges = _list_blocks(parts)
-    if len(starts) < 3:
-        count, seconds = edges[-1] - 1, parts[-1].times[-1, 1] - starts[0]
-    else:
-        steps = np.diff(starts) / np.diff(edges)[:-1]
-        is_even = steps < 1.5 * np.median(steps)  # and no block was dropped
-        count, seconds = (
-            np.diff(edges)[:-1][is_even].sum(),
-            np.diff(starts)[is_even].sum(),
-        )
-    if not seconds > 0:
-        raise ValueError(
-            f"The times in {parts[0].path.name} do not rise, so it is damaged."
-        )
-    rate = float(count / seconds)
+    """Give the sampling rate. The times of each part may start again."""
+    timed = [part for part in parts if part.step > 0]
+    if not timed:
+        raise ValueError(f"{parts[0].path.name} has one sample, so it is cut off.")
+    counts = [part.edges[-1] for part in timed]
+    rate = float(1 / np.average([part.step for part in timed], weights=counts))
     return float(round(rate)) if abs(rate - round(rate)) < 1e-3 * rate else rate
 
 
+def read_volts(parts: list[Part], start: int, stop: int) -> np.ndarray:
+    """Read all channels, from one sample of the recording up to another."""
+    volts, before = np.empty((parts[0].n_rows - 1, stop - start)), 0
+    for part in parts:
+        edges = before + part.edges
+        first, last = np.searchsorted(edges, [start, stop - 1], "right") - 1
+        blocks = range(max(first, 0), min(last + 1, len(part.offsets)))
+        with part.path.open("rb") if blocks else nullcontext() as stream:
+            for block in blocks:
+                begin, end = edges[block : block + 2]
+                assert stream is not None
+                stream.seek(part.offsets[block])
+                values = np.fromfile(stream, ">f8", part.n_rows * (end - begin))
+                a, b = max(start, begin), min(stop, end)
+                rows = values.reshape(part.n_rows, -1)[1:, a - begin : b - begin]
+                volts[:, a - start : b - start] = rows
+        before = edges[-1]
+    return volts
+
+
+def look_at_volts(parts: list[Part]) -> np.ndarray:
+    """Read some short runs of samples, from all over a recording."""
+    total = sum(int(part.edges[-1]) for part in parts)
+    starts = np.unique(np.linspace(0, total - 1, _N_LOOKS).astype(int))
+    return np.hstack([read_volts(parts, at, min(at + 20, total)) for at in starts])
+
+
 class RawCMEG(mne.io.BaseRaw):
-    """A Cerca recording, whose ``scales`` turn volts into each channel's unit."""
+    """A Cerca recording, whose ``scales`` turn volts into each channel's unit.
+
+    If it has trigger lines, the last channel of ``info`` is that of their code.
+    """
 
     def __init__(self, parts: list[Part], info: mne.Info, scales: np.ndarray) -> None:
         lengths = [int(part.edges[-1]) for part in parts]
+        lines = mne.pick_types(info, meg=False, stim=True, exclude=[])[:-1]
+        rests_high = (look_at_volts(parts)[lines] > THRESHOLD).mean(axis=1) > 0.5
+        facts = {"parts": parts, "scales": scales, "lines": lines}
+        facts |= {"rests_high": rests_high, "sfreq": info["sfreq"]}
+        firsts = np.cumsum([0, *lengths])
         super().__init__(
             info,
             first_samps=[0] * len(parts),
             last_samps=[length - 1 for length in lengths],
             filenames=[part.path for part in parts],
-            raw_extras=[{"part": part, "scales": scales} for part in parts],
+            raw_extras=[facts | {"first": int(first)} for first in firsts[:-1]],
             orig_format="single",
             verbose=False,
         )
-        starts, edges = _list_blocks(parts)
-        if 2e9 < starts[0] < 7e9:  # and not a time since the start
-            self.set_meas_date(_EPOCH + timedelta(seconds=float(starts[0])))
-        lost = np.diff(starts) - np.diff(edges)[:-1] / info["sfreq"]
-        joins = edges[1:-1][
-            np.abs(lost) > 0.5 * np.diff(edges)[:-1] / info["sfreq"] + 0.02
+        if 2e9 < parts[0].start < 7e9:  # and not a time since the start
+            self.set_meas_date(_EPOCH + timedelta(seconds=float(parts[0].start)))
+        joins = [
+            at
+            for p, first in zip(parts, firsts, strict=False)
+            for at in first + p.joins
         ]
-        for kind in ("BAD", "EDGE") if joins.size else ():
-            self.annotations.append(joins / info["sfreq"], 0, f"{kind} boundary")
+        for last, part, first in zip(parts, parts[1:], firsts[1:], strict=False):
+            # Times that start again say nothing, and a block's may jitter a little.
+            if part.start - last.stop > max(1.5 / info["sfreq"], _JITTER):
+                joins.append(first)
+        annotate_joins(self, sorted(joins), f"The times of {parts[0].path.name} jump")
 
     def _read_segment_file(
         self,
@@ -135,22 +211,23 @@ class RawCMEG(mne.io.BaseRaw):
         mult: Any,
     ) -> None:
         """Fill ``data``. This is the method that MNE has a reader provide."""
-        part, scales = (self._raw_extras[fi][key] for key in ("part", "scales"))
-        first, last = np.searchsorted(part.edges, [start, stop - 1], "right") - 1
-        with part.path.open("rb") as stream:
-            for block in range(first, last + 1):
-                begin, end = part.edges[block : block + 2]
-                stream.seek(part.offsets[block])
-                volts = np.fromfile(stream, ">f8", part.n_rows * (end - begin))
-                a, b = max(start, begin), min(stop, end)
-                values = volts.reshape(part.n_rows, -1)[1:, a - begin : b - begin]
-                values = (scales[:, None] * values)[idx]
-                data[:, a - start : b - start] = (
-                    cals * values if mult is None else mult @ values
-                )
+        facts = self._raw_extras[fi]
+        for a, b in cut_range(start, stop, RUN // len(facts["scales"])):
+            values = _read_channels(facts, facts["first"] + a, facts["first"] + b)[idx]
+            data[:, a - start : b - start] = (
+                cals * values if mult is None else mult @ values
+            )
 
 
-def _list_blocks(parts: list[Part]) -> tuple[np.ndarray, np.ndarray]:
-    """Give the time and the number of each block's first sample, and then the end."""
-    counts = np.concatenate([np.diff(part.edges) for part in parts])
-    return np.concatenate([part.times[:, 0] for part in parts]), np.cumsum([0, *counts])
+def _read_channels(facts: dict[str, Any], start: int, stop: int) -> np.ndarray:
+    parts, lines, margin = facts["parts"], facts["lines"], count_margin(facts["sfreq"])
+    first = max(start - margin, 0)
+    last = min(stop + margin, sum(int(part.edges[-1]) for part in parts))
+    values = facts["scales"][:, None] * read_volts(parts, first, last)
+    if len(lines):
+        states = read_lines(
+            values[lines] > THRESHOLD, facts["rests_high"], facts["sfreq"]
+        )
+        values[lines] = HIGH * states[:-1]
+        values = np.vstack([values, states[-1]])
+    return values[:, start - first : stop - first]

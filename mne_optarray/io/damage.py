@@ -10,6 +10,11 @@ from typing import BinaryIO
 _BLOCK_START, _BLOCK_END, _FILE_ID = 104, 105, 100
 
 
+def is_fif(path: Path) -> bool:
+    """Tell a FIF file by its name."""
+    return path.name.lower().endswith((".fif", ".fif.gz"))
+
+
 def check_whole_fif(path: Path) -> None:
     """Refuse a FIF file, or a later part of it, that ends before its last tag."""
     for part in list_fif_parts(path):

@@ -19,8 +19,11 @@ def format_points(points: Mapping[str, np.ndarray]) -> str:
     return format_table([["name", *_AXES, "units"], *rows])
 
 
-def read_points(path: Path) -> np.ndarray:
-    """Give a table's points, in metres. A row with no place was not measured."""
+def read_points(path: Path, asked: str) -> np.ndarray:
+    """Give a table's points, in metres. A row with no place was not measured.
+
+    The unit that is ``asked`` for counts only if the table states none.
+    """
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}. Check the path.")
     if (table := read_table(path, _AXES)) is None:
@@ -37,4 +40,6 @@ def read_points(path: Path) -> np.ndarray:
     if not is_known.any():
         raise ValueError(f"{path.name} lists no points. Fill it in.")
     units = parse_length_units(table.list_units(_AXES))
-    return convert_to_metres(points[is_known.all(axis=1)], "auto", units, path.name)
+    return convert_to_metres(
+        points[is_known.all(axis=1)], "auto" if units else asked, units, path.name
+    )

@@ -7,8 +7,7 @@ from pathlib import Path
 import mne
 
 from . import cmeg
-from .damage import list_fif_parts
-from .recordings import is_fif
+from .damage import is_fif, list_fif_parts
 
 _SIDECARS = (".tsv", ".json", ".txt", ".xyz", ".csv", ".mrk", ".elp", ".hsp", ".pos")
 

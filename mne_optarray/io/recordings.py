@@ -2,22 +2,30 @@
 
 import os
 import warnings
+from copy import deepcopy
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import mne
 from mne.utils import verbose
 
+from ..sensors.picks import list_meg_names
+from ..sensors.recordings import check_possible_fields
 from .cerca import read_cerca
-from .channel_lists import read_bad_channels
-from .damage import check_whole_fif
+from .channel_lists import read_listed_bads
+from .damage import check_whole_fif, is_fif
+from .digitization import place_head
 from .quspin import read_quspin
 from .reading import read_array
+from .recording_files import find_stem, is_cmeg
+from .sidecars import find_root, find_table
 from .slots import Slots, place_sensors, read_slots
+from .tables import find_beside
 
 Helmet: TypeAlias = str | os.PathLike | mne.Info
 
 _TABLES = (".tsv", ".csv", ".txt", ".xlsx", ".mat")
+_N_CHECKED = 200  # samples
 
 
 @verbose
@@ -26,6 +34,8 @@ def read_recording(
     *,
     helmet: Helmet | None = None,
     slots: Slots | None = None,
+    head_transform: str | os.PathLike | None = None,
+    digitization: str | os.PathLike | None = None,
     verbose: bool | str | int | None = None,
 ) -> mne.io.BaseRaw:
     """Open a recording from Cerca, from QuSpin, or in any format that MNE reads.
@@ -35,50 +45,95 @@ def read_recording(
     fname : path-like
         A Cerca ``.cMEG`` file or any of its numbered parts, with the system's other
         files beside it; a QuSpin ``.lvm`` file; or a file for :func:`mne.io.read_raw`.
-        Bad channels are also taken from a BIDS ``_channels.tsv`` beside it.
+        Bad channels are also taken from a BIDS ``_channels.tsv`` beside it, or from one
+        that it inherits.
     helmet : path-like | mne.Info | None
-        The helmet, as :func:`read_array` reads it. It replaces any positions and head
-        position that the recording has.
+        The helmet, as :func:`read_array` reads it. It replaces the recording's
+        positions. The head's position is then the helmet's, as from
+        :func:`coregister_array`, or none.
     slots : path-like | dict of str to str | None
         Which sensor was in which of the helmet's slots: a table with the columns
-        ``sensor`` and ``slot``. None expects the sensors' own names in the helmet.
+        ``sensor`` and ``slot``. None expects the sensors' own names in the helmet. A
+        column ``depth`` slides each sensor that far along its slot, toward the head.
+    head_transform, digitization : path-like | None
+        The helmet's transform and the digitised head, in Cerca's formats, if they do
+        not lie beside the recording under the system's own names.
     verbose : bool | str | int | None
         The logging level, as in MNE.
 
     Returns
     -------
     raw : mne.io.Raw
-        The recording, in T. Triggers are stim channels, and a sensor in no slot is a
-        reference. Only an ``.lvm`` file is loaded at once.
+        The recording, in T. Trigger lines are clean stim channels, and ``STI 014`` has
+        the code that they make together. A sensor in no slot is a reference. Only an
+        ``.lvm`` file is loaded at once.
     """
     path = Path(fname).expanduser()
-    if path.suffix.lower() == ".cmeg":
-        raw = read_cerca(path, is_placed=helmet is None)
+    head = [_as_path(head_transform), _as_path(digitization)]
+    if is_cmeg(path):
+        table = None if isinstance(helmet, mne.Info) or slots else _as_path(helmet)
+        raw, is_placed = read_cerca(path, helmet is not None, table, *head)
+        if is_placed and slots is None:
+            helmet, head = None, [None, None]
     elif not path.exists():
         raise FileNotFoundError(f"There is no file {path}. Check its name.")
-    elif path.suffix.lower() == ".lvm":
-        raw = read_quspin(path)
     else:
-        raw = _read_with_mne(path)
-        bads = read_bad_channels(path, raw.ch_names)
+        is_lvm = path.suffix.lower() == ".lvm"
+        raw = read_quspin(path) if is_lvm else _read_with_mne(path)
+    if listing := _find_channel_list(path):
+        bads = read_listed_bads(listing, raw.ch_names)
         raw.info["bads"] = list(dict.fromkeys([*raw.info["bads"], *bads]))
-    return put_in_helmet(raw, helmet, slots)
+    check_samples(raw, path)
+    return put_in_helmet(raw, helmet, slots, *head)
+
+
+def check_samples(raw: mne.io.BaseRaw, path: Path) -> None:
+    """Refuse a file whose first samples no sensor can have given."""
+    cause = "Check the file's units and its type of number."
+    if path.suffix.lower() == ".bin":
+        cause = (
+            "It is probably in double precision. Read it with mne.io.read_raw_fil(..., "
+            "precision='double'), and save that as FIF."
+        )
+    if names := [n for n in list_meg_names(raw.info) if n not in raw.info["bads"]]:
+        samples = raw.get_data(names, 0, min(raw.n_times, _N_CHECKED), verbose="error")
+        check_possible_fields(samples, path.name, cause)
 
 
 def put_in_helmet(
-    raw: mne.io.BaseRaw, helmet: Helmet | None, slots: Slots | None
+    raw: mne.io.BaseRaw,
+    helmet: Helmet | None,
+    slots: Slots | None,
+    head_transform: str | os.PathLike | None = None,
+    digitization: str | os.PathLike | None = None,
 ) -> mne.io.BaseRaw:
-    """Place a recording's sensors, if there is a helmet."""
-    if helmet is None:
-        if slots is not None:
-            raise ValueError(
-                "slots needs the helmet that they are in. Give helmet too."
-            )
-        return raw
-    helmet = helmet if isinstance(helmet, mne.Info) else read_array(helmet)
-    place_sensors(raw, helmet, None if slots is None else read_slots(slots))
-    raw.info["dev_head_t"] = None  # it was of another frame
+    """Place a recording's sensors and its head, as far as these are given."""
+    if helmet is None and slots is not None:
+        raise ValueError("slots needs the helmet that they are in. Give helmet too.")
+    if helmet is not None:
+        info: Any = helmet if isinstance(helmet, mne.Info) else read_array(helmet)
+        place_sensors(raw, info, None if slots is None else read_slots(slots))
+        # The recording's own position was of another frame.
+        raw.info["dev_head_t"] = deepcopy(info["dev_head_t"])
+    if head_transform and digitization:
+        place_head(raw, *(Path(f).expanduser() for f in (head_transform, digitization)))
+    elif head_transform or digitization:
+        raise ValueError("Give both head_transform and digitization, or neither.")
     return raw
+
+
+def _as_path(file: str | os.PathLike | None) -> Path | None:
+    return None if file is None else Path(file).expanduser()
+
+
+def _find_channel_list(path: Path) -> Path | None:
+    """Find the list beside a recording or, in a BIDS data set, the one it inherits."""
+    stems = (find_stem(path), path.name.split("_meg.")[0], path.name.partition(".")[0])
+    beside = (find_beside(path, f"{stem}_channels.tsv") for stem in stems)
+    if found := next((other for other in beside if other.is_file()), None):
+        return found
+    root = find_root(path)
+    return root and find_table(path.absolute(), root, "channels")
 
 
 def read_recording_or_array(
@@ -99,11 +154,6 @@ def read_empty_room(
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*naming conventions")
         return mne.read_cov(path)
-
-
-def is_fif(path: Path) -> bool:
-    """Tell a FIF file by its name."""
-    return path.name.lower().endswith((".fif", ".fif.gz"))
 
 
 def _read_kind(path: Path) -> str | None:

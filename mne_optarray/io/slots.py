@@ -6,7 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import mne
 import numpy as np
@@ -15,17 +15,28 @@ from mne.utils import warn
 
 from ..checks import list_names
 from ..sensors.names import split_axis
+from ..sensors.origin import find_enclosed_center
 from ..sensors.picks import list_meg_names
-from .tables import format_table, is_missing, protect_cell, read_table
+from .tables import Table, format_table, is_missing, protect_cell, read_table
+from .units import METRES, parse_length_units
 
 Slots: TypeAlias = str | os.PathLike | Mapping[str, str]
 
 _SENSORS = ("sensor", "sensor_name", "sensor_id", "sensors", "opm", "name")
 _SLOTS = ("slot", "slot_name", "slot_id", "slots", "holder", "position")
+_DEEPEST = 0.1  # that a sensor slides, in m
 
 
-def read_slots(slots: Slots) -> dict[str, str]:
-    """Give each sensor's slot, from a table with the columns sensor and slot."""
+class Seat(NamedTuple):
+    """A sensor's slot, and how far it was slid along that toward the head, in m."""
+
+    slot: str
+    depth: float = 0.0
+
+
+def read_slots(slots: Slots) -> dict[str, Seat]:
+    """Give each sensor's seat, from a table with the columns sensor and slot."""
+    depths: dict[str, float] = {}
     if isinstance(slots, Mapping):
         source, pairs = "slots", [(str(a), str(b)) for a, b in slots.items()]
     else:
@@ -43,6 +54,7 @@ def read_slots(slots: Slots) -> dict[str, str]:
             for known in (_SENSORS, _SLOTS)
         ]
         source, pairs = path.name, list(zip(*map(table.text, headings), strict=True))
+        depths = dict(zip(table.text(headings[0]), _read_depths(table), strict=True))
     # "NA" can be a sensor's name, but never a slot's.
     pairs = [
         (sensor, slot)
@@ -61,7 +73,21 @@ def read_slots(slots: Slots) -> dict[str, str]:
             )
     if not pairs:
         raise ValueError(f"{source} puts no sensor in a slot. Fill it in.")
-    return dict(pairs)
+    return {sensor: Seat(slot, depths.get(sensor, 0.0)) for sensor, slot in pairs}
+
+
+def _read_depths(table: Table) -> list[float]:
+    """Give the column of depths in m. With no unit, it is in mm unless it cannot be."""
+    depths = np.nan_to_num(table.numbers("depth"))
+    stated = parse_length_units(table.list_units(["depth"]))
+    usual = "mm" if np.abs(depths).max(initial=0) > _DEEPEST else "m"
+    depths *= METRES[unit := min(stated) if len(stated) == 1 else usual]
+    if (len(stated) > 1 and depths.any()) or np.abs(depths).max(initial=0) > _DEEPEST:
+        raise ValueError(
+            f"The depths in {table.path.name} mix units, or in {unit} exceed "
+            f"{100 * _DEEPEST:g} cm. Head their column 'depth (mm)'."
+        )
+    return depths.tolist()
 
 
 def format_slots(names: list[str]) -> str:
@@ -70,16 +96,18 @@ def format_slots(names: list[str]) -> str:
 
 
 def place_sensors(
-    raw: mne.io.BaseRaw, helmet: mne.Info, slots: Mapping[str, str] | None
+    raw: mne.io.BaseRaw, helmet: mne.Info, seats: Mapping[str, Seat] | None
 ) -> None:
     """Give channels their slots' places and axes; one with no slot is a reference.
 
-    With no ``slots``, the helmet's channels have the sensors' own names.
+    With no ``seats``, the helmet's channels have the sensors' own names.
     """
     holders = {_identify(ch["ch_name"]): ch for ch in helmet["chs"]}
     channels = {name: _identify(name) for name in list_meg_names(raw.info)}
     sensors, known = ({key[0] for key in keys} for keys in (channels.values(), holders))
-    if slots is None:
+    slots = {sensor: seat.slot for sensor, seat in (seats or {}).items()}
+    depths = {_simplify(sensor): seat.depth for sensor, seat in (seats or {}).items()}
+    if seats is None:
         slots = {sensor: sensor for sensor in sensors & known}
         if not slots:
             raise ValueError(
@@ -111,9 +139,10 @@ def place_sensors(
             holders[key] for a in axes if (key := (slots.get(sensor, ""), a)) in holders
         ]
         if found:
-            channel.update(
-                loc=found[0]["loc"].copy(), coord_frame=FIFF.FIFFV_COORD_DEVICE
-            )
+            loc = found[0]["loc"].copy()
+            if depth := depths.get(sensor):
+                loc[:3] += depth * _find_inward(holders, slots[sensor])
+            channel.update(loc=loc, coord_frame=FIFF.FIFFV_COORD_DEVICE)
         elif sensor in slots:
             raise ValueError(
                 f"The helmet gives no {axis or 'radial'} axis for the slot of {name}. "
@@ -124,6 +153,17 @@ def place_sensors(
             references.append(name)
     if references := [name for name in references if name not in raw.info["bads"]]:
         warn(f"{list_names(references)} are in no slot, and are taken for references.")
+
+
+def _find_inward(holders: Mapping[tuple[str, str], dict], slot: str) -> np.ndarray:
+    """Give the direction along a slot toward the head: its most radial axis."""
+    places = np.array([channel["loc"][:3] for channel in holders.values()])
+    center = find_enclosed_center(places)
+    locs = np.array([c["loc"] for (name, _), c in holders.items() if name == slot])
+    # A patch encloses nothing, but a helmet's frame has its origin in the head.
+    slants = locs[:, 9:] @ ((0 if center is None else center) - locs[0, :3])
+    radial = np.abs(slants).argmax()
+    return np.sign(slants[radial]) * locs[radial, 9:]
 
 
 def _identify(ch_name: str) -> tuple[str, str]:

@@ -188,7 +188,10 @@ def _read_sheets(path: Path) -> list[list[tuple[int, list[str]]]]:
                 raise ValueError(f"it unpacks to more than {_MAX_BYTES // 10**6} MB")
         with path.open("rb") as stream, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of styles that are not understood
-            for sheet in openpyxl.load_workbook(stream, read_only=True, data_only=True):
+            book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
+            # A hidden sheet is often an old copy, so it counts only if no other will
+            # do.
+            for sheet in sorted(book, key=lambda sheet: sheet.sheet_state != "visible"):
                 sheet.reset_dimensions()  # the stated size can be wrong
                 rows = (
                     ["" if cell is None else _tidy(str(cell)).strip() for cell in row]

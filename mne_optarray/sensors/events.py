@@ -14,6 +14,10 @@ Events: TypeAlias = dict[str, np.ndarray]
 # names, so it sorts last and leaves the others' numbers as they were.
 BURST_NOTE = "~burst removed"
 
+# MNE's name for the channel with the code of all trigger lines, and Neuromag's.
+CODE_CHANNEL, _CODE_CHANNELS = "STI 014", ("STI 014", "STI101")
+# Lines that are set together rise within this time, in s.
+_TOGETHER = 0.005
 # An analogue trigger line swings by more than this, in V. Less is its noise.
 _LEAST_SWING = 1.0
 # A line with more onsets than this in a second carries a signal, and no events.
@@ -68,8 +72,13 @@ def _list_annotated(raw: mne.io.BaseRaw) -> list[tuple[str, int]]:
 
 
 def _list_triggered(raw: mne.io.BaseRaw) -> list[tuple[str, int]]:
-    """List each onset of a trigger, named by its channel and its code."""
+    """List each onset of a trigger, named by its channel and its code.
+
+    A line's own onsets are left out where the channel of their code has one.
+    """
     rows, pairs = mne.pick_types(raw.info, meg=False, stim=True), []
+    rows = sorted(rows, key=lambda row: raw.ch_names[row] not in _CODE_CHANNELS)
+    is_coded, reach = np.zeros(raw.n_times, bool), round(_TOGETHER * raw.info["sfreq"])
     lines = np.nan_to_num(raw.get_data(rows, verbose=False)) if len(rows) else ()
     for row, levels in zip(rows, lines, strict=True):
         if (levels != np.round(levels)).any():
@@ -82,8 +91,8 @@ def _list_triggered(raw: mne.io.BaseRaw) -> list[tuple[str, int]]:
         is_onset &= (levels[:-1] == rest) | (np.diff(levels) > 0)
         if is_onset.mean() * raw.info["sfreq"] > _MOST_RATE:
             continue
-        pairs += [
-            (f"{raw.ch_names[row]} {levels[at]:.0f}", at)
-            for at in (1 + np.flatnonzero(is_onset)).tolist()
-        ]
+        onsets = (1 + np.flatnonzero(is_onset & ~is_coded[1:])).tolist()
+        pairs += [(f"{raw.ch_names[row]} {levels[at]:.0f}", at) for at in onsets]
+        for at in onsets if raw.ch_names[row] in _CODE_CHANNELS else ():
+            is_coded[max(at - reach, 0) : at + reach + 1] = True
     return pairs

@@ -27,6 +27,8 @@ _N_BLOCKS = 8
 # No MEG channel's RMS lies outside this range, in T or T/m. A quiet room in nT, and
 # anything in pT or fT, reads above it.
 _POSSIBLE = (1e-19, 1e-5)
+# No sample is larger than this, which is twenty times the Earth's field.
+_LARGEST = 1e-3
 
 
 class Measurement(NamedTuple):
@@ -96,6 +98,19 @@ def check_field_units(rms: float, name: str) -> None:
             f"The channels of {name} have an RMS of {rms:.2g}, which cannot be a "
             "magnetic field in tesla. Convert them: multiply fT by 1e-15, pT by 1e-12 "
             "and nT by 1e-9."
+        )
+
+
+def check_possible_fields(samples: np.ndarray, name: str, cause: str) -> None:
+    """Refuse samples, (n_channels, n_times), of which many channels are beyond belief.
+
+    A few such channels are a fault of their own, which the checks will find.
+    """
+    peaks = np.abs(np.nan_to_num(samples, posinf=0, neginf=0)).max(axis=1, initial=0)
+    if np.mean(peaks > _LARGEST) > 0.25:
+        raise ValueError(
+            f"{name} has fields of up to {peaks.max():.0e} T, which no sensor can "
+            f"give. {cause}"
         )
 
 

@@ -14,13 +14,8 @@ from ..cleaning.result import Cleaning
 from ..io.channel_lists import read_listed_bads
 from ..io.damage import check_whole_fif
 from ..io.recording_files import find_first_part
-from ..io.recordings import is_fif, put_in_helmet, read_recording
-from . import derivative
-from .derivative import mne_bids
-from .fingerprints import digest, name_from
-from .rooms import Rooms
-from .runs import Run
-from .sidecars import (
+from ..io.recordings import check_samples, is_fif, put_in_helmet, read_recording
+from ..io.sidecars import (
     RECORDINGS,
     find_table,
     list_inherited,
@@ -28,6 +23,11 @@ from .sidecars import (
     read_metadata,
     read_scan_time,
 )
+from . import derivative
+from .derivative import mne_bids
+from .fingerprints import digest, name_from
+from .rooms import Rooms
+from .runs import Run
 
 _OWN_FORMATS = (".cmeg", ".lvm")
 
@@ -49,7 +49,8 @@ class BidsRun(Run):
         if is_own := path.suffix.lower() in _OWN_FORMATS:
             raw = read_recording(path, **placing)
         else:
-            raw = put_in_helmet(_read_with_mne_bids(path), **placing)
+            check_samples(raw := _read_with_mne_bids(path), path)
+            raw = put_in_helmet(raw, **placing)
         metadata = read_metadata(path, self.root)
         if isinstance(mains := metadata.get("PowerLineFrequency"), int | float):
             raw.info["line_freq"] = float(mains)

@@ -12,7 +12,7 @@ import mne
 from .. import __version__
 from ..cleaning.result import Cleaning
 from ..io import outputs
-from .sidecars import find_table, read_entities, read_json, read_metadata
+from ..io.sidecars import find_table, read_entities, read_json, read_metadata
 
 try:
     import mne_bids

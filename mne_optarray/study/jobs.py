@@ -72,7 +72,10 @@ class Job(NamedTuple):
         for name, value in self.placing.items():
             is_file = isinstance(value, str | os.PathLike)
             if value is not None:
-                words += [f"--{name}", Path(value).name if is_file else name.upper()]
+                words += [
+                    f"--{name.replace('_', '-')}",
+                    Path(value).name if is_file else name.upper(),
+                ]
         subject = resolve_anatomy(settings.anatomy).subject
         words += ["--subject", subject] * (subject != "fsaverage")
         return shlex.join(["mne-optarray", "clean", *words])
@@ -84,6 +87,8 @@ class Job(NamedTuple):
         places = [
             (c["ch_name"], int(c["coil_type"]), c["loc"].tolist()) for c in channels
         ]
+        if places and helmet["dev_head_t"]:
+            places.append(("dev_head_t", 0, helmet["dev_head_t"]["trans"].tolist()))
         return places or None, slots if isinstance(slots, dict) else None
 
 
@@ -127,6 +132,6 @@ def digest_as_version_1(runs: Sequence[Run], job: Job) -> str:
     names = ("goal", "by_band", "n_averages", "band", "temporal", "bursts")
     options = {name: getattr(job.settings, name) for name in names} | {"anatomy": None}
     head_state = (repr(head), head.trans["trans"].round(6).tolist())
-    places = helmet and [loc for *_, loc in helmet]
+    places = helmet and [loc for name, _, loc in helmet if name != "dev_head_t"]
     state = ("0.1.0", options, head_state, stamps, places, slots)
     return hashlib.sha256(repr(state).encode()).hexdigest()

@@ -13,11 +13,11 @@ from ..cleaning.recipe import read_recipe
 from ..cleaning.session import Session
 from ..cleaning.settings import AUTO
 from ..io import outputs
+from ..io.sidecars import read_json
 from . import records
 from .jobs import Job
 from .runs import Run
 from .sessions import open_room
-from .sidecars import read_json
 
 STUDY = "study"
 FORMAT_VERSION = 1

@@ -9,7 +9,7 @@ import mne
 
 from ..io.recording_files import find_first_part
 from ..io.recordings import is_fif
-from .sidecars import read_entities, read_metadata, read_scan_time
+from ..io.sidecars import read_entities, read_metadata, read_scan_time
 
 # A task such as "noisewords" has a participant.
 _ROOM_TASK = re.compile(

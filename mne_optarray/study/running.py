@@ -11,6 +11,7 @@ from ..cleaning.settings import AUTO, Settings
 from ..io.destinations import check_writable
 from ..io.recording_files import is_data_set
 from ..io.recordings import Helmet
+from ..io.sidecars import read_entities
 from ..io.slots import Slots
 from ..progress import open_bar
 from . import records
@@ -20,7 +21,6 @@ from .recipes import STUDY, settle_recipe
 from .records import Record, Row
 from .runs import Run, list_file_runs
 from .sessions import SessionWork, clean_session
-from .sidecars import read_entities
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -42,6 +42,8 @@ def clean_study(
     empty_room: str | os.PathLike | None = None,
     helmet: Helmet | None = None,
     slots: Slots | None = None,
+    head_transform: str | os.PathLike | None = None,
+    digitization: str | os.PathLike | None = None,
     n_jobs: int | None = None,
     overwrite: bool = False,
     verbose: bool | str | int | None = None,
@@ -71,8 +73,8 @@ def clean_study(
         The BIDS labels to clean. None takes all.
     empty_room : path-like | None
         The empty room of the files. Those of a BIDS data set are found in it.
-    helmet, slots : path-like | None
-        Where the sensors were, as in :func:`read_recording`.
+    helmet, slots, head_transform, digitization : path-like | None
+        Where the sensors and the head were in every run, as in :func:`read_recording`.
     n_jobs : int | None
         The participants to clean side by side. Within
         ``joblib.parallel_config("dask")`` they go to a Dask cluster, whose workers must
@@ -98,7 +100,8 @@ def clean_study(
 
     is_common = isinstance(recipe, str) and recipe.strip().lower() == STUDY
     settings = Settings(recipe=AUTO if is_common else recipe, **options)
-    job = Job(settings, {"helmet": helmet, "slots": slots}, overwrite)
+    head = {"head_transform": head_transform, "digitization": digitization}
+    job = Job(settings, {"helmet": helmet, "slots": slots, **head}, overwrite)
     given = [source] if isinstance(source, str | os.PathLike) else source
     paths = [_make_absolute(path) for path in given]
     root = paths[0] if is_data_set(paths) else None

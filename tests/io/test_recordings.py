@@ -69,11 +69,12 @@ def read(path, **options):
 def test_the_later_layout(later, helmet, name):
     raw, volts = read(later[0].with_name(name)), later[1]
     assert not raw.preload
-    assert raw.get_channel_types() == ["stim", *["mag"] * 4, "ref_meg", "misc"]
+    assert raw.get_channel_types() == ["stim", *["mag"] * 4, "ref_meg", "misc", "stim"]
     expected = volts[1:6] * 1e-9 / 2.7 / np.array([[1.25], [1], [1], [1], [1]])
     assert_allclose(raw.get_data()[1:6], expected, rtol=1e-6)
     assert_allclose(raw.get_data([4, 2], 115, 700), expected[[3, 1], 115:700])
-    assert mne.find_events(raw).tolist() == [[300, 0, 5]]
+    assert mne.find_events(raw, "Trigger 1").tolist() == [[300, 0, 5]]
+    assert mne.find_events(raw).tolist() == [[300, 0, 1]]
     assert (raw.info["bads"], raw.info["line_freq"]) == (["NA [Y]"], None)
     assert raw.info["meas_date"] == datetime(2024, 5, 31, 11, 33, 20, tzinfo=UTC)
     assert_allclose(positions(raw.info)[1:5], positions(helmet)[:4], atol=1e-8)
@@ -137,7 +138,8 @@ def test_the_real_cmeg_equals_its_conversion(data, capsys):
         mne.io.read_raw(data / "cerca/empty-room_raw.fif"),
     )
     assert (raw.info["sfreq"], f"{raw.info['meas_date']:%F}") == (1200, "2022-06-23")
-    assert raw.get_channel_types().count("stim") == 8
+    assert raw.get_channel_types().count("stim") == 9
+    assert not raw.get_data("STI 014").any()  # though one line rests high
     assert raw.pick("mag").ch_names == theirs.ch_names
     assert_allclose(raw.get_data(), theirs.get_data(), rtol=1e-6)
     assert_allclose(positions(raw.info), positions(theirs.info), atol=1e-7)
@@ -153,7 +155,7 @@ def test_the_real_lvm_equals_a_plain_parse(data):
     raw, values = opt.read_recording(path), np.loadtxt(path, skiprows=23).T
     assert (raw.info["sfreq"], raw.n_times) == (375, 39)
     assert_allclose(raw.get_data("mag"), 1e-12 * values[1:193])
-    assert_array_equal(raw.get_data("stim"), values[193:204])
+    assert_array_equal(raw.get_data("stim")[:-1], values[193:204])
     assert len(raw.info["bads"]) == np.sum(~values[1:193].any(axis=1))
     assert f"{raw.info['meas_date']:%F %T}" == "2024-10-31 13:42:28"
 
@@ -168,7 +170,7 @@ def test_an_lvm_with_commas_is_placed_and_a_cut_one_refused(tmp_path, helmet, ne
     )
     (path := tmp_path / "a.lvm").write_text(text, newline=newline)
     raw = opt.read_recording(path, helmet=helmet, slots={1: "S002"})
-    assert_allclose(raw.get_data()[:, 0], [1.5e-12, 2.5e-9, 0])
+    assert_allclose(raw.get_data()[:, 0], [1.5e-12, 2.5e-9, 0, 0])
     assert_allclose(axes(raw.info)[:2], axes(helmet)[[3, 2]])
     path.write_text(text[:-5])
     with pytest.raises(ValueError, match="cut off after 2 whole"):

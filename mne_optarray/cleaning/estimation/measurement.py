@@ -21,6 +21,11 @@ _NO_BRAIN = (
     "was used. If a subject was there, check that the data and the empty room have the "
     "same filters and projectors, and are not swapped."
 )
+_DRIFT = (
+    "Most of the data's power looks like the channels' own drift, which hides the "
+    "brain signal, so the assumed signal was used. High-pass the recording, or give a "
+    "band."
+)
 # A room may change, or a head turn in it, by this share of its field.
 _CHANGE = 0.1
 _GAIN_ERROR = 0.02
@@ -121,7 +126,7 @@ def measure_data(
         assumptions["Brain signal"] = _describe("the data", np.diag(brain))
     else:
         own += seen.lift @ parts.brain @ seen.lift.T
-        cautions.append(_NO_BRAIN)
+        cautions.append(_DRIFT if parts.drifts else _NO_BRAIN)
     noise = own + interference
     is_scarce = seen.is_deficient or n_samples < 2 * len(noise)
     if is_scarce:

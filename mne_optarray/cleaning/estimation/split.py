@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...physics.subspaces import factor_covariance, principal_patterns
+from ...physics.subspaces import factor_covariance, principal_patterns, unit_columns
 from ...physics.variance_components import fit_floor, fit_variances, learn_shapes
 from .artefact_models import ArtefactModels, split_located
 from .evidence import (
@@ -26,11 +26,14 @@ from .evidence import (
     list_fields,
     list_places,
 )
+from .roughness import make_shape
 from .source_models import SourceModels
 
 _N_ROUNDS, _N_FITTING_STEPS, _N_SHAPE_STEPS = 2, 15, 3
 # The sharing out costs the cube of the rank, so denser arrays do without it.
 _MOST_SHARED = 500
+# Drift makes at least so many patterns, where a faulty channel or two make fewer.
+_FEWEST_DRIFTING = 3
 # A fitted source may miss each channel by this share of its power.
 _MISFIT = 0.003
 # Unmixing may turn a pattern by more than the angle with this cosine only if the fitted
@@ -53,6 +56,7 @@ class DataParts(NamedTuple):
     located: np.ndarray  # those of them that come from a dipole
     doubtful: np.ndarray  # the other loud patterns
     has_brain: bool
+    drifts: bool  # whether the channels' own drift hides any brain
 
 
 def split_data(
@@ -92,6 +96,8 @@ def split_data(
     # Fainter than this, a fit cannot tell a brain from noise that neighbours share.
     power = np.trace(floor.brain) * (fit.evidence > 5) + np.sum(focal**2)
     has_brain = bool(power > 0.1 * len(view) * np.median(fit.own))
+    drifts = _is_drift(focal, floor, view @ source_models.cortex)
+    has_brain &= not drifts
     parts = [floor.brain + focal @ focal.T, floor.own, other @ other.T]
     if has_brain and other.size and len(view) <= _MOST_SHARED:
         dipoles = source_models.outside.read(places).reshape(view.shape[1], -1)
@@ -123,7 +129,25 @@ def split_data(
         pure[:, : pair[0].shape[1]],
         focal,
         has_brain,
+        drifts,
     )
+
+
+def _is_drift(doubtful: np.ndarray, floor: NoiseFloor, cortex: np.ndarray) -> bool:
+    """Tell whether the loud patterns in doubt are mostly the channels' own drift.
+
+    A random walk in each channel has few independent values, and so shows as several
+    loud patterns of any form. For a shape S, a direction x is the likelier the smaller
+    x' S^-1 x det(S)^(1 / rank) is, and that of drift is S = I.
+    """
+    whitener = np.diag(1 / np.sqrt(np.maximum(np.diag(floor.own), 1e-300)))
+    patterns = principal_patterns(whitener @ doubtful)
+    shape = make_shape(unit_columns(whitener @ cortex))
+    metric = np.linalg.inv(shape) * np.exp(np.linalg.slogdet(shape)[1] / len(shape))
+    powers = np.sum(patterns**2, axis=0)
+    is_white = np.sum(patterns * (metric @ patterns), axis=0) > powers
+    rest = powers[~is_white].sum() + np.trace(whitener @ floor.brain @ whitener)
+    return bool(is_white.sum() >= _FEWEST_DRIFTING and powers[is_white].sum() > rest)
 
 
 def _share_out(

@@ -12,7 +12,7 @@ import numpy as np
 from ...sensors.events import Events
 from ...sensors.geometry import group_channels, read_geometry
 from ...sensors.picks import pick_named
-from ...sensors.recordings import check_field_units
+from ...sensors.recordings import check_field_units, check_possible_fields
 from ...sensors.stretches import (
     MOSTLY,
     RUN,
@@ -175,6 +175,12 @@ def survey_recording(
         stretches, round(seconds * raw.info["sfreq"]), len(names) / share
     )
     excerpts = _take(raw, names, ranges)
+    check_possible_fields(
+        excerpts.get_data(stop=_RUN_LENGTH),
+        "The recording",
+        "If they are not in tesla, convert them. If they are of a .bin file, it is "
+        "probably in double precision: read it with precision='double'.",
+    )
     groups = _group_channels(excerpts, info)
     spans = _scan(raw, names, stretches, groups)
     n_usable = sum(stop - start for start, stop in stretches)

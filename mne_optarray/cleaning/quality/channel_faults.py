@@ -21,11 +21,15 @@ _EDGES, _N_NEIGHBORS = (1.0, 10.0, 30.0, 80.0, 200.0, np.inf), 40
 
 
 def find_dependent_channels(
-    covariance: np.ndarray, ch_names: list[str], n_samples: float
+    covariance: np.ndarray, ch_names: list[str], n_samples: float, least: float
 ) -> list[Fault]:
-    """Find copies and interpolations, which leave a pattern with no noise."""
+    """Find copies and interpolations, which leave a pattern with no noise.
+
+    No true sensor has a variance below ``least``. On a small array the room fills most
+    patterns, and plain noise would otherwise seem silent beside them.
+    """
     variances, axes = np.linalg.eigh(covariance)
-    silent = axes[:, : count_silent(variances)]
+    silent = axes[:, : min(count_silent(variances), int(np.sum(variances < least)))]
     if n_samples < 3 * len(variances) or silent.shape[1] > len(variances) // 4:
         return []
     faults = []

@@ -21,6 +21,7 @@ from ..stages.spans import count_covered_events
 from .fault import ROOM, Fault
 from .inspection import Inspection, find_signal_faults, inspect, list_lasting
 from .repair import repair_copy
+from .rooms import align_room
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -145,8 +146,11 @@ def check_recording(
     check : RecordingCheck
         The faults, with a method that repairs them.
     """
-    given = name_recordings({"raw": raw}, empty_room)
+    check_type(raw, mne.io.BaseRaw, "raw")
+    aligned = align_room(empty_room, raw.info)
+    given = name_recordings({"raw": raw}, aligned.raw)
     info, notes = pick_common_channels(given)
+    notes += aligned.notes
     surveys = {name: survey_recording(each, info) for name, each in given.items()}
     check = make_check(
         raw, empty_room, inspect(info, surveys), info, notes, read_events(raw)

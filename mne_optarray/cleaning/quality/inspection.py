@@ -8,8 +8,14 @@ import mne
 import numpy as np
 
 from ...checks import list_names
-from ...sensors.geometry import group_channels, read_geometry
-from ...sensors.noise import align_covariance, is_projected, make_projector
+from ...physics.points import neighbor_distances
+from ...sensors.geometry import group_channels, locate_sensors, read_geometry
+from ...sensors.noise import (
+    align_covariance,
+    channel_noise,
+    is_projected,
+    make_projector,
+)
 from ...sensors.picks import pick_named
 from ...sensors.recordings import Measurement
 from ...threads import map_threads
@@ -30,6 +36,10 @@ from .room_patterns import FEWEST_CHANNELS, find_room_patterns, read_magnetomete
 from .span_faults import describe_spans
 
 _N_SEGMENTS = 40
+_QUIETEST = 1e-15  # own noise that a sensor has, in T per root hertz
+# A sensor lies apart if its neighbours are this many times as far as is usual, and at
+# least this far, in m.
+_APART, _LEAST_APART = 2.5, 0.08
 
 
 class Inspection(NamedTuple):
@@ -73,11 +83,23 @@ def inspect(info: mne.Info, sources: Mapping[str, Survey | Measurement]) -> Insp
         else:
             found = _check_covariance(info, source)
         faults += [replace(fault, recording=name) for fault in found]
+    # The others cannot predict the room's field far from them, so that is no noise.
+    apart = _list_apart(info)
+    faults = [
+        f for f in faults if f.spans or f.kind != "noisy" or f.ch_names[0] not in apart
+    ]
+    advice = (
+        f"{list_names(apart)} lie(s) far from the other sensors, so their noise, axes "
+        "and gains were not checked. If they are references, give them the type "
+        "'ref_meg'."
+    )
     # A lasting fault that both recordings have is one fault.
     keys = [(f.kind, *f.ch_names) if not f.spans else f for f in faults]
     faults = [fault for i, fault in enumerate(faults) if keys[i] not in keys[:i]]
-    of_array, mends, note = _check_array(info, sources, list_lasting(faults))
-    return Inspection([*of_array, *faults], mends, spans, [note])
+    of_array, mends, note = _check_array(info, sources, {*list_lasting(faults), *apart})
+    return Inspection(
+        [*of_array, *faults], mends, spans, [note, *[advice] * bool(apart)]
+    )
 
 
 def find_signal_faults(survey: Survey) -> tuple[list[Fault], list[Span]]:
@@ -103,7 +125,9 @@ def list_lasting(faults: Iterable[Fault]) -> set[str]:
 def _check_group(survey: Survey, group: Group) -> list[list[Fault]]:
     """Give the copies among channels of one kind, and then each other kind of fault."""
     filled = _fill_projected(group.covariance, survey.info, group.ch_names)
-    made = find_dependent_channels(filled, group.ch_names, group.n_samples)
+    # The changes of white noise have twice its variance.
+    least = 2 * _find_quietest(pick_named(survey.info, group.ch_names))
+    made = find_dependent_channels(filled, group.ch_names, group.n_samples, least)
     kept = ~np.isin(group.ch_names, [*list_lasting(made), *survey.lasting])
     names, sensors = np.array(group.ch_names)[kept].tolist(), group.sensors[kept]
     if len(names) < 4:
@@ -133,11 +157,32 @@ def _check_covariance(info: mne.Info, measured: Measurement) -> list[Fault]:
             matrix = align_covariance(measured.cov, names, "A covariance")
             filled = _fill_projected(matrix, measured.cov, names)
             sensors = group_channels(geometry.positions[kinds == kind])
-            faults += find_dependent_channels(filled, names, count)
+            least = _find_quietest(pick_named(info, names))
+            faults += find_dependent_channels(filled, names, count, least)
             faults += find_noisy_channels(
                 invert_covariance(matrix), names, sensors, count
             )
     return faults
+
+
+def _find_quietest(info: mne.Info) -> float:
+    """Give the variance of the quietest sensor of a kind, in the recording's band."""
+    density = _QUIETEST * channel_noise(read_geometry(info), None).max()
+    return float(density**2 * (info["lowpass"] - info["highpass"]))
+
+
+def _list_apart(info: mne.Info) -> list[str]:
+    """Name the channels of the few sensors that lie far from all others."""
+    geometry = read_geometry(info)
+    sensors, places = (
+        group_channels(geometry.positions),
+        locate_sensors(geometry.positions),
+    )
+    if len(places) < 4:
+        return []
+    gaps = neighbor_distances(places, rank=min(3, len(places) // 4))
+    is_apart = gaps > max(_APART * np.median(gaps), _LEAST_APART)
+    return np.array(geometry.ch_names)[is_apart[sensors]].tolist()
 
 
 def _fill_projected(

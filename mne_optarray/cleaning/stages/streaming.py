@@ -22,9 +22,11 @@ class StreamedRaw(mne.io.BaseRaw):
     MNE saves it a buffer at a time, so its samples are never all in memory.
     """
 
-    def __init__(self, like: mne.io.BaseRaw, read: Reader) -> None:
+    def __init__(
+        self, like: mne.io.BaseRaw, read: Reader, info: mne.Info | None = None
+    ) -> None:
         super().__init__(
-            like.info.copy(),
+            (info or like.info).copy(),
             first_samps=[like.first_samp],
             last_samps=[like.last_samp],
             raw_extras=[{"read": read, "first": like.first_samp}],
@@ -62,6 +64,9 @@ def read_samples(raw: mne.io.BaseRaw, start: int, stop: int) -> np.ndarray:
 def load_stream(stream: mne.io.BaseRaw, source: mne.io.BaseRaw) -> mne.io.BaseRaw:
     """Give a copy of the recording that a stream was made from, with all of that."""
     loaded = source.copy().load_data(verbose=False)
+    if stream.ch_names != source.ch_names:
+        samples = np.empty((len(stream.ch_names), stream.n_times))
+        loaded = mne.io.RawArray(samples, stream.info, stream.first_samp, verbose=False)
 
     def fill(ends: tuple[int, int]) -> None:
         loaded[:, slice(*ends)] = read_samples(stream, *ends)

@@ -16,6 +16,7 @@ from ...sensors.recordings import (
 )
 from ..estimation.channels import Channels, check_channel_count, select_channels
 from ..estimation.cross_spectra import FittingData, Unfitted
+from ..quality.rooms import align_room
 from ..quality.screening import screen_inputs
 
 
@@ -49,7 +50,8 @@ def read_inputs(
 ) -> Inputs:
     """Take the covariances, and leave out the channels that would spoil them."""
     check_channel_count(info)
-    sources = {"noise_cov": noise_cov, "data_cov": data_cov}
+    aligned = align_room(noise_cov, info)
+    sources = {"noise_cov": aligned.raw, "data_cov": data_cov}
     for name, source in sources.items():
         if isinstance(source, mne.io.BaseRaw):
             check_unfiltered(source.info, name)
@@ -67,7 +69,7 @@ def read_inputs(
     )
     if faulty:
         channels = select_channels(info, covs, faulty)[0]
-    cautions += [*findings, *_describe_system(info)]
+    cautions += [*aligned.notes, *findings, *_describe_system(info)]
     return Inputs(channels, found.get("noise_cov"), found.get("data_cov"), (*cautions,))
 
 

@@ -8,9 +8,12 @@ import numpy as np
 
 from ...sensors.noise import is_projected
 from ...sensors.recordings import Band, find_common_band
+from ...sensors.stretches import list_stretches
 from ..estimation.admission import MARGIN
 from ..estimation.brain import BrainModel
 from ..estimation.cross_spectra import DRIFT, CrossSpectra
+from ..estimation.scene import in_femtotesla
+from ..estimation.signal_loss import weigh_map
 from ..estimation.source_models import reduce_head
 from ..estimation.survey import Survey
 from ..stages.bursts import BurstRemoval, is_fast_enough
@@ -21,6 +24,9 @@ from .result import FilterTuning
 from .search import Estimate, Tuner
 from .temporal_step import fit_temporal_step, try_temporal_step
 from .wording import TuningContext
+
+# Slow signal is worth a warning if the whole has this many times the band's power.
+_MOSTLY_SLOW = 3.0
 
 
 class Tuned(NamedTuple):
@@ -77,6 +83,29 @@ def tune_spectra(
     return (
         plain if read_score(plain.tuning) > read_score(after.tuning) + MARGIN else after
     )
+
+
+def describe_drift(survey: Survey, context: TuningContext, band: Band) -> list[str]:
+    """Warn if what HFC leaves below the band that was scored outweighs that band."""
+    scene, hfc = context.scene, context.channels.usual_hfc
+    weighted, raw = scene.weights[:, None] * hfc, survey.excerpts
+    parts = [
+        np.var(weighted @ raw.get_data(None, *ends), axis=1)
+        for ends in list_stretches(raw)
+    ]
+    whole = np.average(
+        np.sum(parts, axis=1), weights=np.diff(list_stretches(raw)).ravel()
+    )
+    seen = weigh_map(hfc, scene.weights)
+    scored = np.vdot(seen @ (scene.noise + scene.brain), seen)
+    if whole < _MOSTLY_SLOW * scored:
+        return []
+    return [
+        f"The scores hold from {band[0]:g} Hz up. Below that, HFC leaves "
+        f"{in_femtotesla(np.sqrt((whole - scored) / len(hfc)))} of drift, so with no "
+        f"high-pass the SNR is about {10 * np.log10(whole / scored):.0f} dB lower, or "
+        "more."
+    ]
 
 
 def read_score(tuning: FilterTuning) -> float:

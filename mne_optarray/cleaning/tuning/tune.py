@@ -32,7 +32,13 @@ from .building import run_temporal_sss
 from .candidate import PROJECTED
 from .choice import GOALS
 from .inputs import check_band, read_inputs
-from .recordings import choose_band, clear_bursts, prepare_bursts, tune_spectra
+from .recordings import (
+    choose_band,
+    clear_bursts,
+    describe_drift,
+    prepare_bursts,
+    tune_spectra,
+)
 from .result import FilterTuning
 from .search import EXT_ORDERS, INT_ORDERS, LEVELS, Request, Tuner
 from .temporal import (
@@ -217,11 +223,15 @@ def _tune_recording(
     is_whole = is_short or isinstance(room, mne.Covariance)
     inputs = read_inputs(info, room, raw, asked if is_whole else band)
     model = model_brain(inputs.channels.info, forward, anatomy)
-    tuner, fitting = Tuner(inputs, model, request), None
-    if not is_short:
-        survey = replace(survey_recording(raw, inputs.channels.info), events=events)
-        fitting = measure_runs([survey], band).weigh(band, with_lower=asked is None)
-    return tuner.choose(tuner.estimate(fitting))[0]
+    tuner = Tuner(inputs, model, request)
+    if is_short:
+        return tuner.choose(tuner.estimate())[0]
+    survey = replace(survey_recording(raw, inputs.channels.info), events=events)
+    fitting = measure_runs([survey], band).weigh(band, with_lower=asked is None)
+    result, context = tuner.choose(tuner.estimate(fitting))
+    notes = [] if asked else describe_drift(survey, context, band)
+    assumptions = result.assumptions | {"Band": f"{band[0]:g} to {band[1]:g} Hz."}
+    return replace(result, assumptions=assumptions, notes=(*result.notes, *notes))
 
 
 def _tune_temporal(

@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from ..io.recording_files import list_beside
-from ..io.tables import is_missing, read_table
+from .recording_files import list_beside
+from .tables import is_missing, read_table
 
 RECORDINGS = (".fif", ".ds", ".con", ".sqd", ".bin", ".cmeg", ".lvm")
 _INHERITED = re.compile(
@@ -36,6 +36,13 @@ def list_inherited(path: Path, root: Path) -> list[Path]:
         if _INHERITED.fullmatch(other.name) and read_entities(other).items() <= labels
     ]
     return [*found, *(other for other in list_beside(path) if other not in found)]
+
+
+def find_root(path: Path) -> Path | None:
+    """Find the BIDS data set that a recording lies in, if it is named as one's are."""
+    subject = f"sub-{read_entities(path).get('sub')}"
+    folder = next((f for f in path.absolute().parents if f.name == subject), None)
+    return folder and folder.parent
 
 
 def find_table(path: Path, root: Path, kind: str) -> Path | None:

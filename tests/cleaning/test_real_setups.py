@@ -1,0 +1,145 @@
+"""Small arrays, sensors that slide, drift, and what the manual says to do next."""
+
+import re
+import textwrap
+from pathlib import Path
+
+import mne
+import numpy as np
+import pytest
+from helpers import axes, positions
+from numpy.testing import assert_allclose
+
+import mne_optarray as opt
+from trials.reference import draw_room
+
+FEW = {"int_orders": [4], "ext_orders": [1, 2], "origins": [(0, 0.01, 0.04)]}
+
+
+def at_250_hertz(info):
+    return mne.io.RawArray(np.zeros((info["nchan"], 8)), info).resample(250).info
+
+
+@pytest.fixture(scope="module")
+def info():
+    return at_250_hertz(opt.make_scalp_array(n_sensors=30, n_axes=2))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_four_healthy_sensors_are_no_interpolation_but_a_true_one_is(seed):
+    rng = np.random.default_rng(seed)
+    places = np.c_[0.015 * np.arange(4), np.zeros(4), np.full(4, 0.16)]
+    info = opt.make_array_info(places, rng.normal(size=(4, 3)))
+    data = axes(info) @ rng.normal(0, 3e-11, (3, 5000)) + rng.normal(
+        0, 3e-13, (4, 5000)
+    )
+    assert not opt.check_recording(mne.io.RawArray(data, info)).faults
+    data[0] = (data[1] + data[2] - data[3]) / 2
+    (fault,) = opt.check_recording(mne.io.RawArray(data, info)).faults
+    assert fault.kind == "interpolated"
+
+
+def test_a_reference_of_the_type_mag_is_not_noisy():
+    base = opt.make_scalp_array(n_sensors=32, n_axes=3)
+    info = opt.make_array_info(
+        np.r_[positions(base), [[0.5, 0, 0.3]]], np.r_[axes(base), [[0, 1, 0]]]
+    )
+    setup = {"duration": 10, "interference": 1e-10, "faults": [("noisy", "CH005")]}
+    check = opt.check_recording(*opt.simulate_recording(info, rng=0, **setup))
+    assert [fault.ch_names for fault in check.faults] == [["CH005"]]
+    assert "CH097 lie(s) far from the other sensors" in check.notes[-1]
+
+
+def test_the_untouched_cerca_file_is_only_said_to_hold_no_brain(data):
+    helmet, slots = data / "helmets/M1p5_adult_S_info.tsv", data / "cerca/slots.tsv"
+    raw = opt.read_recording(
+        data / "cerca/20220623_095714.cMEG", helmet=helmet, slots=slots
+    )
+    with pytest.warns(RuntimeWarning) as caught:
+        opt.clean_recording(raw)
+    assert ["shows no brain signal" in str(w.message) for w in caught] == [True]
+
+
+def test_a_room_from_before_the_sensors_slid_still_calibrates_them(info):
+    rng, before = np.random.default_rng(0), info.copy()
+    slides = (rng.uniform(0.003, 0.02, (30, 1)) * axes(info)[::2]).repeat(2, axis=0)
+    for channel, slide in zip(before["chs"], slides, strict=True):
+        channel["loc"][:3] += slide
+    gains, courses = rng.normal(1, 0.04, (60, 1)), rng.normal(size=(15, 5000))
+
+    def record(where):
+        patterns = draw_room(where, np.random.default_rng(1), 15)
+        field = gains * patterns @ courses
+        return mne.io.RawArray(
+            3e-11 * field / field.std() + rng.normal(0, 1e-13, field.shape), where
+        )
+
+    raw, room = record(info), record(before).drop_channels(["S004-Z", "S004-Y"])
+    raw[:] = (
+        raw.get_data()
+        + opt.simulate_recording(info, duration=20, interference=0, opm_noise=0, rng=0)[
+            0
+        ].get_data()
+    )
+    ideal = opt.clean_recording(raw, record(info), recipe="hfc:2")
+    with pytest.warns(RuntimeWarning) as caught:
+        found = opt.clean_recording(raw, room, recipe="hfc:2")
+    assert "58 channel(s) have slid by up to 20 mm" in str(caught[0].message)
+    assert "lacks S004-Z, S004-Y" in str(caught[1].message)
+    assert not found.check.faults
+    assert (found.raw.info["bads"], found.empty_room.info["bads"]) == (
+        [],
+        ["S004-Z", "S004-Y"],
+    )
+    assert not found.empty_room.get_data(["S004-Z"]).any()
+    errors = [np.std(each.calibration.gains - gains[:, 0]) for each in (found, ideal)]
+    assert errors[0] < min(1.5 * errors[1], gains.std() / 2)
+    assert found.shielding > opt.clean_recording(raw, recipe="hfc:2").shielding + 6
+    assert "have slid" in opt.check_recording(raw, room).notes[0]
+    room.info["chs"][0]["loc"][9:] = room.info["chs"][1]["loc"][9:]
+    with pytest.raises(ValueError, match="same array"):
+        opt.clean_recording(raw, room)
+
+
+@pytest.mark.parametrize("level", [1e-12, 2e-11])
+@pytest.mark.parametrize("n_axes", [1, 2])
+def test_drift_is_not_counted_as_brain(level, n_axes):
+    info = at_250_hertz(opt.make_scalp_array(n_sensors=60 // n_axes, n_axes=n_axes))
+    raw = opt.simulate_recording(info, duration=30, rng=0)[0]
+    brain = opt.simulate_recording(
+        info, duration=30, interference=0, opm_noise=0, rng=0
+    )[0]
+    walks = np.cumsum(np.random.default_rng(0).normal(size=(60, raw.n_times)), axis=1)
+    raw[:] = raw.get_data() + level * walks / walks.std(axis=1).mean()
+    with pytest.warns(RuntimeWarning, match="the channels' own drift"):
+        result = opt.tune_maxwell_filter(
+            info, data_cov=mne.compute_raw_covariance(raw), **FEW
+        )
+    error = (result.apply(raw).get_data() - brain.get_data()).var(axis=1).mean()
+    assert result.best.snr < 10 * np.log10(brain.get_data().var() / error) + 3
+    with pytest.warns(RuntimeWarning, match="The scores hold from 2 Hz up"):
+        opt.tune_maxwell_filter(raw, data_cov=raw, **FEW)
+
+
+@pytest.mark.parametrize("method", ["hfc", "amm"])
+def test_the_manuals_way_to_the_radial_channels_keeps_the_response(info, method):
+    page = (Path(__file__).parents[2] / "doc" / "cleaning.rst").read_text("utf-8")
+    blocks = re.findall(r"code-block:: python\n((?:\n|    .*\n)+)", page)
+    (block,) = (block for block in blocks if "radial" in block)
+    raw = opt.simulate_recording(info, duration=5, rng=0)[0]
+    clean = (
+        opt.amm_filter(raw, 4, 2, st_duration=2)
+        if method == "amm"
+        else opt.clean_recording(raw, recipe="hfc:2").raw
+    )
+    events = mne.make_fixed_length_events(raw)[1:-1]
+    exec(
+        textwrap.dedent(block), names := {"mne": mne, "clean": clean, "events": events}
+    )
+    expected = (
+        mne.Epochs(clean, events, proj=False).average().get_data(info.ch_names[::2])
+    )
+    assert_allclose(names["radial"].average().data, expected, atol=1e-19)
+    assert_allclose(
+        mne.Epochs(names["radial_raw"], events).average().data, expected, atol=1e-19
+    )
