@@ -24,6 +24,10 @@ class DefaultLength(float):
     """The same for a length."""
 
 
+class DefaultNoise(float):
+    """The same for a sensor's noise."""
+
+
 def check_type(value: Any, kind: type, name: str) -> None:
     """Require an instance of an MNE or package class."""
     if not isinstance(value, kind):
@@ -219,3 +223,15 @@ def _find_memory_limit() -> float:
             resource.getrlimit(k)[0] for k in (resource.RLIMIT_AS, resource.RLIMIT_DATA)
         ]
     return min(limit for limit in limits if limit > 0)
+
+
+def check_band(band: Any) -> tuple[float, float] | None:
+    """Require two rising frequencies, or None."""
+    if band is None:
+        return None
+    if np.shape(band) != (2,):
+        raise ValueError(f"band must be two frequencies in Hz, got {band!r}.")
+    low, high = (check_positive(edge, "band", or_zero=True) for edge in band)
+    if low >= high:
+        raise ValueError(f"band must rise, got {low:g} and then {high:g} Hz.")
+    return low, high

@@ -6,10 +6,9 @@ from urllib.parse import quote, unquote
 
 import numpy as np
 
-from ..checks import check_type
+from ..checks import check_band, check_type
 from ..sensors.recordings import Band
 from .stages.amm import HIGHEST_ORDER
-from .tuning.inputs import check_band
 from .tuning.named import Method
 
 # Each word's place in a recipe, and an example. Those at 0 may stand anywhere.
@@ -106,7 +105,7 @@ def _add(recipe: Recipe, word: str, values: list[str]) -> Recipe:
             raise ValueError("it takes the names of channels")
         return replace(recipe, regressors=tuple(dict.fromkeys(map(unquote, values))))
     if word == "band":
-        return replace(recipe, band=check_band(tuple(_read_numbers(values, 2))))  # type: ignore[arg-type]
+        return replace(recipe, band=check_band(tuple(_read_numbers(values, 2))))
     if word in _ORIGINS:
         takers = ("none", "hfc", "amm", *["sss"] * (word == "room"))
         if recipe.method.name not in takers:

@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from ..checks import check_choice, check_type
+from ..checks import check_band, check_choice, check_type
 from ..head.anatomy import Anatomy
 from ..sensors.recordings import Band
 from .recipe import Recipe, read_recipe
 from .tuning.choice import GOALS
-from .tuning.inputs import check_band
 from .tuning.search import Request
 
 AUTO = "auto"

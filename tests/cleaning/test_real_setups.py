@@ -92,7 +92,10 @@ def test_a_room_from_before_the_sensors_slid_still_calibrates_them(info):
         ["S004-Z", "S004-Y"],
     )
     assert not found.empty_room.get_data(["S004-Z"]).any()
-    errors = [np.std(each.calibration.gains - gains[:, 0]) for each in (found, ideal)]
+    is_known = ~np.char.startswith(info.ch_names, "S004")
+    errors = [
+        np.std((x.calibration.gains - gains[:, 0])[is_known]) for x in (found, ideal)
+    ]
     assert errors[0] < min(1.5 * errors[1], gains.std() / 2)
     assert found.shielding > opt.clean_recording(raw, recipe="hfc:2").shielding + 6
     assert "have slid" in opt.check_recording(raw, room).notes[0]

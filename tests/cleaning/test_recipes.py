@@ -223,7 +223,10 @@ def test_references_keep_a_small_arrays_response(small, tmp_path):
     other = opt.clean_recording(without, recipe=cleaning.recipe).raw
     change = cleaning.raw.get_data("mag") - other.get_data("mag")
     assert np.vdot(change, response) ** 2 > 0.9 * np.vdot(response, response) ** 2
-    assert other.get_data("mag").std() < 0.05 * raw.get_data("mag").std()
+    quiet = opt.simulate_recording(raw.copy().pick("mag").info, interference=0, rng=1)[
+        0
+    ]
+    assert other.get_data("mag").std() < 1.2 * quiet.get_data().std()
     cleaning.filter.save(tmp_path / "a-filter.npz")
     spatial = opt.read_filter(tmp_path / "a-filter.npz")
     assert_same(spatial.apply(raw), cleaning.raw)

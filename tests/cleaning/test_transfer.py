@@ -57,7 +57,10 @@ def test_a_high_pass_has_its_own_response(motor, edge):
     transfer = measure(
         motor.raw, lambda x: x.apply_function(lambda y: signal.sosfiltfilt(sections, y))
     )
-    expected = np.abs(signal.sosfreqz(sections, transfer.freqs, fs=250)[1]) ** 2
+    # A gain is the mean over its band, in which the probes have more slow power.
+    grid = np.linspace(transfer.edges[:-1], transfer.edges[1:], 100)
+    response = np.abs(signal.sosfreqz(sections, grid.ravel(), fs=250)[1]) ** 2
+    expected = np.average(response.reshape(grid.shape), 0, 1 + (10 / grid) ** 2)
     assert_allclose(np.median(transfer.gain, axis=0), expected, atol=0.03)
 
 

@@ -90,6 +90,7 @@ def measure_data(
     cov: mne.Covariance,
     n_samples: float,
     has_room: bool,
+    may_drift: bool = False,
 ) -> Scene:
     """Give the scene of the recording itself. An empty room only guides the fit."""
     if np.ndim(cov.data) == 1:
@@ -109,7 +110,9 @@ def measure_data(
     even = model.covariance * np.outer(scene.weights, scene.weights)
     even = add_gain_error(even, _GAIN_ERROR) / np.diag(even).mean()
     models = ArtefactModels(sources, seen.view)
-    parts = split_data(seen.matrix, seen.view, n_samples, even, sources, models, least)
+    parts = split_data(
+        seen.matrix, seen.view, n_samples, even, sources, models, least, may_drift
+    )
     own, interference, purified, hidden = (
         seen.lift @ part @ seen.lift.T
         for part in (parts.own, parts.interference, parts.purified, parts.hidden)

@@ -67,6 +67,7 @@ def split_data(
     source_models: SourceModels,
     models: ArtefactModels,
     least_own: np.ndarray | None,
+    may_drift: bool,
 ) -> DataParts:
     """Split a covariance into brain signal, own noise and interference.
 
@@ -79,12 +80,14 @@ def split_data(
         through them.
     n_samples : float
         The independent samples behind the covariance.
-    around : SourceModels
+    source_models : SourceModels
         The fields that the patterns are compared with.
     models : ArtefactModels
         The same fields, to take the brain out of the interference's patterns.
     least_own : ndarray, shape (n_channels,) | None
         Each channel's own noise in an empty room.
+    may_drift : bool
+        Whether the covariance is of an unknown band, and so may hold drift.
     """
     seen, even = view @ data @ view.T, view @ even @ view.T
     fit = fit_floor(seen, view, n_samples, even, least_own)
@@ -96,7 +99,7 @@ def split_data(
     # Fainter than this, a fit cannot tell a brain from noise that neighbours share.
     power = np.trace(floor.brain) * (fit.evidence > 5) + np.sum(focal**2)
     has_brain = bool(power > 0.1 * len(view) * np.median(fit.own))
-    drifts = _is_drift(focal, floor, view @ source_models.cortex)
+    drifts = may_drift and _is_drift(focal, floor, view @ source_models.cortex)
     has_brain &= not drifts
     parts = [floor.brain + focal @ focal.T, floor.own, other @ other.T]
     if has_brain and other.size and len(view) <= _MOST_SHARED:

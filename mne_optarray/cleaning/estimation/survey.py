@@ -178,8 +178,9 @@ def survey_recording(
     check_possible_fields(
         excerpts.get_data(stop=_RUN_LENGTH),
         "The recording",
-        "If they are not in tesla, convert them. If they are of a .bin file, it is "
-        "probably in double precision: read it with precision='double'.",
+        "If they are not in tesla, multiply fT by 1e-15, pT by 1e-12 or nT by 1e-9. "
+        "If they are of a .bin file, it is probably in double precision: read it with "
+        "precision='double'.",
     )
     groups = _group_channels(excerpts, info)
     spans = _scan(raw, names, stretches, groups)

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import ndimage
 
+from ...physics.harmonics import count_moments
 from ..estimation.sensor_noise import count_silent, invert_covariance, is_shared
 from ..estimation.spectra import Spectra
 from .fault import MARK_BAD, Fault
@@ -29,7 +30,10 @@ def find_dependent_channels(
     patterns, and plain noise would otherwise seem silent beside them.
     """
     variances, axes = np.linalg.eigh(covariance)
-    silent = axes[:, : min(count_silent(variances), int(np.sum(variances < least)))]
+    count = count_silent(variances)
+    if len(variances) <= 2 * count_moments(3):
+        count = min(count, int(np.sum(variances < least)))
+    silent = axes[:, :count]
     if n_samples < 3 * len(variances) or silent.shape[1] > len(variances) // 4:
         return []
     faults = []

@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import mne
-import numpy as np
 
-from ...checks import check_positive
+from ...checks import check_band
 from ...sensors.provenance import check_unfiltered
 from ...sensors.recordings import (
     Band,
@@ -71,18 +70,6 @@ def read_inputs(
         channels = select_channels(info, covs, faulty)[0]
     cautions += [*aligned.notes, *findings, *_describe_system(info)]
     return Inputs(channels, found.get("noise_cov"), found.get("data_cov"), (*cautions,))
-
-
-def check_band(band: Band | None) -> Band | None:
-    """Require two rising frequencies."""
-    if band is None:
-        return None
-    if np.shape(band) != (2,):
-        raise ValueError(f"band must be two frequencies in Hz, got {band!r}.")
-    low, high = (check_positive(edge, "band", or_zero=True) for edge in band)
-    if low >= high:
-        raise ValueError(f"band must rise, got {low:g} and then {high:g} Hz.")
-    return low, high
 
 
 def _describe_system(info: mne.Info) -> list[str]:

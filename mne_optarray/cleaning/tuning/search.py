@@ -95,7 +95,9 @@ class Tuner:
         scene, has_room, modelled = self._empty, bool(inputs.room), None
         with self.limit_threads():
             if data:
-                scene = measure(self.source_models, data.cov, data.n_samples, has_room)
+                # Only a Covariance that the user gave has no halves.
+                given = (data.cov, data.n_samples, has_room, not data.halves)
+                scene = measure(self.source_models, *given)
             places = list_places(scene.findings)
             if inputs.unfitted:
                 modelled = model_unfitted(inputs.unfitted, scene, self.source_models)

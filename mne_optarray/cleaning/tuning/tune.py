@@ -10,6 +10,7 @@ from mne.utils import logger, verbose, warn
 from numpy.typing import ArrayLike
 
 from ...checks import (
+    check_band,
     check_choice,
     check_count,
     check_field,
@@ -31,7 +32,7 @@ from ..stages.amm import HIGHEST_ORDER
 from .building import run_temporal_sss
 from .candidate import PROJECTED
 from .choice import GOALS
-from .inputs import check_band, read_inputs
+from .inputs import read_inputs
 from .recordings import (
     choose_band,
     clear_bursts,

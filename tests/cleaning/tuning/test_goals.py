@@ -46,6 +46,7 @@ def test_the_sensor_goal_comes_near_the_optimum(
         assert variances[0] > -1e-9 * variances[-1]
 
 
+@pytest.mark.filterwarnings("ignore:The scores hold from 2 Hz up")
 def test_a_moving_head_does_not_hide_the_brain(triaxial, triaxial_forward):
     setup = {"duration": 5, "gain_error": 0.02, "rng": 0}
     artefacts = {"movement": 1e-9, "heart": 2e-12, "dental": 2e-12}
