@@ -1,3 +1,4 @@
+import itertools
 import os
 import shutil
 from pathlib import Path
@@ -35,9 +36,19 @@ def private_cache(tmp_path_factory):
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def counted_clock():
+    """Let each look at a search's clock take 2 ms, so that no test rests on time."""
+    ticks = itertools.count(0, 0.002)
+    with pytest.MonkeyPatch.context() as patch:
+        for module in ("descent", "optimize"):
+            patch.setattr(f"mne_optarray.design.{module}.read_clock", ticks.__next__)
+        yield
+
+
 @pytest.fixture
 def short_search(monkeypatch):
-    """Three stages of the optimiser, which unlike a time budget are repeatable."""
+    """Three short stages of the optimiser."""
     monkeypatch.setattr("mne_optarray.design.descent._SHARPNESS", (1, 8, 64))
     monkeypatch.setattr("mne_optarray.design.descent._ITERATIONS", 60)
 

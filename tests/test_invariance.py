@@ -39,7 +39,8 @@ def lines(figure):
 def design(case):
     volume = opt.make_scalp_volume(inner_offset=0.0065, outer_offset=0.0065)
     options = {"n_axes": 2, "start": case.info, "time_budget": 1e-6, **LOW}
-    return place(opt.optimize_array(volume, 24, **options))
+    with pytest.warns(RuntimeWarning, match="cut short"):
+        return place(opt.optimize_array(volume, 24, **options))
 
 
 def simulate(case):

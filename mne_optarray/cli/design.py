@@ -176,7 +176,12 @@ def _add_placement_options(parser: argparse.ArgumentParser) -> None:
         help="a ball to keep empty, as in --keep-free=-5cm,0cm,11cm,3cm",
     )
     add("--seed", type=int, help="the random seed (default: 0)")
-    add("--time-budget", type=_parse_time, metavar="TIME", help="(default: 50s)")
+    add(
+        "--time-budget",
+        type=_parse_time,
+        metavar="TIME",
+        help="of computing (default: 50s)",
+    )
 
 
 def _parse_housing(text: str) -> dict[str, Any]:

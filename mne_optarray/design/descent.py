@@ -19,6 +19,10 @@ _ITERATIONS = 100
 _N_RELOCATIONS = 2
 # A stage's gain is judged over so many steps.
 _PATIENCE = 10
+# The stages share this last part of the budget, so that a short run is sharpened too.
+_RESERVE = 0.25
+# A budget counts only this thread's own work, so a busy machine gives the same design.
+read_clock = time.thread_time
 
 
 class Descent:
@@ -53,14 +57,14 @@ class Descent:
         A stage ends early when its last steps lowered the goal by under ``least_gain``.
         """
         self._parameters = self._rig.shake(self._parameters, rng)
-        begun, reason = time.monotonic(), None
+        begun, reason = read_clock(), None
         total = len(_SHARPNESS) * _ITERATIONS
         try:
             with open_bar("Optimising", total) as bar:
                 for stage, sharpness in enumerate(_SHARPNESS, start=1):
-                    # Each stage has its share, so that a short run is sharpened too.
-                    due = begun + (deadline - begun) * stage / len(_SHARPNESS)
-                    if time.monotonic() >= due:
+                    later = _RESERVE * (1 - stage / len(_SHARPNESS))
+                    due = deadline - (deadline - begun) * later
+                    if read_clock() >= due:
                         reason = "the time budget"
                         continue
                     if not self._run_stage(sharpness, due, least_gain, bar.update):
@@ -69,7 +73,7 @@ class Descent:
                     if (
                         relocates
                         and stage <= _N_RELOCATIONS
-                        and time.monotonic() < deadline
+                        and read_clock() < deadline
                     ):
                         layout = self._rig.decode(self._parameters)[0]
                         moved = relocate(self._goal, self._constraints, layout)
@@ -114,7 +118,7 @@ class Descent:
             self._parameters = intermediate_result.x.copy()
             self._n_iterations += 1
             tick()
-            if time.monotonic() > due:
+            if read_clock() > due:
                 in_time = False
                 raise StopIteration
             costs.append(intermediate_result.fun / len(self.best.positions))

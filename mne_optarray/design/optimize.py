@@ -41,7 +41,7 @@ from ..sensors.origin import resolve_origin
 from .charges import ChargeFit
 from .constraints import Constraints
 from .criteria import ERROR_CRITERIA, SOURCE_CRITERIA, check_criterion
-from .descent import Descent
+from .descent import Descent, read_clock
 from .goals import AmplificationGoal, Expansion, Goal
 from .history import DesignHistory, ScoreLog
 from .limit import CortexLimit
@@ -154,8 +154,9 @@ def optimize_array(
     sensor : "point" | "quspin" | "fieldline" | "kernel"
         The coil type of new sensors. All are optimised as points.
     time_budget : float | None
-        The seconds after which to end, give or take the set-up. A run that it cuts
-        short is not repeatable. None sets no limit.
+        The seconds of computing after which to end, give or take the set-up. Time that
+        other programs take does not count. A run that it cuts short warns, as it is not
+        repeatable. None sets no limit.
     return_history : bool
         Whether to return the scores at each stage too.
     rng : int | numpy.random.Generator | None
@@ -192,7 +193,7 @@ def optimize_array(
     """
     from threadpoolctl import threadpool_limits
 
-    begun = time.monotonic()
+    begun, worked = time.monotonic(), read_clock()
     region = merge_spellings("region", region, "label", label, None)
     pinned = merge_spellings("pinned", pinned, "fixed", fixed, ())
     space = read_space(volume)
@@ -279,15 +280,16 @@ def optimize_array(
             descent = Descent(goal, constraints, first, log.add)
         # An error's steps are slow, and a gain of 0.05% in it is worth none.
         least_gain = 5e-4 * (criterion in ERROR_CRITERIA)
-        reason = descent.run(generator, begun + budget, region is not None, least_gain)
+        reason = descent.run(generator, worked + budget, region is not None, least_gain)
         best = descent.best if limit else log.confirm(first, descent.best)
     if limit:
         limit.check_met()
     logger.info(log.summarize(best))
-    info, notes = build(best), []
+    info, notes = build(best), list[str]()
     if reason:
-        notes.append(
-            f"The search was cut short by {reason}, so a longer one may do better."
+        warn(
+            f"The search was cut short by {reason}, so a longer one may do better, and "
+            "the same seed may give another design."
         )
     if space.anatomy is not None and model is not None:
         if found := find_collisions(info, space.anatomy, housing=model, verbose=False):

@@ -71,6 +71,7 @@ def test_too_many_are_refused_with_a_number_that_fits(anatomy):
     assert most > 90
 
 
+@pytest.mark.filterwarnings("ignore:The search was cut short")
 @pytest.mark.parametrize("symmetric", [False, True])
 def test_a_full_design_meets_its_own_advice(volume, anatomy, symmetric):
     size = np.array([30.0, 40, 25])

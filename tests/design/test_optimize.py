@@ -1,3 +1,4 @@
+import itertools
 import os
 from pathlib import Path
 
@@ -187,6 +188,7 @@ def test_a_label_draws_the_sensors_to_it(scalp, anatomy, label):
     assert positions(info)[:, 0].mean() < -0.03
 
 
+@pytest.mark.filterwarnings("ignore:The search was cut short")
 def test_a_seed_repeats_and_a_good_start_is_never_lost(helmet):
     first, again, other = (
         opt.optimize_array(helmet, 12, rng=s, **TINY) for s in (1, 1, 2)
@@ -203,6 +205,18 @@ def test_a_seed_repeats_and_a_good_start_is_never_lost(helmet):
         assert now.max <= before.max + 1e-12
 
 
+def test_a_budget_changes_no_design_without_a_warning(helmet, monkeypatch):
+    ticks = itertools.count()
+    monkeypatch.setattr("mne_optarray.design.descent.read_clock", ticks.__next__)
+    monkeypatch.setattr("mne_optarray.design.optimize.read_clock", ticks.__next__)
+    free = opt.optimize_array(helmet, 12, time_budget=None, rng=1, **TINY)
+    needed = next(ticks)
+    enough = opt.optimize_array(helmet, 12, time_budget=1.34 * needed, rng=1, **TINY)
+    assert_array_equal(positions(enough), positions(free))
+    with pytest.warns(RuntimeWarning, match="cut short by the time budget"):
+        opt.optimize_array(helmet, 12, time_budget=needed / 4, rng=1, **TINY)
+
+
 def test_an_interrupt_returns_the_best_so_far(helmet, monkeypatch, capsys):
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     calls, differentiate = [], AmplificationGoal.differentiate
@@ -214,9 +228,10 @@ def test_an_interrupt_returns_the_best_so_far(helmet, monkeypatch, capsys):
         return differentiate(*arguments)
 
     monkeypatch.setattr(AmplificationGoal, "differentiate", interrupt)
-    info = opt.optimize_array(
-        helmet, 24, min_spacing=0.03, rng=0, verbose=True, **SMALL
-    )
+    with pytest.warns(RuntimeWarning, match="cut short by an interrupt"):
+        info = opt.optimize_array(
+            helmet, 24, min_spacing=0.03, rng=0, verbose=True, **SMALL
+        )
     assert len(calls) == 40
     assert (
         amplify(info, helmet).max < 0.5 * amplify(opt.make_helmet_array(24), helmet).max
@@ -225,6 +240,7 @@ def test_an_interrupt_returns_the_best_so_far(helmet, monkeypatch, capsys):
     assert "Optimising" in capsys.readouterr().err
 
 
+@pytest.mark.filterwarnings("ignore:The search was cut short")
 @pytest.mark.parametrize("name", ["scalp", "helmet"])
 def test_the_advised_spacing_can_be_met(request, name):
     volume, options = request.getfixturevalue(name), {"time_budget": 1e-3, **SMALL}

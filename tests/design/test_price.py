@@ -30,7 +30,8 @@ def test_design_and_evaluate_agree(tmp_path, monkeypatch, capsys):
     )
     command = "design --sensors 12 --axes 2 --criterion error_after_rejection"
     assert (
-        main([*command.split(), *shared, "--housing", model, "--time-budget=2s"]) == 0
+        main([*command.split(), *shared, "--housing", model, "--time-budget=0.001s"])
+        == 0
     )
     text = capsys.readouterr().out
     assert "cut short by the time budget" in Path("design.html").read_text("utf-8")
