@@ -66,6 +66,7 @@ from .metrics.sampling.variance_explained import (
 )
 from .metrics.sensitivity.capacity import compute_information_capacity
 from .metrics.sensitivity.localization import compute_localization_error
+from .metrics.sensitivity.trials import compute_trials_needed
 from .metrics.separation.discrimination import Discrimination, compute_discrimination
 from .metrics.separation.isr import SourceResolution, compute_isr
 from .metrics.separation.tolerances import (
@@ -149,6 +150,7 @@ __all__ = [
     "compute_signal_transfer",
     "compute_sufficient_order",
     "compute_sufficient_rank",
+    "compute_trials_needed",
     "compute_variance_explained",
     "coregister_array",
     "evaluate_array",

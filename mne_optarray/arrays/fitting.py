@@ -12,6 +12,7 @@ from ..physics.seating import Seating
 from ..sensors.geometry import locate_sensors, read_geometry
 from ..sensors.info import copy_info, place_on_head
 from ..sensors.origin import find_enclosed_center
+from .sliding import slide_sensors
 
 
 class HelmetFitError(ValueError):
@@ -39,6 +40,7 @@ def fit_array(
     *,
     clearance: float = 0.004,
     orientation: str = "RAS",
+    slide: float = 0.0,
     verbose: bool | str | int | None = None,
 ) -> mne.Info:
     """Seat a rigid helmet on a head.
@@ -59,6 +61,10 @@ def fit_array(
     orientation : str
         Where the helmet's +x, +y and +z point, by the letters of right, left, anterior,
         posterior, superior and inferior. CTF's head frame is ``"ALS"``.
+    slide : float
+        How far each sensor may then slide along its axis toward the scalp, in m, as in
+        an adjustable helmet or a flexible cap. It stops at the clearance. Give the
+        helmet with its sensors drawn out.
     verbose : bool | str | int | None
         The logging level, as in MNE.
 
@@ -66,7 +72,7 @@ def fit_array(
     -------
     info : mne.Info
         A copy with ``dev_head_t`` set and, unless it has electrodes, with the
-        digitisation of this head.
+        digitisation of this head. Sensors that slid have new positions.
 
     Raises
     ------
@@ -76,6 +82,7 @@ def fit_array(
     """
     info = copy_info(info)
     clearance = check_length(clearance, "clearance", or_zero=True)
+    slide = check_length(slide, "slide", or_zero=True)
     turn = np.eye(4)
     turn[:3, :3] = make_turn(orientation)
     info["dev_head_t"] = None
@@ -108,11 +115,15 @@ def fit_array(
             scale,
         )
     matrix, gaps = seating.settle(pose)
+    info = place_on_head(info, head.digitize(), matrix @ turn)
+    if slide:
+        info = slide_sensors(info, head, slide, clearance)
+        gaps = head.mesh.nearest(read_geometry(info).positions).distance
     logger.info(
         f"Seated {len(sensors)} sensors {1000 * gaps.min():.1f} to "
         f"{1000 * gaps.max():.1f} mm off the scalp"
     )
-    return place_on_head(info, head.digitize(), matrix @ turn)
+    return info
 
 
 def needs_fitting(info: mne.Info, anatomy: Anatomy | None) -> bool:

@@ -16,8 +16,10 @@ from .options import (
     add_run_options,
     add_units_option,
     parse_field,
+    parse_frequency,
     parse_length,
     parse_model,
+    parse_moment,
 )
 
 if TYPE_CHECKING:
@@ -42,6 +44,7 @@ def add_command(commands: Any) -> None:
     _add_array_options(evaluate)
     add_head_options(evaluate)
     add_room_options(evaluate)
+    _add_experiment_options(evaluate)
     _add_score_options(evaluate)
     _add_output_options(evaluate)
 
@@ -55,7 +58,7 @@ def _add_array_options(parser: argparse.ArgumentParser) -> None:
         metavar="ARRAY_FILE",
         help=(
             "a table, MATLAB or FIF file; add @MODEL for its sensors, as in "
-            "helmet.tsv@quspin"
+            "helmet.tsv@quspin, or helmet.mat@fieldline,slide=30mm if they slide"
         ),
     )
     add_units_option(add)
@@ -89,13 +92,48 @@ def _add_array_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_experiment_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("experiment").add_argument
+    add(
+        "--band",
+        nargs=2,
+        type=parse_frequency,
+        metavar=("LOW", "HIGH"),
+        help="the band that you analyse (default: 2Hz 102Hz)",
+    )
+    add(
+        "--averages",
+        type=int,
+        default=100,
+        metavar="COUNT",
+        help="the trials that you will average (default: 100)",
+    )
+    for flag, default, text in (
+        ("--amplitude", "10nAm", "the strength of your source"),
+        ("--background", "100nAm", "that of the rest of the brain, in the band"),
+    ):
+        text += f" (default: {default})"
+        add(flag, type=parse_moment, default=default, metavar="MOMENT", help=text)
+
+
 def _add_score_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("scores").add_argument
     add_region_option(add, "also score this part of the brain")
     add_order_options(add, "the smallest array")
-    for flag, default in (("--opm-noise", "10fT"), ("--squid-noise", "3fT")):
-        text = f"sensor noise per root hertz, without a model (default: {default})"
-        add(flag, type=parse_field, default=default, metavar="LEVEL", help=text)
+    add(
+        "--opm-noise",
+        type=parse_field,
+        metavar="LEVEL",
+        help="sensor noise per root hertz, without a model (default: that of the "
+        "recording in --room, or 10fT)",
+    )
+    add(
+        "--squid-noise",
+        type=parse_field,
+        default="3fT",
+        metavar="LEVEL",
+        help="the same for SQUIDs (default: 3fT)",
+    )
     add(
         "--extra",
         action="append",
@@ -149,9 +187,10 @@ def _evaluate(arguments: argparse.Namespace) -> None:
     from ..io.destinations import check_outputs
     from ..scorecard.comparison import score_together
     from ..scorecard.plain_text import format_table
-    from ..scorecard.running import Settings
+    from ..scorecard.running import Settings, add_room
     from ..scorecard.scores import collect_dicts
-    from .inputs import list_option_files, read_heads, read_room_options, seat_arrays
+    from ..sensors.noise import OPM_NOISE
+    from .inputs import list_option_files, open_room, read_heads, seat_arrays
 
     html = arguments.out or (None if arguments.json else Path("report.html"))
     planned = [path for path in (html, arguments.json) if path]
@@ -160,16 +199,21 @@ def _evaluate(arguments: argparse.Namespace) -> None:
     with mne.use_log_level("warning" if arguments.quiet else "info"):
         notes: list[str] = []
         with collect_warnings(notes):
-            with mne.use_log_level("warning"):
-                room = read_room_options(arguments)
             settings = Settings(
                 (arguments.int_order, arguments.ext_order),
-                arguments.opm_noise,
+                OPM_NOISE if arguments.opm_noise is None else arguments.opm_noise,
                 arguments.squid_noise,
+                source_moment=arguments.background,
                 extras=tuple(arguments.extra),
                 regions=tuple(arguments.region),
-                room=room,
+                n_averages=arguments.averages,
+                amplitude=arguments.amplitude,
             )
+            errors = (arguments.gain_error, arguments.angle_error)
+            with mne.use_log_level("warning"):
+                settings = add_room(
+                    settings, open_room(arguments), errors, arguments.band
+                )
             group = read_heads(arguments)
         first, *others = _gather_arrays(arguments, group)
         entrants = [first._replace(notes=(*first.notes, *notes)), *others]

@@ -37,6 +37,11 @@ def read_helmet(path: Path, arguments: argparse.Namespace, head: Anatomy) -> mne
 
 
 def read_room_options(arguments: argparse.Namespace) -> Room:
+    """Describe the room, with the errors of calibration."""
+    return read_room(open_room(arguments), arguments.gain_error, arguments.angle_error)
+
+
+def open_room(arguments: argparse.Namespace) -> RoomLike:
     """Read the room: a name, a level or a recording."""
     text = arguments.room
     room: RoomLike = text
@@ -50,7 +55,7 @@ def read_room_options(arguments: argparse.Namespace) -> Room:
                 f"--room must be {', '.join(LEVELS)}, a level such as 10pT, or a "
                 f"recording, and there is no file {text!r}."
             ) from None
-    return read_room(room, arguments.gain_error, arguments.angle_error)
+    return room
 
 
 def read_subject(arguments: argparse.Namespace) -> Anatomy:

@@ -110,7 +110,8 @@ def add_region_option(add: Callable[..., Any], purpose: str, *flags: str) -> Non
         metavar="NAME",
         help=(
             f"{purpose}: a name such as motor, left-hippocampus or "
-            f"precentral+postcentral, or a .label file; it can be repeated"
+            "precentral+postcentral, a .label file, or ball:X,Y,Z,RADIUS in mm of the "
+            "MRI; it can be repeated"
         ),
     )
 
@@ -243,7 +244,7 @@ def add_filter_options(add: Callable[..., Any], goal: str | None) -> None:
     add(
         "--band",
         nargs=2,
-        type=lambda text: parse_quantity(text, {"Hz": 1.0}, "40Hz"),
+        type=parse_frequency,
         metavar=("LOW", "HIGH"),
         help="tune for this band, as in 2Hz 40Hz "
         f"(default: {'from 2Hz up' if goal else 'the data as they are'})",
@@ -280,6 +281,16 @@ def parse_shift(text: str) -> float:
     return parse_length(text.removeprefix("-")) * (-1 if text.startswith("-") else 1)
 
 
+def parse_frequency(text: str) -> float:
+    """Read a frequency with its unit."""
+    return parse_quantity(text, {"Hz": 1.0}, "40Hz")
+
+
+def parse_moment(text: str) -> float:
+    """Read a dipole's moment with its unit, into A m."""
+    return parse_quantity(text, {"nAm": 1e9}, "10nAm")
+
+
 def parse_field(text: str) -> float:
     """Read a field with its unit, into tesla."""
     return parse_quantity(text, {"fT": 1e15, "pT": 1e12}, "15fT")
@@ -292,6 +303,7 @@ def parse_model(text: str) -> dict[str, Any]:
     readers: dict[str, Callable[[str], Any]] = {
         "noise": lambda levels: [parse_field(level) for level in levels.split("/")],
         "offset": parse_length,
+        "slide": parse_length,
         "housing": parse_size,
         "cell": lambda shifts: [parse_shift(shift) for shift in shifts.split("/")],
     }
@@ -299,8 +311,8 @@ def parse_model(text: str) -> dict[str, Any]:
         key, _, value = part.partition("=")
         if key not in readers or key in options:
             raise argparse.ArgumentTypeError(
-                f"{part!r} must be one each of noise=, offset=, housing= and cell=, as "
-                f"in quspin,noise=12fT"
+                f"{part!r} must be one each of noise=, offset=, slide=, housing= and "
+                f"cell=, as in quspin,noise=12fT"
             )
         options[key] = readers[key](value)
     return options

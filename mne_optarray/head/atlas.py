@@ -13,8 +13,11 @@ from pathlib import Path
 import mne
 import numpy as np
 from mne.transforms import apply_trans
+from scipy import ndimage
+from scipy.spatial import KDTree
 
 from ..io.tables import read_text
+from .template import read_template_inner_skull
 
 # For each structure: its name in the template's table, and FreeSurfer's two numbers.
 STRUCTURES = {
@@ -22,6 +25,7 @@ STRUCTURES = {
     "amygdala": ("amygdala", 18, 54),
     "brainstem": ("brainstem", 16, 16),
     "caudate": ("caudate", 11, 50),
+    "cerebellum": ("cerebellumcortex", 8, 47),
     "hippocampus": ("hippocampus", 17, 53),
     "pallidum": ("pallidum", 13, 52),
     "putamen": ("putamen", 12, 51),
@@ -46,6 +50,9 @@ def read_parcels(folder: Path | None, parcels: list[str], hemi: str) -> np.ndarr
 def read_structure(folder: Path | None, name: str, hemi: str) -> np.ndarray:
     """Give the centres of a structure's voxels in the MRI frame, in m."""
     label, left, right = STRUCTURES[name]
+    if name == "cerebellum" and not folder:
+        points = _find_template_cerebellum()
+        return points[(points[:, 0] < 0) == (hemi == "lh")]
     if folder:
         number = left if hemi == "lh" else right
         volume, to_mri = _read_segmentation(folder)
@@ -55,6 +62,35 @@ def read_structure(folder: Path | None, name: str, hemi: str) -> np.ndarray:
         number = next(int(row["id"]) for row in rows if row["label"] == label)
         volume, to_mri = _read_template_volume()
     return apply_trans(to_mri, np.argwhere(volume == number)) / 1000
+
+
+@cache
+def _find_template_cerebellum() -> np.ndarray:
+    """Take the space in the skull that is under the cerebrum and behind the brainstem.
+
+    The template's atlas has no cerebellum. Each voxel must be 4 mm from the skull and
+    from the cerebrum, for the fluid and the tentorium between them.
+    """
+    volume, to_mri = _read_template_volume()
+    voxels = apply_trans(to_mri, np.argwhere(volume))
+    stem = next(int(r["id"]) for r in _read_table() if r["label"] == "brainstem")
+    is_stem = volume[volume > 0] == stem
+    origin, shape = np.array([-80, -110, -80]), (160, 80, 80)  # in mm, up to y = -30
+    is_cerebrum, is_in_stem = np.zeros((2, *shape), bool)
+    for mask, points in (
+        (is_cerebrum, voxels[~is_stem]),
+        (is_in_stem, voxels[is_stem]),
+    ):
+        steps = np.round(points - origin).astype(int)
+        mask[tuple(steps[((steps >= 0) & (steps < shape)).all(axis=1)].T)] = True
+    # Widened, the cerebrum also roofs the gap between its hemispheres.
+    is_above = np.logical_or.accumulate(ndimage.maximum_filter(is_cerebrum, 9), axis=2)
+    is_ahead = np.logical_or.accumulate(ndimage.maximum_filter(is_in_stem, 9), axis=1)
+    points = (np.argwhere(~is_above & ~is_ahead & is_above[..., -1:]) + origin) / 1000
+    skull = read_template_inner_skull()
+    nearest = KDTree(skull.vertices).query(points)[1]
+    heights = np.vecdot(points - skull.vertices[nearest], skull.normals[nearest])
+    return points[heights < -0.004]
 
 
 def _find_file(ending: str) -> Path:

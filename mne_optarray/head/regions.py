@@ -40,6 +40,8 @@ _EVERYDAY = {
     "wernicke": "bankssts supramarginal",
 }
 _SIDES = {"left": "lh", "lh": "lh", "right": "rh", "rh": "rh"}
+_OUTSIDE_THE_SKULL = re.compile("spin(al|e)|cord|retina|eye|heart|muscle|nerve|fo?et")
+_BALL_RADIUS = 10.0  # in mm
 # A grid point is in a structure if it is this near (m) to one of its 1 mm voxels.
 _HALF_VOXEL = 0.000501
 
@@ -109,6 +111,8 @@ def make_region(
     name : str | path-like | mne.Label | list
         One of :func:`list_regions`, for both sides; ``"left motor"`` or ``"motor-lh"``
         for one side; or a label, or its file. Join several with ``+`` or in a list.
+        ``"ball:-38,-22,56,15"`` is a ball of 15 mm around a place, in mm of the MRI
+        frame, which for the template is MNI space. With no radius it has 10 mm.
     anatomy : Anatomy | None
         The head. None is the fsaverage template, whose atlas needs no download. A
         subject needs its ``label/?h.aparc.annot`` or ``mri/aseg.mgz``.
@@ -118,8 +122,8 @@ def make_region(
     Returns
     -------
     region : BrainRegion
-        The region. Its sources are normal to the cortex. In a deep structure they are
-        the points of ``anatomy.volume_src``, and may lie in any direction.
+        The region. Its sources are normal to the cortex. In a deep structure or a ball
+        they are the points of ``anatomy.volume_src``, and may lie in any direction.
 
     References
     ----------
@@ -138,7 +142,8 @@ def make_region(
     if isinstance(name, os.PathLike) or (isinstance(name, str) and is_file_name(name)):
         return make_region(atlas.read_label_file(Path(name).expanduser()), anatomy)
     if isinstance(name, str):
-        return _join(name, [_look_up(part, anatomy) for part in name.split("+")])
+        texts = re.split(r"(?<![:,])\+", name)  # a coordinate may have a sign
+        return _join(name, [_look_up(text, anatomy) for text in texts])
     if not isinstance(name, Sequence) or not len(name):
         raise TypeError(
             "region must be a name such as 'motor', an mne.Label or a list of them, "
@@ -195,18 +200,56 @@ def _check_subject(subject: str | None, anatomy: Anatomy) -> None:
         )
 
 
+def _make_ball(text: str, anatomy: Anatomy) -> BrainRegion:
+    try:
+        *center, radius = [
+            *map(float, text.partition(":")[2].split(",")),
+            _BALL_RADIUS,
+        ][:4]
+    except ValueError:
+        center, radius = [], 0
+    if len(center) != 3 or text.count(",") > 3 or not 5 <= radius <= 50:
+        raise ValueError(
+            f"{text!r} must give x, y, z and optionally a radius of 5 to 50, all in "
+            "mm, as in 'ball:-38,-22,56,15'."
+        )
+    grid = anatomy.volume_src[0]
+    places = 1000 * grid["rr"][grid["vertno"]] / anatomy.scale
+    if not np.linalg.norm(places - center, axis=1).min() < radius - 1:
+        raise ValueError(
+            f"{text!r} lies outside the brain of {anatomy.subject!r}. Give the place "
+            "in mm of the MRI frame, or a larger radius."
+        )
+    reach = int(radius) + 1
+    voxels = np.argwhere(np.ones((2 * reach + 1,) * 3)) - reach + np.round(center)
+    voxels = voxels[np.linalg.norm(voxels - center, axis=1) <= radius]
+    return BrainRegion(text, anatomy.subject, None, voxels / 1000)
+
+
+def _refuse_name(text: str, name: str, known: list[str]) -> ValueError:
+    if _OUTSIDE_THE_SKULL.match(name) or name.endswith(("cord", "spine", "nerve")):
+        return ValueError(
+            f"{text!r} lies outside the skull, and our head model holds sources only "
+            "inside it. For such a structure, bring a Forward from a model of the body "
+            "to the metrics that take one."
+        )
+    near = difflib.get_close_matches(name, known, 1, 0.7)
+    return ValueError(
+        f"There is no region {text!r}."
+        + (f" Did you mean {near[0]!r}?" if near else "")
+        + " list_regions() names them all, and 'ball:X,Y,Z' takes any place in mm."
+    )
+
+
 def _look_up(text: str, anatomy: Anatomy) -> BrainRegion:
+    if text.strip().lower().startswith("ball:"):
+        return _make_ball(text.strip(), anatomy)
     words = [word for word in re.split(r"[\s_.-]+", text.lower()) if word]
     sides = sorted({_SIDES[word] for word in words if word in _SIDES}) or ["lh", "rh"]
     name = "".join(word for word in words if word not in (*_SIDES, "cortex", "lobe"))
     name = {label: key for key, (label, *_) in atlas.STRUCTURES.items()}.get(name, name)
     if name not in (known := list_regions()):
-        near = difflib.get_close_matches(name, known, 1, 0.5)
-        guess = f" Did you mean {near[0]!r}?" if near else ""
-        raise ValueError(
-            f"There is no region {text.strip()!r}.{guess} list_regions() names them "
-            f"all."
-        )
+        raise _refuse_name(text.strip(), name, known)
     folder, subject = anatomy._folder, anatomy.subject
     if name in atlas.STRUCTURES:
         points = np.vstack([atlas.read_structure(folder, name, s) for s in sides])

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 TOLERANCE, THICKNESS, VENT_SIZE = 0.0001, 0.003, 0.012
 # Hair and skin give about this much (m).
 _GIVE = 0.001
+# What lies this near (m) to the bed is in a print's first layer.
+_FIRST_LAYER = 0.0002
 _PLA = 1240.0  # kg per cubic metre
 
 
@@ -63,6 +65,16 @@ class HelmetSolid:
     _model: SensorModel
     _dev_head_t: mne.Transform
 
+    @property
+    def overhang_area(self) -> float:
+        """The area that leans out by over 45° when printed upright, in m²."""
+        return measure_underside(self.vertices, self.triangles)[0]
+
+    @property
+    def bed_area(self) -> float:
+        """The area on which it then stands, in m²."""
+        return measure_underside(self.vertices, self.triangles)[1]
+
     def __repr__(self) -> str:
         """Count the holders and the markers."""
         return (
@@ -75,8 +87,24 @@ class HelmetSolid:
         return (
             f"The helmet weighs {1000 * self.mass:.0f} g in PLA, and takes {size} mm "
             f"on the print bed. No wall is thinner than {1000 * self.least_wall:.2g} "
-            "mm. Nobody has printed one yet: try one holder first."
+            f"mm. It has {1e4 * self.overhang_area:.0f} cm² of overhang beyond 45° and "
+            f"stands on {1e4 * self.bed_area:.1f} cm², so print it in a powder bed or "
+            "with heavy supports. Nobody has printed one yet: try one holder first."
         )
+
+
+def measure_underside(
+    vertices: np.ndarray, triangles: np.ndarray
+) -> tuple[float, float]:
+    """Give the area that needs support, and that which rests on the bed."""
+    a, b, c = corners = vertices[triangles].transpose(1, 0, 2)
+    normals = np.cross(b - a, c - a) / 2
+    areas = np.linalg.norm(normals, axis=1)
+    faces_down = -normals[:, 2] > areas * np.sqrt(0.5)
+    is_on_bed = corners[..., 2].max(axis=0) < vertices[:, 2].min() + _FIRST_LAYER
+    return float(areas[faces_down & ~is_on_bed].sum()), float(
+        areas[faces_down & is_on_bed].sum()
+    )
 
 
 def read_holders(helmet: HelmetSolid) -> tuple[Sockets, np.ndarray, np.ndarray]:

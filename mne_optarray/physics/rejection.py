@@ -47,15 +47,8 @@ def find_fit_variances(
         The summed variance of each place, in (m A m)^2. It is infinite where the filter
         leaves too little.
     """
-    fields, spanned, counts = whitener @ basis, np.empty((len(whitener), 0)), [0]
-    for degree in range(1, round(np.sqrt(basis.shape[1] + 1))):
-        added = extend_space(spanned, fields[:, degree_columns(degree)])
-        spanned = np.hstack([spanned, added])
-        counts.append(spanned.shape[1])
-    # A dipole has six unknowns.
-    usable = [n for n in counts[: HIGHEST_ORDER + 1] if len(whitener) - n >= 6]
+    spanned, usable, room = _span_room(whitener @ basis, spreads)
     variances = np.full((HIGHEST_ORDER + 1, jacobians.shape[1]), np.inf)
-    room = spanned.T @ fields * spreads
     for start in range(0, jacobians.shape[1], _BLOCK):
         block = jacobians[:, start : start + _BLOCK]
         seen = (block.reshape(len(block), -1).T @ whitener.T).reshape(
@@ -69,6 +62,40 @@ def find_fit_variances(
             by_order.append(_add_terms(information, pulls @ pulls.mT))
         variances[: len(usable), start : start + _BLOCK] = by_order
     return variances
+
+
+def find_matched_snr(
+    fields: np.ndarray, whitener: np.ndarray, basis: np.ndarray, spreads: np.ndarray
+) -> np.ndarray:
+    """Give the SNR in power of each source's matched filter, for each order from 0.
+
+    For a field g, the filter P g gives the signal F = g' P g, in noise of variance
+    F + |g' P R|^2. ``fields`` has the shape (n_channels, n_sources, n_moments), and the
+    result is the mean over the moments. The rest is as in ``find_fit_variances``.
+    """
+    spanned, usable, room = _span_room(whitener @ basis, spreads)
+    seen = np.tensordot(fields, whitener, (0, 1))
+    outer, total = seen @ spanned, np.sum(seen**2, axis=2)
+    snr = np.zeros((HIGHEST_ORDER + 1, fields.shape[1]))
+    for order, count in enumerate(usable):
+        signal = np.maximum(total - np.sum(outer[..., :count] ** 2, axis=2), 1e-300)
+        pull = np.sum((outer[..., count:] @ room[count:]) ** 2, axis=2)
+        snr[order] = np.mean(signal / (1 + pull / signal), axis=1)
+    return snr
+
+
+def _span_room(
+    fields: np.ndarray, spreads: np.ndarray
+) -> tuple[np.ndarray, list[int], np.ndarray]:
+    """Give Q, its columns up to each order that leaves enough, and Q' R."""
+    spanned, counts = np.empty((len(fields), 0)), [0]
+    for degree in range(1, round(np.sqrt(fields.shape[1] + 1))):
+        added = extend_space(spanned, fields[:, degree_columns(degree)])
+        spanned = np.hstack([spanned, added])
+        counts.append(spanned.shape[1])
+    # A dipole has six unknowns.
+    usable = [n for n in counts[: HIGHEST_ORDER + 1] if len(fields) - n >= 6]
+    return spanned, usable, spanned.T @ fields * spreads
 
 
 def _add_terms(information: np.ndarray, pulls: np.ndarray) -> np.ndarray:

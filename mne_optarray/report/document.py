@@ -186,7 +186,7 @@ def _draw_headlines(arrays: list[ArrayScores]) -> Iterator[tuple[str, Figure, st
     if snr:
         yield (
             "SNR with the background",
-            compare_source_maps(snr, "SNR of 10 nA·m (dB)", regions),
+            compare_source_maps(snr, "SNR in one trial (dB)", regions),
             f"Where the array hears a source above all the noise. Yellow is "
             f"better.{outlined}",
         )

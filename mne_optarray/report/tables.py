@@ -5,12 +5,20 @@ from html import escape
 
 from ..head.anatomy import describe_anatomy
 from ..scorecard.catalog import HEADLINES, Score
-from ..scorecard.plain_text import NOISE_HEADING, list_values, tabulate_heads
+from ..scorecard.plain_text import (
+    COUNTS_NOISE,
+    RATIO_HEADING,
+    compare_trials,
+    list_values,
+    tabulate_heads,
+    tabulate_noise,
+    tell_noise_counts,
+)
 from ..scorecard.scores import ArrayScores, group_scores, list_scores
 from ..scorecard.verdict import (
     are_comparable,
     describe_background,
-    describe_noise,
+    describe_noise_source,
     list_entries,
     name_part,
     write_verdict,
@@ -29,16 +37,19 @@ def render_verdict(arrays: Sequence[ArrayScores]) -> str:
         for part, text in write_verdict(arrays).items()
     ]
     ranked, names = len(arrays) > 1 and are_comparable(arrays), _render_names(arrays)
-    noise = "".join(f'<td class="text-end">{describe_noise(a)}</td>' for a in arrays)
-    rows = [f'<th class="fw-normal">{NOISE_HEADING}</th>{noise}']
+    rows = [_render_row(*row) + "<td></td>" for row in tabulate_noise(arrays)]
     for name in list_entries(arrays):
-        rows.append(_render_title(name_part(name, arrays), len(arrays) + 1))
+        values = list_values(arrays, name)
+        rows.append(_render_title(name_part(name, arrays), len(arrays) + 2))
         rows += [
-            f'<th class="fw-normal">{escape(score.heading)}</th>'
-            + _render_values(list_values(arrays, name), key, score, ranked)
+            _render_row(score.heading)
+            + _render_values(values, key, score, ranked)
+            + f"<td>{tell_noise_counts(key, score)}</td>"
             for key, score in HEADLINES.items()
         ]
-    html.append(render_table(f"<th></th>{names}", rows))
+        if ranked and (ratios := compare_trials(values)):
+            rows.append(_render_row(RATIO_HEADING, *ratios) + "<td>yes</td>")
+    html.append(render_table(f"<th></th>{names}<th>{COUNTS_NOISE}</th>", rows))
     if by_head := tabulate_heads(arrays):
         html.append(render_rows(*by_head))
     meanings = [f"<b>{s.label}:</b> {escape(s.meaning)}" for s in HEADLINES.values()]
@@ -56,15 +67,16 @@ def render_scores(arrays: Sequence[ArrayScores]) -> str:
     ]
     ranked, values = len(arrays) > 1 and not differing, [a.values for a in arrays]
     header = (
-        f"<th>Score</th>{_render_names(arrays)}<th>Better</th><th>What it means</th>"
+        f"<th>Score</th>{_render_names(arrays)}<th>Better</th><th>{COUNTS_NOISE}</th>"
+        "<th>What it means</th>"
     )
     rows = []
     for question, scores in group_scores(arrays).items():
-        rows.append(_render_title(question, len(arrays) + 3))
+        rows.append(_render_title(question, len(arrays) + 4))
         rows += [
             f'<td class="lead-cell">{escape(score.heading)}</td>'
             + _render_values(values, key, score, ranked)
-            + f"<td>{score.better or ''}</td>"
+            + f"<td>{score.better or ''}</td><td>{tell_noise_counts(key, score)}</td>"
             + f'<td class="small text-muted">{escape(score.meaning)}</td>'
             for key, score in scores.items()
         ]
@@ -111,6 +123,11 @@ def _render_names(arrays: Sequence[ArrayScores]) -> str:
     return "".join(f'<th class="text-end">{escape(a.name)}</th>' for a in arrays)
 
 
+def _render_row(heading: str, *cells: str) -> str:
+    rest = "".join(f'<td class="text-end">{cell}</td>' for cell in cells)
+    return f'<th class="fw-normal">{escape(heading)}</th>{rest}'
+
+
 def _render_title(title: str, n_columns: int) -> str:
     return f'<th colspan="{n_columns}" class="table-light">{escape(title)}</th>'
 
@@ -152,13 +169,13 @@ def _describe_assumptions(array: ArrayScores) -> dict[str, str]:
         )
     noise = []
     if assumed.axis_noise is not None:
-        levels = ", ".join(f"{1e15 * level:g}" for level in assumed.axis_noise)
+        levels = ", ".join(f"{1e15 * level:.3g}" for level in assumed.axis_noise)
         axes = ", ".join("ZYX"[: len(assumed.axis_noise)])
         noise.append(f"{levels} fT/√Hz on {axes} (the model {assumed.sensor_model})")
     elif assumed.opm_noise is not None:
-        noise.append(f"{1e15 * assumed.opm_noise:g} fT/√Hz on each OPM axis")
+        noise.append(f"{1e15 * assumed.opm_noise:.3g} fT/√Hz on each OPM axis")
     if assumed.squid_noise is not None:
-        level = f"{1e15 * assumed.squid_noise:g}"
+        level = f"{1e15 * assumed.squid_noise:.3g}"
         noise.append(f"{level} fT/√Hz for SQUIDs ({level} fT/cm/√Hz if planar)")
     kind = {
         "cortex": "normal to the cortex",
@@ -174,7 +191,8 @@ def _describe_assumptions(array: ArrayScores) -> dict[str, str]:
     return {
         "Head": f"{describe_anatomy(array.anatomy)}, as a one-layer BEM.",
         "Position": position,
-        "Sensor noise": f"White and independent: {'; '.join(noise)}.",
+        "Sensor noise": f"White and independent: {'; '.join(noise)}. "
+        f"{describe_noise_source(assumed)}",
         "Room": (
             f"The error after rejection is for {assumed.room.describe()}. The room's "
             "sources are 1 to 3 m away. What errors of calibration let through counts "
@@ -183,7 +201,8 @@ def _describe_assumptions(array: ArrayScores) -> dict[str, str]:
         "Bandwidth": f"{assumed.bandwidth:g} Hz.",
         "Sources": (
             f"Independent dipoles {kind}, with a root-sum-square moment of "
-            f"{1e9 * assumed.source_moment:g} nA·m."
+            f"{1e9 * assumed.source_moment:g} nA·m. The source that is studied has "
+            f"{1e9 * assumed.amplitude:g} nA·m, and {assumed.n_averages} trials."
         ),
         "Source resolution": (
             "25 seeded draws of 16 sources of 25 nA·m, among the brain noise of Nugent "

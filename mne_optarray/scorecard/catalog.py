@@ -44,6 +44,7 @@ class Score(NamedTuple):
 
 
 BOUND, ERROR, ORDER = "localization_error", "error_after_rejection", "rejection_order"
+TRIALS = "trials_needed"
 
 # The keys are part of the JSON format: add to them, and never rename one.
 HEADLINES = {
@@ -51,7 +52,7 @@ HEADLINES = {
         "Signal",
         "T",
         "higher",
-        "The field of a 10 nA·m source at the channel that sees it best.",
+        "The field of the source at the channel that sees it best.",
         0,
     ),
     "snr_with_background": Score(
@@ -66,7 +67,7 @@ HEADLINES = {
         "Localisation error",
         "m",
         "lower",
-        "The least error with which a dipole fit can locate it after 100 trials, with "
+        "The least error with which a dipole fit can locate it in the average, with "
         "no room around it. Above 10 mm it says only that the source cannot be located "
         "well.",
         1,
@@ -80,12 +81,19 @@ HEADLINES = {
         1,
     ),
     ORDER: Score(
-        "Order of that rejection",
+        "HFC order used",
         "count",
         None,
         "The external fields that are removed: by HFC of this order for OPMs, and as "
         "by SSS of this external order for SQUIDs. 0 is no filter.",
         0,
+    ),
+    TRIALS: Score(
+        "Trials to detect",
+        "count",
+        "lower",
+        "The trials at which a two-sided test at the 5% level finds the source in 80% "
+        "of experiments, after that rejection, if its place and latency are known.",
     ),
     "signal_kept": Score(
         "Signal kept",
@@ -114,7 +122,7 @@ SCORES = {
         "SNR over sensor noise alone",
         "dB",
         "higher",
-        "How far a typical 10 nA·m source stands above sensor noise in one sample, "
+        "How far a typical source stands above sensor noise in one sample, "
         "with all channels combined. It leaves out the brain's background, and so "
         "favours quiet sensors more than real data do.",
         1,
@@ -181,8 +189,9 @@ SCORES = {
         "ratio",
         "lower",
         "Noise of the brain's field, reconstructed free of interference, over sensor "
-        "noise, at the worst place around the scalp. Holes in coverage raise it "
-        "(Zhdanov 2023).",
+        "noise, at the worst place around the scalp. Holes in coverage raise it. It is "
+        "a ratio to each array's own noise, so a noisy array can do well (Zhdanov "
+        "2023).",
     ),
     "noise_amplification_mean": Score(
         "Noise amplification, mean",
@@ -206,23 +215,27 @@ SCORES = {
         2,
     ),
     "own_int_order": Score(
-        "Own internal order",
+        "Highest SSS order that the array supports",
         "count",
         None,
-        "The order that this array would take alone.",
+        "The internal order that this array would take alone.",
         0,
     ),
     "own_ext_order": Score(
-        "Own external order", "count", None, "The same for the interference.", 0
+        "Highest external order that it supports",
+        "count",
+        None,
+        "The same for the interference.",
+        0,
     ),
     "own_noise_amplification_max": Score(
-        "Noise amplification, maximum, own orders",
+        "Noise amplification, maximum, at those orders",
         "ratio",
         None,
         "As above, at the array's own orders. Arrays cannot be ranked by it.",
     ),
     "own_attenuation_median": Score(
-        "Attenuation, median, own order",
+        "Attenuation, median, at that order",
         "dB",
         None,
         "As above, at the array's own external order.",
@@ -246,6 +259,21 @@ SCORES = {
         "the sensors (Wens 2023).",
         2,
     ),
+}
+
+# The scores that grow worse with the sensors' noise. The others see geometry alone.
+WITH_NOISE = {
+    "snr_with_background",
+    BOUND,
+    ERROR,
+    TRIALS,
+    "source_snr_median",
+    "information_capacity",
+    "isr",
+    "discrimination",
+    "gain_error_budget",
+    "angle_error_budget",
+    "position_error_budget",
 }
 
 # The papers' scores, by the question that they answer.

@@ -8,6 +8,7 @@ import mne
 from mne.utils import logger
 
 from ..arrays.fitting import HelmetFitError, fit_array, needs_fitting
+from ..arrays.sliding import slide_sensors
 from ..checks import check_length, list_names
 from ..head.anatomy import Anatomy
 from ..head.envelope import Group
@@ -101,17 +102,19 @@ def seat_together(
 
 
 def move_to_head(array: Seated, group: Group, index: int) -> Seated:
-    """Put an array that is on a group's largest head on any of its heads."""
-    head = group.heads[index]
-    if index == len(group.heads) - 1:
-        return array
-    if array.fit_clearance is None:
-        info = group.put_on(array.info, index)
+    """Put an array that is on a group's largest head on any head, as it is worn."""
+    head, info = group.heads[index], array.info
+    if index < len(group.heads) - 1 and array.fit_clearance is None:
+        info = group.put_on(info, index)
         HeadShape(head).check_outside(read_geometry(info))
-    else:
-        info = fit_array(
-            array.info, head, clearance=array.fit_clearance, verbose="error"
-        )
+    elif index < len(group.heads) - 1:
+        info = fit_array(info, head, clearance=array.fit_clearance, verbose="error")
+    model = None if array.model is None else read_model(array.model)
+    if model and model.slide:
+        gap = model.offset if array.fit_clearance is None else array.fit_clearance
+        info = slide_sensors(info, HeadShape(head), model.slide, gap)
+        travel = f" Each sensor then slid in by up to {1000 * model.slide:g} mm."
+        array = array._replace(position=array.position + travel)
     return array._replace(info=info, anatomy=head)
 
 

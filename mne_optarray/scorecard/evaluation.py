@@ -1,21 +1,26 @@
 """Scoring one array."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import mne
 from mne.utils import verbose
 
-from ..checks import check_positive
 from ..head.envelope import Heads, read_group
 from ..head.regions import RegionLike
 from ..metrics.multipoles.parameters import MultipoleParameters
-from ..metrics.rejection.room import ANGLE_ERROR, GAIN_ERROR, RoomLike, read_room
+from ..metrics.rejection.room import ANGLE_ERROR, GAIN_ERROR, RoomLike
 from ..metrics.sensitivity.capacity import TOTAL_MOMENT
+from ..metrics.sensitivity.localization import AMPLITUDE, N_AVERAGES
+from ..sensors.info import copy_info
 from ..sensors.models import ModelLike
 from ..sensors.noise import OPM_NOISE, SQUID_NOISE
+from ..sensors.picks import list_meg_names
+from ..sensors.recordings import Band, Measured
 from .comparison import score_alone
 from .entrants import seat
-from .running import Settings
+from .own_noise import measure_sensor_noise
+from .running import Settings, add_room
 from .scores import ArrayScores
 
 
@@ -39,6 +44,10 @@ def evaluate_array(
     source_moment: float = TOTAL_MOMENT,
     parameters: MultipoleParameters | None = None,
     extras: Sequence[str] = (),
+    noise_cov: Measured | None = None,
+    band: Band | None = None,
+    n_averages: int = N_AVERAGES,
+    amplitude: float = AMPLITUDE,
     verbose: bool | str | int | None = None,
 ) -> ArrayScores:
     """Compute all the scores of an array on a head.
@@ -61,14 +70,16 @@ def evaluate_array(
         Parts of the brain that get headline scores of their own, as in
         :func:`make_region`. Each item of a list is scored apart.
     sensor_model : str | SensorModel | None
-        The OPMs' noise by axis, in place of ``opm_noise``.
+        The OPMs' noise by axis, in place of ``opm_noise``, and how far they slide.
     int_order, ext_order : int | None
         The multipole orders. None adapts them to the number of channels, up to 10
         and 3.
     room : "quiet" | "typical" | "moving" | float | mne.io.Raw
         The room of the error after rejection: a name, the RMS of each component of its
         field in T, or an empty-room recording from any array of magnetometers. The
-        names stand for 0.3, 3 and 30 pT, and ``"moving"`` for 3 pT at SQUIDs.
+        names stand for 0.3, 3 and 30 pT, and ``"moving"`` for 3 pT at SQUIDs. A
+        recording of OPMs also gives its median sensor noise to OPMs whose noise you
+        have not stated; a built-in model takes it only from sensors of its own make.
     gain_error, angle_error : float
         The errors of calibration that let the room through a filter: the spread of the
         gains as a fraction, and each sensor's tilt in degrees.
@@ -89,6 +100,18 @@ def evaluate_array(
         functional values of Wens (2023), Table 1.
     extras : sequence of str
         Slower scores to add: ``"discrimination"``, ``"aliasing"``, ``"error_budget"``.
+    noise_cov : mne.Covariance | mne.io.Raw | None
+        The noise of one trial, or an empty room, with this array's channels. Each
+        channel gets the part that the others do not share, in place of any stated or
+        assumed noise. What they share is left to ``room`` and ``source_moment``. Its
+        bad channels are left out.
+    band : tuple of float | None
+        The band that you analyse, in Hz. It sets ``bandwidth``, and recordings are
+        measured in it. None starts at 2 Hz.
+    n_averages : int
+        The trials that are averaged, for the localisation errors.
+    amplitude : float
+        The moment of the source that is to be detected and located, in A m.
     verbose : bool | str | int | None
         The logging level, as in MNE. The default shows a progress bar.
 
@@ -116,10 +139,17 @@ def evaluate_array(
         parameters,
         (extras,) if isinstance(extras, str) else tuple(extras),
         tuple(region),
-        read_room(
-            room, gain_error, angle_error, check_positive(bandwidth, "bandwidth")
-        ),
+        n_averages=n_averages,
+        amplitude=amplitude,
     )
+    settings = add_room(settings, room, (gain_error, angle_error), band)
     group = read_group(anatomy)
+    if noise_cov is not None:
+        info = copy_info(info)
+        noise = measure_sensor_noise(noise_cov, info, settings.band, "noise_cov")
+        settings = replace(settings, own_noise=noise)
+        info["bads"] = [
+            name for name in list_meg_names(info) if name not in noise.levels
+        ]
     array = seat(str(name), info, group.largest, clearance, sensor_model)
     return score_alone(array, group, settings)

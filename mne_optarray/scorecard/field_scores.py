@@ -22,7 +22,6 @@ from ..sensors.orders import choose_orders
 from .scores import ArrayScores
 from .steps import Findings, extend, get_forward, get_score, make_noise_cov
 
-_TEST_SOURCE = 10e-9
 _CURVE_ORDERS = range(1, 7)
 _RADII = ("array_radius", "brain_radius", "radius_ratio")
 _RESOLUTION = ("signal_space_dimension", "resolution_index", "high_density")
@@ -90,7 +89,7 @@ def _measure_lead_field(scores: ArrayScores) -> Findings:
     gain, n_sources = read_gain(forward)[1], forward["nsource"]
     # A free source spreads its moment over its three axes.
     power = source_power(gain / np.sqrt(noise_cov.data)[:, None], n_sources)
-    snr = 10 * np.log10(_TEST_SOURCE**2 * power * n_sources / gain.shape[1])
+    snr = 10 * np.log10(assumed.amplitude**2 * power * n_sources / gain.shape[1])
     capacity = compute_information_capacity(
         forward, noise_cov, source_std=assumed.source_moment / gain.shape[1] ** 0.5
     )

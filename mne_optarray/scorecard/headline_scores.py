@@ -12,7 +12,6 @@ from ..head.sources import LeadReader, Leads, find_dipoles, read_dipoles
 from ..metrics.rejection.fit_error import RoomScorer, choose_order, list_jacobians
 from ..metrics.rejection.room import read_room_fields
 from ..metrics.sensitivity.localization import (
-    AMPLITUDE,
     USUAL_STRENGTH,
     bound_errors,
     model_noise,
@@ -23,8 +22,14 @@ from ..sensors.gain import find_label_sources, make_source_values, read_gain
 from ..sensors.noise import channel_noise
 from ..text import describe_problem
 from ..threads import map_threads
-from .catalog import BOUND, ERROR, HEADLINES, ORDER
-from .scores import NOISE_FACTORS, ROOM_LEVELS, ArrayScores, RegionScores
+from .catalog import BOUND, ERROR, HEADLINES, ORDER, TRIALS
+from .scores import (
+    BACKGROUND_FACTORS,
+    NOISE_FACTORS,
+    ROOM_LEVELS,
+    ArrayScores,
+    RegionScores,
+)
 from .steps import get_forward, make_noise_cov
 
 _HFC_ORDER = 2
@@ -35,7 +40,9 @@ _N_SAMPLED = 200
 class _Table(NamedTuple):
     """Some sources' scores, with the sources on the last axis."""
 
-    values: dict[str, np.ndarray]  # ERROR has a row for each order of rejection
+    values: dict[
+        str, np.ndarray
+    ]  # ERROR and TRIALS have a row for each order of rejection
     jacobians: np.ndarray
 
     def take(self, chosen: np.ndarray) -> "_Table":
@@ -97,11 +104,13 @@ class _Meter:
         }
         if ERROR in joined:
             order = choose_order(joined[ERROR])
-            joined |= {ERROR: joined[ERROR][order], ORDER: np.array([order])}
+            joined |= {key: joined[key][order] for key in (ERROR, TRIALS)}
+            joined[ORDER] = np.array([order])
         values = {key: float(np.nanmedian(each)) for key, each in joined.items()}
         values = {key: value for key, value in values.items() if np.isfinite(value)}
         if ERROR not in values:
             values.pop(ORDER, None)
+            values.pop(TRIALS, None)
         unseen = "The array cannot tell these sources apart. Use more sensors."
         errors = {k: self._reasons.get(k, unseen) for k in HEADLINES if k not in values}
         is_traced = self._has_curves and ERROR in values
@@ -109,7 +118,7 @@ class _Meter:
         return RegionScores(region, values, errors, curves)
 
     def _trace(self, tables: list[_Table], error: float) -> dict[str, np.ndarray]:
-        """Give the error in other rooms and with other OPMs, at their best orders."""
+        """Give the error with other rooms, OPMs and backgrounds, at the best orders."""
         step = -(-sum(table.jacobians.shape[1] for table in tables) // _N_SAMPLED)
         samples = [table.jacobians[:, ::step].copy() for table in tables]
 
@@ -121,11 +130,13 @@ class _Meter:
         cases = {"room": [(other, 1.0) for other in ROOM_LEVELS]}
         if not self._assumed.squid_noise:
             cases["noise"] = [(level, factor) for factor in NOISE_FACTORS]
+        # A stronger background is as a weaker source, room and noise.
+        cases["background"] = [(level / f, 1 / f) for f in BACKGROUND_FACTORS]
         # The sample gives the shape of each curve, and all the sources its height.
         scale = error / measure((level, 1.0))
-        return {
-            key: scale * np.array(map_threads(measure, cases[key])) for key in cases
-        }
+        curves = {k: scale * np.array(map_threads(measure, cases[k])) for k in cases}
+        curves["background"] *= BACKGROUND_FACTORS
+        return curves
 
     def _measure_region(self, region: BrainRegion) -> list[_Table]:
         tables = []
@@ -138,7 +149,9 @@ class _Meter:
         return tables
 
     def _measure(self, leads: Leads) -> _Table:
-        geometry, fields = self._geometry, AMPLITUDE * leads.fields
+        geometry, assumed = self._geometry, self._assumed
+        fields, level = assumed.amplitude * leads.fields, assumed.room.level
+        strength = assumed.amplitude * assumed.n_averages**0.5
         powers, jacobians = np.mean(fields**2, axis=2), list_jacobians(leads)
         # Planar gradiometers count only where they are all there is, and then per cm.
         counted = geometry.is_planar == geometry.is_planar.all()
@@ -149,13 +162,13 @@ class _Meter:
             "snr_with_background": 10 * np.log10(np.maximum(snr, 1e-30)),
         }
         try:
-            values[BOUND] = bound_errors(leads, self._whitener) / USUAL_STRENGTH
-            values[ERROR] = self._scorer.find_errors(
-                jacobians, self._assumed.room.level
-            )
+            values[BOUND] = bound_errors(leads, self._whitener) / strength
+            values[ERROR] = self._scorer.find_errors(jacobians, level)
+            values[ERROR] *= USUAL_STRENGTH / strength
+            values[TRIALS] = self._scorer.find_trials(fields, level)
         except ValueError as error:
             self._reasons |= dict.fromkeys(
-                (BOUND, ERROR, ORDER), describe_problem(error)
+                (BOUND, ERROR, ORDER, TRIALS), describe_problem(error)
             )
         if count_moments(_HFC_ORDER) >= len(geometry):
             self._reasons["signal_kept"] = (

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..text import align_columns
-from .catalog import ERROR, HEADLINES, Score
+from .catalog import ERROR, HEADLINES, TRIALS, WITH_NOISE, Score
 from .scores import ArrayScores, HeadScores, group_scores, list_parts
 from .verdict import (
     describe_background,
@@ -16,18 +16,20 @@ from .verdict import (
     write_verdict,
 )
 
-NOISE_HEADING = "Assumed noise (fT/√Hz)"
+COUNTS_NOISE = "Counts sensor noise"
+RATIO_HEADING = "Trials, over the fewest"
 
 
 def format_table(arrays: Sequence[ArrayScores]) -> str:
     """Give the verdict, the headline scores and then the papers', as plain text."""
     lines = [_wrap(f"{part}: {text}") for part, text in write_verdict(arrays).items()]
-    rows = [["", *(array.name for array in arrays), "Better"]]
-    rows.append([NOISE_HEADING, *map(describe_noise, arrays), ""])
+    rows = [["", *(array.name for array in arrays), "Better", COUNTS_NOISE]]
+    rows += [[*row, "", ""] for row in tabulate_noise(arrays)]
     for name in list_entries(arrays):
-        rows += _format_group(
-            name_part(name, arrays), HEADLINES, list_values(arrays, name)
-        )
+        values = list_values(arrays, name)
+        rows += _format_group(name_part(name, arrays), HEADLINES, values)
+        if ratios := compare_trials(values):
+            rows.append([f"  {RATIO_HEADING}", *ratios, "lower", "yes"])
     lines += ["", align_columns(rows), "", _wrap(describe_background(arrays), ""), ""]
     if by_head := tabulate_heads(arrays):
         lines += [align_columns(by_head), ""]
@@ -46,6 +48,28 @@ def format_table(arrays: Sequence[ArrayScores]) -> str:
             "Dimension, index and regime assume Table 1 of Wens (2023), not data."
         )
     return "\n".join(lines)
+
+
+def tabulate_noise(arrays: Sequence[ArrayScores]) -> list[list[str]]:
+    """Give a row for the noise that was assumed, and one for any that was measured."""
+    cells = {"Assumed": [""] * len(arrays), "Measured": [""] * len(arrays)}
+    for index, array in enumerate(arrays):
+        kind = "Measured" if array.assumptions.noise_source else "Assumed"
+        cells[kind][index] = describe_noise(array)
+    return [[f"{kind} noise (fT/√Hz)", *row] for kind, row in cells.items() if any(row)]
+
+
+def compare_trials(values: Sequence[Mapping[str, float]]) -> list[str]:
+    """Give each array's trials over the fewest, if there are two to compare."""
+    known = [each[TRIALS] for each in values if TRIALS in each]
+    if len(known) < 2:
+        return []
+    return [f"{v[TRIALS] / min(known):.2f}" if TRIALS in v else "n/a" for v in values]
+
+
+def tell_noise_counts(key: str, score: Score) -> str:
+    """Say of a score that ranks arrays whether their noise has a part in it."""
+    return ("yes" if key in WITH_NOISE else "no") if score.better else ""
 
 
 def list_values(
@@ -88,10 +112,17 @@ def _choose_heads(heads: Sequence[HeadScores], name: str | None) -> list[str]:
 def _format_group(
     title: str, scores: Mapping[str, Score], values: Sequence[Mapping[str, float]]
 ) -> list[list[str]]:
-    rows = [[title, *[""] * (len(values) + 1)]]
+    rows = [[title, *[""] * (len(values) + 2)]]
     for key, score in scores.items():
         cells = [score.format(each[key]) if key in each else "n/a" for each in values]
-        rows.append([f"  {score.heading}", *cells, score.better or ""])
+        rows.append(
+            [
+                f"  {score.heading}",
+                *cells,
+                score.better or "",
+                tell_noise_counts(key, score),
+            ]
+        )
     return rows
 
 

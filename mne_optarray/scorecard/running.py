@@ -5,11 +5,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+import mne
 import numpy as np
 
+from ..arrays.housings import find_collisions
 from ..arrays.volumes import describe_scalp_volume
 from ..checks import (
+    check_band,
     check_choice,
+    check_count,
     check_field,
     check_moment,
     check_positive,
@@ -25,13 +29,15 @@ from ..metrics.multipoles.parameters import (
     PUBLISHED_MULTIPOLE_SNR,
     MultipoleParameters,
 )
-from ..metrics.rejection.room import TYPICAL, Room
+from ..metrics.rejection.room import TYPICAL, USUAL_BAND, Room, RoomLike, read_room
 from ..metrics.sensitivity.capacity import TOTAL_MOMENT
+from ..metrics.sensitivity.localization import AMPLITUDE, N_AVERAGES
 from ..sensors.coils import OPM_COILS
 from ..sensors.gain import find_label_sources
 from ..sensors.geometry import Geometry, locate_sensors, read_geometry
 from ..sensors.models import match_model
 from ..sensors.noise import OPM_NOISE, SQUID_NOISE, describe_doubtful_coils
+from ..sensors.recordings import Band
 from .catalog import EXTRAS
 from .entrants import Seated
 from .field_scores import (
@@ -42,6 +48,12 @@ from .field_scores import (
     score_multipole_model,
 )
 from .headline_scores import score_headlines
+from .own_noise import (
+    SensorNoise,
+    measure_sensor_noise,
+    use_channel_noise,
+    use_room_noise,
+)
 from .scores import ArrayScores, Assumptions
 from .source_scores import score_extra, score_source_resolution
 
@@ -62,17 +74,50 @@ class Settings:
     extras: tuple[str, ...] = ()
     regions: tuple[RegionLike, ...] = ()
     room: Room = TYPICAL
+    band: Band = USUAL_BAND
+    n_averages: int = N_AVERAGES
+    amplitude: float = AMPLITUDE
+    room_noise: SensorNoise | None = None  # for any OPM array
+    own_noise: SensorNoise | None = None  # of the one array's own channels
 
     def __post_init__(self) -> None:
         """Refuse what no array could be scored with."""
         check_field(self.opm_noise, "opm_noise")
         check_field(self.squid_noise, "squid_noise")
         check_moment(self.source_moment, "source_moment")
+        check_moment(self.amplitude, "amplitude")
+        check_count(self.n_averages, "n_averages", 1, 10**9)
         check_positive(self.bandwidth, "bandwidth")
         if self.parameters is not None:
             check_type(self.parameters, MultipoleParameters, "parameters")
         for extra in self.extras:
             check_choice(extra, "Each of extras", EXTRAS)
+
+
+def add_room(
+    settings: Settings,
+    room: RoomLike,
+    errors: tuple[float, float],
+    band: Band | None,
+) -> Settings:
+    """Settle the band, and measure in it a recorded room and its sensors' noise."""
+    bandwidth, band = settings.bandwidth, check_band(band)
+    if band is None:
+        band = (USUAL_BAND[0], USUAL_BAND[0] + bandwidth)
+    elif bandwidth in (Settings.bandwidth, band[1] - band[0]):
+        bandwidth = band[1] - band[0]
+    else:
+        raise ValueError("band and bandwidth disagree. Give the band alone.")
+    settings = replace(
+        settings, band=band, bandwidth=bandwidth, room=read_room(room, *errors, band)
+    )
+    if not isinstance(room, mne.io.BaseRaw):
+        return settings
+    coils = [ch["coil_type"] for ch in room.info["chs"]]
+    if not np.isin(coils, OPM_COILS).any():
+        return settings
+    noise = measure_sensor_noise(room, room.info, band, "empty room")
+    return replace(settings, room_noise=noise)
 
 
 def list_steps(
@@ -121,8 +166,8 @@ def start_scores(
     if values["gap_median"] > _FAR_GAP:
         notes += ("Most sensors are far from the scalp. Check units and position.",)
     assumed = _state_assumptions(array, geometry, head, settings, orders)
-    if array.model is not None:
-        model = match_model(array.model, geometry)
+    model = None if array.model is None else match_model(array.model, geometry)
+    if model is not None:
         # A flat tip rocks a little way into any scalp.
         if values["gap_min"] < model.offset - 0.001:
             notes += (
@@ -132,9 +177,24 @@ def start_scores(
             )
         assumed = replace(
             assumed,
-            opm_noise=model.noise[0],
+            opm_noise=float(model.noise[0]),
             sensor_model=model.name,
-            axis_noise=model.noise,
+            axis_noise=tuple(map(float, model.noise)),
+        )
+        if model.housing and not geometry.is_gradiometer.any():
+            found = find_collisions(array.info, array.anatomy, housing=model)
+            assumed = replace(assumed, n_overlaps=len(found.pairs))
+            if found.pairs:
+                notes += (
+                    f"{len(found.pairs)} pair(s) of housings overlap, by up to "
+                    f"{1000 * found.pair_depths.max():.2g} mm, so it cannot be built "
+                    "as it is scored. Use fewer sensors, or design it with housings.",
+                )
+    if settings.own_noise is not None:
+        assumed = use_channel_noise(assumed, settings.own_noise, geometry)
+    elif settings.room_noise is not None:
+        assumed = use_room_noise(
+            assumed, settings.room_noise, model, settings.opm_noise
         )
     return ArrayScores(
         name=array.name,
@@ -181,6 +241,9 @@ def _state_assumptions(
         given_multipole_model=given is not None,
         room=settings.room,
         position=array.position,
+        band=settings.band,
+        n_averages=int(settings.n_averages),
+        amplitude=float(settings.amplitude),
     )
 
 

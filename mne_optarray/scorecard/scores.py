@@ -13,7 +13,8 @@ from ..head.regions import BrainRegion
 from ..metrics.multipoles.even_arrays import SpatialResolution
 from ..metrics.rejection.attenuation import summarize_attenuation
 from ..metrics.rejection.noise_amplification import NoiseAmplification
-from ..metrics.rejection.room import TYPICAL, Room
+from ..metrics.rejection.room import TYPICAL, USUAL_BAND, Room
+from ..metrics.sensitivity.localization import AMPLITUDE, N_AVERAGES
 from ..sensors.gain import SourceValues
 from ..sensors.models import SensorModel
 from .catalog import EXTRAS, HEADLINES, QUESTIONS, SCORES, Score
@@ -23,6 +24,8 @@ FORMAT_VERSION = 1
 NOISE_FACTORS = 2 ** np.linspace(-4, 4, 9)
 # and in rooms of these levels, in T.
 ROOM_LEVELS = np.geomspace(3e-14, 3e-10, 13)
+# A brain's background can well be this many times the assumed one.
+BACKGROUND_FACTORS = 2.0 ** np.arange(-2, 3)
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,12 @@ class Assumptions:
     axis_noise: tuple[float, ...] | None = None  # the model's, for Z, Y and X
     room: Room = TYPICAL
     position: str = "Kept as given with the array."
+    band: tuple[float, float] = USUAL_BAND  # in which a recording was measured
+    n_averages: int = N_AVERAGES
+    amplitude: float = AMPLITUDE
+    noise_source: str | None = None  # "empty room" or "noise_cov", if it was measured
+    channel_noise: tuple[float, ...] | None = None  # from noise_cov; planar ones per cm
+    n_overlaps: int = 0  # pairs of the sensor model's housings
 
     @property
     def model(self) -> SensorModel | None:
@@ -65,7 +74,7 @@ class RegionScores:
     region: BrainRegion | None  # None is the whole cortex
     values: dict[str, float]
     errors: dict[str, str]
-    # The error after rejection by "room" and, for OPMs alone, by "noise".
+    # The error after rejection by "room", "background" and, for OPMs alone, by "noise".
     curves: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
 
 
@@ -101,7 +110,7 @@ class ArrayScores:
     forward : mne.Forward | None
         The lead field.
     source_snr : mne.SourceEstimate | mne.VolSourceEstimate | None
-        The SNR of a 10 nA m source at each place, in dB.
+        The SNR over sensor noise of the source at each place, in dB.
     attenuation : dict of int to source estimate
         The attenuation in dB, by external order.
     noise_amplification : NoiseAmplification | None

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..sensors.geometry import read_geometry
 from ..sensors.models import assume_noise
+from ..sensors.noise import channel_noise
 from ..text import describe_problem
 from .scores import ArrayScores
 
@@ -34,6 +35,8 @@ def make_noise_cov(scores: ArrayScores) -> mne.Covariance:
     geometry, assumed = read_geometry(scores.info), scores.assumptions
     levels = (assumed.opm_noise or 0.0, assumed.squid_noise or 0.0)
     density = assume_noise(geometry, assumed.model, levels, np.array(assumed.origin))
+    if assumed.channel_noise is not None:
+        density = np.array(assumed.channel_noise) * channel_noise(geometry, None)
     variances = density**2 * assumed.bandwidth
     return mne.Covariance(variances, geometry.ch_names, [], [], nfree=1, verbose=False)
 

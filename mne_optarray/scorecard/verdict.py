@@ -7,12 +7,22 @@ from typing import NamedTuple
 import numpy as np
 
 from .catalog import ERROR, ORDER
-from .scores import NOISE_FACTORS, ROOM_LEVELS, ArrayScores, RegionScores, list_parts
+from .scores import (
+    BACKGROUND_FACTORS,
+    NOISE_FACTORS,
+    ROOM_LEVELS,
+    ArrayScores,
+    Assumptions,
+    RegionScores,
+    list_parts,
+)
 
 # The bound holds up to this error (m). Beyond it, errors rank arrays and say no more.
 _TIGHT = 0.01
 # Errors within this factor are a tie, as the assumptions can change them as much.
 _SLIGHT = 1.1
+# Sensors of one kind differ in noise by up to this factor from lab to lab.
+_PLAUSIBLE = 2.0
 
 
 class Entry(NamedTuple):
@@ -38,8 +48,16 @@ def name_part(name: str | None, arrays: Sequence[ArrayScores]) -> str:
 
 
 def are_comparable(arrays: Sequence[ArrayScores]) -> bool:
-    """Tell whether arrays were scored on one head, in one band, background and room."""
-    keys = ("subject", "head_scale", "bandwidth", "sources", "source_moment", "room")
+    """Tell whether arrays were scored on one head, in one room and experiment."""
+    keys: tuple[str, ...] = (
+        "subject",
+        "head_scale",
+        "bandwidth",
+        "sources",
+        "source_moment",
+        "room",
+    )
+    keys += ("amplitude", "n_averages")
     return len({tuple(getattr(a.assumptions, k) for k in keys) for a in arrays}) == 1
 
 
@@ -49,10 +67,13 @@ def write_verdict(arrays: Sequence[ArrayScores]) -> dict[str, str]:
         return {
             "No verdict": "The arrays were scored on different heads, sources or rooms."
         }
-    return {
+    verdict = {
         name_part(name, arrays): _judge(entries)
         for name, entries in list_entries(arrays).items()
     }
+    if crowded := [array.name for array in arrays if array.assumptions.n_overlaps]:
+        verdict["Caution"] = f"{_join(crowded)} cannot be built, as housings overlap."
+    return verdict
 
 
 def rank_entries(entries: Sequence[Entry]) -> list[Entry]:
@@ -60,29 +81,49 @@ def rank_entries(entries: Sequence[Entry]) -> list[Entry]:
     return sorted((e for e in entries if ERROR in e.part.values), key=_get_error)
 
 
-def find_turning_noise(opm: Entry, squid: Entry) -> float:
+def find_turning_noise(opm: Entry, rival: Entry) -> float:
     """Give the factor on the OPMs' noise at which the two tie, or else 0 or inf."""
     factors, errors = _refine(NOISE_FACTORS, opm.part.curves["noise"])
-    return float(np.interp(_get_error(squid), errors, factors, 0, np.inf))
+    return float(np.interp(_get_error(rival), errors, factors, 0, np.inf))
 
 
 def describe_noise(array: ArrayScores) -> str:
-    """Give an array's assumed noise, in fT per root hertz."""
+    """Give an array's noise, in fT per root hertz."""
     assumed = array.assumptions
     levels = [*(assumed.axis_noise or [assumed.opm_noise]), assumed.squid_noise]
     texts = [f"{1e15 * level:.3g}" for level in levels if level is not None]
     return texts[0] if len(set(texts)) == 1 else "/".join(texts)
 
 
+def describe_noise_source(assumed: Assumptions) -> str:
+    """Say whether an array's noise was measured, and how."""
+    if assumed.noise_source is None:
+        return "It is assumed."
+    if assumed.channel_noise is not None:
+        return "It is the median of the channels' own, which come from noise_cov."
+    return (
+        "It is that of the median OPM in your empty room, from "
+        f"{assumed.band[0]:g} to {assumed.band[1]:g} Hz, without what the channels "
+        "share."
+    )
+
+
 def describe_background(arrays: Sequence[ArrayScores]) -> str:
     """State what the headline scores rest on, beside the sensors' noise."""
     assumed = arrays[0].assumptions
+    sources = dict.fromkeys(
+        describe_noise_source(array.assumptions).replace("It", " The measured noise", 1)
+        for array in arrays
+        if array.assumptions.noise_source
+    )
     return (
-        "Medians over the sources of each part, for a 10 nA·m source, a bandwidth of "
-        f"{assumed.bandwidth:g} Hz, and {1e9 * assumed.source_moment:g} nA·m of "
-        "background activity spread over the brain. The errors are for 100 trials, "
-        "with perfect coregistration. The error after rejection is for "
-        f"{assumed.room.describe()}."
+        f"Medians over the sources of each part, for a {1e9 * assumed.amplitude:g} "
+        f"nA·m source, a bandwidth of {assumed.bandwidth:g} Hz, and "
+        f"{1e9 * assumed.source_moment:g} nA·m of background activity spread over the "
+        f"brain. The errors are for {assumed.n_averages} trials, with perfect "
+        "coregistration. Other trials or another strength scale all errors alike, and "
+        "change no ranking. The error after rejection and the trials are for "
+        f"{assumed.room.describe()}." + "".join(sources)
     )
 
 
@@ -130,18 +171,14 @@ def _judge(entries: Sequence[Entry]) -> str:
         sentences.append(f"{_join(behind)}.")
     if least > _TIGHT:
         sentences.append(
-            "A 10 nA·m source cannot be located to within 10 mm here"
+            f"A {1e9 * ranked[0].array.assumptions.amplitude:g} nA·m source cannot be "
+            "located to within 10 mm here"
             + (", so these figures only rank the arrays." if ranked[1:] else ".")
         )
     if ranked[1:] and all("room" in entry.part.curves for entry in ranked):
-        sentences.append(_describe_rooms(ranked, count))
-    opms = [entry for entry in ranked if "noise" in entry.part.curves]
-    squids = [entry for entry in ranked if entry.array.assumptions.opm_noise is None]
-    if opms and squids:
-        # The ranking turns with the OPM array that can bear the most noise.
-        strongest = max(opms, key=lambda opm: find_turning_noise(opm, squids[0]))
-        sentences.append(_describe_turn(strongest, squids[0]))
-    return " ".join(sentences)
+        sentences += _describe_rooms(ranked, count)
+        sentences += _describe_backgrounds(ranked, count)
+    return " ".join(sentences + _describe_noises(ranked))
 
 
 def _describe_lag(entry: Entry, least: float) -> str:
@@ -150,52 +187,85 @@ def _describe_lag(entry: Entry, least: float) -> str:
     return f"{entry.array.name} is {lag} ({_quote(entry)})"
 
 
-def _describe_rooms(ranked: Sequence[Entry], n_leaders: int) -> str:
-    """Say how much quieter and louder a room must be for others to lead.
+def _list_turns(
+    ranked: Sequence[Entry], n_leaders: int, kind: str, grid: np.ndarray, here: float
+) -> list[tuple[str, float, str]]:
+    """Find where, below and above the assumed value, others lead, and name them.
 
     That is where all the present leaders have fallen behind. Failing that, it is where
     another joins them, or else where one of them drops out.
     """
-    curves = [_refine(ROOM_LEVELS, entry.part.curves["room"]) for entry in ranked]
+    curves = [_refine(grid, entry.part.curves[kind]) for entry in ranked]
     levels, now = curves[0][0], np.arange(len(ranked)) < n_leaders
     leaders = np.array([_find_leaders(e) for e in np.array([c[1] for c in curves]).T])
-    here = int(np.searchsorted(levels, ranked[0].array.assumptions.room.level))
-    sides = {"below": np.arange(here)[::-1], "above": np.arange(here, len(levels))}
-    sentences = []
+    start = int(np.searchsorted(levels, here))
+    sides = {"below": np.arange(start)[::-1], "above": np.arange(start, len(levels))}
+    turns = []
     for side, steps in sides.items():
         lost = steps[~(leaders[steps] & now).any(axis=1)]
         joined = steps[(leaders[steps] & ~now).any(axis=1)]
         changed = steps[(leaders[steps] != now).any(axis=1)]
         for step in [*lost, *joined, *changed][:1]:
             names = [e.array.name for e in compress(ranked, leaders[step])]
-            level = float(f"{1e12 * levels[step]:.2g}")
-            sentences.append(
-                f"In a room {side} {level:g} pT, {_join(names)} would "
-                + ("tie." if names[1:] else "be best.")
-            )
-    low, high = 1e12 * ROOM_LEVELS[[0, -1]]
-    return " ".join(sentences) or f"That holds in any room from {low:g} to {high:g} pT."
+            outcome = f"{_join(names)} would " + ("tie" if names[1:] else "be best")
+            turns.append((side, float(f"{levels[step]:.2g}"), outcome))
+    return turns
 
 
-def _describe_turn(opm: Entry, squid: Entry) -> str:
-    factor, level = find_turning_noise(opm, squid), opm.array.assumptions.opm_noise
-    assert level is not None
-    own, other = opm.array.name, squid.array.name
+def _describe_rooms(ranked: Sequence[Entry], n_leaders: int) -> list[str]:
+    levels, here = 1e12 * ROOM_LEVELS, 1e12 * ranked[0].array.assumptions.room.level
+    return [
+        f"In a room {side} {level:g} pT, {outcome}."
+        for side, level, outcome in _list_turns(ranked, n_leaders, "room", levels, here)
+    ] or [f"That holds in any room from {levels[0]:g} to {levels[-1]:g} pT."]
+
+
+def _describe_backgrounds(ranked: Sequence[Entry], n_leaders: int) -> list[str]:
+    here = 1e9 * ranked[0].array.assumptions.source_moment
+    levels = here * BACKGROUND_FACTORS
+    turns = _list_turns(ranked, n_leaders, "background", levels, here)
+    return [
+        f"With a background {side} {level:g} nA·m, {outcome}."
+        for side, level, outcome in turns
+    ] or [f"A background of {levels[0]:g} to {levels[-1]:g} nA·m changes no lead."]
+
+
+def _describe_noises(ranked: Sequence[Entry]) -> list[str]:
+    """Give each OPM array's break-even noise against the best SQUIDs, or best other."""
+    squids = [entry for entry in ranked if entry.array.assumptions.opm_noise is None]
+    pairs = [
+        (opm, next(other for other in squids or ranked if other is not opm))
+        for opm in ranked
+        if "noise" in opm.part.curves and ranked[1:]
+    ]
+    factors = [find_turning_noise(*pair) for pair in pairs]
+    sentences = [_describe_turn(*pair) for pair in pairs]
+    if any(1 / _PLAUSIBLE < factor < _PLAUSIBLE for factor in factors):
+        sentences.append(
+            "So the ranking can turn if the noise is off by a factor of "
+            f"{_PLAUSIBLE:g}."
+        )
+    return sentences
+
+
+def _describe_turn(opm: Entry, rival: Entry) -> str:
+    assumed, own, other = opm.array.assumptions, opm.array.name, rival.array.name
+    factor, level = find_turning_noise(opm, rival), 1e15 * (assumed.opm_noise or 0)
     if not factor:
         return (
             f"{own} would not beat {other} even with "
-            f"{1e15 * level * NOISE_FACTORS[0]:.1g} fT/√Hz of noise."
+            f"{level * NOISE_FACTORS[0]:.1g} fT/√Hz of noise."
         )
     if np.isinf(factor):
         return (
             f"{own} would beat {other} even with "
-            f"{1e15 * level * NOISE_FACTORS[-1]:.0f} fT/√Hz of noise."
+            f"{level * NOISE_FACTORS[-1]:.0f} fT/√Hz of noise."
         )
-    turning = float(f"{1e15 * level * factor:.2g}")
+    turning = float(f"{level * factor:.2g}")
     uneven = ", with its axes in proportion" * ("/" in describe_noise(opm.array))
     return (
         f"{own} draws level with {other} at a noise of {turning:g} fT/√Hz{uneven}; "
-        f"{1e15 * level:.3g} was assumed."
+        f"{level:.3g} was {'measured' if assumed.noise_source else 'assumed'}."
     )
 
 

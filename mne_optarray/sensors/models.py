@@ -7,7 +7,14 @@ from typing import Any, TypeAlias
 import numpy as np
 from mne.utils import verbose
 
-from ..checks import check_choice, check_count, check_field, check_length, check_type
+from ..checks import (
+    DefaultNoise,
+    check_choice,
+    check_count,
+    check_field,
+    check_length,
+    check_type,
+)
 from ..physics.points import normalize
 from .coils import OPM_COILS, SENSOR_COILS
 from .geometry import Geometry, group_channels, order_axes
@@ -35,6 +42,8 @@ class SensorModel:
         The coil type, as in :func:`make_scalp_array`.
     cell : tuple of float
         How far the sensing point lies from the housing's axis, along X and Y, in m.
+    slide : float
+        How far the sensor may slide toward the scalp when it is scored, in m.
     """
 
     name: str
@@ -43,6 +52,7 @@ class SensorModel:
     housing: tuple[float, float, float] | None
     sensor: str
     cell: tuple[float, float] = (0.0, 0.0)
+    slide: float = 0.0
 
     @property
     def n_axes(self) -> int:
@@ -58,18 +68,27 @@ _MODELS = {
     model.name: model
     for model in (
         SensorModel(
-            "quspin", (13e-15,) * 2, STAND_OFF, _QUSPIN, "quspin", (0.0, 0.002)
+            "quspin",
+            (DefaultNoise(13e-15),) * 2,
+            STAND_OFF,
+            _QUSPIN,
+            "quspin",
+            (0.0, 0.002),
         ),
         SensorModel(
             "quspin-triaxial",
-            (15e-15,) * 3,
+            (DefaultNoise(15e-15),) * 3,
             STAND_OFF,
             _QUSPIN,
             "quspin",
             (0.00105, 0.00205),
         ),
         SensorModel(
-            "fieldline", (15e-15,) * 2, 0.005, (0.013, 0.015, 0.035), "fieldline"
+            "fieldline",
+            (DefaultNoise(15e-15),) * 2,
+            0.005,
+            (0.013, 0.015, 0.035),
+            "fieldline",
         ),
         SensorModel("mag4health", (45e-15, 45e-15, 200e-15), STAND_OFF, None, "point"),
         SensorModel("custom", (OPM_NOISE,), STAND_OFF, None, "point"),
@@ -86,6 +105,7 @@ def make_sensor_model(
     offset: float | None = None,
     housing: Sequence[float] | None = None,
     cell: Sequence[float] | None = None,
+    slide: float = 0.0,
     verbose: bool | str | int | None = None,
 ) -> SensorModel:
     """Describe a kind of sensor. Where a model is asked for, its name will do too.
@@ -109,6 +129,10 @@ def make_sensor_model(
         The housing's size along X, Y and Z, in m. Z stands on the scalp.
     cell : sequence of float | None
         How far the sensing point lies from the housing's axis, along +X and +Y, in m.
+    slide : float
+        How far each sensor may slide along its axis toward the scalp, in m.
+        :func:`evaluate_array` then seats the sensors on each head, as
+        :func:`fit_array` does.
     verbose : bool | str | int | None
         The logging level, as in MNE.
 
@@ -133,7 +157,7 @@ def make_sensor_model(
     if model.name == "custom":
         model = replace(model, noise=model.noise * 3)
     model = use_axes(model, n_axes)
-    changes: dict[str, Any] = {}
+    changes: dict[str, Any] = {"slide": check_length(slide, "slide", or_zero=True)}
     if levels:
         changes["noise"] = tuple(np.broadcast_to(levels, n_axes).tolist())
     if offset is not None:
@@ -167,8 +191,8 @@ def read_model(model: ModelLike, n_axes: int | None = None) -> SensorModel:
 
 def use_axes(model: SensorModel, n_axes: int) -> SensorModel:
     """Keep a model's first axes."""
-    if n_axes > model.n_axes and model == _MODELS["quspin"]:
-        return _MODELS["quspin-triaxial"]
+    if n_axes > model.n_axes and replace(model, slide=0.0) == _MODELS["quspin"]:
+        return replace(_MODELS["quspin-triaxial"], slide=model.slide)
     if n_axes > model.n_axes:
         raise ValueError(
             f"The sensor model {model.name!r} has {model.n_axes} axis/axes, and the "

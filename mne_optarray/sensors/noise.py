@@ -9,6 +9,7 @@ from mne.io.constants import FIFF
 from mne.utils import warn
 
 from ..checks import (
+    DefaultNoise,
     check_field,
     check_type,
     list_names,
@@ -23,7 +24,7 @@ from .picks import pick_good_channels, pick_named
 # ``mag_scale``, and makes 1 fT/cm count as 1 fT.
 PLANAR_NOISE_RATIO = 100.0
 # The default noise in T per root hertz, and that of an OPM's sample at 100 Hz, in T.
-OPM_NOISE, SQUID_NOISE, NOISE_STD = 10e-15, 3e-15, 100e-15
+OPM_NOISE, SQUID_NOISE, NOISE_STD = DefaultNoise(10e-15), 3e-15, 100e-15
 
 
 def list_bads(info: mne.Info, **covs: mne.Covariance | None) -> list[str]:

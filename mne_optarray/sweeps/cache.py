@@ -17,6 +17,7 @@ from .. import __version__
 from ..head.anatomy import Anatomy
 from ..head.envelope import Group
 from ..io.destinations import write_whole
+from ..sensors.models import SensorModel
 from .cells import Outcome
 
 FORMAT_VERSION = 1
@@ -129,6 +130,8 @@ def _list_parts(value: Any) -> list:
         return list(value)
     if isinstance(value, set | frozenset):
         return sorted(value, key=repr)
+    if isinstance(value, SensorModel) and not value.slide:  # as released, too
+        return [getattr(value, f.name) for f in fields(value) if f.name != "slide"]
     if is_dataclass(value) and not isinstance(value, type):
         return [getattr(value, field.name) for field in fields(value)]
     if isinstance(value, partial):

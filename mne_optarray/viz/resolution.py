@@ -1,6 +1,7 @@
 """Wens's curves, with arrays marked on them."""
 
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from ..metrics.multipoles.even_arrays import (
 )
 from . import canvas
 
-_SIZE = (11, 4.0)
+_SIZE = (11, 4.4)
 # The radius ratios of Table 1: functional and anatomical, cryogenic and on the scalp.
 _PUBLISHED_RATIOS = (2.28, 1.79, 1.39, 1.10)
 
@@ -68,8 +69,17 @@ def _draw_panels(
     fewest, most = (pick(r.n_sensors for r in results.values()) for pick in (min, max))
     counts = np.geomspace(min(5, fewest), max(2500, 2 * most), 200)
     degrees = np.linspace(0, 1.4 * max(r.index for r in results.values()) + 3, 200)
-    for result, color in zip(results.values(), canvas.line_styles(), strict=False):
-        _draw_array(row, result, counts, degrees, color["color"])
+    # Arrays at one distance share a curve, so each lies thinner on those before it.
+    lines = [
+        {"color": style["color"], "lw": width, "ls": dashes}
+        for style, width, dashes in zip(
+            canvas.line_styles(),
+            np.linspace(min(len(results), 3) + 0.5, 1.2, len(results)),
+            cycle(["-", "--", ":"]),
+        )
+    ]
+    for result, line in zip(results.values(), lines, strict=True):
+        _draw_array(row, result, counts, degrees, line)
     if len(results) == 1:
         _draw_published(row[1], next(iter(results.values())), counts)
     for axes, label in zip(
@@ -83,11 +93,11 @@ def _draw_panels(
         canvas.tidy(axes)
     row[2].xaxis.set_major_locator(MaxNLocator(integer=True))
     handles = [
-        Line2D([], [], color=style["color"], label=canvas.literal(str(name), 40))
-        for name, style in zip(results, canvas.line_styles(), strict=False)
+        Line2D([], [], label=canvas.literal(str(name), 30), **line)
+        for name, line in zip(results, lines, strict=True)
     ]
     marks: list[tuple[str, dict[str, Any]]] = [
-        ("This array, if even", {"marker": "o"}),
+        ("An even array of this size", {"marker": "o"}),
         ("Start of high density", {"marker": "|", "ms": 12, "mew": 2}),
     ]
     if any(result.array_dimension is not None for result in results.values()):
@@ -95,7 +105,7 @@ def _draw_panels(
     handles += [
         Line2D([], [], c="k", ls="", label=text, **mark) for text, mark in marks
     ]
-    figure.legend(handles=handles, loc="outside lower center", ncols=6, frameon=False)
+    figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False)
 
 
 def _draw_array(
@@ -103,11 +113,12 @@ def _draw_array(
     result: SpatialResolution,
     counts: np.ndarray,
     degrees: np.ndarray,
-    color: str,
+    line: dict[str, Any],
 ) -> None:
+    color = line["color"]
     curve = _vary(result, counts, result.radius_ratio)
     for axes, name in zip(row, ("dimension", "index"), strict=False):
-        axes.plot(counts, getattr(curve, name), color=color)
+        axes.plot(counts, getattr(curve, name), **line)
         axes.plot(result.n_sensors, getattr(result, name), "o", color=color)
         if counts[0] <= result.transition_count <= counts[-1]:
             corner = _vary(result, result.transition_count, result.radius_ratio)
@@ -125,7 +136,7 @@ def _draw_array(
         for x in (degrees, result.index, whole)
     )
     area = np.trapezoid(everywhere, whole)
-    row[2].plot(degrees, shown / area, color=color)
+    row[2].plot(degrees, shown / area, **line)
     row[2].plot(result.index, at_index / area, "o", color=color, clip_on=False)
 
 

@@ -91,16 +91,18 @@ def compare_source_maps(
     regions: Sequence[BrainRegion] = (),
     is_error: bool = False,
 ) -> Figure:
-    """Draw a row of views for each array, on a colour scale that holds all values."""
+    """Draw a row of views for each array, on one scale that spares the extremes."""
     values = np.concatenate([stc.data[:, 0] for stc, _ in maps.values()])
-    low, high = np.percentile(values[np.isfinite(values)], [0, 100])
+    low, high = np.percentile(values[np.isfinite(values)], [2, 90 if is_error else 98])
     if is_error:
         colors = _make_colors(LogNorm(low, 1.001 * high), "viridis_r")
     else:
         colors = _make_colors(Normalize(low, high + 1e-9), "viridis")
-    figure, bar = _draw_grid(maps, label, regions, colors)
+    figure, bar = _draw_grid(maps, label, regions, colors, "both")
     if is_error:
-        bar.locator = LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,))
+        bar.locator = LogLocator(
+            subs=(1, 1.5, 2, 3, 5, 7) if high < 100 * low else (1,)
+        )
         bar.formatter = StrMethodFormatter("{x:g}")
         bar.minorticks_off()
     return figure
@@ -138,6 +140,7 @@ def _draw_grid(
     label: str,
     regions: Sequence[BrainRegion],
     colors: ScalarMappable,
+    extend: str = "neither",
 ) -> tuple[Figure, Colorbar]:
     on_cortex = all(isinstance(stc, mne.SourceEstimate) for stc, _ in maps.values())
     if on_cortex:
@@ -149,7 +152,9 @@ def _draw_grid(
             _draw_row(list(grid[index]), stc, anatomy, colors, index == 0, regions)
             grid[index, 0].set_ylabel(canvas.literal(name))
     options: dict[str, Any] = {"pad": 0.02, "aspect": 10 * len(maps), "fraction": 0.03}
-    return figure, figure.colorbar(colors, ax=grid, label=label, **options)
+    return figure, figure.colorbar(
+        colors, ax=grid, label=label, extend=extend, **options
+    )
 
 
 def _draw_tiles(

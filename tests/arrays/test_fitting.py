@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 import mne_optarray as opt
+from mne_optarray.head.shape import HeadShape
 
 
 def moved(info, angles, shift=(0, 0, 0)):
@@ -97,3 +98,21 @@ def test_electrodes_survive_a_fit(sample_info):
     eeg = mne.pick_types(sample_info, eeg=True)
     assert_allclose(seated["chs"][eeg[0]]["loc"], sample_info["chs"][eeg[0]]["loc"])
     assert seated["dig"] == sample_info["dig"]
+
+
+@pytest.mark.parametrize("slide", [0.004, 0.05])
+def test_sensors_slide_along_their_axes_to_the_scalp(anatomy, slide):
+    helmet = opt.make_scalp_array(anatomy, n_sensors=30, n_axes=2, offset=0.012)
+    helmet["bads"], child = helmet.ch_names[:1], anatomy.at_age(3)
+    rigid, slid = (opt.fit_array(helmet, child, slide=s) for s in (0, slide))
+    before, after = (np.array([c["loc"] for c in i["chs"]]) for i in (rigid, slid))
+    np.testing.assert_array_equal(before[:, 3:], after[:, 3:])
+    is_radial = np.char.endswith(helmet.ch_names, "Z")
+    shifts = after[:, :3] - before[:, :3]
+    np.testing.assert_allclose(shifts[is_radial], shifts[~is_radial], atol=1e-9)
+    travel = -np.vecdot(shifts, before[:, 9:])[is_radial]
+    np.testing.assert_allclose(travel, np.linalg.norm(shifts[is_radial], axis=1), 1e-6)
+    places = mne.transforms.apply_trans(slid["dev_head_t"], after[is_radial, :3])
+    gaps = HeadShape(child).mesh.nearest(places).distance
+    assert gaps.min() > 0.004 - 1e-6 and travel.max() < slide + 1e-9
+    assert np.mean((gaps < 0.0041) | (travel > slide - 1e-9)) > 0.9

@@ -2,6 +2,7 @@ import nibabel
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial import KDTree
 
 import mne_optarray as opt
 from mne_optarray.head.regions import find_cortical_sources, find_deep_vertices
@@ -150,3 +151,40 @@ def test_ages(anatomy):
     ):
         with pytest.raises(ValueError, match=message):
             call()
+
+
+def test_the_cerebellum_is_where_anatomy_books_put_it(anatomy):
+    for side, sign in (("left", -1), ("right", 1)):
+        points = 1000 * opt.make_region(f"{side} cerebellum").points
+        assert 55 < len(points) / 1000 < 100  # cm^3
+        assert np.linalg.norm(points.mean(axis=0) - [25 * sign, -62, -37]) < 8
+    cortex = 1000 * np.vstack([space["rr"] for space in anatomy.src])
+    assert KDTree(cortex).query(points[::20])[0].min() > 3
+
+
+def test_a_ball_holds_the_grid_around_its_place(anatomy):
+    grid = anatomy.volume_src[0]
+    distances = np.linalg.norm(
+        1000 * grid["rr"][grid["vertno"]] - [38, -22, 46], axis=1
+    )
+    found = find_deep_vertices(opt.make_region("ball:+38,-22,46,12.5"), anatomy)
+    np.testing.assert_array_equal(found, grid["vertno"][distances <= 12.5])
+    assert opt.make_region("ball:0,-20,10+motor").cortex is not None
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("spinal cord", "outside the skull"),
+        ("cervical spine", "outside the skull"),
+        ("left retina", "outside the skull"),
+        ("ball:0,0,-150", "outside the brain"),
+        ("ball:0.03,0.02,0.04,0.01", "all in mm"),
+        ("ball:1,2", "all in mm"),
+        ("ball:1,2,nan", "outside the brain"),
+    ],
+)
+def test_what_cannot_be_modelled_is_refused_as_that(name, message):
+    with pytest.raises(ValueError, match=message) as caught:
+        opt.make_region(name)
+    assert "Did you mean" not in str(caught.value)

@@ -4,6 +4,7 @@ import warnings
 import mne
 import numpy as np
 import pytest
+import trimesh
 from helpers import positions
 from housings import assert_buildable, make_head, read_poses
 from manifold3d import Manifold
@@ -22,6 +23,7 @@ from solids import (
 import mne_optarray as opt
 from mne_optarray.arrays.housings import name_sensors
 from mne_optarray.cli import main
+from mne_optarray.helmet.solid import measure_underside
 
 
 def assert_holds(solid, info, n_axes, n_rays):
@@ -237,3 +239,14 @@ def test_what_cannot_be_built_is_refused_and_nothing_is_written(
 )
 def test_sensors_are_named_without_their_axes(channels, names):
     assert name_sensors(channels) == names
+
+
+def test_the_overhang_of_a_ball_on_a_box():
+    ball, box = (
+        trimesh.creation.icosphere(5, 0.1),
+        trimesh.creation.box((0.02, 0.03, 0.3)),
+    )
+    both = trimesh.util.concatenate([ball, box])
+    overhang, bed = measure_underside(both.vertices, both.faces)
+    assert overhang == pytest.approx(2 * np.pi * 0.01 * (1 - 0.5**0.5), rel=0.02)
+    assert bed == pytest.approx(0.02 * 0.03)

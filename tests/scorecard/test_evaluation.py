@@ -84,7 +84,7 @@ def test_unusable_channels_are_left_out_and_named(radial, anatomy):
 def test_a_failed_score_shows_why_and_the_rest_appear(radial, anatomy):
     scores = opt.evaluate_array(mne.pick_info(radial, [0, 1]), anatomy)
     failing = ("noise", "atten", "own", "localization", "signal_kept")
-    failing += ("error_after", "rejection")
+    failing += ("error_after", "rejection", "trials")
     assert set(scores.errors) == {key for key in SCORES if key.startswith(failing)}
     assert set(scores.values) == set(SCORES) - set(scores.errors)
     entry = scores.to_dict()["scores"]["noise_amplification_max"]

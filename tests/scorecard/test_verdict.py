@@ -111,7 +111,7 @@ def test_the_report_and_the_terminal_lead_with_it(opm, squid):
         < html.index("What is the array")
     )
     assert "Where each array is better" in html
-    assert "Own internal order" in html
+    assert "Highest SSS order that the array supports" in html
 
 
 def test_the_command_takes_models_regions_and_a_group(tmp_path, monkeypatch, capsys):

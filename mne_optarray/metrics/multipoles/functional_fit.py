@@ -66,7 +66,7 @@ def compute_forward_dimension(
 @verbose
 def fit_functional_parameters(
     info: mne.Info,
-    anatomy: Anatomy | None,
+    anatomy: Anatomy | mne.Forward | None,
     data_cov: Measured,
     noise_cov: Measured,
     *,
@@ -84,12 +84,13 @@ def fit_functional_parameters(
     ----------
     info : mne.Info
         The recording's array, on the head.
-    anatomy : Anatomy | None
-        The head. None is the fsaverage template.
+    anatomy : Anatomy | mne.Forward | None
+        The head, as in :func:`compute_anatomical_parameters`.
     data_cov, noise_cov
         As in :func:`compute_data_snr`.
     forward : mne.Forward | None
-        The lead field. None computes it for the anatomy's 5 mm grid.
+        The lead field. None takes the one given as ``anatomy``, or computes it for the
+        anatomy's 5 mm grid.
     picks : "mag" | "grad" | None
         The channel type. None is ``"mag"`` if the array has any, else ``"grad"``.
     verbose : bool | str | int | None
@@ -108,7 +109,9 @@ def fit_functional_parameters(
     """
     measured = measure_snr(info, data_cov, noise_cov, picks)
     start = compute_anatomical_parameters(measured.info, anatomy, verbose=False)
-    if forward is None:
+    if isinstance(anatomy, mne.Forward):
+        forward = anatomy if forward is None else forward
+    elif forward is None:
         forward = make_forward(measured.info, anatomy, src="volume", verbose=False)
     check_type(forward, mne.Forward, "forward")
     target, geometry = _count_forward(forward, measured), read_geometry(measured.info)

@@ -4,7 +4,10 @@ from dataclasses import dataclass, replace
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
+from mne.transforms import apply_trans
 from mne.utils import logger, verbose
+from scipy.spatial import ConvexHull
 
 from ...checks import check_length, check_point, check_positive
 from ...head.anatomy import Anatomy
@@ -12,6 +15,7 @@ from ...head.shape import HeadShape, check_on_head
 from ...physics.kernel import multipole_kernel
 from ...sensors.geometry import Geometry, locate_sensors, read_geometry
 from ...sensors.noise import keep_good_channels
+from ...sensors.origin import resolve_origin
 from ...sensors.recordings import Measured, read_pair
 from .data_snr import measure_snr
 
@@ -83,7 +87,7 @@ class MultipoleParameters:
 @verbose
 def compute_anatomical_parameters(
     info: mne.Info,
-    anatomy: Anatomy | None = None,
+    anatomy: Anatomy | mne.Forward | None = None,
     *,
     data_cov: Measured | None = None,
     noise_cov: Measured | None = None,
@@ -102,8 +106,11 @@ def compute_anatomical_parameters(
     ----------
     info : mne.Info
         The array, on the head.
-    anatomy : Anatomy | None
-        The head. None is the fsaverage template.
+    anatomy : Anatomy | mne.Forward | None
+        The head. None is the fsaverage template. With a forward, on a surface or a
+        grid, the sphere encloses its sources, which lie some millimetres inside the
+        skull. Its centre is then fitted to the head shape in ``info``, or lacking one,
+        to the outermost sources.
     data_cov, noise_cov : mne.Covariance | mne.io.Raw | None
         A recording and its empty room, as in :func:`compute_data_snr`. Without them,
         the multipole SNR is the paper's 12.5.
@@ -130,14 +137,17 @@ def compute_anatomical_parameters(
     info = keep_good_channels(info, data_cov=data_cov, noise_cov=noise_cov)
     check_on_head(info)
     geometry = read_geometry(info)
-    head = HeadShape(anatomy)
-    head.check_outside(geometry)
-    spokes = locate_sensors(geometry.positions) - head.center
-    skull = head.anatomy.inner_skull["rr"] - head.center
+    if isinstance(anatomy, mne.Forward):
+        center, brain = _read_sources(anatomy, info)
+    else:
+        head = HeadShape(anatomy)
+        head.check_outside(geometry)
+        center, brain = head.center, head.anatomy.inner_skull["rr"]
+    spokes = locate_sensors(geometry.positions) - center
     parameters = MultipoleParameters(
-        origin=head.center,
+        origin=center,
         array_radius=float(np.sqrt(np.mean(np.sum(spokes**2, axis=1)))),
-        brain_radius=float(np.linalg.norm(skull, axis=1).max()),
+        brain_radius=float(np.linalg.norm(brain - center, axis=1).max()),
         multipole_snr=PUBLISHED_MULTIPOLE_SNR,
     )
     if data_cov is None or noise_cov is None:
@@ -147,6 +157,22 @@ def compute_anatomical_parameters(
     measured = measure_snr(info, data_cov, noise_cov, picks)
     model = compute_field_covariance(read_geometry(measured.info), parameters)
     return replace(parameters, multipole_snr=measured.fit(model)[0], snr=measured.snr)
+
+
+def _read_sources(
+    forward: mne.Forward, info: mne.Info
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the head's centre, and a forward's outermost sources, in the head frame."""
+    sources = forward["source_rr"]
+    if forward["coord_frame"] == FIFF.FIFFV_COORD_MRI:
+        sources = apply_trans(forward["mri_head_t"], sources)
+    if len(sources) < 20 or np.ptp(sources, axis=0).min() < 0.03:
+        raise ValueError(
+            "The forward's sources must fill the brain, to give its radius. Use a "
+            "forward of the whole cortex, or of a grid."
+        )
+    sources = sources[ConvexHull(sources).vertices]
+    return resolve_origin("auto", info, sources), sources
 
 
 def compute_field_covariance(

@@ -3,8 +3,9 @@
 import numpy as np
 
 from ...head.sources import Leads
-from ...physics.rejection import find_fit_variances
+from ...physics.rejection import find_fit_variances, find_matched_snr
 from ..sensitivity.localization import USUAL_STRENGTH, check_enough_channels
+from ..sensitivity.trials import find_noncentrality
 from .room import RoomFields
 
 
@@ -21,13 +22,23 @@ class RoomScorer:
         self, jacobians: np.ndarray, level: float, noise_factor: float = 1.0
     ) -> np.ndarray:
         """Give each usual source's error in m, with a row for each order from 0."""
+        variances = find_fit_variances(jacobians, *self._prepare(level, noise_factor))
+        return np.sqrt(variances) / USUAL_STRENGTH
+
+    def find_trials(self, fields: np.ndarray, level: float) -> np.ndarray:
+        """Give the trials that detect each of some fields, in the same form."""
+        snr = find_matched_snr(fields, *self._prepare(level, 1.0))
+        return find_noncentrality() / np.maximum(snr, 1e-300)
+
+    def _prepare(
+        self, level: float, noise_factor: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Give the whitener, the external fields and the room's spread along them."""
         check_enough_channels(len(self._std))
         basis, spreads, leak = self._room
         own = noise_factor**2 + (level * leak / self._std) ** 2
         root = np.linalg.cholesky(self._background + np.diag(own))
-        whitener = np.linalg.inv(root) / self._std
-        variances = find_fit_variances(jacobians, whitener, basis, level * spreads)
-        return np.sqrt(variances) / USUAL_STRENGTH
+        return np.linalg.inv(root) / self._std, basis, level * spreads
 
 
 def list_jacobians(leads: Leads) -> np.ndarray:

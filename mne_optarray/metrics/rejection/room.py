@@ -13,7 +13,7 @@ from ...sensors.coils import OPM_COILS
 from ...sensors.geometry import Geometry, read_geometry
 from ...sensors.noise import align_covariance, is_projected, keep_good_channels
 from ...sensors.picks import pick_named
-from ...sensors.recordings import read_measurements
+from ...sensors.recordings import Band, read_measurements
 from ...simulation.errors import ErrorDraw, SensorErrors
 
 RoomLike: TypeAlias = str | float | mne.io.BaseRaw
@@ -23,8 +23,8 @@ LEVELS = {"quiet": 3e-13, "typical": 3e-12, "moving": 3e-11}
 GAIN_ERROR, ANGLE_ERROR = 0.01, 1.0
 # Higher degrees hold less than 1e-10 of a room's power.
 _ORDER = 6
-# Below this frequency (Hz), a recording holds mostly drift, which analyses filter out.
-_LOWEST = 2.0
+# Below this band (Hz), a recording holds mostly drift, which analyses filter out.
+USUAL_BAND = (2.0, 102.0)
 
 
 class Room(NamedTuple):
@@ -64,7 +64,7 @@ def read_room(
     room: RoomLike | Room,
     gain_error: float,
     angle_error: float,
-    bandwidth: float = 100.0,
+    band: Band = USUAL_BAND,
 ) -> Room:
     """Check the arguments that describe a room."""
     if isinstance(room, Room):
@@ -72,7 +72,7 @@ def read_room(
     SensorErrors(gain_error, angle_error)
     errors = (float(gain_error), float(angle_error))
     if isinstance(room, mne.io.BaseRaw):
-        return Room("measured", *_measure_room(room, bandwidth), *errors)
+        return Room("measured", *_measure_room(room, band), *errors)
     if isinstance(room, str):
         name = check_choice(room, "room", LEVELS)
         return Room(name, LEVELS[name], 1.0, *errors)
@@ -103,9 +103,8 @@ def _list_spreads(gradient: float, order: int) -> np.ndarray:
     return spreads
 
 
-def _measure_room(raw: mne.io.BaseRaw, bandwidth: float) -> tuple[float, float]:
+def _measure_room(raw: mne.io.BaseRaw, band: Band) -> tuple[float, float]:
     """Fit a uniform field and its gradients to an empty room, less its noise."""
-    band = (_LOWEST, _LOWEST + bandwidth)
     cov = read_measurements(None, {"room": raw}, band)["room"].cov
     info = keep_good_channels(raw.info, room=cov)
     geometry = read_geometry(info)

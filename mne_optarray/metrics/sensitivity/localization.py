@@ -1,5 +1,6 @@
 """How closely a source can be located, and how far it stands above all the noise."""
 
+import os
 from collections.abc import Iterator
 
 import mne
@@ -7,14 +8,15 @@ import numpy as np
 from mne.utils import verbose
 
 from ...checks import check_count, check_field, check_moment, check_positive
-from ...head.anatomy import Anatomy, resolve_anatomy
+from ...head.anatomy import Anatomy
 from ...head.container import read_free_gain
 from ...head.forward import make_brain_forward
+from ...head.given import GivenHead, resolve_head
 from ...head.regions import BrainRegion, RegionLike, make_region
 from ...head.shape import HeadShape
 from ...head.sources import Dipoles, LeadReader, Leads, find_dipoles, wrap_values
 from ...physics.localization import bound_variances
-from ...sensors.gain import SourceValues, read_gain
+from ...sensors.gain import Label, SourceValues, make_source_values, read_gain
 from ...sensors.models import ModelLike, assume_noise
 from ...sensors.noise import (
     OPM_NOISE,
@@ -37,7 +39,7 @@ _FEWEST_CHANNELS = 6
 @verbose
 def compute_localization_error(
     info: mne.Info,
-    anatomy: Anatomy | None = None,
+    anatomy: Anatomy | mne.Forward | None = None,
     *,
     amplitude: float = AMPLITUDE,
     n_averages: int = N_AVERAGES,
@@ -50,6 +52,9 @@ def compute_localization_error(
     squid_noise: float = SQUID_NOISE,
     bandwidth: float = 100.0,
     source_moment: float = TOTAL_MOMENT,
+    src: mne.SourceSpaces | None = None,
+    bem: mne.bem.ConductorModel | None = None,
+    trans: mne.Transform | str | os.PathLike | None = None,
     verbose: bool | str | int | None = None,
 ) -> SourceValues:
     r"""Compute the least error with which a dipole fit can locate each source.
@@ -64,8 +69,9 @@ def compute_localization_error(
     ----------
     info : mne.Info
         The array, on the head. Its good MEG channels are used.
-    anatomy : Anatomy | None
-        The head. None is the fsaverage template.
+    anatomy : Anatomy | mne.Forward | None
+        The head. None is the fsaverage template. A forward gives its sources and its
+        transform, and needs ``bem``.
     amplitude : float
         The source's moment, in A m.
     n_averages : int
@@ -87,6 +93,10 @@ def compute_localization_error(
     source_moment : float
         The root-sum-square moment of the background, which is spread evenly over the
         cortex, in A m. Zero leaves sensor noise alone.
+    src, bem, trans
+        Your own head in place of ``anatomy``, as for
+        :func:`mne.make_forward_solution`. The result then lies on ``src``, and a
+        ``region`` must be a label.
     verbose : bool | str | int | None
         The logging level, as in MNE.
 
@@ -102,7 +112,9 @@ def compute_localization_error(
     Mosher, Spencer, Leahy and Lewis (1993). Error bounds for EEG and MEG dipole source
     localization. Electroencephalogr. Clin. Neurophysiol. 86, 303.
     """
-    anatomy, noise_cov = resolve_anatomy(anatomy), read_noise(noise_cov)
+    anatomy, noise_cov = resolve_head(anatomy, src, bem, trans), read_noise(noise_cov)
+    if isinstance(anatomy, GivenHead) and not isinstance(region, Label | None):
+        raise ValueError("On your own source space, region must be an mne.Label.")
     strength = check_moment(amplitude, "amplitude")
     strength *= np.sqrt(check_count(n_averages, "n_averages", 1, 10**9))
     check_coregistration(coreg_shift, coreg_angle)
@@ -129,6 +141,8 @@ def compute_localization_error(
         # A turn about a random axis moves a point by two thirds of its radius squared.
         turned = 2 / 3 * np.radians(coreg_angle) ** 2 * np.sum(dipoles.places**2, 1)
         errors.append(np.sqrt(variances + coreg_shift**2 + turned))
+    if part is None and isinstance(anatomy, GivenHead):
+        return make_source_values(errors[0], forward)
     return wrap_values(np.concatenate(errors), parts, anatomy.subject)
 
 
