@@ -12,7 +12,7 @@ from ..head.anatomy import resolve_anatomy
 from ..head.forward import prepare_brain_forward
 from ..sensors.events import Events
 from ..sensors.noise import keep_good_channels
-from ..sensors.picks import list_meg_names
+from ..sensors.picks import list_meg_names, pick_named
 from ..text import collect_warnings
 from ..threads import map_threads, run_together
 from .components import FieldPart, list_parts
@@ -133,8 +133,13 @@ def survey_session(
     announce("Checking")
     faults = inspect(info, name_recordings(runs, room))
     announce("Calibrating")
+    recorded = room
+    if session.room is not None and session.room is not session.aligned.raw:
+        names = [n for n in info["ch_names"] if n not in session.aligned.predicted]
+        own = pick_named(session.room.info, names)
+        recorded = survey_recording(session.room, own, settings.excerpt_seconds)
     preparation = plan_preparation(
-        info, faults, name_recordings(runs, room), room, plan
+        info, faults, name_recordings(runs, room), recorded, plan
     )
     runs = {name: preparation.prepare(runs.pop(name)) for name in session.runs}
     room = room and preparation.prepare(room)

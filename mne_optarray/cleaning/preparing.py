@@ -42,7 +42,10 @@ def plan_preparation(
     room: Survey | None,
     recipe: Recipe,
 ) -> Preparation:
-    """Mend the channels of ``info`` that stay good, and calibrate them on any room."""
+    """Mend the channels of ``info`` that stay good, and calibrate them on any room.
+
+    ``room`` is as it was recorded: its sensors may lie elsewhere, or a few be missing.
+    """
     bads, mends = set(found.list_bads()), found.mends
     if not recipe.repair:
         bads, mends = list_lasting(f for f in found.faults if f.kind in _UNUSABLE), []
@@ -59,7 +62,12 @@ def plan_preparation(
     if room is None or is_mixed or not recipe.calibrate:
         return mended
     faulty = set() if recipe.repair else list_lasting(found.faults)
+    known = [name for name in good if name in room.info["ch_names"]]
+    own = [mend for mend in mends if set(mend.ch_names) <= set(known)]
+    room = Preparation(known, collect_mends(pick_named(room.info, known), own)).prepare(
+        room
+    )
     after = mended.repairs.describe(info.copy(), good)
-    calibration = fit_calibration(after, mended.prepare(room), faulty)
+    calibration = fit_calibration(after, room, faulty | (set(good) - set(known)))
     repairs = collect_mends(info, [*mends, *list_mends(calibration)])
     return Preparation(good, repairs, calibration)

@@ -128,7 +128,7 @@ def _list_signals(fitter: Fitter) -> Iterator[ProbeSignals]:
     # The same input must give the same cleaning.
     rng = np.random.default_rng(0)
     for strength in _STRENGTHS:
-        yield make_signals(surveys, model, sources, strength, np.inf, rng)
+        yield make_signals(surveys, model, sources, strength, np.inf, rng, fitter.room)
 
 
 def _compare(

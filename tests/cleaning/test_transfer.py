@@ -58,9 +58,12 @@ def test_a_high_pass_has_its_own_response(motor, edge):
         motor.raw, lambda x: x.apply_function(lambda y: signal.sosfiltfilt(sections, y))
     )
     # A gain is the mean over its band, in which the probes have more slow power.
-    grid = np.linspace(transfer.edges[:-1], transfer.edges[1:], 100)
-    response = np.abs(signal.sosfreqz(sections, grid.ravel(), fs=250)[1]) ** 2
-    expected = np.average(response.reshape(grid.shape), 0, 1 + (10 / grid) ** 2)
+    grid = np.fft.rfftfreq(motor.raw.n_times, 1 / 250)[1:]
+    response = np.abs(signal.sosfreqz(sections, grid, fs=250)[1]) ** 2
+    bands, weights = np.digitize(grid, transfer.edges), 1 + (10 / grid) ** 2
+    expected = (np.bincount(bands, weights * response) / np.bincount(bands, weights))[
+        1:-1
+    ]
     assert_allclose(np.median(transfer.gain, axis=0), expected, atol=0.03)
 
 

@@ -215,7 +215,11 @@ class ArtefactModels:
         left = max(1 - shares.max(), 1e-6)
         is_spread = deviances[plain, 0] - deviances[best, ratio] > _SPREAD
         spread = is_spread * sizes[best, ratio] * _BRAIN_RATIOS[ratio] * self._brain
-        if -count * np.log(left) < _FOCAL:
+        # One channel's own drift is no source. On several axes the two look different.
+        single = unit_columns(nulls[plain].filters.T @ self._view)
+        share = np.max((seen[plain] @ single) ** 2) / (count * sizes[plain, 0])
+        rival = max(-count * np.log(max(1 - share, 1e-6)) - _SPREAD, 0)
+        if -count * np.log(left) - rival * self._source_models.has_axes < _FOCAL:
             shape = (best, ratio) if is_spread else (plain, 0)
             return sizes[shape] * nulls[shape[0]].covariance, spread, 0 * spread
         weights = (shares / shares.max()) ** _SHARPNESS

@@ -186,6 +186,7 @@ def make_signals(
     strength: float,
     highest: float,
     rng: np.random.Generator,
+    room: Survey | None = None,
 ) -> ProbeSignals:
     """Give each probe a field whose length is ``strength`` times a channel's noise.
 
@@ -212,7 +213,7 @@ def make_signals(
     waveforms: dict[str, np.ndarray] = {}
     for each in surveys:
         waveforms = _shape_responses(each, weights) | waveforms
-    courses = (noise / (noise.std() or 1), waveforms, _find_line(survey, band))
+    courses = (noise / (noise.std() or 1), waveforms, _find_line(survey, band, room))
     facts = (names, info["sfreq"], band)
     return ProbeSignals(sources, moments, fields * moments, *facts, *courses).move_to(
         survey, 0
@@ -286,14 +287,23 @@ def _average(raw: mne.io.BaseRaw, starts: np.ndarray, length: int) -> np.ndarray
     ) * signal.windows.tukey(length, 0.2)
 
 
-def _find_line(survey: Survey, band: tuple[float, float]) -> Line | None:
-    """Find the line that stands out most, apart from the mains."""
+def _measure_lines(survey: Survey) -> np.ndarray:
+    spectra, stated = survey.spectra, survey.info["line_freq"]
+    mains = [stated] if stated else [50.0, 60.0]
+    return find_lines(list(spectra.values), spectra.frequencies, mains)
+
+
+def _find_line(
+    survey: Survey, band: tuple[float, float], room: Survey | None
+) -> Line | None:
+    """Find the line that stands out most, apart from the mains and the room's own."""
     spectra = survey.spectra
     if not spectra.values.size:
         return None
-    frequencies, stated = spectra.frequencies, survey.info["line_freq"]
-    mains = [stated] if stated else [50.0, 60.0]
-    heights = find_lines(list(spectra.values), frequencies, mains)
+    frequencies, heights = spectra.frequencies, _measure_lines(survey)
+    if room and room.spectra.values.size:
+        for known in room.spectra.frequencies[_measure_lines(room) > 0]:
+            heights[np.abs(frequencies - known) <= _LINE_WIDTH] = 0
     heights *= (frequencies > band[0] + _LINE_WIDTH) & (
         frequencies < band[1] - _LINE_WIDTH
     )

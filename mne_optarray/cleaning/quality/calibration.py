@@ -191,14 +191,17 @@ def check_calibration_size(info: mne.Info) -> None:
 
 
 def fit_calibration(info: mne.Info, room: Survey, lasting: set[str]) -> Calibration:
-    """Calibrate the magnetometers of ``info`` that have no lasting fault."""
+    """Calibrate the magnetometers of ``info`` that have no lasting fault.
+
+    They are taken where they were in the room, as they may have slid since.
+    """
     names = info["ch_names"]
     stated = normalize(np.array([channel["loc"][9:] for channel in info["chs"]]))
     vectors, before, after, n_patterns = stated.copy(), np.nan, np.nan, 0
     sound = [name for name in names if name not in lasting]
     if (
         sound
-        and len((array := read_magnetometers(pick_named(info, sound))).axes)
+        and len((array := read_magnetometers(pick_named(room.info, sound))).axes)
         >= FEWEST_CHANNELS
     ):
         spectra = room.spectra.pick(array.ch_names, 120)
