@@ -1,9 +1,10 @@
 """Doing independent pieces of array work side by side."""
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
 
@@ -14,6 +15,8 @@ Result = TypeVar("Result")
 
 # More would wait on memory and on Python's lock, and each holds samples of its own.
 _MOST_THREADS = 3
+# The threads that BLAS had before ``limit_blas``. A new thread starts with none spare.
+_spare = ContextVar("spare", default=1)
 
 
 def count_threads() -> int:
@@ -31,7 +34,7 @@ def map_threads(
     joblib's in a worker, and a call from within another starts no more threads.
     """
     items, blas = list(items), _find_blas()
-    if (count := min(count_threads(), len(items))) < 2:
+    if (count := min(max(count_threads(), _spare.get()), len(items))) < 2:
         return list(map(function, items))
     pool = ThreadPoolExecutor(count)
     # Threads that set and restore these global states in turn could leave them changed.
@@ -43,10 +46,21 @@ def map_threads(
             pool.shutdown(cancel_futures=True)
 
 
-def limit_blas(count: int | None) -> AbstractContextManager:
-    """Give BLAS at most so many threads for a while. None leaves it as it is."""
-    is_idle = count is None or count_threads() <= count
-    return nullcontext() if is_idle else _find_blas().limit(limits=count)
+@contextmanager
+def limit_blas(count: int | None) -> Iterator[None]:
+    """Give BLAS at most so many threads for a while, and ``map_threads`` its own.
+
+    None leaves it as it is.
+    """
+    if count is None or count_threads() <= count:
+        yield
+        return
+    token = _spare.set(count_threads())
+    try:
+        with _find_blas().limit(limits=count):
+            yield
+    finally:
+        _spare.reset(token)
 
 
 def run_together(*tasks: Callable[[], Any]) -> list[Any]:

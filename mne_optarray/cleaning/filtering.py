@@ -7,7 +7,6 @@ import numpy as np
 
 from ..sensors.gain import SourceValues
 from ..text import collect_warnings
-from ..threads import run_together
 from .averages import average_events, measure_artefacts
 from .estimation.signal_loss import measure_kept
 from .methods import write_methods
@@ -40,10 +39,8 @@ def follow_plan(plan: Plan, name: str) -> Cleaning:
         pairs = [(before.finish(), raw)]
         if room is not None:
             pairs.append((findings.prepare(None).finish(), room))
-        views, averages = run_together(
-            lambda: [take_views(*pair, chain.ch_names) for pair in pairs],
-            lambda: average_events(before, chain, events, fit.tuner.channels),
-        )
+        views = [take_views(*pair, chain.ch_names) for pair in pairs]
+        averages = average_events(before, chain, events, fit.tuner.channels)
         artefacts = measure_artefacts(before, chain, views[0][1])
     spatial, measured = _assemble(plan, recipe), plan.measured.get(name)
     kept, shielding = _measure_kept(plan, spatial), measure_shielding(*views[0])

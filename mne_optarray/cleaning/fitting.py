@@ -10,7 +10,7 @@ import numpy as np
 
 from ..sensors.noise import is_projected
 from ..sensors.recordings import Band
-from ..threads import map_threads
+from ..threads import map_threads, run_together
 from .estimation.admission import MARGIN
 from .estimation.brain import BrainModel
 from .estimation.cross_spectra import DRIFT, EDGES, CrossSpectra
@@ -182,9 +182,11 @@ class Fitter:
                     "Leave that stage out."
                 )
             bursts = None
-        cleared, spectra = self._measure(runs, bursts)
+        (cleared, spectra), tuner = run_together(
+            lambda: self._measure(runs, bursts),
+            lambda: self._make_tuner(room, self.band),
+        )
         has_bursts = any(cleared[name] is not runs[name] for name in runs)
-        tuner = self._make_tuner(room, self.band)
         options = {"with_lower": self._with_lower, "with_step": recipe.temporal}
         tuned = tune_spectra(
             tuner, spectra, self.band, **options, method=method, may_fit=may_fit

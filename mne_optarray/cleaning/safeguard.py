@@ -10,6 +10,7 @@ import numpy as np
 from ..sensors.events import Events
 from ..sensors.noise import channel_noise
 from ..sensors.stretches import list_stretches
+from ..threads import run_together
 from .estimation.probe_signals import (
     ProbeSignals,
     choose_sources,
@@ -144,14 +145,22 @@ def _compare(
     sample = take_sample(raw, [*names, *regressors], 2 * window)
     sample = replace(sample, events=signals.events)
     raw, origins, events = sample.excerpts, sample.origins, sample.list_own_events()
+    if not fit.recipe.bursts:  # the excerpts had none
+        stages = [stage for stage in stages if not isinstance(stage, BurstRemoval)]
     plain = _filter(stages, raw, names, events)
     if not plain.bursts:  # and so faint a probe would make none
         probed = [stage for stage in probed if not isinstance(stage, BurstRemoval)]
     courses = signals.list_courses(raw, origins)
-    other = _filter(probed, signals.add(raw, origins, courses), names, events)
     reader = make_reader(plain.holder, signals.sources.fields, names)
-    after, before = (
-        chain.multiply(reader.filters).read(0, raw.n_times) for chain in (other, plain)
+
+    def read(chain: Chain) -> np.ndarray:
+        return chain.multiply(reader.filters).read(0, raw.n_times)
+
+    after, before = run_together(
+        lambda: read(
+            _filter(probed, signals.add(raw, origins, courses), names, events)
+        ),
+        lambda: read(plain),
     )
     given = (list_stretches(raw), raw.info["sfreq"], signals, reader.sensitivity)
     transfer = estimate_transfer(after - before, courses, *given)

@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import mne
 import numpy as np
+from scipy import signal
 
 from ..sensors.geometry import read_geometry
 from ..sensors.picks import pick_named
 from ..sensors.stretches import list_segments
+from ..threads import map_threads
 from .components import list_pieces
 from .estimation.probe_signals import LOWEST
 from .estimation.spectra import choose_segments, transform_segments
@@ -43,8 +45,8 @@ def take_views(
 ) -> tuple[View, View]:
     """View the same samples of a recording, and of the clean one."""
     names, is_planar = pick_shown(after.info, ch_names)
-    first, second = (
-        _look(take_sample(raw, names), is_planar) for raw in (before, after)
+    first, second = map_threads(
+        lambda raw: _look(take_sample(raw, names), is_planar), (before, after)
     )
     return first, second
 
@@ -65,10 +67,29 @@ def _look(sample: Survey, is_planar: bool) -> View:
     power = float(np.sum(densities**2))
     long = list_segments(raw, round(raw.info["sfreq"] / LOWEST))[:_N_SEGMENTS]
     if len(long) > 1 and long[0][1] - long[0][0] > _SLOW * raw.info["sfreq"]:
-        slow = transform_segments(raw, names, long)
-        is_slow, is_fast = slow.frequencies < _SLOW, frequencies >= _SLOW
-        frequencies = np.r_[slow.frequencies[is_slow], frequencies[is_fast]]
-        densities = np.c_[slow.measure_density()[:, is_slow], densities[:, is_fast]]
+        lower, slow = _measure_slow(raw, long)
+        is_fast = frequencies >= _SLOW
+        frequencies = np.r_[lower, frequencies[is_fast]]
+        densities = np.c_[slow, densities[:, is_fast]]
     traces -= traces.mean(axis=1, keepdims=True)
     times = sample.find_times(*middle)
     return View(is_planar, frequencies, densities, power, shown, times, traces)
+
+
+def _measure_slow(
+    raw: mne.io.BaseRaw, segments: list[tuple[int, int]]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the few slow frequencies and their densities, by a direct transform."""
+    count = segments[0][1] - segments[0][0]
+    step = raw.info["sfreq"] / count
+    bins = np.arange(int(raw.info["highpass"] / step) + 1, int(np.ceil(_SLOW / step)))
+    waves = np.exp(2j * np.pi * np.outer(np.arange(count) / count, bins))
+    taper = np.hanning(count + 2)[1:-1, None]
+    # To take the trend out of each wave is to take it out of the samples.
+    waves = (
+        signal.detrend((taper * waves).view(float), axis=0) if len(bins) else waves.real
+    )
+    powers = np.array([(raw.get_data(None, *ends) @ waves) ** 2 for ends in segments])
+    powers = powers[np.isfinite(powers).all(axis=(1, 2))]
+    total = (powers[..., ::2] + powers[..., 1::2]).sum(axis=0) / max(len(powers), 1)
+    return step * bins, np.sqrt(2 * total / (count * np.sum(taper**2) * step))

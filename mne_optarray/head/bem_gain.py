@@ -8,9 +8,10 @@ import mne
 import numpy as np
 from mne.transforms import Transform, apply_trans, invert_transform
 
-from ..physics.dipoles import dipole_fields, dipole_potentials
+from ..physics.dipoles import dipole_potentials, single_dipole_fields
 from ..physics.mesh import Mesh
 from ..sensors.geometry import Geometry
+from ..threads import map_threads
 from .cache import digest
 
 # Potentials are kept up to this many bytes; those of further sources are recomputed.
@@ -40,7 +41,8 @@ class BemGain:
         self._currents *= np.repeat(bem["field_mult"], sizes)[:, None]
         self._source_factors = np.repeat(bem["source_mult"], sizes)
         self._solution, self._sources = bem["solution"], sources
-        self._kept: list[np.ndarray] = []
+        self._kept: dict[int, np.ndarray] = {}
+        self._starts = range(0, len(sources), _SOURCES_PER_BLOCK)
 
     def weigh(self, geometry: Geometry) -> np.ndarray:
         """Give the map from a source's unbounded potentials to its secondary field."""
@@ -56,8 +58,13 @@ class BemGain:
     def _compute_weights(
         self, coils: tuple[np.ndarray, np.ndarray, np.ndarray]
     ) -> np.ndarray:
-        fields = dipole_fields(self.vertices, *coils)
-        weights = np.einsum("cvx,vx->cv", fields, self._currents)
+        def read(rows: np.ndarray) -> np.ndarray:
+            fields = single_dipole_fields(self.vertices[rows], *coils)
+            return np.einsum("cvx,vx->cv", fields, self._currents[rows])
+
+        weights = np.hstack(
+            map_threads(read, np.array_split(range(len(self.vertices)), 2))
+        )
         weights = weights.astype(self._solution.dtype) @ self._solution
         # Single precision halves the time and the memory, for an error near 1e-6.
         return (weights * self._source_factors).astype(np.float32)
@@ -69,18 +76,28 @@ class BemGain:
         coils = (geometry.points, geometry.weighted_normals, geometry.bounds)
         weights = self.weigh(geometry) if weights is None else weights
         gain = np.empty((len(geometry), len(self._sources), 3))
-        for index, start in enumerate(range(0, len(self._sources), _SOURCES_PER_BLOCK)):
+
+        def fill(start: int) -> None:
             block = slice(start, start + _SOURCES_PER_BLOCK)
-            secondary = weights @ self._get_potentials(index, block)
-            gain[:, block] = dipole_fields(self._sources[block], *coils)
-            gain[:, block] += secondary.reshape(len(geometry), -1, 3)
+            fields = single_dipole_fields(self._sources[block], *coils)
+            fields += (weights @ self._get_potentials(start)).reshape(fields.shape)
+            gain[:, block] = fields
+
+        map_threads(fill, self._starts)
         return gain
 
-    def _get_potentials(self, index: int, block: slice) -> np.ndarray:
-        if index < len(self._kept):
-            return self._kept[index]
-        potentials = dipole_potentials(self._sources[block], self.vertices)
-        n_bytes = potentials.nbytes + sum(kept.nbytes for kept in self._kept)
-        if index == len(self._kept) and n_bytes <= MOST_KEPT:
-            self._kept = [*self._kept[:index], potentials]
+    def prepare(self) -> None:
+        """Compute ahead the potentials that are kept."""
+        for start in filter(self._is_kept, self._starts):
+            self._get_potentials(start)
+
+    def _is_kept(self, start: int) -> bool:
+        return 12 * len(self.vertices) * (start + _SOURCES_PER_BLOCK) <= MOST_KEPT
+
+    def _get_potentials(self, start: int) -> np.ndarray:
+        if (potentials := self._kept.get(start)) is None:
+            sources = self._sources[start : start + _SOURCES_PER_BLOCK]
+            potentials = dipole_potentials(sources, self.vertices)
+            if self._is_kept(start):
+                self._kept[start] = potentials
         return potentials

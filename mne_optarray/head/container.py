@@ -51,8 +51,14 @@ class ForwardMould:
         """Make a forward from the gain along x, y and z: (n_channels, n_sources, 3)."""
         forward = (self._fixed if fixed else self._free).copy()
         names = list(info["ch_names"])
-        own = {key: deepcopy(info[key]) for key in ("chs", "dev_head_t")}
-        own.update(ch_names=names, nchan=len(names))
+        own = {
+            "chs": [
+                channel | {"loc": channel["loc"].copy()} for channel in info["chs"]
+            ],
+            "dev_head_t": info["dev_head_t"].copy(),
+            "ch_names": names,
+            "nchan": len(names),
+        }
         forward["info"] = mne.Info({**forward["info"], **own})
         # Saving and converting start again from this, so it is always free.
         forward["_orig_sol"] = gain.reshape(len(gain), -1)

@@ -9,7 +9,7 @@ from ..sensors.gain import find_label_sources
 from ..sensors.geometry import Geometry, read_geometry
 from ..sensors.picks import pick_named
 from .anatomy import Anatomy
-from .bem_gain import read_bem_meshes
+from .bem_gain import BemGain, read_bem_meshes
 from .conductors import MODELS, keep_sources, load_conductor
 from .regions import BrainRegion, find_deep_vertices
 from .shape import HeadShape, check_on_head
@@ -100,7 +100,9 @@ def make_brain_forward(info: mne.Info, anatomy: Anatomy) -> mne.Forward:
 def prepare_brain_forward(anatomy: Anatomy) -> None:
     """Do ahead the part of that work which needs no array."""
     src = getattr(anatomy, _SOURCES[choose_sources(anatomy)])
-    load_conductor(anatomy, "bem", src, anatomy.bem)
+    gain = load_conductor(anatomy, "bem", src, anatomy.bem).gain
+    assert isinstance(gain, BemGain)
+    gain.prepare()
 
 
 def make_region_forward(

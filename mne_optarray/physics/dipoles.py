@@ -35,6 +35,38 @@ def dipole_fields(
     return fields
 
 
+def single_dipole_fields(
+    sources: np.ndarray,
+    points: np.ndarray,
+    weighted_normals: np.ndarray,
+    bounds: np.ndarray,
+) -> np.ndarray:
+    """Do as ``dipole_fields`` in single precision, which errs by about 1e-6.
+
+    Only the squared distances, whose terms nearly cancel, are in double precision.
+    """
+    sizes = np.diff(bounds)
+    terms = np.c_[np.cross(points, weighted_normals), weighted_normals]
+    terms = (MU_0 / (4 * np.pi) * terms).astype(np.float32)
+    left = np.c_[-2 * points, np.sum(points**2, axis=1), np.ones(len(points))]
+    right = np.c_[sources, np.ones(len(sources)), np.sum(sources**2, axis=1)].T
+    fields = np.empty((len(sizes), len(sources), 3), np.float32)
+    places = sources.astype(np.float32)
+    for size in np.unique(sizes):  # coils of one size are summed in one product
+        alike = np.flatnonzero(sizes == size)
+        for block in _split(len(alike), size * len(sources) // 2, 1):
+            rows = bounds[alike[block], None] + np.arange(size)
+            cubes = (left[rows.ravel()] @ right).astype(np.float32)
+            cubes *= np.sqrt(cubes)
+            cubes = np.reciprocal(cubes, out=cubes).reshape(*rows.shape, -1)
+            summing = np.matmul if size > 1 else np.multiply
+            sums = summing(terms[rows].mT, cubes).swapaxes(0, 1)
+            part = np.empty((len(rows), len(sources), 3), np.float32)
+            _store_cross(part, sums[3:], places, sums[:3])
+            fields[alike[block]] = part
+    return fields
+
+
 def sphere_fields(
     sources: np.ndarray,
     points: np.ndarray,
@@ -135,8 +167,8 @@ def potential_slopes(
     return slopes
 
 
-def _split(count: int, width: int) -> list[slice]:
-    step = max(_BLOCK // width, 16)
+def _split(count: int, width: int, fewest: int = 16) -> list[slice]:
+    step = max(_BLOCK // max(width, 1), fewest)
     return [slice(start, start + step) for start in range(0, count, step)]
 
 

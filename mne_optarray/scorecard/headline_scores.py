@@ -35,6 +35,8 @@ from .steps import get_forward, make_noise_cov
 _HFC_ORDER = 2
 # How a part's error changes with the room and the noise is taken on so many sources.
 _N_SAMPLED = 200
+# Sources are scored so many at a time, which keeps the arrays small.
+_BLOCK = 512
 
 
 class _Table(NamedTuple):
@@ -48,6 +50,12 @@ class _Table(NamedTuple):
     def take(self, chosen: np.ndarray) -> "_Table":
         values = {key: each[..., chosen] for key, each in self.values.items()}
         return _Table(values, self.jacobians[:, chosen])
+
+
+def _join(tables: Sequence[_Table]) -> _Table:
+    values = {k: np.hstack([t.values[k] for t in tables]) for k in tables[0].values}
+    jacobians = np.concatenate([t.jacobians for t in tables], axis=1, dtype=np.float32)
+    return _Table(values, jacobians)
 
 
 def score_headlines(
@@ -91,10 +99,20 @@ class _Meter:
         self._scorer = RoomScorer(gain, self._std, assumed.source_moment, room)
         self._reader = LeadReader(self._geometry, scores.anatomy)
         self._reasons: dict[str, str] = {}
-        dipoles = read_dipoles(self._forward)
-        self.whole = self._measure(
-            self._reader.read(dipoles, read_free_gain(self._forward))
-        )
+        self._external = None
+        if count_moments(_HFC_ORDER) < len(self._geometry):
+            scales = self._std / self._std.min()
+            self._external = external_subspace(self._geometry, scales, _HFC_ORDER)
+        dipoles, gain = read_dipoles(self._forward), read_free_gain(self._forward)
+        blocks = np.arange(len(dipoles.places)) // _BLOCK
+
+        def measure(number: int) -> _Table:
+            chosen = blocks == number
+            return self._measure(
+                self._reader.read(dipoles.take(chosen), gain[:, chosen])
+            )
+
+        self.whole = _join(map_threads(measure, range(blocks[-1] + 1)))
 
     def summarize(self, region: BrainRegion | None) -> RegionScores:
         """Take the medians over a region's sources, after its best rejection."""
@@ -120,7 +138,7 @@ class _Meter:
     def _trace(self, tables: list[_Table], error: float) -> dict[str, np.ndarray]:
         """Give the error with other rooms, OPMs and backgrounds, at the best orders."""
         step = -(-sum(table.jacobians.shape[1] for table in tables) // _N_SAMPLED)
-        samples = [table.jacobians[:, ::step].copy() for table in tables]
+        samples = [table.jacobians[:, ::step].astype(float) for table in tables]
 
         def measure(case: tuple[float, float]) -> float:
             errors = np.hstack([self._scorer.find_errors(s, *case) for s in samples])
@@ -170,14 +188,13 @@ class _Meter:
             self._reasons |= dict.fromkeys(
                 (BOUND, ERROR, ORDER, TRIALS), describe_problem(error)
             )
-        if count_moments(_HFC_ORDER) >= len(geometry):
+        if self._external is None:
             self._reasons["signal_kept"] = (
                 f"HFC of order {_HFC_ORDER} leaves nothing of {len(geometry)} channels."
             )
             return _Table(values, jacobians)
         weighted = fields / self._std[:, None, None]
-        external = external_subspace(geometry, self._std / self._std.min(), _HFC_ORDER)
-        lost = np.sum(np.tensordot(external.T, weighted, 1) ** 2, axis=(0, 2))
+        lost = np.sum(np.tensordot(self._external.T, weighted, 1) ** 2, axis=(0, 2))
         share = lost / np.maximum(np.sum(weighted**2, axis=(0, 2)), 1e-300)
         values["signal_kept"] = np.sqrt(np.maximum(1 - share, 0))
         return _Table(values, jacobians)

@@ -301,7 +301,7 @@ def _find_line(
     if not spectra.values.size:
         return None
     frequencies, heights = spectra.frequencies, _measure_lines(survey)
-    if room and room.spectra.values.size:
+    if heights.any() and room and room.spectra.values.size:
         for known in room.spectra.frequencies[_measure_lines(room) > 0]:
             heights[np.abs(frequencies - known) <= _LINE_WIDTH] = 0
     heights *= (frequencies > band[0] + _LINE_WIDTH) & (

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...threads import run_together
 from ..estimation.admission import MARGIN, MAY_LOSE
 from ..estimation.channels import Channels
 from .candidate import PROJECTED, SSS_METHODS, FilterCandidate
 from .projectors import score_amm, score_hfc, score_patterns
 from .scoring import Scorer
-from .sss_search import search_sss
+from .sss_search import SssSearch
 from .wiener import score_wiener
 
 GOALS = ("source", "sensor")
@@ -69,16 +70,23 @@ def compare_filters(
         )
         return 3 if is_unfit else standing, score
 
-    # With no goal these serve only to tell what one would gain, and AMM is slow.
-    amm = score_amm(channels, scorer, *orders) if goal else []
-    further = [*amm, *score_patterns(channels, scorer, [*sound, *amm])]
-    wiener, to_beat = score_wiener(channels, scorer), None
+    def score_further() -> list[FilterCandidate]:
+        # With no goal these serve only to tell what one would gain, and AMM is slow.
+        amm = score_amm(channels, scorer, *orders) if goal else []
+        return [*amm, *score_patterns(channels, scorer, [*sound, *amm])]
+
+    search, to_beat = SssSearch(channels, scorer, center, orders, origins), None
+    further, early, wiener = run_together(
+        score_further,
+        partial(search.begin, is_coarse=bool(goal)),
+        partial(score_wiener, channels, scorer),
+    )
     if goal:  # SSS seldom wins then, so it must show promise before a full search
         standing, cost = min(
             map(order, [*sound, *further, *[wiener] * (goal == "sensor")])
         )
         to_beat = (standing, cost + _PROMISING[goal])
-    sss = search_sss(channels, scorer, center, orders, origins, order, to_beat)
+    sss = search.finish(early, order, to_beat)
     allowed = {
         None: [*plain, *sss],
         "source": [*sound, *further, *sss],

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...checks import check_count
 from ...sensors.noise import NOISE_STD
-from ...threads import limit_blas
+from ...threads import limit_blas, map_threads
 from ..estimation.brain import BrainModel
 from ..estimation.cross_spectra import FittingData
 from ..estimation.evidence import list_places
@@ -114,9 +114,10 @@ class Tuner:
             near = self.source_models._replace(
                 outside=self.source_models.outside.narrow(places)
             )
-            scenes = [
-                measure(near, h, data.n_samples / 2, has_room) for h in data.halves
-            ]
+            count = data.n_samples / 2
+            scenes = map_threads(
+                lambda h: measure(near, h, count, has_room), data.halves
+            )
             return [add_modelled(s, modelled) for s in scenes] if modelled else scenes
 
         return Estimate(scorer, read_halves)

@@ -26,40 +26,61 @@ _N_REFINED, _N_RETRIED = 3, 40
 Rank = Callable[[FilterCandidate], tuple[int, float]]
 
 
-def search_sss(
-    channels: Channels,
-    scorer: Scorer,
-    center: np.ndarray,
-    orders: tuple[Sequence[int], Sequence[int]],
-    origins: np.ndarray | None,
-    rank: Rank,
-    to_beat: tuple[int, float] | None,
-) -> list[FilterCandidate]:
-    """Score MNE's defaults, and then each setting at the origins worth trying.
+class SssSearch:
+    """Scores MNE's defaults, and then each setting at the origins worth trying."""
 
-    With a rank ``to_beat``, every third internal order is tried first, and the rest
-    only if one of those reaches it. Then only the leading settings try a second origin.
-    """
-    geometry, separator = channels.geometry, Separator(channels, scorer)
-    settings = _list_settings(*orders, separator.patterns.shape[1], len(geometry))
-    first, start = find_first_origin(channels, center), _round(center, geometry)
-    if origins is None:
-        coarse = set(orders[0] if to_beat is None else orders[0][::-3])
-        early = [s for s in settings if s.int_order in coarse]
-        found, tried = list(separator.score_separations(first, early)), [first]
-        if to_beat is None or min(map(rank, found), default=to_beat) <= to_beat:
-            late = [s for s in settings if s.int_order not in coarse]
-            found += separator.score_separations(first, late)
-            tried += _refine_origins(separator, geometry, found, start, rank)
-        if to_beat is not None:
-            settings = [_setting(c) for c in sorted(found, key=rank)[:_N_RETRIED]]
-    else:
-        found, tried = [], [tuple(origin) for origin in origins.tolist()]
-    for origin in list(dict.fromkeys(tried))[bool(found) :]:
-        found += separator.score_separations(origin, settings)
-    default = score_default(channels, scorer, center)
-    found = [c for c in found if (c.origin, _setting(c)) != (default.origin, _DEFAULT)]
-    return [default, *found]
+    def __init__(
+        self,
+        channels: Channels,
+        scorer: Scorer,
+        center: np.ndarray,
+        orders: tuple[Sequence[int], Sequence[int]],
+        origins: np.ndarray | None,
+    ) -> None:
+        self._geometry, self._separator = channels.geometry, Separator(channels, scorer)
+        counts = (self._separator.patterns.shape[1], len(self._geometry))
+        self._settings, self._coarse = _list_settings(*orders, *counts), orders[0][::-3]
+        self._first, self._origins = find_first_origin(channels, center), origins
+        self._start = _round(center, self._geometry)
+        self._default = score_default(channels, scorer, center)
+
+    def begin(self, is_coarse: bool) -> list[FilterCandidate]:
+        """Score at the first origin every internal order, or else every third."""
+        early = [
+            s for s in self._settings if not is_coarse or s.int_order in self._coarse
+        ]
+        return self._score(self._first, early if self._origins is None else [])
+
+    def finish(
+        self,
+        early: list[FilterCandidate],
+        rank: Rank,
+        to_beat: tuple[int, float] | None,
+    ) -> list[FilterCandidate]:
+        """Give all candidates. A coarse start goes on only if it reaches ``to_beat``.
+
+        Then only the leading settings try a second origin.
+        """
+        found, settings, others = list(early), self._settings, []
+        if self._origins is not None:
+            others = list(dict.fromkeys(map(tuple, self._origins.tolist())))
+        elif to_beat is None or min(map(rank, found), default=to_beat) <= to_beat:
+            if to_beat is not None:
+                late = [s for s in settings if s.int_order not in self._coarse]
+                found += self._score(self._first, late)
+                settings = [_setting(c) for c in sorted(found, key=rank)[:_N_RETRIED]]
+            given = (self._separator, self._geometry, found, self._start, rank)
+            others = [each for each in _refine_origins(*given) if each != self._first]
+        for origin in others:
+            found += self._score(origin, settings)
+        default = (self._default.origin, _DEFAULT)
+        return [
+            self._default,
+            *(c for c in found if (c.origin, _setting(c)) != default),
+        ]
+
+    def _score(self, origin: Origin, settings: list[Setting]) -> list[FilterCandidate]:
+        return list(self._separator.score_separations(origin, settings))
 
 
 def find_first_origin(channels: Channels, center: np.ndarray) -> Origin:

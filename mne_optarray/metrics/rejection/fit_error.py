@@ -1,5 +1,7 @@
 """The localisation error in a room, after each order of rejection."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from ...head.sources import Leads
@@ -17,6 +19,7 @@ class RoomScorer:
     ) -> None:
         scaled = gain * (source_moment / np.sqrt(gain.shape[1]) / std[:, None])
         self._background, self._std, self._room = scaled @ scaled.T, std, room
+        self._prepare = lru_cache(maxsize=1)(self._whiten)  # for each block of sources
 
     def find_errors(
         self, jacobians: np.ndarray, level: float, noise_factor: float = 1.0
@@ -30,7 +33,7 @@ class RoomScorer:
         snr = find_matched_snr(fields, *self._prepare(level, 1.0))
         return find_noncentrality() / np.maximum(snr, 1e-300)
 
-    def _prepare(
+    def _whiten(
         self, level: float, noise_factor: float
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Give the whitener, the external fields and the room's spread along them."""
