@@ -1,13 +1,13 @@
 """Measuring a cleaning's whole chain with probes, and a milder one if it fails."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import mne
 import numpy as np
 
-from ..sensors.events import Events
 from ..sensors.noise import channel_noise
 from ..sensors.stretches import list_stretches
 from ..threads import run_together
@@ -18,7 +18,7 @@ from .estimation.probe_signals import (
     make_signals,
 )
 from .estimation.probing import GOOD_ENOUGH
-from .estimation.survey import take_sample
+from .estimation.survey import Survey, take_sample
 from .estimation.transfer import (
     Loss,
     ProbeReader,
@@ -100,89 +100,101 @@ def measure_fit(
 
     A run that is too short to measure anything on gets no entry.
     """
-    runs = {
-        name: raw for name, raw in runs.items() if is_long_enough(fitter.runs[name])
-    }
-    found: dict[str, list[Measured]] = {name: [] for name in runs}
-    for signals in _list_signals(fitter) if runs else ():
-        own = {n: signals.move_to(s, k) for k, (n, s) in enumerate(fitter.runs.items())}
-        probed = fit.stages
-        if replace(fit.recipe, bursts=False).is_fitted:
-            surveys = {n: own[n].add_to_survey(s) for n, s in fitter.runs.items()}
-            probed = fitter.refit(fit, surveys)
-        for name, raw in runs.items():
-            found[name].append(_compare(fitter, fit, probed, own[name], raw))
-        if (
-            max(measure_doubt(each[-1].transfer) for each in found.values())
-            <= GOOD_ENOUGH
-        ):
-            break
+    names = [name for name in runs if is_long_enough(fitter.runs[name])]
+    if not names:
+        return {}
+    model, surveys = fitter.model, list(fitter.runs.values())
+    sources = choose_sources(model, 1 / channel_noise(model.geometry, None))
+    # The same input must give the same cleaning.
+    rng = np.random.default_rng(0)
+    found: dict[str, list[Measured]] = {name: [] for name in names}
+    with fit.tuner.limit_threads():
+        signals = make_signals(surveys, model, sources, 1.0, np.inf, rng, fitter.room)
+        for strength in _STRENGTHS:
+            own = {
+                name: signals.scale(strength).move_to(survey, number)
+                for number, (name, survey) in enumerate(fitter.runs.items())
+            }
+            probed, first = run_together(
+                partial(_refit, fitter, fit, own),
+                partial(_read_plain, fit, runs[names[0]], own[names[0]]),
+            )
+            for name in names:
+                plain = (
+                    first
+                    if name == names[0]
+                    else _read_plain(fit, runs[name], own[name])
+                )
+                found[name].append(_compare(fit, probed, own[name], plain))
+            if all(
+                measure_doubt(f[-1].transfer) <= GOOD_ENOUGH for f in found.values()
+            ):
+                break
     return {
         name: min(tried, key=lambda each: measure_doubt(each.transfer))
         for name, tried in found.items()
     }
 
 
-def _list_signals(fitter: Fitter) -> Iterator[ProbeSignals]:
-    model, surveys = fitter.model, list(fitter.runs.values())
-    sources = choose_sources(model, 1 / channel_noise(model.geometry, None))
-    # The same input must give the same cleaning.
-    rng = np.random.default_rng(0)
-    for strength in _STRENGTHS:
-        yield make_signals(surveys, model, sources, strength, np.inf, rng, fitter.room)
+class _Plain(NamedTuple):
+    """A sample of a run, and what the probes' filters read of it once it is clean."""
+
+    sample: Survey
+    reader: ProbeReader
+    readings: np.ndarray
+    has_bursts: bool
+
+
+def _refit(fitter: Fitter, fit: Fit, signals: Mapping[str, ProbeSignals]) -> list[Any]:
+    if not replace(fit.recipe, bursts=False).is_fitted:
+        return fit.stages
+    surveys = {name: signals[name].add_to_survey(s) for name, s in fitter.runs.items()}
+    return fitter.refit(fit, surveys)
+
+
+def _read_plain(fit: Fit, raw: mne.io.BaseRaw, signals: ProbeSignals) -> _Plain:
+    names, window = signals.ch_names, fit.recipe.method.st_duration or 0
+    regressors = fit.regression.regressors if fit.regression else []
+    sample = take_sample(raw, [*names, *regressors], 2 * window)
+    sample = replace(sample, events=signals.events)
+    chain = _filter(fit.stages, sample, sample.excerpts, names, fit.recipe.bursts)
+    reader = make_reader(chain.holder, signals.sources.fields, names)
+    readings = chain.multiply(reader.filters).read(0, sample.excerpts.n_times)
+    return _Plain(sample, reader, readings, bool(chain.bursts))
 
 
 def _compare(
-    fitter: Fitter,
-    fit: Fit,
-    probed: Sequence[Any],
-    signals: ProbeSignals,
-    raw: mne.io.BaseRaw,
+    fit: Fit, probed: Sequence[Any], signals: ProbeSignals, plain: _Plain
 ) -> Measured:
-    names, stages = signals.ch_names, fit.stages
-    regressors = fit.regression.regressors if fit.regression else []
-    window = fit.recipe.method.st_duration or 0
-    sample = take_sample(raw, [*names, *regressors], 2 * window)
-    sample = replace(sample, events=signals.events)
-    raw, origins, events = sample.excerpts, sample.origins, sample.list_own_events()
-    if not fit.recipe.bursts:  # the excerpts had none
-        stages = [stage for stage in stages if not isinstance(stage, BurstRemoval)]
-    plain = _filter(stages, raw, names, events)
-    if not plain.bursts:  # and so faint a probe would make none
-        probed = [stage for stage in probed if not isinstance(stage, BurstRemoval)]
-    courses = signals.list_courses(raw, origins)
-    reader = make_reader(plain.holder, signals.sources.fields, names)
-
-    def read(chain: Chain) -> np.ndarray:
-        return chain.multiply(reader.filters).read(0, raw.n_times)
-
-    after, before = run_together(
-        lambda: read(
-            _filter(probed, signals.add(raw, origins, courses), names, events)
-        ),
-        lambda: read(plain),
-    )
+    sample, reader, before, has_bursts = plain
+    raw, channels = sample.excerpts, fit.tuner.channels
+    courses = signals.list_courses(raw, sample.origins)
+    added = signals.add(raw, sample.origins, courses)
+    # So faint a probe makes no burst where there was none.
+    chain = _filter(probed, sample, added, signals.ch_names, has_bursts)
+    after = chain.multiply(reader.filters).read(0, raw.n_times)
     given = (list_stretches(raw), raw.info["sfreq"], signals, reader.sensitivity)
     transfer = estimate_transfer(after - before, courses, *given)
-    weighted = (
-        signals.sources.fields / channel_noise(fitter.model.geometry, None)[:, None]
+    fields, std = signals.sources.fields, channel_noise(channels.geometry, None)
+    usual, whole = (
+        np.linalg.norm(each / std[:, None], axis=0)
+        for each in (channels.usual_hfc @ fields, fields)
     )
-    usual = fit.tuner.channels.usual_hfc @ signals.sources.fields
-    usual /= channel_noise(fitter.model.geometry, None)[:, None]
-    return Measured(
-        transfer,
-        _expect(stages, reader, signals, transfer.freqs),
-        np.linalg.norm(usual, axis=0) / np.linalg.norm(weighted, axis=0),
-        sample.seconds,
-    )
+    expected = _expect(fit.stages, reader, signals, transfer.freqs)
+    return Measured(transfer, expected, usual / whole, sample.seconds)
 
 
 def _filter(
-    stages: Sequence[Any], raw: mne.io.BaseRaw, ch_names: list[str], events: Events
+    stages: Sequence[Any],
+    sample: Survey,
+    raw: mne.io.BaseRaw,
+    ch_names: list[str],
+    with_bursts: bool,
 ) -> Chain:
-    chain = Chain.start(raw, ch_names, events)
+    chain = Chain.start(raw, ch_names, sample.list_own_events())
     for stage in stages:
-        chain = stage.apply(chain)
+        if with_bursts or not isinstance(stage, BurstRemoval):
+            chain = stage.apply(chain)
     return chain
 
 

@@ -65,7 +65,7 @@ def _fit_own_variances(
 ) -> np.ndarray:
     view = principal_axes(make_projector(projs, names))[1].T
     rank = len(principal_axes(matrix, 1e-13)[0])
-    if rank < 0.75 * min(len(view), n_samples) or n_samples < _FEWEST_SAMPLES:
+    if rank < max(0.75 * min(len(view), n_samples), min(len(view), _FEWEST_SAMPLES)):
         raise ValueError(
             f"The {source} has rank {rank} for {len(matrix)} channels, so their own "
             "noise cannot be told. Use a longer recording, as it was before SSS."

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mne_optarray as opt
-from mne_optarray.cleaning.estimation import evidence, locating
+from mne_optarray.cleaning.estimation import evidence, locating, split
 from trials.harm import LEAST, apply_hfc, make_participant, make_scene, measure_power
 from trials.reference import magnetic_dipole_fields
 
@@ -146,7 +146,8 @@ def test_metal_and_a_wire_go_and_the_report_says_why(mixture):
 def test_no_constant_of_the_evidence_is_delicate(
     mixture, monkeypatch, module, name, factor
 ):
-    monkeypatch.setattr(module, name, factor * getattr(module, name))
+    for user in (module, split) if name == "LOUDER" else (module,):
+        monkeypatch.setattr(user, name, factor * getattr(user, name))
     raw, room, fields, _ = mixture
     result = opt.tune_maxwell_filter(raw, None, room, raw, goal="source", **FEW)
     *outer, focus = measure_left(result.filter.matrix, fields)

@@ -15,7 +15,7 @@ def grid(radial, anatomy, coarse_bem):
 
 def test_a_forward_gives_the_sphere_around_its_sources(radial, radial_forward, grid):
     whole = opt.compute_anatomical_parameters(radial)
-    bare = radial.copy().set_montage(None)
+    bare = mne.Info({**radial, "dig": None})
     for info, slack in ((radial, 0.005), (bare, 0.012)):
         for forward in (radial_forward, grid):
             found = opt.compute_anatomical_parameters(info, forward)
@@ -65,4 +65,4 @@ def test_each_metric_of_a_lead_field_takes_a_grid(radial, grid):
         assert np.isfinite(estimate.data).all()
     assert opt.compute_information_capacity(grid, cov, source_std=1e-9) > 1
     assert 10 < opt.compute_sufficient_rank(grid) <= radial["nchan"]
-    assert 3 < opt.compute_sufficient_order(grid) < 12
+    assert 1 < opt.compute_sufficient_order(grid, variance=0.7) < 7

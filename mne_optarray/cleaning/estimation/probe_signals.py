@@ -80,6 +80,10 @@ class ProbeSignals:
     events: Events = field(default_factory=dict)
     silences: tuple[Span, ...] = ()  # in which a channel records nothing
 
+    def scale(self, factor: float) -> "ProbeSignals":
+        """Give stronger or weaker probes."""
+        return replace(self, moments=factor * self.moments, fields=factor * self.fields)
+
     def move_to(self, survey: Survey, number: int) -> "ProbeSignals":
         """Give the probes of one of a session's runs, which has a noise of its own."""
         silences = (

@@ -15,7 +15,7 @@ from ...sensors.stretches import (
     list_stretches,
     merge_ranges,
 )
-from ...threads import map_threads
+from ...threads import limit_blas, map_threads
 from ..estimation.artefact_models import ArtefactModels
 from ..estimation.locked import Piece, subtract_locked
 from ..estimation.source_models import SourceModels
@@ -75,7 +75,8 @@ class BurstRemoval(HeadStage):
             return chain.skip("bursts")
         raw, sfreq = chain.inst, chain.holder["sfreq"]
         search = _Search(self, chain)
-        found = map_threads(search.clear, _list_batches(raw, 2 * search.window))
+        with limit_blas(1):  # whose threads only slow the many small fits
+            found = map_threads(search.clear, _list_batches(raw, 2 * search.window))
         bursts = _merge([burst for bursts, _ in found for burst in bursts])
         for burst in bursts:
             # The removal reaches a window beyond each end.
