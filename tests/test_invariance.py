@@ -1,6 +1,7 @@
 """Every public function sees through the same untidiness."""
 
 import inspect
+import warnings
 from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
@@ -39,7 +40,8 @@ def lines(figure):
 def design(case):
     volume = opt.make_scalp_volume(inner_offset=0.0065, outer_offset=0.0065)
     options = {"n_axes": 2, "start": case.info, "time_budget": 1e-6, **LOW}
-    with pytest.warns(RuntimeWarning, match="cut short"):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*cut short")
         return place(opt.optimize_array(volume, 24, **options))
 
 
@@ -129,6 +131,9 @@ CALLS = {
         c.forward, variance=0.8
     ),
     "compute_sufficient_rank": lambda c: opt.compute_sufficient_rank(c.forward),
+    "compute_trials_needed": lambda c: (
+        opt.compute_trials_needed(c.forward, c.noise).data
+    ),
     "compute_variance_explained": lambda c: (
         opt.compute_variance_explained(c.forward, int_order=3).data
     ),

@@ -28,9 +28,11 @@ def distant_moment_std(order: int) -> np.ndarray:
     return np.repeat(np.sqrt(variance) / MU_0, 2 * degrees + 1)
 
 
-def find_noise_limit(n_channels: int, n_samples: float) -> float:
+def find_noise_limit(
+    n_channels: int, n_samples: float, margin: float | None = None
+) -> float:
     """Give the eigenvalue above which a pattern stands out from unit white noise.
 
     It is the Marchenko-Pastur upper edge, (1 + sqrt(p / n))^2, times a margin.
     """
-    return float(_ABOVE_NOISE * (1 + np.sqrt(n_channels / n_samples)) ** 2)
+    return float((margin or _ABOVE_NOISE) * (1 + np.sqrt(n_channels / n_samples)) ** 2)

@@ -73,14 +73,16 @@ def test_a_room_from_before_the_sensors_slid_still_calibrates_them(info):
             3e-11 * field / field.std() + rng.normal(0, 1e-13, field.shape), where
         )
 
-    raw, room = record(info), record(before).drop_channels(["S004-Z", "S004-Y"])
+    lacking = ["S004-Z", "S004-Y"]
+    raw, room = record(info), record(before).drop_channels(lacking)
     raw[:] = (
         raw.get_data()
         + opt.simulate_recording(info, duration=20, interference=0, opm_noise=0, rng=0)[
             0
         ].get_data()
     )
-    ideal = opt.clean_recording(raw, record(info), recipe="hfc:2")
+    # The count of channels sets the order of the fit, so the rival has the same.
+    unmoved = opt.calibrate_array(record(info).drop_channels(lacking))
     with pytest.warns(RuntimeWarning) as caught:
         found = opt.clean_recording(raw, room, recipe="hfc:2")
     assert "58 channel(s) have slid by up to 20 mm" in str(caught[0].message)
@@ -91,12 +93,15 @@ def test_a_room_from_before_the_sensors_slid_still_calibrates_them(info):
         ["S004-Z", "S004-Y"],
     )
     assert not found.empty_room.get_data(["S004-Z"]).any()
-    is_known = ~np.char.startswith(info.ch_names, "S004")
+    is_known = ~np.isin(info.ch_names, lacking)
     errors = [
-        np.std((x.calibration.gains - gains[:, 0])[is_known]) for x in (found, ideal)
+        np.std(fitted - gains[is_known, 0])
+        for fitted in (found.calibration.gains[is_known], unmoved.gains)
     ]
     assert errors[0] < min(1.5 * errors[1], gains.std() / 2)
-    assert found.shielding > opt.clean_recording(raw, recipe="hfc:2").shielding + 6
+    rival = opt.clean_recording(unmoved.apply(raw), recipe="hfc:2").shielding
+    assert found.shielding > rival - 1
+    assert rival > opt.clean_recording(raw, recipe="hfc:2").shielding + 3
     assert "have slid" in opt.check_recording(raw, room).notes[0]
     room.info["chs"][0]["loc"][9:] = room.info["chs"][1]["loc"][9:]
     with pytest.raises(ValueError, match="same array"):

@@ -61,7 +61,7 @@ def designed(tmp_path_factory):
 def test_each_housing_slides_in_and_stops_and_no_wall_is_thin(designed, anatomy):
     _, info, solid = designed
     assert_buildable(info, 3, anatomy.at_age(5))
-    assert assert_holds(solid, info, 3, 5000) < 1.02  # so the rays do find a ledge
+    assert assert_holds(solid, info, 3, 12000) < 1.02  # so the rays do find a ledge
 
 
 def test_a_large_child_with_hair_and_ears_can_put_it_on(designed, anatomy):

@@ -68,11 +68,11 @@ class SignalSubspace(NamedTuple):
         return self.axes * np.sqrt(self.variances - self.floor)
 
 
-def find_signal_subspace(whitened: np.ndarray, n_samples: float) -> SignalSubspace:
-    """Keep the eigenvalues beyond the Marchenko-Pastur edge of the channels' noise."""
+def find_signal_subspace(whitened: np.ndarray, limit: float) -> SignalSubspace:
+    """Keep the eigenvalues that are ``limit`` times the channels' noise."""
     variances, axes = np.linalg.eigh(whitened)
     floor = max(np.quantile(variances, 0.3), 1.0)
-    is_loud = variances > floor * find_noise_limit(len(axes), n_samples)
+    is_loud = variances > floor * limit
     return SignalSubspace(variances[is_loud], axes[:, is_loud], float(floor))
 
 
@@ -100,7 +100,8 @@ class TemporalFitter:
         """Give the matrix I - D W. Both it and the covariance are in SI units."""
         scene, std = self._scene, self._std
         scales = std / scene.weights[:, None]
-        loud = find_signal_subspace(covariance / (scales * scales.T), n_samples)
+        limit = find_noise_limit(len(std), n_samples)
+        loud = find_signal_subspace(covariance / (scales * scales.T), limit)
         dipoles = [f for f in scene.findings if f.kind == "dipole" and not f.is_regular]
         located, rest = split_located(
             loud.patterns, list_fields(dipoles, len(std)) / std

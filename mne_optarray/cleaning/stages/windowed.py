@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from mne.utils import warn
 
+from ...physics.interference import find_noise_limit
 from ...physics.subspaces import unit_columns
 from ...sensors.stretches import find_independent_share
 from ..estimation.roughness import Roughness
@@ -16,7 +17,8 @@ from .head_model import HeadStage
 from .temporal import LEAST_ROUGHNESS, ROUGHER, find_signal_subspace
 from .windows import subtract_by_window
 
-_DURATION = 10.0
+# These belong to the file's version: its window in s, and its margin over the noise.
+_DURATION, _MARGIN = 10.0, 1.2
 
 
 @dataclass(frozen=True)
@@ -46,9 +48,8 @@ class WindowedStep(HeadStage):
             products: np.ndarray, _: np.ndarray, count: int
         ) -> tuple[np.ndarray, np.ndarray]:
             """Give D and D' C^-1, for a window's covariance C and rough patterns D."""
-            loud = find_signal_subspace(
-                products / count / np.outer(std, std), share * count
-            )
+            limit = find_noise_limit(len(std), share * count, _MARGIN)
+            loud = find_signal_subspace(products / count / np.outer(std, std), limit)
             rough = roughness.split(loud.patterns)[0]
             readers = (rough.T @ loud.axes / loud.variances) @ loud.axes.T
             return std[:, None] * rough, readers / std

@@ -78,7 +78,7 @@ def test_a_faint_line_is_found_but_not_the_mains(rng):
     spectra = [transform_segment(rng.normal(size=(20, 250)) + lines) for _ in range(40)]
     found = np.flatnonzero(find_lines(spectra, np.arange(126.0), [50.0]))
     assert 37 in found
-    assert set(found) <= {36, 37, 38}
+    assert set(found) <= set(range(34, 41))  # the taper's lobe, and two bins of skirt
 
 
 def test_a_slow_band_is_weighted_until_a_fit_takes_little_of_it(rng):
