@@ -38,6 +38,8 @@ from .stages.temporal import TemporalStep
 # The length of a probe's field, over a channel's noise. Our fits are smooth but for
 # their decisions, so a probe is very faint, and a fainter one is tried if one turns.
 _STRENGTHS = (1e-3, 1e-5)
+# A standard error beyond this is more than the few slow waves of a sample explain.
+UNCERTAIN = 2 * GOOD_ENOUGH
 
 
 class Measured(NamedTuple):
@@ -126,9 +128,8 @@ def measure_fit(
                     else _read_plain(fit, runs[name], own[name])
                 )
                 found[name].append(_compare(fit, probed, own[name], plain))
-            if all(
-                measure_doubt(f[-1].transfer) <= GOOD_ENOUGH for f in found.values()
-            ):
+            doubts = [measure_doubt(tried[-1].transfer) for tried in found.values()]
+            if max(doubts) <= UNCERTAIN:
                 break
     return {
         name: min(tried, key=lambda each: measure_doubt(each.transfer))

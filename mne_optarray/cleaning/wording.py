@@ -10,7 +10,6 @@ from ..sensors.events import merge_events
 from ..sensors.gain import SourceValues
 from .averages import Artefact
 from .components import FieldPart
-from .estimation.probing import GOOD_ENOUGH
 from .estimation.scene import in_femtotesla
 from .estimation.transfer import measure_doubt
 from .fitting import Fit
@@ -18,6 +17,7 @@ from .planning import Plan
 from .quality.check import RecordingCheck, describe_covered_events
 from .quality.fault import Fault
 from .recipe import Recipe
+from .safeguard import UNCERTAIN
 from .stages.bursts import Burst, count_seconds
 from .stages.spatial import SpatialFilter, list_matrices, read_projector
 from .tuning.wording import describe_applied, describe_bias
@@ -163,7 +163,7 @@ def _summarize_transfer(outcome: Outcome) -> str:
     if not (measured := outcome.plan.measured.get(outcome.name)):
         return "Nothing, as the recording is too short for probe sources."
     text = str(measured.transfer)
-    if measure_doubt(measured.transfer) > 2 * GOOD_ENOUGH:
+    if measure_doubt(measured.transfer) > UNCERTAIN:
         text += " So uncertain a figure can hide a loss."
     whole = outcome.plan.findings.session.runs[outcome.name].duration
     if measured.seconds < 0.9 * whole:

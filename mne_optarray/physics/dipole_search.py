@@ -54,8 +54,13 @@ def fit_dipole(
 def scan_dipoles(fields: np.ndarray, span: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Give each place's largest share of power in a span, and the moment for it."""
     by_place = fields.swapaxes(0, 1)
-    powers, axes = np.linalg.eigh(by_place.mT @ by_place)
-    axes /= np.sqrt(np.maximum(powers, 1e-10 * powers[:, -1:]) + 1e-300)[:, None]
+    gram = by_place.mT @ by_place
+    # The ridge is for a silent direction, such as the radial one in a sphere.
+    ridge = 1e-10 * np.trace(gram, axis1=1, axis2=2) + 1e-300
+    axes = np.linalg.inv(np.linalg.cholesky(gram + ridge[:, None, None] * np.eye(3))).mT
     within = span.T @ by_place @ axes
+    if span.shape[1] == 1:
+        sizes = np.linalg.norm(within, axis=2)
+        return sizes[:, 0] ** 2, (axes @ within.mT)[..., 0] / (sizes + 1e-300)
     fits, moments = np.linalg.eigh(within.mT @ within)
     return fits[:, -1], (axes @ moments[..., -1:])[..., 0]

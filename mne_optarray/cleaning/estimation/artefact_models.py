@@ -14,7 +14,8 @@ what the model leaves, p thus becomes the model. Elsewhere it stays as it was me
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -49,13 +50,20 @@ _FEW = 0.05
 _STEP = 1e-3  # of a dipole, for the slopes of its field, in m
 
 
-class _Null(NamedTuple):
+@dataclass(frozen=True)
+class _Null:
     """Errors of some shape, and the basis that makes them white and the brain's so."""
 
     covariance: np.ndarray
     filters: np.ndarray  # (rank, n_spare), blind to the physical model
     strengths: np.ndarray  # of the brain behind each filter
     log_volume: float
+    sources: np.ndarray  # the brain's fields, as columns
+
+    @cached_property
+    def source_powers(self) -> np.ndarray:
+        """Each source's power behind the filters."""
+        return np.maximum(np.sum((self.filters.T @ self.sources) ** 2, axis=0), 1e-300)
 
 
 class ArtefactModels:
@@ -193,8 +201,8 @@ class ArtefactModels:
             covariance = errors + ratio * self._nearby
             seen = beyond.T @ covariance @ beyond
             strengths, axes = linalg.eigh(brain, seen, check_finite=False)
-            log_volume = np.linalg.slogdet(seen)[1]
-            yield _Null(covariance, beyond @ axes, np.maximum(strengths, 0), log_volume)
+            facts = (np.maximum(strengths, 0), np.linalg.slogdet(seen)[1], self.sources)
+            yield _Null(covariance, beyond @ axes, *facts)
 
     def _fit_sizes(
         self, pattern: np.ndarray, nulls: list[_Null]
@@ -208,9 +216,8 @@ class ArtefactModels:
         deviances += [[null.log_volume] for null in nulls]
         plain = deviances[:, 0].argmin()
         best, ratio = np.unravel_index(deviances.argmin(), deviances.shape)
-        sources = nulls[plain].filters.T @ self.sources
-        powers = np.maximum(np.sum(sources**2, axis=0), 1e-300)
-        along = seen[plain] @ sources
+        powers = nulls[plain].source_powers
+        along = nulls[plain].filters @ seen[plain] @ self.sources
         shares = along**2 / powers / (count * sizes[plain, 0])
         left = max(1 - shares.max(), 1e-6)
         is_spread = deviances[plain, 0] - deviances[best, ratio] > _SPREAD
@@ -223,7 +230,8 @@ class ArtefactModels:
             shape = (best, ratio) if is_spread else (plain, 0)
             return sizes[shape] * nulls[shape[0]].covariance, spread, 0 * spread
         weights = (shares / shares.max()) ** _SHARPNESS
-        foci = self.sources * along / powers * np.sqrt(weights / weights.sum())
+        sizes_of_foci = along / powers * np.sqrt(weights / weights.sum())
+        foci = self.sources[:, weights > 1e-9] * sizes_of_foci[weights > 1e-9]
         return left * sizes[plain, 0] * nulls[plain].covariance, spread, foci @ foci.T
 
 
