@@ -9,8 +9,10 @@ import numpy as np
 import pytest
 
 import mne_optarray as opt
+from mne_optarray.report import pages
 
 matplotlib.use("agg")
+RENDER = pages.render
 
 
 def approx(expected, rel=None, abs=None, nan_ok=False, lenient=pytest.approx):
@@ -43,6 +45,28 @@ def counted_clock():
     with pytest.MonkeyPatch.context() as patch:
         for module in ("descent", "optimize"):
             patch.setattr(f"mne_optarray.design.{module}.read_clock", ticks.__next__)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def blank_pictures():
+    """Build each figure of a report, but leave its slow rendering to ``pictures``."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pages, "render", lambda _: np.zeros((1, 1, 3), np.uint8))
+        yield
+
+
+@pytest.fixture
+def pictures(monkeypatch):
+    monkeypatch.setattr(pages, "render", RENDER)
+
+
+@pytest.fixture(scope="module")
+def unmeasured():
+    """Skip the probes. Their fallback could only hide a stage that loses signal."""
+    with pytest.MonkeyPatch.context() as patch:
+        for module in ("planning", "safeguard"):
+            patch.setattr(f"mne_optarray.cleaning.{module}.measure_fit", lambda *_: {})
         yield
 
 

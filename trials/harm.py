@@ -88,12 +88,12 @@ class HarmScene(NamedTuple):
         kept, gains = self.measure_kept(result, other), self.measure_gain(result, other)
         worst, lowest = min(kept, key=kept.get), min(gains, key=gains.get)
         warnings = [note for note in result.notes if "Brain signal is lost" in note]
-        measured = self.read_transfer(result.transfer, lowest)
+        transfer = result.transfer
+        measured = self.read_transfer(transfer, lowest) if transfer else np.nan
         # A Wiener filter takes what HFC would, and no inverse allows for that.
         judged = gains[lowest] if result.filter.is_projector else kept[worst]
         text = f"{self.description}, from {worst:g} Hz: {result.recipe}"
         text += " (milder)" * ("Milder recipe" in result.summary)
-        text += "".join(f" [{note[20:130]}]" for note in warnings)
         facts = (gains[lowest], measured, judged < WARNED_BELOW, text)
         return Outcome(goal, kept[worst], bool(warnings), *facts)
 

@@ -11,7 +11,7 @@ both from a resting recording and an empty room, and carry them over to an OPM h
 # The recordings
 # --------------
 # We simulate a Neuromag session. With real data, use continuous recordings that have
-# had the same band-pass and the same cleaning, and the subject's own anatomy.
+# had the same band-pass and the same cleaning.
 
 from dataclasses import replace
 
@@ -27,7 +27,14 @@ neuromag = opt.make_squid_array("neuromag", head)
 rest, empty_room = opt.simulate_recording(
     neuromag, head, duration=20, brain_noise=0.2e-9, interference=0, rng=0
 )
-snr = opt.compute_data_snr(neuromag, rest, empty_room)
+
+# %%
+# The parameters need only MNE's own objects. Put your participant's ``Forward`` here,
+# on a surface or a grid, and the ``Covariance`` of each of your recordings.
+
+forward = opt.make_forward(neuromag, head)
+data_cov, noise_cov = (mne.compute_raw_covariance(raw) for raw in (rest, empty_room))
+snr = opt.compute_data_snr(neuromag, data_cov, noise_cov)
 print(f"The resting recording has {snr:.1f} times the power of the empty room.")
 
 # %%
@@ -38,9 +45,9 @@ print(f"The resting recording has {snr:.1f} times the power of the empty room.")
 # patterns above the noise as the head's lead field has.
 
 anatomical = opt.compute_anatomical_parameters(
-    neuromag, head, data_cov=rest, noise_cov=empty_room
+    neuromag, forward, data_cov=data_cov, noise_cov=noise_cov
 )
-functional = opt.fit_functional_parameters(neuromag, head, rest, empty_room)
+functional = opt.fit_functional_parameters(neuromag, forward, data_cov, noise_cov)
 print(anatomical, functional, sep="\n")
 
 # %%

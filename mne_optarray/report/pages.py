@@ -41,10 +41,8 @@ def add_figure(
 
     ``text`` is what the figure says, for those who search the page or cannot see it.
     """
-    canvas, stream = FigureCanvasAgg(figure), io.BytesIO()
-    canvas.draw()
-    pixels = np.asarray(canvas.buffer_rgba())[..., :3]
-    Image.fromarray(pixels).save(stream, "png", compress_level=3)
+    stream = io.BytesIO()
+    Image.fromarray(render(figure)).save(stream, "png", compress_level=3)
     html = (
         '<figure class="figure mx-auto d-block"><img class="figure-img img-fluid '
         f'mx-auto my-0 d-block" alt="{escape(text or heading)}" src="data:image/png;'
@@ -52,6 +50,13 @@ def add_figure(
         f'class="figure-caption text-center">{escape(caption)}</figcaption></figure>'
     )
     report.add_html(html, heading, tags=("figures",))
+
+
+def render(figure: Figure) -> np.ndarray:
+    """Give a figure's pixels, (height, width, 3)."""
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())[..., :3]
 
 
 def add_references(report: mne.Report, *papers: str) -> None:

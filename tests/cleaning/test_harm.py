@@ -9,7 +9,10 @@ from mne_optarray.cleaning.estimation import evidence, locating, split
 from trials.harm import LEAST, apply_hfc, make_participant, make_scene, measure_power
 from trials.reference import magnetic_dipole_fields
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::RuntimeWarning"),
+    pytest.mark.usefixtures("unmeasured"),
+]
 FEW = {"int_orders": [4], "ext_orders": [1, 2], "origins": [(0, 0.01, 0.04)]}
 
 
@@ -23,7 +26,7 @@ def who(radial):
     [
         pytest.param(2, "spikes", marks=pytest.mark.accuracy),
         (3, "seizure"),
-        (11, "bilateral"),
+        pytest.param(11, "bilateral", marks=pytest.mark.accuracy),
     ],
 )
 def test_a_sample_of_the_search_for_harm(who, seed, kind):
@@ -32,6 +35,7 @@ def test_a_sample_of_the_search_for_harm(who, seed, kind):
         assert scene.clean(goal).kept > LEAST
 
 
+@pytest.mark.accuracy
 def test_a_faint_rough_pattern_does_not_take_a_seizure_with_it(data, anatomy):
     helmet = opt.read_array(data / "helmets" / "M1p5_adult_S_info.tsv")
     info = opt.fit_array(helmet, anatomy.scaled(0.985))
@@ -43,7 +47,9 @@ def test_a_faint_rough_pattern_does_not_take_a_seizure_with_it(data, anatomy):
 @pytest.mark.parametrize(
     "goal", ["source", pytest.param("sensor", marks=pytest.mark.accuracy)]
 )
-@pytest.mark.parametrize("name", ["kit", "4d"])
+@pytest.mark.parametrize(
+    "name", ["kit", pytest.param("4d", marks=pytest.mark.accuracy)]
+)
 def test_real_alpha_is_kept(data, name, goal):
     raw = mne.io.read_raw(data / "brains" / f"{name}_raw.fif", preload=True)
     cleaning = opt.clean_recording(raw, goal=goal)

@@ -81,7 +81,8 @@ def test_projectors_from_the_room_span_what_mnes_do(trial):
     "options",
     [
         {},
-        {"goal": "sensor", "n_averages": 30, "band": (4, 40), "calibrate": False},
+        {"goal": "sensor", "n_averages": 30, "band": (4, 40), "calibrate": False}
+        | {"temporal": False, "bursts": False},
         pytest.param({"goal": "sensor", "by_band": True}, marks=pytest.mark.accuracy),
     ],
 )

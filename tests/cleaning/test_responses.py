@@ -10,7 +10,10 @@ from mne_optarray.cli import main
 from trials.harm import LEAST, apply_hfc, make_participant
 from trials.tasks import make_task_scene, measure_average_snr
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::RuntimeWarning"),
+    pytest.mark.usefixtures("unmeasured"),
+]
 STILL = {"seconds": 30, "remnant_nT": 0, "bursts": 0, "room": 1, "metal": False}
 FEW = {"int_orders": [4], "ext_orders": [1, 2], "origins": [(0, 0.01, 0.04)]}
 SLOW = pytest.mark.accuracy

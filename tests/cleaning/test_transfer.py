@@ -196,6 +196,7 @@ def test_a_stage_that_fails_gives_way_to_a_milder_recipe(motor, monkeypatch):
     assert not any("Brain signal is lost" in note for note in milder.notes)
 
 
+@pytest.mark.usefixtures("pictures")
 def test_a_cleaning_measures_what_the_function_does(motor):
     options = {"recipe": "no-calibration+temporal+hfc:1"}
     cleaning = opt.clean_recording(motor.raw, motor.empty_room, **options)

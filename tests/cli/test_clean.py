@@ -33,6 +33,7 @@ def files(recordings, tmp_path, monkeypatch):
     return {path: path.read_bytes() for path in Path().iterdir()}
 
 
+@pytest.mark.usefixtures("pictures")
 def test_clean(recordings, files, capsys):
     assert main(["clean", "run_raw.fif", "--empty-room", "room_raw.fif"]) == 0
     printed = capsys.readouterr()

@@ -23,13 +23,22 @@ def evaluate(*arguments):
     return json.loads(Path("scores.json").read_text())["arrays"]
 
 
-def test_the_default_comparison_runs_with_no_display():
+@pytest.mark.parametrize(
+    ("flags", "heading"),
+    [
+        (["--scalp", "12x1", "--scalp", "12x2"], "12 radial  12 dual-axis"),
+        pytest.param(
+            [], "64 radial  64 triaxial  Neuromag", marks=pytest.mark.accuracy
+        ),
+    ],
+)
+def test_a_comparison_runs_with_no_display(flags, heading):
     environment = {**os.environ, "MPLBACKEND": "tkagg", "DISPLAY": ""}
-    command = [Path(sys.executable).with_name("mne-optarray"), "evaluate"]
+    command = [Path(sys.executable).with_name("mne-optarray"), "evaluate", *flags]
     run = subprocess.run(command, capture_output=True, text=True, env=environment)
     assert (run.returncode, run.stderr) == (0, "")
     assert run.stdout.index("after HFC") < run.stdout.index("Assumed noise")
-    assert "64 radial  64 triaxial  Neuromag" in run.stdout
+    assert heading in run.stdout
     assert os.listdir() == ["report.html"]
 
 

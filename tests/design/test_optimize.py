@@ -279,6 +279,7 @@ def test_impossible_requests_name_the_cure(helmet, radial, triaxial, neuromag, l
         opt.optimize_array(helmet.points, 240)
 
 
+@pytest.mark.usefixtures("pictures")
 def test_the_command_places_sensors(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     command = "design --sensors 16 --axes 2 --keep-free=-5cm,0cm,11cm,4cm --quiet"

@@ -117,6 +117,7 @@ def test_compared_arrays_share_their_orders(small, large, triaxial, anatomy):
     assert large.values == before
 
 
+@pytest.mark.usefixtures("pictures")
 def test_report(small, large):
     name = "<script>alert(1)</script> $\\frac$"
     html = html_of(opt.make_report({name: small, "_b": large}))

@@ -102,6 +102,7 @@ def test_the_verdict_says_no_more_than_the_numbers(opm):
     assert "only rank the arrays" in judge(12, 14, 30)
 
 
+@pytest.mark.usefixtures("pictures")
 def test_the_report_and_the_terminal_lead_with_it(opm, squid):
     assert str(opm).startswith("Whole cortex: OPM has a localisation error")
     html = "".join(opt.make_report([opm, squid]).html)

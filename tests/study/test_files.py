@@ -331,3 +331,13 @@ def test_any_history_ends_as_one_fresh_call(root, seed):
     opt.clean_study(root, fresh := root / "derivatives" / "fresh")
     assert hash_files(root) == before
     assert read_results(OUT) == read_results(fresh)
+
+
+def test_a_helmet_may_be_named_from_the_home_folder(folder, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(folder))
+    raw = make_raw(0)
+    opt.write_array("h.fif", raw.info)
+    raw.save("a_raw.fif")
+    table = opt.clean_study(["a_raw.fif"], "out", helmet="~/h.fif")
+    assert table.status.tolist() == ["cleaned"]

@@ -117,7 +117,7 @@ def test_a_sensor_that_changes_slots_is_named(files, capsys):
     raw = mne.io.read_raw(files[1], preload=True)
     raw[[0, 1, 20, 21]] = raw.get_data([20, 21, 0, 1])
     raw.save(files[1], overwrite=True)
-    assert main(["clean", *files, "--quiet"]) == 0
+    assert main(["clean", *files, "--quiet", "--recipe", "none"]) == 0
     said = " ".join(capsys.readouterr().out.split())
     assert "S001-Z, S001-Y, S011-Z, S011-Y changed slots since a" in said
     assert Path("cleaned/b_clean_raw.fif").is_file()
@@ -129,7 +129,7 @@ def test_an_interrupted_run_leaves_no_file(files, monkeypatch):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(runs.Run, "draft", draft)
-    assert main(["clean", *files, "--quiet"]) == 130
+    assert main(["clean", *files, "--quiet", "--recipe", "none"]) == 130
     assert not [path for path in Path("cleaned").rglob("*") if path.is_file()]
 
 

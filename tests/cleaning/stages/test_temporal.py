@@ -16,7 +16,10 @@ from trials.harm import apply_hfc
 from trials.moving import make_moving_trial
 from trials.reference import magnetic_dipole_fields
 
-pytestmark = pytest.mark.filterwarnings("ignore:Brain signal is lost")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:Brain signal is lost"),
+    pytest.mark.usefixtures("unmeasured"),
+]
 
 
 @pytest.fixture(scope="module")
@@ -29,6 +32,7 @@ def cleaning(trial):
     return opt.clean_recording(trial.raw, trial.empty_room)
 
 
+@pytest.mark.usefixtures("pictures")
 def test_the_default_follows_the_movement(trial, cleaning):
     assert "temporal step" in cleaning.filter.label
     assert (
@@ -45,7 +49,8 @@ def test_threads_give_what_one_thread_gives(trial, monkeypatch):
     monkeypatch.setattr("mne_optarray.threads.count_threads", lambda: 3)
     monkeypatch.setattr("mne_optarray.cleaning.stages.bursts._BATCH", 15.0)
     level = mne.utils.logger.level
-    shared = opt.clean_recording(trial.raw, trial.empty_room)
+    shared = opt.clean_recording(trial.raw, recipe="bursts+hfc:2")
+    assert shared.bursts
     assert mne.utils.logger.level == level
     monkeypatch.setattr("mne_optarray.threads.count_threads", lambda: 1)
     alone = shared.filter.apply(trial.raw)
@@ -110,8 +115,13 @@ def test_bands_add_up_and_keep_to_their_frequencies():
     assert_allclose(raw.get_data()[0, 1000:-1000], tones[1, 1000:-1000], atol=0.02)
 
 
-def test_by_band_gains_and_can_be_saved(tmp_path):
-    trial = make_moving_trial(64, 1, 1, duration=30, is_moving=False)
+@pytest.mark.parametrize(
+    "n_sensors", [28, pytest.param(64, marks=pytest.mark.accuracy)]
+)
+def test_by_band_gains_and_can_be_saved(n_sensors, tmp_path):
+    trial = make_moving_trial(
+        n_sensors, 1, 1, duration=min(n_sensors / 2, 30), is_moving=False
+    )
     single, banded = (
         opt.clean_recording(trial.raw, trial.empty_room, goal="sensor", by_band=b)
         for b in (False, True)
@@ -172,6 +182,7 @@ def test_amm_keeps_to_good_channels_and_stretches(trial):
         opt.amm_filter(trial.raw)
 
 
+@pytest.mark.usefixtures("pictures")
 def test_temporal_sss_is_tuned_and_printed(trial, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     trial.raw.save("raw.fif")
@@ -189,6 +200,7 @@ def test_temporal_sss_is_tuned_and_printed(trial, tmp_path, monkeypatch, capsys)
         opt.tune_maxwell_filter(trial.raw.copy().pick(range(30)), temporal=True)
 
 
+@pytest.mark.accuracy
 def test_the_rivals_of_temporal_sss_are_scored_on_the_same_samples(trial):
     result = opt.tune_maxwell_filter(
         trial.raw, data_cov=trial.raw, int_orders=[6], ext_orders=[2], temporal=True
