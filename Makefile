@@ -45,7 +45,7 @@ benchmark: $(VENV)/.benchmark
 	$(BIN)/python benchmarks/tuning.py --speed
 	$(BIN)/python benchmarks/filters.py --speed
 	$(BIN)/python benchmarks/quality.py --speed
-	$(BIN)/python benchmarks/clean.py 10 60
+	$(BIN)/python benchmarks/clean.py 10 0.167 60
 	$(BIN)/python benchmarks/clean.py 10 --moving
 	$(BIN)/python benchmarks/moving.py --speed
 	$(BIN)/python benchmarks/study.py

@@ -1,8 +1,9 @@
 """Time ``mne-optarray clean`` on recordings of 192 channels at 1,200 Hz. Unix only.
 
 The baseline is a script that reads the file, applies MNE's HFC and saves the result.
-The arguments are the lengths to try, in minutes. With ``--moving`` the participant
-moves, which calls for the steps in time, and the goal ``sensor`` is timed too.
+Its time varies much with the disk, so the best of three counts. The arguments are the
+lengths to try, in minutes, and each is set beside the baseline for 10 minutes. With
+``--moving`` the participant moves, which calls for the steps in time.
 """
 
 import subprocess
@@ -38,32 +39,74 @@ raw = mne.io.read_raw(f"{sys.argv[1]}/run_raw.fif", preload=True)
 raw.add_proj(mne.preprocessing.compute_proj_hfc(raw.info, 2)).apply_proj()
 raw.save(f"{sys.argv[1]}/hfc_raw.fif")
 """
+# The command, with the seconds of its probes written to a file.
+CLEAN = """
+import sys, time
+from mne_optarray.cleaning import planning, safeguard
+from mne_optarray.cli import main
+spent, measure_fit = [0.0], safeguard.measure_fit
+def timed(*arguments):
+    start, measured = time.perf_counter(), measure_fit(*arguments)
+    spent.append(time.perf_counter() - start)
+    return measured
+planning.measure_fit = safeguard.measure_fit = timed
+status = main(sys.argv[2:])
+with open(sys.argv[1], "w") as stream:
+    print(sum(spent), file=stream)
+sys.exit(status)
+"""
+
+
+def simulate(folder: Path, minutes: float, is_moving: bool) -> None:
+    """Write a recording and its room, in a process of its own."""
+    folder.mkdir()
+    command = [sys.executable, "-c", SIMULATE, folder, str(minutes), str(is_moving)]
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+
+
+def time_baseline(folder: Path) -> tuple[float, float]:
+    """Give the seconds and the megabytes of the quickest of three runs."""
+    runs = []
+    for _ in range(3):
+        runs.append(measure([sys.executable, "-c", BASELINE, folder]))
+        (folder / "hfc_raw.fif").unlink()
+    return min(runs)
+
+
+def time_cleaning(folder: Path, recipe: str, baseline: float) -> str:
+    """Clean a folder's recording, and say what that took."""
+    command = [sys.executable, "-c", CLEAN, folder / "probes.txt", "clean"]
+    command += [folder / "run_raw.fif", f"--empty-room={folder}/room_raw.fif"]
+    command += [f"--out={folder}/a_raw.fif", f"--recipe={recipe}", "--quiet"]
+    seconds, megabytes = measure(command)
+    probes = float((folder / "probes.txt").read_text("utf-8"))
+    label = read_filter(folder / "a-filter.npz").label
+    for output in folder.glob("a[_.-]*"):
+        output.unlink()
+    return (
+        f"{seconds:.0f} s ({seconds / baseline:.1f} of baseline), {megabytes:.0f} MB; "
+        f"the probes add {probes / (seconds - probes):.0%}: {label}"
+    )
 
 
 def main() -> None:
-    """Simulate each recording in a process of its own, then clean it both ways."""
+    """Time the baseline, each length, and the default comparison of arrays."""
     is_moving = "--moving" in sys.argv
-    for minutes in [word for word in sys.argv[1:] if word != "--moving"] or ["10"]:
-        samples = float(minutes) * 60 * 1200 * 192 * 8 / 1e6
-        with tempfile.TemporaryDirectory() as folder:
-            simulate = [sys.executable, "-c", SIMULATE, folder, minutes, str(is_moving)]
-            subprocess.run(simulate, check=True, stdout=subprocess.DEVNULL)
-            command = [Path(sys.executable).with_name("mne-optarray"), "clean"]
-            command += [f"{folder}/run_raw.fif", f"--empty-room={folder}/room_raw.fif"]
-            command += [f"--out={folder}/a_raw.fif", "--quiet"]
-            baseline = measure([sys.executable, "-c", BASELINE, folder])
-            others = [["--goal=sensor"], ["--goal=sensor", "--by-band"]]
-            for flags in [[], *others * is_moving]:
-                for output in Path(folder).glob("a[_.-]*"):  # as the baseline has none
-                    output.unlink()
-                seconds, megabytes = measure([*command, *flags])
-                print(
-                    f"{minutes} min: {seconds:.0f} s ({seconds / baseline[0]:.1f} of "
-                    f"baseline), {megabytes:.0f} MB for {samples:.0f} MB of samples "
-                    f"(baseline {baseline[1]:.0f} MB): "
-                    f"{read_filter(f'{folder}/a-filter.npz').label}",
-                    flush=True,
-                )
+    lengths = [float(word) for word in sys.argv[1:] if word != "--moving"] or [10.0]
+    with tempfile.TemporaryDirectory() as scratch:
+        simulate(usual := Path(scratch, "10"), 10, is_moving)
+        baseline, megabytes = time_baseline(usual)
+        print(f"Baseline: {baseline:.1f} s, {megabytes:.0f} MB", flush=True)
+        for minutes in lengths:
+            if (folder := Path(scratch, f"{minutes:g}")) != usual:
+                simulate(folder, minutes, is_moving)
+            for recipe in ["auto", *["hfc:2"] * (minutes == 10 and not is_moving)]:
+                result = time_cleaning(folder, recipe, baseline)
+                print(f"{minutes:g} min, {recipe}: {result}", flush=True)
+        if not is_moving:
+            command = [Path(sys.executable).with_name("mne-optarray"), "evaluate"]
+            seconds = measure([*command, f"--out={scratch}/a.html", "--quiet"])[0]
+            print(f"evaluate: {seconds:.0f} s ({seconds / baseline:.1f} of baseline)")
 
 
 if __name__ == "__main__":

@@ -1,3 +1,5 @@
+import copy
+import functools
 import itertools
 import os
 import shutil
@@ -9,6 +11,9 @@ import numpy as np
 import pytest
 
 import mne_optarray as opt
+from mne_optarray.head.bem_gain import BemGain
+from mne_optarray.head.cache import digest
+from mne_optarray.physics.mesh import Mesh
 from mne_optarray.report import pages
 
 matplotlib.use("agg")
@@ -53,6 +58,38 @@ def blank_pictures():
     """Build each figure of a report, but leave its slow rendering to ``pictures``."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(pages, "render", lambda _: np.zeros((1, 1, 3), np.uint8))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shared_geometry():
+    """Many tests ask for one array's gain on one head, so the last few are kept."""
+
+    def share(function, describe, most):
+        kept = {}
+
+        @functools.wraps(function)
+        def shared(*arguments):
+            key = digest(describe(*arguments))
+            if (result := kept.pop(key, None)) is None:
+                result = function(*arguments)
+            kept[key] = result
+            for old in list(kept)[:-most]:
+                kept.pop(old, None)
+            return copy.deepcopy(result)
+
+        return shared
+
+    def describe_gain(gain, geometry, weights=None):
+        weights = gain.weigh(geometry) if weights is None else weights
+        return weights, gain._sources, geometry.points, geometry.weighted_normals
+
+    def describe_query(mesh, points):
+        return mesh.vertices, mesh.triangles, np.asarray(points)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(BemGain, "compute", share(BemGain.compute, describe_gain, 10))
+        patch.setattr(Mesh, "nearest", share(Mesh.nearest, describe_query, 400))
         yield
 
 

@@ -49,7 +49,9 @@ cable = (
     5e-12 * cable / cable.std() * (repeat(0.02, 0.05, 0.3) - repeat(0.17, 0.05, 0.3))
 )
 nod = 30e-12 * axes[:, 2:] * repeat(0.05, 0.12, 0.3)
-raw[:] = raw.get_data() + cable + nod
+gains = rng.normal(1, 0.03, (64, 1))  # no real array is calibrated exactly
+raw[:] = gains * (raw.get_data() + cable + nod)
+empty_room[:] = gains * empty_room.get_data()
 raw.annotations.append(onsets, 0, "press")
 
 # %%
@@ -88,8 +90,8 @@ for name, transfer in transfers.items():
 # HFC is fitted to nothing, so it keeps every probe whole, as an inverse would see it.
 # It leaves the cable in, though. Temporal SSS removes the cable's time course from each
 # channel, and the response has much the same one. So it cancels most of the response,
-# and much of any slow activity. Our default is fitted only to what is not locked to the
-# events, and keeps both.
+# and some of all slow activity. Our default is fitted only to what is not locked to the
+# events, and keeps both. Its curve lies on top of HFC's.
 #
 # The probe that follows the events has the waveform of the recording's own average,
 # which is the hardest to keep. No probe can follow an artefact that has no events, so

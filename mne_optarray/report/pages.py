@@ -96,7 +96,7 @@ def render_table(header: str, rows: list[str]) -> str:
     body = "".join(f"<tr>{row}</tr>" for row in rows)
     return (
         "<style>.optarray td, .optarray th {padding: .25rem .6rem} "
-        ".optarray td.small, .optarray td.lead-cell {min-width: 16rem}</style>"
+        ".optarray td.small, .optarray td.lead-cell {min-width: 11rem}</style>"
         '<div class="table-responsive"><table class="optarray table table-hover">'
         f"{head}<tbody>{body}</tbody></table></div>"
     )

@@ -145,6 +145,8 @@ def _draw_grid(
     on_cortex = all(isinstance(stc, mne.SourceEstimate) for stc, _ in maps.values())
     if on_cortex:
         figure, grid = canvas.make_grid(1, 1, (11, 1.62 * len(maps) + 0.4))
+        # The usual layout misjudges the margin of an image, and cuts long names.
+        figure.set_layout_engine("compressed")
         _draw_tiles(grid[0, 0], maps, colors, regions)
     else:
         figure, grid = canvas.make_grid(len(maps), 4, (11, 2.4 * len(maps) + 0.4))

@@ -14,6 +14,12 @@ from mne_optarray.physics.points import fit_sphere, normalize
 CENTER = np.array([0.0, -0.02, 0.015])  # of the template's skull, in the MRI frame
 
 
+@pytest.fixture(autouse=True)
+def computed_anew(monkeypatch):
+    compute = bem_gain.BemGain.compute.__wrapped__
+    monkeypatch.setattr(bem_gain.BemGain, "compute", compute)
+
+
 def solve_ellipsoids(folder, radii, conductivity, ico):
     """Solve a BEM of nested ellipsoids, given by their half-axes."""
     (folder / "egg" / "bem").mkdir(parents=True)
