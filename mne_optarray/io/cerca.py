@@ -239,6 +239,8 @@ def _read_channel_table(path: Path) -> _Channels | None:
     if not (table := read_table(path, *(("name", "type", gain) for gain in _GAINS))):
         return None
     names, words = table.text("name"), table.words("type")
+    if not all(names):
+        raise ValueError(f"{path.name} has a channel with no name. Fill it in.")
     kinds = [_KINDS.get(re.sub("[^a-z]", "", word), "misc") for word in words]
     if "mag" not in kinds:
         raise ValueError(

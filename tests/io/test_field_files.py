@@ -139,6 +139,11 @@ def test_a_table_that_was_sorted_is_noticed(tmp_path, volts):
     path = write_cmeg(tmp_path / "run_meg.cMEG", volts)
     write_table(tmp_path, sensor="MEG MAG")
     assert opt.read_recording(path).get_channel_types().count("mag") == 4
+    write_table(tmp_path, [f"{name}\0" for name in NAMES])
+    assert opt.read_recording(path).ch_names[:7] == NAMES
+    write_table(tmp_path, [*NAMES[:-1], ""])
+    with pytest.raises(ValueError, match="a channel with no name"):
+        opt.read_recording(path)
     write_table(tmp_path, sorted(NAMES))
     with pytest.raises(ValueError, match="a trigger has a sensor's samples"):
         opt.read_recording(path)
