@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 import mne_optarray as opt
+from mne_optarray.cleaning.estimation import probe_signals
 from trials.harm import apply_hfc, drop_safeguards, make_participant
 from trials.reference import magnetic_dipole_fields
 from trials.tasks import make_task_scene
@@ -252,3 +253,14 @@ def test_the_summary_says_what_is_left_of_blinks_and_heartbeats(who):
         assert int(words[0]) == pytest.approx(count, abs=1)
         assert int(words[3].rstrip("%")) / 100 == pytest.approx(true, abs=0.08)
         assert verdict in text
+
+
+def test_the_steady_probe_takes_a_line_and_not_the_edge_of_movement(motor, monkeypatch):
+    heights = np.zeros(126)
+    heights[[2, 3, 4, 5, 67, 68, 69]] = 0.67, 0.42, 0.05, 0.05, 0.18, 0.53, 0.18
+
+    def find_lines(spectra, frequencies, mains):
+        return heights[np.round(frequencies).astype(int)]
+
+    monkeypatch.setattr(probe_signals, "find_lines", find_lines)
+    assert measure(motor.raw.copy().crop(0, 10), apply_hfc).steady_freq == 68

@@ -19,7 +19,7 @@ from ...sensors.events import Events
 from ...sensors.noise import channel_noise, make_projector
 from ...sensors.stretches import RUN, cut_range, find_independent_share, list_stretches
 from .brain import BrainModel
-from .cross_spectra import find_lines
+from .cross_spectra import DRIFT, find_lines
 from .dropouts import Span
 from .survey import Survey
 
@@ -305,6 +305,8 @@ def _find_line(
     if not spectra.values.size:
         return None
     frequencies, heights = spectra.frequencies, _measure_lines(survey)
+    # Slow movement stands out where the search begins, but a line rises from below.
+    heights[1:] *= (np.diff(heights) > 0) & (frequencies[:-1] >= DRIFT)
     if heights.any() and room and room.spectra.values.size:
         for known in room.spectra.frequencies[_measure_lines(room) > 0]:
             heights[np.abs(frequencies - known) <= _LINE_WIDTH] = 0
