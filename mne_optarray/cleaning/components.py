@@ -9,6 +9,7 @@ from ..sensors.stretches import cut_range, list_stretches
 from .estimation.evidence import DOUBTFUL, Finding
 from .estimation.scene import Scene, in_femtotesla
 from .estimation.signal_loss import weigh_map
+from .estimation.spectra import read_spectra
 from .estimation.survey import Survey
 from .tuning.candidate import FilterCandidate
 
@@ -118,11 +119,11 @@ def list_parts(
         (-1, len(weights)),
     )
     courses = (filters * weights) @ survey.excerpts.get_data()
-    spectra = survey.spectra.measure_density(filters * weights)
+    spectra = read_spectra(survey.excerpts, survey.info["ch_names"], filters * weights)
     parts = [
-        _describe(finding, share, survey, weights, course, spectrum)
-        for finding, share, course, spectrum in zip(
-            findings, shares, courses, spectra, strict=True
+        _describe(finding, share, survey, weights, course, spectra.frequencies, density)
+        for finding, share, course, density in zip(
+            findings, shares, courses, spectra.measure_density(), strict=True
         )
     ]
     removed = [p for p in parts if p.share_removed > 0.5 and p.kind != DOUBTFUL]
@@ -156,6 +157,7 @@ def _describe(
     survey: Survey,
     weights: np.ndarray,
     course: np.ndarray,
+    frequencies: np.ndarray,
     spectrum: np.ndarray,
 ) -> FieldPart:
     start, stop = max(list_pieces(survey), key=lambda ends: course[slice(*ends)].std())
@@ -179,6 +181,6 @@ def _describe(
         share,
         survey.find_times(start, stop),
         course[start:stop] - course[start:stop].mean(),
-        survey.spectra.frequencies,
+        frequencies,
         spectrum,
     )

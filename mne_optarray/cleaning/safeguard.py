@@ -170,6 +170,7 @@ def _compare(
     sample, reader, before, has_bursts = plain
     raw, channels = sample.excerpts, fit.tuner.channels
     courses = signals.list_courses(raw, sample.origins)
+    # The sample is large, and is not needed again as it was.
     added = signals.add(raw, sample.origins, courses)
     # So faint a probe makes no burst where there was none.
     chain = _filter(probed, sample, added, signals.ch_names, has_bursts)

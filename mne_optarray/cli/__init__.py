@@ -1,6 +1,7 @@
 """The ``mne-optarray`` command. Heavy imports wait, so that ``--help`` is quick."""
 
 import argparse
+import gc
 import io
 import re
 import sys
@@ -70,6 +71,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Names must print in any locale, and progress must pass through a pipe.
         sys.stdout.reconfigure(errors="replace", line_buffering=True)
+    thresholds = gc.get_threshold()
+    # Imports and figures make many objects that live on, and to search them for cycles
+    # again and again takes a sixth of their time.
+    gc.set_threshold(100_000)
     try:
         with warnings.catch_warnings():
             # A glyph that the font lacks, say, is nothing a user can act on.
@@ -84,6 +89,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             message = re.sub(pattern, flag, message)
         sys.stderr.write(f"mne-optarray: error: {message}\n")
         return 1
+    finally:
+        gc.set_threshold(*thresholds)
     return status or 0
 
 

@@ -1,7 +1,8 @@
 """The lead field of MNE's BEM solution.
 
 The formulas are MNE's, arranged as matrix products so that they are quick without a
-compiler. The potentials of the sources are computed once for all arrays.
+compiler. The potentials of the sources are kept from the second array on, as they take
+hundreds of megabytes, and a cleaning has one array.
 """
 
 import mne
@@ -42,7 +43,7 @@ class BemGain:
         self._source_factors = np.repeat(bem["source_mult"], sizes)
         self._solution, self._sources = bem["solution"], sources
         self._kept: dict[int, np.ndarray] = {}
-        self._starts = range(0, len(sources), _SOURCES_PER_BLOCK)
+        self._is_reused = False
 
     def weigh(self, geometry: Geometry) -> np.ndarray:
         """Give the map from a source's unbounded potentials to its secondary field."""
@@ -83,21 +84,15 @@ class BemGain:
             fields += (weights @ self._get_potentials(start)).reshape(fields.shape)
             gain[:, block] = fields
 
-        map_threads(fill, self._starts)
+        map_threads(fill, range(0, len(self._sources), _SOURCES_PER_BLOCK))
+        self._is_reused = True
         return gain
-
-    def prepare(self) -> None:
-        """Compute ahead the potentials that are kept."""
-        for start in filter(self._is_kept, self._starts):
-            self._get_potentials(start)
-
-    def _is_kept(self, start: int) -> bool:
-        return 12 * len(self.vertices) * (start + _SOURCES_PER_BLOCK) <= MOST_KEPT
 
     def _get_potentials(self, start: int) -> np.ndarray:
         if (potentials := self._kept.get(start)) is None:
             sources = self._sources[start : start + _SOURCES_PER_BLOCK]
             potentials = dipole_potentials(sources, self.vertices)
-            if self._is_kept(start):
+            n_bytes = 12 * len(self.vertices) * (start + _SOURCES_PER_BLOCK)
+            if self._is_reused and n_bytes <= MOST_KEPT:
                 self._kept[start] = potentials
         return potentials

@@ -18,6 +18,7 @@ from typing import TypeVar
 import mne
 import numpy as np
 from mne.utils import logger, warn
+from platformdirs import user_cache_path
 
 Product = TypeVar("Product")
 
@@ -28,10 +29,8 @@ _ABANDONED_AFTER = 24 * 3600
 
 def cache_folder() -> Path:
     """Locate the cache: ``MNE_OPTARRAY_CACHE_DIR``, or the user's cache folder."""
-    import pooch
-
     chosen = os.environ.get("MNE_OPTARRAY_CACHE_DIR")
-    return Path(chosen).expanduser() if chosen else Path(pooch.os_cache("mne_optarray"))
+    return Path(chosen).expanduser() if chosen else user_cache_path("mne_optarray")
 
 
 def load_cached(

@@ -9,7 +9,7 @@ from ..sensors.gain import find_label_sources
 from ..sensors.geometry import Geometry, read_geometry
 from ..sensors.picks import pick_named
 from .anatomy import Anatomy
-from .bem_gain import BemGain, read_bem_meshes
+from .bem_gain import read_bem_meshes
 from .conductors import MODELS, keep_sources, load_conductor
 from .regions import BrainRegion, find_deep_vertices
 from .shape import HeadShape, check_on_head
@@ -32,7 +32,7 @@ def make_forward(
     """Make the lead field of an array's good MEG channels.
 
     What depends only on the head is kept in memory, up to 600 MB, so further arrays on
-    the same head and sources are quicker than the first.
+    the same head and sources are quicker than the first two.
 
     Parameters
     ----------
@@ -100,9 +100,7 @@ def make_brain_forward(info: mne.Info, anatomy: Anatomy) -> mne.Forward:
 def prepare_brain_forward(anatomy: Anatomy) -> None:
     """Do ahead the part of that work which needs no array."""
     src = getattr(anatomy, _SOURCES[choose_sources(anatomy)])
-    gain = load_conductor(anatomy, "bem", src, anatomy.bem).gain
-    assert isinstance(gain, BemGain)
-    gain.prepare()
+    load_conductor(anatomy, "bem", src, anatomy.bem)
 
 
 def make_region_forward(

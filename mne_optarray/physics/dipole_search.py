@@ -53,14 +53,35 @@ def fit_dipole(
 
 def scan_dipoles(fields: np.ndarray, span: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Give each place's largest share of power in a span, and the moment for it."""
-    by_place = fields.swapaxes(0, 1)
-    gram = by_place.mT @ by_place
-    # The ridge is for a silent direction, such as the radial one in a sphere.
-    ridge = 1e-10 * np.trace(gram, axis1=1, axis2=2) + 1e-300
-    axes = np.linalg.inv(np.linalg.cholesky(gram + ridge[:, None, None] * np.eye(3))).mT
-    within = span.T @ by_place @ axes
+    axes = _orthonormalize(fields)
+    within = np.tensordot(span.T, fields, 1).swapaxes(0, 1) @ axes
     if span.shape[1] == 1:
         sizes = np.linalg.norm(within, axis=2)
         return sizes[:, 0] ** 2, (axes @ within.mT)[..., 0] / (sizes + 1e-300)
     fits, moments = np.linalg.eigh(within.mT @ within)
     return fits[:, -1], (axes @ moments[..., -1:])[..., 0]
+
+
+def _orthonormalize(fields: np.ndarray) -> np.ndarray:
+    """Give the moments whose fields are orthonormal at each place, as columns.
+
+    They are the inverse of the Cholesky factor of G' G, written out for 3 x 3.
+    """
+    x, y, z = np.ascontiguousarray(np.moveaxis(fields, 2, 0))
+    xx, yy, zz, xy, xz, yz = (
+        np.einsum("cp,cp->p", *pair)
+        for pair in ((x, x), (y, y), (z, z), (x, y), (x, z), (y, z))
+    )
+    # The ridge is for a silent direction, such as the radial one in a sphere.
+    ridge = 1e-10 * (xx + yy + zz) + 1e-200
+    xx, yy, zz = xx + ridge, yy + ridge, zz + ridge
+    first = 1 / np.sqrt(xx)
+    yx, zx = xy * first, xz * first
+    second = 1 / np.sqrt(yy - yx**2)
+    zy = (yz - zx * yx) * second
+    third = 1 / np.sqrt(zz - zx**2 - zy**2)
+    axes = np.zeros((len(xx), 3, 3))
+    axes[:, 0, 0], axes[:, 1, 1], axes[:, 2, 2] = first, second, third
+    axes[:, 0, 1], axes[:, 1, 2] = -yx * first * second, -zy * second * third
+    axes[:, 0, 2] = -(zx * first + zy * axes[:, 0, 1]) * third
+    return axes

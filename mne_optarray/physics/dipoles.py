@@ -102,10 +102,12 @@ def magnetic_dipole_readings(
     points: np.ndarray, normals: np.ndarray, places: np.ndarray
 ) -> np.ndarray:
     """Give the fields of magnetic dipoles over mu_0 / 4 pi: (n_points, n_places, 3)."""
-    offsets, normals = points[:, None] - places, normals[:, None]
-    squares = np.vecdot(offsets, offsets)[..., None]
-    along = np.vecdot(offsets, normals)[..., None]
-    return (3 * along * offsets / squares - normals) / (squares * np.sqrt(squares))
+    offsets = points.T[..., None] - places.T[:, None]
+    inverse = 1 / np.einsum("xps,xps->ps", offsets, offsets)
+    offsets *= 3 * inverse * np.einsum("xps,px->ps", offsets, normals)
+    offsets -= normals.T[..., None]
+    offsets *= inverse * np.sqrt(inverse)
+    return np.moveaxis(offsets, 0, 2)
 
 
 def dipole_potentials(sources: np.ndarray, points: np.ndarray) -> np.ndarray:

@@ -265,7 +265,7 @@ def _sum_in_band(
         if data.shape[1] == stop - start > 3:
             frequencies = np.fft.rfftfreq(stop - start, 1 / sfreq)
             inside = (frequencies >= band[0]) & (frequencies <= band[1])
-            product = multiply_spectra(transform_segment(data)[:, inside])
+            product = multiply_spectra([transform_segment(data)], inside)
             count = (stop - start) / 2  # segments overlap by half
             yield (
                 index * _N_BLOCKS // max(len(segments), _N_BLOCKS) % 2,

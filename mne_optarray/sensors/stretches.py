@@ -12,6 +12,7 @@ from scipy import fft
 RUN = 2_000_000
 # A channel that is faulty for more than this share of the time is bad as a whole.
 MOSTLY = 0.1
+_COLUMNS = 1000
 
 
 def list_annotated_channels(raw: mne.io.BaseRaw) -> list[str]:
@@ -101,13 +102,26 @@ def transform_segment(samples: np.ndarray) -> np.ndarray:
     """Give the tapered spectrum, whose squares add up to each channel's variance."""
     count = samples.shape[1]
     ramp, taper = np.linspace(-1, 1, count), np.hanning(count + 2)[1:-1]
-    samples = samples - samples.mean(axis=1, keepdims=True)
-    samples -= np.outer(samples @ ramp / max(ramp @ ramp, 1), ramp)
-    samples *= taper * np.sqrt(2 / (count * taper @ taper))
-    return fft.rfft(samples, overwrite_x=True)
+    trends = np.array([np.full(count, 1 / count), ramp / max(ramp @ ramp, 1)])
+    rest = samples @ trends.T @ np.array([np.ones(count), ramp])
+    np.subtract(samples, rest, out=rest)
+    rest *= taper * np.sqrt(2 / (count * taper @ taper))
+    return fft.rfft(rest, overwrite_x=True)
 
 
-def multiply_spectra(spectra: np.ndarray) -> np.ndarray:
-    """Give the covariance that some frequencies hold."""
-    parts = np.ascontiguousarray(spectra).view(float)
-    return parts @ parts.T
+def select_bins(spectra: np.ndarray, bins: np.ndarray) -> np.ndarray:
+    """Give the frequencies of a mask, with no copy if they are in a row."""
+    runs = find_runs(bins)
+    return spectra[:, slice(*runs[0])] if len(runs) == 1 else spectra[:, bins]
+
+
+def multiply_spectra(segments: Sequence[np.ndarray], bins: np.ndarray) -> np.ndarray:
+    """Give the covariance that some frequencies hold, summed over some segments."""
+    total = np.zeros((len(segments[0]),) * 2)
+    # A product of few columns is slow for its size, so segments are joined.
+    step = -(-_COLUMNS // max(bins.sum(), 1))
+    for start in range(0, len(segments), step):
+        chosen = [select_bins(each, bins) for each in segments[start : start + step]]
+        parts = np.ascontiguousarray(np.hstack(chosen)).view(float)
+        total += parts @ parts.T
+    return total

@@ -32,7 +32,8 @@ def read_magnetic_dipoles(geometry: Geometry, places: np.ndarray) -> np.ndarray:
         readings = magnetic_dipole_readings(
             geometry.points[points], geometry.weighted_normals[points], places
         )
-        fields[channels] = np.add.reduceat(readings, starts)
+        is_summed = len(starts) < len(readings)
+        fields[channels] = np.add.reduceat(readings, starts) if is_summed else readings
     return fields
 
 

@@ -95,6 +95,7 @@ def test_the_bem_converges_to_the_single_shell(tmp_path, anatomy, triaxial, dipo
 def test_a_kept_head_is_reused_but_never_shared(anatomy, radial, triaxial, monkeypatch):
     first = opt.make_forward(radial, anatomy)
     expected = first.copy()
+    opt.make_forward(triaxial, anatomy)  # a head is kept from its second array on
     first["src"][0]["vertno"][:] = 0
     first["source_nn"][:] = 0
     first["info"]["bads"].append("S001-Z")

@@ -5,6 +5,8 @@ keep nearly all of its amplitude. The gain sets the noise beside the signal that
 kept, so a filter earns nothing by shrinking its output.
 """
 
+import numpy as np
+
 # The gain in dB that counts as clear. Fitted filters earn a few tenths from mere noise.
 MARGIN = 1.0
 # It is this many times as large where there are no samples to hold out.
@@ -25,14 +27,15 @@ def find_objection(
             f"a source would lose {loss:.0%} of its amplitude, and the limit is "
             f"{MAY_LOSE[stage]:.0%}"
         )
+    shown = np.floor(10 * gain) / 10  # so that it never reads as enough
     if is_held_out and not gain >= MARGIN:
         return (
-            f"it gains {gain:z.1f} dB on data that it was not fitted to, and "
+            f"it gains {shown:z.1f} dB on data that it was not fitted to, and "
             f"{MARGIN:g} dB are needed"
         )
     if not is_held_out and not gain >= _UNCHECKED * MARGIN:
         return (
-            f"it gains {gain:z.1f} dB, and {_UNCHECKED * MARGIN:g} dB are needed where "
-            "there are no data to test it on"
+            f"it gains {shown:z.1f} dB, and {_UNCHECKED * MARGIN:g} dB are needed "
+            "where there are no data to test it on"
         )
     return None

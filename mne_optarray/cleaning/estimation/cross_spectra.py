@@ -16,7 +16,13 @@ import numpy as np
 from scipy import ndimage
 
 from ...sensors.recordings import Band, choose_segment_seconds
-from ...sensors.stretches import list_segments, multiply_spectra, transform_segment
+from ...sensors.stretches import (
+    list_segments,
+    multiply_spectra,
+    select_bins,
+    transform_segment,
+)
+from ...threads import map_threads
 from .sensor_noise import invert_covariance
 
 # Below this (Hz) an OPM mostly records its own drift, which should not steer a filter.
@@ -153,18 +159,23 @@ def measure_cross_spectra(
     numbers = np.digitize(frequencies, lows) - 1
 
     def transform(raws: Sequence[mne.io.BaseRaw]) -> list[np.ndarray]:
-        return [
-            transform_segment(raw.get_data(None, start, stop))[:, bins]
+        segments = [
+            (raw, start)
             for raw in raws
             for start, stop in list_segments(raw, length)
             if stop - start == length
         ]
+        # Unlike many small arrays, one goes back to the system when it is freed.
+        spectra = np.empty((len(segments), info["nchan"], len(frequencies)), complex)
+        for spectrum, (raw, start) in zip(spectra, segments, strict=True):
+            samples = raw.get_data(None, start, start + length)
+            spectrum[:] = select_bins(transform_segment(samples), bins)
+        return list(spectra)
 
     def sum_bands(spectra: list[np.ndarray], is_used: np.ndarray) -> np.ndarray:
         sums = np.zeros((len(lows), info["nchan"], info["nchan"]))
-        for number in np.unique(numbers[is_used]):
-            own = np.flatnonzero(is_used & (numbers == number))
-            sums[number] = sum(multiply_spectra(each[:, own]) for each in spectra)
+        for number in np.unique(numbers[is_used]) if spectra else ():
+            sums[number] = multiply_spectra(spectra, is_used & (numbers == number))
         return sums / count
 
     count = len(spectra := transform(residuals))
@@ -242,13 +253,13 @@ def find_lines(
 
 def _measure_leverage(spectra: list[np.ndarray], bins: np.ndarray) -> np.ndarray:
     """Give each frequency's power, whitened by the covariance of some."""
-    total = sum(multiply_spectra(each[:, bins]) for each in spectra)
-    whitener = np.linalg.cholesky(_invert(np.asarray(total))).T
-    powers = sum(
-        np.sum((whitener @ np.ascontiguousarray(each).view(float)) ** 2, axis=0)
-        for each in spectra
-    )
-    return np.reshape(powers, (-1, 2)).sum(axis=1)
+    whitener = np.linalg.cholesky(_invert(multiply_spectra(spectra, bins))).T
+
+    def measure(each: np.ndarray) -> np.ndarray:
+        whitened = whitener @ np.ascontiguousarray(each).view(float)
+        return np.einsum("cf,cf->f", whitened, whitened)
+
+    return np.reshape(sum(map_threads(measure, spectra)), (-1, 2)).sum(axis=1)
 
 
 def _bound_leverage(bands: np.ndarray, counts: np.ndarray) -> np.ndarray:

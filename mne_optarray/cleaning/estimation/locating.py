@@ -114,12 +114,15 @@ class Locator:
 
     def _fit(self, side: str, span: np.ndarray, blind: np.ndarray) -> DipoleFit:
         places, grid = self._sides[side], self._grids[side]
-        whitener = project_out(blind, self._whitener)
+        whitener = self._whitener
+        if blind.size:
+            whitener = project_out(blind, whitener)
+            grid = project_out(blind, grid.reshape(len(grid), -1)).reshape(grid.shape)
         return fit_dipole(
             span,
             lambda where: np.tensordot(whitener, places.read(where), 1),
             places.grid,
-            project_out(blind, grid.reshape(len(grid), -1)).reshape(grid.shape),
+            grid,
         )
 
 

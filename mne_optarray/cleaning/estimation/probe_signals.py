@@ -21,6 +21,7 @@ from ...sensors.stretches import RUN, cut_range, find_independent_share, list_st
 from .brain import BrainModel
 from .cross_spectra import DRIFT, find_lines
 from .dropouts import Span
+from .spectra import Spectra, read_spectra
 from .survey import Survey
 
 LOWEST = 0.1  # frequency that is measured, in Hz
@@ -121,24 +122,21 @@ class ProbeSignals:
     def add(
         self, raw: mne.io.BaseRaw, origins: np.ndarray, courses: np.ndarray
     ) -> mne.io.BaseRaw:
-        """Give a copy with the probes in it."""
-        probed, rows = (
-            raw.copy().load_data(verbose=False),
-            _find_rows(raw, self.ch_names),
-        )
+        """Add the probes to a loaded recording, in place."""
+        rows = _find_rows(raw, self.ch_names)
         for start, stop in cut_range(0, raw.n_times, RUN // len(rows)):
             own, (locked, steady) = courses[:-2, start:stop], courses[-2:, start:stop]
             added = self.fields @ (own + locked + steady)
             for span in (span for span in self.silences if span.ch_name):
                 ends = np.searchsorted(origins[start:stop], [span.start, span.stop])
                 added[self.ch_names.index(span.ch_name or ""), slice(*ends)] = 0
-            probed[rows, start:stop] = probed.get_data(rows, start, stop) + added
-        return probed
+            raw[rows, start:stop] = raw.get_data(rows, start, stop) + added
+        return raw
 
     def add_to_survey(self, survey: Survey) -> Survey:
         """Give the survey of the run with the probes in it."""
         raw, origins = survey.excerpts, survey.origins
-        probed = self.add(raw, origins, self.list_courses(raw, origins))
+        probed = self.add(raw.copy(), origins, self.list_courses(raw, origins))
         return replace(survey, excerpts=probed)
 
 
@@ -291,24 +289,26 @@ def _average(raw: mne.io.BaseRaw, starts: np.ndarray, length: int) -> np.ndarray
     ) * signal.windows.tukey(length, 0.2)
 
 
-def _measure_lines(survey: Survey) -> np.ndarray:
-    spectra, stated = survey.spectra, survey.info["line_freq"]
-    mains = [stated] if stated else [50.0, 60.0]
-    return find_lines(list(spectra.values), spectra.frequencies, mains)
+def _measure_lines(survey: Survey) -> tuple[Spectra, np.ndarray]:
+    """Give the spectra, too large for the survey to keep, and the lines' heights."""
+    spectra = read_spectra(survey.excerpts, survey.info["ch_names"])
+    if not spectra.values.size:
+        return spectra, np.empty(0)
+    mains = [stated] if (stated := survey.info["line_freq"]) else [50.0, 60.0]
+    return spectra, find_lines(list(spectra.values), spectra.frequencies, mains)
 
 
 def _find_line(
     survey: Survey, band: tuple[float, float], room: Survey | None
 ) -> Line | None:
     """Find the line that stands out most, apart from the mains and the room's own."""
-    spectra = survey.spectra
-    if not spectra.values.size:
-        return None
-    frequencies, heights = spectra.frequencies, _measure_lines(survey)
+    spectra, heights = _measure_lines(survey)
+    frequencies = spectra.frequencies
     # Slow movement stands out where the search begins, but a line rises from below.
     heights[1:] *= (np.diff(heights) > 0) & (frequencies[:-1] >= DRIFT)
-    if heights.any() and room and room.spectra.values.size:
-        for known in room.spectra.frequencies[_measure_lines(room) > 0]:
+    if heights.any() and room:
+        of_room, own_heights = _measure_lines(room)
+        for known in of_room.frequencies[own_heights > 0]:
             heights[np.abs(frequencies - known) <= _LINE_WIDTH] = 0
     heights *= (frequencies > band[0] + _LINE_WIDTH) & (
         frequencies < band[1] - _LINE_WIDTH

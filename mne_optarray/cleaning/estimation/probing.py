@@ -41,7 +41,7 @@ def probe_process(
         )
     sources = choose_sources(model, 1 / channel_noise(model.geometry, None))
     names, sfreq = model.geometry.ch_names, raw.info["sfreq"]
-    output = _run(process, raw.copy().load_data(verbose=False))
+    output = _run(process, _load_copy(raw))
     rate, start = output.info["sfreq"], output.first_time - raw.first_time
     if start < -1 / rate or start + output.duration > raw.duration + 2 / min(
         rate, sfreq
@@ -61,7 +61,7 @@ def probe_process(
     for strength in _STRENGTHS:
         signals = make_signals([survey], model, sources, strength, rate / 2, rng)
         courses = signals.list_courses(raw, origins)
-        output = _run(process, signals.add(raw, origins, courses))
+        output = _run(process, signals.add(_load_copy(raw), origins, courses))
         if output.n_times != plain.shape[1] or set(reader.ch_names) - {
             *output.ch_names
         }:
@@ -79,6 +79,10 @@ def probe_process(
             "random seed, and its bad channels."
         )
     return min(tried, key=measure_doubt)
+
+
+def _load_copy(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+    return raw.copy().load_data(verbose=False)
 
 
 def _run(process: Process, raw: mne.io.BaseRaw) -> mne.io.BaseRaw:

@@ -6,10 +6,15 @@ import mne
 import numpy as np
 from scipy import ndimage
 
-from ...sensors.stretches import list_segments, multiply_spectra, transform_segment
+from ...sensors.stretches import (
+    list_segments,
+    multiply_spectra,
+    select_bins,
+    transform_segment,
+)
 
 _EDGES = (0.0, 4.0, 10.0, 25.0, 70.0, 200.0, np.inf)
-_MOST_LINES = 8
+_MOST_LINES, _MOST_SEGMENTS = 8, 120
 
 
 class BandCovariance(NamedTuple):
@@ -36,8 +41,8 @@ class Spectra(NamedTuple):
 
     def power(self) -> np.ndarray:
         """Give each channel's variance in each bin."""
-        total = sum(segment.real**2 + segment.imag**2 for segment in self.values)
-        return np.divide(total, len(self.values))
+        total = sum(np.square(np.ascontiguousarray(s).view(float)) for s in self.values)
+        return np.reshape(total, (*self.values.shape[1:], 2)).sum(2) / len(self.values)
 
     def measure_density(self, filters: np.ndarray | None = None) -> np.ndarray:
         """Give the density per root hertz of each channel, or of each filter."""
@@ -52,8 +57,7 @@ class Spectra(NamedTuple):
 
     def covariance(self, bins: np.ndarray) -> np.ndarray:
         """Give the covariance in some bins."""
-        total = sum(multiply_spectra(segment[:, bins]) for segment in self.values)
-        return np.divide(total, len(self.values))
+        return multiply_spectra(list(self.values), bins) / len(self.values)
 
     def count_samples(self, bins: np.ndarray) -> float:
         """Count the independent samples: a taper halves them, overlap undoes that."""
@@ -62,7 +66,7 @@ class Spectra(NamedTuple):
     def find_lines(self, *, local: bool) -> np.ndarray:
         """Tell by channel and bin where there is a line; perhaps one that few have."""
         power = self.power()
-        is_line = power > 20 * ndimage.median_filter(power, (1, 21), mode="reflect")
+        is_line = power > 20 * find_floor(power)
         is_line &= (self.frequencies > 5) & ((is_line.mean(axis=0) < 0.5) | (not local))
         return ndimage.binary_dilation(is_line, np.ones((1, 7), bool))
 
@@ -71,7 +75,7 @@ class Spectra(NamedTuple):
         if not self.values.size:
             return []
         typical = np.median(self.power(), axis=0)
-        smooth = ndimage.median_filter(typical, 21, mode="reflect")
+        (smooth,) = find_floor(typical[None])
         lines, count = ndimage.label(ndimage.binary_dilation(typical > 8 * smooth))
         bands = [lines == number + 1 for number in range(count)]
         bands = sorted(bands, key=lambda bins: -typical[bins].sum())[:_MOST_LINES]
@@ -88,9 +92,18 @@ class Spectra(NamedTuple):
         ]
 
 
-def read_spectra(raw: mne.io.BaseRaw, ch_names: list[str], most: int = 120) -> Spectra:
-    """Transform up to ``most`` segments of a second, which keep clear of bad spans."""
-    return transform_segments(raw, ch_names, choose_segments(raw, most))
+def find_floor(powers: np.ndarray) -> np.ndarray:
+    """Give each row's running median, which SciPy finds far sooner row by row."""
+    return np.array([ndimage.median_filter(row, 21, mode="reflect") for row in powers])
+
+
+def read_spectra(
+    raw: mne.io.BaseRaw, ch_names: list[str], filters: np.ndarray | None = None
+) -> Spectra:
+    """Transform segments of a second, of the channels or of some mixtures of them."""
+    return transform_segments(
+        raw, ch_names, choose_segments(raw, _MOST_SEGMENTS), filters
+    )
 
 
 def choose_segments(raw: mne.io.BaseRaw, most: int) -> list[tuple[int, int]]:
@@ -101,20 +114,25 @@ def choose_segments(raw: mne.io.BaseRaw, most: int) -> list[tuple[int, int]]:
 
 
 def transform_segments(
-    raw: mne.io.BaseRaw, ch_names: list[str], segments: list[tuple[int, int]]
+    raw: mne.io.BaseRaw,
+    ch_names: list[str],
+    segments: list[tuple[int, int]],
+    filters: np.ndarray | None = None,
 ) -> Spectra:
     """Transform ranges of one length, but none that holds a gap."""
     length = segments[0][1] - segments[0][0] if segments else 0
+    names = ch_names if filters is None else list(map(str, range(len(filters))))
     if length < 16:
-        return Spectra(np.empty((0, len(ch_names), 0), complex), np.empty(0), ch_names)
+        return Spectra(np.empty((0, len(names), 0), complex), np.empty(0), names)
     picks = [raw.ch_names.index(name) for name in ch_names]
     frequencies = np.fft.rfftfreq(length, 1 / raw.info["sfreq"])
     bins = (frequencies > raw.info["highpass"]) & (frequencies <= raw.info["lowpass"])
-    values = np.empty((len(segments), len(picks), bins.sum()), complex)
+    values = np.empty((len(segments), len(names), bins.sum()), complex)
     count = 0
     for segment in segments:
         samples = raw.get_data(picks, *segment, verbose=False)
         if np.isfinite(samples.sum()):
-            values[count] = transform_segment(samples)[:, bins]
+            samples = samples if filters is None else filters @ samples
+            values[count] = select_bins(transform_segment(samples), bins)
             count += 1
-    return Spectra(values[:count], frequencies[bins], ch_names)
+    return Spectra(values[:count], frequencies[bins], names)

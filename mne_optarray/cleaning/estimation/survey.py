@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import mne
 import numpy as np
+from scipy.sparse import csr_array
 
 from ...sensors.events import Events
 from ...sensors.geometry import group_channels, read_geometry
@@ -100,7 +101,7 @@ class Survey:
             covariance = block @ group.covariance @ block.T
             parts = (group.sensors[is_kept], covariance, invert_covariance(covariance))
             groups.append(Group(names, *parts, group.n_samples, group.share))
-        mixed = self.with_samples(matrix @ self.excerpts.get_data(), info)
+        mixed = self.with_samples(csr_array(matrix) @ self.excerpts.get_data(), info)
         return replace(mixed, groups=tuple(groups))
 
     def add_regressors(self, raw: mne.io.BaseRaw, names: list[str]) -> "Survey":

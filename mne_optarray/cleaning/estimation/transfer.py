@@ -115,12 +115,13 @@ class SignalTransfer:
         """Give the median and the worst probe, where each is worst."""
         band = int(np.median(self.gain, axis=0).argmin())
         low, high = self.edges[band : band + 2]
+        is_flat = np.ptp(np.median(self.gain, axis=0)) < 0.005
+        where = "every band" if is_flat else f"its worst band ({low:g} to {high:g} Hz)"
         text = (
             f"Of {len(self.gain)} probe sources from {self.edges[0]:g} to "
             f"{self.edges[-1]:g} Hz, the median one keeps "
             f"{_state(self.gain[:, band], self.gain_error[:, band])} of its amplitude "
-            f"in its worst band ({low:g} to {high:g} Hz), and the worst one "
-            f"{self.gain.min():z.0%} in any."
+            f"in {where}, and the worst one {self.gain.min():z.0%} in any."
         )
         if np.isfinite(self.locked).all():
             kept = _state(self.locked, self.locked_error)

@@ -4,11 +4,10 @@ from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
-from scipy import ndimage
 
 from ...physics.harmonics import count_moments
 from ..estimation.sensor_noise import count_silent, invert_covariance, is_shared
-from ..estimation.spectra import Spectra
+from ..estimation.spectra import Spectra, find_floor
 from .fault import MARK_BAD, Fault
 
 _NOISY = 5.0
@@ -85,15 +84,12 @@ def find_noisy_bands(
         if (n_samples := spectra.count_samples(bins)) < 4 * near.shape[1]:
             continue
         covariance = spectra.covariance(bins)
-        # What projectors have removed must not predict anything.
-        covariance = (
-            np.linalg.inv(invert_covariance(covariance))
-            if n_samples > 2 * len(near)
-            else covariance
-        )
-        local = np.linalg.pinv(
-            covariance[near[:, :, None], near[:, None]], hermitian=True
-        )
+        blocks = near[:, :, None], near[:, None]
+        if n_samples > 2 * len(near):
+            # What projectors have removed must not predict anything.
+            local = np.linalg.inv(np.linalg.inv(invert_covariance(covariance))[blocks])
+        else:
+            local = np.linalg.pinv(covariance[blocks], hermitian=True)
 
         def is_field(
             row: int, local: np.ndarray = local, count: float = n_samples
@@ -133,7 +129,7 @@ def find_humming_channels(
         return []
     unmixing = precision / np.diag(precision)[:, None]
     own = spectra.measure_density(unmixing) ** 2 * np.diff(spectra.frequencies)[0]
-    floor = ndimage.median_filter(own, (1, 21), mode="reflect")
+    floor = find_floor(own)
     is_line = (own > 30 * floor) & (own > 20 * np.quantile(own, 0.9, axis=0))
     is_line &= (spectra.power() > own / 2) & (spectra.frequencies > 5)
     hums = np.sum(own * is_line, axis=1)

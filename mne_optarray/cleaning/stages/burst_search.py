@@ -74,10 +74,10 @@ def find_bursts(
     measured pattern and is not tested further, as in filter files of version 2.
     """
     (whitener, is_loud, patterns), (_, n_channels, width) = background, windows.shape
-    seen, back, locator = whitener @ windows, np.linalg.inv(whitener), None
+    back, locator = np.linalg.inv(whitener), None
     is_used = windows.any(axis=(1, 2))
     for first, last in _list_runs(is_loud, patterns):
-        samples = np.concatenate(seen[first:last], axis=1)
+        samples = whitener @ np.concatenate(windows[first:last], axis=1)
         variances, axes = np.linalg.eigh(samples @ samples.T / samples.shape[1])
         edge = find_noise_limit(n_channels, share * samples.shape[1] / 2)
         is_kept = variances > edge

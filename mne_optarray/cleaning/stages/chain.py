@@ -5,6 +5,7 @@ stages only collect their work here, and the samples are multiplied once, when t
 read.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple, Protocol
@@ -14,6 +15,7 @@ import numpy as np
 
 from ...checks import list_names
 from ...head.container import multiply_forward
+from ...physics.factored import plan_product
 from ...sensors.events import Events
 from ...sensors.picks import list_meg_names
 from .streaming import Reader, StreamedRaw, read_samples
@@ -52,6 +54,7 @@ class Chain:
     events: Events = field(default_factory=dict)
     regressors: tuple[str, ...] = ()  # further columns of the matrix
     matrix: np.ndarray | None = None  # None changes nothing
+    repairs: np.ndarray | None = None  # its first factor, if that is sparse
     subtractions: tuple[Subtraction, ...] = ()  # after the matrix
     bursts: tuple[Any, ...] = ()
     skipped: tuple[str, ...] = ()  # the stages that did nothing, as a recipe has them
@@ -106,6 +109,10 @@ class Chain:
             ),
         )
 
+    def repair(self, matrix: np.ndarray) -> "Chain":
+        """Add one that mixes few channels."""
+        return replace(self.multiply(matrix), repairs=matrix)
+
     def regress(self, names: list[str], weights: np.ndarray) -> "Chain":
         """Subtract other channels of the object, times (n_channels, n_names)."""
         matrix = np.eye(len(weights)) if self.matrix is None else self.matrix
@@ -146,7 +153,7 @@ class Chain:
                     "would spread to all channels. Mark them bad and tune again."
                 )
         with np.errstate(invalid="ignore"):
-            return inputs if self.matrix is None else self.matrix @ inputs
+            return self._product(inputs)
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """Give a recording's filtered channels, as they are by now."""
@@ -197,12 +204,21 @@ class Chain:
         rows = self._find([*self.ch_names, *self.regressors])
         return slice(rows[0], rows[-1] + 1) if set(np.diff(rows)) == {1} else rows
 
+    @cached_property
+    def _product(self) -> Callable[[np.ndarray], np.ndarray]:
+        if self.matrix is None:
+            return lambda inputs: inputs
+        guess = np.eye(len(self.ch_names)) if self.repairs is None else self.repairs
+        return plan_product(self.matrix, guess)
+
     def _find(self, names: list[str]) -> list[int]:
         index = {name: row for row, name in enumerate(self.inst.ch_names)}
         return [index[name] for name in names]
 
     def _begin(self, inst: Any) -> "Chain":
-        return replace(self, inst=inst, regressors=(), matrix=None, subtractions=())
+        return replace(
+            self, inst=inst, regressors=(), matrix=None, repairs=None, subtractions=()
+        )
 
     def _take_out(self, samples: np.ndarray, start: int) -> np.ndarray:
         stop = start + samples.shape[1]

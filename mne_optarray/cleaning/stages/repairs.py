@@ -76,7 +76,7 @@ class Repairs:
         is_mixed = (self.matrix != np.eye(len(names))).any(axis=1)
         check_unprojected(chain.holder, names[is_mixed].tolist(), "The recording")
         mark_mended(self.describe(chain.holder, chain.ch_names))
-        return chain.multiply(self.matrix)
+        return chain.repair(self.matrix)
 
     def list_shapes(self, n_channels: int) -> dict[str, tuple[int, ...]]:
         """Give the shapes that its arrays must have."""
