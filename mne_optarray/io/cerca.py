@@ -27,7 +27,7 @@ from .cmeg import (
 from .digitization import place_head
 from .positions import read_axis_lengths, read_positions
 from .slots import place_sensors
-from .tables import find_beside, read_table, read_text
+from .tables import find_beside, is_missing, read_table, read_text
 from .triggers import name_code
 
 _VOLTS_PER_NANOTESLA = 2.7
@@ -267,7 +267,10 @@ def _read_facts(path: Path, parts: list[Part]) -> tuple[float, float | None]:
     try:
         facts = json.loads(read_text(path))
         rate = float(facts.get("SamplingFrequency", measured))
-        line, stated = map(facts.get, ("PowerLineFrequency", "RecordingDuration"))
+        line, stated = (
+            0.0 if is_missing(str(facts.get(key) or "")) else float(facts[key])
+            for key in ("PowerLineFrequency", "RecordingDuration")
+        )
     except (ValueError, TypeError, AttributeError) as error:
         raise ValueError(
             f"{path.name} is damaged ({error}). Mend or remove it."
@@ -279,7 +282,7 @@ def _read_facts(path: Path, parts: list[Part]) -> tuple[float, float | None]:
         )
     # Samples that were lost within a part have taken their time too.
     seconds = sum(max(p.stop - p.start, p.edges[-1] / rate) for p in parts)
-    if isinstance(stated, int | float) and stated > 1.01 * seconds + _SLACK:
+    if stated > 1.01 * seconds + _SLACK:
         problem = f"{path.name} says {stated:g} s, but the samples last {seconds:.3g} s"
         if (
             re.search(r"_\d{3}$", parts[-1].path.stem)
@@ -291,4 +294,4 @@ def _read_facts(path: Path, parts: list[Part]) -> tuple[float, float | None]:
                 "RecordingDuration."
             )
         warn(f"{problem}. It was stopped early, or its end is lost.")
-    return rate, float(line) if isinstance(line, int | float) and line > 0 else None
+    return rate, line if line > 0 else None

@@ -107,9 +107,11 @@ def test_a_gap_in_the_times_is_annotated_and_jitter_is_not(tmp_path, volts, plac
     assert_allclose(raw.annotations.onset * raw.info["sfreq"], [place] * 2, atol=0.01)
 
 
-def test_a_missing_last_part_is_noticed(tmp_path, volts):
+@pytest.mark.parametrize("seconds", [4, "4.0"])
+def test_a_missing_last_part_is_noticed(tmp_path, volts, seconds):
     write_table(tmp_path)
-    (tmp_path / "run_meg.json").write_text(json.dumps({"RecordingDuration": 4}))
+    facts = {"RecordingDuration": seconds, "PowerLineFrequency": "n/a"}
+    (tmp_path / "run_meg.json").write_text(json.dumps(facts))
     with pytest.raises(FileNotFoundError, match="part 002 is missing"):
         opt.read_recording(write_cmeg(tmp_path / "run_meg_001.cMEG", volts))
     with pytest.warns(RuntimeWarning, match="says 4 s, but the samples last 2 s"):
