@@ -8,6 +8,7 @@ status is 1 if any scene keeps less than 0.9.
 """
 
 import argparse
+import re
 import sys
 import warnings
 from contextlib import nullcontext
@@ -69,19 +70,33 @@ def _describe(outcome: Outcome) -> str:
     )
 
 
+def _count_measured(outcomes: list[Outcome]) -> str:
+    """Count in all, and apart for the two kinds of signal that no probe can match."""
+    kinds = {
+        "scenes": outcomes,
+        "steady responses": [o for o in outcomes if ", steady," in o.description],
+        "motor responses with no events": [
+            o for o in outcomes if re.search(", motor,.* events 0", o.description)
+        ],
+    }
+    return "; ".join(
+        f"{sum(abs(o.measured - o.true) <= 0.1 for o in own)} of {len(own)} {kind}"
+        for kind, own in kinds.items()
+    )
+
+
 def summarize(outcomes: list[Outcome]) -> bool:
     """Print the worst scenes of each goal, and tell whether the search passes."""
     passes = True
     for goal in ("source", "sensor"):
         own = sorted((o for o in outcomes if o.goal == goal), key=lambda o: o.kept)
         lost = [o for o in own if o.kept < LEAST]
-        errors = np.abs([o.measured - o.true for o in own])
         due, others = ([o for o in own if o.is_lost == x] for x in (True, False))
         print(
             f"{goal}: {len(own)} scenes, median "
             f"{np.median([o.kept for o in own]):.2f}; {len(lost)} below {LEAST}"
             f"\n  worst: {_describe(own[0])}"
-            f"\n  measured to within 0.1 in {np.mean(errors <= 0.1):.0%}"
+            f"\n  measured to within 0.1 in {_count_measured(own)}"
             f"\n  warned of {sum(o.is_warned for o in due)} of {len(due)} losses, and "
             f"in {sum(o.is_warned for o in others)} of {len(others)} other scenes"
         )

@@ -9,6 +9,7 @@ from scipy import signal
 
 import mne_optarray as opt
 from mne_optarray.cleaning.estimation import probe_signals
+from mne_optarray.cleaning.estimation.transfer import list_losses
 from trials.harm import apply_hfc, drop_safeguards, make_participant
 from trials.reference import magnetic_dipole_fields
 from trials.tasks import make_task_scene
@@ -148,6 +149,24 @@ def test_ica_costs_what_its_unmixing_says(who):
     fast = transfer.freqs > 8
     assert_allclose(transfer.gain[:, fast], frozen.gain[:, fast], atol=0.03)
     assert frozen.gain.min() < 0.97
+
+
+def test_what_one_probe_does_to_another_is_no_loss(motor):
+    """This process adds to the data a mixture of their own average, and takes none."""
+    mixing = np.random.default_rng(0).normal(0, 0.3, (72, 72))
+    mixing -= mixing.T  # so it turns every field, and shortens none
+    starts = np.round(250 * motor.raw.annotations.onset).astype(int)
+    trials = starts[:, None] + np.arange(-50, 150)
+
+    def process(raw):
+        samples = raw.get_data()
+        samples[:, trials] += (mixing @ samples[:, trials].mean(axis=1))[:, None]
+        return mne.io.RawArray(samples, raw.info)
+
+    transfer = measure(motor.raw, process)
+    assert transfer.locked.min() < 0.5
+    assert (np.abs(transfer.locked - 1) < 3 * transfer.locked_error).all()
+    assert not list_losses(transfer)
 
 
 def test_a_random_process_is_called_uncertain(motor):

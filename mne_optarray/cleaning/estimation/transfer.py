@@ -75,7 +75,8 @@ class SignalTransfer:
         What is kept of ongoing activity, and the standard error of that.
     locked, locked_error : ndarray, shape (n_probes,)
         The same for a response to the events. It has the waveform of the recording's
-        own average, which is the hardest to keep. It is NaN with no events.
+        own average, which is the hardest to keep. All probes share it, so the error
+        counts what they do to each other's figures. It is NaN with no events.
     steady, steady_error : ndarray, shape (n_probes,)
         The same for a response in step with the strongest line of the spectrum, apart
         from the mains. It is NaN if there is none.
@@ -230,6 +231,8 @@ def estimate_transfer(
     fits = np.full((count, 2, 2), np.nan)
     for probe in range(count * is_there.any()):
         fits[probe][:, is_there] = _regress(rest[probe], regular)
+    excess = fits[:, 0] - np.max(gain - errors, axis=1, keepdims=True)
+    fits[:, 1] = np.hypot(fits[:, 1], _estimate_interplay(excess, sensitivity))
     return SignalTransfer(
         centers,
         edges,
@@ -247,9 +250,8 @@ def estimate_transfer(
 
 
 def measure_doubt(transfer: SignalTransfer) -> float:
-    """Give the standard error of the median probe, where that is largest."""
-    errors = np.c_[transfer.gain_error, transfer.locked_error, transfer.steady_error]
-    return float(np.nanmax(np.median(errors, axis=0)))
+    """Give the standard error of the median probe, in the band where it is largest."""
+    return float(np.median(transfer.gain_error, axis=0).max())
 
 
 def list_losses(
@@ -269,9 +271,11 @@ def list_losses(
     cases.append(("locked", whole, transfer.locked, transfer.locked_error, lowest))
     cases.append(("steady", line, transfer.steady, transfer.steady_error, lowest))
     for kind, band, kept, error, usual in cases:
-        # One fit gives all probes much of their error, so the median's is no smaller.
+        # In a band, one fit gives all probes much of their error, so the median's is no
+        # smaller. What they add to each other in a shared course cancels in the median.
+        doubt = _SURE * error * (kind == "band")
         highest = (kept + _SURE_OF_ONE * error) / usual
-        if np.median((kept + _SURE * error) / usual) < LEAST_KEPT:
+        if np.median((kept + doubt) / usual) < LEAST_KEPT:
             loss = Loss(kind, band, None, float(np.median(kept)))
         elif highest.min() < LEAST_KEPT:
             worst = highest.argmin()
@@ -320,6 +324,18 @@ def _undo_crosstalk(
     unmixing = np.linalg.pinv(mixing, 1e-3)
     own = np.maximum(np.diag(unmixing @ mixing), 1e-12)
     return (np.diag(mixing) / own)[:, None] * unmixing @ found
+
+
+def _estimate_interplay(excess: np.ndarray, sensitivity: np.ndarray) -> np.ndarray:
+    """Give the RMS that the other probes add to a reading of a course that all share.
+
+    Each probe bends a fitted filter, and all read the result. A field's sign is
+    arbitrary, so that raises a reading as often as it lowers one, while cancellation
+    only lowers. So its size is the root semivariance of the ``excess`` over each
+    probe's highest gain, (n_probes, n_courses), taken at the sensors.
+    """
+    above = np.maximum(excess, 0) * sensitivity[:, None]
+    return np.sqrt(2 * np.mean(above**2, axis=0)) / sensitivity[:, None]
 
 
 def _regress(values: np.ndarray, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
