@@ -125,11 +125,14 @@ def add_references(sentences: Iterable[str]) -> str:
 
 
 def _describe_transfer(transfer: SignalTransfer) -> str:
+    medians = np.median(transfer.gain, axis=0)
+    error = np.median(transfer.gain_error[:, medians.argmin()])
     text = (
-        f"The median probe kept at least {np.median(transfer.gain, axis=0).min():z.0%} "
-        f"of its amplitude in every band from {transfer.edges[0]:g} to "
+        f"The median probe kept at least {medians.min():z.0%} (standard error "
+        f"{error:.0%}) of its amplitude in every band from {transfer.edges[0]:g} to "
         f"{transfer.edges[-1]:g} Hz, and the worst probe {transfer.gain.min():z.0%}."
     )
     if np.isfinite(transfer.locked).all():
-        text += f" A response to the events kept {np.median(transfer.locked):z.0%}."
+        kept, error = np.median([transfer.locked, transfer.locked_error], axis=1)
+        text += f" A response to the events kept {kept:z.0%} ({error:.0%})."
     return text

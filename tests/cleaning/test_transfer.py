@@ -85,6 +85,23 @@ def test_a_projector_costs_sensitivity_and_only_a_hidden_one_is_a_loss(motor, an
         assert gain == pytest.approx(field @ matrix @ field / (field @ field), abs=1e-3)
 
 
+def test_a_matrix_for_each_band_is_measured_though_one_makes_the_probes_alike(motor):
+    axes = np.linalg.qr(opt.make_forward(motor.raw.info)["sol"]["data"][:, ::900])[0]
+    matrix = (axes @ axes.T).astype(float)
+
+    def process(raw):
+        spectra = np.fft.rfft(raw.get_data())
+        is_fast = np.fft.rfftfreq(raw.n_times, 1 / 250) >= 13
+        spectra[:, is_fast] = matrix @ spectra[:, is_fast]
+        return mne.io.RawArray(np.fft.irfft(spectra), raw.info)
+
+    transfer, fixed = (measure(motor.raw, p) for p in (process, multiply(matrix)))
+    expected = np.where(transfer.freqs > 13, fixed.gain, 1)
+    assert expected.min() < 0.5
+    is_wide = np.diff(transfer.edges) > 3
+    assert_allclose(transfer.gain[:, is_wide], expected[:, is_wide], atol=0.03)
+
+
 def test_a_process_may_resample_crop_and_drop_channels(motor):
     def process(raw):
         raw = raw.resample(110, method="polyphase").crop(3.3, 37)

@@ -216,18 +216,17 @@ def estimate_transfer(
     frequencies, spectra = frequencies[is_used], spectra[:, is_used]
     found, noises, regular = np.split(spectra, [count, 2 * count])
     regular = regular[is_there := regular.any(axis=1)]
-    found = _undo_crosstalk(found, np.vstack([noises, regular]), frequencies)
+    readings = _undo_crosstalk(found, np.vstack([noises, regular]), frequencies)
     gain, errors = np.empty((2, count, len(edges) - 1))
-    rest, centers = found.copy(), np.empty(len(edges) - 1)
+    rest, centers = readings[0].copy(), np.empty(len(edges) - 1)
     for number, band in enumerate(pairwise(edges)):
         bins = slice(*np.searchsorted(frequencies, band))
         powers = np.sum(np.abs(noises[:, bins]) ** 2, axis=0)
         centers[number] = np.average(frequencies[bins], weights=powers)
-        for probe in range(count):
-            design = np.vstack([noises[probe, bins], regular[:, bins]])
-            slopes, spreads = _regress(found[probe, bins], design)
-            gain[probe, number], errors[probe, number] = slopes[0], spreads[0]
-            rest[probe, bins] -= slopes[0] * design[0]
+        given = (noises[:, bins], regular[:, bins])
+        tried = [_fit_band(each[:, bins], *given) for each in readings]
+        gain[:, number], errors[:, number] = min(tried, key=lambda x: np.median(x[1]))
+        rest[:, bins] -= tried[0][0][:, None] * noises[:, bins]
     fits = np.full((count, 2, 2), np.nan)
     for probe in range(count * is_there.any()):
         fits[probe][:, is_there] = _regress(rest[probe], regular)
@@ -317,13 +316,27 @@ def _choose_edges(frequencies: np.ndarray, band: tuple[float, float]) -> np.ndar
 
 def _undo_crosstalk(
     found: np.ndarray, courses: np.ndarray, frequencies: np.ndarray
-) -> np.ndarray:
-    """Rid each probe's reading of the others, and leave its own part as it is."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Rid each probe's reading of the others in two ways, and leave its own part.
+
+    To unmix the readings is exact under any filter in time, but magnifies the noise if
+    a filter makes the probes alike. To subtract the others' noises never does that.
+    """
     design, read = (_as_real(x / color_probes(frequencies)) for x in (courses, found))
     mixing = np.linalg.lstsq(design.T, read.T)[0][: len(found)].T
     unmixing = np.linalg.pinv(mixing, 1e-3)
     own = np.maximum(np.diag(unmixing @ mixing), 1e-12)
-    return (np.diag(mixing) / own)[:, None] * unmixing @ found
+    others = (mixing - np.diag(np.diag(mixing))) @ courses[: len(found)]
+    return (np.diag(mixing) / own)[:, None] * unmixing @ found, found - others
+
+
+def _fit_band(found: np.ndarray, noises: np.ndarray, regular: np.ndarray) -> np.ndarray:
+    """Give each probe's gain for its own noise, and below that the standard errors."""
+    fits = [
+        _regress(values, np.vstack([noise, regular]))
+        for values, noise in zip(found, noises, strict=True)
+    ]
+    return np.array(fits)[:, :, 0].T
 
 
 def _estimate_interplay(excess: np.ndarray, sensitivity: np.ndarray) -> np.ndarray:
