@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ..cleaning.estimation.probes import MOST_DISPLACEMENT
+from ..cleaning.estimation.scored_sources import MOST_DISPLACEMENT
 from ..cleaning.tuning.candidate import METHOD_NAMES, PROJECTED, FilterCandidate
 from ..cleaning.tuning.result import FilterTuning
 from . import canvas

@@ -7,7 +7,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..estimation.probes import MOST_DISPLACEMENT
+from ..estimation.scored_sources import MOST_DISPLACEMENT
 
 SSS_METHODS = ("sss", "esss", "tsss")
 METHOD_NAMES = {

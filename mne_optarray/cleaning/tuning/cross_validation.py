@@ -36,7 +36,7 @@ def cross_validate(
         return objection.replace(" on data that it was not fitted to", "")
     if halves := read_halves():
         scorers = [
-            Scorer(h, scorer.probes, scorer.monitor, scorer.n_averages, scorer.first)
+            Scorer(h, scorer.sources, scorer.monitor, scorer.n_averages, scorer.first)
             for h in halves
         ]
         gains = [

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...physics.subspaces import factor_covariance, project_out
-from ..estimation.probes import Probes
 from ..estimation.scene import Scene
+from ..estimation.scored_sources import ScoredSources
 from ..estimation.signal_loss import SourceMonitor
 
 _N_MONITORED = 400
@@ -35,21 +35,21 @@ class Scorer:
     def __init__(
         self,
         scene: Scene,
-        probes: Probes,
+        sources: ScoredSources,
         monitor: SourceMonitor,
         n_averages: int,
         first: np.ndarray | None = None,
     ) -> None:
         self.scene, self.n_averages = scene, n_averages
-        self.probes, self.monitor, self._sample = (
-            probes,
+        self.sources, self.monitor, self._sample = (
+            sources,
             monitor,
             monitor.thin(_N_MONITORED),
         )
         self.first = first
         self._dipoles, self._monitored = (
             fields if first is None else first @ fields
-            for fields in (probes.dipoles, self._sample.fields)
+            for fields in (sources.dipoles, self._sample.fields)
         )
         # Factors keep the precision that a loud room would cost its covariance.
         self._noise, self._interference, self._reserve = (
@@ -67,13 +67,13 @@ class Scorer:
         """Score the weighted map ``fields @ fit``, which inverses do not model."""
         precision = 1 / self.scene.own_variances[:, None]
         filters = fit.T @ (
-            fields.T @ (precision * (fields @ (fit @ self.probes.fields)))
+            fields.T @ (precision * (fields @ (fit @ self.sources.fields)))
         )
         moved = fields @ (fit @ self._dipoles)
         return Scores(
             *self._score_output(fields, fit, n_fitted, brain_leak),
             self._measure_source_snr(filters),
-            self.probes.measure_displacement(moved),
+            self.sources.measure_displacement(moved),
             *self._monitor(fields @ (fit @ self._monitored)),
         )
 
@@ -87,13 +87,13 @@ class Scorer:
         removed = np.linalg.qr(weights[:, None] * (mixtures - matrix @ mixtures) / std)[
             0
         ]
-        filters = project_out(removed, self.probes.fields / std) / std
+        filters = project_out(removed, self.sources.fields / std) / std
         scores = self._score_output(np.diag(weights), matrix / weights, n_fitted)
         kept = (weights[:, None] * matrix / weights) @ self._monitored
         source_snr = self._measure_source_snr(filters)
         displacement = 0.0
         if self.first is not None:
-            displacement = self.probes.ignore(removed, std).measure_displacement(
+            displacement = self.sources.ignore(removed, std).measure_displacement(
                 self._dipoles
             )
         return Scores(*scores, source_snr, displacement, *self._monitor(kept))
@@ -103,7 +103,7 @@ class Scorer:
 
     def _measure_source_snr(self, filters: np.ndarray) -> float:
         """Average, in dB, the SNR of each source behind its own matched filter."""
-        signal = np.sum(filters * self.probes.fields, axis=0) ** 2
+        signal = np.sum(filters * self.sources.fields, axis=0) ** 2
         noise = sum(
             np.sum((p.T @ filters) ** 2, 0) for p in (self._noise, self._reserve)
         )

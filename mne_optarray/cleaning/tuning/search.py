@@ -15,8 +15,8 @@ from ..estimation.brain import BrainModel
 from ..estimation.cross_spectra import FittingData
 from ..estimation.evidence import list_places
 from ..estimation.measurement import measure_data, measure_room
-from ..estimation.probes import make_probes
 from ..estimation.scene import Levels, Scene, assume_scene
+from ..estimation.scored_sources import choose_scored_sources
 from ..estimation.signal_loss import make_monitor, weigh_map
 from ..estimation.source_models import SourceModels, list_sources, reduce_head
 from ..estimation.unfitted import add_modelled, model_unfitted
@@ -103,10 +103,10 @@ class Tuner:
                 modelled = model_unfitted(inputs.unfitted, scene, self.source_models)
                 scene = add_modelled(scene, modelled)
             monitor = make_monitor(model, scene, channels)
-            probes = make_probes(model, scene, channels.projector)
+            sources = choose_scored_sources(model, scene, channels.projector)
             first = weigh_map(step.matrix, scene.weights) if step else None
             monitor = monitor if first is None else monitor.allow_for(first)
-            scorer = Scorer(scene, probes, monitor, self.request.n_averages, first)
+            scorer = Scorer(scene, sources, monitor, self.request.n_averages, first)
 
         def read_halves() -> list[Scene]:
             assert data is not None

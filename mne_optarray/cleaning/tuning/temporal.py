@@ -27,7 +27,7 @@ from ...sensors.stretches import list_stretches
 from ..estimation.brain import BrainModel
 from ..estimation.channels import Channels
 from ..estimation.probe_signals import choose_sources, make_signals
-from ..estimation.probes import make_probes
+from ..estimation.scored_sources import choose_scored_sources
 from ..estimation.survey import MOST_VALUES, Survey, survey_recording
 from .building import make_matrix
 from .candidate import FilterCandidate
@@ -117,7 +117,10 @@ def list_plain_settings(
     """Give the settings of SSS that MNE would run, and that leave channels to spare."""
     channels, scene, model = context.channels, context.scene, context.model
     scorer = Scorer(
-        scene, make_probes(model, scene, channels.projector), context.monitor, 1
+        scene,
+        choose_scored_sources(model, scene, channels.projector),
+        context.monitor,
+        1,
     )
     inner = [o for o in int_orders if o >= _LOWEST_ORDER] or int_orders
     outer = [o for o in ext_orders if 1 <= o <= 4] or ext_orders

@@ -10,25 +10,24 @@ from ...sensors.geometry import shrink_cells
 from .brain import BrainModel
 from .scene import Scene
 
-_N_PROBES, _N_FIELDS, _STEP = 100, 80, 1e-4
+_N_DIPOLES, _N_FIELDS, _STEP = 100, 80, 1e-4
 # A sphere is all but silent within this distance (m) of its centre.
 _SILENT = 0.02
 # SSS may move the median source this far (m). See the manual for how it was set.
 MOST_DISPLACEMENT = 0.00035
 
 
-class Probes(NamedTuple):
+class ScoredSources(NamedTuple):
     """Sources all over the brain. All fields are weighted, as the scene's are."""
 
     fields: np.ndarray  # of the head model's sources at 10 nA m, as columns
     dipoles: np.ndarray  # of dipoles in a sphere, as columns
     # From a change in a dipole's field to that in its fitted place (3) and size (1).
     fits: np.ndarray
-    jacobian: (
-        np.ndarray
-    )  # of the fit, over the channels' noise: (n_probes, n_channels, 5)
+    # Of the fit, over the channels' noise: (n_dipoles, n_channels, 5).
+    jacobian: np.ndarray
 
-    def ignore(self, removed: np.ndarray, std: np.ndarray) -> "Probes":
+    def ignore(self, removed: np.ndarray, std: np.ndarray) -> "ScoredSources":
         """Give fits that allow for a projector, of orthonormal, whitened patterns."""
         seen = self.jacobian - removed @ (removed.T @ self.jacobian)
         sizes = np.linalg.norm(seen, axis=1, keepdims=True)
@@ -43,7 +42,9 @@ class Probes(NamedTuple):
         return float(np.median(np.linalg.norm(changes[:, :3], axis=1) / sizes))
 
 
-def make_probes(model: BrainModel, scene: Scene, projector: np.ndarray) -> Probes:
+def choose_scored_sources(
+    model: BrainModel, scene: Scene, projector: np.ndarray
+) -> ScoredSources:
     """Linearise dipole fits that weigh each channel by its own noise."""
     weights, center = scene.weights, model.sources.mean(axis=0)
     geometry = shrink_cells(model.geometry)
@@ -52,7 +53,7 @@ def make_probes(model: BrainModel, scene: Scene, projector: np.ndarray) -> Probe
     places = (
         places[depths >= _SILENT] if depths.max() >= _SILENT else _SILENT * np.eye(3)
     )
-    places = places[:: -(-len(places) // _N_PROBES)]
+    places = places[:: -(-len(places) // _N_DIPOLES)]
     shifts = _STEP * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
     coils = (geometry.points - center, geometry.weighted_normals, geometry.bounds)
     gains = sphere_fields((places[:, None] + shifts).reshape(-1, 3), *coils)
@@ -69,4 +70,4 @@ def make_probes(model: BrainModel, scene: Scene, projector: np.ndarray) -> Probe
     fits = np.linalg.pinv(jacobian)[:, :4] / std
     stride = -(-model.gain.shape[1] // _N_FIELDS)
     fields = 10e-9 * weights[:, None] * model.gain[:, :: stride + (stride % 3 == 0)]
-    return Probes(fields[:, fields.any(axis=0)], own[..., 0].T, fits, jacobian)
+    return ScoredSources(fields[:, fields.any(axis=0)], own[..., 0].T, fits, jacobian)
