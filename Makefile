@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+# Otherwise each process would compile MNE and SciPy anew, and a timing would count that.
+unexport PYTHONDONTWRITEBYTECODE
+
 # The benchmarks import the trials.
 benchmark accuracy: export PYTHONPATH := $(CURDIR)
 
