@@ -102,7 +102,7 @@ def transform_segment(samples: np.ndarray) -> np.ndarray:
     """Give the tapered spectrum, whose squares add up to each channel's variance."""
     count = samples.shape[1]
     ramp, taper = np.linspace(-1, 1, count), np.hanning(count + 2)[1:-1]
-    trends = np.array([np.full(count, 1 / count), ramp / max(ramp @ ramp, 1)])
+    trends = np.array([np.full(count, 1 / count), ramp / max(float(ramp @ ramp), 1)])
     rest = samples @ trends.T @ np.array([np.ones(count), ramp])
     np.subtract(samples, rest, out=rest)
     rest *= taper * np.sqrt(2 / (count * taper @ taper))
