@@ -15,6 +15,7 @@ from mne_optarray.head.bem_gain import BemGain
 from mne_optarray.head.cache import digest
 from mne_optarray.physics.mesh import Mesh
 from mne_optarray.report import pages
+from mne_optarray.viz import cortex
 
 matplotlib.use("agg")
 RENDER = pages.render
@@ -99,6 +100,22 @@ def pictures(monkeypatch):
 
 
 @pytest.fixture(scope="module")
+def coarse_cortex():
+    """A quarter of the usual sources, for tests of logic and not of figures."""
+    load = functools.cache(lambda anatomy: anatomy._load_cortex("oct5"))
+
+    def forget_pictures():
+        for function in (cortex.view_cortex, cortex._find_outline):
+            function.cache_clear()
+
+    forget_pictures()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(opt.Anatomy, "src", property(load))
+        yield
+    forget_pictures()
+
+
+@pytest.fixture(scope="module")
 def unmeasured():
     """Skip the probes. Their fallback could only hide a stage that loses signal."""
     with pytest.MonkeyPatch.context() as patch:
@@ -177,14 +194,15 @@ def neuromag(anatomy):
     return opt.make_squid_array("neuromag", anatomy)
 
 
+# These outlive ``coarse_cortex``, so they name their sources.
 @pytest.fixture(scope="session")
 def radial_forward(radial, anatomy):
-    return opt.make_forward(radial, anatomy)
+    return opt.make_forward(radial, anatomy, src=anatomy._load_cortex("oct6"))
 
 
 @pytest.fixture(scope="session")
 def triaxial_forward(triaxial, anatomy):
-    return opt.make_forward(triaxial, anatomy)
+    return opt.make_forward(triaxial, anatomy, src=anatomy._load_cortex("oct6"))
 
 
 @pytest.fixture(scope="session")

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 
 import mne_optarray as opt
 
+pytestmark = pytest.mark.usefixtures("coarse_cortex")
 MODEL = opt.MultipoleParameters(ORIGIN, 0.1, 0.054, 12.5)
 LOW = {"int_order": 3, "ext_order": 1}
 FEW = {"n_configurations": 1, "n_sources": 4, "rng": 0}

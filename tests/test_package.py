@@ -14,6 +14,7 @@ from mne_optarray.design.criteria import CRITERIA
 from mne_optarray.io.units import METRES
 from mne_optarray.scorecard.catalog import EXTRAS
 
+pytestmark = pytest.mark.usefixtures("coarse_cortex")
 LAYERS = [
     "physics",
     "checks",

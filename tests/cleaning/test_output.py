@@ -13,6 +13,7 @@ import mne_optarray as opt
 from mne_optarray import checks
 from mne_optarray.cli import main
 
+pytestmark = pytest.mark.usefixtures("coarse_cortex")
 SETUP = {"interference": 1e-11, "gain_error": 0.02, "brain_noise": 3e-10, "rng": 0}
 PLACE = np.array([-0.05, 0.01, 0.06])
 

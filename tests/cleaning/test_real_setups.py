@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 import mne_optarray as opt
 from trials.reference import draw_room
 
+pytestmark = pytest.mark.usefixtures("coarse_cortex")
 FEW = {"int_orders": [4], "ext_orders": [1, 2], "origins": [(0, 0.01, 0.04)]}
 
 

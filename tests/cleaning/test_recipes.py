@@ -11,7 +11,10 @@ from mne_optarray.cli import main
 from trials.harm import apply_hfc
 from trials.moving import make_moving_trial
 
-pytestmark = pytest.mark.filterwarnings("ignore:Brain signal is lost")
+pytestmark = [
+    pytest.mark.usefixtures("coarse_cortex"),
+    pytest.mark.filterwarnings("ignore:Brain signal is lost"),
+]
 PLAIN = {"repair": False, "calibrate": False}
 
 

@@ -12,6 +12,8 @@ from numpy.testing import assert_allclose
 import mne_optarray as opt
 from mne_optarray.cli import main
 
+pytestmark = pytest.mark.usefixtures("coarse_cortex")
+
 
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):

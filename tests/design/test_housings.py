@@ -20,7 +20,10 @@ from mne_optarray.design.source_goals import LocalizationGoal
 from mne_optarray.design.start import prepare_start
 
 QUICK = {"int_order": 3, "ext_order": 1, "time_budget": None, "rng": 0}
-pytestmark = pytest.mark.usefixtures("short_search")
+pytestmark = [
+    pytest.mark.usefixtures("coarse_cortex"),
+    pytest.mark.usefixtures("short_search"),
+]
 
 
 @pytest.fixture(scope="module")

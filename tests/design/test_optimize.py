@@ -29,6 +29,7 @@ from mne_optarray.design.source_goals import CapacityGoal
 from mne_optarray.design.start import prepare_start
 from mne_optarray.head.shape import HeadShape
 
+pytestmark = pytest.mark.usefixtures("coarse_cortex")
 SMALL = {"int_order": 3, "ext_order": 1}
 TINY = {"int_order": 1, "ext_order": 1}
 
@@ -60,10 +61,11 @@ def amplify(info, volume):
 
 def measure_capacity(info, label=None):
     forward = opt.make_forward(info)
+    std = 1e-7 / forward["nsource"] ** 0.5
     if label is not None:
         forward = mne.forward.restrict_forward_to_label(forward, label)
     noise = diagonal_cov(info, 1e-13)
-    return opt.compute_information_capacity(forward, noise, source_std=1e-7 / 8196**0.5)
+    return opt.compute_information_capacity(forward, noise, source_std=std)
 
 
 @pytest.mark.parametrize(

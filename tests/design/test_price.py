@@ -16,6 +16,8 @@ from mne_optarray.design.source_goals import make_source_goals
 from mne_optarray.metrics.rejection.room import TYPICAL
 from mne_optarray.sensors.geometry import read_geometry
 
+pytestmark = pytest.mark.usefixtures("coarse_cortex")
+
 
 @pytest.fixture(scope="module")
 def volume():

@@ -25,6 +25,8 @@ from mne_optarray.arrays.housings import name_sensors
 from mne_optarray.cli import main
 from mne_optarray.helmet.solid import measure_underside
 
+pytestmark = pytest.mark.usefixtures("coarse_cortex")
+
 
 def assert_holds(solid, info, n_axes, n_rays):
     poses = read_poses(info, n_axes)

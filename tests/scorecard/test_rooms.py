@@ -16,6 +16,8 @@ from mne_optarray.metrics.rejection.room import read_room
 from mne_optarray.physics.rejection import find_fit_variances
 from trials.rooms import fit_in_room
 
+pytestmark = pytest.mark.usefixtures("coarse_cortex")
+
 
 def test_the_variance_is_that_of_many_linear_fits():
     rng = np.random.default_rng(0)

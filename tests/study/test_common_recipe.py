@@ -13,6 +13,8 @@ from mne_optarray.study import recipes
 from mne_optarray.study.methods import describe_differences
 from trials.study import write_study
 
+pytestmark = pytest.mark.usefixtures("coarse_cortex")
+
 
 @pytest.fixture(scope="module")
 def root(tmp_path_factory):

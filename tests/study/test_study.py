@@ -17,6 +17,7 @@ from mne_optarray.study import runs
 from mne_optarray.study.overview import make_table
 from trials.study import write_study
 
+pytestmark = pytest.mark.usefixtures("coarse_cortex")
 DAMAGED = "sub-02/meg/sub-02_task-tones_run-02_meg.fif"
 
 

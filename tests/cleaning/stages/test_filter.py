@@ -13,6 +13,7 @@ import mne_optarray as opt
 from mne_optarray.cli import main
 from trials.reference import measure_snr, run_in_mne, simulate
 
+pytestmark = pytest.mark.usefixtures("coarse_cortex")
 FEW = {"int_orders": [5], "ext_orders": [1, 2], "origins": [(0, 0.01, 0.04)]}
 METHODS = ["wiener", "esss", "hfc", "amm+ssp"]
 

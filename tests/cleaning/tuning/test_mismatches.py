@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 import mne_optarray as opt
 from mne_optarray import checks
 
+pytestmark = pytest.mark.usefixtures("coarse_cortex")
 FEW = {"int_orders": [7, 8], "ext_orders": [1, 2], "origins": [(0, 0.01, 0.045)]}
 
 
