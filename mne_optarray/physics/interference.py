@@ -9,8 +9,9 @@ DISTANCES = (1.0, 3.0)
 # Degrees above this hold less than 1e-12 of their power at a head.
 MODEL_ORDER = 7
 
-# The noise is never quite white, nor its level quite known.
-_ABOVE_NOISE = 1.5
+# The noise is never quite white, nor its level quite known. So a pattern must exceed its
+# upper edge by this share.
+_BEYOND_EDGE = 0.5
 
 
 def distant_moment_std(order: int) -> np.ndarray:
@@ -35,4 +36,5 @@ def find_noise_limit(
 
     It is the Marchenko-Pastur upper edge, (1 + sqrt(p / n))^2, times a margin.
     """
-    return float((margin or _ABOVE_NOISE) * (1 + np.sqrt(n_channels / n_samples)) ** 2)
+    margin = margin or 1 + _BEYOND_EDGE
+    return float(margin * (1 + np.sqrt(n_channels / n_samples)) ** 2)
