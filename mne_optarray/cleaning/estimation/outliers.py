@@ -60,7 +60,7 @@ class OutlierFinder:
         self._parts.append(
             (
                 start + np.array([edges, edges + sizes + 1]),
-                np.add.reduceat(squares, edges, axis=1) / sizes,
+                np.add.reduceat(squares, edges, axis=1) / sizes.astype(np.float32),
                 np.maximum.reduceat(squares, edges, axis=1),
                 levels,
             )
@@ -71,10 +71,12 @@ class OutlierFinder:
         if not self._parts:
             return []
         windows, power, peak, levels = map(np.hstack, zip(*self._parts, strict=True))
+        self._parts.clear()  # an hour's take 100 MB
         if not (is_used := power.any(axis=0)).any():
             return []
         usual = np.quantile(power[:, is_used], 0.3, axis=1, keepdims=True)
         is_odd = (power > _BURST**2 * usual) | (peak > _JUMP**2 * usual)
+        del power, peak
         usual = np.ravel(usual).astype(float) * self._group.precision.max()
         suspects: dict[int, list[tuple[int, int, np.ndarray]]] = defaultdict(list)
         for start, stop in windows.T[is_odd.any(axis=0) & usual.all()].tolist():
@@ -112,9 +114,9 @@ class OutlierFinder:
         """Find sudden changes of level that are not ``taken`` by single channels."""
         # Joined runs have levels of their own.
         taken = taken + [(start, start) for start, _ in list_stretches(self._raw)]
-        shifts = np.nan_to_num(levels[:, 2:] - levels[:, :-2])
+        shifts = np.nan_to_num(levels[:, 2:] - levels[:, :-2], copy=False)
         weights = self._group.precision @ shifts
-        sizes = np.sum(shifts * weights, axis=0)
+        sizes = np.einsum("cw,cw->w", shifts, weights)
         usual, jumps = ndimage.median_filter(sizes, 21, mode="reflect"), []
         for index in np.flatnonzero((sizes > _JUMP * usual) & (usual > 0)).tolist():
             start, stop = windows[0, index], windows[1, index + 2]
@@ -173,7 +175,7 @@ def _select_outliers(
             waveforms = own / np.linalg.norm(own, axis=1, keepdims=True)
             return dict(zip(blamed, waveforms @ changes.T, strict=True))
         blamed.append(int(np.argmax(np.sum(rest**2, axis=1) / np.diag(precision))))
-        own = np.linalg.lstsq(precision[np.ix_(blamed, blamed)], residues[blamed])[0]
+        own = np.linalg.solve(precision[np.ix_(blamed, blamed)], residues[blamed])
         rest = residues - precision[:, blamed] @ own
     return {}
 
