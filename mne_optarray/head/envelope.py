@@ -7,7 +7,7 @@ import mne
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from ..physics.mesh import Mesh
+from ..physics.mesh import Mesh, list_edges, make_icosphere
 from .anatomy import Anatomy, describe_anatomy
 from .shape import HeadShape
 from .wearers import Wearers, sort_heads
@@ -170,12 +170,10 @@ def choose_surface(group: Group, rim: str, inset: float = 0.0) -> HeadShape:
 
 def _wrap(points: np.ndarray, center: np.ndarray, floor: float) -> Mesh:
     """Sample the hull of a cloud and its shadow evenly, and round off its creases."""
-    from trimesh.creation import icosphere
-
     bottom = np.c_[points[:, :2], np.full(len(points), floor - _SKIRT)]
     points = np.vstack([points, bottom])
-    sphere = icosphere(subdivisions=4)
-    rays, (first, second) = np.array(sphere.vertices), sphere.edges.T
+    rays, triangles = make_icosphere(4)
+    first, second = list_edges(triangles).T
     planes = ConvexHull(points - center).equations
     hull = 1 / np.max(rays @ (planes[:, :3] / -planes[:, 3:]).T, axis=1)
 
@@ -192,4 +190,4 @@ def _wrap(points: np.ndarray, center: np.ndarray, floor: float) -> Mesh:
     rounded += smooth(cut, 4)
     matters = center[2] + hull * rays[:, 2] > floor - _SKIRT / 4
     rounded += max((hull - rounded)[matters].max(), 0) + _MARGIN
-    return Mesh(center + rounded[:, None] * rays, sphere.faces)
+    return Mesh(center + rounded[:, None] * rays, triangles)

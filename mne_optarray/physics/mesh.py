@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
+from scipy.spatial import ConvexHull, KDTree
 
 from .points import normalize
 
@@ -106,6 +106,24 @@ def face_normals(vertices: np.ndarray, triangles: np.ndarray) -> np.ndarray:
     """Compute the normal of each triangle, with twice its area as length."""
     first, second, third = vertices[triangles.T]
     return np.cross(second - first, third - first)
+
+
+def list_edges(triangles: np.ndarray) -> np.ndarray:
+    """List the sides of each triangle, (3 n_triangles, 2), in the way that it turns."""
+    return triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
+
+
+def make_icosphere(n_splits: int) -> tuple[np.ndarray, np.ndarray]:
+    """Give the unit vertices and outward triangles of a subdivided icosahedron."""
+    golden = (1 + np.sqrt(5)) / 2
+    rectangle = [[x, y, 0] for y in (golden, -golden) for x in (-1, 1)]
+    vertices = normalize(np.vstack([np.roll(rectangle, k, axis=1) for k in range(3)]))
+    for _ in range(n_splits):
+        edges = np.unique(np.sort(list_edges(ConvexHull(vertices).simplices)), axis=0)
+        vertices = np.vstack([vertices, normalize(vertices[edges].sum(axis=1))])
+    triangles = ConvexHull(vertices).simplices.astype(int)
+    is_inward = np.linalg.det(vertices[triangles]) < 0
+    return vertices, np.where(is_inward[:, None], triangles[:, ::-1], triangles)
 
 
 def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -1,14 +1,15 @@
 import numpy as np
 import pytest
+import trimesh
 from helpers import column_error, scalp_distance
 from numpy.testing import assert_allclose
-from scipy.spatial import ConvexHull
+from scipy.spatial import ConvexHull, KDTree
 from scipy.special import sph_harm_y
 
 from mne_optarray.head.bem_gain import read_bem_meshes
 from mne_optarray.physics.harmonics import MU_0, degree_columns, multipole_fields
 from mne_optarray.physics.kernel import multipole_kernel
-from mne_optarray.physics.mesh import Mesh
+from mne_optarray.physics.mesh import Mesh, make_icosphere
 from mne_optarray.physics.points import fit_sphere, normalize
 
 
@@ -111,3 +112,15 @@ def test_sphere_fit():
     center, radius = fit_sphere([0.01, 0.02, 0.03] + 0.09 * unit[unit[:, 2] > 0])
     assert_allclose([*center, radius], [0.01, 0.02, 0.03, 0.09])
     assert fit_sphere(unit * [1, 1, 0])[1] == np.inf
+
+
+@pytest.mark.parametrize("n_splits", [0, 4])
+def test_the_icosphere_is_that_of_trimesh(n_splits):
+    vertices, triangles = make_icosphere(n_splits)
+    theirs = trimesh.creation.icosphere(n_splits)
+    distances, numbers = KDTree(theirs.vertices).query(vertices)
+    assert distances.max() < 1e-12
+    assert {*map(frozenset, numbers[triangles])} == {*map(frozenset, theirs.faces)}
+    ours = trimesh.Trimesh(vertices, triangles)
+    assert ours.is_volume
+    assert_allclose(ours.volume, theirs.volume)
