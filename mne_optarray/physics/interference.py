@@ -9,8 +9,8 @@ DISTANCES = (1.0, 3.0)
 # Degrees above this hold less than 1e-12 of their power at a head.
 MODEL_ORDER = 7
 
-# The noise is never quite white, nor its level quite known. So a pattern must exceed its
-# upper edge by this share.
+# The noise is never quite white, nor its level quite known. So a pattern must exceed
+# its upper edge by this share.
 _BEYOND_EDGE = 0.5
 
 

@@ -34,9 +34,7 @@ def assert_holds(solid, info, n_axes, n_rays):
         assert_takes_and_stops(holder := cut_out(solid, pose))
         assert_retains(holder)
     walls, points = measure_walls(solid, n_rays)
-    thinnest = walls[~find_letters(points, poses)].min()
-    assert thinnest > 0.98
-    return thinnest
+    assert walls[~find_letters(points, poses)].min() > 0.98
 
 
 def make_large_head(median):
@@ -63,7 +61,14 @@ def designed(tmp_path_factory):
 def test_each_housing_slides_in_and_stops_and_no_wall_is_thin(designed, anatomy):
     _, info, solid = designed
     assert_buildable(info, 3, anatomy.at_age(5))
-    assert assert_holds(solid, info, 3, 12000) < 1.02  # so the rays do find a ledge
+    assert_holds(solid, info, 3, 12000)
+
+
+def test_the_rays_find_a_thin_patch_in_a_wall():
+    plate = Manifold.cube((50, 50, 3))
+    pocket = Manifold.cube((10, 10, 3)).translate((20, 20, 0.9))
+    assert measure_walls(plate, 500)[0].min() == 1.5  # which is as far as they reach
+    assert measure_walls(plate - pocket, 500)[0].min() == pytest.approx(0.9)
 
 
 def test_a_large_child_with_hair_and_ears_can_put_it_on(designed, anatomy):
