@@ -70,7 +70,7 @@ def test_too_many_are_refused_with_a_number_that_fits(anatomy):
         opt.make_scalp_array(head, n_sensors=400, housing="fieldline")
     most = int(re.search(r"n_sensors=(\d+)", str(refusal.value))[1])
     info = opt.make_scalp_array(head, n_sensors=most, housing="fieldline")
-    assert_buildable(info, 1, head, size=size, offset=5)
+    assert_buildable(info, 1, head, size=size, offset=5, cell=(0, 0))
     assert most > 90
 
 
@@ -87,7 +87,8 @@ def test_a_full_design_meets_its_own_advice(volume, anatomy, symmetric):
     with pytest.raises(ValueError, match="do not fit") as refusal:
         opt.optimize_array(volume, 300, **options)
     most = int(re.search(r"n_sensors=(\d+)", str(refusal.value))[1])
-    assert_buildable(opt.optimize_array(volume, most, **options), 1, anatomy, size=size)
+    info = opt.optimize_array(volume, most, **options)
+    assert_buildable(info, 1, anatomy, size=size, cell=(0, 0))
 
 
 def test_a_region_is_packed_tighter_than_spheres_allow(volume, anatomy):
