@@ -141,6 +141,7 @@ def survey_session(
     preparation = plan_preparation(
         info, faults, name_recordings(runs, room), recorded, plan
     )
+    del recorded  # so that each survey is freed once it has been prepared
     runs = {name: preparation.prepare(runs.pop(name)) for name in session.runs}
     room = room and preparation.prepare(room)
     findings = Findings(session, settings, events, info, unchecked, faults, preparation)

@@ -9,7 +9,7 @@ import mne
 import numpy as np
 
 from ..sensors.noise import channel_noise
-from ..sensors.stretches import list_stretches
+from ..sensors.stretches import RUN, cut_range, list_stretches
 from ..threads import run_together
 from .estimation.probe_signals import (
     ProbeSignals,
@@ -160,8 +160,14 @@ def _read_plain(fit: Fit, raw: mne.io.BaseRaw, signals: ProbeSignals) -> _Plain:
     sample = replace(sample, events=signals.events)
     chain = _filter(fit.stages, sample, sample.excerpts, names, fit.recipe.bursts)
     reader = make_reader(chain.holder, signals.sources.fields, names)
-    readings = chain.multiply(reader.filters).read(0, sample.excerpts.n_times)
-    return _Plain(sample, reader, readings, bool(chain.bursts))
+    return _Plain(sample, reader, _read_probes(chain, reader), bool(chain.bursts))
+
+
+def _read_probes(chain: Chain, reader: ProbeReader) -> np.ndarray:
+    """Give each probe's reading, in runs that copy little of the sample at a time."""
+    runs = cut_range(0, chain.inst.n_times, RUN // 4 // len(chain.ch_names) + 1)
+    read = chain.multiply(reader.filters).read
+    return np.hstack([read(start, stop) for start, stop in runs])
 
 
 def _compare(
@@ -174,7 +180,7 @@ def _compare(
     added = signals.add(raw, sample.origins, courses)
     # So faint a probe makes no burst where there was none.
     chain = _filter(probed, sample, added, signals.ch_names, has_bursts)
-    after = chain.multiply(reader.filters).read(0, raw.n_times)
+    after = _read_probes(chain, reader)
     given = (list_stretches(raw), raw.info["sfreq"], signals, reader.sensitivity)
     transfer = estimate_transfer(after - before, courses, *given)
     fields, std = signals.sources.fields, channel_noise(channels.geometry, None)

@@ -108,7 +108,7 @@ def list_sources(head: Head, geometry: Geometry, weights: np.ndarray) -> SourceM
         return weights[:, None, None] * fields
 
     def read_outside(places: np.ndarray) -> np.ndarray:
-        is_allowed = filled.query(places)[0] > _OFF_SKULL
+        is_allowed = np.isinf(filled.query(places, distance_upper_bound=_OFF_SKULL)[0])
         is_allowed &= sensors.query(places)[0] > _OFF_SENSORS
         fields = read_magnetic_dipoles(geometry, places) * is_allowed[:, None]
         return weights[:, None, None] * fields

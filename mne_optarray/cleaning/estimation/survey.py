@@ -101,8 +101,11 @@ class Survey:
             covariance = block @ group.covariance @ block.T
             parts = (group.sensors[is_kept], covariance, invert_covariance(covariance))
             groups.append(Group(names, *parts, group.n_samples, group.share))
-        mixed = self.with_samples(csr_array(matrix) @ self.excerpts.get_data(), info)
-        return replace(mixed, groups=tuple(groups))
+        sparse, count = csr_array(matrix), self.excerpts.n_times
+        samples = np.empty((len(matrix), count))
+        for start, stop in cut_range(0, count, RUN // 8 // len(matrix) + 1):
+            samples[:, start:stop] = sparse @ self.excerpts.get_data(None, start, stop)
+        return replace(self.with_samples(samples, info), groups=tuple(groups))
 
     def add_regressors(self, raw: mne.io.BaseRaw, names: list[str]) -> "Survey":
         """Take the same excerpts of some other channels of the recording."""
