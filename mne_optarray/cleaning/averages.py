@@ -20,6 +20,8 @@ _WINDOW, _REACH = (-0.2, 0.8), {"eog": 0.4, "ecg": 0.1}
 _RELIABLE = 0.5
 # An artefact is set beside the clean channels' RMS in this band, in Hz.
 _USUAL_BAND = (1.0, 45.0)
+# MNE's filters for EOG and ECG last up to this long, so a shorter trace is mirrored.
+_FILTER_SECONDS = 20.0
 
 
 class Averages(NamedTuple):
@@ -120,9 +122,13 @@ def _find_peaks(trace: np.ndarray, kind: str, sfreq: float) -> np.ndarray:
     if not np.ptp(trace):
         return np.empty(0, int)
     info = mne.create_info([kind], sfreq, kind)
-    raw = mne.io.RawArray(trace[None] - trace.mean(), info, verbose="error")
+    missing = max(round(_FILTER_SECONDS * sfreq) - len(trace), 0)
+    mirrored = np.pad(trace - trace.mean(), (0, missing), "symmetric")
+    raw = mne.io.RawArray(mirrored[None], info, verbose="error")
     if kind == "eog":
-        return mne.preprocessing.find_eog_events(raw, verbose="error")[:, 0]
-    highest = min(35.0, 0.4 * sfreq)
-    events = mne.preprocessing.find_ecg_events(raw, h_freq=highest, verbose="error")[0]
-    return np.reshape(events, (-1, 3))[:, 0].astype(int)
+        events = mne.preprocessing.find_eog_events(raw, verbose="error")
+    else:
+        options = {"h_freq": min(35.0, 0.4 * sfreq), "verbose": "error"}
+        events = mne.preprocessing.find_ecg_events(raw, **options)[0]
+    peaks = np.reshape(events, (-1, 3))[:, 0].astype(int)
+    return peaks[peaks < len(trace)]

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 import mne_optarray as opt
+from mne_optarray.cleaning import averages
 from mne_optarray.cleaning.estimation import probe_signals
 from mne_optarray.cleaning.estimation.transfer import list_losses
 from trials.harm import apply_hfc, drop_safeguards, make_participant
@@ -289,6 +290,16 @@ def test_the_summary_says_what_is_left_of_blinks_and_heartbeats(who):
         assert int(words[0]) == pytest.approx(count, abs=1)
         assert int(words[3].rstrip("%")) / 100 == pytest.approx(true, abs=0.08)
         assert verdict in text
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("kind", "width"), [("eog", 0.08), ("ecg", 0.015)])
+def test_a_short_trace_gives_its_peaks_and_no_warning(kind, width):
+    times = np.arange(1500) / 300
+    trace = 1e-4 * np.exp(-(((times % 1 - 0.5) / width) ** 2))
+    trace += np.random.default_rng(0).normal(0, 1e-6, len(times))
+    peaks = averages._find_peaks(trace, kind, 300.0)
+    np.testing.assert_allclose(peaks / 300, np.arange(5) + 0.5, atol=0.02)
 
 
 def test_the_steady_probe_takes_a_line_and_not_the_edge_of_movement(motor, monkeypatch):
