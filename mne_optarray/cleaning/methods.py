@@ -51,8 +51,8 @@ def write_methods(outcome: Outcome) -> str:
         trials = f" of averages of {tuning.n_averages} trials" * (tuning.n_averages > 1)
         sentences.append(
             f"{len(tuning.candidates)} spatial filters were compared for {purpose}"
-            f"{trials}, on the data from {plan.band[0]:g} to {plan.band[1]:g} Hz, and "
-            f"this was chosen: {label}. A pattern of the recording counted as "
+            f"{trials}, on the data from {plan.band[0]:g} to {plan.band[1]:.4g} Hz, "
+            f"and this was chosen: {label}. A pattern of the recording counted as "
             "interference only on evidence that it did not come from the brain."
         )
     head = tuning.assumptions["Head"]
@@ -130,7 +130,8 @@ def _describe_transfer(transfer: SignalTransfer) -> str:
     text = (
         f"The median probe kept at least {medians.min():z.0%} (standard error "
         f"{error:.0%}) of its amplitude in every band from {transfer.edges[0]:g} to "
-        f"{transfer.edges[-1]:g} Hz, and the worst probe {transfer.gain.min():z.0%}."
+        f"{transfer.edges[-1]:.4g} Hz, and the worst probe "
+        f"{transfer.gain.min():z.0%}."
     )
     if np.isfinite(transfer.locked).all():
         kept, error = np.median([transfer.locked, transfer.locked_error], axis=1)

@@ -302,6 +302,12 @@ def test_a_short_trace_gives_its_peaks_and_no_warning(kind, width):
     np.testing.assert_allclose(peaks / 300, np.arange(5) + 0.5, atol=0.02)
 
 
+def test_a_short_recording_is_not_measured_below_its_slowest_wave(motor):
+    transfer = measure(motor.raw.copy().crop(0, 4, include_tmax=False), apply_hfc)
+    assert transfer.edges[0] == 0.25
+    assert "from 0.25 to 125 Hz" in str(transfer)
+
+
 def test_the_steady_probe_takes_a_line_and_not_the_edge_of_movement(motor, monkeypatch):
     heights = np.zeros(126)
     heights[[2, 3, 4, 5, 67, 68, 69]] = 0.67, 0.42, 0.05, 0.05, 0.18, 0.53, 0.18

@@ -206,8 +206,10 @@ def make_signals(
     moments = (
         strength * level / np.linalg.norm(weights[:, None] * sources.fields, axis=0)
     )
-    band = (max(LOWEST, info["highpass"]), min(info["lowpass"], highest))
     period = min(round(_PERIOD * info["sfreq"]), survey.n_usable)
+    # A recording says nothing of a wave that is longer than itself.
+    slowest = float(np.floor(100 * info["sfreq"] / period)) / 100
+    band = (max(LOWEST, slowest, info["highpass"]), min(info["lowpass"], highest))
     frequencies = fft.rfftfreq(period, 1 / info["sfreq"])
     is_used = (frequencies >= band[0]) & (frequencies < band[1])
     spectrum = is_used * np.exp(2j * np.pi * rng.random(len(frequencies)))

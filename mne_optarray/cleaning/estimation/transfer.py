@@ -50,7 +50,7 @@ class Loss(NamedTuple):
     def what(self) -> str:
         """The signal, in words."""
         text = {
-            "band": f"activity from {self.band[0]:g} to {self.band[1]:g} Hz",
+            "band": f"activity from {self.band[0]:g} to {self.band[1]:.4g} Hz",
             "locked": "a response to the events",
             "steady": f"a response in step with the line at {self.band[0]:g} Hz",
         }[self.kind]
@@ -109,7 +109,8 @@ class SignalTransfer:
         typical = np.median(self.gain, axis=0)
         return (
             f"<SignalTransfer | {len(self.gain)} probes, {self.edges[0]:g} to "
-            f"{self.edges[-1]:g} Hz, gain {typical.min():z.2f} to {typical.max():z.2f}>"
+            f"{self.edges[-1]:.4g} Hz, "
+            f"gain {typical.min():z.2f} to {typical.max():z.2f}>"
         )
 
     def __str__(self) -> str:
@@ -117,10 +118,11 @@ class SignalTransfer:
         band = int(np.median(self.gain, axis=0).argmin())
         low, high = self.edges[band : band + 2]
         is_flat = np.ptp(np.median(self.gain, axis=0)) < 0.005
-        where = "every band" if is_flat else f"its worst band ({low:g} to {high:g} Hz)"
+        worst = f"its worst band ({low:g} to {high:.4g} Hz)"
+        where = "every band" if is_flat else worst
         text = (
             f"Of {len(self.gain)} probe sources from {self.edges[0]:g} to "
-            f"{self.edges[-1]:g} Hz, the median one keeps "
+            f"{self.edges[-1]:.4g} Hz, the median one keeps "
             f"{_state(self.gain[:, band], self.gain_error[:, band])} of its amplitude "
             f"in {where}, and the worst one {self.gain.min():z.0%} in any."
         )
