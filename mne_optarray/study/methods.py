@@ -47,10 +47,11 @@ def write_study_methods(rows: Sequence[Row]) -> str:
         f"{len(rows)} run(s) of {n_people} participant(s) were cleaned with {software}."
     ]
     if recipe.repair:
-        n_bad = [row["n_bad"] for row in rows]
+        n_bad = sorted(row["n_bad"] for row in rows)
+        span = " to ".join(map(str, dict.fromkeys([n_bad[0], n_bad[-1]])))
         sentences.append(
             "Faulty channels and spans were repaired, marked bad or annotated, which "
-            f"left out {min(n_bad)} to {max(n_bad)} channels of a run."
+            f"left out {span} channel(s) of each run."
         )
     if n_calibrated := sum(row["is_calibrated"] for row in rows):
         sentences.append(
@@ -60,11 +61,10 @@ def write_study_methods(rows: Sequence[Row]) -> str:
     if any(row["spares_events"] for row in rows):
         sentences.append(EVENTS)
     if others:
-        listed = ", ".join(f"{each} in {count}" for each, count in counts.most_common())
-        sentences.append(f"The recipe differed between runs: it was {listed}.")
-    else:
-        sentences.append(f"All runs took the recipe {recipe}.")
-    sentences += dict.fromkeys(s for each in counts for s in describe_stages(each))
+        sentences.append("The recipe differed between runs.")
+    for each, count in counts.most_common():
+        runs = f"{count} run(s)" if others else "All runs"
+        sentences += [f"{runs} took the recipe {each}.", *describe_stages(each)]
     sentences += _describe_transfer(rows)
     commands = dict.fromkeys(row["command"] for row in rows)
     return "\n".join(

@@ -10,7 +10,7 @@ import pytest
 import mne_optarray as opt
 from mne_optarray.cli import main
 from mne_optarray.study import recipes
-from mne_optarray.study.methods import describe_differences
+from mne_optarray.study.methods import describe_differences, write_study_methods
 from trials.study import write_study
 
 pytestmark = pytest.mark.usefixtures("coarse_cortex")
@@ -61,3 +61,17 @@ def test_the_overview_says_when_runs_were_cleaned_in_different_ways():
     assert not describe("hfc:2", "bursts+hfc:2")
     (text,) = describe("hfc:2", "room:3", "hfc:2", None)
     assert "3 different ways: hfc:2 (2), room:3 (1), by an earlier release (1)" in text
+
+
+def test_the_methods_give_each_recipe_its_own_stages():
+    row = {"status": "cleaned", "participant": "01", "software": "", "command": ""}
+    row |= dict.fromkeys(["is_calibrated", "spares_events", "gain", "gain_locked"], 0)
+    texts = ("hfc:2+room:1", "hfc:2+room:1", "hfc:2")
+    methods = write_study_methods([row | {"recipe": t, "n_bad": 1} for t in texts])
+    lead, first, second = methods.split(" took the recipe ")
+    assert "left out 1 channel(s) of each run" in lead
+    assert lead.endswith("2 run(s)")
+    assert "order 2" in first
+    assert "empty room" in first
+    assert "order 2" in second
+    assert "empty room" not in second
