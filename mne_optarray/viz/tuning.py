@@ -117,8 +117,9 @@ def _draw_limits(
         axes.plot(*points.T, label=f"{duration:g} s", markersize=4, **style)
     axes.scatter(best.st_correlation or 0, best.snr, **_BEST)
     axes.set(xlabel="Correlation limit", ylabel=_SCORE_NAMES["snr"])
-    axes.set_ylim(best.snr - _SPAN, best.snr + 1)
-    axes.set_title("Each window, at the best orders", size=10)
+    top = max(snr for points in curves.values() for _, snr in points)
+    axes.set_ylim(min(top - _SPAN, best.snr - 1), top + 1)
+    axes.set_title("Each window, at the advised orders", size=10)
     axes.legend(fontsize=8, frameon=False)
     canvas.tidy(axes)
 

@@ -1,5 +1,7 @@
 """The measured transfer, against filters whose answer is known."""
 
+from dataclasses import replace
+
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
@@ -11,6 +13,7 @@ import mne_optarray as opt
 from mne_optarray.cleaning import averages
 from mne_optarray.cleaning.estimation import probe_signals
 from mne_optarray.cleaning.estimation.transfer import list_losses
+from mne_optarray.cleaning.tuning.temporal import explain_choice
 from trials.harm import apply_hfc, drop_safeguards, make_participant
 from trials.reference import magnetic_dipole_fields
 from trials.tasks import make_task_scene
@@ -259,6 +262,10 @@ def test_the_tuner_weighs_what_temporal_sss_takes(motor):
     kept = np.median(result.transfer.locked / result.transfer.gain[:, -1])
     assert kept == pytest.approx(1 - result.best.response_loss, abs=0.1)
     assert "A response to the events keeps" in result.verdict
+    near, far = (replace(loudest, snr=result.best.snr + gain) for gain in (0.5, 3))
+    assert explain_choice([result.best, near]) is None
+    reason = f"not taken: it would take {loudest.response_loss:.0%} of a response"
+    assert reason in explain_choice([result.best, far])
 
 
 def test_the_summary_says_what_is_left_of_blinks_and_heartbeats(who):

@@ -24,6 +24,7 @@ from ...sensors.basis import integrate_basis
 from ...sensors.noise import channel_noise
 from ...sensors.recordings import Band
 from ...sensors.stretches import list_stretches
+from ..estimation.admission import MARGIN
 from ..estimation.brain import BrainModel
 from ..estimation.channels import Channels
 from ..estimation.probe_signals import choose_sources, make_signals
@@ -94,6 +95,17 @@ def list_regular_courses(
 def measure_response_error(candidate: FilterCandidate, n_trials: int) -> float:
     """Give the error in an average, as a share of the response's power."""
     return 10 ** (-candidate.snr / 10) / n_trials + candidate.response_loss**2
+
+
+def explain_choice(ranked: Sequence[FilterCandidate]) -> str | None:
+    """Say why the first setting was preferred to one with a clearly higher SNR."""
+    best, top = ranked[0], max(ranked, key=lambda candidate: candidate.snr)
+    if top.snr - best.snr < MARGIN:
+        return None
+    reason = f"it would take {top.response_loss:.0%} of a response"
+    if top.response_loss <= best.response_loss:
+        reason = f"it would displace sources by {1000 * top.displacement:.1f} mm"
+    return f"The top score ({top.label}, {top.snr:.1f} dB) was not taken: {reason}."
 
 
 def describe_shortage(n_channels: int) -> str | None:

@@ -47,6 +47,7 @@ from .temporal import (
     USUAL_BAND,
     Excerpts,
     describe_shortage,
+    explain_choice,
     list_plain_settings,
     list_regular_courses,
     measure_response_error,
@@ -304,7 +305,7 @@ def _tune_temporal(
         rng,
     )
     others.sort(key=lambda c: -np.nan_to_num(c.snr, nan=-np.inf))
-    context = context._replace(fallback=None)
+    context = context._replace(fallback=explain_choice(scored))
     return FilterTuning(
         (*scored, *others),
         {**own.assumptions, "Interference": "As it is in the samples."},

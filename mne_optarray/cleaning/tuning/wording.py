@@ -201,7 +201,8 @@ def _qualify(result: "FilterTuning", context: TuningContext) -> list[str]:
             f"Loud patterns of {field} count as brain signal, as nothing shows that "
             "they are not."
         )
-    if result.goal != "source" and result.best.snr < 3:
+    is_traded = result.best.st_duration and context.fallback  # its SNR, for safety
+    if result.goal != "source" and result.best.snr < 3 and not is_traded:
         sentences.append("No filter tells brain signal from noise well here.")
     return sentences
 
