@@ -14,6 +14,8 @@ from filters import list_arrays
 
 import mne_optarray as opt
 from trials.faults import count_named, draw_faults, measure_hfc
+from trials.harm import make_participant
+from trials.tasks import make_task_scene
 
 SETUP = {"interference": 10e-12, "gain_error": 0.03, "angle_error": 2.0}
 
@@ -36,6 +38,22 @@ def count_faults(name: str, info: mne.Info, head: opt.Anatomy, seeds: range) -> 
     print(
         f"{name:<20} named {named} of {total}, accused {accused} other(s); "
         f"{alarms} false alarm(s) in {2 * len(seeds)} sound recordings",
+        flush=True,
+    )
+
+
+def count_beside_cable(n_sensors: int, n_axes: int) -> None:
+    """Print how often a loud cable near the helmet gets a sound channel accused."""
+    info = opt.make_scalp_array(n_sensors=n_sensors, n_axes=n_axes)
+    who, counts = make_participant(info, 1.0, 0), []
+    for seed in range(24):
+        scene = make_task_scene(who, seed, "motor", seconds=30, room=1)
+        for room in (None, scene.empty_room):
+            faults = opt.check_recording(scene.raw, room).faults
+            counts.append(sum(not fault.spans for fault in faults))
+    print(
+        f"{n_sensors} x {n_axes}, beside a cable: up to {max(counts)} false fault(s), "
+        f"in {np.count_nonzero(counts)} of {len(counts)} checks",
         flush=True,
     )
 
@@ -87,6 +105,8 @@ def main() -> None:
     for array in list_arrays(arguments.data):
         count_faults(*array, range(*arguments.seeds))
         calibrate(*array, False)
+    for n_sensors, n_axes in ((64, 1), (36, 2), (32, 3)):
+        count_beside_cable(n_sensors, n_axes)
 
 
 if __name__ == "__main__":
