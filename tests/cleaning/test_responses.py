@@ -113,16 +113,21 @@ def test_the_tuner_keeps_it_too(motor):
 
 @SLOW
 def test_a_study_keeps_it_too(motor, tmp_path):
-    outputs = []
+    outputs, recipe = [], "auto"
     for name, raw in (("with", motor.raw), ("without", take_out_signal(motor))):
         paths = [tmp_path / f"{name}{number}_raw.fif" for number in (0, 1)]
         for path, ends in zip(paths, ((0, 14.996), (15, None)), strict=True):
             raw.copy().crop(*ends).save(path)
-        opt.clean_study(paths, tmp_path / name)
+        # Two recipes would differ by what each leaves of the artefacts.
+        (recipe,) = {*opt.clean_study(paths, tmp_path / name, recipe=recipe)["recipe"]}
         files = sorted((tmp_path / name).glob("*_clean_raw.fif"))
-        outputs.append(np.hstack([mne.io.read_raw(f).get_data() for f in files]))
-    usual = apply_hfc(mne.io.RawArray(motor.signal, motor.raw.info)).get_data()
-    assert np.vdot(outputs[0] - outputs[1], usual) > LEAST * np.vdot(usual, usual)
+        outputs.append(mne.concatenate_raws([mne.io.read_raw(f) for f in files]))
+    # A channel that is marked bad is not filtered, and keeps the artefacts.
+    signal = mne.io.RawArray(motor.signal, motor.raw.info.copy())
+    signal.info["bads"] = sorted({n for each in outputs for n in each.info["bads"]})
+    good = mne.pick_types(signal.info, meg=True)
+    ours, without, usual = (x.get_data(good) for x in (*outputs, apply_hfc(signal)))
+    assert np.vdot(ours - without, usual) > LEAST * np.vdot(usual, usual)
 
 
 def test_an_artefact_that_could_be_the_response_stays_and_is_named(radial):
