@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from ..checks import check_choice, check_positive
+from ..physics.mesh import list_edges
 
 # Years, and the median circumference of girls and of boys in cm: WHO (2006) to 3 years,
 # and UK90 from 8. The two differ by 2 cm where they overlap, so
@@ -41,8 +42,7 @@ def find_median_circumference(years: float, sex: str | None) -> float:
 
 def measure_circumference(vertices: np.ndarray, triangles: np.ndarray) -> float:
     """Give the longest level tape around a scalp, above its ears, in the head frame."""
-    starts = vertices[triangles.ravel()]
-    ends = vertices[np.roll(triangles, 1, 1).ravel()]
+    ends, starts = vertices[list_edges(triangles).T]
     lengths = []
     for height in np.linspace(0.22, 0.6, 9) * vertices[:, 2].max():
         crosses = (starts[:, 2] < height) & (ends[:, 2] >= height)

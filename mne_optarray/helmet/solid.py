@@ -20,6 +20,7 @@ from ..arrays.housings import (
 from ..checks import check_length, check_size, list_names
 from ..head.envelope import LEDGE, Envelope, Group
 from ..io.stl import is_watertight
+from ..physics.mesh import list_edges
 from ..sensors.models import SensorModel
 
 if TYPE_CHECKING:
@@ -226,8 +227,7 @@ def _drop_crumbs(
     vertices: np.ndarray, triangles: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Keep a surface's main body, without the specks that simplifying pinched off."""
-    edges = (triangles.ravel(), np.roll(triangles, 1, axis=1).ravel())
-    graph = sparse.coo_array((np.ones(triangles.size), edges))
+    graph = sparse.coo_array((np.ones(triangles.size), list_edges(triangles).T))
     bodies = sparse.csgraph.connected_components(graph, directed=False)[1]
     is_kept = bodies == np.bincount(bodies).argmax()
     numbers = np.cumsum(is_kept) - 1

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..physics.mesh import face_normals
+from ..physics.mesh import face_normals, list_edges
 from .destinations import write_whole
 
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
@@ -27,7 +27,7 @@ def is_watertight(vertices: np.ndarray, triangles: np.ndarray) -> bool:
     places = np.unique(vertices.astype(np.float32) + 0.0, axis=0, return_inverse=True)[
         1
     ]
-    starts, ends = places[triangles].ravel(), places[np.roll(triangles, -1, 1)].ravel()
+    starts, ends = places[list_edges(triangles).T]
     there, back = (
         np.sort(a * len(vertices) + b) for a, b in ((starts, ends), (ends, starts))
     )

@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from ...checks import check_choice, check_count, check_length, check_size
+from ...physics.mesh import list_edges
 from ...physics.packing import choose_farthest
 from ...physics.points import normalize
 from ...physics.subsampling import optimize_sites
@@ -224,8 +225,9 @@ def _smooth(gain: np.ndarray, forward: mne.Forward, fwhm: float) -> np.ndarray:
         triangles = space["tris"] if space["use_tris"] is None else space["use_tris"]
         used = space["vertno"]
         # On a closed mesh, each edge is passed once in each direction.
-        ends = (triangles.ravel(), np.roll(triangles, 1, axis=1).ravel())
-        edges = sparse.csr_array((np.ones(triangles.size), ends), (space["np"],) * 2)
+        starts, ends = list_edges(triangles).T
+        ones, shape = np.ones(triangles.size), (space["np"],) * 2
+        edges = sparse.csr_array((ones, (ends, starts)), shape)
         blocks.append(edges[used][:, used])
         a, b = blocks[-1].nonzero()
         squares.append(
