@@ -47,8 +47,9 @@ def write_study_methods(rows: Sequence[Row]) -> str:
         f"{len(rows)} run(s) of {n_people} participant(s) were cleaned with {software}."
     ]
     if recipe.repair:
-        n_bad = sorted(row["n_bad"] for row in rows)
-        span = " to ".join(map(str, dict.fromkeys([n_bad[0], n_bad[-1]])))
+        n_bad = [row["n_bad"] for row in rows]
+        fewest, most = min(n_bad), max(n_bad)
+        span = f"{most}" if fewest == most else f"{fewest} to {most}"
         sentences.append(
             "Faulty channels and spans were repaired, marked bad or annotated, which "
             f"left out {span} channel(s) of each run."
