@@ -137,6 +137,17 @@ def test_metal_and_a_wire_go_and_the_report_says_why(mixture):
     assert not cleaning.notes
 
 
+def measure_tuned(mixture):
+    raw, room, fields, _ = mixture
+    result = opt.tune_maxwell_filter(raw, None, room, raw, goal="source", **FEW)
+    return measure_left(result.filter.matrix, fields)
+
+
+@pytest.fixture(scope="module")
+def usual_focus(mixture):
+    return measure_tuned(mixture)[2]
+
+
 @pytest.mark.parametrize(
     ("module", "name"),
     [
@@ -150,22 +161,15 @@ def test_metal_and_a_wire_go_and_the_report_says_why(mixture):
 @pytest.mark.accuracy
 @pytest.mark.parametrize("factor", [0.5, 2])
 def test_no_constant_of_the_evidence_is_delicate(
-    mixture, monkeypatch, request, module, name, factor
+    mixture, usual_focus, monkeypatch, request, module, name, factor
 ):
-    raw, room, fields, _ = mixture
-
-    def measure():
-        result = opt.tune_maxwell_filter(raw, None, room, raw, goal="source", **FEW)
-        return measure_left(result.filter.matrix, fields)
-
     if (name, factor) == ("_ROOM_MISFIT", 2):
         reason = "One of the two artefacts is then not located, and both stay."
         request.applymarker(pytest.mark.xfail(reason=reason))
-    usual = measure()[2]
     for user in (module, split) if name == "LOUDER" else (module,):
         monkeypatch.setattr(user, name, factor * getattr(user, name))
-    *outer, focus = measure()
-    assert focus > 0.9 * usual
+    *outer, focus = measure_tuned(mixture)
+    assert focus > 0.9 * usual_focus
     assert max(outer) < 0.02
 
 
