@@ -1,12 +1,18 @@
-"""Doing independent pieces of array work side by side."""
+"""Doing independent pieces of array work side by side.
+
+The cores that BLAS may use are taken from it, and lent to our own threads, one each.
+So a user's limit on BLAS holds here too, as does joblib's in a worker.
+"""
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from contextvars import ContextVar
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar, copy_context
 from functools import cache
-from typing import Any, TypeVar
+from operator import length_hint
+from threading import Semaphore
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import mne
 
@@ -15,57 +21,112 @@ Result = TypeVar("Result")
 
 # More would wait on memory and on Python's lock, and each holds samples of its own.
 _MOST_THREADS = 3
-# The threads that BLAS had before ``limit_blas``. A new thread starts with none spare.
-_spare = ContextVar("spare", default=1)
+
+
+class _Cores(NamedTuple):
+    """The cores that were taken from BLAS. A thread holds one while it works."""
+
+    total: int
+    idle: Semaphore
+    is_shared: bool = False  # whether other threads may be at work
+
+
+_cores: ContextVar[_Cores | None] = ContextVar("cores", default=None)
 
 
 def count_threads() -> int:
     """Give the number of threads to use: as many as BLAS may, up to a few."""
+    if cores := _cores.get():
+        return cores.total
     allowed = [library["num_threads"] for library in _find_blas().info()]
     return min(*allowed or [1], _MOST_THREADS)
+
+
+@contextmanager
+def limit_blas(is_wanted: bool = True) -> Iterator[None]:
+    """Give BLAS one thread for a while, and its cores to ``map_threads``."""
+    if not is_wanted or _cores.get() or (count := count_threads()) < 2:
+        yield
+        return
+    token = _cores.set(_Cores(count, Semaphore(count - 1)))
+    try:
+        with _find_blas().limit(limits=1):
+            yield
+    finally:
+        _cores.reset(token)
 
 
 def map_threads(
     function: Callable[[Item], Result], items: Iterable[Item]
 ) -> list[Result]:
-    """Apply a function to each item, in as many threads as BLAS may use now.
-
-    BLAS gets one thread meanwhile. So a user's limit on it holds here too, as does
-    joblib's in a worker, and a call from within another starts no more threads.
-    """
-    items, blas = list(items), _find_blas()
-    if (count := min(max(count_threads(), _spare.get()), len(items))) < 2:
-        return list(map(function, items))
-    pool = ThreadPoolExecutor(count)
-    # Threads that set and restore these global states in turn could leave them changed.
-    level = mne.utils.logger.level
-    with blas.limit(limits=1), warnings.catch_warnings(), mne.use_log_level(level):
-        try:
-            return list(pool.map(function, items))
-        finally:
-            pool.shutdown(cancel_futures=True)
-
-
-@contextmanager
-def limit_blas(count: int | None) -> Iterator[None]:
-    """Give BLAS at most so many threads for a while, and ``map_threads`` its own.
-
-    None leaves it as it is.
-    """
-    if count is None or count_threads() <= count:
-        yield
-        return
-    token = _spare.set(count_threads())
-    try:
-        with _find_blas().limit(limits=count):
-            yield
-    finally:
-        _spare.reset(token)
+    """Apply a function to each item. A call within another gets the idle cores."""
+    items = list(items)
+    with limit_blas(len(items) > 1), ExitStack() as stack:
+        if len(items) < 2 or not (cores := _cores.get()):
+            return list(map(function, items))
+        if not cores.is_shared:
+            # Threads that set and restore these in turn could leave them changed.
+            stack.enter_context(warnings.catch_warnings())
+            stack.enter_context(mne.use_log_level(mne.utils.logger.level))
+            stack.callback(_cores.reset, _cores.set(cores._replace(is_shared=True)))
+        return _Job(function, items).finish(cores)
 
 
 def run_together(*tasks: Callable[[], Any]) -> list[Any]:
     """Do some tasks in the same way, and give their results."""
     return map_threads(lambda task: task(), tasks)
+
+
+class _Job(Generic[Item, Result]):
+    """Items that the calling thread takes in turn with helpers on the idle cores."""
+
+    def __init__(self, function: Callable[[Item], Result], items: list[Item]) -> None:
+        self._function, self._items = function, items
+        self._pending = iter(range(len(items)))
+        self._results: dict[int, Result] = {}
+        self._errors: dict[int, Exception] = {}
+
+    def finish(self, cores: _Cores) -> list[Result]:
+        """Give the results in order, or the error that one thread would have met."""
+        helpers: list[Future] = []
+        with ThreadPoolExecutor(cores.total) as pool:
+            try:
+                for index in self._pending:
+                    most = min(cores.total - 1, length_hint(self._pending))
+                    while len(helpers) < most and cores.idle.acquire(blocking=False):
+                        helpers.append(
+                            pool.submit(copy_context().run, self._help, cores)
+                        )
+                    self._do(index)
+            finally:
+                self._cancel()
+            if helpers:
+                cores.idle.release()  # for the helpers' own calls
+                wait(helpers)
+                cores.idle.acquire()
+        for helper in helpers:
+            helper.result()  # which passes on an interrupt
+        if self._errors:
+            raise self._errors[min(self._errors)]
+        return [self._results[index] for index in range(len(self._items))]
+
+    def _help(self, cores: _Cores) -> None:
+        try:
+            for index in self._pending:
+                self._do(index)
+        finally:
+            cores.idle.release()
+
+    def _do(self, index: int) -> None:
+        try:
+            self._results[index] = self._function(self._items[index])
+        except Exception as error:
+            self._errors[index] = error
+            self._cancel()
+
+    def _cancel(self) -> None:
+        """Leave no item to begin."""
+        list(self._pending)
 
 
 @cache

@@ -27,7 +27,7 @@ def follow_plan(plan: Plan, name: str) -> Cleaning:
     """Clean the run of that name and any empty room. Both are given as streams."""
     findings, fit, notes = plan.findings, plan.fit, list(plan.notes)
     session, events, model = findings.session, findings.events[name], fit.tuner.model
-    with collect_warnings(notes), mne.use_log_level("warning"):
+    with collect_warnings(notes), mne.use_log_level("warning"), session.limit_threads():
         faults = findings.faults.keep(name)
         given = (session.runs[name], session.aligned.raw, faults, findings.info)
         check = make_check(*given, findings.unchecked, events)

@@ -86,7 +86,7 @@ def plan_cleaning(
 ) -> Plan:
     """Survey the recordings, fit a recipe to their excerpts, and measure it."""
     notes: list[str] = []
-    with collect_warnings(notes), mne.use_log_level("warning"):
+    with collect_warnings(notes), mne.use_log_level("warning"), session.limit_threads():
         findings, fitter = survey_session(session, settings, announce)
         announce("Tuning")
         runs = findings.list_prepared()

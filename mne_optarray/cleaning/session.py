@@ -1,6 +1,7 @@
 """The runs of one array that are cleaned alike, and their empty room."""
 
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from ..checks import check_memory, check_type
 from ..sensors.events import Events, read_events
-from .estimation.channels import check_channel_count, count_tuning_bytes
+from ..sensors.picks import list_meg_names
+from .estimation.channels import check_channel_count, count_tuning_bytes, limit_threads
 from .quality.calibration import check_calibration_size
 from .quality.check import name_recordings, pick_common_channels
 from .quality.rooms import AlignedRoom, align_room
@@ -27,6 +29,10 @@ class Session:
     def aligned(self) -> AlignedRoom:
         """The empty room, for the sensors where the runs have them."""
         return align_room(self.room, next(iter(self.runs.values())).info)
+
+    def limit_threads(self) -> AbstractContextManager:
+        """Give BLAS the threads that suit this array."""
+        return limit_threads(len(list_meg_names(next(iter(self.runs.values())).info)))
 
     def read_events(self) -> dict[str, Events]:
         """Give each run's events."""

@@ -1,6 +1,7 @@
 """The channels of a recording that a filter can use."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,8 +14,11 @@ from ...sensors.geometry import Geometry, read_geometry
 from ...sensors.noise import keep_good_channels, make_projector
 from ...sensors.picks import find_unplaced_channels, list_meg_names
 from ...sensors.provenance import check_unfiltered
+from ...threads import limit_blas
 
 _FEWEST_CHANNELS, _MOST_CHANNELS = 4, 3000
+# BLAS's threads only slow the matrices of fewer channels than this.
+_MANY_CHANNELS = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +102,11 @@ def check_channel_count(info: mne.Info) -> None:
     count = len(set(list_meg_names(info)) - set(info["bads"]))
     check_size(count, _MOST_CHANNELS, "channels", "Tuning")
     check_memory(count_tuning_bytes(count), "Tuning", "Pick fewer channels.")
+
+
+def limit_threads(n_channels: int) -> AbstractContextManager:
+    """Give BLAS the threads that suit the matrices of so many channels."""
+    return limit_blas(n_channels < _MANY_CHANNELS)
 
 
 def count_tuning_bytes(n_channels: int) -> float:

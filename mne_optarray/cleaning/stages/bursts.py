@@ -75,7 +75,7 @@ class BurstRemoval(HeadStage):
             return chain.skip("bursts")
         raw, sfreq = chain.inst, chain.holder["sfreq"]
         search = _Search(self, chain)
-        with limit_blas(1):  # whose threads only slow the many small fits
+        with limit_blas():  # whose threads only slow the many small fits
             found = map_threads(search.clear, _list_batches(raw, 2 * search.window))
         bursts = _merge([burst for bursts, _ in found for burst in bursts])
         for burst in bursts:

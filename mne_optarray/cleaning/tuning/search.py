@@ -10,8 +10,9 @@ import numpy as np
 
 from ...checks import check_count
 from ...sensors.noise import NOISE_STD
-from ...threads import limit_blas, map_threads
+from ...threads import map_threads
 from ..estimation.brain import BrainModel
+from ..estimation.channels import limit_threads
 from ..estimation.cross_spectra import FittingData
 from ..estimation.evidence import list_places
 from ..estimation.measurement import measure_data, measure_room
@@ -33,8 +34,6 @@ from .wording import QUIETER, TuningContext
 
 LEVELS = Levels(brain=300e-15, noise_std=NOISE_STD, interference=3e-12, gain_error=0.01)
 INT_ORDERS, EXT_ORDERS = range(1, 14), range(7)
-# Threads only slow the matrices of fewer channels than this.
-_MANY_CHANNELS = 500
 
 
 @dataclass(frozen=True)
@@ -80,7 +79,7 @@ class Tuner:
 
     def limit_threads(self) -> AbstractContextManager:
         """Give BLAS the threads that suit matrices of this size."""
-        return limit_blas(1 if len(self.channels.geometry) < _MANY_CHANNELS else None)
+        return limit_threads(len(self.channels.geometry))
 
     def estimate(
         self, fitting: FittingData | None = None, step: TemporalStep | None = None
