@@ -8,6 +8,8 @@ import mne
 import numpy as np
 from scipy import fft
 
+from ..threads import map_threads
+
 # Samples are read in runs of about this many values.
 RUN = 2_000_000
 # A channel that is faulty for more than this share of the time is bad as a whole.
@@ -112,16 +114,27 @@ def transform_segment(samples: np.ndarray) -> np.ndarray:
 def select_bins(spectra: np.ndarray, bins: np.ndarray) -> np.ndarray:
     """Give the frequencies of a mask, with no copy if they are in a row."""
     runs = find_runs(bins)
-    return spectra[:, slice(*runs[0])] if len(runs) == 1 else spectra[:, bins]
+    return (
+        spectra[:, slice(*runs[0])]
+        if len(runs) == 1
+        else spectra.compress(bins, axis=1)
+    )
 
 
 def multiply_spectra(segments: Sequence[np.ndarray], bins: np.ndarray) -> np.ndarray:
     """Give the covariance that some frequencies hold, summed over some segments."""
-    total = np.zeros((len(segments[0]),) * 2)
     # A product of few columns is slow for its size, so segments are joined.
     step = -(-_COLUMNS // max(bins.sum(), 1))
-    for start in range(0, len(segments), step):
-        chosen = [select_bins(each, bins) for each in segments[start : start + step]]
-        parts = np.ascontiguousarray(np.hstack(chosen)).view(float)
-        total += parts @ parts.T
-    return total
+    starts = np.arange(0, len(segments), step)
+
+    def multiply(some: np.ndarray) -> np.ndarray:
+        total = np.zeros((len(segments[0]),) * 2)
+        for start in some:
+            chosen = [
+                select_bins(each, bins) for each in segments[start : start + step]
+            ]
+            parts = np.ascontiguousarray(np.hstack(chosen)).view(float)
+            total += parts @ parts.T
+        return total
+
+    return np.sum(map_threads(multiply, np.array_split(starts, min(len(starts), 4))), 0)

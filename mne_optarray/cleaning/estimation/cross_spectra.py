@@ -167,9 +167,13 @@ def measure_cross_spectra(
         ]
         # Unlike many small arrays, one goes back to the system when it is freed.
         spectra = np.empty((len(segments), info["nchan"], len(frequencies)), complex)
-        for spectrum, (raw, start) in zip(spectra, segments, strict=True):
+
+        def fill(number: int) -> None:
+            raw, start = segments[number]
             samples = raw.get_data(None, start, start + length)
-            spectrum[:] = select_bins(transform_segment(samples), bins)
+            spectra[number] = select_bins(transform_segment(samples), bins)
+
+        map_threads(fill, range(len(segments)))
         return list(spectra)
 
     def sum_bands(spectra: list[np.ndarray], is_used: np.ndarray) -> np.ndarray:
@@ -254,9 +258,10 @@ def find_lines(
 def _measure_leverage(spectra: list[np.ndarray], bins: np.ndarray) -> np.ndarray:
     """Give each frequency's power, whitened by the covariance of some."""
     whitener = np.linalg.cholesky(_invert(multiply_spectra(spectra, bins))).T
+    whitener = whitener.astype(np.float32)  # enough to tell which frequencies stand out
 
     def measure(each: np.ndarray) -> np.ndarray:
-        whitened = whitener @ np.ascontiguousarray(each).view(float)
+        whitened = whitener @ each.astype(np.complex64, order="C").view(np.float32)
         return np.einsum("cf,cf->f", whitened, whitened)
 
     return np.reshape(sum(map_threads(measure, spectra)), (-1, 2)).sum(axis=1)

@@ -1,6 +1,7 @@
 """Where channels stop recording: one at a time, or all at once."""
 
 from collections import defaultdict
+from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
@@ -29,13 +30,16 @@ class Span(NamedTuple):
 
 
 class DropoutFinder:
-    """Collects held values and gaps from runs of samples that overlap by two."""
+    """Collects held values and gaps from runs of samples that overlap by two.
+
+    The runs may come in any order, and from several threads.
+    """
 
     def __init__(self, ch_names: list[str], sfreq: float) -> None:
         self._names, self._sfreq = ch_names, sfreq
         self._shortest = max(round(_SHORTEST_FLAT * sfreq), _FEWEST_HELD)
         self._top = np.full(len(ch_names), -np.inf)
-        self._bottom = -self._top
+        self._bottom, self._lock = -self._top, Lock()
         self._lost: dict[int | None, list[list[int]]] = defaultdict(list)
         self._held: dict[int, list[tuple[int, int, float]]] = defaultdict(list)
         self._pauses: list[tuple[int, int, np.ndarray]] = []
@@ -47,12 +51,14 @@ class DropoutFinder:
         if not np.isfinite(changes.sum()):
             is_lost = ~np.isfinite(data)
             is_gap = is_lost.mean(axis=0) > 0.9
-            self._lost[None] += (start + find_runs(is_gap)).tolist()
+            self._note_lost(None, start + find_runs(is_gap))
             for row in np.flatnonzero((is_lost & ~is_gap).any(axis=1)).tolist():
-                self._lost[row] += (start + find_runs(is_lost[row] & ~is_gap)).tolist()
+                self._note_lost(row, start + find_runs(is_lost[row] & ~is_gap))
             is_spoilt, finite = ~np.isfinite(changes), np.where(is_lost, np.nan, data)
-        self._top = np.fmax(self._top, np.fmax.reduce(finite, axis=1))
-        self._bottom = np.fmin(self._bottom, np.fmin.reduce(finite, axis=1))
+        top, bottom = np.fmax.reduce(finite, axis=1), np.fmin.reduce(finite, axis=1)
+        with self._lock:
+            self._top = np.fmax(self._top, top)
+            self._bottom = np.fmin(self._bottom, bottom)
         if not is_same.any():
             return is_spoilt
         for a, b in find_runs(is_same.mean(axis=0) > 0.9).tolist():
@@ -63,11 +69,12 @@ class DropoutFinder:
             runs = find_runs(is_same[row])
             values = data[row, runs[:, 0]]
             is_kept = np.diff(runs)[:, 0] >= self._shortest // 2
-            is_kept |= (values == self._top[row]) | (values == self._bottom[row])
+            is_kept |= (values == top[row]) | (values == bottom[row])
             for (a, b), value in zip(
                 runs[is_kept].tolist(), values[is_kept], strict=True
             ):
-                self._held[row].append((start + a, start + b + 2, value))
+                with self._lock:
+                    self._held[row].append((start + a, start + b + 2, value))
                 is_spoilt[row, max(a - 1, 0) : b + 2] = True
         return is_spoilt
 
@@ -75,12 +82,16 @@ class DropoutFinder:
         """Give all that was found."""
         spans = [
             Span("gap" if row is None else "non-finite", self._name(row), *ends)
-            for row, found in self._lost.items()
-            for ends in merge_ranges(found, 0)
+            for row in (None, *range(len(self._names)))
+            for ends in merge_ranges(self._lost[row], 0)
         ]
-        for row, held in self._held.items():
+        for row, held in sorted(self._held.items()):
             spans += self._judge_holds(row, held)
         return spans + self._judge_pauses()
+
+    def _note_lost(self, row: int | None, ranges: np.ndarray) -> None:
+        with self._lock:
+            self._lost[row] += ranges.tolist()
 
     def _name(self, row: int | None) -> str | None:
         return None if row is None else self._names[row]

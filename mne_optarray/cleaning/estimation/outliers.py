@@ -12,6 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...sensors.stretches import list_stretches, merge_ranges
+from ...threads import map_threads
 from .dropouts import Span
 
 # A window is odd if a channel's own changes have this many times their usual RMS, or if
@@ -34,7 +35,7 @@ class Group(NamedTuple):
 
 
 class OutlierFinder:
-    """Collects each window's own changes and level, from runs of samples."""
+    """Collects each window's own changes and level, from runs in any order."""
 
     def __init__(self, raw: mne.io.BaseRaw, group: Group) -> None:
         self._raw, self._group = raw, group
@@ -50,9 +51,10 @@ class OutlierFinder:
     ) -> None:
         """Take a run, its differences, and which of these to skip in all channels."""
         self._skipped[start : start + len(is_spoilt)] = is_spoilt
-        scaled = (changes * np.sqrt(self._group.precision.max())).astype(np.float32)
+        scaled = np.empty(changes.shape, np.float32)
+        np.multiply(changes, np.sqrt(self._group.precision.max()), out=scaled)
         scaled[:, is_spoilt] = 0
-        squares = np.square(self._fast @ scaled)
+        squares = np.square(self._fast @ scaled, out=scaled)
         edges = np.arange(0, max(squares.shape[1] - self._width // 2, 1), self._width)
         sizes = np.diff(np.r_[edges, squares.shape[1]])
         levels = np.add.reduceat(data[:, :-1], edges, axis=1) / sizes
@@ -70,6 +72,7 @@ class OutlierFinder:
         """Look again at the odd windows alone, and say what happened in each."""
         if not self._parts:
             return []
+        self._parts.sort(key=lambda part: part[0][0, 0])
         windows, power, peak, levels = map(np.hstack, zip(*self._parts, strict=True))
         self._parts.clear()  # an hour's take 100 MB
         if not (is_used := power.any(axis=0)).any():
@@ -79,10 +82,15 @@ class OutlierFinder:
         del power, peak
         usual = np.ravel(usual).astype(float) * self._group.precision.max()
         suspects: dict[int, list[tuple[int, int, np.ndarray]]] = defaultdict(list)
-        for start, stop in windows.T[is_odd.any(axis=0) & usual.all()].tolist():
-            changes = np.diff(self._read(start, stop))
-            changes[:, self._skipped[start : stop - 1]] = 0
-            for row, pattern in _select_outliers(changes, self._group, usual).items():
+
+        def blame(ends: list[int]) -> dict[int, np.ndarray]:
+            changes = np.diff(self._read(*ends))
+            changes[:, self._skipped[ends[0] : ends[1] - 1]] = 0
+            return _select_outliers(changes, self._group, usual)
+
+        odd = windows.T[is_odd.any(axis=0) & usual.all()].tolist()
+        for (start, stop), outliers in zip(odd, map_threads(blame, odd), strict=True):
+            for row, pattern in outliers.items():
                 suspects[row].append((start, stop, pattern))
         fields = {
             ends
@@ -170,11 +178,14 @@ def _select_outliers(
     blamed: list[int] = []
     own = changes[:0]
     while len(blamed) <= _MOST_AT_ONCE:
-        squares = rest**2 / usual[:, None]
-        if squares.mean(axis=1).max() < _BURST**2 / 4 and squares.max() < _JUMP**2 / 3:
+        squares = np.square(rest)
+        powers, peaks = squares.mean(axis=1), squares.max(axis=1)
+        if (powers / usual).max() < _BURST**2 / 4 and (
+            peaks / usual
+        ).max() < _JUMP**2 / 3:
             waveforms = own / np.linalg.norm(own, axis=1, keepdims=True)
             return dict(zip(blamed, waveforms @ changes.T, strict=True))
-        blamed.append(int(np.argmax(np.sum(rest**2, axis=1) / np.diag(precision))))
+        blamed.append(int(np.argmax(powers / np.diag(precision))))
         own = np.linalg.solve(precision[np.ix_(blamed, blamed)], residues[blamed])
         rest = residues - precision[:, blamed] @ own
     return {}

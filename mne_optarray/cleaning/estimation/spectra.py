@@ -1,5 +1,7 @@
 """A recording's covariance in each band of frequencies."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import mne
@@ -12,6 +14,7 @@ from ...sensors.stretches import (
     select_bins,
     transform_segment,
 )
+from ...threads import map_threads
 
 _EDGES = (0.0, 4.0, 10.0, 25.0, 70.0, 200.0, np.inf)
 _MOST_LINES, _MOST_SEGMENTS = 8, 120
@@ -25,7 +28,8 @@ class BandCovariance(NamedTuple):
     label: str
 
 
-class Spectra(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Spectra:
     """Tapered spectra of segments, with the shape (n_segments, n_channels, n_bins)."""
 
     values: np.ndarray
@@ -39,21 +43,21 @@ class Spectra(NamedTuple):
         values = values if ch_names == self.ch_names else values[:, rows]
         return Spectra(values, self.frequencies, ch_names)
 
+    @cached_property
     def power(self) -> np.ndarray:
-        """Give each channel's variance in each bin."""
-        total = sum(np.square(np.ascontiguousarray(s).view(float)) for s in self.values)
-        return np.reshape(total, (*self.values.shape[1:], 2)).sum(2) / len(self.values)
+        """Each channel's variance in each bin."""
+        return _average_power(self.values)
+
+    @cached_property
+    def _stands_out(self) -> np.ndarray:
+        return self.power > 20 * find_floor(self.power)
 
     def measure_density(self, filters: np.ndarray | None = None) -> np.ndarray:
         """Give the density per root hertz of each channel, or of each filter."""
         if not self.values.size or len(self.frequencies) < 2:
             return np.empty((len(self.ch_names if filters is None else filters), 0))
-        values = self.values
-        if filters is not None:
-            values = (filters @ np.ascontiguousarray(values).view(float)).view(complex)
-        return np.sqrt(
-            self._replace(values=values).power() / np.diff(self.frequencies)[0]
-        )
+        power = self.power if filters is None else _average_power(self.values, filters)
+        return np.sqrt(power / np.diff(self.frequencies)[0])
 
     def covariance(self, bins: np.ndarray) -> np.ndarray:
         """Give the covariance in some bins."""
@@ -65,16 +69,15 @@ class Spectra(NamedTuple):
 
     def find_lines(self, *, local: bool) -> np.ndarray:
         """Tell by channel and bin where there is a line; perhaps one that few have."""
-        power = self.power()
-        is_line = power > 20 * find_floor(power)
-        is_line &= (self.frequencies > 5) & ((is_line.mean(axis=0) < 0.5) | (not local))
+        is_few = (self._stands_out.mean(axis=0) < 0.5) | (not local)
+        is_line = self._stands_out & (self.frequencies > 5) & is_few
         return ndimage.binary_dilation(is_line, np.ones((1, 7), bool))
 
     def split_bands(self) -> list[BandCovariance]:
         """Give each spectral line a band of its own, and divide up the rest."""
         if not self.values.size:
             return []
-        typical = np.median(self.power(), axis=0)
+        typical = np.median(self.power, axis=0)
         (smooth,) = find_floor(typical[None])
         lines, count = ndimage.label(ndimage.binary_dilation(typical > 8 * smooth))
         bands = [lines == number + 1 for number in range(count)]
@@ -90,6 +93,15 @@ class Spectra(NamedTuple):
             )
             for bins in bands
         ]
+
+
+def _average_power(values: np.ndarray, filters: np.ndarray | None = None) -> np.ndarray:
+    """Average over the segments, of which only one is copied at a time."""
+    parts = (np.ascontiguousarray(segment).view(float) for segment in values)
+    total = sum(
+        np.square(part if filters is None else filters @ part) for part in parts
+    )
+    return (total[:, ::2] + total[:, 1::2]) / len(values)  # type: ignore[index]
 
 
 def find_floor(powers: np.ndarray) -> np.ndarray:
@@ -128,11 +140,15 @@ def transform_segments(
     frequencies = np.fft.rfftfreq(length, 1 / raw.info["sfreq"])
     bins = (frequencies > raw.info["highpass"]) & (frequencies <= raw.info["lowpass"])
     values = np.empty((len(segments), len(names), bins.sum()), complex)
-    count = 0
-    for segment in segments:
-        samples = raw.get_data(picks, *segment, verbose=False)
-        if np.isfinite(samples.sum()):
+
+    def fill(number: int) -> bool:
+        samples = raw.get_data(picks, *segments[number], verbose=False)
+        if is_finite := bool(np.isfinite(samples.sum())):
             samples = samples if filters is None else filters @ samples
-            values[count] = select_bins(transform_segment(samples), bins)
-            count += 1
-    return Spectra(values[:count], frequencies[bins], names)
+            values[number] = select_bins(transform_segment(samples), bins)
+        return is_finite
+
+    is_whole = map_threads(fill, range(len(segments)))
+    return Spectra(
+        values if all(is_whole) else values[is_whole], frequencies[bins], names
+    )

@@ -22,6 +22,7 @@ from ...sensors.stretches import (
     list_stretches,
     merge_ranges,
 )
+from ...threads import map_threads
 from .dropouts import DropoutFinder, Span
 from .outliers import Group, OutlierFinder
 from .sensor_noise import estimate_sensor_noise, invert_covariance
@@ -103,8 +104,11 @@ class Survey:
             groups.append(Group(names, *parts, group.n_samples, group.share))
         sparse, count = csr_array(matrix), self.excerpts.n_times
         samples = np.empty((len(matrix), count))
-        for start, stop in cut_range(0, count, RUN // 8 // len(matrix) + 1):
-            samples[:, start:stop] = sparse @ self.excerpts.get_data(None, start, stop)
+
+        def fill(ends: tuple[int, int]) -> None:
+            samples[:, slice(*ends)] = sparse @ self.excerpts.get_data(None, *ends)
+
+        map_threads(fill, cut_range(0, count, RUN // 8 // len(matrix) + 1))
         return replace(self.with_samples(samples, info), groups=tuple(groups))
 
     def add_regressors(self, raw: mne.io.BaseRaw, names: list[str]) -> "Survey":
@@ -247,10 +251,15 @@ def _take(
     picks = [raw.ch_names.index(name) for name in names]
     edges = np.cumsum([0, *(stop - start for start, stop in ranges)])
     data = np.empty((len(picks), edges[-1]))
-    for (start, stop), edge in zip(ranges, edges, strict=False):
-        data[:, edge : edge + stop - start] = raw.get_data(
-            picks, start, stop, verbose=False
-        )
+
+    def fill(number: int) -> None:
+        first, last = ranges[number]
+        shift = edges[number] - first
+        for start, stop in cut_range(first, last, RUN // 4 // len(picks) + 1):
+            samples = raw.get_data(picks, start, stop, verbose=False)
+            data[:, start + shift : stop + shift] = samples
+
+    map_threads(fill, range(len(ranges)))
     excerpts = mne.io.RawArray(data, pick_named(raw.info, names), verbose=False)
     excerpts.set_meas_date(None).annotations.append(
         edges[1:-1] / raw.info["sfreq"], 0, "EDGE"
@@ -278,10 +287,10 @@ def _group_channels(excerpts: mne.io.RawArray, info: mne.Info) -> tuple[Group, .
     share = find_independent_share(excerpts.info)
     groups = []
     for rows in (np.flatnonzero(is_sound & (kinds == kind)) for kind in set(kinds)):
-        usual = _drop_rare(changes[np.ix_(rows, ~is_spoilt[rows].any(axis=0))])
+        usual = _drop_rare(changes[rows].compress(~is_spoilt[rows].any(axis=0), axis=1))
         if len(rows) < 4 or usual.shape[1] < 16:
             continue
-        check_field_units(float(np.median(usual.std(axis=1))), "the recording")
+        check_field_units(float(np.median(usual[:, ::5].std(axis=1))), "the recording")
         if (count := usual.shape[1] * share) >= 3 * len(rows):
             covariance = _measure_usual(usual)
             sensors, precision = (
@@ -300,7 +309,8 @@ def _measure_usual(changes: np.ndarray) -> np.ndarray:
     """Give the covariance without the rare changes that the other channels belie."""
     products = changes @ changes.T
     precision = invert_covariance(products / changes.shape[1])
-    own = np.abs(precision @ changes)
+    own = precision @ changes
+    np.abs(own, out=own)
     is_rare = (own > 10 * np.median(own[:, ::5], axis=1, keepdims=True)).any(axis=0)
     rare = changes[:, is_rare & (is_rare.mean() < 0.05)]
     return (products - rare @ rare.T) / (changes.shape[1] - rare.shape[1])
@@ -313,7 +323,7 @@ def _drop_rare(changes: np.ndarray) -> np.ndarray:
     sizes = np.abs(changes)
     is_wild = sizes > 12 * np.median(sizes[:, ::5], axis=1, keepdims=True)
     is_rare = is_wild.any(axis=0) & (is_wild.mean(axis=0) < 0.1)
-    return changes[:, ~is_rare] if is_rare.mean() < 0.3 else changes
+    return changes.compress(~is_rare, axis=1) if 0 < is_rare.mean() < 0.3 else changes
 
 
 def _scan(
@@ -326,19 +336,24 @@ def _scan(
     picks = [raw.ch_names.index(name) for name in names]
     stuck = DropoutFinder(names, raw.info["sfreq"])
     odd = [(OutlierFinder(raw, g), _find_rows(names, g.ch_names)) for g in groups]
+
+    def add(start: int, stop: int, last: int) -> None:
+        data = raw.get_data(picks, start, min(stop + 2, last), verbose=False)
+        with np.errstate(invalid="ignore"):
+            is_spoilt = stuck.add(start, data, changes := np.diff(data))
+            count = min(stop - start, changes.shape[1])
+            for finder, rows in odd if count else ():
+                spoilt = np.asarray(is_spoilt[rows, :count].any(axis=0))
+                finder.add(
+                    start, data[rows, : count + 1], changes[rows, :count], spoilt
+                )
+
+    longest = max(RUN // 4 // len(picks), 1000)
+    runs = [
+        (*r, last) for first, last in stretches for r in cut_range(first, last, longest)
+    ]
+    map_threads(lambda run: add(*run), runs)
     with np.errstate(invalid="ignore"):
-        for first, last in stretches:
-            for start, stop in cut_range(
-                first, last, max(RUN // 4 // len(picks), 1000)
-            ):
-                data = raw.get_data(picks, start, min(stop + 2, last), verbose=False)
-                is_spoilt = stuck.add(start, data, changes := np.diff(data))
-                count = min(stop - start, changes.shape[1])
-                for finder, rows in odd if count else ():
-                    spoilt = np.asarray(is_spoilt[rows, :count].any(axis=0))
-                    finder.add(
-                        start, data[rows, : count + 1], changes[rows, :count], spoilt
-                    )
         spans = [*stuck.list_spans(), *(s for f, _ in odd for s in f.list_spans())]
     return tuple(sorted(spans, key=lambda span: span.start))
 

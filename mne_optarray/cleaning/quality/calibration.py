@@ -1,6 +1,6 @@
 """Each channel's gain and axis, from an empty room."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import mne
@@ -237,7 +237,7 @@ def _try_on_halves(array: Magnetometers, spectra: Spectra) -> tuple[float, float
     middle = len(spectra.values) // 2
     # The segment in the middle overlaps both halves.
     first, second = (
-        spectra._replace(values=v)
+        replace(spectra, values=v)
         for v in (spectra.values[:middle], spectra.values[middle + 1 :])
     )
     held_out = _find_patterns(array, second)

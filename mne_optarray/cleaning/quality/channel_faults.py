@@ -131,7 +131,7 @@ def find_humming_channels(
     own = spectra.measure_density(unmixing) ** 2 * np.diff(spectra.frequencies)[0]
     floor = find_floor(own)
     is_line = (own > 30 * floor) & (own > 20 * np.quantile(own, 0.9, axis=0))
-    is_line &= (spectra.power() > own / 2) & (spectra.frequencies > 5)
+    is_line &= (spectra.power > own / 2) & (spectra.frequencies > 5)
     hums = np.sum(own * is_line, axis=1)
     rows = np.flatnonzero(hums > 4 * np.median(floor.sum(axis=1))).tolist()
     peaks = {
@@ -168,7 +168,7 @@ def _is_heard_elsewhere(
     whitener = np.linalg.cholesky(
         np.linalg.inv(np.linalg.inv(precision)[np.ix_(others, others)])
     ).T
-    peak = int(np.argmax(spectra.power()[row] * is_line))
+    peak = int(np.argmax(spectra.power[row] * is_line))
     near = spectra.values[:, :, max(peak - 10, 0) : peak + 11]
     # What goes with the line in the other channels, at its frequency and beside it.
     own = spectra.values[:, row, peak]

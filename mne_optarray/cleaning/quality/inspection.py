@@ -200,7 +200,8 @@ def _check_array(
     array = read_magnetometers(pick_named(info, sound)) if sound else None
     if array is None or len(array.ch_names) < FEWEST_CHANNELS:
         return [], [], f"{_UNCHECKED} it takes {FEWEST_CHANNELS} sound magnetometers."
-    bands = [b for each in sources.values() for b in _list_bands(each, array.ch_names)]
+    listed = map_threads(lambda s: _list_bands(s, array.ch_names), sources.values())
+    bands = [band for own in listed for band in own]
     patterns = find_room_patterns(bands, array)
     count = patterns.fields.shape[1]
     if not count:
