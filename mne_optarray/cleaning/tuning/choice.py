@@ -76,10 +76,10 @@ def compare_filters(
         return [*amm, *score_patterns(channels, scorer, [*sound, *amm])]
 
     search, to_beat = SssSearch(channels, scorer, center, orders, origins), None
-    further, early, wiener = run_together(
+    wiener, further, early = run_together(
+        partial(score_wiener, channels, scorer),
         score_further,
         partial(search.begin, is_coarse=bool(goal)),
-        partial(score_wiener, channels, scorer),
     )
     if goal:  # SSS seldom wins then, so it must show promise before a full search
         standing, cost = min(

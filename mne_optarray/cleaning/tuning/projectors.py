@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import product
 
 import mne
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from ...physics.harmonics import count_moments
 from ...sensors.noise import make_projector
 from ...sensors.provenance import make_projection
+from ...threads import map_threads
 from ..estimation.channels import Channels
 from ..stages.amm import find_removed_space, make_internal_basis, wrap_amm
 from .candidate import FilterCandidate
@@ -87,25 +89,24 @@ def score_amm(
         internal = make_internal_basis(channels.info, geometry, max(pairs)[0])
     except ValueError:  # a flat patch with no head shape has no inside
         return []
-    candidates = []
-    for inner, outer in pairs:
+
+    def score(inner: int, outer: int) -> FilterCandidate:
         vectors = find_removed_space(
             geometry, internal[:, : count_moments(inner)], outer
         )
         projs = wrap_amm(vectors, geometry.ch_names, inner, outer)
         matrix = np.eye(len(vectors)) - vectors @ vectors.T
         matrix = combine(channels, projs) if channels.is_projected else matrix
-        candidates.append(
-            FilterCandidate(
-                "amm",
-                condition=1.0,
-                int_order=inner,
-                ext_order=outer,
-                projs=tuple(projs),
-                **scorer.score_projector(matrix)._asdict(),
-            )
+        return FilterCandidate(
+            "amm",
+            condition=1.0,
+            int_order=inner,
+            ext_order=outer,
+            projs=tuple(projs),
+            **scorer.score_projector(matrix)._asdict(),
         )
-    return candidates
+
+    return map_threads(lambda orders: score(*orders), pairs)
 
 
 def score_patterns(
@@ -120,12 +121,11 @@ def score_patterns(
     ]
     for score in ("snr", "source_snr") if amm else ():
         chosen.append(max(amm, key=lambda base: getattr(base, score)))
-    return [
-        candidate
-        for base in dict.fromkeys(chosen)
-        for origin in ("empty room", "recording")
-        for candidate in add_patterns(channels, scorer, base, origin, _COUNTS)
-    ]
+    families = map_threads(
+        lambda pair: list(add_patterns(channels, scorer, pair[0], pair[1], _COUNTS)),
+        product(dict.fromkeys(chosen), ("empty room", "recording")),
+    )
+    return [candidate for family in families for candidate in family]
 
 
 def refit_patterns(

@@ -1,5 +1,6 @@
 """Scoring a filter, as a linear map, on a scene."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from ...physics.subspaces import factor_covariance, project_out
 from ..estimation.scene import Scene
 from ..estimation.scored_sources import ScoredSources
-from ..estimation.signal_loss import SourceMonitor
+from ..estimation.signal_loss import SourceMonitor, weigh_map
 
 _N_MONITORED = 400
 
@@ -23,6 +24,16 @@ class Scores(NamedTuple):
     displacement: float = np.nan
     at_risk: float = np.nan
     worst_loss: float = np.nan
+
+
+class _Output(NamedTuple):
+    """The powers behind a weighted map M, with the brain's covariance B."""
+
+    passed: float  # tr(M B M')
+    shared: float  # tr(M B), which is in step with the brain's own field
+    white: float  # tr(M M')
+    noise: float
+    interference: float
 
 
 class Scorer:
@@ -69,34 +80,59 @@ class Scorer:
         filters = fit.T @ (
             fields.T @ (precision * (fields @ (fit @ self.sources.fields)))
         )
-        moved = fields @ (fit @ self._dipoles)
+        # The map is never formed, as that of SSS is of low rank.
+        gram, brain = fields.T @ fields, fit @ self.scene.brain
+        weighted, parts = gram @ fit, (fit @ self._noise, fit @ self._interference)
+        output = _Output(
+            np.vdot(weighted, brain),
+            np.vdot(fields.T, brain),
+            np.vdot(weighted, fit),
+            *(max(np.vdot(gram @ part, part), 0.0) for part in parts),
+        )
         return Scores(
-            *self._score_output(fields, fit, n_fitted, brain_leak),
+            *self._score_output(output, n_fitted, brain_leak),
             self._measure_source_snr(filters),
-            self.sources.measure_displacement(moved),
+            self.sources.measure_displacement(fields @ (fit @ self._dipoles)),
             *self._monitor(fields @ (fit @ self._monitored)),
         )
 
     def score_projector(self, matrix: np.ndarray, n_fitted: int = 0) -> Scores:
         """Score a projector on the unweighted channels. By itself it displaces none."""
         weights, std = self.scene.weights, np.sqrt(self.scene.own_variances)[:, None]
-        # A projector's rank is its trace, so a few random mixtures span what it
-        # removes.
-        count = round(len(matrix) - np.trace(matrix))
-        mixtures = np.random.default_rng(0).normal(size=(len(matrix), count))
-        removed = np.linalg.qr(weights[:, None] * (mixtures - matrix @ mixtures) / std)[
-            0
-        ]
+        # The rank is the trace, so a few random mixtures span what it removes.
+        mixtures = self._mixtures[:, : round(len(matrix) - np.trace(matrix))]
+        spanning = weights[:, None] * (mixtures - matrix @ mixtures)
+        removed = np.linalg.qr(spanning / std)[0]
         filters = project_out(removed, self.sources.fields / std) / std
-        scores = self._score_output(np.diag(weights), matrix / weights, n_fitted)
-        kept = (weights[:, None] * matrix / weights) @ self._monitored
-        source_snr = self._measure_source_snr(filters)
+        weighted = weigh_map(matrix, weights)
+        patterns, duals = std * removed, (removed / std).T
+        readers = duals - duals @ weighted
+
+        def apply(fields: np.ndarray) -> np.ndarray:
+            if 2 * len(readers) < len(matrix):
+                return fields - patterns @ (readers @ fields)
+            return weighted @ fields
+
+        brain = apply(self.scene.brain)
+        parts = (weighted, apply(self._noise), apply(self._interference))
+        output = _Output(
+            np.vdot(weighted, brain), np.trace(brain), *(np.vdot(p, p) for p in parts)
+        )
         displacement = 0.0
         if self.first is not None:
             displacement = self.sources.ignore(removed, std).measure_displacement(
                 self._dipoles
             )
-        return Scores(*scores, source_snr, displacement, *self._monitor(kept))
+        return Scores(
+            *self._score_output(output, n_fitted),
+            self._measure_source_snr(filters),
+            displacement,
+            *self._monitor(apply(self._monitored)),
+        )
+
+    @cached_property
+    def _mixtures(self) -> np.ndarray:
+        return np.random.default_rng(0).normal(size=self.scene.noise.shape)
 
     def _monitor(self, filtered: np.ndarray) -> tuple[float, float]:
         return self._sample.count_at_risk(filtered), self._sample.measure_loss(filtered)
@@ -111,31 +147,23 @@ class Scorer:
         return float(10 * np.log10(np.maximum(ratios, 1e-30)).mean())
 
     def _score_output(
-        self, fields: np.ndarray, fit: np.ndarray, n_fitted: int, brain_leak: float = 0
+        self, output: _Output, n_fitted: int, brain_leak: float = 0
     ) -> tuple[float, float, float, float]:
-        """Score the map without forming it, as that of SSS is of low rank."""
-        gram, brain = fields.T @ fields, fit @ self.scene.brain
-
-        def measure_output(moments: np.ndarray) -> float:
-            return max(float(np.vdot(gram @ moments, moments)), 0.0)
-
+        passed, shared, white, noise, left = map(float, output)
         signal = float(np.trace(self.scene.brain))
         room = float(np.vdot(self._interference, self._interference))
-        lost = max(signal + float(np.vdot(gram @ fit - 2 * fields.T, brain)), 0.0)
-        noise, left = (
-            measure_output(fit @ p) for p in (self._noise, self._interference)
-        )
+        lost = max(signal + passed - 2 * shared, 0.0)
         if n_samples := self.scene.n_fitted:
             # A regression looks better on its own samples. On new ones, the noise that
             # it absorbed returns, and as much interference leaks (Akaike's correction).
             hidden = noise * n_fitted / max(n_samples - n_fitted, 1)
             noise, left = noise + 2 * hidden, left + hidden
         if brain_leak:
-            noise -= min(brain_leak * float(np.vdot(gram @ fit, brain)), noise / 2)
+            noise -= min(brain_leak * passed, noise / 2)
         errors = max(lost + noise / self.n_averages, 1e-30 * signal)
         return (
             float(10 * np.log10(signal / errors)),
             lost / signal,
             left / room if room else np.nan,
-            float(np.sqrt(measure_output(fit) / len(fields))),
+            float(np.sqrt(max(white, 0.0) / len(self._noise))),
         )

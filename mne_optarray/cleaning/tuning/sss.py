@@ -1,6 +1,6 @@
 """SSS and extended SSS, scored as the linear maps that MNE would apply."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import mne
@@ -12,6 +12,7 @@ from ...physics.subspaces import column_space, project_out
 from ...sensors.basis import integrate_basis
 from ...sensors.noise import channel_noise
 from ...sensors.provenance import make_projection
+from ...threads import map_threads
 from ..estimation.channels import Channels
 from .candidate import PROJECTED, FilterCandidate
 from .scoring import Scorer, Scores
@@ -54,25 +55,29 @@ class Separator:
 
     def score_separations(
         self, origin: Origin, settings: Iterable[Setting]
-    ) -> Iterator[FilterCandidate]:
+    ) -> list[FilterCandidate]:
         """Score SSS settings at an origin. Those that MNE cannot set up are skipped."""
         settings = sorted(settings, key=lambda setting: setting[:3])
         if not settings:
-            return
+            return []
         int_order = max(setting.int_order for setting in settings)
         ext_order = max(setting.ext_order for setting in settings)
         geometry = self._channels.geometry
         basis = integrate_basis(geometry, np.array(origin), int_order, ext_order)
         basis *= self._fit_weights[:, None]
         internal, external = np.hsplit(basis, [count_moments(int_order)])
-        for key in dict.fromkeys(setting[:2] for setting in settings):
+
+        def score_group(key: tuple) -> list[FilterCandidate]:
             group = [setting for setting in settings if setting[:2] == key]
             outer = self._extend(external[:, : count_moments(key[0])], key[1])
             inner = internal[:, : count_moments(group[-1].int_order)]
-            if outer is not None and inner.any(axis=0).all():
-                separation = Separation(inner, outer)
-                for setting in group:
-                    yield self._score_separation(separation, origin, setting)
+            if outer is None or not inner.any(axis=0).all():
+                return []
+            separation = Separation(inner, outer)
+            return [self._score_separation(separation, origin, s) for s in group]
+
+        groups = map_threads(score_group, dict.fromkeys(s[:2] for s in settings))
+        return [candidate for group in groups for candidate in group]
 
     def describe(
         self,

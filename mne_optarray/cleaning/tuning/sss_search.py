@@ -40,6 +40,7 @@ class SssSearch:
         self._geometry, self._separator = channels.geometry, Separator(channels, scorer)
         counts = (self._separator.patterns.shape[1], len(self._geometry))
         self._settings, self._coarse = _list_settings(*orders, *counts), orders[0][::-3]
+        self._score = self._separator.score_separations
         self._first, self._origins = find_first_origin(channels, center), origins
         self._start = _round(center, self._geometry)
         self._default = score_default(channels, scorer, center)
@@ -78,9 +79,6 @@ class SssSearch:
             self._default,
             *(c for c in found if (c.origin, _setting(c)) != default),
         ]
-
-    def _score(self, origin: Origin, settings: list[Setting]) -> list[FilterCandidate]:
-        return list(self._separator.score_separations(origin, settings))
 
 
 def find_first_origin(channels: Channels, center: np.ndarray) -> Origin:
@@ -136,7 +134,7 @@ def score_default(
     problem = f"MNE refuses its {_DEFAULT.n_columns} moments on {n_channels} channels"
     default = separator.describe(origin, _DEFAULT, Scores(), np.nan, problem)
     if _DEFAULT.n_columns <= n_channels:
-        default = next(separator.score_separations(origin, [_DEFAULT]), default)
+        default, *_ = *separator.score_separations(origin, [_DEFAULT]), default
     return replace(default, is_default=True)
 
 
