@@ -14,7 +14,7 @@ import mne
 import numpy as np
 
 import mne_optarray as opt
-from mne_optarray.physics.variance_components import fit_variances
+from mne_optarray.cleaning.estimation.columns import fit_variances
 from trials.harm import apply_hfc
 from trials.moving import MovingTrial, make_moving_trial
 

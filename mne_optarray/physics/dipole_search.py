@@ -40,15 +40,19 @@ def fit_dipole(
     for _ in range(_N_STARTS):
         starts.append(places[fits.argmax()])
         fits = np.where(np.linalg.norm(places - starts[-1], axis=1) < _APART, -1, fits)
-    best = np.array(starts)
-    for step in _STEPS:
-        tried = (best[:, None] + step * _MOVES).reshape(-1, 3)
-        fields = read(tried)
-        fits, moments = scan_dipoles(fields, span)
-        winners = fits.reshape(_N_STARTS, -1).argmax(axis=1)
-        best = tried.reshape(_N_STARTS, -1, 3)[np.arange(_N_STARTS), winners]
-    top = fits.argmax()
-    return DipoleFit(tried[top], fields[:, top] @ moments[top], float(1 - fits[top]))
+    tried = np.zeros((_N_STARTS, len(_MOVES), 3)) + np.array(starts)[:, None]
+    fits, winners = np.zeros(tried.shape[:2]), np.zeros(_N_STARTS, int)
+    for step, last in zip(_STEPS, [0, *_STEPS], strict=False):
+        # A climb that has stopped would only try the same places again.
+        if (moving := np.flatnonzero((winners > 0) | (step != last))).size:
+            tried[moving] = tried[moving, winners[moving], None] + step * _MOVES
+            fields = read(tried[moving].reshape(-1, 3))
+            found, moments = scan_dipoles(fields, span)
+            fits[moving] = found.reshape(len(moving), -1)
+            winners = fits.argmax(axis=1)
+    top = fits.argmax()  # the last step is of a new size, and so has tried all
+    place, misfit = tried.reshape(-1, 3)[top], float(1 - fits.max())
+    return DipoleFit(place, fields[:, top] @ moments[top], misfit)
 
 
 def scan_dipoles(fields: np.ndarray, span: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

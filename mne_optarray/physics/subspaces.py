@@ -51,6 +51,21 @@ def principal_axes(
     return variances[keep], axes[:, keep]
 
 
+def solve_generalized(
+    matrix: np.ndarray, metric: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Solve the generalised eigenproblem A v = w B v; give w, V and log det B.
+
+    It is ``scipy.linalg.eigh(A, B)``, which would keep all other threads waiting.
+    """
+    from scipy.linalg import lapack
+
+    root = np.linalg.cholesky(metric)
+    whitener = lapack.dtrtri(root.T)[0]
+    values, axes = np.linalg.eigh(whitener.T @ matrix @ whitener)
+    return values, whitener @ axes, float(2 * np.log(np.diag(root)).sum())
+
+
 def factor_covariance(covariance: np.ndarray, tolerance: float = 1e-15) -> np.ndarray:
     """Give patterns, as columns, whose sum of squares is a covariance."""
     variances, axes = principal_axes(covariance, tolerance)

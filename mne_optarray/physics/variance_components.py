@@ -8,9 +8,9 @@ leads there, and keeps every part a true covariance.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from .interference import find_noise_limit
+from .subspaces import solve_generalized
 
 # No channel's own noise is taken for less than this share of the typical variance.
 _QUIETEST = 0.05
@@ -45,7 +45,7 @@ def fit_floor(
     most = int(min(rank, n_samples) / 2)
     for _ in range(60):
         model = (view * own) @ view.T + scale * shape
-        ratios, filters = linalg.eigh(covariance, model, check_finite=False)
+        ratios, filters, _ = solve_generalized(covariance, model)
         is_loud = (ratios > threshold) & (np.arange(rank) >= rank - most)
         fitted = np.where(is_loud, ratios, 1.0)
         weights = np.c_[np.maximum(ratios, 0) / fitted**2, 1 / fitted]
@@ -63,33 +63,6 @@ def fit_floor(
     patterns = model @ filters[:, is_loud] * np.sqrt(ratios[is_loud] - 1)
     evidence = np.sqrt(n_samples / 2) * np.linalg.norm(scale * shares[~is_loud])
     return FloorFit(own, scale, patterns[:, ::-1], float(evidence))
-
-
-def fit_variances(
-    covariance: np.ndarray,
-    own: np.ndarray,
-    columns: np.ndarray,
-    groups: np.ndarray,
-    ceilings: np.ndarray,
-    n_steps: int,
-) -> np.ndarray:
-    """Fit ``own + sum of a_g x x'`` over columns x; give each column's variance a_g.
-
-    ``groups`` numbers the columns that share a variance. Each variance starts at 1,
-    and stays below its group's ceiling.
-    """
-    variances = np.ones(len(ceilings))
-    for _ in range(n_steps):
-        scaled = columns * np.sqrt(variances[groups])
-        filters = np.linalg.inv(own + scaled @ scaled.T) @ columns
-        found, expected = (
-            np.bincount(groups, np.einsum("cs,cs->s", filters, other))
-            for other in (covariance @ filters, columns)
-        )
-        # Damped and limited, or columns that are alike would overshoot together.
-        ratios = np.clip(found / np.maximum(expected, 1e-300), 0, 30) ** 0.8
-        variances = np.minimum(variances * ratios, ceilings)
-    return variances[groups]
 
 
 def learn_shapes(

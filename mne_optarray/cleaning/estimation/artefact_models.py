@@ -13,7 +13,6 @@ fields, and e is the error of calibration. The size of b is found by maximum lik
 what the model leaves, p thus becomes the model. Elsewhere it stays as it was measured.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,8 +24,10 @@ from ...physics.subspaces import (
     extend_space,
     principal_patterns,
     project_out,
+    solve_generalized,
     unit_columns,
 )
+from ...threads import map_threads
 from .admission import MOST_LOST
 from .source_models import SourceModels
 
@@ -63,7 +64,8 @@ class _Null:
     @cached_property
     def source_powers(self) -> np.ndarray:
         """Each source's power behind the filters."""
-        return np.maximum(np.sum((self.filters.T @ self.sources) ** 2, axis=0), 1e-300)
+        seen = self.filters.T @ self.sources
+        return np.maximum(np.einsum("fs,fs->s", seen, seen), 1e-300)
 
 
 class ArtefactModels:
@@ -166,7 +168,7 @@ class ArtefactModels:
         if n_spare < _FEWEST_SPARE or not self._source_models.tells_apart:
             return project_out(model, patterns)
         beyond = linalg.null_space(model.T)
-        nulls = list(self._list_nulls(patterns, np.c_[model, distant]))
+        nulls = self._list_nulls(patterns, np.c_[model, distant])
         for number, pattern in enumerate(patterns.T):
             is_free = n_free is None or number < n_free
             errors, spread, focal = self._fit_sizes(pattern, nulls)
@@ -187,7 +189,7 @@ class ArtefactModels:
                 found[:, number] += prior @ beyond @ np.linalg.solve(total, left)
         return found
 
-    def _list_nulls(self, patterns: np.ndarray, model: np.ndarray) -> Iterator[_Null]:
+    def _list_nulls(self, patterns: np.ndarray, model: np.ndarray) -> list[_Null]:
         """Give errors that go with each channel's field, and with sources nearby too.
 
         To a single axis, those sources look like a brain, so they get no benefit there.
@@ -197,12 +199,16 @@ class ArtefactModels:
         errors /= np.trace(errors)
         beyond = linalg.null_space(model.T)
         brain = beyond.T @ self._brain @ beyond
-        for ratio in _NEARBY_RATIOS[: None if self._source_models.has_axes else 1]:
+
+        def make(ratio: float) -> _Null:
             covariance = errors + ratio * self._nearby
             seen = beyond.T @ covariance @ beyond
-            strengths, axes = linalg.eigh(brain, seen, check_finite=False)
-            facts = (np.maximum(strengths, 0), np.linalg.slogdet(seen)[1], self.sources)
-            yield _Null(covariance, beyond @ axes, *facts)
+            strengths, axes, log_volume = solve_generalized(brain, seen)
+            facts = (np.maximum(strengths, 0), log_volume, self.sources)
+            return _Null(covariance, beyond @ axes, *facts)
+
+        has_axes = self._source_models.has_axes
+        return map_threads(make, _NEARBY_RATIOS[: None if has_axes else 1])
 
     def _fit_sizes(
         self, pattern: np.ndarray, nulls: list[_Null]

@@ -9,6 +9,7 @@ the channels' own noise.
 import numpy as np
 
 from ...physics.subspaces import principal_patterns, split_patterns
+from .columns import Columns
 
 # The usual error of a channel's gain and axis, as a fraction.
 _CALIBRATION = 0.04
@@ -25,12 +26,12 @@ class Roughness:
 
         ``channels`` has the pattern of each channel alone, as a column.
         """
-        weights = np.ones(sources.shape[1])
+        weights, fields = np.ones(sources.shape[1]), Columns(sources)
         # More weight on the roughest sources lowers the bar that they set.
         for _ in range(_N_BALANCING_STEPS):
-            metric = np.linalg.inv(make_shape(sources * np.sqrt(weights)))
+            metric = np.linalg.inv(_add_errors(fields.sum_products(weights)))
             metric *= len(metric) / np.trace(metric)
-            of_sources = np.sum(sources * (metric @ sources), axis=0)
+            of_sources = fields.measure(metric)
             weights *= of_sources / of_sources.max()
         self._metric, self._factor = metric / of_sources.max(), factor
         self._limit = max(self._factor, least / of_sources.max())
@@ -56,5 +57,9 @@ class Roughness:
 
 def make_shape(fields: np.ndarray) -> np.ndarray:
     """Give the covariance of some fields at a trace of 1, with calibration errors."""
-    errors = _CALIBRATION**2 / len(fields) * np.eye(len(fields))
-    return fields @ fields.T / np.sum(fields**2) + errors
+    return _add_errors(fields @ fields.T)
+
+
+def _add_errors(products: np.ndarray) -> np.ndarray:
+    errors = _CALIBRATION**2 / len(products) * np.eye(len(products))
+    return products / np.trace(products) + errors

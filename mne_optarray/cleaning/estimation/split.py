@@ -15,8 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...physics.subspaces import factor_covariance, principal_patterns, unit_columns
-from ...physics.variance_components import fit_floor, fit_variances, learn_shapes
+from ...physics.variance_components import fit_floor, learn_shapes
 from .artefact_models import ArtefactModels, split_located
+from .columns import fit_variances
 from .evidence import (
     DOUBTFUL,
     LOUDER,

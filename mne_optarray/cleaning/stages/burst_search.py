@@ -4,6 +4,7 @@ All fields here are in units of each channel's own noise.
 """
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,7 +13,8 @@ import numpy as np
 from ...physics.interference import find_noise_limit
 from ...physics.sparing import fit_readers
 from ...physics.subspaces import column_space, project_out
-from ...sensors.stretches import find_runs
+from ...sensors.stretches import cut_range, find_runs
+from ...threads import map_threads
 from ..estimation.admission import MAY_LOSE, find_objection
 from ..estimation.artefact_models import ArtefactModels, split_located
 from ..estimation.locating import Located, Locator
@@ -23,6 +25,8 @@ from ..estimation.source_models import SourceModels
 _MOST_LOST = 1 / 3
 # The two halves of a burst take turns, this many times in each window.
 _N_TURNS = 5
+# So many windows fit a CPU's cache.
+_BLOCK = 12
 
 
 class Found(NamedTuple):
@@ -46,18 +50,22 @@ def measure_background(windows: np.ndarray, share: float) -> Background | None:
     """Measure the windows that are not loud; give None if they are too few."""
     _, n_channels, width = windows.shape
     limit = find_noise_limit(n_channels, share * width / 2)
-    is_quiet = is_used = windows.any(axis=(1, 2))
+    is_quiet = is_used = np.asarray(windows.any(axis=(1, 2)))
+    blocks = [slice(*ends) for ends in cut_range(0, len(windows), _BLOCK)]
     for _ in range(3):
         if is_quiet.sum() * width * share < 4 * n_channels:
             return None
-        quiet = np.concatenate(windows[is_quiet], axis=1)
-        precision = invert_covariance(quiet @ quiet.T / quiet.shape[1])
+        products = map_threads(partial(_sum_products, windows, is_quiet), blocks)
+        precision = invert_covariance(
+            np.sum(products, axis=0) / (is_quiet.sum() * width)
+        )
         whitener = np.linalg.cholesky(precision).T
-        powers, patterns = _find_loudest(whitener @ windows)
+        found = map_threads(partial(_find_loudest, windows, whitener), blocks)
+        powers, patterns = map(np.concatenate, zip(*found, strict=True))
         was_quiet, is_quiet = is_quiet, is_used & (powers < limit)
         if np.array_equal(was_quiet, is_quiet):
             break
-    return Background(whitener, np.asarray(is_used & ~is_quiet), patterns)
+    return Background(whitener, is_used & ~is_quiet, patterns)
 
 
 def find_bursts(
@@ -67,24 +75,24 @@ def find_bursts(
     own_std: np.ndarray,
     share: float,
     models: ArtefactModels | None,
-) -> Iterator[Found]:
+) -> list[Found]:
     """Search windows, (n_windows, n_channels, width), that are zero where unused.
 
     ``share`` of the samples are independent. With no ``models``, each burst keeps its
     measured pattern and is not tested further, as in filter files of version 2.
     """
     (whitener, is_loud, patterns), (_, n_channels, width) = background, windows.shape
-    back, locator = np.linalg.inv(whitener), None
-    is_used = windows.any(axis=(1, 2))
-    for first, last in _list_runs(is_loud, patterns):
+    back, is_used = np.linalg.inv(whitener), windows.any(axis=(1, 2))
+    locator = Locator(source_models, whitener / own_std)
+
+    def search(first: int, last: int) -> Iterator[Found]:
         samples = whitener @ np.concatenate(windows[first:last], axis=1)
         variances, axes = np.linalg.eigh(samples @ samples.T / samples.shape[1])
         edge = find_noise_limit(n_channels, share * samples.shape[1] / 2)
         is_kept = variances > edge
         loud = axes[:, is_kept] * np.sqrt(variances[is_kept] - 1)
-        locator = locator or Locator(source_models, whitener / own_std)
         if not loud.size or not locator.is_promising(loud):
-            continue
+            return
         total = np.eye(n_channels) + loud @ loud.T
         for source in locator.find(loud, loud[:, :0])[0]:
             field = back @ source.field
@@ -103,6 +111,9 @@ def find_bursts(
                 if find_objection("bursts", gain, time * loss):
                     continue
             yield Found(first, last, source._replace(field=field), reader)
+
+    found = map_threads(lambda run: list(search(*run)), _list_runs(is_loud, patterns))
+    return [each for own in found for each in own]
 
 
 def _list_runs(is_loud: np.ndarray, patterns: np.ndarray) -> Iterator[tuple[int, int]]:
@@ -151,9 +162,18 @@ def _cross_validate(
     return float(10 * np.log10(np.sum(samples**2) / left))
 
 
-def _find_loudest(windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give each window's largest variance and its pattern, by power iteration."""
-    loudest = np.sum(windows**2, axis=1).argmax(axis=1)
+def _sum_products(windows: np.ndarray, is_used: np.ndarray, block: slice) -> np.ndarray:
+    samples = windows[block][is_used[block]].swapaxes(0, 1)
+    samples = samples.reshape(len(samples), -1)
+    return samples @ samples.T
+
+
+def _find_loudest(
+    windows: np.ndarray, whitener: np.ndarray, block: slice
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give each whitened window's largest variance and pattern, by power iteration."""
+    windows = whitener @ windows[block]
+    loudest = np.einsum("wct,wct->wt", windows, windows).argmax(axis=1)
     patterns = windows[np.arange(len(windows)), :, loudest, None]
     for _ in range(4):
         patterns = windows @ (windows.mT @ patterns)

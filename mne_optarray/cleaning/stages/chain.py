@@ -177,7 +177,7 @@ class Chain:
 
     def finish(self) -> Any:
         """Give the filtered object. That of a recording is a stream."""
-        inst, rows, columns = self.inst, self.rows, self._columns
+        inst, rows, columns = self.inst, _as_slice(self.rows), self._columns
         if not self.has_samples:
             return self._finish_model()
         # MNE's projectors multiply bad channels by zero, and zero times NaN is NaN.
@@ -187,7 +187,8 @@ class Chain:
 
         def filter_samples(samples: np.ndarray, start: int = 0) -> np.ndarray:
             samples[rows] = self._take_out(self.mix(samples[columns]), start)
-            samples[aside] = np.nan_to_num(samples[aside], posinf=0.0, neginf=0.0)
+            if aside:
+                samples[aside] = np.nan_to_num(samples[aside], posinf=0.0, neginf=0.0)
             return samples
 
         if self.is_raw:
@@ -200,9 +201,8 @@ class Chain:
 
     @cached_property
     def _columns(self) -> list[int] | slice:
-        """The places of the matrix's inputs. A slice spares a copy."""
-        rows = self._find([*self.ch_names, *self.regressors])
-        return slice(rows[0], rows[-1] + 1) if set(np.diff(rows)) == {1} else rows
+        """The places of the matrix's inputs."""
+        return _as_slice(self._find([*self.ch_names, *self.regressors]))
 
     @cached_property
     def _product(self) -> Callable[[np.ndarray], np.ndarray]:
@@ -239,6 +239,11 @@ class Chain:
             data[:, self.rows] = data[:, self._columns] @ matrix.T
             inst.update(data=data, diag=False, eig=None, eigvec=None)
         return inst
+
+
+def _as_slice(rows: list[int]) -> list[int] | slice:
+    """Give a slice where that will do, as it spares a copy."""
+    return slice(rows[0], rows[-1] + 1) if set(np.diff(rows)) == {1} else rows
 
 
 def find_holder(inst: Any) -> Any:
