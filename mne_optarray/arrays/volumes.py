@@ -7,6 +7,7 @@ from mne.utils import verbose
 
 from ..checks import check_length
 from ..head.envelope import Group, Heads, choose_surface, read_group
+from ..threads import map_threads
 from .regions import HelmetRegion, Region, ScalpRegion
 
 _INNER, _OUTER = 0.007, 0.107
@@ -134,7 +135,9 @@ def read_space(volume: SamplingVolume) -> Region:
 
 def _sample_space(space: Region, description: str) -> SamplingVolume:
     levels = np.linspace(0, 1, _N_SHELLS if space.thickness else 1)
-    shells = [space.sample(x, _POINTS_PER_SHELL, _POINTS_PER_RIM) for x in levels]
+    shells = map_threads(
+        lambda x: space.sample(x, _POINTS_PER_SHELL, _POINTS_PER_RIM), levels
+    )
     return SamplingVolume(np.vstack(shells), description, space)
 
 

@@ -6,7 +6,8 @@ import io
 import re
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
 from .. import __version__
@@ -71,12 +72,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Names must print in any locale, and progress must pass through a pipe.
         sys.stdout.reconfigure(errors="replace", line_buffering=True)
-    thresholds = gc.get_threshold()
-    # Imports and figures make many objects that live on, and to search them for cycles
-    # again and again takes a sixth of their time.
-    gc.set_threshold(100_000)
     try:
-        with warnings.catch_warnings():
+        with _tuning_python(), warnings.catch_warnings():
             # A glyph that the font lacks, say, is nothing a user can act on.
             warnings.simplefilter("ignore", UserWarning)
             status = arguments.run(arguments)
@@ -89,9 +86,23 @@ def main(argv: Sequence[str] | None = None) -> int:
             message = re.sub(pattern, flag, message)
         sys.stderr.write(f"mne-optarray: error: {message}\n")
         return 1
+    return status or 0
+
+
+@contextmanager
+def _tuning_python() -> Iterator[None]:
+    """Change two settings of the whole process, as only a command may."""
+    thresholds, interval = gc.get_threshold(), sys.getswitchinterval()
+    # Imports and figures make many objects that live on, and to search them for cycles
+    # again and again takes a sixth of their time.
+    gc.set_threshold(100_000)
+    # Or the thread that draws would keep the one that saves waiting, at every buffer.
+    sys.setswitchinterval(2e-5)
+    try:
+        yield
     finally:
         gc.set_threshold(*thresholds)
-    return status or 0
+        sys.setswitchinterval(interval)
 
 
 def _make_parser() -> argparse.ArgumentParser:

@@ -227,6 +227,7 @@ def _draw_densities(panel: Axes, *views: View) -> None:
         panel.fill_between(view.frequencies, low, high, color=color, alpha=0.2, lw=0)
         panel.loglog(view.frequencies, middle, color=color, label=label)
     panel.set_ylabel(f"Field ({unit}/√Hz)")
+    canvas.thin_log_ticks(panel.yaxis)
     _label_frequencies(panel)
     panel.legend(frameon=False)
 

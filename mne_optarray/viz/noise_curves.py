@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, NullLocator
 
 from ..scorecard.catalog import ERROR
 from ..scorecard.scores import NOISE_FACTORS, ROOM_LEVELS
@@ -33,7 +33,7 @@ def compare_curves(parts: Mapping[str, Sequence[Entry]], kind: str) -> Figure:
             axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter("{x:g}")
-            axis.set_minor_formatter(NullFormatter())
+            axis.set_minor_locator(NullLocator())
         canvas.tidy(axes)
     for axes in grid.ravel()[len(parts) :]:
         axes.set_visible(False)

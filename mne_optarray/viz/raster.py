@@ -56,22 +56,24 @@ def take_picture(
     corners = ((seen[:, :2] - [left, bottom]) * size / (right - left) - 0.5)[triangles]
     owners, x, y = _list_pixels(corners, size)
     # The shares of the second and third corner are linear in the pixel's place.
-    inverse = np.linalg.inv(corners[:, 1:] - corners[:, :1])[owners]
-    offsets = np.c_[x, y] - corners[owners, 0]
-    shares = offsets[:, :1] * inverse[:, 0] + offsets[:, 1:] * inverse[:, 1]
-    weights = np.c_[1 - shares.sum(axis=1), shares]
-    inside = np.flatnonzero(weights.min(axis=1) > -1e-9)
-    heights = np.vecdot(seen[triangles[owners[inside]], 2], weights[inside])
-    inside = inside[np.argsort(-heights)]
-    pixels, first = np.unique((y * size + x)[inside], return_index=True)
-    shown = inside[first]
-    is_covered = np.zeros(size * size, bool)
-    is_covered[pixels] = True
+    inverse = np.linalg.inv(corners[:, 1:] - corners[:, :1]).T
+    across, up = x - corners[:, 0, 0][owners], y - corners[:, 0, 1][owners]
+    second, third = (across * a[owners] + up * b[owners] for a, b in inverse)
+    first = 1 - second - third
+    inside = np.flatnonzero(np.minimum(np.minimum(first, second), third) > -1e-9)
+    owners, pixels = owners[inside], (y * size + x)[inside]
+    weights = np.array([first[inside], second[inside], third[inside]])
+    heights = np.sum(seen[triangles.T, 2].take(owners, axis=1) * weights, axis=0)
+    nearest, shown = np.full(size * size, -np.inf), np.full(size * size, -1)
+    np.maximum.at(nearest, pixels, heights)  # the z-buffer
+    is_seen = heights == nearest[pixels]
+    shown[pixels[is_seen]] = np.flatnonzero(is_seen)
+    shown = shown[is_covered := shown >= 0]
     facing = normals[:, 2] / np.linalg.norm(normals, axis=1)
     return Picture(
         is_covered.reshape(size, size),
         triangles[owners[shown]],
-        weights[shown],
+        weights.T[shown],
         facing[owners[shown]],
         limits,
     )
@@ -79,11 +81,12 @@ def take_picture(
 
 def _list_pixels(corners: np.ndarray, size: int) -> tuple[np.ndarray, ...]:
     """List the pixels in each triangle's bounding box: its number, and x and y."""
-    low = np.clip(np.ceil(corners.min(axis=1)), 0, size).astype(int)
-    high = np.clip(np.floor(corners.max(axis=1)) + 1, 0, size).astype(int)
+    by_corner = np.ascontiguousarray(corners.swapaxes(0, 1))
+    low = np.clip(np.ceil(np.minimum.reduce(by_corner)), 0, size).astype(int)
+    high = np.clip(np.floor(np.maximum.reduce(by_corner)) + 1, 0, size).astype(int)
     widths, heights = (high - low).T
     counts = widths * heights
     owners = np.repeat(np.arange(len(corners)), counts)
     steps = np.arange(counts.sum()) - (np.cumsum(counts) - counts)[owners]
     rows, columns = np.divmod(steps, widths[owners])
-    return owners, low[owners, 0] + columns, low[owners, 1] + rows
+    return owners, low[:, 0][owners] + columns, low[:, 1][owners] + rows

@@ -1,6 +1,7 @@
 """Maps of a value for each source."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import mne
@@ -15,6 +16,7 @@ from matplotlib.ticker import LogLocator, StrMethodFormatter
 from ..head.anatomy import Anatomy, choose_cortex, resolve_anatomy
 from ..head.regions import BrainRegion, RegionLike, make_region
 from ..sensors.gain import SourceValues
+from ..threads import map_threads
 from . import canvas
 from .cortex import VIEWS, render_map, view_cortex
 
@@ -171,9 +173,10 @@ def _draw_tiles(
         src = choose_cortex(anatomy, stc)
         values = _spread_over_vertices(stc, src, anatomy.subject)
         places = [(anatomy, src is not anatomy.src, view) for view in VIEWS]
-        rows.append(
-            np.hstack([render_map(values, colors, p, regions)[::-1] for p in places])
+        tiles = map_threads(
+            partial(render_map, values, colors, regions=regions), places
         )
+        rows.append(np.hstack(tiles)[::-1])
     axes.imshow(np.vstack(rows), extent=(-0.5, len(VIEWS) - 0.5, len(maps) - 0.5, -0.5))
     axes.set_xticks(range(len(VIEWS)), VIEWS)
     names = [canvas.literal(name, 17) for name in maps]
