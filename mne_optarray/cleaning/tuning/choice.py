@@ -32,7 +32,7 @@ Objection = Callable[[FilterCandidate, FilterCandidate, str], str | None]
 
 
 class Ranking(NamedTuple):
-    """A goal's candidates in order, and the best that each goal would find."""
+    """A goal's candidates in order, and with no goal the best that each would find."""
 
     candidates: tuple[FilterCandidate, ...]
     best_by_goal: dict[str, FilterCandidate]
@@ -77,22 +77,21 @@ def compare_filters(
 
     search, to_beat = SssSearch(channels, scorer, center, orders, origins), None
     wiener, further, early = run_together(
-        partial(score_wiener, channels, scorer),
+        lambda: [] if goal == "source" else [score_wiener(channels, scorer)],
         score_further,
         partial(search.begin, is_coarse=bool(goal)),
     )
     if goal:  # SSS seldom wins then, so it must show promise before a full search
-        standing, cost = min(
-            map(order, [*sound, *further, *[wiener] * (goal == "sensor")])
-        )
+        standing, cost = min(map(order, [*sound, *further, *wiener]))
         to_beat = (standing, cost + _PROMISING[goal])
     sss = search.finish(early, order, to_beat)
     allowed = {
         None: [*plain, *sss],
         "source": [*sound, *further, *sss],
-        "sensor": [*plain, *further, *sss, wiener],
+        "sensor": [*plain, *further, *sss, *wiener],
     }
-    best = {name: min(allowed[name], key=partial(rank, goal=name)) for name in GOALS}
+    offered = () if goal else GOALS
+    best = {name: min(allowed[name], key=partial(rank, goal=name)) for name in offered}
     ranked, fallback = sorted(allowed[goal], key=order), None
     if ranked[0].is_fitted:
         fixed = [candidate for candidate in ranked if not candidate.is_fitted]
