@@ -61,7 +61,7 @@ class BemGain:
     ) -> np.ndarray:
         def read(rows: np.ndarray) -> np.ndarray:
             fields = single_dipole_fields(self.vertices[rows], *coils)
-            return np.einsum("cvx,vx->cv", fields, self._currents[rows])
+            return np.einsum("cxv,vx->cv", fields, self._currents[rows])
 
         weights = np.hstack(
             map_threads(read, np.array_split(range(len(self.vertices)), 2))
@@ -82,7 +82,7 @@ class BemGain:
             block = slice(start, start + _SOURCES_PER_BLOCK)
             fields = single_dipole_fields(self._sources[block], *coils)
             fields += (weights @ self._get_potentials(start)).reshape(fields.shape)
-            gain[:, block] = fields
+            gain[:, block] = fields.mT
 
         map_threads(fill, range(0, len(self._sources), _SOURCES_PER_BLOCK))
         self._is_reused = True
@@ -92,6 +92,7 @@ class BemGain:
         if (potentials := self._kept.get(start)) is None:
             sources = self._sources[start : start + _SOURCES_PER_BLOCK]
             potentials = dipole_potentials(sources, self.vertices)
+            potentials = potentials.reshape(len(self.vertices), -1)
             n_bytes = 12 * len(self.vertices) * (start + _SOURCES_PER_BLOCK)
             if self._is_reused and n_bytes <= MOST_KEPT:
                 self._kept[start] = potentials

@@ -43,14 +43,15 @@ def single_dipole_fields(
 ) -> np.ndarray:
     """Do as ``dipole_fields`` in single precision, which errs by about 1e-6.
 
-    Only the squared distances, whose terms nearly cancel, are in double precision.
+    Only the squared distances, whose terms nearly cancel, are in double precision. The
+    shape is (n_coils, 3, n_sources), which is quicker to fill.
     """
     sizes = np.diff(bounds)
     terms = np.c_[np.cross(points, weighted_normals), weighted_normals]
     terms = (MU_0 / (4 * np.pi) * terms).astype(np.float32)
     left = np.c_[-2 * points, np.sum(points**2, axis=1), np.ones(len(points))]
     right = np.c_[sources, np.ones(len(sources)), np.sum(sources**2, axis=1)].T
-    fields = np.empty((len(sizes), len(sources), 3), np.float32)
+    fields = np.empty((len(sizes), 3, len(sources)), np.float32)
     places = sources.astype(np.float32)
     for size in np.unique(sizes):  # coils of one size are summed in one product
         alike = np.flatnonzero(sizes == size)
@@ -61,8 +62,8 @@ def single_dipole_fields(
             cubes = np.reciprocal(cubes, out=cubes).reshape(*rows.shape, -1)
             summing = np.matmul if size > 1 else np.multiply
             sums = summing(terms[rows].mT, cubes).swapaxes(0, 1)
-            part = np.empty((len(rows), len(sources), 3), np.float32)
-            _store_cross(part, sums[3:], places, sums[:3])
+            part = np.empty((len(rows), 3, len(sources)), np.float32)
+            _store_cross(part.mT, sums[3:], places, sums[:3])
             fields[alike[block]] = part
     return fields
 
@@ -111,17 +112,16 @@ def magnetic_dipole_readings(
 
 
 def dipole_potentials(sources: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Give the potentials at unit conductivity: points by 3 n_sources, as float32."""
-    potentials = np.empty((len(points), len(sources), 3), np.float32)
-    places = np.ascontiguousarray(sources.T, np.float32)[:, None]
-    ends = points.T.astype(np.float32)[..., None]
+    """Give float32 potentials at unit conductivity: (n_points, 3, n_sources)."""
+    potentials = np.empty((len(points), 3, len(sources)), np.float32)
+    places = np.ascontiguousarray(sources.T, np.float32)
+    ends = points.astype(np.float32)[..., None]
     for block in _split(len(points), len(sources)):
-        offsets = ends[:, block] - places
-        cubes = np.einsum("xps,xps->ps", offsets, offsets)
-        cubes *= 4 * np.pi * np.sqrt(cubes)
-        for axis in range(3):
-            np.divide(offsets[axis], cubes, out=potentials[block, :, axis])
-    return potentials.reshape(len(points), -1)
+        offsets = np.subtract(ends[block], places, out=potentials[block])
+        cubes = np.einsum("pxs,pxs->ps", offsets, offsets)
+        cubes *= np.sqrt(cubes)
+        offsets *= np.divide(1 / (4 * np.pi), cubes, out=cubes)[:, None]
+    return potentials
 
 
 def dipole_slopes(
