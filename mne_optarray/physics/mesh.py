@@ -28,7 +28,7 @@ class Mesh:
         self.vertices = np.array(vertices, float)
         self.triangles = np.array(triangles, np.int64)
         corners = self.vertices[self.triangles] - self.vertices.mean(axis=0)
-        if np.linalg.det(corners).sum() < 0:
+        if np.vdot(corners[:, 0], np.cross(corners[:, 1], corners[:, 2])) < 0:
             self.triangles = self.triangles[:, ::-1].copy()
         faces = face_normals(self.vertices, self.triangles)
         sums = np.zeros_like(self.vertices)

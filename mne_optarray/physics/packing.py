@@ -38,12 +38,20 @@ def _center_in_cells(
     moments = np.c_[cloud * areas[:, None], areas].T
     # Overshooting each step gets out of the uneven states where plain steps stall.
     for step in [1.9] * 40 + [1.0] * 3:
-        cells = KDTree(points).query(cloud)[1]
+        cells = _find_cells(points, cloud)
         sums = np.array([np.bincount(cells, row, len(points)) for row in moments]).T
         filled = sums[:, 3] > 0
         centroids = sums[filled, :3] / sums[filled, 3:]
         points[filled] += step * (centroids - points[filled])
     return points
+
+
+def _find_cells(points: np.ndarray, cloud: np.ndarray) -> np.ndarray:
+    """Give each sample's nearest point. Among few, a tree is slower than trying all."""
+    if len(points) > 150:
+        return KDTree(points).query(cloud)[1]
+    planes = np.c_[points, -np.vecdot(points, points) / 2]
+    return np.argmax(np.c_[cloud, np.ones(len(cloud))] @ planes.T, axis=1)
 
 
 def _push_apart(

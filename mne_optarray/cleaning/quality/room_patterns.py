@@ -106,10 +106,13 @@ def fit_robustly(
     patterns: np.ndarray, basis: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Fit a basis, with little weight on channels that miss; give fit and weights."""
-    weights = np.ones(len(basis))
+    axes, sizes, _ = np.linalg.svd(basis, full_matrices=False)
+    # With orthonormal columns, the normal equations are safe.
+    axes, weights = axes[:, sizes > 1e-6 * sizes[0]], np.ones(len(basis))
+    ridge = 1e-12 * np.eye(axes.shape[1])
     for _ in range(25):
-        root = np.sqrt(weights)[:, None]
-        fitted = basis @ np.linalg.lstsq(root * basis, root * patterns, rcond=1e-6)[0]
+        weighted = axes.T * weights
+        fitted = axes @ np.linalg.solve(weighted @ axes + ridge, weighted @ patterns)
         squares = (patterns - fitted) ** 2
         misses = np.mean(squares / (np.median(squares, axis=0) + 1e-300), axis=1)
         weights = 1 / (1 + misses / (3 * np.median(misses) + 1e-300))
