@@ -18,6 +18,9 @@ PYTEST := -m pytest -n auto --maxprocesses 4 --dist loadfile
 demo: $(VENV)/.test
 	$(BIN)/mne-optarray evaluate --out report.html --json scores.json --overwrite
 
+# glibc then keeps freed arrays for the next test, and need not fetch their pages again.
+test: export MALLOC_MMAP_THRESHOLD_ := 33554432
+test: export MALLOC_TRIM_THRESHOLD_ := 268435456
 test: $(VENV)/.test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST)
 

@@ -1,5 +1,6 @@
 import copy
 import functools
+import gc
 import itertools
 import os
 import shutil
@@ -45,6 +46,13 @@ def private_cache(tmp_path_factory):
 
 
 @pytest.fixture(scope="session", autouse=True)
+def rare_collections():
+    """Spare Python the search for cycles in all that the imports made."""
+    gc.freeze()
+    gc.set_threshold(20_000)
+
+
+@pytest.fixture(scope="session", autouse=True)
 def counted_clock():
     """Let each look at a search's clock take 2 ms, so that no test rests on time."""
     ticks = itertools.count(0, 0.002)
@@ -64,7 +72,7 @@ def blank_pictures():
 
 @pytest.fixture(scope="session", autouse=True)
 def shared_geometry():
-    """Many tests ask for one array's gain on one head, so the last few are kept."""
+    """Many tests ask for one head's meshes and gains, so the last few are kept."""
 
     def share(function, describe, most):
         kept = {}
@@ -85,12 +93,24 @@ def shared_geometry():
         weights = gain.weigh(geometry) if weights is None else weights
         return weights, gain._sources, geometry.points, geometry.weighted_normals
 
-    def describe_query(mesh, points):
-        return mesh.vertices, mesh.triangles, np.asarray(points)
+    def describe_query(mesh, *query):
+        return mesh.vertices, mesh.triangles, *map(np.asarray, query)
+
+    build, built = Mesh.__init__, {}
+
+    def build_once(mesh, *parts):
+        if (key := digest(map(np.asarray, parts))) not in built:
+            build(mesh, *parts)
+            built[key] = vars(mesh)
+            for old in list(built)[:-20]:
+                built.pop(old, None)
+        vars(mesh).update(built[key])
 
     with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Mesh, "__init__", build_once)
+        patch.setattr(Mesh, "cast", share(Mesh.cast, describe_query, 2000))
         patch.setattr(BemGain, "compute", share(BemGain.compute, describe_gain, 10))
-        patch.setattr(Mesh, "nearest", share(Mesh.nearest, describe_query, 400))
+        patch.setattr(Mesh, "nearest", share(Mesh.nearest, describe_query, 1000))
         yield
 
 

@@ -1,5 +1,7 @@
 """Plain constructions that the tests compare the package against."""
 
+import functools
+
 import mne
 import numpy as np
 from mne.transforms import Transform, apply_trans
@@ -30,13 +32,18 @@ def nearest_neighbor(points):
 
 def scalp_distance(points, anatomy):
     """Distance to the scalp, by brute force on a fine sampling of its triangles."""
+    return _sample_scalp(anatomy).query(points)[0]
+
+
+@functools.lru_cache(maxsize=4)
+def _sample_scalp(anatomy):
     steps = 14
     grid = [
         (i, j, steps - i - j) for i in range(steps + 1) for j in range(steps + 1 - i)
     ]
     corners = anatomy.scalp["rr"][anatomy.scalp["tris"]]
     samples = (np.array(grid) / steps @ corners).reshape(-1, 3)
-    return KDTree(samples).query(points)[0]
+    return KDTree(samples, balanced_tree=False)
 
 
 def column_error(ours, theirs):

@@ -62,6 +62,7 @@ def test_real_alpha_is_kept(data, name, goal):
         assert np.median(cleaning.signal_kept.data) > 0.85
 
 
+@pytest.mark.accuracy
 def test_a_real_n100m_is_kept(data):
     cleaning = opt.clean_recording(mne.io.read_raw(data / "brains/neuromag_raw.fif"))
     evoked = mne.read_evokeds(

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 import mne_optarray as opt
 from mne_optarray.cli import main
 
+pytestmark = pytest.mark.usefixtures("coarse_cortex")
 CRITERIA = ["noise_amplification", "mean_amplification", "capacity"]
 
 

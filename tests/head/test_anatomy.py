@@ -50,22 +50,22 @@ def test_impossible_scales(anatomy, factor):
         anatomy.scaled(factor)
 
 
-@pytest.mark.parametrize("fixed", [True, False])
 @pytest.mark.parametrize("system", ["quspin", "neuromag", "ctf151"])
-def test_forward_agrees_with_mne(anatomy, dipoles, system, fixed):
+def test_forward_agrees_with_mne(anatomy, dipoles, system):
     head = anatomy.scaled(0.9)
     if system == "quspin":
         info = opt.make_scalp_array(head, n_sensors=3, n_axes=3, sensor=system)
     else:
         info = mne.pick_info(opt.make_squid_array(system, head), range(9))
     info = scramble(info, 1)
-    ours = opt.make_forward(info, head, src=dipoles, fixed=fixed)
-    theirs = mne.make_forward_solution(info, head.trans, dipoles, head.bem)
-    theirs = mne.convert_forward_solution(theirs, force_fixed=fixed)
-    assert column_error(ours["sol"]["data"], theirs["sol"]["data"]) < 1e-4
-    assert [ch["coil_type"] for ch in ours["info"]["chs"]] == [
-        ch["coil_type"] for ch in info["chs"]
-    ]
+    free = mne.make_forward_solution(info, head.trans, dipoles, head.bem)
+    for fixed in (True, False):
+        ours = opt.make_forward(info, head, src=dipoles, fixed=fixed)
+        theirs = mne.convert_forward_solution(free, force_fixed=fixed)
+        assert column_error(ours["sol"]["data"], theirs["sol"]["data"]) < 1e-4
+        assert [ch["coil_type"] for ch in ours["info"]["chs"]] == [
+            ch["coil_type"] for ch in info["chs"]
+        ]
 
 
 def test_forward_takes_every_coil_type_as_mne_does(anatomy, coarse_bem, dipoles):

@@ -192,8 +192,12 @@ def test_any_array_gets_a_helmet(anatomy, tmp_path):
     ("name", "housing"),
     [
         ("helmets/M1p5_adult_S_info.tsv", "quspin"),
-        ("helmets/fieldlinealpha1.mat", "fieldline"),
-        ("fil/sub-noise_positions.tsv", "quspin"),
+        pytest.param(
+            "helmets/fieldlinealpha1.mat", "fieldline", marks=pytest.mark.accuracy
+        ),
+        pytest.param(
+            "fil/sub-noise_positions.tsv", "quspin", marks=pytest.mark.accuracy
+        ),
     ],
 )
 def test_real_helmets_are_written_in_their_own_frame(data, tmp_path, name, housing):

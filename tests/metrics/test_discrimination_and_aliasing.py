@@ -13,6 +13,7 @@ import mne_optarray as opt
 from mne_optarray.metrics.sampling.aliasing import _smooth
 from mne_optarray.physics import evidence
 
+pytestmark = pytest.mark.usefixtures("coarse_cortex")
 SOME = {"n_sources": 12, "n_repetitions": 2, "rng": 0}
 
 

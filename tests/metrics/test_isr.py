@@ -196,6 +196,7 @@ def test_a_simulated_source_has_the_field_of_the_true_array(
         opt.simulate_recording(radial, sources=[dipole, ((0, 0, 0.3), (1, 0, 0), wave)])
 
 
+@pytest.mark.accuracy
 def test_a_simulated_room_matches_its_recording(triaxial, triaxial_forward):
     options = {"duration": 8.0, "gain_error": 0.02, "rng": 0}
     raw, room = opt.simulate_recording(triaxial, **options)

@@ -77,7 +77,13 @@ def test_doubling_every_channel_halves_the_variance(radial):
     assert_allclose(two.values, one.values / np.sqrt(2))
 
 
-@pytest.mark.parametrize("make_volume", [opt.make_helmet_volume, opt.make_scalp_volume])
+@pytest.mark.parametrize(
+    "make_volume",
+    [
+        opt.make_helmet_volume,
+        pytest.param(opt.make_scalp_volume, marks=pytest.mark.accuracy),
+    ],
+)
 def test_the_maximum_does_not_depend_on_the_grid(triaxial, make_volume, monkeypatch):
     usual = opt.compute_noise_amplification(triaxial, make_volume(), int_order=8)
     monkeypatch.setattr(volumes, "_POINTS_PER_SHELL", 9000)

@@ -17,6 +17,8 @@ from mne_optarray.scorecard.comparison import share_orders
 from mne_optarray.sensors.orders import choose_orders
 from mne_optarray.viz.canvas import make_grid
 
+pytestmark = pytest.mark.usefixtures("coarse_cortex")
+
 
 @pytest.fixture(scope="module")
 def small(radial, anatomy):
@@ -32,7 +34,8 @@ def html_of(report):
     return "".join(report.html)
 
 
-def test_scores_follow_from_their_stated_assumptions(small, radial, radial_forward):
+def test_scores_follow_from_their_stated_assumptions(small, radial):
+    radial_forward = opt.make_forward(radial)
     stored = json.loads(json.dumps(small.to_dict(), allow_nan=False))
     assert stored == small.to_dict()
     value = {key: entry["value"] for key, entry in stored["scores"].items()}
@@ -53,7 +56,7 @@ def test_scores_follow_from_their_stated_assumptions(small, radial, radial_forwa
         "information_capacity": opt.compute_information_capacity(
             radial_forward,
             diagonal_cov(radial, noise),
-            source_std=assumed["source_moment"] / 8196**0.5,
+            source_std=assumed["source_moment"] / len(gain) ** 0.5,
         ),
         "signal_space_dimension": opt.compute_signal_space_dimension(
             radial, parameters
@@ -157,7 +160,7 @@ def test_plots(small, triaxial, anatomy):
     plt.close(figure)
     # A map that is high on the left hemisphere only must be bright in the left view.
     stc = small.source_snr.copy()
-    stc.data[:4098], stc.data[4098:] = 1, 0
+    stc.lh_data[:], stc.rh_data[:] = 1, 0
     figure = opt.plot_source_map(stc, anatomy, vlim=(0, 1))
     left, right = (
         axes.images[0].get_array()[130:190, 120:180].reshape(-1, 3) / 255

@@ -69,6 +69,7 @@ def test_the_ranking_turns_at_the_stated_noise(opm, squid, triaxial):
     assert f"a noise of {1e15 * level:.2g} fT/√Hz; 15 was assumed" in text
 
 
+@pytest.mark.accuracy
 def test_the_ranking_turns_in_the_stated_room():
     arrays = {n: opt.make_scalp_array(n_sensors=48 // n, n_axes=n) for n in (1, 3)}
 

@@ -68,6 +68,7 @@ def test_workers_do_not_change_the_result(serial):
     assert_frame_equal(run_helmets(n_jobs=2), serial, check_exact=True)
 
 
+@pytest.mark.accuracy
 @pytest.mark.filterwarnings("ignore")  # Dask's own, of ports and unclosed sockets
 def test_the_same_call_runs_on_a_dask_cluster(serial):
     distributed = pytest.importorskip("distributed")

@@ -46,6 +46,7 @@ def test_the_sensor_goal_comes_near_the_optimum(
         assert variances[0] > -1e-9 * variances[-1]
 
 
+@pytest.mark.accuracy
 @pytest.mark.filterwarnings("ignore:The scores hold from 2 Hz up")
 def test_a_moving_head_does_not_hide_the_brain(triaxial, triaxial_forward):
     setup = {"duration": 5, "gain_error": 0.02, "rng": 0}
@@ -62,6 +63,7 @@ def test_a_moving_head_does_not_hide_the_brain(triaxial, triaxial_forward):
     assert error.get_data(tmin=1, tmax=4).std() < 0.25 * brain.get_data().std()
 
 
+@pytest.mark.accuracy
 @pytest.mark.filterwarnings("ignore:.*faulty channel", "ignore:.*too few independent")
 def test_real_noise_is_no_brain_and_hides_none(data, anatomy):
     noise, head = (

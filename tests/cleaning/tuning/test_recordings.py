@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import re
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -15,6 +16,7 @@ import mne_optarray as opt
 from mne_optarray.cli import main
 from trials.reference import covariances, measure_snr, simulate
 
+pytestmark = pytest.mark.usefixtures("coarse_cortex")
 QUICK = {"int_orders": range(4, 8), "ext_orders": range(1, 4)}
 
 
@@ -244,6 +246,7 @@ def test_gradiometers_alone_work(anatomy, neuromag, dipoles, system):
     assert result.best.snr == pytest.approx(measured, abs=0.5)
 
 
+@pytest.mark.accuracy
 def test_the_sample_recording(data, sample_info):
     folder = data / "sample"
     covs = [mne.read_cov(folder / f"{n}-cov.fif") for n in ("empty_room", "baseline")]
@@ -312,9 +315,8 @@ def test_the_command_takes_helmets_and_refuses_in_one_line(
     assert (
         main(["tune", "raw.fif", "--band", "5Hz", "100Hz", "--out", "band.html"]) == 0
     )
-    assert (
-        "Brain signal: From the data: 13" in capsys.readouterr().out
-    )  # 300 fT in a fifth of the band
+    level = re.search(r"Brain signal: From the data: (\S+) fT", capsys.readouterr().out)
+    assert float(level[1]) == pytest.approx(300 * np.sqrt(95 / 500), rel=0.03)
     files = sorted(os.listdir())
     for arguments, message in (
         ("raw.fif", "tuning.html exists"),

@@ -20,6 +20,7 @@ from trials.reference import (
     simulate,
 )
 
+pytestmark = pytest.mark.usefixtures("coarse_cortex")
 QUICK = {"int_orders": range(3, 9), "ext_orders": range(4), "origins": [ORIGIN]}
 
 
@@ -161,10 +162,10 @@ def test_the_choice_is_near_the_best_by_brute_force(anatomy, n_axes, monkeypatch
     "options",
     [
         {"n_active": 5},
-        {"interference": 1e-10},
-        {"louder": 10.0},
+        pytest.param({"interference": 1e-10}, marks=pytest.mark.accuracy),
+        pytest.param({"louder": 10.0}, marks=pytest.mark.accuracy),
         {"louder": 1.3, "n_room": 30},
-        {"n_times": 900},
+        pytest.param({"n_times": 900}, marks=pytest.mark.accuracy),
     ],
     ids=str,
 )
