@@ -66,6 +66,13 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"mne-optarray: error: {message} (see {self.prog} --help)\n")
 
 
+def run() -> int:
+    """Run the command as a program, which ends with it."""
+    status = main()
+    gc.freeze()  # or Python would take half a second to free its objects one by one
+    return status
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
     arguments = _make_parser().parse_args(argv)
