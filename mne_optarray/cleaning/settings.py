@@ -100,6 +100,11 @@ class Settings:
         return self.by_band or self.plan.method.name == "by-band"
 
     @property
+    def loads_runs(self) -> bool:
+        """Whether a whole run must be in memory, as for MNE's temporal SSS."""
+        return self.plan.method.name == "tsss"
+
+    @property
     def excerpt_seconds(self) -> float:
         """The length of an excerpt: that of a few periods of the lowest frequency."""
         band = self.plan.band

@@ -159,7 +159,7 @@ def _clean_one(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
         paths = outputs.name_cleaning_outputs(out, room is not None)
         inputs = [*list_recording_files(raw, room), *filter(None, [arguments.events])]
         check_outputs(list(paths.values()), inputs, arguments.overwrite)
-        session.check_limits(is_loaded=settings.plan.method.name == "tsss")
+        session.check_limits(is_loaded=settings.loads_runs)
         style = "{desc:<12} {bar} {n}/{total} [{elapsed}]"
         with tqdm(
             total=len(STEPS) + 1, bar_format=style, disable=arguments.quiet, leave=False

@@ -166,11 +166,11 @@ def _write(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         mne_bids.write_raw_bids(
-            raw.load_data(verbose=False),
+            raw,
             target,
             event_id=_number_events(raw, find_table(source, root, "events")),
             format="FIF",
-            allow_preload=True,
+            allow_preload=True,  # it then saves the stream, and reopens no source
             overwrite=True,
             verbose="error",
         )

@@ -73,7 +73,7 @@ def _group_runs(
         try:
             with collect_warnings(own), mne.use_log_level("warning"):
                 raw = run.read(run.path, job.placing)
-            Session({"raw": raw}).check_limits(is_loaded=bool(run.participant))
+            Session({"raw": raw}).check_limits(is_loaded=job.settings.loads_runs)
             setup = _describe_setup(raw, is_checked=len(notes) > 1)
         except Exception as error:
             errors[run] = error
@@ -124,7 +124,7 @@ def open_room(
     for path in run.rooms:
         try:
             room = run.read(path, job.placing)
-            Session({"raw": raw}, room).check_limits(is_loaded=bool(run.participant))
+            Session({"raw": raw}, room).check_limits(is_loaded=job.settings.loads_runs)
         except Exception as error:
             cause = describe_problem(error)
             problems.append(f"The empty room {path.name} was not used: {cause}")

@@ -146,6 +146,25 @@ def test_outliers_come_first():
     assert not any(table.attention[1:])
 
 
+@pytest.mark.parametrize("fmt", ["short", "single"])
+def test_a_run_is_streamed_and_never_rounded_to_integers(tmp_path, monkeypatch, fmt):
+    raw = opt.simulate_recording(opt.make_scalp_array(n_sensors=30), duration=5, rng=0)[
+        0
+    ]
+    for channel in raw.info["chs"]:
+        channel["cal"] = 1e-14
+    mne.io.RawArray(raw.get_data(), raw.info).save(tmp_path / "a_raw.fif", fmt=fmt)
+    raw = mne.io.read_raw(tmp_path / "a_raw.fif")
+    source = mne_bids.BIDSPath("01", task="tones", root=(root := tmp_path / "study"))
+    mne_bids.write_raw_bids(raw, source, verbose="error")
+    with monkeypatch.context() as patch:
+        patch.setattr(mne.io.BaseRaw, "load_data", None)
+        assert opt.clean_study(root, recipe="hfc:1").status.tolist() == ["cleaned"]
+    expected = opt.clean_recording(raw, recipe="hfc:1").raw.get_data()
+    (found,) = read_runs(root, "01")[1]
+    assert np.abs(found.get_data() - expected).max() < 1e-6 * np.abs(expected).max()
+
+
 def test_participants_go_to_a_dask_cluster(study, tmp_path):
     distributed = pytest.importorskip("distributed")
     root = Path(shutil.copytree(study, tmp_path / "copy"))

@@ -30,7 +30,8 @@ class StreamedRaw(mne.io.BaseRaw):
             first_samps=[like.first_samp],
             last_samps=[like.last_samp],
             raw_extras=[{"read": read, "first": like.first_samp}],
-            orig_format=like.orig_format,
+            # mne-bids writes in this format, and would round to a source's integers.
+            orig_format="double" if like.orig_format == "double" else "single",
             verbose=False,
         )
         self.read = read
@@ -72,7 +73,7 @@ def load_stream(stream: mne.io.BaseRaw, source: mne.io.BaseRaw) -> mne.io.BaseRa
         loaded[:, slice(*ends)] = read_samples(stream, *ends)
 
     map_threads(fill, cut_range(0, stream.n_times, _RUN // stream.info["nchan"] + 1))
-    loaded.info = stream.info.copy()
+    loaded.info, loaded.orig_format = stream.info.copy(), stream.orig_format
     _copy_annotations(stream, loaded.set_annotations(None))
     return loaded
 
