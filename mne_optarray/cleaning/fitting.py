@@ -129,7 +129,10 @@ class Fitter:
         return self._fit(recipe, recipe.method, True)
 
     def refit(self, fit: Fit, runs: Runs) -> list[Any]:
-        """Give the stages that the same choices make of other samples."""
+        """Give the stages that the same choices make of other samples.
+
+        Those are large, so their bursts are removed in place.
+        """
         regression, runs = self._regress(fit.recipe, runs)
         method, tuner, tuned = fit.recipe.method, fit.tuner, fit.tuned
         (spatial,), step, by_band = list_stages(tuned.tuning.filter), None, []
@@ -137,7 +140,7 @@ class Fitter:
         is_fitted = method.is_fitted and method.name != "tsss"
         if tuned.step or is_fitted:
             bursts = fit.bursts if fit.has_bursts else None
-            spectra = self._measure(runs, bursts)[1]
+            spectra = self._measure(runs, bursts, copy=False)[1]
             if tuned.step:
                 scorer = tuner.estimate(self._weigh(spectra)).scorer
                 step = fit_temporal_step(tuner, scorer, spectra, self.band)
@@ -222,10 +225,10 @@ class Fitter:
         return regression, {n: _subtract(run, regression) for n, run in runs.items()}
 
     def _measure(
-        self, runs: Runs, bursts: BurstRemoval | None
+        self, runs: Runs, bursts: BurstRemoval | None, copy: bool = True
     ) -> tuple[Runs, CrossSpectra]:
         if bursts:
-            runs = {name: clear_bursts(run, bursts) for name, run in runs.items()}
+            runs = {n: clear_bursts(run, bursts, copy) for n, run in runs.items()}
         return runs, measure_runs(list(runs.values()), self.band)
 
     def _weigh(self, spectra: CrossSpectra) -> Any:

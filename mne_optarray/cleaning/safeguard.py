@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import mne
@@ -10,7 +9,6 @@ import numpy as np
 
 from ..sensors.noise import channel_noise
 from ..sensors.stretches import RUN, cut_range, list_stretches
-from ..threads import run_together
 from .estimation.probe_signals import (
     ProbeSignals,
     choose_sources,
@@ -117,17 +115,9 @@ def measure_fit(
                 name: signals.scale(strength).move_to(survey, number)
                 for number, (name, survey) in enumerate(fitter.runs.items())
             }
-            probed, first = run_together(
-                partial(_refit, fitter, fit, own),
-                partial(_read_plain, fit, runs[names[0]], own[names[0]]),
-            )
+            probed = _refit(fitter, fit, own)
             for name in names:
-                plain = (
-                    first
-                    if name == names[0]
-                    else _read_plain(fit, runs[name], own[name])
-                )
-                found[name].append(_compare(fit, probed, own[name], plain))
+                found[name].append(_compare(fit, probed, own[name], runs[name]))
             doubts = [measure_doubt(tried[-1].transfer) for tried in found.values()]
             if max(doubts) <= UNCERTAIN:
                 break
@@ -137,30 +127,11 @@ def measure_fit(
     }
 
 
-class _Plain(NamedTuple):
-    """A sample of a run, and what the probes' filters read of it once it is clean."""
-
-    sample: Survey
-    reader: ProbeReader
-    readings: np.ndarray
-    has_bursts: bool
-
-
 def _refit(fitter: Fitter, fit: Fit, signals: Mapping[str, ProbeSignals]) -> list[Any]:
     if not replace(fit.recipe, bursts=False).is_fitted:
         return fit.stages
     surveys = {name: signals[name].add_to_survey(s) for name, s in fitter.runs.items()}
     return fitter.refit(fit, surveys)
-
-
-def _read_plain(fit: Fit, raw: mne.io.BaseRaw, signals: ProbeSignals) -> _Plain:
-    names, window = signals.ch_names, fit.recipe.method.st_duration or 0
-    regressors = fit.regression.regressors if fit.regression else []
-    sample = take_sample(raw, [*names, *regressors], 2 * window)
-    sample = replace(sample, events=signals.events)
-    chain = _filter(fit.stages, sample, sample.excerpts, names, fit.recipe.bursts)
-    reader = make_reader(chain.holder, signals.sources.fields, names)
-    return _Plain(sample, reader, _read_probes(chain, reader), bool(chain.bursts))
 
 
 def _read_probes(chain: Chain, reader: ProbeReader) -> np.ndarray:
@@ -171,15 +142,22 @@ def _read_probes(chain: Chain, reader: ProbeReader) -> np.ndarray:
 
 
 def _compare(
-    fit: Fit, probed: Sequence[Any], signals: ProbeSignals, plain: _Plain
+    fit: Fit, probed: Sequence[Any], signals: ProbeSignals, run: mne.io.BaseRaw
 ) -> Measured:
-    sample, reader, before, has_bursts = plain
+    """Clean a sample of a run without and with the probes, and read the difference."""
+    names, window = signals.ch_names, fit.recipe.method.st_duration or 0
+    regressors = fit.regression.regressors if fit.regression else []
+    sample = take_sample(run, [*names, *regressors], 2 * window)
+    sample = replace(sample, events=signals.events)
     raw, channels = sample.excerpts, fit.tuner.channels
+    chain = _filter(fit.stages, sample, raw, names, fit.recipe.bursts)
+    reader = make_reader(chain.holder, signals.sources.fields, names)
+    before, has_bursts = _read_probes(chain, reader), bool(chain.bursts)
     courses = signals.list_courses(raw, sample.origins)
     # The sample is large, and is not needed again as it was.
     added = signals.add(raw, sample.origins, courses)
     # So faint a probe makes no burst where there was none.
-    chain = _filter(probed, sample, added, signals.ch_names, has_bursts)
+    chain = _filter(probed, sample, added, names, has_bursts)
     after = _read_probes(chain, reader)
     given = (list_stretches(raw), raw.info["sfreq"], signals, reader.sensitivity)
     transfer = estimate_transfer(after - before, courses, *given)

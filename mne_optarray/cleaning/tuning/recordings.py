@@ -1,6 +1,7 @@
 """Tuning on the samples of a participant, and not only on their covariance."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import mne
@@ -129,8 +130,14 @@ def prepare_bursts(runs: Sequence[Survey], model: BrainModel) -> BurstRemoval | 
     return BurstRemoval(skull, cortex, model.dev_head_t, own_std, is_placed)
 
 
-def clear_bursts(survey: Survey, stage: BurstRemoval) -> Survey:
+def clear_bursts(survey: Survey, stage: BurstRemoval, copy: bool = True) -> Survey:
     """Give the survey with no bursts in its excerpts. It is the same if it has none."""
     raw = survey.excerpts
     chain = stage.apply(Chain.start(raw, raw.ch_names, survey.list_own_events()))
-    return survey.with_samples(chain.read(0, raw.n_times)) if chain.bursts else survey
+    if not chain.bursts:
+        return survey
+    raw = raw.copy() if copy else raw
+    for start, pattern, course in chain.subtractions:
+        stop = start + len(course)
+        raw[:, start:stop] = raw.get_data(None, start, stop) - np.outer(pattern, course)
+    return replace(survey, excerpts=raw)
