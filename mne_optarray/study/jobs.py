@@ -19,7 +19,7 @@ from .fingerprints import digest, fingerprint, name_from
 from .runs import Run
 
 # Raise this when a change alters what cleaning gives: studies are then cleaned again.
-REVISION = 3
+REVISION = 4
 
 
 class Job(NamedTuple):
