@@ -32,7 +32,7 @@ def fit_readers(
     total, alike = artefacts @ artefacts.T + rest, artefacts.T @ sources
     gram = artefacts.T @ artefacts
     allowances = np.zeros(sources.shape[1])
-    first = np.linalg.eigvalsh(rest)[len(rest) // 2]
+    first = 0.0
     for _ in range(_MOST_STEPS):
         used = np.flatnonzero(allowances)
         loading = sources[:, used] * allowances[used] @ sources[:, used].T
@@ -44,6 +44,7 @@ def fit_readers(
         )
         if excess.max(initial=0) <= 1:
             break
+        first = first or np.linalg.eigvalsh(rest)[len(rest) // 2]
         is_losing = excess > 0.9
         allowances[is_losing] += (allowances[is_losing] + first / is_losing.sum()) * (
             np.minimum(excess[is_losing], 2) ** 2 - 0.5

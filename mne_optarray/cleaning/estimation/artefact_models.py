@@ -186,7 +186,7 @@ class ArtefactModels:
                     continue
                 left = beyond.T @ (pattern - found[:, number])
                 total = beyond.T @ (prior + errors) @ beyond
-                found[:, number] += prior @ beyond @ np.linalg.solve(total, left)
+                found[:, number] += prior @ (beyond @ np.linalg.solve(total, left))
         return found
 
     def _list_nulls(self, patterns: np.ndarray, model: np.ndarray) -> list[_Null]:
@@ -198,11 +198,12 @@ class ArtefactModels:
         errors = self._view * (powers + powers.mean()) @ self._view.T
         errors /= np.trace(errors)
         beyond = linalg.null_space(model.T)
-        brain = beyond.T @ self._brain @ beyond
+        parts = (self._brain, errors, self._nearby)
+        brain, plain, nearby = (beyond.T @ part @ beyond for part in parts)
 
         def make(ratio: float) -> _Null:
             covariance = errors + ratio * self._nearby
-            seen = beyond.T @ covariance @ beyond
+            seen = plain + ratio * nearby
             strengths, axes, log_volume = solve_generalized(brain, seen)
             facts = (np.maximum(strengths, 0), log_volume, self.sources)
             return _Null(covariance, beyond @ axes, *facts)

@@ -178,11 +178,9 @@ def _select_outliers(
     blamed: list[int] = []
     own = changes[:0]
     while len(blamed) <= _MOST_AT_ONCE:
-        squares = np.square(rest)
-        powers, peaks = squares.mean(axis=1), squares.max(axis=1)
-        if (powers / usual).max() < _BURST**2 / 4 and (
-            peaks / usual
-        ).max() < _JUMP**2 / 3:
+        powers = np.vecdot(rest, rest) / rest.shape[1]
+        is_calm = np.all(powers < _BURST**2 / 4 * usual)
+        if is_calm and np.all(rest**2 < _JUMP**2 / 3 * usual[:, None]):
             waveforms = own / np.linalg.norm(own, axis=1, keepdims=True)
             return dict(zip(blamed, waveforms @ changes.T, strict=True))
         blamed.append(int(np.argmax(powers / np.diag(precision))))

@@ -1,7 +1,7 @@
 """One look at a recording, which every later step reads in place of its samples."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -287,7 +287,10 @@ def _group_channels(excerpts: mne.io.RawArray, info: mne.Info) -> tuple[Group, .
     share = find_independent_share(excerpts.info)
     groups = []
     for rows in (np.flatnonzero(is_sound & (kinds == kind)) for kind in set(kinds)):
-        usual = _drop_rare(changes[rows].compress(~is_spoilt[rows].any(axis=0), axis=1))
+        usual = changes if len(rows) == len(changes) else changes[rows]
+        if not (is_whole := ~is_spoilt[rows].any(axis=0)).all():
+            usual = usual.compress(is_whole, axis=1)
+        usual = _drop_rare(usual)
         if len(rows) < 4 or usual.shape[1] < 16:
             continue
         check_field_units(float(np.median(usual[:, ::5].std(axis=1))), "the recording")
@@ -309,9 +312,7 @@ def _measure_usual(changes: np.ndarray) -> np.ndarray:
     """Give the covariance without the rare changes that the other channels belie."""
     products = changes @ changes.T
     precision = invert_covariance(products / changes.shape[1])
-    own = precision @ changes
-    np.abs(own, out=own)
-    is_rare = (own > 10 * np.median(own[:, ::5], axis=1, keepdims=True)).any(axis=0)
+    is_rare = _find_wild(changes, precision.__matmul__, 10).any(axis=0)
     rare = changes[:, is_rare & (is_rare.mean() < 0.05)]
     return (products - rare @ rare.T) / (changes.shape[1] - rare.shape[1])
 
@@ -320,10 +321,18 @@ def _drop_rare(changes: np.ndarray) -> np.ndarray:
     """Leave out the few samples at which a few channels jump."""
     if not changes.size:
         return changes
-    sizes = np.abs(changes)
-    is_wild = sizes > 12 * np.median(sizes[:, ::5], axis=1, keepdims=True)
+    is_wild = _find_wild(changes, np.asarray, 12)
     is_rare = is_wild.any(axis=0) & (is_wild.mean(axis=0) < 0.1)
     return changes.compress(~is_rare, axis=1) if 0 < is_rare.mean() < 0.3 else changes
+
+
+def _find_wild(
+    changes: np.ndarray, mix: Callable[[np.ndarray], np.ndarray], factor: float
+) -> np.ndarray:
+    """Tell where some mixtures exceed a multiple of their median size."""
+    limits = factor * np.median(np.abs(mix(changes[:, ::5].copy())), 1, keepdims=True)
+    runs = cut_range(0, changes.shape[1], _RUN_LENGTH)  # which copy little at a time
+    return np.hstack([np.abs(mix(changes[:, a:b])) > limits for a, b in runs])
 
 
 def _scan(

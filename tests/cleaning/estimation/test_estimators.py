@@ -1,9 +1,13 @@
 """Each estimator against a truth that is known in closed form."""
 
+import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import linalg
 
+from mne_optarray.cleaning.estimation import survey
+from mne_optarray.cleaning.estimation.columns import fit_variances
 from mne_optarray.cleaning.estimation.cross_spectra import (
     MOST_LEVERAGE,
     _bound_leverage,
@@ -13,7 +17,7 @@ from mne_optarray.cleaning.estimation.locked import Piece, subtract_locked
 from mne_optarray.cleaning.estimation.roughness import Roughness
 from mne_optarray.cleaning.estimation.sensor_noise import estimate_sensor_noise
 from mne_optarray.physics.interference import find_noise_limit
-from mne_optarray.physics.subspaces import unit_columns
+from mne_optarray.physics.subspaces import solve_generalized, unit_columns
 from mne_optarray.physics.variance_components import fit_floor
 from mne_optarray.sensors.stretches import transform_segment
 
@@ -111,3 +115,43 @@ def test_no_source_is_rough_and_a_pattern_beyond_them_all_is(rng):
     rough, smooth = roughness.split(np.c_[30 * sources[:, 0], 10 * basis[:, 40]])
     assert abs(unit_columns(rough).T @ basis[:, 40]) == pytest.approx([1], abs=0.02)
     assert smooth.shape[1] == 1
+
+
+def test_the_generalised_eigenproblem_is_scipys(rng):
+    matrix, metric = (x @ x.T for x in rng.normal(size=(2, 30, 40)))
+    values, axes, log_volume = solve_generalized(matrix, metric)
+    expected, theirs = linalg.eigh(matrix, metric)
+    assert_allclose(values, expected)
+    assert_allclose(np.abs(axes.T @ metric @ theirs), np.eye(30), atol=1e-8)
+    assert log_volume == pytest.approx(np.linalg.slogdet(metric)[1])
+
+
+def test_the_variances_of_groups_of_fields_are_found(rng):
+    columns, groups = rng.normal(size=(60, 1300)), np.arange(1300) // 500
+    columns[20:, groups == 0], columns[:40, groups == 1] = 0, 0
+    true = np.array([4, 0.5, 0.1])[groups]
+    covariance = np.eye(60) + columns * true @ columns.T
+    ceilings = np.full(3, np.inf)
+    found = fit_variances(covariance, np.eye(60), columns, groups, ceilings, 60)
+    assert_allclose(found, true, rtol=1e-3)
+
+
+def test_the_scan_finds_the_same_faults_in_any_order(radial, rng, monkeypatch):
+    data = 1e-13 * rng.normal(size=(60, 9000))
+    data[3, 950:1100], data[7, 2900:3100], data[:, 5000:5400] = np.nan, 0, np.nan
+    data[9, 7000:] += 1e-10
+    raw = mne.io.RawArray(data, radial)
+    monkeypatch.setattr(survey, "RUN", 1)
+    spans = survey.survey_recording(raw, radial).spans
+    assert [(span.kind, span.start // 1000) for span in spans] == [
+        ("non-finite", 0),
+        ("flat", 2),
+        ("gap", 5),
+        ("stepping", 6),
+    ]
+
+    def go_backward(function, items):
+        return list(map(function, list(items)[::-1]))[::-1]
+
+    monkeypatch.setattr(survey, "map_threads", go_backward)
+    assert survey.survey_recording(raw, radial).spans == spans
