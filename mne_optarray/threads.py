@@ -6,12 +6,12 @@ So a user's limit on BLAS holds here too, as does joblib's in a worker.
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
 from operator import length_hint
-from threading import Semaphore
+from threading import Lock, Semaphore
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import mne
@@ -69,7 +69,7 @@ def map_threads(
             stack.enter_context(warnings.catch_warnings())
             stack.enter_context(mne.use_log_level(mne.utils.logger.level))
             stack.callback(_cores.reset, _cores.set(cores._replace(is_shared=True)))
-        return _Job(function, items).finish(cores)
+        return _Job(function, items, cores).finish()
 
 
 def run_together(*tasks: Callable[[], Any]) -> list[Any]:
@@ -80,42 +80,54 @@ def run_together(*tasks: Callable[[], Any]) -> list[Any]:
 class _Job(Generic[Item, Result]):
     """Items that the calling thread takes in turn with helpers on the idle cores."""
 
-    def __init__(self, function: Callable[[Item], Result], items: list[Item]) -> None:
-        self._function, self._items = function, items
+    def __init__(
+        self, function: Callable[[Item], Result], items: list[Item], cores: _Cores
+    ) -> None:
+        self._function, self._items, self._cores = function, items, cores
         self._pending = iter(range(len(items)))
         self._results: dict[int, Result] = {}
         self._errors: dict[int, Exception] = {}
+        self._n_working, self._lock = 1, Lock()
 
-    def finish(self, cores: _Cores) -> list[Result]:
+    def finish(self) -> list[Result]:
         """Give the results in order, or the error that one thread would have met."""
         helpers: list[Future] = []
-        with ThreadPoolExecutor(cores.total) as pool:
+        with ThreadPoolExecutor(self._cores.total) as pool:
             try:
                 for index in self._pending:
-                    most = min(cores.total - 1, length_hint(self._pending))
-                    while len(helpers) < most and cores.idle.acquire(blocking=False):
-                        helpers.append(
-                            pool.submit(copy_context().run, self._help, cores)
-                        )
+                    most = min(self._cores.total - 1, length_hint(self._pending))
+                    while len(helpers) < most and self._take_core():
+                        helpers.append(pool.submit(copy_context().run, self._help))
                     self._do(index)
             finally:
-                self._cancel()
-            if helpers:
-                cores.idle.release()  # for the helpers' own calls
-                wait(helpers)
-                cores.idle.acquire()
-        for helper in helpers:
-            helper.result()  # which passes on an interrupt
+                self._leave()
+            # An interrupt here still lets the pool wait for its threads.
+            for helper in helpers:
+                helper.result()
         if self._errors:
             raise self._errors[min(self._errors)]
         return [self._results[index] for index in range(len(self._items))]
 
-    def _help(self, cores: _Cores) -> None:
+    def _take_core(self) -> bool:
+        with self._lock:
+            is_taken = self._cores.idle.acquire(blocking=False)
+            self._n_working += is_taken
+        return is_taken
+
+    def _leave(self) -> None:
+        """Free a core. The last goes to the caller, who so never waits for one."""
+        self._cancel()
+        with self._lock:
+            self._n_working -= 1
+            if self._n_working:
+                self._cores.idle.release()
+
+    def _help(self) -> None:
         try:
             for index in self._pending:
                 self._do(index)
         finally:
-            cores.idle.release()
+            self._leave()
 
     def _do(self, index: int) -> None:
         try:
