@@ -1,7 +1,6 @@
 """Maps of a value for each source."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any
 
 import mne
@@ -173,9 +172,8 @@ def _draw_tiles(
         src = choose_cortex(anatomy, stc)
         values = _spread_over_vertices(stc, src, anatomy.subject)
         places = [(anatomy, src is not anatomy.src, view) for view in VIEWS]
-        tiles = map_threads(
-            partial(render_map, values, colors, regions=regions), places
-        )
+        map_threads(lambda place: view_cortex(*place), places)  # which keeps them
+        tiles = [render_map(values, colors, place, regions) for place in places]
         rows.append(np.hstack(tiles)[::-1])
     axes.imshow(np.vstack(rows), extent=(-0.5, len(VIEWS) - 0.5, len(maps) - 0.5, -0.5))
     axes.set_xticks(range(len(VIEWS)), VIEWS)
