@@ -14,7 +14,8 @@ from trials.tasks import make_task_scene, measure_average_snr
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 ROOT = Path(opt.__file__).parent
 # These measure a filter or find faults, and do not decide what is interference.
-OTHERS = {"probe_signals", "probing", "transfer", "outliers", "dropouts", "survey"}
+OTHERS = {"probe_signals", "probing", "transfer", "outliers", "dropouts"}
+OTHERS |= {"scan", "survey"}
 DECIDING = [
     *(p for p in ROOT.glob("cleaning/estimation/*.py") if p.stem not in OTHERS),
     *ROOT.glob("cleaning/stages/burst*.py"),

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import linalg
 
-from mne_optarray.cleaning.estimation import survey
+from mne_optarray.cleaning.estimation import scan, survey
 from mne_optarray.cleaning.estimation.columns import fit_variances
 from mne_optarray.cleaning.estimation.cross_spectra import (
     MOST_LEVERAGE,
@@ -141,7 +141,7 @@ def test_the_scan_finds_the_same_faults_in_any_order(radial, rng, monkeypatch):
     data[3, 950:1100], data[7, 2900:3100], data[:, 5000:5400] = np.nan, 0, np.nan
     data[9, 7000:] += 1e-10
     raw = mne.io.RawArray(data, radial)
-    monkeypatch.setattr(survey, "RUN", 1)
+    monkeypatch.setattr(scan, "RUN", 1)
     spans = survey.survey_recording(raw, radial).spans
     assert [(span.kind, span.start // 1000) for span in spans] == [
         ("non-finite", 0),
@@ -153,5 +153,5 @@ def test_the_scan_finds_the_same_faults_in_any_order(radial, rng, monkeypatch):
     def go_backward(function, items):
         return list(map(function, list(items)[::-1]))[::-1]
 
-    monkeypatch.setattr(survey, "map_threads", go_backward)
+    monkeypatch.setattr(scan, "map_threads", go_backward)
     assert survey.survey_recording(raw, radial).spans == spans

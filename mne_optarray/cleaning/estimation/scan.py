@@ -1,0 +1,128 @@
+"""Reading every sample of a recording, for spans that cannot be trusted."""
+
+from collections.abc import Callable, Sequence
+
+import mne
+import numpy as np
+
+from ...sensors.geometry import group_channels, read_geometry
+from ...sensors.recordings import check_field_units
+from ...sensors.stretches import (
+    MOSTLY,
+    RUN,
+    cut_range,
+    find_independent_share,
+    list_stretches,
+)
+from ...threads import map_threads
+from .dropouts import DropoutFinder, Span
+from .outliers import Group, OutlierFinder
+from .sensor_noise import invert_covariance
+
+# The changes that say how channels usually go together: so many runs, of this length.
+_N_RUNS, RUN_LENGTH = 60, 500
+
+
+def measure_groups(excerpts: mne.io.RawArray, info: mne.Info) -> tuple[Group, ...]:
+    """Learn how the changes of each kind of channel usually go together."""
+    names, sfreq = np.array(info["ch_names"]), excerpts.info["sfreq"]
+    runs = [
+        r for ends in list_stretches(excerpts) for r in cut_range(*ends, RUN_LENGTH)
+    ]
+    runs = runs[:: len(runs) // max(_N_RUNS, len(names) // 10) + 1]
+    finder, parts = DropoutFinder(info["ch_names"], sfreq), []
+    with np.errstate(invalid="ignore"):
+        for start, stop in runs:
+            changes = np.diff(data := excerpts.get_data(None, start, stop))
+            parts.append((changes, finder.add(start, data, changes)))
+    changes, is_spoilt = map(np.hstack, zip(*parts, strict=True))
+    is_live = ~is_spoilt.all(axis=0)
+    is_sound = is_spoilt[:, is_live].sum(axis=1) <= MOSTLY * is_live.sum()
+    geometry = read_geometry(info)
+    kinds = geometry.kinds
+    share = find_independent_share(excerpts.info)
+    groups = []
+    for rows in (np.flatnonzero(is_sound & (kinds == kind)) for kind in set(kinds)):
+        usual = changes if len(rows) == len(changes) else changes[rows]
+        if not (is_whole := ~is_spoilt[rows].any(axis=0)).all():
+            usual = usual.compress(is_whole, axis=1)
+        usual = _drop_rare(usual)
+        if len(rows) < 4 or usual.shape[1] < 16:
+            continue
+        check_field_units(float(np.median(usual[:, ::5].std(axis=1))), "the recording")
+        if (count := usual.shape[1] * share) >= 3 * len(rows):
+            covariance = _measure_usual(usual)
+            sensors, precision = (
+                group_channels(geometry.positions[rows]),
+                invert_covariance(covariance),
+            )
+            groups.append(
+                Group(
+                    names[rows].tolist(), sensors, covariance, precision, count, share
+                )
+            )
+    return tuple(groups)
+
+
+def _measure_usual(changes: np.ndarray) -> np.ndarray:
+    """Give the covariance without the rare changes that the other channels belie."""
+    products = changes @ changes.T
+    precision = invert_covariance(products / changes.shape[1])
+    is_rare = _find_wild(changes, precision.__matmul__, 10).any(axis=0)
+    rare = changes[:, is_rare & (is_rare.mean() < 0.05)]
+    return (products - rare @ rare.T) / (changes.shape[1] - rare.shape[1])
+
+
+def _drop_rare(changes: np.ndarray) -> np.ndarray:
+    """Leave out the few samples at which a few channels jump."""
+    if not changes.size:
+        return changes
+    is_wild = _find_wild(changes, np.asarray, 12)
+    is_rare = is_wild.any(axis=0) & (is_wild.mean(axis=0) < 0.1)
+    return changes.compress(~is_rare, axis=1) if 0 < is_rare.mean() < 0.3 else changes
+
+
+def _find_wild(
+    changes: np.ndarray, mix: Callable[[np.ndarray], np.ndarray], factor: float
+) -> np.ndarray:
+    """Tell where some mixtures exceed a multiple of their median size."""
+    limits = factor * np.median(np.abs(mix(changes[:, ::5].copy())), 1, keepdims=True)
+    runs = cut_range(0, changes.shape[1], RUN_LENGTH)  # which copy little at a time
+    return np.hstack([np.abs(mix(changes[:, a:b])) > limits for a, b in runs])
+
+
+def scan_samples(
+    raw: mne.io.BaseRaw,
+    names: list[str],
+    stretches: list[tuple[int, int]],
+    groups: Sequence[Group],
+) -> tuple[Span, ...]:
+    """Read every usable sample once."""
+    picks = [raw.ch_names.index(name) for name in names]
+    stuck = DropoutFinder(names, raw.info["sfreq"])
+    odd = [(OutlierFinder(raw, g), _find_rows(names, g.ch_names)) for g in groups]
+
+    def add(start: int, stop: int, last: int) -> None:
+        data = raw.get_data(picks, start, min(stop + 2, last), verbose=False)
+        with np.errstate(invalid="ignore"):
+            is_spoilt = stuck.add(start, data, changes := np.diff(data))
+            count = min(stop - start, changes.shape[1])
+            for finder, rows in odd if count else ():
+                spoilt = np.asarray(is_spoilt[rows, :count].any(axis=0))
+                finder.add(
+                    start, data[rows, : count + 1], changes[rows, :count], spoilt
+                )
+
+    longest = max(RUN // 4 // len(picks), 1000)
+    runs = [
+        (*r, last) for first, last in stretches for r in cut_range(first, last, longest)
+    ]
+    map_threads(lambda run: add(*run), runs)
+    with np.errstate(invalid="ignore"):
+        spans = [*stuck.list_spans(), *(s for f, _ in odd for s in f.list_spans())]
+    return tuple(sorted(spans, key=lambda span: span.start))
+
+
+def _find_rows(names: list[str], some: list[str]) -> slice | list[int]:
+    """Give a slice where that will do, as it copies nothing."""
+    return slice(None) if some == names else [names.index(name) for name in some]
