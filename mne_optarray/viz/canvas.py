@@ -79,7 +79,7 @@ def thin_log_ticks(axis: Axis) -> None:
     low, high = sorted(axis.get_view_interval())
     steps = (1,) if high > 100 * low else (1, 2, 5)
     axis.set_major_locator(LogLocator(subs=steps, numticks=9))
-    axis.set_major_formatter("{x:g}")
+    axis.set_major_formatter("{x:,.9g}")
     axis.set_minor_locator(NullLocator())
 
 

@@ -214,7 +214,7 @@ def _draw_traces(panels: list[Axes], *views: View) -> None:
             _draw_line(panel, view.times, factor * trace / gap + row, color)
         panel.set_yticks(rows, map(canvas.literal, view.ch_names), size=8)
         panel.set(xlabel="Time (s)", xlim=view.times[[0, -1]], ylim=(rows[-1] - 1, 1))
-        panel.set_title(f"{title}: {gap:,g} {unit} from line to line")
+        panel.set_title(f"{title}: {gap:,.9g} {unit} from line to line")
         panel.spines[["top", "right"]].set_visible(False)
 
 
