@@ -56,9 +56,9 @@ def draw_spectra(views: Sequence[tuple[View, View]]) -> Figure:
     for panel, pair, title, style in zip(
         panels, views, _TITLES, ("-", "--"), strict=False
     ):
+        panel.sharey(panels[0])  # first, or the limits would stay the first panel's
         _draw_densities(panel, *pair)
         panel.set_title(title)
-        panel.sharey(panels[0])
         before, after = (np.sum(view.densities**2, axis=0) for view in pair)
         fall = 10 * np.log10(before / after)
         last.semilogx(pair[0].frequencies, fall, "k", ls=style, lw=1, label=title)
