@@ -42,6 +42,11 @@ def list_meg_names(info: mne.Info) -> list[str]:
     return [info["ch_names"][pick] for pick in picks]
 
 
+def as_slice(rows: list[int]) -> list[int] | slice:
+    """Give a slice where that will do, as it spares a copy."""
+    return slice(rows[0], rows[-1] + 1) if set(np.diff(rows)) == {1} else rows
+
+
 def pick_named(info: mne.Info, names: Sequence[str]) -> mne.Info:
     """Copy an ``Info`` with only the named channels, in that order."""
     if list(names) == info["ch_names"]:

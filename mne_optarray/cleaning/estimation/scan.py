@@ -6,6 +6,7 @@ import mne
 import numpy as np
 
 from ...sensors.geometry import group_channels, read_geometry
+from ...sensors.picks import as_slice
 from ...sensors.recordings import check_field_units
 from ...sensors.stretches import (
     MOSTLY,
@@ -100,7 +101,10 @@ def scan_samples(
     """Read every usable sample once."""
     picks = [raw.ch_names.index(name) for name in names]
     stuck = DropoutFinder(names, raw.info["sfreq"])
-    odd = [(OutlierFinder(raw, g), _find_rows(names, g.ch_names)) for g in groups]
+    odd = [
+        (OutlierFinder(raw, group), as_slice([*map(names.index, group.ch_names)]))
+        for group in groups
+    ]
 
     def add(start: int, stop: int, last: int) -> None:
         data = raw.get_data(picks, start, min(stop + 2, last), verbose=False)
@@ -121,8 +125,3 @@ def scan_samples(
     with np.errstate(invalid="ignore"):
         spans = [*stuck.list_spans(), *(s for f, _ in odd for s in f.list_spans())]
     return tuple(sorted(spans, key=lambda span: span.start))
-
-
-def _find_rows(names: list[str], some: list[str]) -> slice | list[int]:
-    """Give a slice where that will do, as it copies nothing."""
-    return slice(None) if some == names else [names.index(name) for name in some]

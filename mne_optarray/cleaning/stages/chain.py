@@ -17,7 +17,7 @@ from ...checks import list_names
 from ...head.container import multiply_forward
 from ...physics.factored import plan_product
 from ...sensors.events import Events
-from ...sensors.picks import list_meg_names
+from ...sensors.picks import as_slice, list_meg_names
 from .streaming import Reader, StreamedRaw, read_samples
 
 
@@ -177,7 +177,7 @@ class Chain:
 
     def finish(self) -> Any:
         """Give the filtered object. That of a recording is a stream."""
-        inst, rows, columns = self.inst, _as_slice(self.rows), self._columns
+        inst, rows, columns = self.inst, as_slice(self.rows), self._columns
         if not self.has_samples:
             return self._finish_model()
         # MNE's projectors multiply bad channels by zero, and zero times NaN is NaN.
@@ -202,7 +202,7 @@ class Chain:
     @cached_property
     def _columns(self) -> list[int] | slice:
         """The places of the matrix's inputs."""
-        return _as_slice(self._find([*self.ch_names, *self.regressors]))
+        return as_slice(self._find([*self.ch_names, *self.regressors]))
 
     @cached_property
     def _product(self) -> Callable[[np.ndarray], np.ndarray]:
@@ -239,11 +239,6 @@ class Chain:
             data[:, self.rows] = data[:, self._columns] @ matrix.T
             inst.update(data=data, diag=False, eig=None, eigvec=None)
         return inst
-
-
-def _as_slice(rows: list[int]) -> list[int] | slice:
-    """Give a slice where that will do, as it spares a copy."""
-    return slice(rows[0], rows[-1] + 1) if set(np.diff(rows)) == {1} else rows
 
 
 def find_holder(inst: Any) -> Any:

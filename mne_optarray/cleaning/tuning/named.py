@@ -106,7 +106,7 @@ def _fit_sss(
     if (setting := Setting(*orders, method.regularize)).n_columns > count:
         raise _refuse("SSS", f"it has {setting.n_columns} moments for {count} channels")
     origin = method.origin or find_first_origin(channels, center)
-    found, *_ = *separator.score_separations(origin, [setting]), None
+    found = next(iter(separator.score_separations(origin, [setting])), None)
     if problem := found.problem if found else "some of its fields reach no channel":
         raise _refuse("SSS", problem)
     assert found is not None

@@ -134,7 +134,7 @@ def score_default(
     problem = f"MNE refuses its {_DEFAULT.n_columns} moments on {n_channels} channels"
     default = separator.describe(origin, _DEFAULT, Scores(), np.nan, problem)
     if _DEFAULT.n_columns <= n_channels:
-        default, *_ = *separator.score_separations(origin, [_DEFAULT]), default
+        default = next(iter(separator.score_separations(origin, [_DEFAULT])), default)
     return replace(default, is_default=True)
 
 
