@@ -2,8 +2,10 @@
 
 Commit be540f0 wrote the filters for ``moving_raw.fif``, and every twentieth sample of
 what they make of it, and the helmet's tables. Commit 6836788 did the same for the
-filter of version 3. Commit 76422c2 wrote the other filters and recordings, and commit
-9909e51 the rest.
+filter of version 3. Commit e3f298f wrote the filters "version4", "wiener" and "tsss",
+the study "chosen" (told to choose the Wiener filter), and what each filter's matrices
+alone make of that recording. Commit 76422c2 wrote the other filters and recordings, and
+commit 9909e51 the rest.
 """
 
 import json
@@ -106,6 +108,14 @@ def test_a_filter_with_further_steps_applies_as_it_did(name, tmp_path):
         assert_allclose(
             now[:, ::20], np.load(FOLDER / f"{name}-output.npy"), atol=1e-17
         )
+
+
+@pytest.mark.parametrize("name", ["wiener", "tsss"])
+def test_a_filter_of_version_4_applies_as_it_did(name):
+    run = mne.io.read_raw(FOLDER / "moving_raw.fif")
+    run.set_channel_types({"S016-X": "misc"}, on_unit_change="ignore")
+    now = opt.read_filter(FOLDER / f"{name}-filter.npz").apply(run).get_data()
+    assert_allclose(now[:, ::20], np.load(FOLDER / f"{name}-output.npy"), atol=1e-17)
 
 
 def test_a_helmets_markers_and_slots_still_place_a_recording(tmp_path):
