@@ -6,7 +6,6 @@ from .arrays.scalp import make_scalp_array
 from .arrays.squid import make_squid_array
 from .arrays.volumes import SamplingVolume, make_helmet_volume, make_scalp_volume
 from .cleaning.components import FieldPart
-from .cleaning.estimation.transfer import SignalTransfer
 from .cleaning.quality.calibration import Calibration, calibrate_array
 from .cleaning.quality.check import RecordingCheck, check_recording
 from .cleaning.quality.fault import Fault
@@ -16,7 +15,8 @@ from .cleaning.stages.amm import compute_proj_amm
 from .cleaning.stages.bursts import Burst
 from .cleaning.stages.spatial import SpatialFilter, read_filter
 from .cleaning.stages.temporal_amm import amm_filter
-from .cleaning.transfer import compute_signal_transfer
+from .cleaning.transfer.gains import SignalTransfer
+from .cleaning.transfer.measuring import compute_signal_transfer
 from .cleaning.tuning.candidate import FilterCandidate
 from .cleaning.tuning.result import FilterTuning
 from .cleaning.tuning.tune import tune_maxwell_filter

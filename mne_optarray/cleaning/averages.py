@@ -8,9 +8,9 @@ from scipy import signal
 
 from ..sensors.events import Events
 from ..sensors.stretches import list_stretches
-from .estimation.channels import Channels
-from .estimation.probe_signals import list_common_kinds, list_trial_starts
-from .stages.chain import Chain
+from .chain import Chain
+from .channels import Channels
+from .transfer.probe_signals import list_common_kinds, list_trial_starts
 from .views import View, pick_shown
 
 _MOST_KINDS, _MOST_TRIALS, _FEWEST_TRIALS = 2, 200, 4

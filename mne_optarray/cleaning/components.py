@@ -9,8 +9,8 @@ from ..sensors.stretches import cut_range, list_stretches
 from .estimation.evidence import DOUBTFUL, Finding
 from .estimation.scene import Scene, in_femtotesla
 from .estimation.signal_loss import weigh_map
-from .estimation.spectra import read_spectra
-from .estimation.survey import Survey
+from .quality.spectra import read_spectra
+from .quality.survey import Survey
 from .tuning.candidate import FilterCandidate
 
 SHOWN_SECONDS = 3.0

@@ -8,6 +8,7 @@ import numpy as np
 from ..sensors.gain import SourceValues
 from ..text import collect_warnings
 from .averages import average_events, measure_artefacts
+from .chain import Chain
 from .estimation.signal_loss import measure_kept
 from .methods import write_methods
 from .planning import Plan
@@ -16,7 +17,6 @@ from .quality.rooms import blank_predicted
 from .recipe import Recipe
 from .result import Cleaning, Pictures
 from .stages.bursts import BurstRemoval
-from .stages.chain import Chain
 from .stages.regression import Regression
 from .stages.spatial import SpatialFilter, filter_checked, list_matrices, replace_stages
 from .views import measure_shielding, take_views

@@ -11,13 +11,13 @@ import numpy as np
 from ..sensors.noise import is_projected
 from ..sensors.recordings import Band
 from ..threads import map_threads, run_together
+from .brain import BrainModel
 from .estimation.admission import MARGIN
-from .estimation.brain import BrainModel
 from .estimation.cross_spectra import DRIFT, EDGES, CrossSpectra
 from .estimation.following import Following, find_following
 from .estimation.residuals import measure_runs
 from .estimation.signal_loss import measure_in_step, weigh_map
-from .estimation.survey import Survey
+from .quality.survey import Survey
 from .recipe import Recipe
 from .settings import Settings
 from .stages.bands import Bands

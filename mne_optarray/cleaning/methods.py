@@ -7,8 +7,8 @@ import numpy as np
 
 from .. import __version__
 from ..references import REFERENCES, cite
-from .estimation.transfer import SignalTransfer
 from .recipe import Recipe
+from .transfer.gains import SignalTransfer
 from .wording import Outcome, list_bands
 
 MEASURING = (

@@ -15,20 +15,20 @@ from ..sensors.noise import keep_good_channels
 from ..sensors.picks import list_meg_names, pick_named
 from ..text import collect_warnings
 from ..threads import map_threads, run_together
+from .brain import model_brain
+from .chain import Chain
 from .components import FieldPart, list_parts
-from .estimation.brain import model_brain
-from .estimation.dropouts import Span
-from .estimation.survey import Survey, survey_recording
 from .fitting import Fit, Fitter
 from .preparing import Preparation, plan_preparation
 from .quality.check import name_recordings, pick_common_channels
+from .quality.dropouts import Span
 from .quality.inspection import Inspection, inspect
+from .quality.spans import mend_spans
+from .quality.survey import Survey, survey_recording
 from .safeguard import Measured, Refusal, choose_safely, measure_fit
 from .session import Session
 from .settings import Settings
-from .stages.chain import Chain
 from .stages.regression import check_regressors, list_references
-from .stages.spans import mend_spans
 
 STEPS = ("Reading", "Checking", "Calibrating", "Tuning", "Filtering")
 # A filter for each band needs this many times the samples of one for all.

@@ -7,12 +7,12 @@ import numpy as np
 
 from ..sensors.noise import check_unprojected, is_projected
 from ..sensors.picks import pick_named
-from .estimation.survey import Survey
 from .quality.calibration import Calibration, fit_calibration, list_mends
 from .quality.inspection import Inspection, list_lasting
 from .quality.repair import collect_mends
+from .quality.repairs import Repairs
+from .quality.survey import Survey
 from .recipe import Recipe
-from .stages.repairs import Repairs
 
 # No covariance can be inverted with such a channel in it, so it is always marked bad.
 _UNUSABLE = ("flat", "non-finite")

@@ -13,7 +13,7 @@ from .planning import plan_cleaning
 from .result import Cleaning
 from .session import Session
 from .settings import Settings
-from .stages.streaming import load_stream
+from .streaming import load_stream
 
 
 @verbose

@@ -10,12 +10,12 @@ from ..head.anatomy import Anatomy
 from ..sensors.gain import SourceValues
 from .averages import Averages
 from .components import FieldPart
-from .estimation.transfer import SignalTransfer
 from .quality.calibration import Calibration
 from .quality.check import RecordingCheck
 from .safeguard import Measured
 from .stages.bursts import Burst
 from .stages.spatial import SpatialFilter
+from .transfer.gains import SignalTransfer
 from .tuning.result import FilterTuning
 from .views import View
 

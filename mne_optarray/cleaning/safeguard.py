@@ -9,15 +9,14 @@ import numpy as np
 
 from ..sensors.noise import channel_noise
 from ..sensors.stretches import RUN, cut_range, list_stretches
-from .estimation.probe_signals import (
-    ProbeSignals,
-    choose_sources,
-    is_long_enough,
-    make_signals,
-)
-from .estimation.probing import GOOD_ENOUGH
-from .estimation.survey import Survey, take_sample
-from .estimation.transfer import (
+from .chain import Chain
+from .fitting import Fit, Fitter
+from .quality.survey import Survey, take_sample
+from .recipe import Recipe
+from .stages.bands import Bands
+from .stages.bursts import BurstRemoval
+from .stages.temporal import TemporalStep
+from .transfer.gains import (
     Loss,
     ProbeReader,
     SignalTransfer,
@@ -26,12 +25,13 @@ from .estimation.transfer import (
     make_reader,
     measure_doubt,
 )
-from .fitting import Fit, Fitter
-from .recipe import Recipe
-from .stages.bands import Bands
-from .stages.bursts import BurstRemoval
-from .stages.chain import Chain
-from .stages.temporal import TemporalStep
+from .transfer.probe_signals import (
+    ProbeSignals,
+    choose_sources,
+    is_long_enough,
+    make_signals,
+)
+from .transfer.probing import GOOD_ENOUGH
 
 # The length of a probe's field, over a channel's noise. Our fits are smooth but for
 # their decisions, so a probe is very faint, and a fainter one is tried if one turns.

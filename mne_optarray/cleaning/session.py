@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..checks import check_memory, check_type
 from ..sensors.events import Events, read_events
 from ..sensors.picks import list_meg_names
-from .estimation.channels import check_channel_count, count_tuning_bytes, limit_threads
+from .channels import check_channel_count, count_tuning_bytes, limit_threads
 from .quality.calibration import check_calibration_size
 from .quality.check import name_recordings, pick_common_channels
 from .quality.rooms import AlignedRoom, align_room

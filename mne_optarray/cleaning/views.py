@@ -11,9 +11,9 @@ from ..sensors.picks import pick_named
 from ..sensors.stretches import list_segments
 from ..threads import map_threads
 from .components import list_pieces
-from .estimation.probe_signals import LOWEST
-from .estimation.spectra import choose_segments, transform_segments
-from .estimation.survey import Survey, take_sample
+from .quality.spectra import choose_segments, transform_segments
+from .quality.survey import Survey, take_sample
+from .transfer.probe_signals import LOWEST
 
 _N_TRACES, _N_SEGMENTS = 8, 40
 # Below this frequency (Hz), the spectra come from segments that are ten times as long.

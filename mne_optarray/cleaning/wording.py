@@ -11,7 +11,6 @@ from ..sensors.gain import SourceValues
 from .averages import Artefact
 from .components import FieldPart
 from .estimation.scene import in_femtotesla
-from .estimation.transfer import measure_doubt
 from .fitting import Fit
 from .planning import Plan
 from .quality.check import RecordingCheck, describe_covered_events
@@ -20,6 +19,7 @@ from .recipe import Recipe
 from .safeguard import UNCERTAIN
 from .stages.bursts import Burst, count_seconds
 from .stages.spatial import SpatialFilter, list_matrices, read_projector
+from .transfer.gains import measure_doubt
 from .tuning.wording import describe_applied, describe_bias
 
 _MOST_LISTED = 6

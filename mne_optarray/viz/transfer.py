@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from ..cleaning.averages import Averages
-from ..cleaning.estimation.transfer import SignalTransfer
+from ..cleaning.transfer.gains import SignalTransfer
 from . import canvas
 
 _SIZE, _N_POINTS = (11, 4.4), 300

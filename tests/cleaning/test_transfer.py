@@ -12,7 +12,7 @@ from scipy import signal
 import mne_optarray as opt
 from mne_optarray.cleaning import averages
 from mne_optarray.cleaning.estimation import probe_signals
-from mne_optarray.cleaning.estimation.transfer import list_losses
+from mne_optarray.cleaning.transfer.gains import list_losses
 from mne_optarray.cleaning.tuning.temporal import explain_choice
 from trials.harm import apply_hfc, drop_safeguards, make_participant
 from trials.reference import magnetic_dipole_fields

@@ -23,7 +23,7 @@ from ...sensors.stretches import (
     transform_segment,
 )
 from ...threads import map_threads
-from .sensor_noise import invert_covariance
+from ..quality.sensor_noise import invert_covariance
 
 # Below this (Hz) an OPM mostly records its own drift, which should not steer a filter.
 DRIFT = 2.0

@@ -8,9 +8,9 @@ import numpy as np
 from ...physics.subspaces import column_space, principal_axes
 from ...physics.variance_components import FloorFit, fit_floor
 from ...sensors.noise import align_covariance, make_projector
+from ..brain import BrainModel
+from ..channels import Channels
 from .artefact_models import ArtefactModels
-from .brain import BrainModel
-from .channels import Channels
 from .evidence import NoiseFloor
 from .scene import Scene, add_gain_error, in_femtotesla
 from .source_models import SourceModels

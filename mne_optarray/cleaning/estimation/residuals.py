@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from ...sensors.recordings import Band
 from ...sensors.stretches import list_stretches
+from ..quality.survey import Survey
 from .cross_spectra import CrossSpectra, measure_cross_spectra
 from .locked import Piece, subtract_locked
-from .survey import Survey
 
 
 def measure_runs(surveys: Sequence[Survey], band: Band) -> CrossSpectra:

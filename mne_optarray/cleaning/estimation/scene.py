@@ -17,8 +17,8 @@ from ...physics.interference import (
 from ...physics.subspaces import principal_axes
 from ...sensors.basis import integrate_basis
 from ...sensors.noise import align_covariance, channel_noise
-from .brain import BrainModel
-from .channels import Channels
+from ..brain import BrainModel
+from ..channels import Channels
 from .evidence import Finding, NoiseFloor
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...physics.dipoles import sphere_fields
 from ...physics.points import normalize, tangent_axes
 from ...sensors.geometry import shrink_cells
-from .brain import BrainModel
+from ..brain import BrainModel
 from .scene import Scene
 
 _N_DIPOLES, _N_FIELDS, _STEP = 100, 80, 1e-4

@@ -13,9 +13,9 @@ from ...physics.points import fit_sphere
 from ...physics.subspaces import column_space, project_out
 from ...sensors.gain import source_power
 from ...sensors.geometry import shrink_cells
+from ..brain import BrainModel
+from ..channels import Channels
 from .admission import MAY_LOSE
-from .brain import BrainModel
-from .channels import Channels
 from .scene import Scene
 
 # A source is at risk if it keeps less than this share of what HFC 2 would leave it.

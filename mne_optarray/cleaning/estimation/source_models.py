@@ -12,8 +12,8 @@ from ...physics.subspaces import column_space, project_out, unit_columns
 from ...sensors.basis import external_subspace
 from ...sensors.geometry import Geometry, shrink_cells
 from ...simulation.artefacts import read_magnetic_dipoles
+from ..brain import BrainModel
 from .admission import MAY_LOSE
-from .brain import BrainModel
 
 # The brain may lie this far (m) beyond the modelled skull, if the head's position is
 # known and if it is not.

@@ -13,8 +13,6 @@ from ...physics.points import normalize
 from ...sensors.noise import check_unprojected
 from ...sensors.picks import check_same_array, pick_named
 from ...threads import run_together
-from ..estimation.spectra import Spectra
-from ..estimation.survey import Survey, survey_recording
 from .check import pick_common_channels
 from .fault import Mend
 from .inspection import inspect, list_lasting
@@ -25,6 +23,8 @@ from .room_patterns import (
     find_room_patterns,
     read_magnetometers,
 )
+from .spectra import Spectra
+from .survey import Survey, survey_recording
 
 if TYPE_CHECKING:
     from collections.abc import Sequence

@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from ...physics.harmonics import count_moments
-from ..estimation.sensor_noise import count_silent, invert_covariance, is_shared
-from ..estimation.spectra import Spectra, find_floor
 from .fault import MARK_BAD, Fault
+from .sensor_noise import count_silent, invert_covariance, is_shared
+from .spectra import Spectra, find_floor
 
 _NOISY = 5.0
 # Crosstalk gives another sensor less than this share of a channel's hum. A head coil

@@ -15,13 +15,13 @@ from ...sensors.noise import keep_good_channels
 from ...sensors.picks import check_same_array, find_unplaced_channels, pick_named
 from ...sensors.provenance import check_unfiltered, is_mended
 from ...sensors.stretches import list_annotated_channels, list_stretches
-from ..estimation.dropouts import Span
-from ..estimation.survey import survey_recording
-from ..stages.spans import count_covered_events
+from .dropouts import Span
 from .fault import ROOM, Fault
 from .inspection import Inspection, find_signal_faults, inspect, list_lasting
 from .repair import repair_copy
 from .rooms import align_room
+from .spans import count_covered_events
+from .survey import survey_recording
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -19,11 +19,6 @@ from ...sensors.noise import (
 from ...sensors.picks import pick_named
 from ...sensors.recordings import Measurement
 from ...threads import map_threads
-from ..estimation.dropouts import Span
-from ..estimation.outliers import Group
-from ..estimation.sensor_noise import invert_covariance
-from ..estimation.spectra import BandCovariance
-from ..estimation.survey import Survey
 from .array_faults import find_array_faults
 from .channel_faults import (
     find_dependent_channels,
@@ -31,9 +26,14 @@ from .channel_faults import (
     find_noisy_bands,
     find_noisy_channels,
 )
+from .dropouts import Span
 from .fault import ROOM, Fault, Mend
+from .outliers import Group
 from .room_patterns import FEWEST_CHANNELS, find_room_patterns, read_magnetometers
+from .sensor_noise import invert_covariance
 from .span_faults import describe_spans
+from .spectra import BandCovariance
+from .survey import Survey
 
 _N_SEGMENTS = 40
 _QUIETEST = 1e-15  # own noise that a sensor has, in T per root hertz

@@ -6,12 +6,12 @@ import mne
 import numpy as np
 
 from ...sensors.picks import list_meg_names, pick_named
-from ..estimation.dropouts import Span
-from ..stages.chain import Chain
-from ..stages.repairs import Repairs
-from ..stages.spans import mend_spans
-from ..stages.streaming import load_stream
+from ..chain import Chain
+from ..streaming import load_stream
+from .dropouts import Span
 from .fault import Mend
+from .repairs import Repairs
+from .spans import mend_spans
 
 
 def collect_mends(info: mne.Info, mends: Sequence[Mend]) -> Repairs:

@@ -14,8 +14,8 @@ from ...physics.multipole_slopes import vector_fields
 from ...physics.points import fit_sphere, normalize, surround
 from ...physics.subspaces import column_space, factor_covariance, project_out
 from ...sensors.geometry import read_geometry
-from ..estimation.sensor_noise import estimate_sensor_noise
-from ..estimation.spectra import BandCovariance
+from .sensor_noise import estimate_sensor_noise
+from .spectra import BandCovariance
 
 # A pattern is taken for the room's if harmonics miss the typical channel by less.
 _EXTERNAL = 0.25

@@ -19,8 +19,8 @@ from ...sensors.geometry import Geometry, read_geometry
 from ...sensors.noise import channel_noise, is_projected
 from ...sensors.picks import find_unplaced_channels, list_meg_names, pick_named
 from ...sensors.stretches import list_stretches
-from ..estimation.sensor_noise import estimate_sensor_noise
-from ..stages.streaming import StreamedRaw, read_samples
+from ..streaming import StreamedRaw, read_samples
+from .sensor_noise import estimate_sensor_noise
 
 # A sensor has slid if it moved by between these distances (m) and kept its axis.
 _SLID, _SAME_AXIS = (0.002, 0.04), 0.01

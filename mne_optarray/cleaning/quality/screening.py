@@ -6,8 +6,8 @@ import mne
 
 from ...checks import list_names
 from ...sensors.recordings import Measured, Measurement
-from ..estimation.survey import survey_recording
 from .inspection import inspect
+from .survey import survey_recording
 
 _NAMES = {"data_cov": "raw", "noise_cov": "empty_room"}
 _MOST_NAMED = 5

@@ -3,9 +3,9 @@
 from collections import defaultdict
 
 from ...sensors.stretches import MOSTLY, merge_ranges
-from ..estimation.dropouts import Span
-from ..estimation.survey import Survey
+from .dropouts import Span
 from .fault import MARK_BAD, Fault
+from .survey import Survey
 
 _SIGNS = {
     "non-finite": "Its samples are not numbers",

@@ -11,9 +11,9 @@ from scipy import fft
 from ...sensors.provenance import mark_filtered, mark_projected
 from ...sensors.stretches import cut_range, list_stretches
 from ...threads import count_threads
-from .chain import Chain, list_trials
+from ..chain import Chain, list_trials
+from ..streaming import Reader, read_samples
 from .matrix import check_same_projectors
-from .streaming import Reader, read_samples
 
 # One band fades into the next from this factor below their edge to as far above it.
 # So gentle a crossover does not ring after a spike.

@@ -18,8 +18,8 @@ from ...threads import map_threads
 from ..estimation.admission import MAY_LOSE, find_objection
 from ..estimation.artefact_models import ArtefactModels, split_located
 from ..estimation.locating import Located, Locator
-from ..estimation.sensor_noise import invert_covariance
 from ..estimation.source_models import SourceModels
+from ..quality.sensor_noise import invert_covariance
 
 # A source may lose this share of its amplitude while a burst beside it is removed.
 _MOST_LOST = 1 / 3

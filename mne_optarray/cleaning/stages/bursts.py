@@ -16,11 +16,11 @@ from ...sensors.stretches import (
     merge_ranges,
 )
 from ...threads import limit_blas, map_threads
+from ..chain import Chain, Subtraction
 from ..estimation.artefact_models import ArtefactModels
 from ..estimation.locked import Piece, subtract_locked
 from ..estimation.source_models import SourceModels
 from .burst_search import find_bursts, measure_background
-from .chain import Chain, Subtraction
 from .head_model import HeadStage
 
 # Bursts are sought at about this sampling rate and above this frequency, in Hz,

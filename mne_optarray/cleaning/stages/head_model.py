@@ -9,8 +9,8 @@ from mne.utils import warn
 from ...sensors.geometry import read_geometry
 from ...sensors.noise import is_projected
 from ...sensors.picks import pick_named
+from ..chain import Chain
 from ..estimation.source_models import Head, SourceModels, list_sources
-from .chain import Chain
 
 
 @dataclass(frozen=True)

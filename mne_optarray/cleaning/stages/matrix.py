@@ -15,7 +15,7 @@ from ...sensors.provenance import (
     mark_model_filtered,
     mark_projected,
 )
-from .chain import Chain
+from ..chain import Chain
 
 # A step has emptied a pattern if it leaves less than this share of its amplitude.
 _EMPTIED = 0.3

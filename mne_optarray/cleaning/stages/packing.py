@@ -8,11 +8,11 @@ import numpy as np
 from ...io.filters import check_shapes
 from ...sensors.noise import make_projector
 from ...sensors.provenance import make_projection
+from ..quality.repairs import Repairs
 from .bands import Bands
 from .bursts import BurstRemoval
 from .matrix import SpatialMatrix
 from .regression import Regression
-from .repairs import Repairs
 from .temporal import TemporalStep
 from .temporal_sss import TemporalSSS
 from .windowed import WindowedStep

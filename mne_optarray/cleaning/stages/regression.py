@@ -16,9 +16,9 @@ from ...checks import list_names
 from ...sensors.noise import is_projected
 from ...sensors.picks import list_meg_names
 from ...sensors.provenance import list_applied_stages
+from ..chain import Chain
 from ..estimation.cross_spectra import CrossSpectra
-from ..estimation.dropouts import DropoutFinder
-from .chain import Chain
+from ..quality.dropouts import DropoutFinder
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from mne.utils import warn
 from ...checks import list_names
 from ...sensors.picks import pick_named
 from ...sensors.stretches import list_annotated_channels, list_stretches
-from ..estimation.dropouts import Span
-from ..estimation.survey import survey_recording
+from ..quality.dropouts import Span
+from ..quality.survey import survey_recording
 
 _FEWEST_SAMPLES = 50
 

@@ -22,15 +22,15 @@ from ...sensors.provenance import (
     is_mended,
     mark_recipe,
 )
-from ..estimation.dropouts import Span
+from ..chain import Chain, Stage, find_holder
+from ..quality.dropouts import Span
+from ..quality.repairs import Repairs
+from ..quality.spans import mend_spans
+from ..streaming import load_stream
 from .bands import Bands
 from .bursts import BurstRemoval
-from .chain import Chain, Stage, find_holder
 from .packing import pack_filter, unpack_filter
-from .repairs import Repairs
 from .screening import screen_data
-from .spans import mend_spans
-from .streaming import load_stream
 from .temporal import TemporalStep
 
 Instance = TypeVar(

@@ -16,6 +16,7 @@ from ...physics.interference import find_noise_limit
 from ...physics.sparing import fit_readers
 from ...physics.subspaces import unit_columns
 from ...sensors.noise import is_projected
+from ..chain import Chain
 from ..estimation.admission import MAY_LOSE
 from ..estimation.artefact_models import ArtefactModels, split_located
 from ..estimation.evidence import list_fields, list_places
@@ -23,7 +24,6 @@ from ..estimation.roughness import Roughness
 from ..estimation.scene import Scene
 from ..estimation.signal_loss import SourceMonitor, weigh_map
 from ..estimation.source_models import SourceModels
-from .chain import Chain
 
 # The bar is lower than for a projector, which would cost other sources too. It has to
 # be: on dual-axis arrays, noise is under three times as rough as the roughest source.

@@ -13,9 +13,9 @@ from ...sensors.noise import is_projected, keep_good_channels
 from ...sensors.picks import find_unplaced_channels, list_meg_names
 from ...sensors.provenance import check_unfiltered, mark_projected
 from ...sensors.stretches import list_annotated_channels
+from ..chain import Chain
+from ..streaming import load_stream
 from .amm import compute_proj_amm
-from .chain import Chain
-from .streaming import load_stream
 from .windows import Fitter, subtract_by_window
 
 # A source in the head puts less than this share of its power outside the inner part,

@@ -9,7 +9,7 @@ from mne.utils import warn
 
 from ...sensors.picks import pick_named
 from ...sensors.provenance import drop_projectors, mark_filtered, read_sss_record
-from .chain import Chain
+from ..chain import Chain
 from .matrix import SpatialMatrix
 
 

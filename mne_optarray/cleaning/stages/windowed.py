@@ -11,8 +11,8 @@ from mne.utils import warn
 from ...physics.interference import find_noise_limit
 from ...physics.subspaces import unit_columns
 from ...sensors.stretches import find_independent_share
+from ..chain import Chain
 from ..estimation.roughness import Roughness
-from .chain import Chain
 from .head_model import HeadStage
 from .temporal import LEAST_ROUGHNESS, ROUGHER, find_signal_subspace
 from .windows import subtract_by_window

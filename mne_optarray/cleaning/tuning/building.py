@@ -7,7 +7,7 @@ import numpy as np
 
 from ...sensors.picks import check_same_array, list_meg_names
 from ...sensors.provenance import read_sss_record
-from ..estimation.channels import Channels
+from ..channels import Channels
 from ..stages.matrix import SpatialMatrix
 from ..stages.spatial import SpatialFilter
 from ..stages.temporal_sss import TemporalSSS

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...threads import run_together
+from ..channels import Channels
 from ..estimation.admission import MARGIN, MAY_LOSE
-from ..estimation.channels import Channels
 from .candidate import PROJECTED, SSS_METHODS, FilterCandidate
 from .projectors import score_amm, score_hfc, score_patterns
 from .scoring import Scorer

@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ..channels import Channels
 from ..estimation.admission import find_objection
-from ..estimation.channels import Channels
 from ..estimation.scene import Scene
 from ..estimation.signal_loss import weigh_map
 from .building import make_matrix

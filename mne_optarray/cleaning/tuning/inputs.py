@@ -13,7 +13,7 @@ from ...sensors.recordings import (
     check_units,
     read_measurements,
 )
-from ..estimation.channels import Channels, check_channel_count, select_channels
+from ..channels import Channels, check_channel_count, select_channels
 from ..estimation.cross_spectra import FittingData, Unfitted
 from ..quality.rooms import align_room
 from ..quality.screening import screen_inputs

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...physics.harmonics import count_moments
-from ..estimation.channels import Channels
+from ..channels import Channels
 from .candidate import SSS_METHODS, FilterCandidate
 from .projectors import add_patterns, find_amm_obstacle, score_amm, score_hfc
 from .scoring import Scorer

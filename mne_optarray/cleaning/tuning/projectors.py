@@ -11,7 +11,7 @@ from ...physics.harmonics import count_moments
 from ...sensors.noise import make_projector
 from ...sensors.provenance import make_projection
 from ...threads import map_threads
-from ..estimation.channels import Channels
+from ..channels import Channels
 from ..stages.amm import find_removed_space, make_internal_basis, wrap_amm
 from .candidate import FilterCandidate
 from .scoring import Scorer

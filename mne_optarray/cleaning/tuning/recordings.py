@@ -10,15 +10,15 @@ import numpy as np
 from ...sensors.noise import is_projected
 from ...sensors.recordings import Band, find_common_band
 from ...sensors.stretches import list_stretches
+from ..brain import BrainModel
+from ..chain import Chain
 from ..estimation.admission import MARGIN
-from ..estimation.brain import BrainModel
 from ..estimation.cross_spectra import DRIFT, CrossSpectra
 from ..estimation.scene import in_femtotesla
 from ..estimation.signal_loss import weigh_map
 from ..estimation.source_models import reduce_head
-from ..estimation.survey import Survey
+from ..quality.survey import Survey
 from ..stages.bursts import BurstRemoval, is_fast_enough
-from ..stages.chain import Chain
 from ..stages.temporal import TemporalStep
 from .named import Method
 from .result import FilterTuning

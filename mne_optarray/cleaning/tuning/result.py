@@ -10,8 +10,8 @@ from mne.utils import warn
 from ...checks import check_type
 from ...sensors.gain import SourceValues
 from ..estimation.signal_loss import measure_kept
-from ..estimation.transfer import SignalTransfer
 from ..stages.spatial import Instance, SpatialFilter
+from ..transfer.gains import SignalTransfer
 from .building import build_filter, run_temporal_sss
 from .candidate import PROJECTED, SSS_METHODS, FilterCandidate
 from .script import write_script

@@ -3,7 +3,7 @@
 import textwrap
 from pathlib import Path
 
-from ..estimation.channels import Channels
+from ..channels import Channels
 from .candidate import SSS_METHODS, FilterCandidate
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from ...checks import check_count
 from ...sensors.noise import NOISE_STD
 from ...threads import map_threads
-from ..estimation.brain import BrainModel
-from ..estimation.channels import limit_threads
+from ..brain import BrainModel
+from ..channels import limit_threads
 from ..estimation.cross_spectra import FittingData
 from ..estimation.evidence import list_places
 from ..estimation.measurement import measure_data, measure_room

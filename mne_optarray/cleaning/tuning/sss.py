@@ -13,7 +13,7 @@ from ...sensors.basis import integrate_basis
 from ...sensors.noise import channel_noise
 from ...sensors.provenance import make_projection
 from ...threads import map_threads
-from ..estimation.channels import Channels
+from ..channels import Channels
 from .candidate import PROJECTED, FilterCandidate
 from .scoring import Scorer, Scores
 

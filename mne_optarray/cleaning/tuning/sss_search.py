@@ -10,7 +10,7 @@ import numpy as np
 
 from ...sensors.geometry import Geometry
 from ...sensors.origin import find_enclosed_center
-from ..estimation.channels import Channels
+from ..channels import Channels
 from .candidate import FilterCandidate
 from .scoring import Scorer, Scores
 from .sss import Origin, Separator, Setting

@@ -24,12 +24,12 @@ from ...sensors.basis import integrate_basis
 from ...sensors.noise import channel_noise
 from ...sensors.recordings import Band
 from ...sensors.stretches import list_stretches
+from ..brain import BrainModel
+from ..channels import Channels
 from ..estimation.admission import MARGIN
-from ..estimation.brain import BrainModel
-from ..estimation.channels import Channels
-from ..estimation.probe_signals import choose_sources, make_signals
 from ..estimation.scored_sources import choose_scored_sources
-from ..estimation.survey import MOST_VALUES, Survey, survey_recording
+from ..quality.survey import MOST_VALUES, Survey, survey_recording
+from ..transfer.probe_signals import choose_sources, make_signals
 from .building import make_matrix
 from .candidate import FilterCandidate
 from .scoring import Scorer

@@ -23,12 +23,12 @@ from ...sensors.events import Events, read_events
 from ...sensors.info import copy_info
 from ...sensors.noise import NOISE_STD
 from ...sensors.recordings import Band, Measured
-from ..estimation.brain import model_brain
-from ..estimation.probing import probe_process
+from ..brain import model_brain
 from ..estimation.residuals import measure_runs
 from ..estimation.scene import Levels
-from ..estimation.survey import survey_recording
+from ..quality.survey import survey_recording
 from ..stages.amm import HIGHEST_ORDER
+from ..transfer.probing import probe_process
 from .building import run_temporal_sss
 from .candidate import PROJECTED
 from .choice import GOALS

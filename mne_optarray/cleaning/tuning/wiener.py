@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...physics.subspaces import column_space, project_out
+from ..channels import Channels
 from ..estimation.admission import MAY_LOSE
-from ..estimation.channels import Channels
 from ..estimation.signal_loss import (
     SAFE_SHARE,
     measure_in_step,

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ...text import align_columns
-from ..estimation.brain import BrainModel
-from ..estimation.channels import Channels
-from ..estimation.probe_signals import name_regions
+from ..brain import BrainModel
+from ..channels import Channels
 from ..estimation.scene import Scene, in_femtotesla
 from ..estimation.signal_loss import SourceMonitor
-from ..estimation.transfer import LEAST_KEPT, list_losses
+from ..transfer.gains import LEAST_KEPT, list_losses
+from ..transfer.probe_signals import name_regions
 from .candidate import PROJECTED, SSS_METHODS, FilterCandidate
 
 if TYPE_CHECKING:

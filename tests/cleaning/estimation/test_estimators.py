@@ -15,7 +15,7 @@ from mne_optarray.cleaning.estimation.cross_spectra import (
 )
 from mne_optarray.cleaning.estimation.locked import Piece, subtract_locked
 from mne_optarray.cleaning.estimation.roughness import Roughness
-from mne_optarray.cleaning.estimation.sensor_noise import estimate_sensor_noise
+from mne_optarray.cleaning.quality.sensor_noise import estimate_sensor_noise
 from mne_optarray.physics.interference import find_noise_limit
 from mne_optarray.physics.subspaces import solve_generalized, unit_columns
 from mne_optarray.physics.variance_components import fit_floor

@@ -8,9 +8,9 @@ from helpers import axes, positions
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_optarray as opt
+from mne_optarray.cleaning.chain import Chain
 from mne_optarray.cleaning.stages.bands import Bands
 from mne_optarray.cleaning.stages.bursts import Burst, count_seconds
-from mne_optarray.cleaning.stages.chain import Chain
 from mne_optarray.cli import main
 from trials.harm import apply_hfc
 from trials.moving import make_moving_trial

@@ -7,16 +7,16 @@ import numpy as np
 from mne.utils import logger, verbose, warn
 from numpy.typing import ArrayLike
 
-from ..checks import check_memory, check_type
-from ..head.anatomy import Anatomy
-from ..sensors.events import read_events
-from ..sensors.noise import keep_good_channels
-from ..sensors.picks import find_unplaced_channels
-from ..sensors.stretches import list_stretches
-from .estimation.brain import model_brain
-from .estimation.probing import GOOD_ENOUGH, Process, probe_process
-from .estimation.survey import survey_recording
-from .estimation.transfer import SignalTransfer, measure_doubt
+from ...checks import check_memory, check_type
+from ...head.anatomy import Anatomy
+from ...sensors.events import read_events
+from ...sensors.noise import keep_good_channels
+from ...sensors.picks import find_unplaced_channels
+from ...sensors.stretches import list_stretches
+from ..brain import model_brain
+from ..quality.survey import survey_recording
+from .gains import SignalTransfer, measure_doubt
+from .probing import GOOD_ENOUGH, Process, probe_process
 
 
 @verbose

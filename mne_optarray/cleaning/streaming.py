@@ -6,8 +6,8 @@ from typing import Any
 import mne
 import numpy as np
 
-from ...sensors.stretches import cut_range
-from ...threads import map_threads
+from ..sensors.stretches import cut_range
+from ..threads import map_threads
 
 # Gives a new array of all channels, from one sample up to another.
 Reader = Callable[[int, int], np.ndarray]

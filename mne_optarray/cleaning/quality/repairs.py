@@ -9,7 +9,7 @@ from ...checks import list_names
 from ...physics.points import normalize
 from ...sensors.noise import check_unprojected
 from ...sensors.provenance import is_mended, mark_mended
-from .chain import Chain
+from ..chain import Chain
 
 
 @dataclass(frozen=True)

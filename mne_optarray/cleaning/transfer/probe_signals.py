@@ -18,11 +18,11 @@ from ...physics.points import fit_sphere, normalize
 from ...sensors.events import Events
 from ...sensors.noise import channel_noise, make_projector
 from ...sensors.stretches import RUN, cut_range, find_independent_share, list_stretches
-from .brain import BrainModel
-from .cross_spectra import DRIFT, find_lines
-from .dropouts import Span
-from .spectra import Spectra, read_spectra
-from .survey import Survey
+from ..brain import BrainModel
+from ..estimation.cross_spectra import DRIFT, find_lines
+from ..quality.dropouts import Span
+from ..quality.spectra import Spectra, read_spectra
+from ..quality.survey import Survey
 
 LOWEST = 0.1  # frequency that is measured, in Hz
 MOST_PROBES, _MOST_SUBCORTICAL = 12, 2

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple, Protocol
 import mne
 import numpy as np
 
-from ...checks import list_names
-from ...head.container import multiply_forward
-from ...physics.factored import plan_product
-from ...sensors.events import Events
-from ...sensors.picks import as_slice, list_meg_names
+from ..checks import list_names
+from ..head.container import multiply_forward
+from ..physics.factored import plan_product
+from ..sensors.events import Events
+from ..sensors.picks import as_slice, list_meg_names
 from .streaming import Reader, StreamedRaw, read_samples
 
 

@@ -8,13 +8,13 @@ from functools import cached_property
 import mne
 import numpy as np
 
-from ...checks import check_memory, check_size, list_names
-from ...physics.harmonics import count_moments
-from ...sensors.geometry import Geometry, read_geometry
-from ...sensors.noise import keep_good_channels, make_projector
-from ...sensors.picks import find_unplaced_channels, list_meg_names
-from ...sensors.provenance import check_unfiltered
-from ...threads import limit_blas
+from ..checks import check_memory, check_size, list_names
+from ..physics.harmonics import count_moments
+from ..sensors.geometry import Geometry, read_geometry
+from ..sensors.noise import keep_good_channels, make_projector
+from ..sensors.picks import find_unplaced_channels, list_meg_names
+from ..sensors.provenance import check_unfiltered
+from ..threads import limit_blas
 
 _FEWEST_CHANNELS, _MOST_CHANNELS = 4, 3000
 # BLAS's threads only slow the matrices of fewer channels than this.

@@ -7,8 +7,8 @@ import mne
 import numpy as np
 
 from ...sensors.stretches import merge_ranges
-from ..estimation.dropouts import Span
-from .streaming import StreamedRaw, read_samples
+from ..streaming import StreamedRaw, read_samples
+from .dropouts import Span
 
 _SAME_FAULT = 0.25  # spans of one kind are one annotation if this near, in s
 # MNE's default epoch reaches this far before and after its event, in s.

@@ -11,10 +11,10 @@ from ...head.bem_gain import BemGain
 from ...sensors.geometry import read_geometry
 from ...sensors.noise import channel_noise
 from ...sensors.stretches import list_stretches
-from .brain import BrainModel
+from ..brain import BrainModel
+from ..quality.survey import Survey
+from .gains import SignalTransfer, estimate_transfer, make_reader, measure_doubt
 from .probe_signals import ProbeSources, choose_sources, is_long_enough, make_signals
-from .survey import Survey
-from .transfer import SignalTransfer, estimate_transfer, make_reader, measure_doubt
 
 Process = Callable[[mne.io.BaseRaw], mne.io.BaseRaw]
 

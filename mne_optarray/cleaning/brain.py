@@ -7,17 +7,17 @@ import numpy as np
 from mne.transforms import apply_trans
 from scipy.spatial import KDTree
 
-from ...arrays.fitting import HelmetFitError, fit_array, needs_fitting
-from ...checks import check_type
-from ...head.anatomy import Anatomy, describe_anatomy, resolve_anatomy
-from ...head.bem_gain import BemGain
-from ...head.forward import choose_sources, make_brain_forward
-from ...head.shape import HeadShape
-from ...physics.dipoles import sphere_fields
-from ...physics.mesh import Mesh
-from ...physics.points import fit_sphere
-from ...sensors.gain import SourceValues, make_source_values, match_forward, read_gain
-from ...sensors.geometry import Geometry, read_geometry
+from ..arrays.fitting import HelmetFitError, fit_array, needs_fitting
+from ..checks import check_type
+from ..head.anatomy import Anatomy, describe_anatomy, resolve_anatomy
+from ..head.bem_gain import BemGain
+from ..head.forward import choose_sources, make_brain_forward
+from ..head.shape import HeadShape
+from ..physics.dipoles import sphere_fields
+from ..physics.mesh import Mesh
+from ..physics.points import fit_sphere
+from ..sensors.gain import SourceValues, make_source_values, match_forward, read_gain
+from ..sensors.geometry import Geometry, read_geometry
 
 # A place this far (m) from every modelled source needs one of its own.
 _OFF_CORTEX = 0.008

@@ -1,0 +1,1 @@
+"""Measuring what any filter keeps of the brain, with probe sources."""
