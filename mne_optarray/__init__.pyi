@@ -5,7 +5,6 @@ from .arrays.patch import make_patch_array
 from .arrays.scalp import make_scalp_array
 from .arrays.squid import make_squid_array
 from .arrays.volumes import SamplingVolume, make_helmet_volume, make_scalp_volume
-from .cleaning.components import FieldPart
 from .cleaning.quality.calibration import Calibration, calibrate_array
 from .cleaning.quality.check import RecordingCheck, check_recording
 from .cleaning.quality.fault import Fault
@@ -105,7 +104,6 @@ __all__ = [
     "Discrimination",
     "ErrorBudget",
     "Fault",
-    "FieldPart",
     "FilterCandidate",
     "FilterTuning",
     "HelmetFitError",

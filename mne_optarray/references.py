@@ -1,13 +1,14 @@
 """The papers that reports and methods paragraphs cite."""
 
 REFERENCES = {
+    "Borna 2022": "Borna et al. (2022). Cross-axis projection error in optically "
+    "pumped magnetometers and its implication for magnetoencephalography systems. "
+    "NeuroImage 247, 118818.",
     "Desikan 2006": "Desikan et al. (2006). An automated labeling system for "
     "subdividing the human cerebral cortex on MRI scans into gyral based regions of "
     "interest. NeuroImage 31, 968. The parcels and structures are FreeSurfer's.",
     "Gramfort 2013": "Gramfort et al. (2013). MEG and EEG data analysis with "
     "MNE-Python. Front. Neurosci. 7, 267.",
-    "Gratton 1983": "Gratton, Coles and Donchin (1983). A new method for off-line "
-    "removal of ocular artifact. Electroencephalogr. Clin. Neurophysiol. 55, 468.",
     "Mosher 1993": "Mosher, Spencer, Leahy and Lewis (1993). Error bounds for EEG and "
     "MEG dipole source localization. Electroencephalogr. Clin. Neurophysiol. 86, 303.",
     "Nugent 2022": "Nugent, Benitez Andonegui, Holroyd and Robinson (2022). On-scalp "

@@ -6,10 +6,8 @@ part is coloured in time.
 """
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
-from unittest.mock import patch
 
 import mne
 import numpy as np
@@ -22,12 +20,10 @@ import mne_optarray as opt
 from .reference import draw_room, magnetic_dipole_fields
 
 SFREQ = 250.0
-# Of the amplitude that HFC 2 keeps, cleaning must keep this share,
+# Cleaning must keep this share of a signal's amplitude, as an inverse sees it,
 LEAST = 0.9
 # in each band (Hz) that holds this share of the signal's power.
 BAND_EDGES, _LEAST_SHARE = (0.1, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0), 0.03
-# A signal that keeps less than this share must be warned of.
-WARNED_BELOW = 0.85
 SIGNALS = ("spikes", "seizure", "alpha", "bilateral")
 # In MNI coordinates (mm): lobules VI and VIII and crus I on each side, vermis and pons.
 _HINDBRAIN = [
@@ -57,14 +53,10 @@ class Participant(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """What cleaning kept of a signal, beside HFC 2, and whether it warned of a loss."""
+    """What cleaning kept of a signal, and what it said that any source keeps."""
 
-    goal: str
     kept: float  # in the worst band
-    is_warned: bool
-    true: float  # the share that is kept, as an inverse sees it
-    measured: float  # what the cleaning's own probes made of that
-    is_lost: bool  # whether it calls for a warning
+    stated: float
     description: str
 
 
@@ -74,46 +66,30 @@ class HarmScene(NamedTuple):
     raw: mne.io.RawArray
     empty_room: mne.io.RawArray | None
     signal: np.ndarray  # its part of the samples
-    is_loud: bool  # whether its peak is three times a channel's own noise
     description: str
 
-    def clean(self, goal: str = "source", **options) -> Outcome:
-        """Clean the whole recording with the signal, and by that recipe without it."""
+    def clean(self, **options) -> Outcome:
+        """Clean the whole recording twice, with the signal and without it."""
         without = self.raw.copy()
         without[:] = self.raw.get_data() - self.signal
-        result = opt.clean_recording(self.raw, self.empty_room, goal=goal, **options)
-        with patch("mne_optarray.cleaning.planning.measure_fit", lambda *_: {}):
-            recipe = {"goal": goal, "recipe": result.recipe}
-            other = opt.clean_recording(without, self.empty_room, **recipe)
-        kept, gains = self.measure_kept(result, other), self.measure_gain(result, other)
-        worst, lowest = min(kept, key=kept.get), min(gains, key=gains.get)
-        warnings = [note for note in result.notes if "Brain signal is lost" in note]
-        transfer = result.transfer
-        measured = self.read_transfer(transfer, lowest) if transfer else np.nan
-        # A Wiener filter takes what HFC would, and no inverse allows for that.
-        judged = gains[lowest] if result.filter.is_projector else kept[worst]
-        text = f"{self.description}, from {worst:g} Hz: {result.recipe}"
-        text += " (milder)" * ("Milder recipe" in result.summary)
-        facts = (gains[lowest], measured, judged < WARNED_BELOW, text)
-        return Outcome(goal, kept[worst], bool(warnings), *facts)
-
-    def read_transfer(self, transfer: opt.SignalTransfer, edge: float) -> float:
-        """Give the figure that a user would look up for this signal's kind and band."""
-        if len(self.raw.annotations) and np.isfinite(transfer.locked).all():
-            return float(np.median(transfer.locked))
-        frequencies = np.fft.rfftfreq(self.raw.n_times, 1 / self.raw.info["sfreq"])
-        peak = frequencies[np.abs(np.fft.rfft(self.signal)).sum(axis=0).argmax()]
-        if abs(peak - transfer.steady_freq) < 1.5:
-            return float(np.median(transfer.steady))
-        band = np.abs(np.log(transfer.freqs / max(1.4 * edge, 0.25))).argmin()
-        return float(np.median(transfer.gain[:, band]))
+        result, other = (
+            opt.clean_recording(raw, self.empty_room, **options)
+            for raw in (self.raw, without)
+        )
+        gains = self.measure_gain(result, other)
+        lowest = min(gains, key=gains.get)
+        text = f"{self.description}, from {lowest:g} Hz"
+        return Outcome(gains[lowest], result.least_kept, text)
 
     def measure_gain(
         self, cleaning: opt.Cleaning, without: opt.Cleaning
     ) -> dict[float, float]:
-        """Give the signal's amplitude by band, through the output's projectors."""
+        """Give the signal's amplitude by band, through the output's projectors.
+
+        The keys are the bands' lower edges.
+        """
         weights, info = self._weigh_good(cleaning, without), cleaning.raw.info.copy()
-        projs = [proj | {"active": False} for proj in info["projs"]]
+        projs = [proj | {"active": False} for proj in info["projs"] if proj["active"]]
         info["projs"].clear()
         unit = mne.EvokedArray(np.eye(info["nchan"]), info)
         projector = (
@@ -127,31 +103,6 @@ class HarmScene(NamedTuple):
             )
         return gains
 
-    def measure_kept(
-        self, cleaning: opt.Cleaning, without: opt.Cleaning
-    ) -> dict[float, float]:
-        """Give the signal's amplitude, over that after MNE's HFC 2, by band.
-
-        It is the part of the difference of two cleanings that has the signal's time
-        course, and the pattern that our filter, or HFC, should leave of it. So what a
-        projector takes counts as lost. The keys are the bands' lower edges.
-        """
-        info, weights = self.raw.info.copy(), self._weigh_good(cleaning, without)
-        info["bads"] = [*cleaning.raw.info["bads"], *without.raw.info["bads"]]
-        rows = [info.ch_names.index(name) for name in cleaning.filter.ch_names]
-        spatial = np.zeros((info["nchan"],) * 2)
-        spatial[np.ix_(rows, rows)] = cleaning.filter.matrix
-        hfc = apply_hfc(mne.EvokedArray(np.eye(info["nchan"]), info)).data
-        kept = {}
-        for edge, part, change in self._split_bands(cleaning, without):
-            found = max(
-                np.vdot(expected, weights * change).real / np.linalg.norm(expected)
-                for expected in (weights * (m @ part) for m in (spatial, hfc))
-            )
-            # On Neuromag, MNE's HFC mixes T with T/m, and can add power.
-            usual = min(np.linalg.norm(weights * x) for x in (hfc @ part, part))
-            kept[edge] = float(found / usual)
-        return kept
 
     def _weigh_good(self, *cleanings: opt.Cleaning) -> np.ndarray:
         bads = [name for each in cleanings for name in each.raw.info["bads"]]
@@ -174,23 +125,6 @@ class HarmScene(NamedTuple):
                 yield edge, part, change[:, bands == number]
 
 
-@contextmanager
-def drop_safeguards(may_fall_back: bool = False) -> Iterator[None]:
-    """Fit to all samples alike, and remove patterns as they are measured."""
-    changes = {
-        "estimation.residuals.subtract_locked": lambda *_: 0.0,
-        "stages.bursts.subtract_locked": lambda *_: 0.0,
-        "estimation.cross_spectra.find_lines": lambda _, bins, __: 0 * bins,
-        "estimation.cross_spectra._bound_leverage": lambda x, _: np.ones(len(x)),
-        "estimation.artefact_models.ArtefactModels._find_brain": lambda _, x, *__: (
-            0 * x
-        ),
-    }
-    changes |= {} if may_fall_back else {"safeguard.Measured.failures": ()}
-    with ExitStack() as stack:
-        for name, value in changes.items():
-            stack.enter_context(patch(f"mne_optarray.cleaning.{name}", value))
-        yield
 
 
 def apply_hfc(inst):
@@ -342,7 +276,6 @@ def make_scene(
         mne.io.RawArray(rest.data + signal, who.info),
         mne.io.RawArray(rest.empty, who.info) if has_room else None,
         signal,
-        bool((np.abs(signal) > 3 * rest.own).any()),
         what + ", metal" * rest.has_metal,
     )
 

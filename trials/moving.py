@@ -1,12 +1,18 @@
 """A participant who moves, in a head that is not the template, with known spikes."""
 
 from typing import NamedTuple
+from unittest.mock import patch
 
 import mne
 import numpy as np
 from mne.transforms import apply_trans, invert_transform
 
 import mne_optarray as opt
+from mne_optarray.physics.points import fit_sphere, normalize
+from mne_optarray.sensors.geometry import read_geometry
+from mne_optarray.simulation.artefacts import make_artefact
+
+from .reference import wire_field
 
 SFREQ = 500.0
 _SENSORS = {
@@ -67,8 +73,10 @@ def make_moving_trial(
     *,
     duration: float = 100.0,
     is_moving: bool = True,
+    cables: str | None = "dipoles",
+    turn: float = 3.0,
 ) -> MovingTrial:
-    """Simulate it all; a still participant has no cables either."""
+    """Simulate a head that turns by some degrees. A still one has no cables either."""
     rng = np.random.default_rng(seed)
     info = opt.make_scalp_array(n_sensors=n_sensors, n_axes=n_axes)
     info = mne.io.RawArray(np.zeros((info["nchan"], 8)), info).resample(SFREQ).info
@@ -96,17 +104,20 @@ def make_moving_trial(
     sources = [*spikes, (places[evoked], normals[evoked], response)]
     common = {"colored": True, "rng": seed, **_SENSORS}
     silent = {"interference": 0, "opm_noise": 0, **common}
-    artefacts = _BODY | {"bursts": 3e-12} if is_moving else _BODY
-    raw, room = opt.simulate_recording(
-        info,
-        head,
-        sources=sources,
-        interference=2e-11,
-        opm_noise=15e-15,
-        artefacts=artefacts,
-        **common,
-        **_MOVING if is_moving else {},
-    )
+    artefacts = _BODY | {"bursts": 3e-12} if is_moving and cables == "dipoles" else _BODY
+    with patch("mne_optarray.simulation.movement._TURN", turn):
+        raw, room = opt.simulate_recording(
+            info,
+            head,
+            sources=sources,
+            interference=2e-11,
+            opm_noise=15e-15,
+            artefacts=artefacts,
+            **common,
+            **_MOVING if is_moving else {},
+        )
+    if is_moving and cables == "wires":
+        raw[:] = raw.get_data() + _swing_wires(info, times, rng)
     onsets = (SFREQ * np.arange(1, int(duration) - 1)).astype(int)
     return MovingTrial(
         raw,
@@ -116,6 +127,23 @@ def make_moving_trial(
         np.c_[onsets, 0 * onsets, 0 * onsets + 1],
         places[evoked],
     )
+
+
+def _swing_wires(
+    info: mne.Info, times: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Give bursts of 3 pT as the simulation's, each from a wire 4 cm off the helmet."""
+    geometry = read_geometry(info)
+    courses = make_artefact("bursts", geometry, 1.0, len(times), SFREQ, rng)[1]
+    sensors = rng.choice(geometry.positions, len(courses))
+    outward = normalize(sensors - fit_sphere(geometry.positions)[0])
+    fields = np.hstack(
+        [
+            wire_field(info, place, way, rng)
+            for place, way in zip(sensors + 0.04 * outward, outward, strict=True)
+        ]
+    )
+    return 3e-12 * fields / np.sqrt(np.mean(fields**2, axis=0)) @ courses
 
 
 def _band(data: np.ndarray) -> np.ndarray:

@@ -36,6 +36,20 @@ def magnetic_dipole_fields(
     return np.add.reduceat(readings, geometry.bounds[:-1])
 
 
+def wire_field(
+    info: mne.Info, place: np.ndarray, outward: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Give, as a column, the field of a long, straight wire that passes the helmet.
+
+    It runs across the outward direction, and its current returns far away.
+    """
+    geometry = read_geometry(info)
+    along = np.cross(outward, rng.normal(size=3))
+    around = np.cross(along / np.linalg.norm(along), geometry.points - place)
+    readings = np.vecdot(around, geometry.weighted_normals) / np.vecdot(around, around)
+    return np.add.reduceat(readings, geometry.bounds[:-1])[:, None]
+
+
 def draw_room(info: mne.Info, rng: np.random.Generator, n_sources: int) -> np.ndarray:
     """Draw patterns of dipoles 1 to 3 m away, each about as strong at the head."""
     directions, moments = rng.normal(size=(2, n_sources, 3))

@@ -9,15 +9,15 @@ import numpy as np
 from scipy import signal as filters
 
 from mne_optarray.physics.points import fit_sphere, normalize
-from mne_optarray.sensors.geometry import read_geometry
+from mne_optarray.sensors.geometry import find_beams, read_geometry
 from mne_optarray.simulation.artefacts import make_artefact
 from mne_optarray.simulation.colors import color_brain, limit_bandwidth, tint
-from mne_optarray.simulation.movement import Movement, find_beams
+from mne_optarray.simulation.movement import Movement
 
 from .harm import SFREQ, Background, HarmScene, Participant
-from .reference import draw_room, magnetic_dipole_fields
+from .reference import draw_room, magnetic_dipole_fields, wire_field
 
-TASKS = ("motor", "steady", "slow", "cerebellum")
+TASKS = ("motor", "steady", "slow", "cerebellum", "cable", "jaw", "returning", "turning")
 # Near the left hand area and the left auditory cortex, in the head frame, in m.
 _MOTOR, _AUDITORY = (-0.04, 0.01, 0.095), (-0.055, 0.01, 0.05)
 
@@ -86,9 +86,9 @@ def make_task_scene(
     draft = _Draft(who, seed, given)
     rng, rest = draft.rng, draft.rest
     kind = kind or TASKS[seed % len(TASKS)]
-    draw = {"motor": _press, "steady": _hum, "slow": _wait, "cerebellum": _tremble}
-    signal = rest.gains * draw[kind](draft)
-    if not rest.is_squid:
+    draws = (_press, _hum, _wait, _tremble, _tug, _chew, _return, _turn)
+    signal = rest.gains * draws[TASKS.index(kind)](draft)
+    if not rest.is_squid and kind != "turning":
         _move(draft, draft.choose("remnant_nT", rng.choice([0, 0.3, 3])))
     if draft.choose("bursts", rng.random() < 0.4):
         made = make_artefact(
@@ -104,7 +104,7 @@ def make_task_scene(
     raw.annotations.append(draft.onsets, 0, "trial")
     room = room if draft.choose("room", rng.random() < 0.5) else None
     text = ", ".join([kind, *draft.facts, *["metal"] * rest.has_metal])
-    return HarmScene(raw, room, signal, True, text)
+    return HarmScene(raw, room, signal, text)
 
 
 def _press(draft: _Draft) -> np.ndarray:
@@ -161,10 +161,75 @@ def _tremble(draft: _Draft) -> np.ndarray:
     return moment * rng.choice(draft.who.hindbrain, 1, axis=1) * wave / wave.std()
 
 
-def _move(draft: _Draft, remnant: float) -> None:
+def _follow(draft: _Draft, field: np.ndarray, course: np.ndarray) -> np.ndarray:
+    """Give a weak source with an artefact's very course, right beside its field."""
+    weights = np.abs(field[:, 0])
+    nearest = weights**4 @ draft.geometry.positions / np.sum(weights**4)
+    moment = 1e-9 * draft.choose("nAm", round(3 * (50 / 3) ** draft.rng.random()))
+    return moment * draft.pick_source(nearest) * course
+
+
+def _hang_cable(draft: _Draft, course: np.ndarray) -> np.ndarray:
+    """Add a cable above the head, as a dipole or a long wire, and give its source."""
+    rng, sensors = draft.rng, draft.geometry.positions
+    below = rng.choice(sensors)
+    outward = normalize(below - [0, 0.01, 0.04])
+    place = below + 0.01 * draft.choose("cm", rng.integers(3, 8)) * outward
+    if draft.choose("wire", rng.random() < 0.5):
+        field = wire_field(draft.who.true, place, outward, rng)
+    else:
+        moment = rng.normal(size=(1, 3))
+        field = magnetic_dipole_fields(draft.who.true, place[None], moment)
+    draft.add(field, 1e-12 * draft.choose("pT", rng.choice([0.5, 2, 5])), course)
+    return _follow(draft, field, course)
+
+
+def _draw_wave(draft: _Draft, hertz: float) -> np.ndarray:
+    white = draft.rng.normal(size=len(draft.times))
+    wave = tint(white, lambda f: f / (f**2 + hertz**2), SFREQ)
+    return wave / wave.std()
+
+
+def _tug(draft: _Draft) -> np.ndarray:
+    """Give a source in step with a cable that never rests, with no events."""
+    return _hang_cable(draft, _draw_wave(draft, draft.rng.choice([2, 10])))
+
+
+def _return(draft: _Draft) -> np.ndarray:
+    """Give one in step with a cable that swings a few times, at one place."""
+    count, span = draft.choose("swings", draft.rng.integers(2, 7)), draft.times[-1]
+    # The swings may all lie in one half of the recording.
+    reach = draft.rng.choice([0.6, 1.0]) * span
+    middles = (np.arange(count) + draft.rng.uniform(0.4, 0.6, count)) * reach / count
+    lags = (draft.times - middles[:, None]) / min(0.5, reach / count / 10)
+    return _hang_cable(draft, np.exp(-(lags**4)).sum(axis=0) * _draw_wave(draft, 10))
+
+
+def _chew(draft: _Draft) -> np.ndarray:
+    """Give one in step with metal in the jaw."""
+    rng, course = draft.rng, _draw_wave(draft, 3)
+    mouth = rng.normal([0.0, 0.065, -0.055], [0.02, 0.005, 0.005], (1, 3))
+    field = magnetic_dipole_fields(draft.who.true, mouth, rng.normal(size=(1, 3)))
+    draft.add(field, 1e-12 * draft.choose("pT", rng.choice([1, 2, 10])), course)
+    return _follow(draft, field, course)
+
+
+def _turn(draft: _Draft) -> np.ndarray:
+    """Give one in step with a head's turns, or with the sensors' error from them."""
+    remnant = 0.0 if draft.rest.is_squid else 10.0
+    courses = _move(draft, draft.choose("remnant_nT", remnant))
+    course = courses[draft.choose("error", draft.rng.integers(2))]
+    if not course.any():
+        course = _draw_wave(draft, 1)
+    field = draft.rng.normal(size=(len(draft.geometry), 1)) ** 3
+    return _follow(draft, field, (course - course.mean()) / course.std())
+
+
+def _move(draft: _Draft, remnant: float) -> tuple[np.ndarray, np.ndarray]:
     """Add turns of 3 degrees in a field of some nT, with cross-axis errors of 3%/nT.
 
-    The brain's background gets slow activity too, as that is what the turns meet.
+    The brain's background gets slow activity too, as that is what the turns meet. It
+    gives one channel's course of the field, and of its error.
     """
     geometry, rng, count = draft.geometry, draft.rng, len(draft.times)
     series = tint(
@@ -177,6 +242,7 @@ def _move(draft: _Draft, remnant: float) -> None:
         for axes in (geometry.axes, beams, np.cross(beams, geometry.axes))
     )
     draft.artefacts += own + 0.03 * along / 1e-9 * across
+    return own[0], along[0] * across[0]
 
 
 def measure_average_snr(scene: HarmScene, cleaned: mne.io.BaseRaw) -> float:

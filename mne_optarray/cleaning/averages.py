@@ -6,26 +6,23 @@ import mne
 import numpy as np
 from scipy import signal
 
-from ..sensors.events import Events
-from ..sensors.stretches import list_stretches
+from ..physics.subspaces import project_out
+from ..sensors.basis import external_subspace
+from ..sensors.events import Events, list_common_kinds
+from ..sensors.stretches import list_stretches, list_trial_starts
 from .chain import Chain
-from .channels import Channels
-from .transfer.probe_signals import list_common_kinds, list_trial_starts
+from .planning import Plan
+from .stages.outside import Surroundings, find_loud_patterns, list_outside_places
 from .views import View, pick_shown
 
-_MOST_KINDS, _MOST_TRIALS, _FEWEST_TRIALS = 2, 200, 4
-# The window of an event's average in s, and how far that of each artefact reaches.
-_WINDOW, _REACH = (-0.2, 0.8), {"eog": 0.4, "ecg": 0.1}
-# A field is known if the odd and the even trials' estimates correlate by this much.
-_RELIABLE = 0.5
-# An artefact is set beside the clean channels' RMS in this band, in Hz.
-_USUAL_BAND = (1.0, 45.0)
-# MNE's filters for EOG and ECG last up to this long, so a shorter trace is mirrored.
-_FILTER_SECONDS = 20.0
+# An average is shown over this window, in s, and above this frequency, in Hz.
+_WINDOW, HIGH_PASS = (-0.2, 0.8), 2.0
+# It is of at most so many trials.
+_MOST_TRIALS = 100
 
 
 class Averages(NamedTuple):
-    """One kind of event's averages, (n_channels, n_times), less their baselines."""
+    """One kind of event's averages, (n_channels, n_times), high-passed."""
 
     kind: str
     n_trials: int
@@ -34,6 +31,7 @@ class Averages(NamedTuple):
     before: np.ndarray
     hfc: np.ndarray
     after: np.ndarray
+    outside: float  # the share of the last one's amplitude from outside the head
 
 
 class Artefact(NamedTuple):
@@ -41,69 +39,114 @@ class Artefact(NamedTuple):
 
     kind: str  # "eog" or "ecg"
     n_found: int
-    share: float  # of its amplitude; NaN if the room hid it before
-    over_usual: float  # its peak over the clean channels' RMS
+    over_usual: float  # its peak over the clean channels' RMS from 1 to 45 Hz
 
 
 def average_events(
-    before: Chain, after: Chain, events: Events, channels: Channels
+    before: Chain, after: Chain, events: Events, plan: Plan
 ) -> list[Averages]:
     """Average the commonest kinds of event before cleaning, after HFC 2 and after."""
-    found, sfreq = [], before.holder["sfreq"]
+    found, sfreq, model = [], before.holder["sfreq"], plan.model
     shown, is_planar = pick_shown(before.holder, before.ch_names)
-    rows = np.isin(before.ch_names, shown)
+    rows, weights = np.isin(before.ch_names, shown), model.weights
     first, last = (round(time * sfreq) for time in _WINDOW)
-    for kind in list_common_kinds(events)[:_MOST_KINDS]:
-        if len(starts := _choose_trials(after, events[kind], first, last)):
-            plain, clean = (
-                chain.average(starts, last - first) for chain in (before, after)
+    margin = round(sfreq / HIGH_PASS / 2)
+    sections = signal.butter(2, min(HIGH_PASS, sfreq / 4), "hp", fs=sfreq, output="sos")
+    for kind in list_common_kinds(events)[:2]:
+        starts = _choose_trials(after, events[kind], first - margin, last + margin)
+        if not len(starts):
+            continue
+        plain, clean = (
+            signal.sosfiltfilt(
+                sections,
+                chain.average(starts, last - first + 2 * margin),
+                padlen=margin,
+            )[:, margin:-margin]
+            for chain in (before, after)
+        )
+        harmonics = external_subspace(model.geometry, 1 / weights[:, 0], 2)
+        found.append(
+            Averages(
+                kind=kind,
+                n_trials=len(starts),
+                is_planar=is_planar,
+                times=np.arange(first, last) / sfreq,
+                before=plain[rows],
+                hfc=(project_out(harmonics, weights * plain) / weights)[rows],
+                after=clean[rows],
+                outside=_measure_outside(
+                    weights * plain, weights * clean, len(starts), plan
+                ),
             )
-            parts = [x[rows] for x in (plain, channels.usual_hfc @ plain, clean)]
-            parts = [
-                x - x[:, : max(-first, 1)].mean(axis=1, keepdims=True) for x in parts
-            ]
-            times = np.arange(first, last) / sfreq
-            found.append(Averages(kind, len(starts), is_planar, times, *parts))
+        )
     return found
 
 
-def measure_artefacts(before: Chain, after: Chain, clean: View) -> list[Artefact]:
+def _measure_outside(
+    before: np.ndarray, after: np.ndarray, n_trials: int, plan: Plan
+) -> float:
+    """Give the share of a clean average that is left of sources outside the head.
+
+    What is left of them is the part that looks like the brain. So they are located in
+    the average before their removal.
+    """
+    if plan.background is None:
+        return 0.0
+    ledger, unit = plan.after_room, plan.background.unit
+    usual = np.diag(plan.background.noise) + ledger.brain
+    seen = np.sqrt(n_trials) / unit * ledger.matrix @ before
+    loud = find_loud_patterns(seen @ seen.T / seen.shape[1], usual, seen.shape[1])
+    if not loud.size:
+        return 0.0
+    places = list_outside_places(plan.model)
+    split = Surroundings.model(plan.model.geometry, places, ledger).split(
+        loud, usual, True
+    )
+    outside = split.outside @ split.outside.T
+    total = outside + usual + ledger.brain * np.sum(loud**2) / np.trace(ledger.brain)
+    inside = ledger.matrix @ before - outside @ np.linalg.solve(
+        total, ledger.matrix @ before
+    )
+    left = after - plan.ledger.matrix @ np.linalg.lstsq(ledger.matrix, inside, 1e-6)[0]
+    return float(np.linalg.norm(left) / np.linalg.norm(after))
+
+
+def measure_artefacts(after: Chain, clean: View) -> list[Artefact]:
     """Follow the field that goes with the first good EOG channel, and with the ECG.
 
     That field is the regression of the MEG's average on the electrode's own. Its power
     is the product of the odd and the even trials' estimates, to which noise adds none.
     """
-    raw, found = before.inst, []
-    rows = np.isin(before.ch_names, pick_shown(raw.info, before.ch_names)[0])
-    is_usual = (clean.frequencies >= _USUAL_BAND[0]) & (
-        clean.frequencies <= _USUAL_BAND[1]
-    )
+    raw, found = after.inst, []
+    rows = np.isin(after.ch_names, pick_shown(raw.info, after.ch_names)[0])
+    is_usual = (clean.frequencies >= 1) & (clean.frequencies <= 45)
     spectrum = np.mean(clean.densities[:, is_usual] ** 2, axis=0)
     usual = np.sqrt(np.trapezoid(spectrum, clean.frequencies[is_usual]))
-    for kind, seconds in _REACH.items():
+    for kind, seconds in (("eog", 0.4), ("ecg", 0.1)):
         picks = mne.pick_types(raw.info, meg=False, **{kind: True})
         if not len(picks) or not usual:
             continue
-        trace, reach = raw.get_data(picks[:1])[0], round(seconds * raw.info["sfreq"])
+        stop = min(raw.n_times, round(600 * raw.info["sfreq"]))  # which has enough
+        trace = raw.get_data(picks[:1], 0, stop)[0]
+        reach = round(seconds * raw.info["sfreq"])
         onsets = _find_peaks(np.nan_to_num(trace), kind, raw.info["sfreq"])
-        if not len(starts := _choose_trials(after, onsets, -reach, reach)):
-            found.append(Artefact(kind, 0, np.nan, np.nan))
+        if not len(
+            starts := _choose_trials(
+                after, onsets[onsets < stop - reach], -reach, reach
+            )
+        ):
+            found.append(Artefact(kind, 0, np.nan))
             continue
         wave = np.nanmean(
             [trace[start : start + 2 * reach] for start in starts], axis=0
         )
         wave = signal.detrend(wave)
         wave *= np.ptp(wave) / (wave @ wave)
-        (odd, even), (left_odd, left_even) = (
-            [chain.average(starts[half::2], 2 * reach)[rows] @ wave for half in (0, 1)]
-            for chain in (before, after)
+        odd, even = (
+            after.average(starts[half::2], 2 * reach)[rows] @ wave for half in (0, 1)
         )
-        left = max(left_odd @ left_even, 0.0)
-        is_known = odd @ even > _RELIABLE * np.linalg.norm(odd) * np.linalg.norm(even)
-        share = np.sqrt(left / (odd @ even)) if is_known else np.nan
-        found.append(
-            Artefact(kind, len(onsets), share, np.sqrt(left / rows.sum()) / usual)
-        )
+        left = np.sqrt(max(odd @ even, 0.0) / rows.sum())
+        found.append(Artefact(kind, len(onsets), left / usual))
     return found
 
 
@@ -112,7 +155,7 @@ def _choose_trials(
 ) -> np.ndarray:
     """Give the first samples of some usable trials, or none if they are too few."""
     starts = list_trial_starts(list_stretches(chain.inst), onsets, -first, last - first)
-    if len(starts) < _FEWEST_TRIALS:
+    if len(starts) < 4:
         return starts[:0]
     return starts[np.unique(np.linspace(0, len(starts) - 1, _MOST_TRIALS).astype(int))]
 
@@ -122,7 +165,8 @@ def _find_peaks(trace: np.ndarray, kind: str, sfreq: float) -> np.ndarray:
     if not np.ptp(trace):
         return np.empty(0, int)
     info = mne.create_info([kind], sfreq, kind)
-    missing = max(round(_FILTER_SECONDS * sfreq) - len(trace), 0)
+    # MNE's filters last up to 20 s, so a shorter trace is mirrored.
+    missing = max(round(20 * sfreq) - len(trace), 0)
     mirrored = np.pad(trace - trace.mean(), (0, missing), "symmetric")
     raw = mne.io.RawArray(mirrored[None], info, verbose="error")
     if kind == "eog":

@@ -1,139 +1,192 @@
-"""The brain's field at a recording's channels, up to a scale."""
+"""All that could be brain, as the fields that it gives a recording's channels."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import mne
 import numpy as np
-from mne.transforms import apply_trans
+from mne.transforms import apply_trans, invert_transform
 from scipy.spatial import KDTree
 
 from ..arrays.fitting import HelmetFitError, fit_array, needs_fitting
 from ..checks import check_type
 from ..head.anatomy import Anatomy, describe_anatomy, resolve_anatomy
 from ..head.bem_gain import BemGain
-from ..head.forward import choose_sources, make_brain_forward
+from ..head.position import check_head_position
 from ..head.shape import HeadShape
 from ..physics.dipoles import sphere_fields
-from ..physics.mesh import Mesh
-from ..physics.points import fit_sphere
-from ..sensors.gain import SourceValues, make_source_values, match_forward, read_gain
-from ..sensors.geometry import Geometry, read_geometry
+from ..physics.points import fit_sphere, normalize, spiral_directions
+from ..sensors.gain import SourceValues, match_forward, read_gain
+from ..sensors.geometry import Geometry, read_geometry, shrink_cells
+from ..sensors.noise import channel_noise
+from ..sensors.origin import find_enclosed_center
 
-# A place this far (m) from every modelled source needs one of its own.
-_OFF_CORTEX = 0.008
+# The shells that fill a head: each one's share of the way to the skull, and its places.
+_SHELLS = ((0.88, 520), (0.75, 200), (0.58, 100), (0.35, 30))
+# A dipole is silent if it has under this share of the best field at its place.
+_SILENT = 0.5
+# The outermost shell of a brain that fills the helmet lies this far inside it, in m.
+_LEAST_GAP = 0.028
 
 
 class BrainModel(NamedTuple):
-    """Independent sources of equal strength."""
+    """Dipoles of 1 A m all through the stated head, and one that fills the helmet.
 
-    gain: np.ndarray
-    subcortical: np.ndarray  # the fields of the rest of the brain, as columns
-    subcortical_places: np.ndarray  # each of which has three of those
-    covariance: np.ndarray
-    geometry: Geometry  # in the frame of the sources, which is the head's
-    sources: np.ndarray
-    center: np.ndarray  # of the sources, in the recording's frame
-    description: str
-    skull: np.ndarray  # points of its inner surface; the template's if none is known
-    is_placed: bool  # whether the recording says where the head is
-    blank: SourceValues  # a zero for each source
+    All is in the frame of ``geometry``, which is the stated head's. Those of the second
+    head come last. They keep a wrong head position from uncovering the true brain.
+    """
+
+    fields: np.ndarray  # (n_channels, n_sources), in T or T/m
+    places: np.ndarray  # (n_sources, 3), in m
+    moments: np.ndarray  # (n_sources, 3), of unit length
+    n_stated: int
+    geometry: Geometry
+    weights: np.ndarray  # (n_channels, 1), that make 1 fT/cm count as 1 fT
+    info: mne.Info  # with the head position that was modelled
     anatomy: Anatomy  # as it was scaled to fit
-    info: mne.Info  # as it was seated
+    description: str
 
     @property
-    def dev_head_t(self) -> np.ndarray:
-        """The array's place on the modelled head."""
-        return self.info["dev_head_t"]["trans"]
+    def center(self) -> np.ndarray:
+        """The middle of the stated brain."""
+        return fit_sphere(self.anatomy.inner_skull["rr"])[0]
 
-    def list_places(self) -> np.ndarray:
-        """Give the place of each cortical and then each subcortical field."""
-        cortical = np.repeat(self.sources, self.gain.shape[1] // len(self.sources), 0)
-        return np.r_[cortical, np.repeat(self.subcortical_places, 3, 0)]
+    def read_elsewhere(self, geometry: Geometry) -> np.ndarray:
+        """Give the sources' fields at other channels, with the head as a sphere."""
+        coils = (geometry.points - self.center, geometry.weighted_normals)
+        gain = sphere_fields(self.places - self.center, *coils, geometry.bounds)
+        return np.vecdot(gain, self.moments)
+
+    def map_least(self, values: np.ndarray) -> SourceValues:
+        """Give each source of the anatomy the least value of the dipoles beside it."""
+        anatomy = self.anatomy
+        src = anatomy.src if anatomy.has_cortex else anatomy.volume_src
+        points = np.vstack([space["rr"][space["vertno"]] for space in src])
+        points = apply_trans(invert_transform(anatomy.trans), points)
+        nearest = KDTree(self.places[: self.n_stated]).query(points, 8)[1]
+        kind = mne.SourceEstimate if anatomy.has_cortex else mne.VolSourceEstimate
+        vertices = [space["vertno"].copy() for space in src]
+        least = values[nearest].min(axis=1, keepdims=True)
+        return kind(least, vertices, tmin=0.0, tstep=1.0, subject=anatomy.subject)
 
 
-def model_brain(
-    info: mne.Info, forward: mne.Forward | None, anatomy: Anatomy | None
-) -> BrainModel:
-    """Model the field at the channels of ``info``, which are all good MEG channels."""
-    is_given = forward is not None
-    is_placed = is_given or not needs_fitting(info, anatomy)
-    if forward is None:
-        seated, anatomy, position = _seat(info, resolve_anatomy(anatomy), is_placed)
-        src = choose_sources(anatomy)
-        forward = make_brain_forward(seated, anatomy)
-        where = f"the {src} of {describe_anatomy(anatomy)}, {position}"
-    elif anatomy is not None:
-        raise ValueError("Give forward or anatomy, not both: a forward has its head.")
-    else:
-        check_type(forward, mne.Forward, "forward")
-        anatomy, where = resolve_anatomy(None), "the given forward model"
-    gain = read_gain(forward)[1][match_forward(forward, info)]
-    if not gain.any():
-        raise ValueError("The lead field is zero. Check the forward's sources.")
-    center = np.append(forward["source_rr"].mean(axis=0), 1.0)
-    center = np.linalg.solve(forward["info"]["dev_head_t"]["trans"], center)[:3]
-    if info["dev_head_t"] is not None:
-        center = apply_trans(info["dev_head_t"], center)
-    placed = info.copy()
-    placed["dev_head_t"] = forward["info"]["dev_head_t"]
+def model_brain(info: mne.Info, anatomy: Anatomy | None) -> BrainModel:
+    """Model the fields at the channels of ``info``, which are all good MEG channels."""
+    info, anatomy, position = _seat(info, resolve_anatomy(anatomy))
+    geometry = read_geometry(info)
+    weights, coils = 1 / channel_noise(geometry, None)[:, None], shrink_cells(geometry)
     skull = anatomy.inner_skull["rr"]
-    description = f"Independent sources in {where}."
-    geometry = read_geometry(placed)
+    center = fit_sphere(skull)[0]
+    places = _fill(center, lambda ways: measure_reach(skull - center, ways, 1000, 0))
+    gain = BemGain(anatomy.bem, anatomy.trans, places).compute(coils)
+    heads = [_orient(gain, places, weights)]
+    if (middle := find_enclosed_center(geometry.positions)) is not None:
+        spokes = geometry.positions - middle
+        # Where no sensor hems it in, the brain ends where an adult's does below.
+        free = 0.065 + _LEAST_GAP
+        seated = _fill(
+            middle,
+            lambda ways: (
+                np.minimum(measure_reach(spokes, ways, 30, free) - _LEAST_GAP, 0.095)
+                / _SHELLS[0][0]
+            ),
+        )[::2]
+        gain = sphere_fields(
+            seated - middle, coils.points - middle, coils.weighted_normals, coils.bounds
+        )
+        heads.append(_orient(gain, seated, weights))
+    fields, places, moments = map(np.vstack, zip(*heads, strict=True))
     return BrainModel(
-        gain,
-        *_read_subcortical(geometry, anatomy, forward["source_rr"], is_given),
-        gain @ gain.T,
-        geometry,
-        forward["source_rr"],
-        center,
-        description,
-        skull[:: len(skull) // 2500 or 1],
-        is_placed,
-        make_source_values(np.zeros(forward["nsource"]), forward),
-        anatomy,
-        placed,
+        fields=fields.T,
+        places=places,
+        moments=moments,
+        n_stated=len(heads[0][0]),
+        geometry=geometry,
+        weights=weights,
+        info=info,
+        anatomy=anatomy,
+        description=f"{describe_anatomy(anatomy)}, {position}",
     )
 
 
-def _read_subcortical(
-    geometry: Geometry, anatomy: Anatomy, sources: np.ndarray, is_stand_in: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """Give the fields and places of dipoles where the sources leave room in the skull.
+def model_forward(info: mne.Info, forward: mne.Forward) -> BrainModel:
+    """Take the sources from a forward. The template stands in for the rest."""
+    check_type(forward, mne.Forward, "forward")
+    gain = read_gain(forward)[1][match_forward(forward, info)]
+    if not gain.any():
+        raise ValueError("The lead field is zero. Check the forward's sources.")
+    placed = info.copy()
+    placed["dev_head_t"] = forward["info"]["dev_head_t"]
+    model = model_brain(placed, None)
+    move = model.info["dev_head_t"]["trans"] @ np.linalg.inv(
+        placed["dev_head_t"]["trans"]
+    )
+    places = apply_trans(move, forward["source_rr"])
+    places = places.repeat(gain.shape[1] // len(places), axis=0)
+    step, seated = -(-len(places) // model.n_stated), slice(model.n_stated, None)
+    step += step % 3 == 0  # or it would take one orientation alone
+    return model._replace(
+        fields=np.c_[gain[:, ::step], model.fields[:, seated]],
+        places=np.r_[places[::step], model.places[seated]],
+        moments=np.r_[forward["source_nn"][::step], model.moments[seated]],
+        n_stated=len(places[::step]),
+        description="the given forward model",
+    )
 
-    That is the cerebellum, the brainstem and the deep nuclei. A head that only stands
-    in for a forward's may touch the sensors, so it is then taken for a sphere.
+
+def measure_reach(
+    spokes: np.ndarray, directions: np.ndarray, sharpness: float, free: float
+) -> np.ndarray:
+    """Give the length of the spokes near each direction, or ``free`` if none is."""
+    shares = np.exp(sharpness * (directions @ normalize(spokes).T - 1))
+    rest = 1e-2 if free else 1e-300
+    lengths = shares @ np.linalg.norm(spokes, axis=1) + rest * free
+    return lengths / (shares.sum(axis=1) + rest)
+
+
+def _fill(center: np.ndarray, reach: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """Spread places over the shells of a head that reaches so far in each direction."""
+    shells = []
+    for share, count in _SHELLS:
+        directions = spiral_directions(count, -1.0)
+        shells.append(share * reach(directions)[:, None] * directions)
+    return center + np.vstack(shells)
+
+
+def _orient(
+    gain: np.ndarray, places: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """Give as rows the fields, places and moments of four dipoles at each place.
+
+    They point to the corners of a tetrahedron, which is turned anew at each place. The
+    silent ones are left out.
     """
-    skull = Mesh(anatomy.inner_skull["rr"], anatomy.inner_skull["tris"])
-    center = fit_sphere(skull.vertices)[0]
-    spokes = skull.vertices[:: len(skull.vertices) // 600 or 1] - center
-    places = center + np.vstack([0.94 * spokes, 0.8 * spokes[::2], 0.6 * spokes[::4]])
-    places = places[KDTree(sources).query(places)[0] > _OFF_CORTEX]
-    places = places[places[:, 2] < center[2]]
-    if not is_stand_in:
-        gain = BemGain(anatomy.bem, anatomy.trans, places).compute(geometry)
-        return gain.reshape(len(geometry), -1), places
-    lowest = np.linalg.norm(geometry.points - center, axis=1).min()
-    places = places[np.linalg.norm(places - center, axis=1) < 0.9 * lowest]
-    coils = (geometry.points - center, geometry.weighted_normals, geometry.bounds)
-    return sphere_fields(places - center, *coils).reshape(len(geometry), -1), places
+    corners = normalize(np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]))
+    turns = np.linalg.qr(np.random.default_rng(0).normal(size=(len(places), 3, 3)))[0]
+    by_place = gain.swapaxes(0, 1)
+    moments = turns @ corners.T
+    fields = by_place @ moments
+    weighted = weights * by_place
+    strongest = np.sqrt(np.linalg.eigvalsh(weighted.mT @ weighted)[:, -1:])
+    is_heard = np.linalg.norm(weights * fields, axis=1) > _SILENT * strongest
+    return fields.mT[is_heard], places[np.nonzero(is_heard)[0]], moments.mT[is_heard]
 
 
-def _seat(
-    info: mne.Info, anatomy: Anatomy, is_placed: bool
-) -> tuple[mne.Info, Anatomy, str]:
-    """Put the array on the head. Only the template, a stand-in, may be adjusted."""
-    is_template = anatomy.subject == "fsaverage"
-    if is_placed:
-        head, positions = HeadShape(anatomy), read_geometry(info).positions
-        for factor in np.arange(100, 84, -1) / 100:
-            if not is_template or not head.find_inside(positions / factor).any():
-                scaled = anatomy if factor == 1 else anatomy.scaled(float(factor))
+def _seat(info: mne.Info, anatomy: Anatomy) -> tuple[mne.Info, Anatomy, str]:
+    """Put the array on the head: as the recording says, or else as a helmet sits."""
+    head = HeadShape(anatomy)
+    if not needs_fitting(info, anatomy):
+        check_head_position(info, head)
+        positions = read_geometry(info).positions
+        # The template only stands in for the participant, so it may shrink.
+        smallest = 85 if anatomy.subject == "fsaverage" else 100
+        for percent in range(100, smallest - 1, -1):
+            if not head.find_inside(positions * 100 / percent).any():
+                scaled = anatomy if percent == 100 else anatomy.scaled(percent / 100)
                 return info, scaled, "at the recording's head position"
     try:
-        seated = fit_array(info, anatomy, verbose=False)
+        seated = fit_array(info, anatomy, verbose="error")
     except HelmetFitError as error:
-        if not is_template:
-            raise
         anatomy = anatomy.scaled(error.scale)
         seated = fit_array(info, anatomy, verbose="error")
-    return seated, anatomy, "with the array seated on it as a helmet"
+    return seated, anatomy, "seated in the array as in a helmet"

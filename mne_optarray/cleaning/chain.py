@@ -6,17 +6,17 @@ read.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple, Protocol
 
 import mne
 import numpy as np
+from mne.utils import warn
 
 from ..checks import list_names
 from ..head.container import multiply_forward
 from ..physics.factored import plan_product
-from ..sensors.events import Events
 from ..sensors.picks import as_slice, list_meg_names
 from .streaming import Reader, StreamedRaw, read_samples
 
@@ -36,11 +36,11 @@ class Stage(Protocol):
 
 
 class Subtraction(NamedTuple):
-    """A pattern that is taken out for a while."""
+    """Patterns that are taken out for a while."""
 
     start: int
-    pattern: np.ndarray  # (n_channels,)
-    course: np.ndarray  # (n_times,)
+    patterns: np.ndarray  # (n_channels, n_patterns)
+    courses: np.ndarray  # (n_patterns, n_times)
 
 
 @dataclass(frozen=True)
@@ -51,19 +51,18 @@ class Chain:
     ch_names: list[str]  # that are filtered
     is_present: np.ndarray  # for each of the filter's channels, whether it is of those
     covariance: np.ndarray | None = None  # of all the filter's, to predict the others
-    events: Events = field(default_factory=dict)
     regressors: tuple[str, ...] = ()  # further columns of the matrix
     matrix: np.ndarray | None = None  # None changes nothing
     repairs: np.ndarray | None = None  # its first factor, if that is sparse
     subtractions: tuple[Subtraction, ...] = ()  # after the matrix
     bursts: tuple[Any, ...] = ()
-    skipped: tuple[str, ...] = ()  # the stages that did nothing, as a recipe has them
+    losses: np.ndarray | float = 0.0  # the most that each source loses, if they know
 
     @classmethod
-    def start(cls, raw: mne.io.BaseRaw, ch_names: list[str], events: Events) -> "Chain":
+    def start(cls, raw: mne.io.BaseRaw, ch_names: list[str]) -> "Chain":
         """Begin with a recording that has all the filter's channels."""
         stream = StreamedRaw(raw, partial(read_samples, raw))
-        return cls(stream, ch_names, np.ones(len(ch_names), bool), events=events)
+        return cls(stream, ch_names, np.ones(len(ch_names), bool))
 
     @property
     def is_raw(self) -> bool:
@@ -94,17 +93,13 @@ class Chain:
             if not loc[:3].any():  # a forward would take it for a sensor in the head
                 loc[:] = np.nan
 
-    def skip(self, name: str) -> "Chain":
-        """Note that a stage did nothing."""
-        return replace(self, skipped=(*self.skipped, name))
-
     def multiply(self, matrix: np.ndarray) -> "Chain":
         """Add a matrix between the filtered channels."""
         return replace(
             self,
             matrix=matrix if self.matrix is None else matrix @ self.matrix,
             subtractions=tuple(
-                each._replace(pattern=matrix @ each.pattern)
+                each._replace(patterns=matrix @ each.patterns)
                 for each in self.subtractions
             ),
         )
@@ -124,17 +119,28 @@ class Chain:
         return replace(self, subtractions=(*self.subtractions, *subtractions))
 
     def adapt(self, matrix: np.ndarray) -> np.ndarray:
-        """Give one of the filter's matrices for the channels that are left.
+        """Give one of the filter's matrices for the channels that are left."""
+        return matrix if self.is_present.all() else matrix[self.is_present] @ self.fill
 
-        Each missing channel is predicted from the others, by least squares.
-        """
+    @cached_property
+    def fill(self) -> np.ndarray:
+        """The least-squares prediction of all the filter's channels from those left."""
         if (kept := self.is_present).all():
-            return matrix
+            return np.eye(len(kept))
         assert self.covariance is not None
         std = np.sqrt(np.diag(self.covariance))
         correlation = self.covariance / np.outer(std, std)
         fill = np.linalg.lstsq(correlation[np.ix_(kept, kept)], correlation[kept])[0].T
-        return matrix[kept] @ (std[:, None] * fill / std[kept])
+        return std[:, None] * fill / std[kept]
+
+    def can_take(self, label: str) -> bool:
+        """Tell whether a stage that is no matrix can act; warn if it should have."""
+        if self.has_samples and not self.is_raw:
+            warn(
+                f"Only the matrices of this filter are applied, as {label} can only "
+                "be removed from a Raw. Filter the continuous recording instead."
+            )
+        return self.is_raw
 
     def read_inputs(self, start: int, stop: int) -> np.ndarray:
         """Give a recording's samples that the matrix acts on."""
@@ -222,10 +228,10 @@ class Chain:
 
     def _take_out(self, samples: np.ndarray, start: int) -> np.ndarray:
         stop = start + samples.shape[1]
-        for first, pattern, course in self.subtractions:
-            a, b = max(first, start), min(first + len(course), stop)
+        for first, patterns, courses in self.subtractions:
+            a, b = max(first, start), min(first + courses.shape[1], stop)
             if a < b:
-                part = np.outer(pattern, course[a - first : b - first])
+                part = patterns @ courses[:, a - first : b - first]
                 samples[:, a - start : b - start] -= part
         return samples
 

@@ -1,6 +1,7 @@
 """A cleaning as a paragraph for a paper."""
 
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
@@ -8,61 +9,44 @@ import numpy as np
 from .. import __version__
 from ..references import REFERENCES, cite
 from .recipe import Recipe
-from .transfer.gains import SignalTransfer
-from .wording import Outcome, list_bands
+from .stages.movement import MovementErrors
+from .wording import count_projectors, has_stage
 
-MEASURING = (
-    "Weak probe sources were added to the data before any stage was fitted, and read "
-    "from the output through its projectors."
-)
-EVENTS = (
-    "The part of the data that was locked to the events was estimated by least squares "
-    f"and left out when stages were fitted ({cite('Gratton 1983')})."
-)
+if TYPE_CHECKING:
+    from .result import Cleaning, Details
 
 
-def write_methods(outcome: Outcome) -> str:
+def write_methods(cleaning: "Cleaning", details: "Details") -> str:
     """Write what was done to one run in the past tense, and then the references."""
-    plan, recipe, faults = outcome.plan, outcome.recipe, outcome.check.faults
-    tuning, calibration = plan.fit.tuned.tuning, plan.findings.preparation.calibration
-    n_mended = len({n for f in faults if f.is_mended for n in f.ch_names})
-    n_channels, n_spans = outcome.check.info["nchan"], sum(len(f.spans) for f in faults)
-    sentences = [
-        f"The recording was cleaned with {name_software()}, by the recipe {recipe}.",
-        f"Of {n_channels} MEG channels that were checked, {n_mended * recipe.repair} "
-        f"were repaired and {n_channels - len(outcome.spatial.ch_names)} were marked "
-        f"bad, and {n_spans * recipe.repair} span(s) were annotated as bad.",
-    ]
-    if calibration and calibration.n_patterns:
+    recipe, check = details.plan.recipe, cleaning.check
+    sentences = [f"The data were cleaned with {name_software()}."]
+    if recipe.repair:
+        mended = {n for f in check.faults if f.is_mended for n in f.ch_names}
+        n_bad = check.info["nchan"] - len(cleaning.filter.ch_names)
+        n_spans = sum(len(f.spans) for f in check.faults if f.recording == "raw")
         sentences.append(
-            f"The channels' gains and axes were calibrated on {calibration.n_patterns} "
-            "pattern(s) of an empty-room recording."
+            f"Of {check.info['nchan']} MEG channels, {_count(len(mended))} repaired "
+            f"and {_count(n_bad)} excluded."
         )
-    if plan.fit.has_locked and recipe.is_fitted and recipe.method.name != "tsss":
-        sentences.append(EVENTS)
-    sentences += describe_stages(recipe)
-    if recipe.bursts:
-        sentences.append(f"{len(outcome.bursts)} burst(s) were removed.")
-    label = list_bands(plan.fit) if plan.fit.by_band else tuning.best.label
-    if plan.findings.settings.is_auto:
-        purpose = (
-            "source analysis" if tuning.goal == "source" else "analysis at the sensors"
-        )
-        trials = f" of averages of {tuning.n_averages} trials" * (tuning.n_averages > 1)
+        if n_spans:
+            sentences.append(
+                f"Of the faulty segments, {_count(n_spans)} marked as bad."
+            )
+    if cleaning.calibration and cleaning.calibration.n_patterns:
         sentences.append(
-            f"{len(tuning.candidates)} spatial filters were compared for {purpose}"
-            f"{trials}, on the data from {plan.band[0]:g} to {plan.band[1]:.4g} Hz, "
-            f"and this was chosen: {label}. A pattern of the recording counted as "
-            "interference only on evidence that it did not come from the brain."
+            "Sensor gains and orientations were calibrated on an empty-room recording."
         )
-    head = tuning.assumptions["Head"]
-    sentences += [
-        f"The head model was: {head[0].lower()}{head[1:]}",
-        f"In it, the filter kept {np.median(outcome.kept.data):.0%} of the power of "
-        "the median source's field.",
-    ]
-    if measured := plan.measured.get(outcome.name):
-        sentences += [MEASURING, _describe_transfer(measured.transfer)]
+    sentences += describe_stages(recipe, has_stage(cleaning, MovementErrors))
+    if count := len(cleaning.bursts):
+        seconds = sum(burst.stop - burst.start for burst in cleaning.bursts)
+        sentences.append(f"Such transients covered {seconds:.1f} s of the recording.")
+    if recipe.spatial == "room" and (count := count_projectors(details)):
+        sentences.append(
+            f"Of the interference components, {_count(count)} too like brain activity "
+            "to be subtracted, and removed by signal-space projection instead."
+        )
+    if recipe.spatial != "tsss":
+        sentences.append(describe_bound(cleaning.least_kept, bool(cleaning.bursts)))
     return add_references(sentences)
 
 
@@ -74,47 +58,49 @@ def name_software() -> str:
     )
 
 
-def describe_stages(recipe: Recipe) -> list[str]:
-    """Say what each stage after the repairs does."""
-    method, sentences = recipe.method, []
-    names = ["the reference sensors"] * recipe.references
-    if recipe.regressors:
-        names.append(f"the channels {', '.join(recipe.regressors)}")
-    if names:
-        sentences.append(f"The signals of {' and '.join(names)} were regressed out.")
-    if recipe.bursts:
-        sentences.append(
-            "Bursts were located outside the head with a magnetic dipole fit, and its "
-            "field was removed for as long as they lasted."
-        )
-    if recipe.temporal:
-        sentences.append(
-            "Time courses whose spatial patterns no source in the head could produce "
-            "were regressed out, with one set of weights for the whole recording."
-        )
-    orders = (
-        f"of internal order {method.int_order} and external order {method.ext_order}"
-    )
-    sss = f"Signal-space separation {orders} ({cite('Taulu 2005')})"
+def describe_stages(recipe: Recipe, has_movement: bool) -> list[str]:
+    """Say what each stage after the calibration does."""
+    orders = f"internal order {recipe.int_order}, external order {recipe.ext_order}"
+    sss = f"Signal-space separation ({orders}; {cite('Taulu 2005')}) was applied"
     spatial = {
-        "hfc": f"Harmonic field correction of order {method.ext_order} "
-        f"({cite('Tierney 2022')})",
-        "amm": f"The adaptive multipole model {orders} ({cite('Tierney 2024')})",
-        "sss": sss,
-        "tsss": f"{sss}, with its temporal extension in windows of "
-        f"{method.st_duration or 0:g} s at a correlation limit of "
-        f"{method.st_correlation} ({cite('Taulu 2006')}),",
-        "wiener": "A Wiener filter across the channels",
-        "by-band": "A spatial filter for each band of frequencies",
+        "room": "Environmental interference was modelled by external spherical "
+        f"harmonics ({cite('Tierney 2022')}) and by any dominant patterns of the empty "
+        "room, and was removed.",
+        "hfc": f"Harmonic field correction of order {recipe.ext_order} "
+        f"({cite('Tierney 2022')}) was applied.",
+        "amm": f"The adaptive multipole model ({orders}; {cite('Tierney 2024')}) was "
+        "applied.",
+        "sss": f"{sss}.",
+        "tsss": f"{sss}, with its temporal extension (windows of "
+        f"{recipe.st_duration or 0:g} s, correlation limit {recipe.st_correlation}; "
+        f"{cite('Taulu 2006')}).",
     }
-    if method.name in spatial:
-        sentences.append(f"{spatial[method.name]} was applied.")
-    if method.n_projectors:
-        sentences.append(
-            f"Up to {method.n_projectors} pattern(s) of interference, as measured in "
-            f"the {method.projector_origin}, were projected out."
-        )
-    return sentences
+    kinds = {"Persistent": recipe.temporal, "transient": recipe.bursts}
+    near = " and ".join(kind for kind, is_on in kinds.items() if is_on).capitalize()
+    is_done = {
+        "The reference sensors were regressed out.": recipe.references,
+        "External fields that followed the channels "
+        f"{', '.join(recipe.regressors)} were regressed out.": recipe.regressors,
+        spatial.get(recipe.spatial, ""): recipe.spatial in spatial,
+        f"The {recipe.n_projectors} strongest remaining patterns of the empty room "
+        "were projected out.": recipe.n_projectors,
+        f"Cross-axis projection errors from head movement ({cite('Borna 2022')}) were "
+        "fitted and subtracted.": has_movement,
+        f"{near} fields from near the helmet were modelled as magnetic dipoles outside "
+        "the head, and subtracted by generalised least squares with brain activity as "
+        "the noise.": near,
+    }
+    return [sentence for sentence, value in is_done.items() if value]
+
+
+def describe_bound(least_kept: float, has_bursts: bool) -> str:
+    """Say what a source keeps."""
+    percent = max(int(np.floor(100 * least_kept + 1e-3)), 0)
+    apart = ", outside isolated transients" if has_bursts else ""
+    return (
+        f"By the filter's matrices, every modelled source in the brain kept at least "
+        f"{percent}% of its amplitude{apart}."
+    )
 
 
 def add_references(sentences: Iterable[str]) -> str:
@@ -124,16 +110,5 @@ def add_references(sentences: Iterable[str]) -> str:
     return " ".join([text, "References:", *(REFERENCES[paper] for paper in cited)])
 
 
-def _describe_transfer(transfer: SignalTransfer) -> str:
-    medians = np.median(transfer.gain, axis=0)
-    error = np.median(transfer.gain_error[:, medians.argmin()])
-    text = (
-        f"The median probe kept at least {medians.min():z.0%} (standard error "
-        f"{error:.0%}) of its amplitude in every band from {transfer.edges[0]:g} to "
-        f"{transfer.edges[-1]:.4g} Hz, and the worst probe "
-        f"{transfer.gain.min():z.0%}."
-    )
-    if np.isfinite(transfer.locked).all():
-        kept, error = np.median([transfer.locked, transfer.locked_error], axis=1)
-        text += f" A response to the events kept {kept:z.0%} ({error:.0%})."
-    return text
+def _count(number: int) -> str:
+    return {0: "none was", 1: "one was"}.get(number, f"{number} were")

@@ -1,158 +1,240 @@
-"""One plan for the runs of a session, so that they can be joined afterwards."""
+"""Fitting a recipe's stages to the runs of a session, so that they can be joined."""
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import mne
 import numpy as np
 
-from ..head.anatomy import resolve_anatomy
-from ..head.forward import prepare_brain_forward
-from ..sensors.events import Events
-from ..sensors.noise import keep_good_channels
-from ..sensors.picks import list_meg_names, pick_named
+from ..head.anatomy import Anatomy
+from ..physics.subspaces import column_space
+from ..sensors.noise import is_projected, keep_good_channels
+from ..sensors.picks import list_meg_names
+from ..sensors.provenance import make_projection
 from ..text import collect_warnings
-from ..threads import map_threads, run_together
-from .brain import model_brain
-from .chain import Chain
-from .components import FieldPart, list_parts
-from .fitting import Fit, Fitter
-from .preparing import Preparation, plan_preparation
-from .quality.check import name_recordings, pick_common_channels
-from .quality.dropouts import Span
-from .quality.inspection import Inspection, inspect
-from .quality.spans import mend_spans
-from .quality.survey import Survey, survey_recording
-from .safeguard import Measured, Refusal, choose_safely, measure_fit
-from .session import Session
-from .settings import Settings
-from .stages.regression import check_regressors, list_references
+from ..threads import limit_blas, map_threads
+from .brain import BrainModel, model_brain
+from .chain import Chain, Stage
+from .quality.fault import ROOM
+from .recipe import Recipe
+from .session import Mended, Session, mend_session
+from .stages.bound import Ledger
+from .stages.bursts import BurstRemoval
+from .stages.lasting import NearSource, remove_lasting
+from .stages.matrix import BoundedMatrix, SpatialMatrix, Step
+from .stages.movement import fit_movement
+from .stages.named import make_named_stage, make_projection_stage
+from .stages.regression import (
+    Regression,
+    check_regressors,
+    fit_references,
+    fit_regressors,
+    list_references,
+)
+from .stages.room import list_harmonics, project_out, remove_room
+from .stages.spatial import SpatialFilter, make_filter
+from .stages.windows import Background, Windows
 
-STEPS = ("Reading", "Checking", "Calibrating", "Tuning", "Filtering")
-# A filter for each band needs this many times the samples of one for all.
-_MORE_BY_BAND = 2.5
-
-Announce = Callable[[str], object]
-
-
-class Findings(NamedTuple):
-    """What was found in a session's samples, and what is done about it."""
-
-    session: Session
-    settings: Settings
-    events: dict[str, Events]
-    info: mne.Info  # of the channels that were checked
-    unchecked: list[str]  # why others were not
-    faults: Inspection
-    preparation: Preparation
-
-    def list_spans(self, name: str | None) -> list[Span]:
-        """Give the spans to mend in a run, or with no name in the empty room."""
-        return self.faults.list_spans(name) * self.settings.plan.repair
-
-    def mend(self, name: str | None) -> mne.io.BaseRaw:
-        """Give that recording as a stream with its spans mended."""
-        raw = self.session.aligned.raw if name is None else self.session.runs[name]
-        return mend_spans(raw, self.list_spans(name))
-
-    def prepare(self, name: str | None) -> Chain:
-        """Give it repaired and calibrated too."""
-        names, repairs, _ = self.preparation
-        chain = Chain(self.mend(name), names, np.ones(len(names), bool))
-        chain.mark_bad([n for n in list_meg_names(chain.holder) if n not in names])
-        return repairs.mend(chain) if repairs.is_changed.any() else chain
-
-    def list_prepared(self) -> dict[str, mne.io.BaseRaw]:
-        """Give every run in that state."""
-        return {name: self.prepare(name).finish() for name in self.session.runs}
+STEPS = ("Checking", "Calibrating", "Fitting", "Filtering")
 
 
 class Plan(NamedTuple):
-    """All that was decided. The dictionaries have an entry for each run."""
+    """All that was fitted to a session."""
 
-    findings: Findings
-    fit: Fit
-    band: tuple[float, float]  # that it was fitted to
-    measured: dict[str, Measured]
-    refusals: list[Refusal]
-    parts: dict[str, tuple[tuple[FieldPart, ...], tuple[FieldPart, ...]]]
+    mended: Mended
+    recipe: Recipe  # without what the default could not take
+    model: BrainModel
+    filter: SpatialFilter
+    after_room: Ledger  # before the near sources were removed
+    ledger: Ledger  # at the end, but for bursts
+    background: Background | None
+    near: list[NearSource]
     notes: list[str]
 
 
 def plan_cleaning(
-    session: Session, settings: Settings, announce: Announce = str
+    session: Session,
+    recipe: Recipe,
+    anatomy: Anatomy | None,
+    announce: Callable[[str], object] = str,
 ) -> Plan:
-    """Survey the recordings, fit a recipe to their excerpts, and measure it."""
-    notes: list[str] = []
-    with collect_warnings(notes), mne.use_log_level("warning"), session.limit_threads():
-        findings, fitter = survey_session(session, settings, announce)
-        announce("Tuning")
-        runs = findings.list_prepared()
-        if settings.is_auto:
-            fit, measured, refusals = choose_safely(fitter, settings.plan, runs)
-        else:
-            fit, refusals = fitter.fit(settings.plan), []
-            measured = measure_fit(fitter, fit, runs)
-        found = map_threads(partial(_list_parts, fit), fit.runs.values())
+    """Check, repair and calibrate the recordings, and fit each stage."""
+    notes = list(session.aligned.notes)
+    with collect_warnings(notes), mne.use_log_level("warning"), limit_blas():
+        for raw in session.runs.values():
+            check_regressors(raw, recipe.regressors)
+        mended = mend_session(session, recipe, announce)
+        announce("Fitting")
+        plan = _fit_stages(mended, recipe, anatomy)
+    return plan._replace(notes=notes)
+
+
+def _fit_stages(mended: Mended, recipe: Recipe, anatomy: Anatomy | None) -> Plan:
+    """Fit the stages in turn. Each may take a part of what the bound has left."""
+    session = mended.session
+    runs = [mended.start(name) for name in session.runs]
+    room = mended.start(ROOM) if session.room is not None else None
+    info = keep_good_channels(runs[0].holder)
+    model, windows = model_brain(info, anatomy), Windows(info, recipe.band)
+    ledger = Ledger.open(model)
+    recipe, references = _suit_recipe(recipe, info, session)
+
+    regression = None
+    if references:
+        regression, ledger = fit_references(
+            model, ledger, windows, references, runs, room
+        )
+    unfitted = [*([] if regression else references), *recipe.regressors]
+    regressed = [regression.apply(run) for run in runs] if regression else runs
+    if regression and room:
+        room = regression.apply(room)
+    background = _measure(windows, regressed)
+    of_room = Windows(room.holder, recipe.band).measure(room, 1) if room else None
+
+    left = background if regression else None
+    named = None
+    if recipe.spatial != "room":
+        named = make_named_stage(recipe, info, model, of_room)
+    is_sss = recipe.spatial in ("sss", "tsss")
+    opened = ledger
+
+    def remove_spatial(first: np.ndarray) -> Ledger:
+        """Enter the spatial filter, and projectors for some further fields."""
+        if named is None:
+            return remove_room(model, opened, first, left, of_room)
+        # SSS changes every field, so the other stages go before it, blind to the room.
+        removed = (
+            list_harmonics(model, opened) if is_sss else opened.projector - named.matrix
+        )
+        return project_out(
+            model, opened.project(column_space(removed.round(12))), first
+        )
+
+    ledger = after_room = remove_spatial(np.empty((info["nchan"], 0)))
+
+    movement, near = None, list[NearSource]()
+    if background is None:
+        recipe, unfitted = _drop_fitted(recipe, unfitted), []
+    elif unfitted:
+        more, ledger = fit_regressors(
+            model, ledger, windows, unfitted, runs, background
+        )
+        regression = _join(regression, more)
+    if recipe.temporal and not is_projected(info["projs"], info["ch_names"]):
+        movement, ledger = fit_movement(model, ledger, runs)
+    first: list[Stage] = [stage for stage in (movement, regression) if stage]
+    if movement or unfitted:
+        background = _measure(windows, [_apply(first, run) for run in runs])
+    if recipe.temporal and background:
+        restart = None if is_sss else remove_spatial
+        ledger, near = remove_lasting(model, ledger, background, restart)
+    if recipe.bursts:
+        first.append(BurstRemoval.prepare(model, ledger))
+
+    weights = model.weights
+    last: list[Stage]
+    if named is None or (isinstance(named, SpatialMatrix) and not is_sss):
+        last = [_make_last_stage(recipe, info, weights, ledger, named)]
+    else:
+        step = np.eye(len(weights)) - after_room.matrix + ledger.matrix
+        last = [Step(step * weights.T / weights)] if recipe.temporal else []
+        last.append(named)
+        matrix = weights * named.matrix / weights.T @ step
+        ledger = replace(ledger, projector=np.eye(len(step)), matrix=matrix)
+    if mended.repairs.is_changed.any():
+        first.insert(0, mended.repairs)
+    left_out = [n for n in list_meg_names(runs[0].holder) if n not in mended.ch_names]
+    spatial = make_filter([*first, *last], model, background, left_out, str(recipe))
     return Plan(
-        findings,
-        fit._replace(runs={}),
-        fitter.band,
-        measured,
-        refusals,
-        dict(zip(fit.runs, found, strict=True)),
-        [*session.aligned.notes, *notes, *fit.tuned.tuning.notes],
+        mended, recipe, model, spatial, after_room, ledger, background, near, []
     )
 
 
-def survey_session(
-    session: Session, settings: Settings, announce: Announce = str
-) -> tuple[Findings, Fitter]:
-    """Find the faults and calibrate, and give the way to fit recipes to the result."""
-    announce("Reading")
-    plan, given = settings.plan, name_recordings(session.runs, session.aligned.raw)
-    info, unchecked = pick_common_channels(given)
-    for raw in session.runs.values():
-        check_regressors(raw, plan.regressors)
-    references = list_references(list(given.values())) if plan.references else []
-    share = (_MORE_BY_BAND if settings.is_by_band else 1) / len(session.runs)
+def _suit_recipe(
+    recipe: Recipe, info: mne.Info, session: Session
+) -> tuple[Recipe, list[str]]:
+    """Give the recipe as this session can take it, and the references to use."""
+    if recipe.is_default and info.get("maxshield"):  # which only SSS undoes
+        recipe = replace(recipe, spatial="sss", int_order=8, ext_order=3)
+    shortest = min(raw.duration for raw in session.recordings.values())
+    if recipe.st_duration and recipe.st_duration > shortest:
+        raise ValueError(
+            f"The recipe's temporal SSS has a window of {recipe.st_duration:g} s, and "
+            f"a recording lasts only {shortest:.3g} s. Use a shorter window."
+        )
+    references = []
+    if recipe.references and not is_projected(info["projs"], info["ch_names"]):
+        references = list_references(list(session.recordings.values()))
+    if recipe.references and not references and not recipe.is_default:
+        raise ValueError(
+            "The recipe has the stage references, but no sound channel of the type "
+            "'ref_meg' is in all recordings, or projectors are applied. Set that type, "
+            "or leave the stage out."
+        )
+    return replace(recipe, references=bool(references)), references
 
-    def survey(raw: mne.io.BaseRaw) -> Survey:
-        own = 1 if raw is session.aligned.raw else share
-        found = survey_recording(raw, info, settings.excerpt_seconds, own)
-        others = [n for n in (*references, *plan.regressors) if n in raw.ch_names]
-        return found.add_regressors(raw, others)
 
-    head = partial(prepare_brain_forward, resolve_anatomy(settings.anatomy))
-    tasks = [partial(survey, raw) for raw in given.values()]
-    *found, events, _ = run_together(*tasks, session.read_events, head)
-    runs = {n: replace(found.pop(0), events=events[n]) for n in session.runs}
-    room = found.pop() if found else None
-    announce("Checking")
-    faults = inspect(info, name_recordings(runs, room))
-    announce("Calibrating")
-    recorded = room
-    if session.room is not None and session.room is not session.aligned.raw:
-        names = [n for n in info["ch_names"] if n not in session.aligned.predicted]
-        own = pick_named(session.room.info, names)
-        recorded = survey_recording(session.room, own, settings.excerpt_seconds)
-    preparation = plan_preparation(
-        info, faults, name_recordings(runs, room), recorded, plan
+def _drop_fitted(recipe: Recipe, unfitted: list[str]) -> Recipe:
+    """Leave out the stages that a recording is too short for, unless they are named."""
+    is_fitted = unfitted or recipe.bursts or recipe.temporal
+    if recipe.regressors or (is_fitted and not recipe.is_default):
+        raise ValueError(
+            f"The recording is too short to fit the recipe {recipe} to. Use a longer "
+            "one, a wider band, or a recipe such as hfc:2."
+        )
+    references = recipe.references and not unfitted
+    return replace(recipe, references=references, bursts=False, temporal=False)
+
+
+def _measure(windows: Windows, runs: list[Chain]) -> Background | None:
+    """Give the mean of what lasts in each run."""
+    if not (found := [each for each in map_threads(windows.measure, runs) if each]):
+        return None
+    unit = float(np.mean([each.unit for each in found]))
+    covariances = [each.covariance * (each.unit / unit) ** 2 for each in found]
+    return Background(
+        covariance=np.mean(covariances, axis=0),
+        noise=np.mean([each.noise for each in found], axis=0),
+        unit=unit,
+        n_samples=sum(each.n_samples for each in found),
     )
-    del recorded  # so that each survey is freed once it has been prepared
-    runs = {name: preparation.prepare(runs.pop(name)) for name in session.runs}
-    room = room and preparation.prepare(room)
-    findings = Findings(session, settings, events, info, unchecked, faults, preparation)
-    first = findings.prepare(next(iter(runs))).holder
-    model = model_brain(keep_good_channels(first), None, settings.anatomy)
-    return findings, Fitter(first, model, runs, room, references, settings)
 
 
-def _list_parts(
-    fit: Fit, survey: Survey
-) -> tuple[tuple[FieldPart, ...], tuple[FieldPart, ...]]:
-    tuning, _, first, step, _ = fit.tuned
-    matrix = tuning.filter.matrix @ step.matrix if step else tuning.filter.matrix
-    return list_parts(survey, first.scorer.scene, matrix, tuning.best, bool(step))
+def _apply(stages: list[Stage], chain: Chain) -> Chain:
+    for stage in stages:
+        chain = stage.apply(chain)
+    return chain
+
+
+def _join(first: Regression | None, second: Regression) -> Regression:
+    if first is None:
+        return second
+    weights = np.c_[first.weights, second.weights]
+    return Regression(weights, [*first.regressors, *second.regressors])
+
+
+def _make_last_stage(
+    recipe: Recipe,
+    info: mne.Info,
+    weights: np.ndarray,
+    ledger: Ledger,
+    named: SpatialMatrix | None,
+) -> SpatialMatrix | BoundedMatrix:
+    """Give all that a ledger has projected out and subtracted, as one stage."""
+    earlier = named or make_projection_stage(info, [], "")
+    added = earlier.matrix - ledger.projector * weights.T / weights
+    is_planar = weights != 1
+    projs = [
+        make_projection(vector, info["ch_names"], f"Interference {number:02d}")
+        for kind in (False, True)
+        for number, vector in enumerate(
+            column_space((added * (is_planar == kind)).round(12)).T, start=1
+        )
+    ]
+    stage = make_projection_stage(
+        info, [*(named.projs if named else ()), *projs], recipe.label
+    )
+    if np.allclose(ledger.matrix, ledger.projector, atol=1e-9):
+        return stage
+    return BoundedMatrix(ledger.matrix * weights.T / weights, recipe.label, stage.projs)

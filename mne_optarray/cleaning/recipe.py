@@ -1,16 +1,17 @@
-"""A cleaning as text: its stages, joined by ``+``."""
+"""What a cleaning does, as a value and as text: its stages, joined by ``+``."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
+from typing import Any
 from urllib.parse import quote, unquote
 
 import numpy as np
 
 from ..checks import check_band, check_type
 from ..sensors.recordings import Band
-from .stages.amm import HIGHEST_ORDER
-from .tuning.named import Method
 
+HIGHEST_ORDER = 20
 # Each word's place in a recipe, and an example. Those at 0 may stand anywhere.
 _WORDS = {
     "no-repair": (0, "no-repair"),
@@ -25,17 +26,13 @@ _WORDS = {
     "amm": (5, "amm:9,2"),
     "sss": (5, "sss:8,3"),
     "tsss": (5, "tsss:8,3,10,0.98"),
-    "wiener": (5, "wiener"),
-    "by-band": (5, "by-band"),
     "room": (6, "room:6"),
-    "ssp": (6, "ssp:3"),
 }
-_ORIGINS = {"room": "empty room", "ssp": "recording"}
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """The stages of a cleaning, in the order in which they act."""
+    """The stages of a cleaning."""
 
     repair: bool = True
     calibrate: bool = True
@@ -44,53 +41,141 @@ class Recipe:
     regressors: tuple[str, ...] = ()
     bursts: bool = False
     temporal: bool = False
-    method: Method = Method()  # noqa: RUF009  It is a tuple.
+    spatial: str = "none"  # or "room", "hfc", "amm", "sss" or "tsss"
+    int_order: int = 0
+    ext_order: int = 0
+    origin: tuple[float, ...] | None = None  # of SSS, in m; None is MNE's own
+    regularize: str | None = "in"
+    st_duration: float | None = None
+    st_correlation: float | None = None
+    n_projectors: int = 0  # from the empty room
+    # The default leaves out what a recording cannot take, where a name is refused.
+    is_default: bool = field(default=False, compare=False)
 
     def __str__(self) -> str:
         """Give the text that ``read_recipe`` reads."""
-        words = ["no-repair"] * (not self.repair)
-        words += ["no-calibration"] * (not self.calibrate)
-        if self.band:
-            words.append(f"band:{_join(*self.band)}")
-        stages = ["references"] * self.references
-        if self.regressors:
-            names = (quote(name, " []()") for name in self.regressors)
-            stages.append(f"regress:{','.join(names)}")
-        stages += ["bursts"] * self.bursts + ["temporal"] * self.temporal
-        return "+".join([*words, *([*stages, *_write_method(self.method)] or ["none"])])
+        names = ",".join(quote(name, " []()") for name in self.regressors)
+        is_there = {
+            "no-repair": not self.repair,
+            "no-calibration": not self.calibrate,
+            f"band:{_join(self.band or ())}": self.band,
+            "references": self.references,
+            f"regress:{names}": self.regressors,
+            "bursts": self.bursts,
+            "temporal": self.temporal,
+        }
+        words = [word for word, value in is_there.items() if value]
+        orders = [self.int_order] if self.int_order else []
+        window = [self.st_duration, self.st_correlation] if self.st_duration else []
+        spatial = f"{self.spatial}:{_join([*orders, self.ext_order, *window])}"
+        if self.origin:
+            spatial += (
+                f",origin={_join(np.round(1000 * np.array(self.origin), 6), '/')}"
+            )
+        if not self.regularize:
+            spatial += ",regularize=none"
+        if self.spatial != "none":
+            words.append("room" if self.spatial == "room" else spatial)
+        if self.n_projectors:
+            words.append(f"room:{self.n_projectors}")
+        if all(_WORDS[word.partition(":")[0]][0] == 0 for word in words):
+            words.append("none")
+        return "+".join(words)
 
     @property
-    def is_fitted(self) -> bool:
-        """Whether any stage is fitted to the participant's own samples."""
-        has_regression = self.references or bool(self.regressors)
-        return has_regression or self.bursts or self.temporal or self.method.is_fitted
+    def loads_runs(self) -> bool:
+        """Whether a stage needs a whole run in memory."""
+        return self.spatial == "tsss"
+
+    @property
+    def label(self) -> str:
+        """The spatial filter in words."""
+        orders = f"orders {self.int_order} and {self.ext_order}"
+        parts = {
+            "room": ["The room's fields"],
+            "hfc": ["HFC", f"order {self.ext_order}"],
+            "amm": ["AMM", orders],
+            "sss": ["Extended SSS" if self.n_projectors else "SSS", orders],
+            "tsss": ["Temporal SSS", orders],
+        }.get(self.spatial, [])
+        if self.st_duration:
+            parts.append(f"{self.st_duration:g} s, limit {self.st_correlation:g}")
+        if self.n_projectors:
+            parts.append(f"{self.n_projectors} projector(s) from the empty room")
+        return ", ".join(parts) or "No filter"
+
+
+def make_recipe(
+    recipe: str = "auto",
+    *,
+    band: Band | None = None,
+    temporal: bool = True,
+    bursts: bool = True,
+    repair: bool = True,
+    calibrate: bool = True,
+    regressors: Sequence[str] = (),
+) -> Recipe:
+    """Join a recipe's text and the options of ``clean_recording``."""
+    check_type(recipe, str, "recipe")
+    band = check_band(band)
+    names = (
+        (regressors,) if isinstance(regressors, str) else (*dict.fromkeys(regressors),)
+    )
+    if recipe.strip().lower() == "auto":
+        named = Recipe(
+            references=True,
+            bursts=bursts,
+            temporal=temporal,
+            spatial="room",
+            is_default=True,
+        )
+    else:
+        named = read_recipe(recipe)
+    clashes = {
+        "temporal=False": named.temporal and not temporal,
+        "bursts=False": named.bursts and not bursts,
+        "band": band and named.band not in (None, band),
+        "regressors": names and named.regressors not in ((), names),
+    }
+    if option := next((name for name, clash in clashes.items() if clash), None):
+        raise ValueError(
+            f"The recipe {recipe!r} and the option {option} disagree. Drop the option, "
+            "or change the recipe."
+        )
+    return replace(
+        named,
+        repair=named.repair and repair,
+        calibrate=named.calibrate and calibrate,
+        band=named.band or band,
+        regressors=named.regressors or names,
+    )
 
 
 def read_recipe(text: str) -> Recipe:
     """Read a recipe, and refuse one that no array could take."""
-    check_type(text, str, "recipe")
-    recipe, last = Recipe(), (0, "")
+    recipe, last, seen = Recipe(), (0, ""), set()
     for part in text.split("+"):
         word, _, rest = (piece.strip() for piece in part.partition(":"))
-        if (word := word.lower()) == "study":
-            raise ValueError(
-                "The recipe 'study' stands alone, and is for a study. For one "
-                "recording, use 'auto'."
-            )
-        if word not in _WORDS:
-            close = get_close_matches(word, _WORDS, 1)
+        if (word := word.lower()) not in _WORDS:
+            close = get_close_matches(word, _WORDS, 1, 0.65)
             raise ValueError(
                 f"The recipe {text!r} has no stage {word!r}."
                 + (f" Did you mean {_WORDS[close[0]][1]!r}?" if close else "")
                 + f" Give 'auto' alone, or join with + some of: {', '.join(_WORDS)}."
             )
         place, example = _WORDS[word]
+        if word in seen:
+            raise ValueError(
+                f"The recipe {text!r} has {word} twice. Give it only once."
+            )
         if 0 < place <= last[0]:
             cure = "Give only one of them" if place == last[0] else "Swap them"
             raise ValueError(f"In a recipe, {word} cannot follow {last[1]}. {cure}.")
+        seen.add(word)
         last = (place, word) if place else last
+        values = [value.strip() for value in rest.split(",")] if rest else []
         try:
-            recipe = _add(recipe, word, [v.strip() for v in rest.split(",") if rest])
+            recipe = replace(recipe, **_read_stage(word, values, recipe.spatial))
         except ValueError as error:
             raise ValueError(
                 f"The recipe's {part.strip()!r} is wrong: {str(error).rstrip('.')}. "
@@ -99,88 +184,57 @@ def read_recipe(text: str) -> Recipe:
     return recipe
 
 
-def _add(recipe: Recipe, word: str, values: list[str]) -> Recipe:
+def _read_stage(word: str, values: list[str], spatial: str) -> dict[str, Any]:
+    """Give the fields of a recipe that one word sets."""
     if word == "regress":
         if not values or not all(values):
             raise ValueError("it takes the names of channels")
-        return replace(recipe, regressors=tuple(dict.fromkeys(map(unquote, values))))
+        return {"regressors": tuple(dict.fromkeys(map(unquote, values)))}
     if word == "band":
-        return replace(recipe, band=check_band(tuple(_read_numbers(values, 2))))
-    if word in _ORIGINS:
-        takers = ("none", "hfc", "amm", *["sss"] * (word == "room"))
-        if recipe.method.name not in takers:
-            raise ValueError(f"it stands alone, or follows {' or '.join(takers[1:])}")
-        count = _read_count(_read_numbers(values, 1)[0], 1, 1000)
-        method = recipe.method._replace(
-            n_projectors=count, projector_origin=_ORIGINS[word]
-        )
-        return replace(recipe, method=method)
-    if _WORDS[word][0] == _WORDS["none"][0]:
-        return replace(recipe, method=_read_method(word, values))
+        return {"band": check_band(tuple(_read_numbers(values, 2)))}
+    if word == "room":
+        if not values and spatial == "none":
+            return {"spatial": "room"}
+        if spatial == "tsss":
+            raise ValueError("it stands alone, or follows hfc or amm or sss")
+        return {"n_projectors": _read_count(_read_numbers(values, 1)[0], 1, 1000)}
+    if word == "hfc":
+        order = _read_count(_read_numbers(values, 1)[0], 1, HIGHEST_ORDER)
+        return {"spatial": word, "ext_order": order}
+    if word in ("amm", "sss", "tsss"):
+        return _read_separation(word, values)
     _read_numbers(values, 0)
-    field = {"no-repair": "repair", "no-calibration": "calibrate"}.get(word, word)
-    return replace(recipe, **{field: not word.startswith("no-")})  # type: ignore[arg-type]
+    special: dict[str, dict[str, Any]] = {
+        "none": {},
+        "no-repair": {"repair": False},
+        "no-calibration": {"calibrate": False},
+    }
+    return special.get(word, {word: True})
 
 
-def _read_method(name: str, values: list[str]) -> Method:
-    method = Method(name)
-    if name in ("wiener", "by-band") and values:
-        return Method(
-            name, n_averages=_read_count(_read_numbers(values, 1)[0], 1, 10**9)
-        )
-    if name in ("sss", "tsss"):
-        for key, _, value in (v.partition("=") for v in values if "=" in v):
-            if key == "origin":
-                origin = tuple(x / 1000 for x in _read_numbers(value.split("/"), 3))
-                method = method._replace(origin=origin)
-            elif (key, value) in (("regularize", "in"), ("regularize", "none")):
-                method = method._replace(regularize=None if value == "none" else value)
-            else:
-                raise ValueError(
-                    "its options are origin=X/Y/Z in mm and regularize=none"
-                )
-        values = [value for value in values if "=" not in value]
-    numbers = _read_numbers(
-        values, {"hfc": 1, "amm": 2, "sss": 2, "tsss": 4}.get(name, 0)
-    )
-    if name == "hfc":
-        return Method(name, ext_order=_read_count(numbers[0], 1, HIGHEST_ORDER))
-    if numbers:
-        method = method._replace(
-            int_order=_read_count(numbers[0], 1, HIGHEST_ORDER),
-            ext_order=_read_count(numbers[1], 0, HIGHEST_ORDER),
-        )
-    if name == "tsss":
-        if not (numbers[2] > 0 and 0 < numbers[3] <= 1):
+def _read_separation(word: str, values: list[str]) -> dict[str, Any]:
+    fields: dict[str, Any] = {"spatial": word}
+    for key, _, value in (v.partition("=") for v in values if "=" in v):
+        if key == "origin" and word != "amm":
+            fields[key] = tuple(x / 1000 for x in _read_numbers(value.split("/"), 3))
+        elif key == "regularize" and value in ("in", "none") and word != "amm":
+            fields[key] = None if value == "none" else value
+        else:
+            raise ValueError(
+                "only SSS has options: origin=X/Y/Z in mm, regularize=none"
+            )
+    plain = [value for value in values if "=" not in value]
+    inner, outer, *window = _read_numbers(plain, 4 if word == "tsss" else 2)
+    if window:
+        if not (window[0] > 0 and 0 < window[1] <= 1):
             raise ValueError("its window is in seconds, and its limit at most 1")
-        method = method._replace(st_duration=numbers[2], st_correlation=numbers[3])
-    return method
+        fields["st_duration"], fields["st_correlation"] = window
+    fields["int_order"] = _read_count(inner, 1, HIGHEST_ORDER)
+    fields["ext_order"] = _read_count(outer, 0, HIGHEST_ORDER)
+    return fields
 
 
-def _write_method(method: Method) -> list[str]:
-    numbers = [method.int_order, method.ext_order, method.st_duration]
-    numbers += [
-        method.st_correlation,
-        method.n_averages if method.n_averages != 1 else None,
-    ]
-    values = [_join(number) for number in numbers if number is not None]
-    if method.origin:
-        values.append(
-            f"origin={_join(*np.round(1000 * np.array(method.origin), 6), by='/')}"
-        )
-    if not method.regularize:
-        values.append("regularize=none")
-    words = [":".join(filter(None, [method.name, ",".join(values)]))]
-    words *= method.name != "none"
-    if method.n_projectors:
-        word = next(
-            w for w, origin in _ORIGINS.items() if origin == method.projector_origin
-        )
-        words.append(f"{word}:{method.n_projectors}")
-    return words
-
-
-def _join(*numbers: float, by: str = ",") -> str:
+def _join(numbers: Any, by: str = ",") -> str:
     return by.join(np.format_float_positional(x + 0.0, trim="-") for x in numbers)
 
 

@@ -1,23 +1,22 @@
 """A clean recording, and all that was done to it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import mne
 import numpy as np
 
-from ..head.anatomy import Anatomy
 from ..sensors.gain import SourceValues
-from .averages import Averages
-from .components import FieldPart
+from .averages import Artefact, Averages
+from .methods import write_methods
+from .planning import Plan
 from .quality.calibration import Calibration
 from .quality.check import RecordingCheck
-from .safeguard import Measured
 from .stages.bursts import Burst
 from .stages.spatial import SpatialFilter
-from .transfer.gains import SignalTransfer
-from .tuning.result import FilterTuning
-from .views import View
+from .views import View, measure_shielding
+from .wording import list_warnings, summarize
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -26,14 +25,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Pictures(NamedTuple):
-    """What the figures of a cleaning are drawn from."""
+class Details(NamedTuple):
+    """What the words and the figures of a cleaning are made from."""
 
+    plan: Plan
+    kept: np.ndarray  # the share of its amplitude that each modelled source keeps
     views: list[tuple[View, View]]  # before and after, of the run and any empty room
     averages: list[Averages]
-    measured: Measured | None
-    anatomy: Anatomy  # that ``signal_kept`` lies on
-    sensors: np.ndarray  # the channels' positions on that head
+    artefacts: list[Artefact]
+    notes: tuple[str, ...]  # the warnings on the way
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,55 +52,30 @@ class Cleaning:
         The faults that were found.
     calibration : Calibration | None
         It is None if it is off, with no empty room, or if projectors had been applied.
-    tuning : FilterTuning
-        The filters that were compared. A named one is set beside HFC and no filter.
     filter : SpatialFilter
         The repairs, the calibration and all other stages, for other runs of the same
         array.
-    removed : tuple of FieldPart
-        What was taken out, each part with its evidence.
-    doubtful : tuple of FieldPart
-        The other loud patterns, loudest first. None was removed on purpose, and each
-        says how much of it the filter takes.
     bursts : tuple of Burst
-        The bursts from outside the head that were located and removed.
-    signal_kept : mne.SourceEstimate
-        The share of the power of each source's field that the filter keeps. It comes
-        from the filter and the forward model alone. By band, it is the lowest of all
-        bands.
-    shielding : float
-        The fall in the recording's power, in dB.
-    summary : dict of str to str
-        What each step did, by topic.
-    notes : tuple of str
-        The warnings that were given.
-    methods : str
-        A paragraph for a paper, with the settings, the versions and the references.
+        The bursts from outside the head that were removed.
+    least_kept : float
+        The least share of its amplitude that any source in the brain keeps, whatever
+        its time course. It is computed from the stages' matrices. What projectors take
+        does not count, as an inverse allows for it. While a burst lasts that happens
+        only once, that burst's own ``signal_kept`` holds.
     recipe : str
-        The stages. With it as ``recipe``, the same recordings, events and anatomy give
-        this cleaning again.
-    transfer : SignalTransfer | None
-        What the whole chain keeps of probe sources that were added before its stages
-        were fitted. It is None for a recording that is too short to measure that.
+        The stages. With it as ``recipe``, the same recordings and anatomy give this
+        cleaning again.
     """
 
     raw: mne.io.BaseRaw
     empty_room: mne.io.BaseRaw | None
     check: RecordingCheck
     calibration: Calibration | None
-    tuning: FilterTuning
     filter: SpatialFilter
-    removed: tuple[FieldPart, ...]
-    doubtful: tuple[FieldPart, ...]
     bursts: tuple[Burst, ...]
-    signal_kept: SourceValues
-    shielding: float
-    summary: dict[str, str]
-    notes: tuple[str, ...]
-    methods: str
+    least_kept: float
     recipe: str
-    transfer: SignalTransfer | None
-    _pictures: Pictures
+    _details: Details
 
     def __repr__(self) -> str:
         """Count the faults and name the filter."""
@@ -110,6 +85,31 @@ class Cleaning:
         """Give the summary and the warnings, a line each."""
         lines = [f"{topic}: {text}" for topic, text in self.summary.items()]
         return "\n".join([*lines, *(f"Warning: {note}" for note in self.notes)])
+
+    @cached_property
+    def signal_kept(self) -> SourceValues:
+        """A source estimate of the least share of its amplitude kept at each place."""
+        return self._details.plan.model.map_least(self._details.kept)
+
+    @property
+    def shielding(self) -> float:
+        """The fall in the recording's power, in dB."""
+        return measure_shielding(*self._details.views[0])
+
+    @property
+    def summary(self) -> dict[str, str]:
+        """What was done, in a short line for each topic."""
+        return summarize(self, self._details)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The warnings that were given."""
+        return (*self._details.notes, *list_warnings(self, self._details))
+
+    @property
+    def methods(self) -> str:
+        """A paragraph for a paper, with the versions and the references."""
+        return write_methods(self, self._details)
 
     def plot(
         self, *, axes: "Sequence[Axes] | None" = None, show: bool = True
@@ -130,9 +130,9 @@ class Cleaning:
         """
         from ..viz.cleaning import plot_cleaning
 
-        return plot_cleaning(*self._pictures.views[0], self.signal_kept, axes, show)
+        return plot_cleaning(*self._details.views[0], self._details.kept, axes, show)
 
 
-def read_pictures(cleaning: Cleaning) -> Pictures:
+def read_details(cleaning: Cleaning) -> Details:
     """Give what the figures of a report are drawn from."""
-    return cleaning._pictures
+    return cleaning._details

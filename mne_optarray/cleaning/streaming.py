@@ -6,6 +6,7 @@ from typing import Any
 import mne
 import numpy as np
 
+from ..sensors.provenance import has_marked_rank
 from ..sensors.stretches import cut_range
 from ..threads import map_threads
 
@@ -25,13 +26,16 @@ class StreamedRaw(mne.io.BaseRaw):
     def __init__(
         self, like: mne.io.BaseRaw, read: Reader, info: mne.Info | None = None
     ) -> None:
+        info = (info or like.info).copy()
+        # Rounding would fill the emptied dimensions, and MNE would count them.
+        is_double = like.orig_format == "double" or has_marked_rank(info)
         super().__init__(
-            (info or like.info).copy(),
+            info,
             first_samps=[like.first_samp],
             last_samps=[like.last_samp],
             raw_extras=[{"read": read, "first": like.first_samp}],
             # mne-bids writes in this format, and would round to a source's integers.
-            orig_format="double" if like.orig_format == "double" else "single",
+            orig_format="double" if is_double else "single",
             verbose=False,
         )
         self.read = read

@@ -8,14 +8,12 @@ from scipy import signal
 
 from ..sensors.geometry import read_geometry
 from ..sensors.picks import pick_named
-from ..sensors.stretches import list_segments
+from ..sensors.stretches import cut_range, list_segments, list_stretches
 from ..threads import map_threads
-from .components import list_pieces
 from .quality.spectra import choose_segments, transform_segments
 from .quality.survey import Survey, take_sample
-from .transfer.probe_signals import LOWEST
 
-_N_TRACES, _N_SEGMENTS = 8, 40
+_N_SEGMENTS = 40
 # Below this frequency (Hz), the spectra come from segments that are ten times as long.
 _SLOW = 2.5
 
@@ -60,12 +58,13 @@ def measure_shielding(before: View, after: View) -> float:
 
 def _look(sample: Survey, is_planar: bool) -> View:
     raw, names = sample.excerpts, sample.info["ch_names"]
-    pieces, shown = list_pieces(sample), names[:: -(-len(names) // _N_TRACES)]
+    longest, shown = round(10 * raw.info["sfreq"]), names[:: -(-len(names) // 8)]
+    pieces = [p for ends in list_stretches(raw) for p in cut_range(*ends, longest)]
     traces = raw.get_data(shown, *(middle := pieces[len(pieces) // 2]))
     fast = transform_segments(raw, names, choose_segments(raw, _N_SEGMENTS))
     frequencies, densities = fast.frequencies, fast.measure_density()
     power = float(np.sum(densities**2))
-    long = list_segments(raw, round(raw.info["sfreq"] / LOWEST))[:_N_SEGMENTS]
+    long = list_segments(raw, longest)[:_N_SEGMENTS]
     if len(long) > 1 and long[0][1] - long[0][0] > _SLOW * raw.info["sfreq"]:
         lower, slow = _measure_slow(raw, long)
         is_fast = frequencies >= _SLOW

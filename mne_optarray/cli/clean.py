@@ -12,12 +12,11 @@ from typing import Any
 
 from ..text import collect_warnings
 from .options import (
+    add_band_option,
     add_events_option,
-    add_filter_options,
     add_recording_options,
     add_run_options,
     add_subject_options,
-    read_filter_options,
     read_placing_options,
 )
 
@@ -28,7 +27,7 @@ def add_command(commands: Any) -> None:
         "clean",
         help="check, repair, calibrate and filter a recording or a study",
         description="Check and repair a recording, calibrate it on its empty room, and "
-        "apply the best filter. Several recordings are cleaned as the runs of one "
+        "remove its interference. Several recordings are cleaned as the runs of one "
         "session, and a folder as a BIDS data set. The input is never changed.",
         allow_abbrev=False,
     )
@@ -42,17 +41,16 @@ def add_command(commands: Any) -> None:
         "--recipe",
         default="auto",
         metavar="STAGES",
-        help="the stages, as in hfc:2 or references+temporal+amm:9,2; auto chooses "
-        "them for each session, and study once for all (default: auto)",
+        help="the stages, as in hfc:2 or references+temporal+amm:9,2 (default: auto, "
+        "which is references+bursts+temporal+room)",
     )
-    add_filter_options(add, "source")
+    add_band_option(add, "the band to seek interference in (default: 2Hz 100Hz)")
     add(
-        "--by-band",
+        "--no-temporal",
         action="store_true",
-        help="a filter for each band, for --goal sensor",
+        help="leave in a moving head's sensor errors, and lasting near sources",
     )
-    add("--no-temporal", action="store_true", help="never take the temporal step")
-    add("--no-bursts", action="store_true", help="never remove bursts")
+    add("--no-bursts", action="store_true", help="leave bursts in")
     add("--no-repair", action="store_true", help="only report the faults")
     add(
         "--no-calibration",
@@ -96,8 +94,8 @@ def _clean(arguments: argparse.Namespace) -> int:
     paths = arguments.recording
     if arguments.example == bool(paths) or (arguments.example and arguments.empty_room):
         raise ValueError("Give a recording to clean, or else --example alone.")
-    options = read_filter_options(arguments) | {
-        "by_band": arguments.by_band,
+    options = {
+        "band": arguments.band and tuple(arguments.band),
         "temporal": not arguments.no_temporal,
         "bursts": not arguments.no_bursts,
         "recipe": arguments.recipe,
@@ -132,34 +130,35 @@ def _ending_gently() -> Iterator[None]:
 
 
 def _clean_one(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
-    from dataclasses import replace
-
     import mne
     from tqdm import tqdm
 
     from ..cleaning.example import simulate_example
-    from ..cleaning.filtering import follow_plan
     from ..cleaning.planning import STEPS, plan_cleaning
+    from ..cleaning.recipe import make_recipe
+    from ..cleaning.recording import follow_plan
     from ..cleaning.session import Session
-    from ..cleaning.settings import Settings
     from ..io import outputs
     from ..io.destinations import check_outputs
     from ..report.cleaning import write_cleaning
+    from ..sensors.events import read_events
     from .inputs import list_recording_files, read_events_option, read_recordings
 
-    settings, notes = Settings(**options), list[str]()
+    anatomy, notes = options.pop("anatomy"), list[str]()
+    recipe = make_recipe(**options)
     # MNE's log would repeat the warnings.
     with mne.use_log_level("warning"), contextlib.redirect_stdout(io.StringIO()):
         with collect_warnings(notes):
             raw, room = (
                 simulate_example() if arguments.example else read_recordings(arguments)
             )
-            session = Session({"raw": raw}, room, read_events_option(arguments))
+            events = read_events(raw, read_events_option(arguments))
+        session = Session({"raw": raw}, room)
         out = arguments.out or Path("clean_raw.fif")
         paths = outputs.name_cleaning_outputs(out, room is not None)
         inputs = [*list_recording_files(raw, room), *filter(None, [arguments.events])]
         check_outputs(list(paths.values()), inputs, arguments.overwrite)
-        session.check_limits(is_loaded=settings.loads_runs)
+        session.check_limits(is_loaded=recipe.loads_runs)
         style = "{desc:<12} {bar} {n}/{total} [{elapsed}]"
         with tqdm(
             total=len(STEPS) + 1, bar_format=style, disable=arguments.quiet, leave=False
@@ -169,10 +168,10 @@ def _clean_one(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
                 bar.n = [*STEPS, "Writing"].index(step)
                 bar.set_description_str(step)
 
-            plan = plan_cleaning(session, settings, announce)
+            plan = plan_cleaning(session, recipe, anatomy, announce)
             announce("Filtering")
-            cleaning = follow_plan(plan, "raw")
-            cleaning = replace(cleaning, notes=(*notes, *cleaning.notes))
+            plan = plan._replace(notes=[*notes, *plan.notes])
+            cleaning = follow_plan(plan, "raw", events)
             announce("Writing")
             name = arguments.recording.name if arguments.recording else "the example"
             write_cleaning(
@@ -211,7 +210,7 @@ def _clean_study(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
     for row in table[table["attention"] != ""].itertuples():
         lines.append(f"{row.run}: {row.attention}. {row.notes}")
     files = [table.attrs["out"] / f"study.{ending}" for ending in ("html", "tsv")]
-    _print([*lines, *table.attrs["recurring"], *table.attrs["differences"]], files)
+    _print([*lines, *table.attrs["notes"]], files)
     return int("failed" in counts)
 
 

@@ -225,36 +225,9 @@ def add_events_option(add: Any) -> None:
     )
 
 
-def add_filter_options(add: Callable[..., Any], goal: str | None) -> None:
-    """Add the options that say what a filter is for."""
-    add(
-        "--goal",
-        choices=["source", "sensor"],
-        default=goal,
-        help="what you will analyse: sources, or the channels themselves "
-        f"(default: {goal or 'the best of the filters that MNE has'})",
-    )
-    add(
-        "--averages",
-        type=int,
-        default=1,
-        metavar="COUNT",
-        help="the trials that you will average (default: 1)",
-    )
-    add(
-        "--band",
-        nargs=2,
-        type=parse_frequency,
-        metavar=("LOW", "HIGH"),
-        help="tune for this band, as in 2Hz 40Hz "
-        f"(default: {'from 2Hz up' if goal else 'the data as they are'})",
-    )
-
-
-def read_filter_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    """Give those options by their names in the library."""
-    band = arguments.band and tuple(arguments.band)
-    return {"goal": arguments.goal, "n_averages": arguments.averages, "band": band}
+def add_band_option(add: Callable[..., Any], text: str) -> None:
+    """Add the band that a filter is fitted to."""
+    add("--band", nargs=2, type=parse_frequency, metavar=("LOW", "HIGH"), help=text)
 
 
 def parse_quantity(text: str, units: dict[str, float], example: str) -> float:

@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 from ..text import collect_warnings
 from .options import (
+    add_band_option,
     add_events_option,
-    add_filter_options,
     add_placing_options,
     add_run_options,
     add_subject_options,
     add_units_option,
-    read_filter_options,
     read_placing_options,
     read_table_options,
 )
@@ -27,9 +26,9 @@ def add_command(commands: Any) -> None:
     parser = commands.add_parser(
         "tune",
         help="choose the spatial filter for a recording",
-        description="Compare SSS, extended SSS, HFC and no filtering on a recording, "
-        "and with --goal also AMM, SSP and the Wiener filter. Print the best as lines "
-        "to paste into a script, and write a report.",
+        description="Compare SSS, extended SSS, HFC, AMM, projectors from the empty "
+        "room and no filtering on a recording. Print the best as lines to paste into "
+        "a script, and write a report.",
         allow_abbrev=False,
     )
     parser.set_defaults(run=_tune)
@@ -42,7 +41,20 @@ def add_command(commands: Any) -> None:
     )
     add_placing_options(add)
     add_events_option(add)
-    add_filter_options(add, None)
+    add(
+        "--goal",
+        choices=["source", "sensor"],
+        default="source",
+        help="what you will analyse: sources, or the channels (default: source)",
+    )
+    add(
+        "--averages",
+        type=int,
+        default=1,
+        metavar="COUNT",
+        help="the trials that you will average (default: 1)",
+    )
+    add_band_option(add, "tune for this band, as in 2Hz 40Hz (default: from 2Hz up)")
     add(
         "--assume-signal",
         action="store_true",
@@ -51,7 +63,7 @@ def add_command(commands: Any) -> None:
     add(
         "--temporal",
         action="store_true",
-        help="choose the settings of MNE's temporal SSS instead",
+        help="compare MNE's temporal SSS too",
     )
     add_units_option(add)
     add_subject_options(parser)
@@ -61,8 +73,8 @@ def add_command(commands: Any) -> None:
         type=Path,
         default=Path("tuning.html"),
         metavar="REPORT.html",
-        help="the report (default: tuning.html); beside it go the projectors "
-        "of extended SSS in REPORT-proj.fif and, with --goal, REPORT-filter.npz",
+        help="the report (default: tuning.html); beside it go REPORT-filter.npz "
+        "and any projectors from the empty room, in REPORT-proj.fif",
     )
     add_run_options(add, "advice")
 
@@ -78,35 +90,27 @@ def _tune(arguments: argparse.Namespace) -> None:
     from ..report.tuning import add_tuning
 
     inputs = [path for path in (arguments.recording, arguments.empty_room) if path]
-    written = [arguments.out]
     proj_file = arguments.out.resolve().with_name(f"{arguments.out.stem}-proj.fif")
-    planned = [*written, proj_file] if arguments.empty_room else written
     filter_file = proj_file.with_name(f"{arguments.out.stem}-filter.npz")
-    has_filter = arguments.goal and not arguments.temporal
-    planned = [*planned, filter_file] if has_filter else planned
+    written = [arguments.out, filter_file]
+    planned = [*written, proj_file] if arguments.empty_room else written
     check_outputs(planned, inputs, arguments.overwrite)
     with mne.use_log_level("warning"):
         result = _compare_filters(arguments)
         _announce(arguments, "Drawing the report")
-        title = f"Interference suppression for {arguments.recording.name}"
-        outputs.write_html(
-            arguments.out,
-            add_tuning(open_report(title), result, proj_file, filter_file),
-        )
-        if result.best.method == "esss":
-            outputs.write_projectors(proj_file, result.maxwell_kwargs["extended_proj"])
+        report = open_report(f"Interference suppression for {arguments.recording.name}")
+        outputs.write_html(arguments.out, add_tuning(report, result, proj_file))
+        result.filter.save(filter_file, overwrite=True)
+        if result.room_projs:
+            outputs.write_projectors(proj_file, result.room_projs)
             written.append(proj_file)
-        if has_filter:
-            result.filter.save(filter_file, overwrite=True)
-            written.append(filter_file)
     facts = [f"{topic}: {text}" for topic, text in result.assumptions.items()]
     facts += [f"Warning: {note}" for note in result.notes]
-    script = result.to_script(proj_file, filter_fname=filter_file)
     blocks = [
-        f"{as_comment(result.verdict)}\n{script}",
+        f"{as_comment(result.verdict)}\n{result.to_script(proj_file)}",
         as_comment(format_table(result.shortlist)),
         "\n".join(map(as_comment, facts)),
-        as_comment(f"Wrote {' and '.join(map(str, written))}"),
+        as_comment(f"Wrote {', '.join(map(str, written))}"),
     ]
     sys.stdout.write("\n\n".join(blocks) + "\n")
 
@@ -144,9 +148,15 @@ def _compare_filters(arguments: argparse.Namespace) -> "FilterTuning":
             raise ValueError(
                 "--temporal needs a recording's samples, and no --assume-signal."
             )
-        options = read_filter_options(arguments) | {"temporal": arguments.temporal}
-        options["events"] = read_events_option(arguments)
         result = tune_maxwell_filter(
-            recording, None, room, data, anatomy=anatomy, **options
+            recording,
+            noise_cov=room,
+            data_cov=data,
+            goal=arguments.goal,
+            n_averages=arguments.averages,
+            band=arguments.band and tuple(arguments.band),
+            temporal=arguments.temporal,
+            anatomy=anatomy,
+            events=read_events_option(arguments),
         )
     return replace(result, notes=tuple(notes))

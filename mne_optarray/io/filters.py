@@ -13,7 +13,7 @@ from .destinations import check_destination, write_whole
 
 Built = TypeVar("Built")
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _FORMAT = "mne_optarray spatial filter"
 # No part is larger, in bytes: the matrices of nine bands for 3,000 channels, the most
 # that can be tuned.

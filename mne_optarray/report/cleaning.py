@@ -1,116 +1,65 @@
 """The reports on a recording's faults, and on all that cleaning did to it."""
 
-import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from html import escape
-from itertools import takewhile
 from pathlib import Path
 
 import mne
-import numpy as np
 
-from ..cleaning.components import FieldPart
+from ..cleaning.averages import HIGH_PASS, Averages
 from ..cleaning.quality.check import RecordingCheck
-from ..cleaning.result import Cleaning, read_pictures
+from ..cleaning.result import Cleaning, Details, read_details
+from ..cleaning.stages.bursts import Burst
+from ..cleaning.stages.lasting import NearSource
+from ..cleaning.wording import name_place
 from ..io.destinations import write_together
 from ..io.outputs import save_recording, write_html
-from ..viz.cleaning import draw_bursts, draw_parts, draw_spectra, draw_traces
+from ..viz.cleaning import draw_bursts, draw_views
 from ..viz.quality import draw_calibration, draw_check
 from ..viz.sources import draw_shares
-from ..viz.transfer import draw_averages, draw_transfer
+from ..viz.transfer import draw_averages
 from .pages import (
-    add_figure,
     add_references,
     open_report,
     render_alert,
     render_facts,
+    render_figure,
+    render_rows,
     render_table,
-)
-from .tuning import add_comparison
-
-_PARTS_IN_A_FIGURE, _MOST_DOUBTFUL, _MOST_OF_ROOM = 12, 4, 3
-_PARTS = (
-    "Each map shows the outward field on the helmet, seen from above: red leaves the "
-    "head and blue enters it. The curves are the part's RMS field over the channels."
-)
-_TRANSFER = (
-    "Weak sources were added to the recording before any stage was fitted, and read "
-    "from the output as an inverse would read them. HFC fits nothing, and keeps all. "
-    "The bars are standard errors. The upright strokes show what the projectors leave "
-    "at the sensors, which makes a source harder to see but does not bias it."
 )
 
 
 def make_check_report(check: RecordingCheck, title: str) -> mne.Report:
     """Report the faults, their evidence and their places."""
     report = open_report(title)
-    _add_faults(report, check)
+    report.add_html(_render_faults(check), "Faults", tags=("scores",))
     add_references(report)
     return report
 
 
 def add_cleaning(report: mne.Report, cleaning: Cleaning) -> mne.Report:
-    """Report what was changed and why, and what came of it."""
-    views, averages, measured, anatomy, sensors = read_pictures(cleaning)
+    """Report what was changed, and what came of it."""
+    details = read_details(cleaning)
     alerts = "".join(render_alert("warning", note) for note in cleaning.notes)
-    report.add_html(
-        alerts + render_facts(cleaning.summary), "What was changed", tags=("scores",)
-    )
-    if measured:
-        figure = draw_transfer(measured.transfer, measured.hfc_sensitivity)
-        add_figure(
-            report, figure, "What probe sources keep", _TRANSFER, str(measured.transfer)
-        )
-    for each in averages:
-        caption = (
-            f"The average of {each.n_trials} trials at every good channel, each on a "
-            "scale of its own. What was removed should look like no response."
-        )
-        add_figure(
-            report,
-            draw_averages(each),
-            f"The average at {_name_plainly(each.kind)}",
-            caption,
-        )
-    add_figure(
-        report,
-        draw_shares(cleaning.signal_kept, anatomy, "Kept (%)"),
-        "Brain signal that is kept",
-        "The share of the power of each source's field that passes the filter. It "
-        "comes from the filter and the head model alone. Source analysis allows for "
-        "what a projector takes, but a source that keeps little is harder to see.",
-    )
-    add_figure(
-        report,
-        draw_traces(*views[0]),
-        "Traces before and after",
-        "Some channels in the middle of the recording. Mind the two scales.",
-    )
-    if spectra := list(takewhile(lambda pair: pair[0].densities.size, views)):
-        add_figure(
-            report,
-            draw_spectra(spectra),
-            "Spectra before and after",
-            "The median of the good channels, with 90% of them shaded. "
-            "Shielding is the fall in their total power. Sensor noise and the brain's "
-            "own signal stay, so it is small wherever there was little interference.",
-        )
-    if cleaning.bursts:
-        _add_bursts(report, cleaning, sensors)
-    _add_removed(report, cleaning.removed)
-    _add_parts(
-        report, _sort_parts(cleaning.doubtful)[:_MOST_DOUBTFUL], "Other loud patterns"
-    )
-    _add_faults(report, cleaning.check)
-    if cleaning.calibration and cleaning.calibration.n_patterns:
-        caption = "What was corrected in each channel, on the helmet seen from above."
-        figure = draw_calibration(cleaning.calibration, cleaning.check.info)
-        add_figure(report, figure, "Calibration", caption)
-    add_comparison(report, cleaning.tuning)
-    report.add_html(
-        f"<p>{escape(cleaning.methods)}</p>", "Methods, for a paper", tags=("methods",)
-    )
+    sections = {
+        "Summary": alerts + render_facts(cleaning.summary),
+        "Averages": "".join(map(_render_averages, details.averages)),
+        "Before and after": render_figure(
+            draw_views(details.views),
+            "Some channels in the middle of the recording, on two scales. The spectra "
+            "are the median of the good channels, with 90% of them shaded.",
+            "Traces and spectra",
+        ),
+        "Signal kept": _render_kept(cleaning, details),
+        "Near sources and bursts": _render_near(cleaning, details),
+        "Faults and calibration": _render_faults(cleaning.check)
+        + _render_calibration(cleaning),
+        "Methods, for a paper": f"<p>{escape(cleaning.methods)}</p>",
+    }
+    for heading, html in sections.items():
+        if html:
+            report.add_html(html, heading, tags=("cleaning",))
     return report
 
 
@@ -133,58 +82,67 @@ def write_cleaning(
     write_together({paths[name]: writers[name] for name in paths}, inputs, overwrite)
 
 
-def _add_bursts(report: mne.Report, cleaning: Cleaning, sensors: np.ndarray) -> None:
-    figure = draw_bursts(cleaning.bursts, sensors, cleaning.raw.times[-1])
+def _render_averages(averages: Averages) -> str:
     caption = (
-        "When each burst was removed, and where its source lay beside the sensors."
+        f"The average of {averages.n_trials} trials of {averages.kind} at every good "
+        f"channel, above {HIGH_PASS:g} Hz and on one scale."
     )
-    add_figure(report, figure, "Bursts", caption)
-    facts = {
-        f"{number}. {burst.start:.1f} to {burst.stop:.1f} s": burst.evidence
-        for number, burst in enumerate(cleaning.bursts, start=1)
-    }
-    report.add_html(
-        render_facts(facts), "The evidence for each burst", tags=("scores",)
+    return render_figure(draw_averages(averages), caption, "Averages")
+
+
+def _render_kept(cleaning: Cleaning, details: Details) -> str:
+    if details.plan.recipe.spatial == "tsss":
+        return ""
+    anatomy = details.plan.model.anatomy
+    return render_figure(
+        draw_shares(cleaning.signal_kept, anatomy, "Amplitude kept, at least (%)"),
+        "What a source keeps even if it goes in step with all interference, computed "
+        "from the filter's matrices. What projectors take does not count, as source "
+        "analysis allows for it.",
+        "Signal kept",
     )
 
 
-def _name_plainly(kind: str) -> str:
-    """Keep of a user's text what is safe in a heading, which MNE does not escape."""
-    return re.sub(r"[^\w ./-]", "_", kind)
+def _render_near(cleaning: Cleaning, details: Details) -> str:
+    """List what lasts and the bursts, and draw when and where those were."""
+
+    def describe(when: str, source: NearSource | Burst, kept: str) -> list[str]:
+        return [when, name_place(source.position), f"{100 * source.left:.0f}", kept]
+
+    rows = [describe("Throughout", source, "") for source in details.plan.near]
+    for number, burst in enumerate(cleaning.bursts, start=1):
+        when = f"{number}. From {burst.start:.1f} to {burst.stop:.1f} s"
+        rows.append(describe(when, burst, f"{100 * burst.signal_kept:.0f}"))
+    if not rows:
+        return ""
+    header = ["When", "Where", "Left in (%)", "Signal kept then (%)"]
+    html = render_rows(header, *rows)
+    if not cleaning.bursts:
+        return html
+    sensors = details.plan.model.geometry.positions
+    figure = draw_bursts(cleaning.bursts, sensors, cleaning.raw.times[-1])
+    caption = "When each burst came, and where its source lay beside the sensors."
+    return render_figure(figure, caption, "Bursts") + html
 
 
-def _sort_parts(parts: Iterable[FieldPart]) -> list[FieldPart]:
-    return sorted(parts, key=lambda part: -part.time_course.std())
+def _render_calibration(cleaning: Cleaning) -> str:
+    if not (cleaning.calibration and cleaning.calibration.n_patterns):
+        return ""
+    caption = "What calibration corrected in each channel, on the helmet from above."
+    figure = draw_calibration(cleaning.calibration, cleaning.check.info)
+    return render_figure(figure, caption, "Calibration")
 
 
-def _add_removed(report: mne.Report, parts: Sequence[FieldPart]) -> None:
-    """Draw each part, but only list the fainter ones of the empty room."""
-    faint = _sort_parts(p for p in parts if p.kind == "room")[_MOST_OF_ROOM:]
-    _add_parts(report, [p for p in parts if p not in faint], "What was removed")
-    if faint:
-        items = "".join(f"<li>{escape(str(part))}</li>" for part in faint)
-        title = "The fainter patterns of the empty room"
-        report.add_html(f'<ul class="small">{items}</ul>', title, tags=("scores",))
-
-
-def _add_parts(report: mne.Report, parts: Sequence[FieldPart], heading: str) -> None:
-    for start in range(0, len(parts), _PARTS_IN_A_FIGURE):
-        some = parts[start : start + _PARTS_IN_A_FIGURE]
-        title = heading + f", from part {start + 1}" * (start > 0)
-        add_figure(report, draw_parts(some), title, _PARTS, " ".join(map(str, some)))
-
-
-def _add_faults(report: mne.Report, check: RecordingCheck) -> None:
+def _render_faults(check: RecordingCheck) -> str:
     rows = [
         "".join(f"<td>{escape(text)}</td>" for text in (f.title, f.evidence, f.cure))
         for f in check.faults
     ]
-    table = render_table("<th>Fault</th><th>Evidence</th><th>Cure</th>", rows)
-    lead = f"<p>{escape(str(check).splitlines()[0])}</p>"
-    notes = "".join(render_alert("info", note) for note in check.notes)
-    report.add_html(lead + table * bool(rows) + notes, "Faults", tags=("scores",))
+    html = f"<p>{escape(str(check).splitlines()[0])}</p>"
+    if rows:
+        html += render_table("<th>Fault</th><th>Evidence</th><th>Cure</th>", rows)
+    html += "".join(render_alert("info", note) for note in check.notes)
     if any(fault.ch_names for fault in check.faults):
-        caption = (
-            "The helmet, flattened and seen from above, with a dot for each channel."
-        )
-        add_figure(report, draw_check(check), "Faults on the helmet", caption)
+        caption = "The helmet, flattened and seen from above. Each dot is a channel."
+        html += render_figure(draw_check(check), caption, "Faults on the helmet")
+    return html

@@ -37,19 +37,24 @@ def open_report(title: str, report: mne.Report | None = None) -> mne.Report:
 def add_figure(
     report: mne.Report, figure: Figure, heading: str, caption: str, text: str = ""
 ) -> None:
-    """Add a figure as a picture, in half the time that ``mne.Report`` takes for it.
+    """Add a figure as a section of its own."""
+    html = render_figure(figure, caption, text or heading)
+    report.add_html(html, heading, tags=("figures",))
+
+
+def render_figure(figure: Figure, caption: str, text: str) -> str:
+    """Render a figure as a picture, in half the time that ``mne.Report`` takes for it.
 
     ``text`` is what the figure says, for those who search the page or cannot see it.
     """
     stream = io.BytesIO()
     Image.fromarray(render(figure)).save(stream, "png", compress_level=3)
-    html = (
+    return (
         '<figure class="figure mx-auto d-block"><img class="figure-img img-fluid '
-        f'mx-auto my-0 d-block" alt="{escape(text or heading)}" src="data:image/png;'
+        f'mx-auto my-0 d-block" alt="{escape(text)}" src="data:image/png;'
         f'base64,{base64.b64encode(stream.getvalue()).decode()}"><figcaption '
         f'class="figure-caption text-center">{escape(caption)}</figcaption></figure>'
     )
-    report.add_html(html, heading, tags=("figures",))
 
 
 def render(figure: Figure) -> np.ndarray:

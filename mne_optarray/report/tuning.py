@@ -18,42 +18,29 @@ from .pages import (
     render_rows,
 )
 
-_N_LISTED = 25
 _MEANING = (
-    "Output SNR is the brain signal's power over that of all errors in the channels: "
-    "the signal lost, the interference left and the sensor noise. Source SNR is that "
-    "of a typical 10 nA·m source, with the channels combined for it. Displacement is "
-    "how far the filter moves a typical source in a dipole fit. Noise gain is the "
-    "factor on the RMS of white noise. A source is at risk if it keeps less than 90% "
-    "of the power that HFC of order 2 would leave it."
+    "Source SNR is that of a typical 10 nA·m source, with the channels combined for "
+    "it. Output SNR is the brain signal's power over that of all errors in the "
+    "channels: the signal lost, the interference left and the sensor noise. Amplitude "
+    "kept is that of the median source at the sensors. Displacement is how far the "
+    "filter moves it in a dipole fit. Noise gain is the factor on white noise."
 )
 
 
 def add_tuning(
-    report: mne.Report,
-    result: FilterTuning,
-    proj_file: Path | None = None,
-    filter_file: Path | None = None,
+    report: mne.Report, result: FilterTuning, proj_file: Path | None = None
 ) -> mne.Report:
     """Report the advice, its code, the scores and what they rest on."""
     alerts = "".join(render_alert("warning", note) for note in result.notes)
-    script = escape(result.to_script(proj_file, filter_fname=filter_file))
     report.add_html(
         f'<p class="lead">{escape(result.verdict)}</p>{alerts}'
-        f'<pre class="bg-light p-2">{script}</pre>',
+        f'<pre class="bg-light p-2">{escape(result.to_script(proj_file))}</pre>',
         "Advice",
         tags=("scores",),
     )
     if result.transfer:
         figure, caption = draw_transfer(result.transfer), str(result.transfer)
         add_figure(report, figure, "What probe sources keep", caption)
-    add_comparison(report, result)
-    add_references(report, "Tierney 2022", *["Tierney 2024"] * bool(result.goal))
-    return report
-
-
-def add_comparison(report: mne.Report, result: FilterTuning) -> None:
-    """Add the filters' scores, their figure, and what they rest on."""
     report.add_html(
         _render_candidates(result.shortlist) + f'<p class="small">{_MEANING}</p>',
         "The best of each method",
@@ -66,9 +53,9 @@ def add_comparison(report: mne.Report, result: FilterTuning) -> None:
         f"{len(result.candidates)} filters were scored. Those that MNE refuses "
         "for their condition number are left out, and the worst lie beyond the axes.",
     )
-    leading = _render_candidates(result.candidates[:_N_LISTED])
-    report.add_html(leading, "The leading candidates", tags=("scores",))
     report.add_html(render_facts(result.assumptions), "Assumptions", tags=("methods",))
+    add_references(report, "Tierney 2022", "Tierney 2024")
+    return report
 
 
 def _render_candidates(candidates: tuple[FilterCandidate, ...]) -> str:

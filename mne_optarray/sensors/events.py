@@ -7,6 +7,8 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .stretches import RUN, cut_range
+
 # For each kind of event, its samples, counted from the recording's first.
 Events: TypeAlias = dict[str, np.ndarray]
 
@@ -18,8 +20,6 @@ BURST_NOTE = "~burst removed"
 CODE_CHANNEL, _CODE_CHANNELS = "STI 014", ("STI 014", "STI101")
 # Lines that are set together rise within this time, in s.
 _TOGETHER = 0.005
-# An analogue trigger line swings by more than this, in V. Less is its noise.
-_LEAST_SWING = 1.0
 # A line with more onsets than this in a second carries a signal, and no events.
 _MOST_RATE = 50.0
 
@@ -41,6 +41,12 @@ def merge_events(events: Events) -> np.ndarray:
     return np.unique(np.concatenate([np.empty(0, int), *events.values()]))
 
 
+def list_common_kinds(events: Events) -> list[str]:
+    """Name the kinds of event that are worth an average, the commonest first."""
+    kinds = sorted(events, key=lambda kind: (-len(events[kind]), kind))
+    return [kind for kind in kinds[:4] if len(events[kind]) >= 4]
+
+
 def _check_events(events: ArrayLike, raw: mne.io.BaseRaw) -> np.ndarray:
     """Give an events array whose samples count from the recording's first."""
     array = np.asarray(events)
@@ -52,11 +58,12 @@ def _check_events(events: ArrayLike, raw: mne.io.BaseRaw) -> np.ndarray:
             f"mne.find_events, got {array.dtype} of the shape {array.shape}."
         )
     array = array.astype(int) - [raw.first_samp, 0, 0]
-    if not np.any((array[:, 0] >= 0) & (array[:, 0] < raw.n_times)):
+    if n_beyond := np.sum((array[:, 0] < 0) | (array[:, 0] >= raw.n_times)):
         raise ValueError(
-            f"No event lies in the recording, whose samples go from {raw.first_samp} "
-            f"to {raw.last_samp}. As in MNE, events count from before raw.first_samp, "
-            "and must be resampled with the recording."
+            f"{n_beyond} of {len(array)} events lie outside the recording, whose "
+            f"samples go from {raw.first_samp} to {raw.last_samp}. As in MNE, events "
+            "include raw.first_samp, and must be cropped and resampled with the "
+            "recording."
         )
     return array
 
@@ -78,21 +85,50 @@ def _list_triggered(raw: mne.io.BaseRaw) -> list[tuple[str, int]]:
     """
     rows, pairs = mne.pick_types(raw.info, meg=False, stim=True), []
     rows = sorted(rows, key=lambda row: raw.ch_names[row] not in _CODE_CHANNELS)
-    is_coded, reach = np.zeros(raw.n_times, bool), round(_TOGETHER * raw.info["sfreq"])
-    lines = np.nan_to_num(raw.get_data(rows, verbose=False)) if len(rows) else ()
-    for row, levels in zip(rows, lines, strict=True):
-        if (levels != np.round(levels)).any():
-            if np.ptp(levels) < _LEAST_SWING:
-                continue
-            # A line that rests high marks its events by falling.
-            levels = 1.0 * (np.abs(levels - np.median(levels)) > np.ptp(levels) / 2)
-        rest = np.median(levels)
+    coded, reach = np.empty(0, int), round(_TOGETHER * raw.info["sfreq"])
+    for row, (samples, levels, is_analogue) in zip(
+        rows, _list_changes(raw, rows), strict=True
+    ):
+        # A line rests at the level that it has for the longest time.
+        values, kinds = np.unique(levels, return_inverse=True)
+        rest = values[np.bincount(kinds, np.diff(samples, append=raw.n_times)).argmax()]
+        if is_analogue:
+            levels, rest = 1.0 * (np.abs(levels - rest) > np.ptp(levels) / 2), 0
         is_onset = (np.diff(levels) != 0) & (levels[1:] != rest)
         is_onset &= (levels[:-1] == rest) | (np.diff(levels) > 0)
-        if is_onset.mean() * raw.info["sfreq"] > _MOST_RATE:
+        if is_onset.sum() > _MOST_RATE * raw.duration:
             continue
-        onsets = (1 + np.flatnonzero(is_onset & ~is_coded[1:])).tolist()
-        pairs += [(f"{raw.ch_names[row]} {levels[at]:.0f}", at) for at in onsets]
-        for at in onsets if raw.ch_names[row] in _CODE_CHANNELS else ():
-            is_coded[max(at - reach, 0) : at + reach + 1] = True
+        onsets, codes = samples[1:][is_onset], levels[1:][is_onset]
+        is_new = np.searchsorted(coded, onsets - reach) == np.searchsorted(
+            coded, onsets + reach, "right"
+        )
+        name = raw.ch_names[row]
+        pairs += [
+            (f"{name} {code:.0f}", int(at))
+            for at, code in zip(onsets[is_new], codes[is_new], strict=True)
+        ]
+        if name in _CODE_CHANNELS:
+            coded = np.union1d(coded, onsets)
     return pairs
+
+
+def _list_changes(
+    raw: mne.io.BaseRaw, rows: list[int]
+) -> list[tuple[np.ndarray, np.ndarray, bool]]:
+    """Give where each line takes a new value, those values, and if it is analogue.
+
+    It reads a block at a time, as the lines of a long recording take gigabytes.
+    """
+    samples, levels = ([[] for _ in rows] for _ in range(2))  # type: ignore[var-annotated]
+    last, is_analogue = np.full((len(rows), 1), np.nan), np.zeros(len(rows), bool)
+    for start, stop in cut_range(0, raw.n_times, RUN // 16) if rows else ():
+        block = np.nan_to_num(raw.get_data(rows, start, stop, verbose=False))
+        whole = np.round(block)
+        # Codes that were saved with a calibration are whole only to a rounding error.
+        is_analogue |= (np.abs(block - whole) > 1e-3).any(axis=1)
+        for number, is_new in enumerate(np.diff(whole, prepend=last) != 0):
+            samples[number].append(start + np.flatnonzero(is_new))
+            levels[number].append(whole[number, is_new])
+        last = whole[:, -1:]
+    joined = (map(np.concatenate, each) for each in (samples, levels))
+    return list(zip(*joined, is_analogue.tolist(), strict=True))

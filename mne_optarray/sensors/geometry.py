@@ -9,6 +9,7 @@ from mne.io.constants import FIFF
 from scipy.spatial import KDTree
 
 from ..checks import list_names
+from ..physics.points import normalize, tangent_axes
 from .coils import OPM_COILS, read_coils
 from .picks import pick_good_channels
 
@@ -155,6 +156,24 @@ def order_axes(geometry: Geometry, outward: np.ndarray) -> np.ndarray:
     order = np.lexsort((-geometry.name_ranks, is_later, sensors))
     starts = np.searchsorted(sensors[order], sensors[order])
     return (np.arange(len(order)) - starts)[np.argsort(order)]
+
+
+def find_beams(geometry: Geometry) -> np.ndarray:
+    """Give the direction of each channel's laser beam, which is across its axis.
+
+    It is across the sensor's next axis too, so that those two share it.
+    """
+    beams, sensors = tangent_axes(geometry.axes)[0], group_channels(geometry.positions)
+    for row in range(len(geometry)):
+        others = np.flatnonzero(
+            (sensors == sensors[row]) & (np.arange(len(beams)) != row)
+        )
+        if others.size:
+            across = np.cross(geometry.axes[row], geometry.axes[others[0]])
+            beams[row] = (
+                normalize(across) if np.linalg.norm(across) > 0.5 else beams[row]
+            )
+    return beams
 
 
 def shrink_cells(geometry: Geometry) -> Geometry:

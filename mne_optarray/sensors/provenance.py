@@ -10,6 +10,7 @@ from typing import Any
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
 _CREATOR = "mne_optarray"
 _MENDED = f"Axes, slots or gains were corrected by {_CREATOR}."
@@ -48,15 +49,6 @@ def drop_projectors(held: list[mne.Projection], ch_names: Collection[str]) -> No
     held[:] = [p for p in held if set(ch_names).isdisjoint(p["data"]["col_names"])]
 
 
-def drop_idle_projectors(held: list[mne.Projection], ch_names: Collection[str]) -> None:
-    """Remove the projectors of some channels that ``Epochs`` would apply unasked."""
-    held[:] = [
-        p
-        for p in held
-        if p["active"] or set(ch_names).isdisjoint(p["data"]["col_names"])
-    ]
-
-
 def read_sss_record(info: mne.Info) -> dict[str, Any]:
     """Give what MNE's Maxwell filter wrote of itself, as plain data."""
     record = info["proc_history"][0]["max_info"]["sss_info"]
@@ -79,10 +71,37 @@ def mark_filtered(info: mne.Info, description: str, sss_record: dict[str, Any]) 
         dict.__setitem__(info, "maxshield", False)
 
 
-def mark_recipe(info: mne.Info, recipe: str, skipped: Collection[str]) -> None:
-    """Add to the history the stages of a recipe that did something."""
-    done = [text for text in recipe.split("+") if text.split(":")[0] not in skipped]
-    _add_step(info, _RECIPE + ("+".join(done) or "none"), {})
+def mark_rank(info: mne.Info, description: str, rank: int, n_channels: int) -> None:
+    """Add a filter to the history, with the record from which MNE reads a rank.
+
+    That is the record of SSS, whose internal components MNE counts.
+    """
+    order = int(np.sqrt(rank))
+    record = {
+        "job": FIFF.FIFFV_SSS_JOB_FILTER,
+        "frame": FIFF.FIFFV_COORD_DEVICE,
+        "origin": np.zeros(3),
+        "in_order": order,
+        "out_order": 0,
+        "nchan": n_channels,
+        "components": (np.arange((order + 1) ** 2 - 1) < rank).astype(np.int32),
+        "nfree": rank,
+    }
+    _add_step(info, f"{_CREATOR}: {description}", record if rank < n_channels else {})
+
+
+def has_marked_rank(info: mne.Info) -> bool:
+    """Tell whether a filter of ours lowered the rank with no projector to say so."""
+    return any(
+        step.get("creator", "").startswith(_CREATOR)
+        and step["max_info"].get("sss_info")
+        for step in info["proc_history"]
+    )
+
+
+def mark_recipe(info: mne.Info, recipe: str) -> None:
+    """Add a cleaning's recipe to the history."""
+    _add_step(info, _RECIPE + recipe, {})
 
 
 def list_applied_stages(info: mne.Info) -> set[str]:
@@ -93,16 +112,15 @@ def list_applied_stages(info: mne.Info) -> set[str]:
 
 
 def mark_mended(info: mne.Info) -> None:
-    """Note that the samples were repaired or calibrated, which is done only once."""
-    if not is_mended(info):
-        _add_step(info, _MENDED, {})
+    """Note that the samples were repaired or calibrated once more."""
+    _add_step(info, _MENDED, {})
 
 
-def is_mended(info: mne.Info) -> bool:
-    """Tell whether the samples were repaired or calibrated."""
+def count_mendings(info: mne.Info) -> int:
+    """Count the times that the samples were repaired or calibrated."""
     creators = [step.get("creator") for step in info.get("proc_history", ())]
-    # Earlier releases put the mark in the description.
-    return _MENDED in creators or _MENDED in (info.get("description") or "")
+    # The first files have the mark in their description.
+    return creators.count(_MENDED) + (_MENDED in (info.get("description") or ""))
 
 
 def mark_model_filtered(model: mne.Forward | mne.Covariance) -> None:
@@ -119,10 +137,10 @@ def mark_model_filtered(model: mne.Forward | mne.Covariance) -> None:
 
 
 def check_unfiltered(info: mne.Info, name: str) -> None:
-    """Refuse a recording that has been through SSS or a Wiener filter."""
+    """Refuse a recording that has been through a filter that is no projection."""
     for step in info.get("proc_history", ()):
         done = "Maxwell filtered" if step["max_info"].get("sss_info") else ""
-        if not done and step.get("creator", "").startswith(_CREATOR):
+        if step.get("creator", "").startswith(_CREATOR):
             done = f"filtered ({step['creator']})"
         if done:
             raise ValueError(

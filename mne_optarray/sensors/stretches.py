@@ -138,3 +138,12 @@ def multiply_spectra(segments: Sequence[np.ndarray], bins: np.ndarray) -> np.nda
         return total
 
     return np.sum(map_threads(multiply, np.array_split(starts, min(len(starts), 4))), 0)
+
+
+def list_trial_starts(
+    stretches: Sequence[tuple[int, int]], onsets: np.ndarray, before: int, length: int
+) -> np.ndarray:
+    """Give the first sample of each trial that lies within a stretch."""
+    starts, (firsts, lasts) = onsets - before, np.reshape(stretches, (-1, 2)).T
+    is_inside = (starts[:, None] >= firsts) & (starts[:, None] + length <= lasts)
+    return starts[is_inside.any(axis=1)]

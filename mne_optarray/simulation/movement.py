@@ -3,8 +3,7 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..physics.points import normalize, tangent_axes
-from ..sensors.geometry import Geometry, group_channels
+from ..physics.points import normalize
 from .colors import tint
 
 # The RMS turn (degrees) and shift (m) of a seated person who does not hold still.
@@ -44,21 +43,3 @@ class Movement:
         gradient = turns.mT @ self._gradient @ turns - self._gradient
         pairs = (axes[:, :, None] * positions[:, None]).reshape(-1, 9)
         return axes @ (uniform - self._uniform).T + pairs @ gradient.reshape(-1, 9).T
-
-
-def find_beams(geometry: Geometry) -> np.ndarray:
-    """Give the direction of each channel's laser beam, which is across its axis.
-
-    It is across the sensor's next axis too, so that those two share it.
-    """
-    beams, sensors = tangent_axes(geometry.axes)[0], group_channels(geometry.positions)
-    for row in range(len(geometry)):
-        others = np.flatnonzero(
-            (sensors == sensors[row]) & (np.arange(len(beams)) != row)
-        )
-        if others.size:
-            across = np.cross(geometry.axes[row], geometry.axes[others[0]])
-            beams[row] = (
-                normalize(across) if np.linalg.norm(across) > 0.5 else beams[row]
-            )
-    return beams

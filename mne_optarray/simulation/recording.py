@@ -28,7 +28,7 @@ from ..head.shape import HeadShape, check_on_head
 from ..physics.interference import MODEL_ORDER, distant_moment_std
 from ..physics.points import normalize
 from ..sensors.basis import integrate_basis
-from ..sensors.geometry import Geometry, group_channels, read_geometry
+from ..sensors.geometry import Geometry, find_beams, group_channels, read_geometry
 from ..sensors.noise import (
     OPM_NOISE,
     SQUID_NOISE,
@@ -49,7 +49,7 @@ from .colors import (
 )
 from .errors import ErrorDraw, SensorErrors
 from .faults import add_faults, read_faults
-from .movement import Movement, find_beams
+from .movement import Movement
 
 Dipoles = Sequence[tuple[ArrayLike, ArrayLike, ArrayLike]]
 

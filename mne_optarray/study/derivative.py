@@ -87,13 +87,12 @@ def write_run(
         noise = target.copy().update(
             task="noise", acquisition=room_label or None, run=None
         )
-        label = cleaning.tuning.best.label
         _write(
             cleaning.empty_room,
             noise,
             room,
             root,
-            label,
+            cleaning.filter.label,
             {"TaskName": "noise"},
             cleaning.recipe,
         )

@@ -5,27 +5,28 @@ import json
 import os
 import shlex
 from collections.abc import Sequence
-from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import mne
 
 from .. import __version__
-from ..cleaning.settings import Settings
-from ..head.anatomy import resolve_anatomy
+from ..cleaning.recipe import Recipe
+from ..head.anatomy import Anatomy, resolve_anatomy
 from ..io.recording_files import find_stem, list_beside
 from .fingerprints import digest, fingerprint, name_from
+from .records import Record
 from .runs import Run
 
 # Raise this when a change alters what cleaning gives: studies are then cleaned again.
-REVISION = 4
+REVISION = 5
 
 
 class Job(NamedTuple):
     """How every run is read and cleaned."""
 
-    settings: Settings
+    recipe: Recipe
+    anatomy: Anatomy | None
     placing: dict[str, Any]  # the helmet and the slots
     overwrite: bool
 
@@ -37,9 +38,10 @@ class Job(NamedTuple):
 
     def describe(self, out: Path) -> dict[str, Any]:
         """Give the options as JSON holds them."""
-        head, (helmet, slots) = resolve_anatomy(self.settings.anatomy), self._objects
+        head, (helmet, slots) = resolve_anatomy(self.anatomy), self._objects
         shape = head.inner_skull["rr"].round(5).tobytes()
-        options = asdict(replace(self.settings, anatomy=None)) | {
+        options = {
+            "recipe": str(self.recipe),
             "anatomy": f"{head.subject} at {head.scale:g}, SHA-256 {digest(shape)}",
             "helmet": helmet and f"An Info, SHA-256 {digest(repr(helmet).encode())}",
             "slots": slots,
@@ -49,24 +51,22 @@ class Job(NamedTuple):
 
     def write_command(self, run: Run) -> str:
         """Give the command that cleans a study in this way, with no path of its own."""
-        settings, plan = self.settings, self.settings.plan
+        recipe = self.recipe
         words = ["BIDS_ROOT"] if run.participant else ["RUN", "..."]
-        words += ["--empty-room", "ROOM"] * bool(run.rooms and not run.participant)
-        if not settings.is_auto:
-            words += ["--recipe", str(plan)]
+        if run.rooms and not run.participant:
+            words += ["--empty-room", "ROOM"]
+        if not recipe.is_default:
+            words += ["--recipe", str(recipe)]
         else:
-            words += ["--goal", settings.goal] * (settings.goal != "source")
-            words += ["--averages", str(settings.n_averages)] * (
-                settings.n_averages > 1
-            )
-            words += ["--band", *(f"{f:g}Hz" for f in plan.band)] if plan.band else []
-            words += ["--regressors", *plan.regressors] * bool(plan.regressors)
+            if recipe.band:
+                words += ["--band", *(f"{edge:g}Hz" for edge in recipe.band)]
+            if recipe.regressors:
+                words += ["--regressors", *recipe.regressors]
             flags = {
-                "--by-band": settings.by_band,
-                "--no-temporal": not plan.temporal,
-                "--no-bursts": not plan.bursts,
-                "--no-repair": not plan.repair,
-                "--no-calibration": not plan.calibrate,
+                "--no-temporal": not recipe.temporal,
+                "--no-bursts": not recipe.bursts,
+                "--no-repair": not recipe.repair,
+                "--no-calibration": not recipe.calibrate,
             }
             words += [flag for flag, is_set in flags.items() if is_set]
         for name, value in self.placing.items():
@@ -76,7 +76,7 @@ class Job(NamedTuple):
                     f"--{name.replace('_', '-')}",
                     Path(value).name if is_file else name.upper(),
                 ]
-        subject = resolve_anatomy(settings.anatomy).subject
+        subject = resolve_anatomy(self.anatomy).subject
         words += ["--subject", subject] * (subject != "fsaverage")
         return shlex.join(["mne-optarray", "clean", *words])
 
@@ -115,6 +115,11 @@ def describe_session(runs: Sequence[Run], job: Job) -> dict[Run, dict[str, Any]]
     }
 
 
+def is_of_earlier_release(record: Record) -> bool:
+    """Tell whether another version wrote a record, or a call did not finish it."""
+    return record.made_from.get("revision") != REVISION
+
+
 def digest_as_version_1(runs: Sequence[Run], job: Job) -> str:
     """Give the state that a record of version 1 has, if it is of these very files."""
     given = [Path(p) for p in job.placing.values() if isinstance(p, str | Path)]
@@ -128,9 +133,10 @@ def digest_as_version_1(runs: Sequence[Run], job: Job) -> str:
     files = [path for path in sorted({*given, *beside}) if path.exists()]
     stamps = [(p.name, p.stat().st_size, p.stat().st_mtime_ns) for p in files]
     helmet, slots = job._objects
-    head = resolve_anatomy(job.settings.anatomy)
-    names = ("goal", "by_band", "n_averages", "band", "temporal", "bursts")
-    options = {name: getattr(job.settings, name) for name in names} | {"anatomy": None}
+    head = resolve_anatomy(job.anatomy)
+    options: dict[str, Any] = {"goal": "source", "by_band": False, "n_averages": 1}
+    options |= {n: getattr(job.recipe, n) for n in ("band", "temporal", "bursts")}
+    options["anatomy"] = None
     head_state = (repr(head), head.trans["trans"].round(6).tolist())
     places = helmet and [loc for name, _, loc in helmet if name != "dev_head_t"]
     state = ("0.1.0", options, head_state, stamps, places, slots)

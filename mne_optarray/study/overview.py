@@ -27,15 +27,11 @@ COLUMNS = [
     "recurring",
     "shielding",
     "signal_kept",
-    "signal_kept_worst",
     "filter",
     "notes",
     "report",
     "empty_room",
     "recipe",
-    "gain",
-    "gain_worst",
-    "gain_locked",
 ]
 # A run stands out if it is this many robust standard deviations on the bad side of the
 # median. For each column: that side, the least deviation that counts, and the words.
@@ -43,8 +39,7 @@ _FAR = 3.0
 _OUTLIERS = {
     "n_faults": (1, 1.0, "many faults"),
     "shielding": (-1, 1.0, "little shielding"),
-    "signal_kept": (-1, 0.02, "little signal kept"),
-    "gain": (-1, 0.04, "probes lost"),
+    "signal_kept": (-1, 0.03, "little signal kept"),
 }
 
 
@@ -119,17 +114,14 @@ def write_overview(
         "Faults",
         "Shielding (dB)",
         "Signal kept (%)",
-        "Probes kept (%)",
         "Recipe",
         "Empty room",
     )
     header = "".join(f"<th>{heading}</th>" for heading in headings)
     meaning = (
         '<p class="small">Shielding is the fall in the recording\'s power. Signal kept '
-        "is the share of a source's power that passes the filter: the median, and in "
-        "brackets the worst source. Probes kept is the share of their amplitude that "
-        "probe sources were measured to keep: the median probe in its worst band, and "
-        "in brackets a response to the events. A run's name opens its report.</p>"
+        "is the least share of its amplitude that any source keeps. A run's name opens "
+        "its report.</p>"
     )
     lead += "".join(render_alert("warning", text) for text in alerts)
     rows = [_render_row(row) for row in table.to_dict("records")]
@@ -158,19 +150,13 @@ def _render_row(row: Row) -> str:
     name, notes = escape(row["run"]), f'<div class="small">{escape(row["notes"])}</div>'
     look = f"<td><b>{escape(row['attention'])}</b>{notes}</td>"
     if row["status"] == "failed":
-        return f"<td>{name}</td>{look.replace('<td>', '<td colspan=7>', 1)}"
-    kept = f"{100 * row['signal_kept']:.0f} ({100 * row['signal_kept_worst']:.0f})"
-    probes = " ".join(
-        form.format(100 * row[key])
-        for key, form in (("gain", "{:z.0f}"), ("gain_locked", "({:z.0f})"))
-        if pd.notna(row[key])
-    )
+        return f"<td>{name}</td>{look.replace('<td>', '<td colspan=6>', 1)}"
+    kept = f"{100 * row['signal_kept']:.0f}" if pd.notna(row["signal_kept"]) else ""
     room = row["empty_room"] if isinstance(row["empty_room"], str) else ""
     cells = (
         row["faults"] or "None",
         f"{row['shielding']:.0f}",
         kept,
-        probes,
         row["recipe"] if isinstance(row["recipe"], str) else row["filter"],
         room,
     )

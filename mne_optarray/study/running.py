@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from mne.utils import logger, verbose, warn
 
-from ..cleaning.settings import AUTO, Settings
+from ..checks import check_type
+from ..cleaning.recipe import make_recipe
+from ..head.anatomy import Anatomy
 from ..io.destinations import check_writable
 from ..io.recording_files import is_data_set
 from ..io.recordings import Helmet
@@ -16,8 +18,7 @@ from ..io.slots import Slots
 from ..progress import open_bar
 from . import records
 from .destinations import check_distinct, check_run
-from .jobs import Job, describe_session
-from .recipes import STUDY, settle_recipe
+from .jobs import Job, describe_session, is_of_earlier_release
 from .records import Record, Row
 from .runs import Run, list_file_runs
 from .sessions import SessionWork, clean_session
@@ -66,9 +67,7 @@ def clean_study(
         The folder for the results. None is ``derivatives/mne-optarray`` in the data
         set, or ``cleaned`` for files.
     recipe : str
-        The stages, as in :func:`clean_recording`. ``"auto"`` chooses them for each
-        session. ``"study"`` chooses one recipe for all, from a sample of up to five
-        sessions, and keeps it in ``out`` for participants who are added later.
+        The stages, as in :func:`clean_recording`. They are the same for everybody.
     subjects, sessions, tasks : sequence of str | None
         The BIDS labels to clean. None takes all.
     empty_room : path-like | None
@@ -85,7 +84,8 @@ def clean_study(
     verbose : bool | str | int | None
         The logging level, as in MNE.
     **options : dict
-        The options of :func:`clean_recording`, such as ``goal``.
+        The options of :func:`clean_recording`, such as ``bursts``. It takes no
+        ``events``: each run has its own.
 
     Returns
     -------
@@ -98,10 +98,16 @@ def clean_study(
 
     from .shared import check_shared, is_of_data_set, list_shared, write_shared
 
-    is_common = isinstance(recipe, str) and recipe.strip().lower() == STUDY
-    settings = Settings(recipe=AUTO if is_common else recipe, **options)
+    if options.pop("events", None) is not None:
+        raise ValueError(
+            "events is for one recording. Those of a study are taken from each run's "
+            "annotations, triggers or events.tsv."
+        )
+    if (anatomy := options.pop("anatomy", None)) is not None:
+        check_type(anatomy, Anatomy, "anatomy")
     head = {"head_transform": head_transform, "digitization": digitization}
-    job = Job(settings, {"helmet": helmet, "slots": slots, **head}, overwrite)
+    placing = {"helmet": helmet, "slots": slots, **head}
+    job = Job(make_recipe(recipe, **options), anatomy, placing, overwrite)
     given = [source] if isinstance(source, str | os.PathLike) else source
     paths = [_make_absolute(path) for path in given]
     root = paths[0] if is_data_set(paths) else None
@@ -112,7 +118,6 @@ def clean_study(
     check_writable(records.find_record(folder, records.SHARED))
     check_distinct(runs, list_shared(root), job)
     check_shared(folder, root, overwrite)
-    job = settle_recipe(runs, job) if is_common else job
     found = records.read_records(folder)
     planned, rows = _plan_sessions(runs, picks, found, job)
 
@@ -129,9 +134,23 @@ def clean_study(
     for row in sorted(rows, key=lambda row: row["run"]):
         if row["status"] == "failed":
             warn(f"{row['run']} failed: {row['notes']}")
-    lines = [*table.attrs["recurring"], *table.attrs["differences"]]
-    logger.info("\n".join([*lines, f"Wrote {folder / 'study.html'}"]))
+    table.attrs["notes"] += _describe_renewed(planned, found)
+    logger.info("\n".join([*table.attrs["notes"], f"Wrote {folder / 'study.html'}"]))
     return table[table["run"].isin([row["run"] for row in rows])].reset_index(drop=True)
+
+
+def _describe_renewed(
+    planned: Sequence[SessionWork], found: Mapping[str, Record]
+) -> list[str]:
+    """Say that the results of an earlier release were replaced, and their recipes."""
+    due = [found.get(run.name) for session in planned for run in session.due]
+    if not (old := [r for r in due if r and r.files and is_of_earlier_release(r)]):
+        return []
+    recipes = ", ".join(sorted({r.row.get("recipe") or "its own" for r in old}))
+    return [
+        f"An earlier release had cleaned {len(old)} run(s), with the recipe {recipes}. "
+        "They were cleaned anew."
+    ]
 
 
 def _make_absolute(path: str | os.PathLike) -> Path:

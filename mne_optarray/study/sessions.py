@@ -9,17 +9,19 @@ import mne
 import numpy as np
 
 from ..checks import list_names
-from ..cleaning.filtering import follow_plan
 from ..cleaning.methods import name_software
 from ..cleaning.planning import Plan, plan_cleaning
 from ..cleaning.quality.check import check_recording
 from ..cleaning.quality.fault import ROOM
-from ..cleaning.recipe import read_recipe
+from ..cleaning.recording import follow_plan
 from ..cleaning.result import Cleaning
 from ..cleaning.session import Session
+from ..cleaning.stages.movement import MovementErrors
+from ..cleaning.wording import has_stage
 from ..io import outputs
 from ..report.cleaning import add_cleaning
 from ..report.pages import open_report
+from ..sensors.events import read_events
 from ..sensors.picks import list_meg_names
 from ..text import collect_warnings, describe_problem
 from . import records
@@ -73,12 +75,12 @@ def _group_runs(
         try:
             with collect_warnings(own), mne.use_log_level("warning"):
                 raw = run.read(run.path, job.placing)
-            Session({"raw": raw}).check_limits(is_loaded=job.settings.loads_runs)
+            Session({"raw": raw}).check_limits(is_loaded=job.recipe.loads_runs)
             setup = _describe_setup(raw, is_checked=len(notes) > 1)
         except Exception as error:
             errors[run] = error
             continue
-        path, room = open_room(run, raw, job, own)
+        path, room = _open_room(run, raw, job, own)
         same = (g for g in groups if (g.setup, g.room_path) == (setup, path))
         if (group := next(same, None)) is None:
             own += [_explain_parting(groups[0], setup)] if groups else []
@@ -116,7 +118,7 @@ def _describe_setup(raw: mne.io.BaseRaw, is_checked: bool) -> dict[str, Any]:
     return setup | {"setup": (info["sfreq"], info["highpass"], info["lowpass"], projs)}
 
 
-def open_room(
+def _open_room(
     run: Run, raw: mne.io.BaseRaw, job: Job, notes: list[str]
 ) -> tuple[Path | None, mne.io.BaseRaw | None]:
     """Open the first empty room that suits a run, or note why none does."""
@@ -124,7 +126,7 @@ def open_room(
     for path in run.rooms:
         try:
             room = run.read(path, job.placing)
-            Session({"raw": raw}, room).check_limits(is_loaded=job.settings.loads_runs)
+            Session({"raw": raw}, room).check_limits(is_loaded=job.recipe.loads_runs)
         except Exception as error:
             cause = describe_problem(error)
             problems.append(f"The empty room {path.name} was not used: {cause}")
@@ -142,7 +144,7 @@ def _clean_group(
     try:
         if due:
             given.check_limits(is_loaded=False)
-            plan = plan_cleaning(given, job.settings)
+            plan = plan_cleaning(given, job.recipe, job.anatomy)
     except Exception as error:
         return {run: _fail(run, error, session) for run in due}
     for run in due:
@@ -161,7 +163,7 @@ def _key(run: Run) -> str:
 
 def _write(run: Run, plan: Plan, group: _Group, session: SessionWork, job: Job) -> Row:
     """Clean a run, and put its files in place when all are whole."""
-    cleaning = follow_plan(plan, _key(run))
+    cleaning = follow_plan(plan, _key(run), read_events(group.raws[run], None))
     row = _summarize(run, cleaning) | {"empty_room": _name_room(run, group.room_path)}
     row["command"] = job.write_command(run)
     with records.open_scratch(run.out, run.name) as scratch:
@@ -194,9 +196,7 @@ def _name_room(run: Run, room: Path | None) -> str:
 
 
 def _summarize(run: Run, cleaning: Cleaning) -> Row:
-    faults, kept = cleaning.check.faults, cleaning.signal_kept.data
-    transfer, recipe = cleaning.transfer, read_recipe(cleaning.recipe)
-    has_locked = bool(transfer and np.isfinite(transfer.locked).all())
+    faults = cleaning.check.faults
     return _start_row(run, "cleaned") | {
         "n_faults": len(faults),
         "faults": "; ".join(fault.title for fault in faults),
@@ -204,11 +204,7 @@ def _summarize(run: Run, cleaning: Cleaning) -> Row:
         "shielding": None
         if np.isnan(cleaning.shielding)
         else round(cleaning.shielding, 1),
-        "signal_kept": round(float(np.median(kept)), 3),
-        "signal_kept_worst": round(float(kept.min()), 3),
-        "gain": _round(np.median(transfer.gain, axis=0).min()) if transfer else None,
-        "gain_worst": _round(transfer.gain.min()) if transfer else None,
-        "gain_locked": _round(np.median(transfer.locked)) if transfer else None,
+        "signal_kept": _round(cleaning.least_kept),
         "filter": cleaning.filter.label,
         "recipe": cleaning.recipe,
         "software": name_software(),
@@ -216,9 +212,8 @@ def _summarize(run: Run, cleaning: Cleaning) -> Row:
             set(cleaning.raw.info["bads"]) & set(list_meg_names(cleaning.raw.info))
         ),
         "is_calibrated": bool(cleaning.calibration and cleaning.calibration.n_patterns),
-        "spares_events": has_locked
-        and recipe.is_fitted
-        and recipe.method.name != "tsss",
+        "has_movement": has_stage(cleaning, MovementErrors),
+        "n_bursts": len(cleaning.bursts),
         "notes": " ".join(cleaning.notes),
         "report": run.report,
     }

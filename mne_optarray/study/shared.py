@@ -10,6 +10,7 @@ from mne.utils import warn
 from . import records
 from .destinations import check_replaceable, claim_shared
 from .fingerprints import fingerprint, name_from
+from .jobs import is_of_earlier_release
 from .methods import describe_differences, write_study_methods
 from .overview import find_recurring, make_table, write_overview
 from .records import SHARED, Record, Row
@@ -80,8 +81,7 @@ def write_shared(
         records.publish(out, SHARED, Record(files=edited | others), drafts)
     table.attrs = {
         "out": out,
-        "recurring": recurring,
-        "differences": differences,
+        "notes": [*recurring, *differences],
         "methods": methods,
     }
     return table
@@ -102,9 +102,16 @@ def _recall(record: Record, run: Run | None, out: Path) -> Row:
     now = (
         run.describe_inputs() if run else {f: fingerprint(out / f) for f in then or ()}
     )
-    if then is None:
-        reason = "An earlier release cleaned it, or a call was interrupted."
-    elif changed := [f for f in then | now if then.get(f) != now.get(f)]:
+    if then is None or is_of_earlier_release(record):
+        # Its figures and its recipe may have meant something else.
+        notes = "An earlier release cleaned it, or a call was interrupted."
+        return record.row | {
+            "status": "outdated",
+            "signal_kept": None,
+            "software": None,
+            "notes": f"{notes} Clean it again.",
+        }
+    if changed := [f for f in then | now if then.get(f) != now.get(f)]:
         reason = f"{Path(changed[0]).name} has changed or gone since it was cleaned."
     elif not all(os.path.lexists(out / file) for file in record.files):
         reason = "Some of its results are missing."

@@ -31,33 +31,25 @@ def plot_transfer(
     return canvas.finish(figure, show)
 
 
-def draw_transfer(
-    transfer: SignalTransfer, hfc_sensitivity: np.ndarray | None = None
-) -> Figure:
-    """Draw a cleaning beside HFC, which as a fixed projector has a gain of 1."""
+def draw_transfer(transfer: SignalTransfer) -> Figure:
+    """Draw one filter for a report."""
     figure, grid = canvas.make_grid(1, 2, _SIZE)
-    by_band, by_place = grid[0]
-    _draw(list(grid[0]), transfer, "This filter")
-    color, rows = canvas.PALETTE[1], np.arange(len(transfer.gain))
-    by_band.plot(
-        transfer.edges[[0, -1]], [1, 1], "--", color=color, label="HFC, order 2"
-    )
-    if hfc_sensitivity is not None:
-        by_place.plot(hfc_sensitivity, rows, "|", color=color, ms=9, mew=1.5)
-    by_band.legend(frameon=False, loc="lower right")
+    _draw(list(grid[0]), transfer, None)
     return figure
 
 
 def draw_averages(averages: Averages) -> Figure:
-    """Draw every channel's average before, after HFC, after, and what was removed."""
-    figure, grid = canvas.make_grid(1, 4, (11, 3.2))
+    """Draw every channel's average before, after HFC and after, on one scale."""
+    figure, grid = canvas.make_grid(1, 3, (11, 3.2))
     factor, unit = (1e13, "fT/cm") if averages.is_planar else (1e15, "fT")
     parts = {
         "Before": averages.before,
         "After HFC of order 2": averages.hfc,
         "After this cleaning": averages.after,
-        "What was removed": averages.before - averages.after,
     }
+    # The room can be a thousand times the response, and may run off the scale.
+    peak = np.abs(averages.after).max()
+    limit = 1.1 * factor * np.clip(np.abs(averages.hfc).max(), peak, 3 * peak) or 1.0
     step = -(-len(averages.times) // _N_POINTS)
 
     def smooth(values: np.ndarray) -> np.ndarray:
@@ -70,6 +62,7 @@ def draw_averages(averages: Averages) -> Figure:
         rows = np.pad(factor * smooth(data), ((0, 0), (0, 1)), constant_values=np.nan)
         panel.plot(np.tile(np.r_[times, np.nan], len(rows)), rows.ravel(), "k", lw=0.3)
         panel.set(title=title, xlabel="Time (s)", xlim=times[[0, -1]])
+        panel.set_ylim(-limit, limit)
         canvas.tidy(panel)
     grid[0, 0].set_ylabel(f"Field ({unit})")
     return figure

@@ -9,8 +9,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ..cleaning.estimation.scored_sources import MOST_DISPLACEMENT
-from ..cleaning.tuning.candidate import METHOD_NAMES, PROJECTED, FilterCandidate
+from ..cleaning.tuning.candidate import (
+    METHOD_NAMES,
+    MOST_DISPLACEMENT,
+    PROJECTED,
+    FilterCandidate,
+)
 from ..cleaning.tuning.result import FilterTuning
 from . import canvas
 
@@ -54,17 +58,15 @@ def draw_tuning(result: FilterTuning) -> Figure:
 def _draw_panels(figure: Figure, panels: list[Axes], result: FilterTuning) -> None:
     usable = [c for c in result.candidates if c.problem in (None, PROJECTED)]
     best = result.best
-    score = "source_snr" if result.goal == "source" and not best.st_duration else "snr"
-    if best.method == "wiener":
-        _draw_gains(panels[0], result)
-    elif best.method in ("sss", "esss", "tsss", "amm"):
+    score = "source_snr" if result.goal == "source" else "snr"
+    if best.method in ("sss", "esss", "tsss", "amm"):
         _draw_orders(figure, panels[0], usable, best, score)
     else:
         _draw_projectors(panels[0], usable, best, score)
     top = max(getattr(candidate, score) for candidate in usable)
     lowest = np.nanmin([getattr(best, score) - 15, getattr(result.default, score) - 1])
     if best.st_duration:
-        _draw_limits(panels[1], usable, best)
+        _draw_limits(panels[1], usable, best, score)
     else:
         _draw_scatter(panels[1], usable, result, "signal_loss", "interference_left")
         panels[1].set(xlabel="Brain signal lost (%)", ylabel="Interference left (dB)")
@@ -94,31 +96,23 @@ def _draw_panels(figure: Figure, panels: list[Axes], result: FilterTuning) -> No
     figure.legend(handles=handles, loc="outside lower center", ncols=6, frameon=False)
 
 
-def _draw_gains(axes: Axes, result: FilterTuning) -> None:
-    """Show how much the Wiener filter lets through of each of its patterns."""
-    gains = np.sort(np.linalg.eigvals(result.filter.matrix).real)[::-1]
-    axes.plot(1 + np.arange(len(gains)), 100 * gains, color=_STYLES["wiener"]["color"])
-    axes.set(xlabel="Field pattern, from the clearest", ylabel="Share that passes (%)")
-    axes.set_title("The Wiener filter passes each pattern by its SNR", size=10)
-    canvas.tidy(axes)
-
-
 def _draw_limits(
-    axes: Axes, usable: list[FilterCandidate], best: FilterCandidate
+    axes: Axes, usable: list[FilterCandidate], best: FilterCandidate, score: str
 ) -> None:
     """Draw the score against the correlation limit, for each length of window."""
     curves: dict[float, list[tuple[float | None, float]]] = {}
     keys = ("int_order", "ext_order", "regularize", "origin")
     for c in usable:
         if c.st_duration and all(getattr(c, k) == getattr(best, k) for k in keys):
-            curves.setdefault(c.st_duration, []).append((c.st_correlation, c.snr))
+            point = (c.st_correlation, getattr(c, score))
+            curves.setdefault(c.st_duration, []).append(point)
     for duration, style in zip(sorted(curves), canvas.line_styles(), strict=False):
         points = np.array(sorted(curves[duration]))
         axes.plot(*points.T, label=f"{duration:g} s", markersize=4, **style)
-    axes.scatter(best.st_correlation or 0, best.snr, **_BEST)
-    axes.set(xlabel="Correlation limit", ylabel=_SCORE_NAMES["snr"])
+    axes.scatter(best.st_correlation or 0, getattr(best, score), **_BEST)
+    axes.set(xlabel="Correlation limit", ylabel=_SCORE_NAMES[score])
     top = max(snr for points in curves.values() for _, snr in points)
-    axes.set_ylim(min(top - _SPAN, best.snr - 1), top + 1)
+    axes.set_ylim(min(top - _SPAN, getattr(best, score) - 1), top + 1)
     axes.set_title("Each window, at the advised orders", size=10)
     axes.legend(fontsize=8, frameon=False)
     canvas.tidy(axes)
@@ -131,7 +125,7 @@ def _draw_projectors(
     setting = "n_projectors" if best.n_projectors else "ext_order"
     curves: dict[str, list[tuple[int, float]]] = {}
     for c in usable:
-        if best.n_projectors and c.projector_origin == best.projector_origin:
+        if best.n_projectors and c.n_projectors and c.is_projector:
             base = c.label.rsplit(", ", 1)[0]
             curves.setdefault(base, []).append((c.n_projectors, getattr(c, score)))
         elif not best.n_projectors and c.method in ("hfc", "none"):
@@ -141,7 +135,7 @@ def _draw_projectors(
     ):
         axes.plot(*np.transpose(sorted(points)), label=name, markersize=4, **style)
     axes.scatter(getattr(best, setting) or 0, getattr(best, score), **_BEST)
-    source = f"Projectors from the {best.projector_origin}"
+    source = "Projectors from the empty room"
     axes.set(
         xlabel=source if best.n_projectors else "External order",
         ylabel=_SCORE_NAMES[score],
@@ -192,7 +186,7 @@ def _draw_scatter(
         return _show(candidates, x), _show(candidates, y)
 
     for method in dict.fromkeys(["esss", *METHOD_NAMES]):
-        is_crowd = method not in ("hfc", "none", "wiener")
+        is_crowd = method not in ("hfc", "none")
         size, alpha = (9, 0.45) if is_crowd else (45, 1.0)
         members = [candidate for candidate in usable if candidate.method == method]
         axes.scatter(*place(members), s=size, alpha=alpha, lw=0, **_STYLES[method])

@@ -13,7 +13,7 @@ from ...checks import check_size, check_type, list_names
 from ...sensors.events import Events, merge_events, read_events
 from ...sensors.noise import keep_good_channels
 from ...sensors.picks import check_same_array, find_unplaced_channels, pick_named
-from ...sensors.provenance import check_unfiltered, is_mended
+from ...sensors.provenance import check_unfiltered, count_mendings
 from ...sensors.stretches import list_annotated_channels, list_stretches
 from .dropouts import Span
 from .fault import ROOM, Fault
@@ -83,7 +83,11 @@ class RecordingCheck:
         """
         check_type(raw, mne.io.BaseRaw, "raw")
         name, found = self._recordings.get(_digest(raw)), self._found
-        if not name and found.mends and is_mended(raw.info):
+        if (
+            not name
+            and found.mends
+            and count_mendings(raw.info) > count_mendings(self.info)
+        ):
             raise ValueError(
                 "raw has been repaired already. Check it anew, if need be."
             )

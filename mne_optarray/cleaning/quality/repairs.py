@@ -1,6 +1,6 @@
 """The repairs and the calibration of an array, as one matrix."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import mne
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from ...checks import list_names
 from ...physics.points import normalize
 from ...sensors.noise import check_unprojected
-from ...sensors.provenance import is_mended, mark_mended
+from ...sensors.provenance import count_mendings, mark_mended
 from ..chain import Chain
 
 
@@ -20,13 +20,15 @@ class Repairs:
     first_locs: np.ndarray  # each channel's ``loc`` as it was stated, (n_channels, 12)
     locs: np.ndarray  # and with its true axis
 
+    n_earlier: int = 0  # the mendings that the samples had been through
+
     label = "repairs"
 
     @classmethod
     def start(cls, info: mne.Info) -> "Repairs":
         """Begin with no change to the channels of an ``Info``."""
         locs = np.array([channel["loc"] for channel in info["chs"]])
-        return cls(np.eye(len(locs)), locs, locs)
+        return cls(np.eye(len(locs)), locs, locs, count_mendings(info))
 
     @property
     def is_changed(self) -> np.ndarray:
@@ -45,13 +47,12 @@ class Repairs:
         for row, axis in zip(rows, () if axes is None else axes, strict=False):
             turn = Rotation.align_vectors(normalize(axis), normalize(locs[row, 9:]))[0]
             locs[row, 3:] = turn.apply(locs[row, 3:].reshape(3, 3)).ravel()
-        return Repairs(whole, self.first_locs, locs)
+        return replace(self, matrix=whole, locs=locs)
 
     def pick(self, rows: np.ndarray) -> "Repairs":
         """Keep some of the channels."""
-        return Repairs(
-            self.matrix[np.ix_(rows, rows)], self.first_locs[rows], self.locs[rows]
-        )
+        matrix = self.matrix[np.ix_(rows, rows)]
+        return Repairs(matrix, self.first_locs[rows], self.locs[rows], self.n_earlier)
 
     def describe(self, info: mne.Info, ch_names: list[str]) -> mne.Info:
         """Correct in place the axes of an ``Info`` that has these channels."""
@@ -61,8 +62,13 @@ class Repairs:
 
     def apply(self, chain: Chain) -> Chain:
         """Mend samples that have not been. A model must be of data that have."""
-        if not chain.has_samples or is_mended(chain.holder):
+        if not chain.has_samples or count_mendings(chain.holder) > self.n_earlier:
             return chain
+        if count_mendings(chain.holder) < self.n_earlier:
+            raise ValueError(
+                "The filter was made for a recording that had been repaired, and this "
+                "one has not been. Repair it in the same way first."
+            )
         return self.pick(chain.is_present).mend(chain)
 
     def mend(self, chain: Chain) -> Chain:

@@ -5,42 +5,55 @@ from collections.abc import Mapping
 import mne
 
 from ...checks import list_names
-from ...sensors.recordings import Measured, Measurement
-from .inspection import inspect
+from ...sensors.noise import keep_good_channels
+from ...sensors.picks import check_same_array, find_unplaced_channels
+from ...sensors.recordings import Measured, read_measurements
+from .fault import ROOM
+from .inspection import inspect, list_lasting
+from .spans import mend_spans
 from .survey import survey_recording
-
-_NAMES = {"data_cov": "raw", "noise_cov": "empty_room"}
-_MOST_NAMED = 5
 
 
 def screen_inputs(
-    info: mne.Info,
-    sources: Mapping[str, Measured | None],
-    found: Mapping[str, Measurement],
-) -> tuple[list[str], list[str]]:
-    """Name the faulty channels among those of ``info``, and word their faults."""
-    given = {
-        _NAMES[name]: survey_recording(sources[name], info)
-        if isinstance(sources[name], mne.io.BaseRaw)
-        else found[name]
-        for name in _NAMES
-        if name in found
-    }
-    faults = inspect(info, given).faults if given else []
-    faulty = list(dict.fromkeys(name for fault in faults for name in fault.ch_names))
+    info: mne.Info, sources: Mapping[str, Measured | None]
+) -> tuple[dict[str, Measured | None], list[str], list[str]]:
+    """Check ``data_cov`` and ``noise_cov``.
+
+    It gives them with their passing faults mended and annotated, the channels whose
+    faults last, and all that in words.
+    """
+    names, mended = {"data_cov": "raw", "noise_cov": ROOM}, dict(sources)
+    raws = {n: s for n, s in sources.items() if isinstance(s, mne.io.BaseRaw)}
+    covs = read_measurements(info, {n: s for n, s in sources.items() if n not in raws})
+    info = info.copy()
+    bads = {*info["bads"], *find_unplaced_channels(info)}
+    bads.update(name for raw in raws.values() for name in raw.info["bads"])
+    info["bads"] = [name for name in info["ch_names"] if name in bads]
+    info = keep_good_channels(info, **{n: m.cov for n, m in covs.items()})
+    for name, raw in raws.items():
+        check_same_array(info, raw.info, name)
+    surveys = {names[n]: survey_recording(raw, info) for n, raw in raws.items()}
+    if not (given := surveys | {names[n]: each for n, each in covs.items()}):
+        return mended, [], []
+    found = inspect(info, given)
+    faulty = sorted(list_lasting(found.faults))
     if 2 * len(faulty) > info["nchan"]:
         raise ValueError(
             f"Most channels have faults ({list_names(faulty)}), so no filter could be "
-            "trusted. Mend the recording with check_recording(raw).repair(raw) first."
+            "trusted. Check that the file holds a recording, and mend it with "
+            "check_recording(raw).repair(raw) first."
         )
-    if not faults:
-        return [], []
-    listed = " ".join(f"{f.title}. {f.evidence}" for f in faults[:_MOST_NAMED])
-    if rest := faults[_MOST_NAMED:]:
-        listed += f" Also {'; '.join(fault.title for fault in rest)}."
-    if not faulty:
-        return [], [f"{listed} Annotate that with check_recording first."]
-    return faulty, [
-        f"{len(faulty)} faulty channel(s) were left out. {listed} To keep those that "
-        f"can be mended, repair the recordings with check_recording first."
-    ]
+    mended |= {n: mend_spans(raw, found.spans[names[n]]) for n, raw in raws.items()}
+    notes = []
+    if lasting := [fault.title for fault in found.faults if not fault.spans]:
+        notes.append(
+            f"{len(faulty)} faulty channel(s) were left out. {'; '.join(lasting)}. To "
+            "keep those that can be mended, repair the recordings with check_recording "
+            "first."
+        )
+    if passing := [fault.title for fault in found.faults if fault.spans]:
+        notes.append(
+            f"Passing faults were not scored. {'; '.join(passing)}. Annotate them with "
+            "check_recording before you filter."
+        )
+    return mended, faulty, notes

@@ -24,7 +24,7 @@ from ...threads import map_threads
 from .dropouts import Span
 from .outliers import Group
 from .scan import RUN_LENGTH, measure_groups, scan_samples
-from .sensor_noise import estimate_sensor_noise, invert_covariance
+from .sensor_noise import estimate_sensor_noise
 from .spectra import Spectra, read_spectra
 
 # A longer recording is known by excerpts that hold about so many values in all.
@@ -48,7 +48,6 @@ class Survey:
     groups: tuple[Group, ...]
     n_usable: int  # samples outside the bad spans that the recording came with
     events: Events = field(default_factory=dict)  # of the recording
-    regressors: dict[str, np.ndarray] = field(default_factory=dict)  # their excerpts
 
     @property
     def info(self) -> mne.Info:
@@ -61,11 +60,6 @@ class Survey:
         return read_spectra(self.excerpts, self.info["ch_names"])
 
     @property
-    def seconds(self) -> float:
-        """The usable length of the excerpts."""
-        return sum(b - a for a, b in list_stretches(self.excerpts)) / self.info["sfreq"]
-
-    @property
     def lasting(self) -> set[str]:
         """The channels whose own spans cover much of the recording."""
         return _list_lasting(self.spans, self.n_usable)
@@ -75,52 +69,12 @@ class Survey:
         """The recording's sample for each of the excerpts'."""
         return _list_samples(self.ranges)
 
-    def with_samples(
-        self, samples: np.ndarray, info: mne.Info | None = None
-    ) -> "Survey":
-        """Give the survey with other samples in its excerpts."""
-        other = mne.io.RawArray(samples, info or self.info, verbose=False)
-        other.set_meas_date(None).set_annotations(self.excerpts.annotations)
-        return replace(self, excerpts=other)
-
     def mix(self, matrix: np.ndarray, info: mne.Info) -> "Survey":
-        """Give the survey of the channels of ``info``, each a mixture of the present.
-
-        A repair or a calibration is such a matrix, and changes the noise too.
-        """
-        groups = []
-        for group in self.groups:
-            is_kept = np.isin(group.ch_names, info["ch_names"])
-            names = np.array(group.ch_names)[is_kept].tolist()
-            rows = [info["ch_names"].index(name) for name in names]
-            block = matrix[rows][
-                :, [self.info["ch_names"].index(n) for n in group.ch_names]
-            ]
-            covariance = block @ group.covariance @ block.T
-            parts = (group.sensors[is_kept], covariance, invert_covariance(covariance))
-            groups.append(Group(names, *parts, group.n_samples, group.share))
-        sparse, count = csr_array(matrix), self.excerpts.n_times
-        samples = np.empty((len(matrix), count))
-
-        def fill(ends: tuple[int, int]) -> None:
-            samples[:, slice(*ends)] = sparse @ self.excerpts.get_data(None, *ends)
-
-        map_threads(fill, cut_range(0, count, RUN // 8 // len(matrix) + 1))
-        return replace(self.with_samples(samples, info), groups=tuple(groups))
-
-    def add_regressors(self, raw: mne.io.BaseRaw, names: list[str]) -> "Survey":
-        """Take the same excerpts of some other channels of the recording."""
-        if not names:
-            return self
-        samples = np.hstack([raw.get_data(names, *ends) for ends in self.ranges])
-        return replace(self, regressors=dict(zip(names, samples, strict=True)))
-
-    def join_regressors(self, names: list[str]) -> "Survey":
-        """Give the survey with some of those as further channels."""
-        info = mne.create_info([*self.info["ch_names"], *names], self.info["sfreq"])
-        info["line_freq"] = self.info["line_freq"]
-        samples = [self.excerpts.get_data(), *(self.regressors[name] for name in names)]
-        return self.with_samples(np.vstack(samples), info)
+        """Give the excerpts after a repair, which leaves the channels of ``info``."""
+        samples = csr_array(matrix) @ self.excerpts.get_data()
+        mixed = mne.io.RawArray(samples, info, verbose=False)
+        mixed.set_meas_date(None).set_annotations(self.excerpts.annotations)
+        return replace(self, excerpts=mixed, groups=())
 
     def measure_own_noise(self) -> np.ndarray:
         """Give the RMS of each channel's white noise; zeros if the samples are too few.
@@ -158,11 +112,6 @@ class Survey:
     def find_times(self, start: int, stop: int) -> np.ndarray:
         """Give the times in the recording, in s, of some samples of the excerpts."""
         return self.origins[start:stop] / self.info["sfreq"]
-
-    def find_origins(self, ranges: list[tuple[int, int]]) -> list[tuple[int, int]]:
-        """Give the recording's ranges for some that each lie within one excerpt."""
-        origins = self.origins
-        return [(int(origins[a]), int(origins[a]) + b - a) for a, b in ranges]
 
 
 def survey_recording(

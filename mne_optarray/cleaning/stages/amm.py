@@ -17,8 +17,7 @@ from ...sensors.geometry import Geometry, read_geometry
 from ...sensors.info import copy_info
 from ...sensors.origin import resolve_origin
 from ...sensors.provenance import make_projection
-
-HIGHEST_ORDER = 20
+from ..recipe import HIGHEST_ORDER
 
 
 @verbose

@@ -1,39 +1,49 @@
-"""Removing each burst from outside the helmet while it lasts."""
+"""Near sources that pass, such as a cable that swings.
 
-from collections.abc import Iterable
+Each half second is set beside what lasts in the recording, and the outside part of what
+stands out is subtracted for as long as it does. A burst that comes back at one place
+could be locked to a response, so it gets the full bound. One that happens once cannot
+bias an average. It may take more while it lasts, within the bound over the whole run.
+"""
+
 from dataclasses import dataclass, replace
-from functools import cached_property
+from typing import NamedTuple
 
 import mne
 import numpy as np
-from scipy import ndimage, signal
+from scipy import signal
 
-from ...sensors.events import BURST_NOTE, Events
-from ...sensors.stretches import (
-    cut_range,
-    find_independent_share,
-    list_stretches,
-    merge_ranges,
-)
+from ...physics.interference import find_noise_limit
+from ...physics.subspaces import column_space, principal_patterns, unit_columns
+from ...sensors.events import BURST_NOTE
+from ...sensors.geometry import read_geometry
+from ...sensors.picks import pick_named
+from ...sensors.stretches import cut_range, list_stretches, merge_ranges
 from ...threads import limit_blas, map_threads
+from ..brain import BrainModel
 from ..chain import Chain, Subtraction
-from ..estimation.artefact_models import ArtefactModels
-from ..estimation.locked import Piece, subtract_locked
-from ..estimation.source_models import SourceModels
-from .burst_search import find_bursts, measure_background
-from .head_model import HeadStage
+from .bound import Ledger, drop_emptied
+from .outside import (
+    Split,
+    Surroundings,
+    can_subtract,
+    find_loud_patterns,
+    list_outside_places,
+)
+from .windows import Background, Windows, list_weights
 
-# Bursts are sought at about this sampling rate and above this frequency, in Hz,
-_RATE, _LOWEST = 200.0, 2.0
-# in windows of this length, against the background of about this much time, in s.
-_WINDOW, _BATCH = 0.5, 60.0
-# A burst's removal fades in and out over this time, in s.
-_FADE = 0.25
+# A burst comes back if another lies this near, in m, or if their patterns have this
+# cosine.
+_SAME_PLACE, _SAME_PATTERN = 0.03, 0.8
+# A long burst is fitted in parts of at most so many windows, as its source may move.
+_MOST_WINDOWS = 10
+# What a source may lose while a single burst lasts, and over the whole run.
+_MOST_AT_ONCE, _MOST_IN_ALL = 0.7, 0.095
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Burst:
-    """A passing field from outside the head, which was removed while it lasted.
+    """A passing field from outside the head, which was removed as far as was safe.
 
     Attributes
     ----------
@@ -43,15 +53,18 @@ class Burst:
         The place of the magnetic dipole that explains it, in the head frame, in m.
     rms : float
         Its RMS field over the channels, in T.
-    evidence : str
-        How well that dipole and the best source in the brain explain it.
+    left : float
+        The share of its amplitude that stays, as the bound allows no more to go.
+    signal_kept : float
+        The least share of its amplitude that any source in the brain keeps meanwhile.
     """
 
     start: float
     stop: float
     position: np.ndarray
     rms: float
-    evidence: str
+    left: float
+    signal_kept: float
 
     def __repr__(self) -> str:
         """Give the times and the size."""
@@ -61,195 +74,248 @@ class Burst:
 
 
 @dataclass(frozen=True)
-class BurstRemoval(HeadStage):
-    """The search for bursts in what is not locked to the events, and their removal."""
+class BurstRemoval:
+    """The search for bursts, which is made anew in each recording.
 
-    # Filter files of version 2 remove the measured pattern, and know of no events.
-    by_model: bool = True
+    It looks at the channels as the later matrices will leave them. The first five
+    arrays are those of their ``Ledger``.
+    """
 
-    label = "burst removal"
+    fields: np.ndarray
+    is_radial: np.ndarray
+    projector: np.ndarray
+    matrix: np.ndarray  # in SI units
+    in_step: np.ndarray
+    places: np.ndarray  # outside the head, in its frame
+    dev_head_t: np.ndarray  # as the head was modelled
+
+    label = "bursts"
+
+    @classmethod
+    def prepare(cls, model: BrainModel, ledger: Ledger) -> "BurstRemoval":
+        """Keep what the bound needs of a head, and of the other stages."""
+        return cls(
+            fields=ledger.fields,
+            is_radial=ledger.is_radial.astype(int),
+            projector=ledger.projector,
+            matrix=ledger.matrix * model.weights.T / model.weights,
+            in_step=ledger.in_step,
+            places=list_outside_places(model),
+            dev_head_t=model.info["dev_head_t"]["trans"],
+        )
 
     def apply(self, chain: Chain) -> Chain:
         """Subtract and annotate each burst of a recording."""
-        if not self.can_repeat(chain) or not is_fast_enough(chain.holder):
-            return chain.skip("bursts")
-        raw, sfreq = chain.inst, chain.holder["sfreq"]
-        search = _Search(self, chain)
+        if not chain.can_take(self.label):
+            return chain
         with limit_blas():  # whose threads only slow the many small fits
-            found = map_threads(search.clear, _list_batches(raw, 2 * search.window))
-        bursts = _merge([burst for bursts, _ in found for burst in bursts])
-        for burst in bursts:
-            # The removal reaches a window beyond each end.
-            start = max(burst.start - _WINDOW, 0)
-            stop = min(burst.stop + _WINDOW, raw.n_times / sfreq)
-            raw.annotations.append(raw.first_time + start, stop - start, BURST_NOTE)
-        chain = chain.subtract(*(each for _, own in found for each in own))
-        return replace(chain, bursts=tuple(bursts)) if bursts else chain.skip("bursts")
+            background = Windows(chain.holder).measure(chain)
+            return _Search(self, chain, background).clear() if background else chain
+
+    def list_shapes(self, n_channels: int) -> dict[str, tuple[int, ...]]:
+        """Give the shapes that its arrays must have."""
+        return {
+            "fields": (len(self.in_step), n_channels),
+            "is_radial": (n_channels,),
+            "projector": (n_channels, n_channels),
+            "matrix": (n_channels, n_channels),
+            "places": (len(self.places), 3),
+            "dev_head_t": (4, 4),
+        }
+
+
+class _Found(NamedTuple):
+    """A range of samples, what is loud in it, and where that lies."""
+
+    start: int
+    stop: int
+    split: Split
+    place: np.ndarray
+
+    @property
+    def strong(self) -> np.ndarray:
+        """The main patterns from outside the head."""
+        patterns = principal_patterns(self.split.located)
+        sizes = np.linalg.norm(patterns, axis=0)
+        return patterns[:, sizes > 0.1 * sizes[0]]
 
 
 class _Search:
-    """Searches one recording, at a slower rate."""
+    """Searches one recording."""
 
-    def __init__(self, stage: BurstRemoval, chain: Chain) -> None:
-        self._stage, self._chain, self._sfreq = stage, chain, chain.holder["sfreq"]
-        self._std = stage.own_std[chain.is_present]
-        self._step = max(int(self._sfreq / _RATE), 1)
-        self._width = round(_WINDOW * self._sfreq / self._step)
-        self.window = self._width * self._step  # in the recording's samples
+    def __init__(
+        self, stage: BurstRemoval, chain: Chain, background: Background
+    ) -> None:
+        self._stage, self._chain, self._windows = stage, chain, Windows(chain.holder)
+        self._weights, kept = (
+            list_weights(chain.holder, chain.ch_names),
+            chain.is_present,
+        )
+        removed = column_space((np.eye(len(kept)) - stage.projector).round(12))
+        removed = column_space(removed[kept])
+        projector = np.eye(len(removed)) - removed @ removed.T
+        matrix = projector @ (
+            self._weights * chain.adapt(stage.matrix) / self._weights.T
+        )
+        self._ledger = ledger = Ledger(
+            fields=stage.fields[:, kept],
+            is_radial=stage.is_radial[kept].astype(bool),
+            projector=projector,
+            matrix=drop_emptied(matrix)[0],
+            in_step=stage.in_step,
+        )
+        info = pick_named(chain.holder, chain.ch_names)
+        info["dev_head_t"] = mne.Transform("meg", "head", stage.dev_head_t)
+        self._geometry, self._unit = read_geometry(info), background.unit
+        self._view = ledger.matrix * self._weights.T / background.unit
+        self._usual = (
+            background.passed(ledger.matrix) + np.diag(background.noise) + ledger.brain
+        )
 
-    @cached_property
-    def _sources(self) -> tuple[SourceModels, ArtefactModels | None]:
-        """The fields to compare with, which a quiet recording never needs."""
-        source_models = self._stage.list_sources(self._chain)
-        if not self._stage.by_model:
-            return source_models, None
-        return source_models, ArtefactModels(source_models, np.diag(1 / self._std))
+    def clear(self) -> Chain:
+        """Give the chain with a subtraction and an annotation for each burst."""
+        chain, ledger, length = self._chain, self._ledger, self._windows.length
+        starts = self._windows.list_starts(chain.inst)
+        if not (found := self._find(starts)):
+            return chain
+        places = np.array([each.place for each in found])
+        ranges = np.array([(each.start, each.stop) for each in found])
+        distances = np.linalg.norm(places[:, None] - places, axis=2)
+        patterns = [unit_columns(each.strong) for each in found]
+        edges = np.cumsum([0, *(each.shape[1] for each in patterns)])[:-1]
+        cosines = np.abs(np.hstack(patterns).T @ np.hstack(patterns))
+        cosines = np.maximum.reduceat(np.maximum.reduceat(cosines, edges), edges, 1)
+        is_alike = (distances < _SAME_PLACE) | (cosines > _SAME_PATTERN)
+        is_once = np.array([len(merge_ranges(ranges[row], 0)) == 1 for row in is_alike])
+        shares = (np.diff(ranges)[:, 0] + length) / (len(starts) * length)
+        # A time course cannot be that of a lasting artefact, and of single bursts too.
+        whole, worst = ledger.losses - ledger.in_step, ledger.losses
+        subtractions, bursts = [], []
 
-    def clear(
-        self, batch: list[tuple[int, int]]
-    ) -> tuple[list[Burst], tuple[Subtraction, ...]]:
-        """Find the bursts in some ranges, and what to subtract for them."""
-        chain, step, std, sfreq = self._chain, self._step, self._std, self._sfreq
-        pieces = [
-            _read_windows(chain, ends, step, self._width) / std[:, None]
-            for ends in batch
-        ]
-        share = min(find_independent_share(chain.holder) * step, 1)
-        if chain.events and self._stage.by_model:
-            slower = {
-                kind: np.round(at / step).astype(int)
-                for kind, at in chain.events.items()
-            }
-            starts = [round(start / step) for start, _ in batch]
-            pieces = _take_residuals(pieces, starts, slower, sfreq / step, share)
-        # A gap after each piece keeps a run of loud windows from going on into the
-        # next.
-        windows = np.concatenate([np.pad(p, ((0, 1), (0, 0), (0, 0))) for p in pieces])
-        owners = np.repeat(np.arange(len(batch)), [len(piece) + 1 for piece in pieces])
-        background, bursts = measure_background(windows, share), []
-        if not (background and background.is_loud.any()):
-            return [], ()
-        source_models, models = self._sources
-        if models and not source_models.tells_apart:
-            return [], ()
-        for first, last, found, reader in find_bursts(
-            windows, background, source_models, std, share, models
+        def remove(index: int, allowed: np.ndarray) -> np.ndarray:
+            subtraction, burst, losses = self._remove(found[index], ranges, allowed)
+            subtractions.append(subtraction)
+            bursts.append(burst)
+            return losses
+
+        full, repeated = ledger.allow(0.8), np.flatnonzero(~is_once).tolist()
+        if not can_subtract(self._geometry):
+            bursts += [self._describe(found[index]) for index in repeated]
+            repeated = repeated[:0]
+        for index, losses in zip(
+            repeated, map_threads(lambda k: remove(k, full), repeated), strict=True
         ):
-            ends, before = batch[owners[first]], np.searchsorted(owners, owners[first])
-            start, stop = (ends[0] + (k - before) * self.window for k in (first, last))
-            begin, course = _read_course(chain, reader / std, (start, stop), ends)
-            chain = chain.subtract(Subtraction(begin, std * found.field, course))
-            rms = float(np.sqrt(np.mean(found.field**2)) * np.median(std))
-            bursts.append(
-                Burst(start / sfreq, stop / sfreq, found.place, rms, found.evidence)
-            )
-        return bursts, chain.subtractions[len(self._chain.subtractions) :]
+            whole = whole + shares[index] * losses
+            worst = np.maximum(worst, ledger.losses + losses)
+        powers = shares * [np.sum(each.split.located**2) for each in found]
+        for index in sorted(np.flatnonzero(is_once).tolist(), key=lambda k: -powers[k]):
+            # The loudest comes first, and leaves a part of the allowance to the others.
+            allowed = 0.7 * (_MOST_IN_ALL - whole) / shares[index]
+            losses = remove(index, np.clip(allowed, 1e-3, _MOST_AT_ONCE))
+            whole = whole + shares[index] * losses
+        raw = chain.inst
+        for start, stop in merge_ranges(
+            np.add(ranges[[*repeated, *np.flatnonzero(is_once)]], [-length, length]), 0
+        ):
+            onset, end = np.clip([start, stop], 0, raw.n_times) / raw.info["sfreq"]
+            raw.annotations.append(raw.first_time + onset, end - onset, BURST_NOTE)
+        return replace(
+            chain.subtract(*sorted(subtractions, key=lambda each: each.start)),
+            bursts=tuple(sorted(bursts, key=lambda burst: burst.start)),
+            losses=np.maximum(worst, whole),
+        )
+
+    def _find(self, starts: np.ndarray) -> list[_Found]:
+        """Find the runs of loud windows, and keep those mostly from outside."""
+        chain, windows, usual = self._chain, self._windows, self._usual
+        whitener = np.linalg.inv(np.linalg.cholesky(usual)) @ self._view
+        limit = find_noise_limit(len(usual), windows.basis.shape[1], 2.0)
+
+        def measure(ends: tuple[int, int]) -> np.ndarray:
+            seen = whitener @ windows.read(chain, starts[slice(*ends)])
+            return _find_largest_variances(seen)
+
+        variances = np.concatenate(map_threads(measure, cut_range(0, len(starts), 16)))
+        loud = [(at, at + windows.length) for at in starts[variances > limit].tolist()]
+        parts = []
+        for start, stop in merge_ranges(loud, 0):
+            own = np.arange(start, stop, windows.length)
+            parts += [own[a:b] for a, b in cut_range(0, len(own), _MOST_WINDOWS)]
+        if not parts:
+            return []
+        surroundings = Surroundings.model(
+            self._geometry, self._stage.places, self._ledger
+        )
+
+        def explain(own: np.ndarray) -> _Found | None:
+            samples = self._view @ np.hstack(list(windows.read(chain, own)))
+            count = samples.shape[1]
+            patterns = find_loud_patterns(samples @ samples.T / count, usual, count)
+            if not patterns.size:
+                return None
+            split = surroundings.split(patterns, usual, has_errors=False)
+            if np.sum(split.located**2) < np.sum(patterns**2) / 2:
+                return None
+            place = surroundings.locate(principal_patterns(split.located)[:, 0])
+            return _Found(int(own[0]), int(own[-1]) + windows.length, split, place)
+
+        return [each for each in map_threads(explain, parts) if each]
+
+    def _remove(
+        self, found: _Found, ranges: np.ndarray, allowed: np.ndarray
+    ) -> tuple[Subtraction, Burst, np.ndarray]:
+        """Give what to subtract for one burst, its description, and the losses."""
+        chain, ledger, length = self._chain, self._ledger, self._windows.length
+        removed, readers, losses = found.split.bound(self._usual, ledger, allowed)
+        sfreq, stretches = chain.holder["sfreq"], list_stretches(chain.inst)
+        first, last = next(ends for ends in stretches if found.start < ends[1])
+        start = max(found.start - 3 * length, first)
+        stop = min(found.stop + 3 * length, last)
+        # Offsets and drift must not be switched on and off with it.
+        courses = signal.sosfiltfilt(
+            signal.butter(2, 0.5, "highpass", fs=sfreq, output="sos"),
+            readers @ self._view @ chain.read(start, stop),
+            padlen=min(4 * length, stop - start - 1),
+        )
+        # It fades over half a window: into a neighbour, or else beyond its own end.
+        times = np.arange(start, stop)
+        after_start = (times - found.start) / length + 0.5 * (
+            found.start not in ranges[:, 1]
+        )
+        before_stop = (found.stop - times) / length + 0.5 * (
+            found.stop not in ranges[:, 0]
+        )
+        inside = np.clip(2 * np.minimum(after_start, before_stop) + 0.5, 0, 1)
+        courses *= np.sin(np.pi / 2 * inside) ** 2
+        patterns = np.linalg.lstsq(self._view, removed, 1e-6)[0]
+        loud = found.split.loud
+        rest = loud - removed @ readers @ loud
+        burst = replace(
+            self._describe(found),
+            left=float(np.linalg.norm(rest) / np.linalg.norm(loud)),
+            signal_kept=1 - np.max(ledger.losses - ledger.in_step + losses),
+        )
+        return Subtraction(start, patterns, courses.astype(np.float32)), burst, losses
+
+    def _describe(self, found: _Found) -> Burst:
+        """Describe a burst that is left as it is."""
+        sfreq, power = self._chain.holder["sfreq"], np.mean(found.split.loud**2, axis=0)
+        return Burst(
+            start=found.start / sfreq,
+            stop=found.stop / sfreq,
+            position=found.place,
+            rms=self._unit * np.sqrt(power.sum() * self._windows.share),
+            left=1.0,
+            signal_kept=1 - self._ledger.losses.max(),
+        )
 
 
-def is_fast_enough(info: mne.Info) -> bool:
-    """Tell whether a recording has the frequencies at which bursts are sought."""
-    return bool(min(info["lowpass"], info["sfreq"] / 2) >= 4 * _LOWEST)
-
-
-def count_seconds(bursts: Iterable[Burst]) -> float:
-    """Give the time that some bursts cover, which may overlap."""
-    ranges = [(round(1e3 * burst.start), round(1e3 * burst.stop)) for burst in bursts]
-    return sum(stop - start for start, stop in merge_ranges(ranges, 0)) / 1e3
-
-
-def _merge(bursts: list[Burst]) -> list[Burst]:
-    """Join the pieces that one burst falls into where another overlaps it."""
-    merged: list[Burst] = []
-    for burst in bursts:
-        for index, other in enumerate(merged):
-            is_near = np.linalg.norm(other.position - burst.position) < 0.02
-            if is_near and burst.start <= other.stop + _WINDOW:
-                merged[index] = replace(other, stop=max(other.stop, burst.stop))
-                break
-        else:
-            merged.append(burst)
-    return merged
-
-
-def _list_batches(raw: mne.io.BaseRaw, shortest: int) -> list[list[tuple[int, int]]]:
-    """Group the usable ranges, so that each group has a background of its own."""
-    longest = round(_BATCH * raw.info["sfreq"])
-    ranges = [r for ends in list_stretches(raw) for r in cut_range(*ends, longest)]
-    ranges = [(start, stop) for start, stop in ranges if stop - start >= shortest]
-    sizes = np.array([stop - start for start, stop in ranges])
-    count = max(round(sizes.sum() / longest), 1)
-    numbers = ((np.cumsum(sizes) - sizes / 2) * count / max(sizes.sum(), 1)).astype(int)
-    return [
-        [r for r, n in zip(ranges, numbers, strict=True) if n == k]
-        for k in np.unique(numbers)
-    ]
-
-
-def _read_windows(
-    chain: Chain, ends: tuple[int, int], step: int, width: int
-) -> np.ndarray:
-    """Give slower samples with no drift, (n_windows, n_channels, width)."""
-    count, mean = (ends[1] - ends[0]) // (step * width), np.full(step, 1 / step)
-    parts = []
-    for first, last in cut_range(0, count * width, 4 * width):
-        samples = chain.read_inputs(ends[0] + first * step, ends[0] + last * step)
-        parts.append(samples.reshape(len(samples), -1, step) @ mean)
-    slow = chain.mix(np.hstack(parts))
-    slow = _remove_drift(slow, _LOWEST, chain.holder["sfreq"] / step)
-    return slow.reshape(len(slow), count, width).swapaxes(0, 1)
-
-
-def _take_residuals(
-    windows: list[np.ndarray],
-    starts: list[int],
-    events: Events,
-    sfreq: float,
-    share: float,
-) -> list[np.ndarray]:
-    """Give the windows of some ranges without the part that is locked to the events.
-
-    A burst would enter that part, and so come back faintly on every trial. So the part
-    is fitted a second time, to the windows that are quiet without it.
-    """
-    width, edges = windows[0].shape[2], np.cumsum([len(own) for own in windows])
-    is_quiet = np.ones(edges[-1], bool)
-    for _ in range(2):
-        masks = np.split(is_quiet, edges[:-1])
-        pieces = [
-            Piece(np.concatenate(own, axis=1), start, events, mask.repeat(width))
-            for own, start, mask in zip(windows, starts, masks, strict=True)
-        ]
-        if not subtract_locked(pieces, sfreq):
-            return windows
-        residuals = [
-            np.stack(
-                np.hsplit(_remove_drift(piece.samples, _LOWEST / 2, sfreq), len(own))
-            )
-            for own, piece in zip(windows, pieces, strict=True)
-        ]
-        background = measure_background(np.concatenate(residuals), share)
-        if not (background and background.is_loud.any()):
-            break
-        is_quiet = ~ndimage.binary_dilation(background.is_loud)
-    return residuals
-
-
-def _remove_drift(samples: np.ndarray, lowest: float, sfreq: float) -> np.ndarray:
-    sections = signal.butter(2, lowest, "highpass", fs=sfreq, output="sos")
-    padding = min(round(sfreq / lowest), samples.shape[-1] - 1)
-    return signal.sosfiltfilt(sections, samples, padlen=padding)
-
-
-def _read_course(
-    chain: Chain, reader: np.ndarray, burst: tuple[int, int], limits: tuple[int, int]
-) -> tuple[int, np.ndarray]:
-    """Give a first sample and a burst's time course, with a window on each side."""
-    sfreq = chain.holder["sfreq"]
-    margin, fade = round(_WINDOW * sfreq), _FADE * sfreq
-    start = max(burst[0] - 3 * margin, limits[0])
-    stop = min(burst[1] + 3 * margin, limits[1])
-    # Offsets and drift must not be switched on and off with it.
-    course = _remove_drift(reader @ chain.read(start, stop), _LOWEST / 4, sfreq)
-    times = np.arange(start, stop)
-    inside = np.minimum(times - burst[0], burst[1] - times) + margin
-    return start, course * np.sin(np.pi / 2 * np.clip(inside / fade, 0, 1)) ** 2
+def _find_largest_variances(windows: np.ndarray) -> np.ndarray:
+    """Give each window's largest variance of any pattern, by power iteration."""
+    loudest = np.einsum("wct,wct->wt", windows, windows).argmax(axis=1)
+    patterns = windows[np.arange(len(windows)), :, loudest, None]
+    for _ in range(4):
+        patterns = windows @ (windows.mT @ patterns)
+        powers = np.maximum(np.linalg.norm(patterns, axis=1, keepdims=True), 1e-300)
+        patterns /= powers
+    return powers.ravel() / windows.shape[2]

@@ -1,52 +1,33 @@
-"""The spatial stage: projectors, SSS or the Wiener filter, as one matrix."""
+"""The stages that are one matrix between the channels, and what MNE is told of them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import mne
 import numpy as np
 
-from ...physics.subspaces import column_space, project_out
 from ...sensors.noise import make_projector
 from ...sensors.provenance import (
     drop_projectors,
-    make_projection,
     mark_filtered,
     mark_model_filtered,
     mark_projected,
+    mark_rank,
 )
 from ..chain import Chain
-
-# A step has emptied a pattern if it leaves less than this share of its amplitude.
-_EMPTIED = 0.3
+from .bound import drop_emptied
+from .windows import list_weights
 
 
 @dataclass(frozen=True)
 class SpatialMatrix:
-    """A map between the channels, in SI units, and what MNE is to be told of it."""
+    """Projectors or SSS, in SI units."""
 
     matrix: np.ndarray
     label: str
     is_projector: bool
     projs: tuple[mne.Projection, ...]  # that the output is free of
     sss_record: dict[str, Any]  # empty unless it is SSS
-
-    def follow(self, step: np.ndarray, ch_names: list[str]) -> "SpatialMatrix":
-        """Also project out the patterns that a step before it has all but emptied.
-
-        MNE must be told of them, or its whitener would blow up the little they hold.
-        """
-        if not self.is_projector:
-            return self
-        kept = column_space(self.matrix)
-        axes, sizes, _ = np.linalg.svd(kept.T @ step, full_matrices=False)
-        emptied = kept @ axes[:, sizes < _EMPTIED]
-        projs = [
-            make_projection(vector, ch_names, f"Temporal step {number:02d}")
-            for number, vector in enumerate(emptied.T, start=1)
-        ]
-        matrix = project_out(emptied, self.matrix)
-        return replace(self, matrix=matrix, projs=(*self.projs, *projs))
 
     def apply(self, chain: Chain) -> Chain:
         """Multiply, and record the filter where MNE looks for such things."""
@@ -65,6 +46,62 @@ class SpatialMatrix:
                 drop_projectors(holder["projs"], chain.ch_names)
             mark_projected(holder["projs"], self.projs)
         return chain.multiply(matrix)
+
+    def list_shapes(self, n_channels: int) -> dict[str, tuple[int, ...]]:
+        """Give the shapes that its arrays must have."""
+        return {"matrix": (n_channels, n_channels)}
+
+
+@dataclass(frozen=True)
+class BoundedMatrix:
+    """All that is subtracted within the bound, and any projectors, in SI units."""
+
+    matrix: np.ndarray
+    label: str
+    projs: tuple[mne.Projection, ...]  # that the output is free of
+
+    is_projector = True  # for an inverse, which needs to know nothing more of it
+
+    def apply(self, chain: Chain) -> Chain:
+        """Multiply, and record the rank as a Maxwell filter does.
+
+        Projectors could tell the rank too. But MNE cuts them down to any channels that
+        are picked later, and applies them again, which takes most of a response.
+        """
+        check_same_projectors(chain, self.projs, self.label)
+        holder, names = chain.holder, chain.ch_names
+        own = [proj | {"active": True} for proj in self.projs]
+        projector = make_projector(own, names)
+        matrix = projector @ chain.adapt(self.matrix)
+        if chain.has_samples:
+            weights = list_weights(holder, names)
+            weighted, rank = drop_emptied(weights * matrix / weights.T)
+            matrix = weighted * weights.T / weights
+            # MNE takes the projectors off the rank that is stated.
+            n_projectors = len(names) - round(np.trace(projector))
+            mark_rank(holder, self.label, rank + n_projectors, len(names))
+        else:
+            mark_model_filtered(chain.inst)
+        if not isinstance(chain.inst, mne.Forward):
+            mark_projected(holder["projs"], self.projs)
+        return chain.multiply(matrix)
+
+    def list_shapes(self, n_channels: int) -> dict[str, tuple[int, ...]]:
+        """Give the shapes that its arrays must have."""
+        return {"matrix": (n_channels, n_channels)}
+
+
+@dataclass(frozen=True)
+class Step:
+    """A matrix before the spatial filter, which alone tells MNE of the rank."""
+
+    matrix: np.ndarray
+
+    label = "near sources"
+
+    def apply(self, chain: Chain) -> Chain:
+        """Multiply."""
+        return chain.multiply(chain.adapt(self.matrix))
 
     def list_shapes(self, n_channels: int) -> dict[str, tuple[int, ...]]:
         """Give the shapes that its arrays must have."""

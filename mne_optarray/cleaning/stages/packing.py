@@ -9,28 +9,28 @@ from ...io.filters import check_shapes
 from ...sensors.noise import make_projector
 from ...sensors.provenance import make_projection
 from ..quality.repairs import Repairs
-from .bands import Bands
 from .bursts import BurstRemoval
-from .matrix import SpatialMatrix
+from .matrix import BoundedMatrix, SpatialMatrix, Step
+from .movement import MovementErrors
+from .older import Bands, Search
 from .regression import Regression
-from .temporal import TemporalStep
 from .temporal_sss import TemporalSSS
-from .windowed import WindowedStep
 
 Header = dict[str, Any]
 Arrays = dict[str, np.ndarray]
 
 _KINDS: dict[str, Any] = {
     "repairs": Repairs,
+    "movement": MovementErrors,
     "regression": Regression,
-    "bursts": BurstRemoval,
-    "windows": WindowedStep,
-    "temporal": TemporalStep,
+    "bounded bursts": BurstRemoval,
+    "search": Search,
+    "temporal": Step,
     "matrix": SpatialMatrix,
+    "bounded": BoundedMatrix,
     "bands": Bands,
     "tsss": TemporalSSS,
 }
-_SPATIAL = (SpatialMatrix, Bands, TemporalSSS)
 
 
 def pack_filter(
@@ -67,7 +67,9 @@ def unpack_filter(header: Header, arrays: Arrays) -> tuple[Any, ...]:
     else:
         recipe = "" if header.get("drops_idle") else None
         stages = _upgrade(header, arrays)
-    if not stages or not isinstance(stages[-1], _SPATIAL):
+    if not stages or not isinstance(
+        stages[-1], SpatialMatrix | BoundedMatrix | Bands | TemporalSSS
+    ):
         raise ValueError("it has no spatial stage")
     for stage in stages:
         check_shapes(vars(stage), **stage.list_shapes(count))
@@ -76,10 +78,12 @@ def unpack_filter(header: Header, arrays: Arrays) -> tuple[Any, ...]:
 
 
 def _unpack(number: int, entry: Header, arrays: Arrays) -> Any:
-    kind = _KINDS[entry["kind"]]
-    values: Header = {
-        name: entry[name] if name in entry else arrays[f"{number}_{name}"]
-        for name in (field.name for field in fields(kind))
+    if entry["kind"] in ("bursts", "windows"):  # of version 4
+        return Search(entry["kind"] == "bursts", entry["kind"] == "windows")
+    kind, prefix = _KINDS[entry["kind"]], f"{number}_"
+    values = {name: value for name, value in entry.items() if name != "kind"}
+    values |= {
+        n.removeprefix(prefix): a for n, a in arrays.items() if n.startswith(prefix)
     }
     if "projs" in values:
         values["projs"] = _unpack_projs(values["projs"])
@@ -90,21 +94,18 @@ def _upgrade(header: Header, arrays: Arrays) -> list[Any]:
     """Make stages of a file of the versions 1 to 3, which had one place for each."""
     stages: list[Any] = []
     if "preparation" in arrays or "first_locs" in arrays:
-        parts = (arrays[name] for name in ("preparation", "first_locs", "locs"))
-        stages.append(Repairs(*parts))
+        stages.append(
+            Repairs(arrays["preparation"], arrays["first_locs"], arrays["locs"])
+        )
     if flags := header.get("steps"):
-        names = ("skull", "cortex", "dev_head_t", "own_std")
-        head: Any = (*(arrays[name] for name in names), bool(flags["is_placed"]))
-        head_and_flag: Any = (*head, bool(flags.get("by_model")))
-        stages += [BurstRemoval(*head_and_flag)] * flags["bursts"]
-        stages += [WindowedStep(*head)] * flags["temporal"]
+        stages.append(Search(flags["bursts"], flags["temporal"]))
     matrix, projs = arrays["matrix"], _unpack_projs(header["projs"])
     if "edges" in arrays:
         matrices = [arrays[f"band{k}"] for k in range(len(arrays["edges"]) + 1)]
         return [*stages, Bands(arrays["edges"], np.array(matrices), matrix, projs)]
     if header["is_projector"] and header.get("has_temporal"):
         # Its matrix is the step and the projector in one, and so serves as the step.
-        stages.append(TemporalStep(matrix))
+        stages.append(Step(matrix))
         applied = [proj | {"active": True} for proj in projs]
         matrix = make_projector(applied, header["ch_names"])
     facts = (header["label"], header["is_projector"], projs, header["sss_record"])

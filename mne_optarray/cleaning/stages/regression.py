@@ -1,24 +1,35 @@
 """Regression on reference sensors, and on any other channels that the user names.
 
-The weights are those of least squares, B = C_xr C_rr^-1, where x are the MEG channels
-and r the regressors. The covariances are those that a filter may be fitted to, so what
-is locked to the events takes no part. The stage then subtracts B r from all samples.
+Weights that are fitted to a participant hold whatever brain signal goes with the
+regressors. So those of references come from the empty room or, lacking one, from their
+places. Only what neither supplies is fitted to the recording, and then only the part
+from outside the head is subtracted.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 from mne.utils import warn
+from scipy import linalg
 
 from ...checks import list_names
+from ...physics.interference import distant_moment_std
+from ...sensors.basis import integrate_basis
+from ...sensors.coils import read_coils
+from ...sensors.geometry import Geometry, read_geometry
 from ...sensors.noise import is_projected
-from ...sensors.picks import list_meg_names
+from ...sensors.picks import list_meg_names, pick_named
 from ...sensors.provenance import list_applied_stages
+from ...sensors.stretches import RUN, cut_range
+from ..brain import BrainModel
 from ..chain import Chain
-from ..estimation.cross_spectra import CrossSpectra
 from ..quality.dropouts import DropoutFinder
+from .bound import Ledger, hold_to_bound
+from .outside import Surroundings, list_outside_places
+from .windows import Background, Windows
 
 
 @dataclass(frozen=True)
@@ -41,13 +52,12 @@ class Regression:
         )
 
     def apply(self, chain: Chain) -> Chain:
-        """Subtract the regressors' part. They hold no brain, so a forward stays."""
+        """Subtract the regressors' part. They hold little brain, so a forward stays."""
         inst = chain.inst
         if isinstance(inst, mne.Forward) or not self.regressors:
-            return chain.skip("references").skip("regress")
-        if chain.has_samples and {"references", "regress"} & list_applied_stages(
-            inst.info
-        ):
+            return chain
+        applied = list_applied_stages(inst.info) if chain.has_samples else set()
+        if {"references", "regress"} & applied:
             raise ValueError(
                 "The references have already been regressed out of the data, which "
                 "cannot be done twice. Use the recording as it was before."
@@ -71,14 +81,76 @@ class Regression:
         return {"weights": (n_channels, len(self.regressors))}
 
 
-def fit_regression(spectra: CrossSpectra, regressors: list[str]) -> Regression:
-    """Fit to the cross-spectra of the MEG channels and then the regressors."""
-    own = slice(-len(regressors), None)
-    covariance = spectra.weigh_for(own)
+def fit_references(
+    model: BrainModel,
+    ledger: Ledger,
+    windows: Windows,
+    names: list[str],
+    runs: list[Chain],
+    room: Chain | None,
+) -> tuple[Regression | None, Ledger]:
+    """Give B = C_xr C_rr^-1, bounded for what each source gives the references.
+
+    The covariances are the empty room's, or those of distant sources. There is no
+    regression if neither is known, or if it would not make the runs quieter.
+    """
+    own, cross = _measure(windows, runs, names)
+    placed = _place_references(runs[0].holder, names, model)
+    if room is not None:
+        known, shared = _measure(windows, [room], names)
+    elif placed:
+        at_head, at_references = (
+            integrate_basis(geometry, model.center, 0, 2) * distant_moment_std(2)
+            for geometry in (model.geometry, placed)
+        )
+        known, shared = at_references @ at_references.T, at_head @ at_references.T
+        known += 0.03**2 * np.diag(np.diag(known))  # for their gains and axes
+    else:
+        return None, ledger
+    std = np.sqrt(np.diag(known)) + 1e-300
+    leaks = np.zeros((len(ledger.fields), len(names)), np.float32)
+    if placed:
+        sizes = np.linalg.norm(model.weights * model.fields, axis=0)
+        scaled = model.read_elsewhere(placed) / sizes / std[:, None] * np.median(std)
+        leaks = scaled.T.astype(np.float32)
+    patterns = model.weights * shared / std / np.median(std)
+
+    inverse = np.linalg.inv(known / np.outer(std, std) + 1e-10 * np.eye(len(std)))
+    judge = ledger.sources._replace(passed=leaks).judge(patterns)
+    readers, losses, _ = hold_to_bound(
+        inverse, inverse.__rmatmul__, judge, ledger.allow(0.5)
+    )
+    weights = shared / std @ readers / std
+    weighted = model.weights * weights
+    if np.vdot(weighted @ own, weighted) > 2 * np.vdot(weighted, model.weights * cross):
+        return None, ledger
+    return Regression(weights, names), ledger.charge(losses)
+
+
+def fit_regressors(
+    model: BrainModel,
+    ledger: Ledger,
+    windows: Windows,
+    names: list[str],
+    runs: list[Chain],
+    background: Background,
+) -> tuple[Regression, Ledger]:
+    """Regress the runs on some channels, and keep the outside part of the weights."""
+    own, cross = _measure(windows, runs, names)
+    std = np.sqrt(np.diag(own)) + 1e-300
     # Regressors come in any unit, and some may repeat others.
-    std = np.sqrt(np.maximum(np.diag(covariance)[own], 1e-300))
-    inverse = np.linalg.pinv(covariance[own, own] / np.outer(std, std), 1e-12)
-    return Regression(covariance[: own.start, own] / std @ inverse / std, regressors)
+    variances, axes = np.linalg.eigh(own / np.outer(std, std))
+    whitener = (axes / np.sqrt(np.maximum(variances, 1e-10))).T / std
+    scale = model.weights / background.unit
+    loud = ledger.matrix @ (scale * cross @ whitener.T)
+    usual = np.diag(background.noise) + ledger.brain
+    surroundings = Surroundings.model(
+        model.geometry, list_outside_places(model), ledger
+    )
+    split = surroundings.split(loud, usual, has_errors=True)
+    removed, losses = split.estimate(usual, ledger, ledger.allow(0.5))
+    weights = np.linalg.lstsq(ledger.matrix, removed, 1e-6)[0] @ whitener / scale
+    return Regression(weights, names), ledger.charge(losses)
 
 
 def list_references(recordings: Sequence[mne.io.BaseRaw]) -> list[str]:
@@ -91,13 +163,7 @@ def list_references(recordings: Sequence[mne.io.BaseRaw]) -> list[str]:
         for raw in recordings
     ]
     names = [name for name in found[0] if all(name in others for others in found)]
-    faulty = set()
-    for raw in recordings if names else ():
-        finder, samples = DropoutFinder(names, raw.info["sfreq"]), raw.get_data(names)
-        with np.errstate(invalid="ignore"):
-            finder.add(0, samples, np.diff(samples))
-        faulty |= {span.ch_name for span in finder.list_spans()}
-        faulty |= set(np.array(names)[~(np.ptp(samples, axis=1) > 0)].tolist())
+    faulty = {name for raw in recordings for name in _list_dropouts(raw, names)}
     if left_out := [name for name in names if name in faulty]:
         warn(
             f"The references {list_names(left_out)} are flat, railed or lost at times, "
@@ -119,11 +185,62 @@ def check_regressors(raw: mne.io.BaseRaw, names: Sequence[str]) -> None:
             f"{list_names(on_head)} record(s) the brain, whose signal a regression "
             "would remove. If it is a reference, give it the type 'ref_meg'."
         )
-    samples = raw.get_data(list(names)) if names else np.empty((0, 1))
-    with np.errstate(invalid="ignore"):
-        is_usable = np.isfinite(samples).all(axis=1) & (np.ptp(samples, axis=1) > 0)
-    if not is_usable.all():
+    dropouts = _list_dropouts(raw, list(names))
+    if spoilt := [name for name, kind in dropouts.items() if kind == "non-finite"]:
         raise ValueError(
-            f"The regressors {list_names(np.array(names)[~is_usable])} are flat, or "
-            "have samples that are not numbers. Fill their gaps, or leave them out."
+            f"The regressors {list_names(spoilt)} have samples that are not numbers. "
+            "Fill their gaps, or leave them out."
         )
+
+
+def _list_dropouts(raw: mne.io.BaseRaw, names: list[str]) -> dict[str, str]:
+    """Give a kind of dropout for each channel that has one, "non-finite" if it has."""
+    found: dict[str, str] = {}
+    finders = [DropoutFinder([name], raw.info["sfreq"]) for name in names]
+    for start, stop in cut_range(0, raw.n_times, RUN // 8) if names else ():
+        samples = raw.get_data(names, start, min(stop + 2, raw.n_times))
+        for finder, row in zip(finders, samples[:, None], strict=True):
+            with np.errstate(invalid="ignore"):
+                finder.add(start, row, np.diff(row))
+        for name in np.array(names)[~np.isfinite(samples).all(axis=1)].tolist():
+            found[name] = "non-finite"
+    for name, finder in zip(names, finders, strict=True):
+        if any(span.kind == "gap" for span in finder.list_spans()):
+            found.setdefault(name, "flat")
+    return found
+
+
+def _measure(
+    windows: Windows, runs: list[Chain], names: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the regressors' covariance, and that of the MEG channels with them."""
+    parts = []
+    for run in runs:
+        count = len(run.ch_names)
+        matrix = np.eye(count) if run.matrix is None else run.matrix
+        joint = replace(
+            run,
+            matrix=linalg.block_diag(matrix, np.eye(len(names))),
+            regressors=(*run.regressors, *names),
+            repairs=None,
+        )
+        parts += list(windows.read(joint, windows.sample_starts(run.inst)))
+    if not parts:
+        raise ValueError("The recording is too short for a regression. Leave it out.")
+    samples = np.hstack(parts)
+    products = samples @ samples[count:].T / samples.shape[1]
+    return products[count:], products[:count]
+
+
+def _place_references(
+    info: mne.Info, names: list[str], model: BrainModel
+) -> Geometry | None:
+    """Give the references on the modelled head, if all have a place and a coil."""
+    info = pick_named(info, names)
+    info["dev_head_t"] = model.info["dev_head_t"]
+    for channel in info["chs"]:
+        channel["kind"], loc = FIFF.FIFFV_MEG_CH, channel["loc"]
+        is_placed = np.isfinite(loc).all() and loc[:3].any() and loc[9:].any()
+        if not is_placed or channel["coil_type"] not in read_coils():
+            return None
+    return read_geometry(info)

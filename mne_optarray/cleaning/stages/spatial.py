@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -10,28 +10,28 @@ from typing import Any, TypeVar
 import mne
 import numpy as np
 from mne.utils import verbose, warn
-from numpy.typing import ArrayLike
 
 from ...checks import list_names
 from ...io.filters import read_filter_file, write_filter_file
-from ...sensors.events import Events, read_events
+from ...physics.interference import distant_moment_std
+from ...sensors.basis import integrate_basis
 from ...sensors.picks import find_unplaced_channels, list_meg_names
 from ...sensors.provenance import (
     check_unfiltered,
-    drop_idle_projectors,
-    is_mended,
+    count_mendings,
     mark_recipe,
 )
+from ..brain import BrainModel
 from ..chain import Chain, Stage, find_holder
 from ..quality.dropouts import Span
 from ..quality.repairs import Repairs
 from ..quality.spans import mend_spans
 from ..streaming import load_stream
-from .bands import Bands
-from .bursts import BurstRemoval
+from .bound import Ledger
+from .matrix import Step
 from .packing import pack_filter, unpack_filter
 from .screening import screen_data
-from .temporal import TemporalStep
+from .windows import Background
 
 Instance = TypeVar(
     "Instance", mne.io.BaseRaw, mne.BaseEpochs, mne.Evoked, mne.Covariance, mne.Forward
@@ -49,16 +49,15 @@ class SpatialFilter:
     ----------
     matrix : ndarray, shape (n_channels, n_channels)
         The filtered data are ``matrix @ data``, in SI units. A filter from
-        :func:`clean_recording` can have repairs, a regression and burst removal before
-        that, and has its temporal step in it. One by band has the single filter here
-        that it replaces, and temporal SSS its spatial part.
+        :func:`clean_recording` can have repairs, a moving head's sensor errors, a
+        regression and bursts before that. Temporal SSS has its spatial part here.
     ch_names : list of str
         The channels of its rows and columns.
     label : str
         The method and its settings, in words.
     is_projector : bool
-        Whether MNE's inverse tools allow for it on their own. If not, apply it to the
-        forward and the covariances too.
+        Whether MNE's inverse tools need to know nothing more of it. If not, apply it
+        to the forward and the covariances too.
     """
 
     ch_names: list[str]
@@ -67,7 +66,7 @@ class SpatialFilter:
     _locs: np.ndarray  # of the channels, after any repairs
     _covariance: np.ndarray  # of the data, to stand in for channels that go bad
     _left_out: tuple[str, ...]
-    # That of the cleaning. It is None for the tuner's, and empty in earlier files.
+    # That of the cleaning. It is None for the tuner's, and empty in the first files.
     _recipe: str | None = None
 
     def __repr__(self) -> str:
@@ -77,16 +76,17 @@ class SpatialFilter:
     @cached_property
     def matrix(self) -> np.ndarray:
         """The map between the channels."""
-        matrix = self._stages[-1].matrix @ _find_step(self)
+        steps = (stage.matrix for stage in self._stages if isinstance(stage, Step))
+        matrix = self._stages[-1].matrix @ next(steps, np.eye(len(self.ch_names)))
         matrix.flags.writeable = False
         return matrix
 
     @property
     def is_projector(self) -> bool:
-        """Whether MNE's inverse tools allow for it on their own."""
+        """Whether MNE's inverse tools need to know nothing more of it."""
         return getattr(self._stages[-1], "is_projector", False)
 
-    def apply(self, inst: Instance, *, events: ArrayLike | None = None) -> Instance:
+    def apply(self, inst: Instance) -> Instance:
         """Filter a copy.
 
         Projectors are added to the result as applied. Any other filter is entered in
@@ -94,9 +94,9 @@ class SpatialFilter:
 
         A filter from the ``clean`` command first repairs and calibrates recordings,
         epochs and averages that have not been. A covariance or a forward must be of
-        data that have. Burst removal and temporal SSS are repeated on a ``Raw``, and
-        left out of anything else, with a warning. A regression needs its regressors,
-        and a filter by band needs samples.
+        data that have. Bursts, a moving head's sensor errors and temporal SSS need a
+        ``Raw``, and are left out of anything else, with a warning. A regression needs
+        its regressors.
 
         The samples are checked first, so that no new fault spreads. A channel that has
         died is marked bad, and a passing fault is mended or annotated, with a warning.
@@ -105,9 +105,6 @@ class SpatialFilter:
         ----------
         inst : Raw | Epochs | Evoked | Covariance | Forward
             Anything of the array that was tuned. Channels are matched by name.
-        events : array-like, shape (n_events, 3) | None
-            The events of a ``Raw``, whose responses take no part in the search for
-            bursts. None takes its own annotations and triggers.
 
         Returns
         -------
@@ -129,12 +126,8 @@ class SpatialFilter:
             dead, spans = screen_data(own, good)
             good = [name for name in good if name not in dead]
         if not is_raw:
-            return _run(self, own, good, {}).finish()
-        has_bursts = any(isinstance(stage, BurstRemoval) for stage in self._stages)
-        onsets = read_events(inst, events) if has_bursts else {}
-        return load_stream(
-            _run(self, mend_spans(inst, spans), good, onsets).finish(), inst
-        )
+            return _run(self, own, good).finish()
+        return load_stream(_run(self, mend_spans(inst, spans), good).finish(), inst)
 
     def save(self, fname: str | os.PathLike, *, overwrite: bool = False) -> None:
         """Write the filter, for :func:`read_filter`.
@@ -172,59 +165,56 @@ def read_filter(
     return SpatialFilter(*read_filter_file(Path(fname).expanduser(), unpack_filter))
 
 
+def make_filter(
+    stages: Sequence[Stage],
+    model: BrainModel,
+    background: Background | None,
+    left_out: Sequence[str],
+    recipe: str | None,
+) -> SpatialFilter:
+    """Give some stages all that they need to be applied to other runs."""
+    # A channel that goes bad is predicted from the others, in this or any like room.
+    distant = integrate_basis(model.geometry, model.center, 0, 3) * distant_moment_std(
+        3
+    )
+    distant *= 100 * model.weights
+    expected = Ledger.open(model).brain + np.eye(len(distant)) + distant @ distant.T
+    if background:
+        expected += background.covariance
+    *before, last = (s.label for s in stages if not isinstance(s, Repairs))
+    return SpatialFilter(
+        ch_names=list(model.geometry.ch_names),
+        label=f"{last}, after {' and '.join(before)}" if before else last,
+        _stages=tuple(stages),
+        _locs=np.array([channel["loc"] for channel in model.info["chs"]]),
+        _covariance=expected / (model.weights * model.weights.T),
+        _left_out=tuple(left_out),
+        _recipe=recipe,
+    )
+
+
+def mark_cleaned(spatial: SpatialFilter, chain: Chain) -> Chain:
+    """Add the recipe to the history of what has been through all stages."""
+    if spatial._recipe and chain.has_samples:
+        mark_recipe(chain.holder, spatial._recipe)
+    return chain
+
+
 def list_stages(spatial: SpatialFilter) -> tuple[Any, ...]:
     """Give a filter's stages, in their order."""
     return spatial._stages
 
 
-def replace_stages(
-    spatial: SpatialFilter, stages: Sequence[Stage], recipe: str
-) -> SpatialFilter:
-    """Give the filter of a cleaning, for the channels of one that was tuned."""
-    *before, last = (s.label for s in stages if not isinstance(s, Repairs))
-    listed = " and ".join(filter(None, [", ".join(before[:-1]), *before[-1:]]))
-    label = f"{last}, after {listed}" if before else last
-    return replace(spatial, label=label, _stages=tuple(stages), _recipe=recipe)
-
-
-def list_matrices(spatial: SpatialFilter) -> list[np.ndarray]:
-    """Give the matrix of each band, or the one for all."""
-    if isinstance(last := spatial._stages[-1], Bands):
-        return list(last.matrices @ _find_step(spatial))
-    return [spatial.matrix]
-
-
-def read_projector(spatial: SpatialFilter) -> np.ndarray | None:
-    """Give the projector that an inverse will allow for, if the filter is one."""
-    return spatial._stages[-1].matrix if spatial.is_projector else None
-
-
-def filter_checked(
-    spatial: SpatialFilter, raw: mne.io.BaseRaw, events: Events
-) -> Chain:
-    """Filter a stream that was checked and mended, and may be changed."""
-    return _run(spatial, raw, spatial.ch_names, events)
-
-
-def _find_step(spatial: SpatialFilter) -> np.ndarray:
-    steps = (s.matrix for s in spatial._stages if isinstance(s, TemporalStep))
-    return next(steps, np.eye(len(spatial.ch_names)))
-
-
-def _run(spatial: SpatialFilter, inst: Any, good: list[str], events: Events) -> Chain:
+def _run(spatial: SpatialFilter, inst: Any, good: list[str]) -> Chain:
     is_present = np.isin(spatial.ch_names, good)
-    chain = Chain(inst, good, is_present, spatial._covariance, events)
+    chain = Chain(inst, good, is_present, spatial._covariance)
     if isinstance(inst, mne.Covariance):
         chain.mark_bad([name for name in spatial._left_out if name in inst.ch_names])
     else:
         chain.mark_bad([n for n in list_meg_names(chain.holder) if n not in good])
     for stage in spatial._stages:
         chain = stage.apply(chain)
-    if spatial._recipe is not None and not isinstance(inst, mne.Forward):
-        drop_idle_projectors(chain.holder["projs"], good)
-    if spatial._recipe and chain.has_samples:
-        mark_recipe(chain.holder, spatial._recipe, chain.skipped)
-    return chain
+    return mark_cleaned(spatial, chain)
 
 
 def _match(spatial: SpatialFilter, inst: Any) -> list[str]:
@@ -234,7 +224,7 @@ def _match(spatial: SpatialFilter, inst: Any) -> list[str]:
     check_unfiltered(info := find_holder(inst), "The data")
     locs, first = spatial._locs, spatial._stages[0]
     if isinstance(first, Repairs) and not (
-        isinstance(inst, mne.Forward) or is_mended(info)
+        isinstance(inst, mne.Forward) or count_mendings(info) > first.n_earlier
     ):
         locs = first.first_locs
     present = {channel["ch_name"]: channel["loc"] for channel in info["chs"]}

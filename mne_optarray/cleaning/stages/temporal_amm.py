@@ -16,7 +16,7 @@ from ...sensors.stretches import list_annotated_channels
 from ..chain import Chain
 from ..streaming import load_stream
 from .amm import compute_proj_amm
-from .windows import Fitter, subtract_by_window
+from .overlap import Fitter, subtract_by_window
 
 # A source in the head puts less than this share of its power outside the inner part,
 # even where the order is low and the source shallow.
@@ -96,7 +96,7 @@ def amm_filter(
     if fit and st_duration:
         raw.info["bads"] = marked["bads"]
         subtract_by_window(raw, good, st_duration, fit)
-    chain = Chain.start(raw, good, {}).multiply(np.eye(len(good)) - removed.T @ removed)
+    chain = Chain.start(raw, good).multiply(np.eye(len(good)) - removed.T @ removed)
     chain.mark_bad([name for name in list_meg_names(raw.info) if name not in good])
     raw = load_stream(chain.finish(), source)
     mark_projected(raw.info["projs"], projs)

@@ -23,6 +23,16 @@ class TemporalSSS:
     options: dict[str, Any]
     dev_head_t: np.ndarray  # at which its origin holds
 
+    @classmethod
+    def extend(
+        cls, spatial: SpatialMatrix, options: dict[str, Any], info: mne.Info
+    ) -> "TemporalSSS":
+        """Add the window and the limit to SSS, at the head position of an ``Info``."""
+        position = (
+            np.eye(4) if info["dev_head_t"] is None else info["dev_head_t"]["trans"]
+        )
+        return cls(spatial.matrix, spatial.label, spatial.sss_record, options, position)
+
     def apply(self, chain: Chain) -> Chain:
         """Run MNE's own filter on the good channels, which takes them all in memory."""
         if not chain.is_raw:
@@ -32,7 +42,7 @@ class TemporalSSS:
                     "needs a Raw. Filter the continuous recording instead."
                 )
             spatial = SpatialMatrix(self.matrix, self.label, False, (), self.sss_record)
-            return spatial.apply(chain.skip("tsss"))
+            return spatial.apply(chain)
         raw = (chain := chain.settle()).inst
         info = pick_named(raw.info, chain.ch_names)
         if self.options["coord_frame"] == "head":

@@ -1,63 +1,138 @@
-"""Maps that change from window to window, applied with smooth joins."""
+"""A recording in short windows, each as its cosine coefficients in a band."""
 
-from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
+from scipy import fft, signal
 
-from ...sensors.stretches import cut_range, list_stretches
+from ...sensors.noise import PLANAR_NOISE_RATIO
+from ...sensors.recordings import Band
+from ...sensors.stretches import list_stretches
+from ...threads import map_threads
+from ..chain import Chain
+from ..quality.sensor_noise import estimate_sensor_noise
 
-# From a window's sum of products, (n_channels, n_channels), its sum of samples and
-# their count, gives factors A and B such that A B is the map to subtract.
-Fitter = Callable[[np.ndarray, np.ndarray, int], tuple[np.ndarray, np.ndarray]]
+# Artefacts are sought in this band, in Hz. Below it, the sensors' own drift hides them.
+USUAL_BAND = (2.0, 100.0)
+# What lasts in a long recording is measured on about so many windows.
+_MOST_WINDOWS = 240
 
 
-def subtract_by_window(
-    raw: mne.io.BaseRaw, ch_names: list[str], duration: float, fit: Fitter
-) -> None:
-    """Subtract in place the map of each window, which overlaps the next by half.
+@dataclass(frozen=True)
+class Windows:
+    """The way to cut a recording up. White noise stays white in the coefficients."""
 
-    No window reaches into a bad span or over a join. Those spans stay as they are, as
-    do stretches with fewer than three samples for each channel. Each half is read twice
-    and multiplied once, and fades from the map of one window to that of the next.
-    """
-    rows = [raw.ch_names.index(name) for name in ch_names]
-    for first, last in list_stretches(raw):
-        if last - first < 3 * len(rows):
-            continue
-        # Whole halves only, so that no window is shorter than was asked for.
-        count = max(int(2 * (last - first) / (duration * raw.info["sfreq"])), 2)
-        halves = list(cut_range(first, last, -(-(last - first) // count)))
-        samples = raw[rows, slice(*halves[0])][0]
-        # A sensor's offset can be a million times its signal, and would swamp the sums.
-        offset = np.nan_to_num(samples.mean(axis=1, keepdims=True))
-        samples -= offset
-        sums, earlier = _sum(samples), None
-        for (start, stop), following in zip(halves, [*halves[1:], None], strict=True):
-            later, ahead, ahead_sums = earlier, samples, sums
-            if following:
-                ahead = raw[rows, slice(*following)][0] - offset
-                ahead_sums = _sum(ahead)
-                later = fit(*(a + b for a, b in zip(sums, ahead_sums, strict=True)))
-            assert later is not None
-            (a, b), (c, d) = earlier or later, later
-            fade = (
-                np.sin(np.pi / 2 * (np.arange(stop - start) + 0.5) / (stop - start))
-                ** 2
+    info: mne.Info
+    asked: Band | None = None
+
+    @cached_property
+    def band(self) -> Band:
+        """The frequencies that are asked for, as far as the recording has them."""
+        recorded = (self.info["highpass"], self.info["lowpass"])
+        low, high = np.clip(self.asked or USUAL_BAND, *recorded).tolist()
+        if high <= low and self.asked:
+            raise ValueError(
+                f"The band {self.asked[0]:g} to {self.asked[1]:g} Hz lies outside the "
+                f"recording, which has {recorded[0]:g} to {recorded[1]:g} Hz. Give a "
+                "band within that."
             )
-            courses = np.vstack([b, d]) @ samples
-            courses[: len(b)] *= 1 - fade
-            courses[len(b) :] *= fade
-            samples -= np.hstack([a, c]) @ courses
-            samples += offset
-            raw[rows, start:stop] = samples
-            samples, sums, earlier = ahead, ahead_sums, later
+        return (low, high) if high > low else recorded
+
+    @cached_property
+    def step(self) -> int:
+        """So many samples are averaged first."""
+        return max(int(self.info["sfreq"] / (2 * self.band[1])), 1)
+
+    @cached_property
+    def length(self) -> int:
+        """The samples of a window: half a second, or what resolves the band."""
+        low, high = self.band
+        seconds = max(0.5, 1 / max(low, 0.2), 4 / (high - low))
+        return self.step * max(round(seconds * self.info["sfreq"] / self.step), 4)
+
+    @cached_property
+    def basis(self) -> np.ndarray:
+        """Orthonormal columns for the band, which have no offset and no slope."""
+        width = self.length // self.step
+        frequencies = np.arange(width) * self.info["sfreq"] / (2 * self.length)
+        is_used = (frequencies >= 0.99 * self.band[0]) & (frequencies <= self.band[1])
+        is_used[:2] = False
+        cosines = fft.idct(np.eye(width), norm="ortho", axis=0)[:, is_used]
+        return np.linalg.qr(signal.detrend(cosines, axis=0))[0]
+
+    @property
+    def share(self) -> float:
+        """The power of samples in the band, over that of their coefficients."""
+        return self.basis.shape[1] / len(self.basis)
+
+    def list_starts(self, raw: mne.io.BaseRaw) -> np.ndarray:
+        """Give the first sample of each window that avoids the bad spans."""
+        starts = [
+            np.arange(first, last - self.length + 1, self.length)
+            for first, last in list_stretches(raw)
+        ]
+        return np.concatenate([np.empty(0, int), *starts])
+
+    def sample_starts(self, raw: mne.io.BaseRaw) -> np.ndarray:
+        """Give those of some windows from all over a long recording."""
+        starts = self.list_starts(raw)
+        # At even gaps, they could all miss an artefact that repeats.
+        order = np.argsort(np.arange(len(starts)) * np.sqrt(2) % 1)
+        return np.sort(starts[order[:_MOST_WINDOWS]])
+
+    def read(self, chain: Chain, starts: np.ndarray) -> np.ndarray:
+        """Give windows of a chain's output, (n_windows, n_channels, n_coefficients)."""
+        mean = np.full(self.step, 1 / self.step)
+
+        def transform(start: int) -> np.ndarray:
+            samples = chain.read_inputs(start, start + self.length)
+            slower = samples.reshape(len(samples), -1, self.step) @ mean
+            return chain.mix(slower @ self.basis)
+
+        return np.array(map_threads(transform, starts.tolist()))
+
+    def measure(self, chain: Chain, n_parts: int = 3) -> "Background | None":
+        """Give what all parts of a recording have; None if it is too short.
+
+        That is the harmonic mean of their covariances, 3 (A^-1 + B^-1 + C^-1)^-1 for
+        thirds. It keeps a pattern only as far as the quietest part has it.
+        """
+        starts = self.sample_starts(chain.inst)
+        n_channels, n_samples = len(chain.ch_names), len(starts) * self.basis.shape[1]
+        if len(starts) < n_parts or n_samples < 3 * n_channels:
+            return None
+        weights = list_weights(chain.holder, chain.ch_names)
+        windows = weights * self.read(chain, starts)
+        parts = [np.hstack(list(part)) for part in np.array_split(windows, n_parts)]
+        covariances = [part @ part.T / part.shape[1] for part in parts]
+        noise = estimate_sensor_noise(np.mean(covariances, axis=0)) ** 2
+        noise *= n_samples / (n_samples - n_channels)
+        # The loading keeps a part that has few samples from emptying the mean.
+        loading, unit = np.diag(noise), float(np.median(noise))
+        precision = np.mean([np.linalg.inv(c + loading) for c in covariances], axis=0)
+        lasting = np.linalg.inv(precision) - loading
+        return Background(lasting / unit, noise / unit, np.sqrt(unit), n_samples)
 
 
-def _sum(samples: np.ndarray) -> tuple:
-    if not np.isfinite(sums := samples.sum(axis=1)).all():
-        raise ValueError(
-            "Some samples are not numbers, which a filter would spread. Mark their "
-            "channels bad, or annotate them as BAD, as check_recording does."
-        )
-    return samples @ samples.T, sums, samples.shape[1]
+class Background(NamedTuple):
+    """What lasts in the weighted channels, in units of a usual one's own noise."""
+
+    covariance: np.ndarray
+    noise: np.ndarray  # the variance of each channel's own
+    unit: float  # the RMS of that noise in a coefficient, in T
+    n_samples: float
+
+    def passed(self, matrix: np.ndarray) -> np.ndarray:
+        """Give the covariance after a spatial filter."""
+        return matrix @ self.covariance @ matrix.T
+
+
+def list_weights(info: mne.Info, ch_names: list[str]) -> np.ndarray:
+    """Give the column of factors that make 1 fT/cm count as 1 fT."""
+    kinds = dict(zip(info["ch_names"], (c["unit"] for c in info["chs"]), strict=True))
+    is_planar = [[kinds[name] == FIFF.FIFF_UNIT_T_M] for name in ch_names]
+    return np.where(is_planar, 1 / PLANAR_NOISE_RATIO, 1.0)

@@ -33,28 +33,6 @@ _EDGES = (0.25, 0.5, 1, 2, 4, 8, 13, 20, 30, 45, 70, 100, 150, 250, 500, 1000)
 _FEWEST_BINS = 4
 # Each stretch fades in and out over this time, in s, so that drift stays in its band.
 _FADE = 2.0
-# A signal is lost if it keeps less than this share of its amplitude, by so many
-# standard errors. One probe of a dozen needs more, as some band of it will by chance.
-LEAST_KEPT, _SURE, _SURE_OF_ONE = 0.85, 1.0, 3.0
-
-
-class Loss(NamedTuple):
-    """Signal that a filter is measured to lose."""
-
-    kind: str  # "band", "locked" or "steady"
-    band: tuple[float, float]  # in Hz
-    region: str | None  # None if it is lost all over the brain
-    kept: float
-
-    @property
-    def what(self) -> str:
-        """The signal, in words."""
-        text = {
-            "band": f"activity from {self.band[0]:g} to {self.band[1]:.4g} Hz",
-            "locked": "a response to the events",
-            "steady": f"a response in step with the line at {self.band[0]:g} Hz",
-        }[self.kind]
-        return text + (f" in the {self.region}" if self.region else "")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -253,42 +231,6 @@ def estimate_transfer(
 def measure_doubt(transfer: SignalTransfer) -> float:
     """Give the standard error of the median probe, in the band where it is largest."""
     return float(np.median(transfer.gain_error, axis=0).max())
-
-
-def list_losses(
-    transfer: SignalTransfer, expected: np.ndarray | float = 1.0
-) -> list[Loss]:
-    """List what is surely lost, the worst first.
-
-    ``expected`` is what the filter's matrices alone would keep, (n_probes, n_freqs).
-    """
-    expected = np.broadcast_to(np.maximum(expected, 1e-3), transfer.gain.shape)
-    whole, line = tuple(transfer.edges[[0, -1]]), (transfer.steady_freq,) * 2
-    lowest, losses = expected.min(axis=1), list[Loss]()
-    cases = [
-        ("band", band, transfer.gain[:, k], transfer.gain_error[:, k], expected[:, k])
-        for k, band in enumerate(pairwise(transfer.edges.tolist()))
-    ]
-    cases.append(("locked", whole, transfer.locked, transfer.locked_error, lowest))
-    cases.append(("steady", line, transfer.steady, transfer.steady_error, lowest))
-    for kind, band, kept, error, usual in cases:
-        # In a band, one fit gives all probes much of their error, so the median's is no
-        # smaller. What they add to each other in a shared course cancels in the median.
-        doubt = _SURE * error * (kind == "band")
-        highest = (kept + _SURE_OF_ONE * error) / usual
-        if np.median((kept + doubt) / usual) < LEAST_KEPT:
-            loss = Loss(kind, band, None, float(np.median(kept)))
-        elif highest.min() < LEAST_KEPT:
-            worst = highest.argmin()
-            loss = Loss(kind, band, transfer.regions[worst], float(kept[worst]))
-        else:
-            continue
-        last = losses[-1] if losses and kind == "band" else None
-        if last and (last.band[1], last.region) == (band[0], loss.region):
-            kept_in_both = min(losses.pop().kept, loss.kept)
-            loss = Loss(kind, (last.band[0], band[1]), loss.region, kept_in_both)
-        losses.append(loss)
-    return sorted(losses, key=lambda loss: loss.kept)
 
 
 def _state(gains: np.ndarray, errors: np.ndarray) -> str:

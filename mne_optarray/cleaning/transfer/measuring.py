@@ -88,7 +88,7 @@ def compute_signal_transfer(
         info["bads"] = [name for name in info["ch_names"] if name in survey.lasting]
         info = keep_good_channels(info)
         survey = replace(survey.pick(info["ch_names"]), events=read_events(raw, events))
-        model, origins = model_brain(info, None, anatomy), np.arange(raw.n_times)
+        model, origins = model_brain(info, anatomy), np.arange(raw.n_times)
         transfer = probe_process(
             raw, origins, process, survey, model, np.random.default_rng(rng)
         )

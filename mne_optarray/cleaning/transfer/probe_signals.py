@@ -6,29 +6,31 @@ that looks like the recording's average at its events, and a wave in step with i
 strongest spectral line.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import mne
 import numpy as np
 from scipy import fft, linalg, signal
 
-from ...physics.points import fit_sphere, normalize
-from ...sensors.events import Events
-from ...sensors.noise import channel_noise, make_projector
-from ...sensors.stretches import RUN, cut_range, find_independent_share, list_stretches
+from ...physics.points import normalize
+from ...physics.subspaces import principal_axes
+from ...sensors.events import Events, list_common_kinds
+from ...sensors.noise import make_projector
+from ...sensors.stretches import (
+    RUN,
+    cut_range,
+    find_independent_share,
+    list_stretches,
+    list_trial_starts,
+)
 from ..brain import BrainModel
-from ..estimation.cross_spectra import DRIFT, find_lines
 from ..quality.dropouts import Span
-from ..quality.spectra import Spectra, read_spectra
+from ..quality.spectra import find_floor, read_spectra
 from ..quality.survey import Survey
 
-LOWEST = 0.1  # frequency that is measured, in Hz
-MOST_PROBES, _MOST_SUBCORTICAL = 12, 2
-_FEWEST_SAMPLES = 20 * MOST_PROBES
-# The array sees a source well if its field has this share of that of the strong ones.
-_WELL_SEEN = 0.25
+_LOWEST = 0.1  # frequency that is measured, in Hz
+_MOST_PROBES = 12
 # The noise rises as 1 / f below this frequency (Hz), so that the few slow waves stand
 # above what a fit to the faster ones makes of a movement.
 _KNEE = 10.0
@@ -36,8 +38,6 @@ _KNEE = 10.0
 _PERIOD = 128.0
 # A locked probe lasts from this long before its event to this long after it, in s.
 _BEFORE, _AFTER = 0.2, 0.8
-# So many kinds of event get a waveform, of so many components, from so many trials.
-_MOST_KINDS, _N_COMPONENTS, _FEWEST_TRIALS = 4, 3, 4
 # A steady probe follows this much on each side of a line, in Hz.
 _LINE_WIDTH = 1.5
 # The direction of each part from the middle of the skull: right, forward and up.
@@ -55,6 +55,7 @@ class ProbeSources(NamedTuple):
 
     fields: np.ndarray  # (n_channels, n_probes), for a moment of 1 A m
     positions: np.ndarray  # (n_probes, 3), in the head frame, in m
+    moments: np.ndarray  # (n_probes, 3), their directions
     regions: list[str]
 
 
@@ -78,23 +79,8 @@ class ProbeSignals:
     noise: np.ndarray  # one period of the first probe's
     waveforms: dict[str, np.ndarray]  # by kind of event
     line: Line | None
-    events: Events = field(default_factory=dict)
-    silences: tuple[Span, ...] = ()  # in which a channel records nothing
-
-    def scale(self, factor: float) -> "ProbeSignals":
-        """Give stronger or weaker probes."""
-        return replace(self, moments=factor * self.moments, fields=factor * self.fields)
-
-    def move_to(self, survey: Survey, number: int) -> "ProbeSignals":
-        """Give the probes of one of a session's runs, which has a noise of its own."""
-        silences = (
-            span
-            for span in survey.spans
-            if span.kind in ("flat", "railed", "gap", "blank")
-            if span.ch_name in (None, *self.ch_names)
-        )
-        noise = np.roll(self.noise, number * round(np.pi * self.sfreq))
-        return replace(self, noise=noise, events=survey.events, silences=(*silences,))
+    events: Events
+    silences: tuple[Span, ...]  # in which a channel records nothing
 
     def list_courses(self, raw: mne.io.BaseRaw, origins: np.ndarray) -> np.ndarray:
         """Give each probe's noise, and then the locked and the steady course.
@@ -133,115 +119,89 @@ class ProbeSignals:
             raw[rows, start:stop] = raw.get_data(rows, start, stop) + added
         return raw
 
-    def add_to_survey(self, survey: Survey) -> Survey:
-        """Give the survey of the run with the probes in it."""
-        raw, origins = survey.excerpts, survey.origins
-        probed = self.add(raw.copy(), origins, self.list_courses(raw, origins))
-        return replace(survey, excerpts=probed)
-
 
 def is_long_enough(survey: Survey) -> bool:
     """Tell whether a run has the independent samples to tell the probes apart."""
-    return survey.n_usable * find_independent_share(survey.info) >= _FEWEST_SAMPLES
+    return survey.n_usable * find_independent_share(survey.info) >= 20 * _MOST_PROBES
 
 
-def choose_sources(model: BrainModel, weights: np.ndarray) -> ProbeSources:
+def choose_sources(model: BrainModel) -> ProbeSources:
     """Take well-seen sources that lie as far apart as they can."""
-    fields = np.c_[model.gain, model.subcortical]
-    places = model.list_places()
-    strengths = np.linalg.norm(weights[:, None] * fields, axis=0)
-    is_cortical = np.arange(len(places)) < model.gain.shape[1]
-    is_seen = strengths > _WELL_SEEN * np.quantile(strengths[is_cortical], 0.95)
-    # Their fields must stay easy to tell apart.
-    count = int(np.clip(len(fields) // 4, 2, MOST_PROBES))
-    n_low = min(_MOST_SUBCORTICAL, count // 4) * (is_seen & ~is_cortical).any()
+    fields, places = model.fields[:, : model.n_stated], model.places[: model.n_stated]
+    strengths = np.linalg.norm(model.weights * fields, axis=0)
+    is_seen = strengths > 0.25 * np.quantile(strengths, 0.95)
     chosen, gaps = [], np.ones(len(places))
-    for number in range(count):
-        is_allowed = is_seen & (is_cortical == (number < count - n_low))
+    # Their fields must stay easy to tell apart.
+    for _ in range(np.clip(len(fields) // 4, 2, _MOST_PROBES)):
         # Of the sources at one place, the strongest wins.
-        chosen.append(np.argmax(is_allowed * gaps * strengths**0.2))
+        chosen.append(np.argmax(is_seen * gaps * strengths**0.2))
         gaps = np.minimum(gaps, np.linalg.norm(places - places[chosen[-1]], axis=1))
     columns = np.array(list(dict.fromkeys(chosen)))
-    regions = name_regions(model, columns)
-    return ProbeSources(fields[:, columns], places[columns], regions)
+    regions = [_name_region(spoke) for spoke in places[columns] - model.center]
+    return ProbeSources(
+        fields[:, columns], places[columns], model.moments[columns], regions
+    )
 
 
-def name_regions(model: BrainModel, columns: np.ndarray) -> list[str]:
-    """Name roughly, by their direction, where some of a model's sources lie."""
-    spokes = model.list_places()[columns] - fit_sphere(model.skull)[0]
-    directions = normalize(np.array([*_PARTS.values()]))
-    nearest = np.argmax(np.c_[np.abs(spokes[:, 0]), spokes[:, 1:]] @ directions.T, 1)
-    return [
-        f"{'left' if x < 0 else 'right'} {[*_PARTS][part]} cortex"
-        if column < model.gain.shape[1]
-        else "cerebellum"
-        if y < 0
-        else "base of the brain"
-        for column, part, (x, y, _) in zip(columns, nearest, spokes, strict=True)
-    ]
+def _name_region(spoke: np.ndarray) -> str:
+    """Name roughly where a source lies, by its direction from the skull's middle."""
+    x, y, z = spoke
+    if z < -0.04:
+        return "cerebellum" if y < 0 else "base of the brain"
+    part = max(
+        _PARTS, key=lambda name: normalize(np.array(_PARTS[name])) @ [abs(x), y, z]
+    )
+    return f"{'left' if x < 0 else 'right'} {part} cortex"
 
 
 def make_signals(
-    surveys: Sequence[Survey],
+    survey: Survey,
     model: BrainModel,
     sources: ProbeSources,
     strength: float,
     highest: float,
     rng: np.random.Generator,
-    room: Survey | None = None,
 ) -> ProbeSignals:
-    """Give each probe a field whose length is ``strength`` times a channel's noise.
-
-    The runs of a session share the probes. Those that are given are the first one's.
-    """
-    survey = surveys[0]
-    info, names = survey.info, model.geometry.ch_names
-    weights = 1 / channel_noise(model.geometry, None)
+    """Give each probe a field whose length is ``strength`` times a channel's noise."""
+    info, names, weights = survey.info, model.geometry.ch_names, model.weights[:, 0]
     # An Info's projectors have taken their part of the brain's field too.
     fields = make_projector(info["projs"], names) @ sources.fields
+    changes = np.diff(survey.excerpts.get_data(stop=5000))
     level = np.median(weights * survey.measure_own_noise())
-    level = level or np.median(
-        weights * np.diff(survey.excerpts.get_data()).std(axis=1)
-    )
-    moments = (
-        strength * level / np.linalg.norm(weights[:, None] * sources.fields, axis=0)
-    )
+    level = level or np.median(weights * changes.std(axis=1))
+    moments = strength * level / np.linalg.norm(model.weights * sources.fields, axis=0)
     period = min(round(_PERIOD * info["sfreq"]), survey.n_usable)
     # A recording says nothing of a wave that is longer than itself.
     slowest = float(np.floor(100 * info["sfreq"] / period)) / 100
-    band = (max(LOWEST, slowest, info["highpass"]), min(info["lowpass"], highest))
+    band = (max(_LOWEST, slowest, info["highpass"]), min(info["lowpass"], highest))
     frequencies = fft.rfftfreq(period, 1 / info["sfreq"])
     is_used = (frequencies >= band[0]) & (frequencies < band[1])
     spectrum = is_used * np.exp(2j * np.pi * rng.random(len(frequencies)))
     noise = fft.irfft(spectrum * color_probes(frequencies), period)
-    waveforms: dict[str, np.ndarray] = {}
-    for each in surveys:
-        waveforms = _shape_responses(each, weights) | waveforms
-    courses = (noise / (noise.std() or 1), waveforms, _find_line(survey, band, room))
-    facts = (names, info["sfreq"], band)
-    return ProbeSignals(sources, moments, fields * moments, *facts, *courses).move_to(
-        survey, 0
+    silences = [
+        span
+        for span in survey.spans
+        if span.kind in ("flat", "railed", "gap", "blank")
+        if span.ch_name in (None, *names)
+    ]
+    return ProbeSignals(
+        sources=sources,
+        moments=moments,
+        fields=fields * moments,
+        ch_names=names,
+        sfreq=info["sfreq"],
+        band=band,
+        noise=noise / (noise.std() or 1),
+        waveforms=_shape_responses(survey, weights),
+        line=_find_line(survey, band),
+        events=survey.events,
+        silences=tuple(silences),
     )
 
 
 def color_probes(frequencies: np.ndarray) -> np.ndarray:
     """Give the amplitude of the probes' noise at each frequency."""
-    return np.hypot(1, _KNEE / np.maximum(frequencies, LOWEST))
-
-
-def list_trial_starts(
-    stretches: Sequence[tuple[int, int]], onsets: np.ndarray, before: int, length: int
-) -> np.ndarray:
-    """Give the first sample of each trial that lies within a stretch."""
-    starts, (firsts, lasts) = onsets - before, np.reshape(stretches, (-1, 2)).T
-    is_inside = (starts[:, None] >= firsts) & (starts[:, None] + length <= lasts)
-    return starts[is_inside.any(axis=1)]
-
-
-def list_common_kinds(events: Events) -> list[str]:
-    """Name the kinds of event that are worth an average, the commonest first."""
-    kinds = sorted(events, key=lambda kind: (-len(events[kind]), kind))
-    return [kind for kind in kinds[:_MOST_KINDS] if len(events[kind]) >= _FEWEST_TRIALS]
+    return np.hypot(1, _KNEE / np.maximum(frequencies, _LOWEST))
 
 
 def _shape_responses(survey: Survey, weights: np.ndarray) -> dict[str, np.ndarray]:
@@ -258,20 +218,18 @@ def _shape_responses(survey: Survey, weights: np.ndarray) -> dict[str, np.ndarra
     for kind in list_common_kinds(survey.events):
         starts = list_trial_starts(stretches, own[kind], before, length)
         waveform = wave / 3
-        if len(starts) >= _FEWEST_TRIALS:
+        if len(starts) >= 4:
             odd, even = (
                 weights[:, None] * _average(survey.excerpts, starts[half::2], length)
                 for half in (0, 1)
             )
             patterns, _, shapes = linalg.svd(odd + even, full_matrices=False)
-            first, second = (patterns[:, :_N_COMPONENTS].T @ x for x in (odd, even))
+            first, second = (patterns[:, :3].T @ x for x in (odd, even))
             agreement = np.vecdot(first, second)
             agreement /= np.maximum(
                 np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1), 1e-300
             )
-            waveform = waveform + np.maximum(agreement, 0) ** 2 @ _orient(
-                shapes[:_N_COMPONENTS]
-            )
+            waveform = waveform + np.maximum(agreement, 0) ** 2 @ _orient(shapes[:3])
         responses[kind] = np.sqrt(length) * normalize(waveform)
     return responses
 
@@ -291,31 +249,32 @@ def _average(raw: mne.io.BaseRaw, starts: np.ndarray, length: int) -> np.ndarray
     ) * signal.windows.tukey(length, 0.2)
 
 
-def _measure_lines(survey: Survey) -> tuple[Spectra, np.ndarray]:
-    """Give the spectra, too large for the survey to keep, and the lines' heights."""
+def _find_line(survey: Survey, band: tuple[float, float]) -> Line | None:
+    """Find the line that stands out most, apart from the mains.
+
+    The spectra are whitened, which finds a faint pattern as well as a loud one.
+    """
     spectra = read_spectra(survey.excerpts, survey.info["ch_names"])
-    if not spectra.values.size:
-        return spectra, np.empty(0)
-    mains = [stated] if (stated := survey.info["line_freq"]) else [50.0, 60.0]
-    return spectra, find_lines(list(spectra.values), spectra.frequencies, mains)
-
-
-def _find_line(
-    survey: Survey, band: tuple[float, float], room: Survey | None
-) -> Line | None:
-    """Find the line that stands out most, apart from the mains and the room's own."""
-    spectra, heights = _measure_lines(survey)
-    frequencies = spectra.frequencies
-    # Slow movement stands out where the search begins, but a line rises from below.
-    heights[1:] *= (np.diff(heights) > 0) & (frequencies[:-1] >= DRIFT)
-    if heights.any() and room:
-        of_room, own_heights = _measure_lines(room)
-        for known in of_room.frequencies[own_heights > 0]:
-            heights[np.abs(frequencies - known) <= _LINE_WIDTH] = 0
-    heights *= (frequencies > band[0] + _LINE_WIDTH) & (
-        frequencies < band[1] - _LINE_WIDTH
-    )
-    if not heights.any():
+    frequencies, (n_segments, n_channels, _) = spectra.frequencies, spectra.values.shape
+    is_used = frequencies > max(band[0], 2.0) + _LINE_WIDTH
+    is_used &= frequencies < band[1] - _LINE_WIDTH
+    if n_segments < 8 or n_segments * is_used.sum() < 2 * n_channels:
+        return None
+    std = np.sqrt(spectra.power[:, is_used].sum(axis=1, keepdims=True))
+    variances, axes = principal_axes(spectra.covariance(is_used) / (std * std.T))
+    whitener = (axes / np.sqrt(variances) / std).T
+    leverage = np.sum(spectra.measure_density(whitener) ** 2, axis=0)
+    (usual,) = find_floor(leverage[None])
+    # By chance it varies as a chi-square, whose terms a few loud patterns dominate.
+    chance = 5 * usual / np.sqrt(n_segments * min(n_channels, 20))
+    heights = (leverage - usual - np.maximum(chance, 0.05)) * is_used
+    heights[1:] *= np.diff(leverage) > 0  # slow movement falls, but a line rises
+    for mains in (
+        [survey.info["line_freq"]] if survey.info["line_freq"] else [50.0, 60.0]
+    ):
+        harmonics = mains * np.maximum(np.round(frequencies / mains), 1)
+        heights[np.abs(frequencies - harmonics) <= _LINE_WIDTH + 1] = 0
+    if heights.max() <= 0:
         return None
     peak = frequencies[heights.argmax()]
     is_near = np.abs(frequencies - peak) <= _LINE_WIDTH

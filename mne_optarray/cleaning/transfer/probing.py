@@ -9,7 +9,6 @@ from scipy import fft
 
 from ...head.bem_gain import BemGain
 from ...sensors.geometry import read_geometry
-from ...sensors.noise import channel_noise
 from ...sensors.stretches import list_stretches
 from ..brain import BrainModel
 from ..quality.survey import Survey
@@ -39,11 +38,13 @@ def probe_process(
         raise ValueError(
             "The recording is too short to measure a transfer on. Use a longer one."
         )
-    sources = choose_sources(model, 1 / channel_noise(model.geometry, None))
+    sources = choose_sources(model)
     names, sfreq = model.geometry.ch_names, raw.info["sfreq"]
     output = _run(process, _load_copy(raw))
-    rate, start = output.info["sfreq"], output.first_time - raw.first_time
-    if start < -1 / rate or start + output.duration > raw.duration + 2 / min(
+    rate = output.info["sfreq"]
+    # MNE rounds the first sample's number when it resamples, but not its time.
+    start = output.first_samp - int(np.round(raw.first_samp * (rate / sfreq)))
+    if start < 0 or start / rate + output.duration > raw.duration + 2 / min(
         rate, sfreq
     ):
         raise ValueError(
@@ -59,7 +60,7 @@ def probe_process(
     del output
     tried = []
     for strength in _STRENGTHS:
-        signals = make_signals([survey], model, sources, strength, rate / 2, rng)
+        signals = make_signals(survey, model, sources, strength, rate / 2, rng)
         courses = signals.list_courses(raw, origins)
         output = _run(process, signals.add(_load_copy(raw), origins, courses))
         if output.n_times != plain.shape[1] or set(reader.ch_names) - {
@@ -68,7 +69,7 @@ def probe_process(
             continue
         change = reader.read(output) - plain
         del output
-        courses = _resample(courses, rate / sfreq, round(start * rate), plain.shape[1])
+        courses = _resample(courses, rate / sfreq, start, plain.shape[1])
         given = (stretches, rate, signals, reader.sensitivity)
         tried.append(estimate_transfer(change, courses, *given))
         if measure_doubt(tried[-1]) <= GOOD_ENOUGH:
@@ -106,9 +107,7 @@ def _move_fields(
     moved, anatomy = model.info.copy(), model.anatomy
     moved["dev_head_t"] = after
     conductor = BemGain(anatomy.bem, anatomy.trans, sources.positions)
-    old, new = (conductor.compute(read_geometry(x)) for x in (model.info, moved))
-    moments = np.linalg.pinv(old.swapaxes(0, 1)) @ sources.fields.T[..., None]
-    return np.einsum("cpx,px->cp", new, moments[..., 0])
+    return np.vecdot(conductor.compute(read_geometry(moved)), sources.moments)
 
 
 def _resample(courses: np.ndarray, ratio: float, start: int, count: int) -> np.ndarray:

@@ -7,8 +7,6 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..estimation.scored_sources import MOST_DISPLACEMENT
-
 SSS_METHODS = ("sss", "esss", "tsss")
 METHOD_NAMES = {
     "sss": "SSS",
@@ -20,8 +18,9 @@ METHOD_NAMES = {
     "ssp": "SSP",
     "hfc+ssp": "HFC and SSP",
     "amm+ssp": "AMM and SSP",
-    "wiener": "Wiener filter",
 }
+# SSS may move the median source this far, in m. The manual says how that was set.
+MOST_DISPLACEMENT = 0.00035
 PROJECTED = "MNE cannot Maxwell filter a recording whose projectors are applied"
 
 
@@ -34,10 +33,9 @@ class FilterCandidate:
     method : str
         ``"sss"`` is signal-space separation, ``"esss"`` its extension by empty-room
         projectors, ``"hfc"`` harmonic field correction, and ``"none"`` no filtering.
-        With a goal there are also ``"amm"``, the adaptive multipole model; ``"ssp"``,
-        projectors from measured interference; ``"hfc+ssp"``, ``"amm+ssp"`` and
-        ``"wiener"``. ``"tsss"`` is temporal SSS, whose scores other than ``snr`` are
-        those of its spatial part.
+        ``"amm"`` is the adaptive multipole model, and ``"ssp"`` projectors from the
+        empty room, which ``"hfc+ssp"`` and ``"amm+ssp"`` add. ``"tsss"`` is temporal
+        SSS.
     snr : float
         The brain signal's power over that of all errors in the output, in dB. The
         errors are the lost signal, the interference left and the sensor noise.
@@ -57,7 +55,7 @@ class FilterCandidate:
     regularize : "in" | None
         The option of :func:`mne.preprocessing.maxwell_filter`.
     n_projectors : int
-        The projectors from measured interference, in SSP or extended SSS.
+        The projectors from the empty room, in SSP or extended SSS.
     is_default : bool
         Whether these are MNE's default settings.
     problem : str | None
@@ -68,27 +66,13 @@ class FilterCandidate:
         pattern and their own noise, in dB, averaged over the brain.
     displacement : float
         How far the filter moves the median source in a dipole fit with the usual
-        forward, in m. It is zero for projectors, which MNE allows for, unless the
-        temporal step comes before them.
-    projector_origin : "empty room" | "recording" | None
-        Where the projectors of SSP come from.
-    at_risk : float
-        The share of the brain's sources that keep less than 90% of the power that HFC
-        of order 2 would leave them. Loud patterns that may be the brain's count too.
-    is_fitted : bool
-        Whether the filter was fitted to the recording itself.
+        forward, in m. It is zero for projectors, which MNE allows for.
+    signal_kept : float
+        The share of its field's amplitude that the median source keeps at the sensors.
     st_duration, st_correlation : float | None
         The window in s and the correlation limit of temporal SSS.
     projs : tuple of mne.Projection
         The projectors that it adds, if it is a projection.
-    matrix : ndarray, shape (n_channels, n_channels) | None
-        The Wiener filter's matrix. The other methods are given by their settings.
-    worst_loss : float
-        The share of its amplitude that the worst source loses, beyond what HFC of order
-        2 and a projector for each located artefact would take. A goal allows 0.07.
-    response_loss : float
-        For temporal SSS, the share of its amplitude that a response loses if it follows
-        the events, or a line of the spectrum. It is NaN for the other methods.
     """
 
     method: str
@@ -106,15 +90,10 @@ class FilterCandidate:
     problem: str | None = None
     source_snr: float = np.nan
     displacement: float = np.nan
-    projector_origin: str | None = None
-    at_risk: float = np.nan
-    is_fitted: bool = False
+    signal_kept: float = np.nan
     st_duration: float | None = None
     st_correlation: float | None = None
     projs: tuple[mne.Projection, ...] = ()
-    matrix: np.ndarray | None = None
-    worst_loss: float = np.nan
-    response_loss: float = np.nan
     _options: dict[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
@@ -134,16 +113,20 @@ class FilterCandidate:
         if self.st_duration:
             parts.append(f"{self.st_duration:g} s, limit {self.st_correlation:g}")
         if count := self.n_projectors:
-            origin = (
-                f" from the {self.projector_origin}" if self.projector_origin else ""
-            )
-            parts.append(f"{count} projector{'s' * (count > 1)}{origin}")
+            parts.append(f"{count} projector{'s' * (count > 1)} from the empty room")
         return ", ".join([*parts, "regularised"] if self.regularize else parts)
+
+    @property
+    def name(self) -> str:
+        """The label, as it stands within a sentence."""
+        if self.method == "hfc":
+            return f"HFC of order {self.ext_order}"
+        return "no filter" if self.method == "none" else self.label
 
     @property
     def is_projector(self) -> bool:
         """Whether it is a projection, which MNE's inverse tools allow for."""
-        return self.method not in (*SSS_METHODS, "wiener")
+        return self.method not in SSS_METHODS
 
     @property
     def displaces_sources(self) -> bool:

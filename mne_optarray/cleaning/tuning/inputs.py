@@ -13,10 +13,10 @@ from ...sensors.recordings import (
     check_units,
     read_measurements,
 )
-from ..channels import Channels, check_channel_count, select_channels
-from ..estimation.cross_spectra import FittingData, Unfitted
 from ..quality.rooms import align_room
 from ..quality.screening import screen_inputs
+from ..stages.windows import USUAL_BAND
+from .channels import Channels, check_channel_count, select_channels
 
 
 class Inputs(NamedTuple):
@@ -26,18 +26,8 @@ class Inputs(NamedTuple):
     room: Measurement | None
     data: Measurement | None
     cautions: tuple[str, ...]
-    unfitted: Unfitted | None = None  # what ``data`` leaves out of the recording
-
-    def with_data(self, fitting: FittingData) -> "Inputs":
-        """Give the inputs with covariances of the usable channels as their data."""
-        names, nfree = self.channels.geometry.ch_names, max(round(fitting.n_samples), 2)
-        projs = (self.data.cov if self.data else self.channels.info)["projs"]
-        whole, *halves = (
-            mne.Covariance(matrix, names, [], projs, nfree, verbose=False)
-            for matrix in (fitting.whole, *fitting.halves)
-        )
-        data = Measurement(whole, halves, max(fitting.n_samples, 2.0))
-        return self._replace(data=data, unfitted=fitting.unfitted)
+    raw: mne.io.BaseRaw | None  # the data's samples, with their passing faults mended
+    band: Band | None  # that was scored
 
 
 def read_inputs(
@@ -45,7 +35,6 @@ def read_inputs(
     noise_cov: Measured | None,
     data_cov: Measured | None,
     band: Band | None,
-    is_checked: bool = False,
 ) -> Inputs:
     """Take the covariances, and leave out the channels that would spoil them."""
     check_channel_count(info)
@@ -58,18 +47,36 @@ def read_inputs(
             raise ValueError(
                 "band cannot filter a covariance. Give the recording itself."
             )
-    found = read_measurements(info, sources, check_band(band))
+    band = _choose_band(sources, check_band(band))
+    sources, faulty, findings = screen_inputs(info, sources)
+    found = read_measurements(info, sources, band)
     covs = {name: measurement.cov for name, measurement in found.items()}
     for name, cov in covs.items():
         check_units(cov, name, info)
-    channels, cautions = select_channels(info, covs, ())
-    faulty, findings = screen_inputs(
-        channels.info, sources, {} if is_checked else found
-    )
-    if faulty:
-        channels = select_channels(info, covs, faulty)[0]
+    channels, cautions = select_channels(info, covs, faulty)
     cautions += [*aligned.notes, *findings, *_describe_system(info)]
-    return Inputs(channels, found.get("noise_cov"), found.get("data_cov"), (*cautions,))
+    data = sources["data_cov"]
+    return Inputs(
+        channels=channels,
+        room=found.get("noise_cov"),
+        data=found.get("data_cov"),
+        cautions=tuple(cautions),
+        raw=data if isinstance(data, mne.io.BaseRaw) else None,
+        band=band,
+    )
+
+
+def _choose_band(
+    sources: dict[str, Measured | None], asked: Band | None
+) -> Band | None:
+    """Take the band that was asked for, or else all but the sensors' own drift."""
+    raw = sources["data_cov"]
+    if asked or not isinstance(raw, mne.io.BaseRaw):
+        return asked
+    # A taper would waste too much of a short recording, and a covariance has no band.
+    is_whole = raw.duration < 4 or isinstance(sources["noise_cov"], mne.Covariance)
+    lowest, highest = USUAL_BAND[0], raw.info["lowpass"]
+    return None if is_whole or highest < 2 * lowest else (lowest, highest)
 
 
 def _describe_system(info: mne.Info) -> list[str]:

@@ -3,19 +3,30 @@
 from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+import mne
+import numpy as np
 from mne.utils import warn
 
 from ...checks import check_type
-from ...sensors.gain import SourceValues
-from ..estimation.signal_loss import measure_kept
-from ..stages.spatial import Instance, SpatialFilter
+from ...head.forward import make_brain_forward
+from ...sensors.gain import (
+    SourceValues,
+    make_source_values,
+    match_forward,
+    read_gain,
+    source_power,
+)
+from ..brain import BrainModel
+from ..stages.named import make_projection_stage, make_sss_stage
+from ..stages.spatial import Instance, SpatialFilter, make_filter
+from ..stages.temporal_sss import TemporalSSS
 from ..transfer.gains import SignalTransfer
-from .building import build_filter, run_temporal_sss
 from .candidate import PROJECTED, SSS_METHODS, FilterCandidate
+from .choice import Ranking
 from .script import write_script
-from .wording import TuningContext, format_table, is_sound_sss, write_verdict
+from .wording import format_table, write_verdict
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -24,7 +35,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-_NO_COLUMNS = ("projs", "matrix", "_options")
+
+class Context(NamedTuple):
+    """What a choice rests on."""
+
+    ranking: Ranking
+    model: BrainModel
+    forward: mne.Forward | None  # that the user gave
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,30 +57,27 @@ class FilterTuning:
         Where the brain signal, the noise and the interference came from.
     notes : tuple of str
         The warnings that were given.
-    goal : "source" | "sensor" | None
+    goal : "source" | "sensor"
         What the filters were ranked for.
     n_averages : int
         The trials in the average that the scores are for.
     transfer : SignalTransfer | None
-        With ``temporal=True``, what the best setting was measured to keep of probe
-        sources in the recording.
+        If the best is temporal SSS, what it was measured to keep of probe sources in
+        the recording.
     """
 
     candidates: tuple[FilterCandidate, ...]
     assumptions: dict[str, str]
     notes: tuple[str, ...]
-    goal: str | None
+    goal: str
     n_averages: int
-    _context: TuningContext
+    _context: Context
     transfer: SignalTransfer | None = None
 
     def __repr__(self) -> str:
         """Name the best filter."""
-        caveat = "" if self.sss_suits or self.goal else "; SSS does not suit"
-        return (
-            f"<FilterTuning | {self.best.label}, {self.best.snr:z.1f} dB, best of "
-            f"{len(self.candidates)}{caveat}>"
-        )
+        score, count = self._context.ranking.score(self.best), len(self.candidates)
+        return f"<FilterTuning | {self.best.label}, {score:z.1f} dB, best of {count}>"
 
     def __str__(self) -> str:
         """Give the verdict, the best of each method, and the assumptions."""
@@ -78,25 +92,32 @@ class FilterTuning:
 
     @cached_property
     def filter(self) -> SpatialFilter:
-        """The best filter, to save or to apply to other runs.
-
-        Of temporal SSS it is the spatial part alone, and ``apply`` does the whole.
-        """
-        return build_filter(
-            self.best, self._context.channels, self._context.scene.expect_data()
-        )
+        """The best filter, to save or to apply to other runs."""
+        return self._build(self.best)
 
     @cached_property
     def signal_kept(self) -> SourceValues:
-        """The share of the power of each source's field that the best filter keeps.
+        """The share of the amplitude of each source's field that the best filter keeps.
 
         It is a ``SourceEstimate``, and comes from the filter and the forward alone.
         """
-        model, kept = self._context.model, self._context.model.blank.copy()
-        kept.data[:, 0] = measure_kept(
-            model, self._context.scene.weights, self.filter.matrix
+        _, model, forward = self._context
+        forward = forward or make_brain_forward(model.info, model.anatomy)
+        gain = read_gain(forward)[1][match_forward(forward, model.info)]
+        before, after = (
+            source_power(model.weights * each, forward["nsource"])
+            for each in (gain, self.filter.matrix @ gain)
         )
-        return kept
+        shares = np.divide(after, before, out=np.ones_like(after), where=before > 0)
+        return make_source_values(np.sqrt(shares), forward)
+
+    @property
+    def room_projs(self) -> list[mne.Projection]:
+        """The projectors that the best filter takes from the empty room."""
+        best = self.best
+        if best.method == "esss":
+            return list(best.maxwell_kwargs["extended_proj"])
+        return [*best.projs[len(best.projs) - best.n_projectors :]]
 
     @property
     def best_sss(self) -> FilterCandidate | None:
@@ -124,18 +145,22 @@ class FilterTuning:
     @property
     def sss_suits(self) -> bool:
         """Whether the best filter is SSS, and keeps most of the brain signal."""
-        return is_sound_sss(self.best)
+        return self.best.method in SSS_METHODS and self.best.signal_loss < 0.5
 
     @property
     def verdict(self) -> str:
-        """The advice, in words."""
-        return " ".join(write_verdict(self, self._context))
+        """The advice, in four sentences."""
+        return write_verdict(self, self._context.ranking)
 
     @property
     def bads(self) -> list[str]:
         """The MEG channels that were left out. They must be bad in the recording."""
-        good = set(self._context.channels.geometry.ch_names)
-        return [name for name in self._context.channels.meg_names if name not in good]
+        good = set(self._context.ranking.channels.geometry.ch_names)
+        return [
+            name
+            for name in self._context.ranking.channels.meg_names
+            if name not in good
+        ]
 
     @property
     def maxwell_kwargs(self) -> dict[str, Any]:
@@ -181,38 +206,24 @@ class FilterTuning:
                 f"'{candidate.label}' cannot be applied: {candidate.problem}. Choose a "
                 "candidate with no problem."
             )
-        if candidate.st_duration:
-            return run_temporal_sss(raw, candidate, self._context.channels)
-        if candidate is self.best:
-            return self.filter.apply(raw)
-        return build_filter(
-            candidate, self._context.channels, self._context.scene.expect_data()
-        ).apply(raw)
+        spatial = self.filter if candidate is self.best else self._build(candidate)
+        return spatial.apply(raw)
 
-    def to_script(
-        self,
-        proj_fname: str | Path | None = None,
-        *,
-        filter_fname: str | Path | None = None,
-    ) -> str:
+    def to_script(self, proj_fname: str | Path | None = None) -> str:
         """Write the best filter as MNE code, for a script with ``mne`` and ``raw``.
 
         Parameters
         ----------
         proj_fname : path-like | None
-            Where you saved ``maxwell_kwargs["extended_proj"]`` with
-            :func:`mne.write_proj`. Only extended SSS needs it; with None, its code
-            takes the projectors from a variable ``result``.
-        filter_fname : path-like | None
-            Where you saved ``filter``. The methods that MNE lacks need it, or else the
-            variable ``result``.
+            Where you saved ``room_projs`` with :func:`mne.write_proj`, if there are
+            any. With None, the code takes them from a variable ``result``.
 
         Returns
         -------
         code : str
             The lines to paste.
         """
-        return write_script(self.best, self._context.channels, proj_fname, filter_fname)
+        return write_script(self.best, self._context.ranking.channels, proj_fname)
 
     def to_data_frame(self) -> "DataFrame":
         """Tabulate the candidates.
@@ -224,7 +235,11 @@ class FilterTuning:
         """
         import pandas as pd
 
-        names = [f.name for f in fields(FilterCandidate) if f.name not in _NO_COLUMNS]
+        names = [
+            f.name
+            for f in fields(FilterCandidate)
+            if f.name not in ("projs", "_options")
+        ]
         table = pd.DataFrame(
             {n: [getattr(c, n) for c in self.candidates] for n in names}
         )
@@ -250,3 +265,15 @@ class FilterTuning:
         from ...viz.tuning import plot_tuning
 
         return plot_tuning(self, axes, show)
+
+    def _build(self, candidate: FilterCandidate) -> SpatialFilter:
+        """Give a filter all that it needs to be applied to other runs."""
+        info = self._context.ranking.channels.info
+        stage: Any
+        if candidate.is_projector:
+            stage = make_projection_stage(info, candidate.projs, candidate.label)
+        else:
+            stage = make_sss_stage(info, candidate.maxwell_kwargs, candidate.label)
+        if candidate.st_duration:
+            stage = TemporalSSS.extend(stage, candidate.maxwell_kwargs, info)
+        return make_filter([stage], self._context.model, None, self.bads, None)

@@ -1,169 +1,136 @@
 """Scoring a filter, as a linear map, on a scene."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ...physics.subspaces import factor_covariance, project_out
-from ..estimation.scene import Scene
-from ..estimation.scored_sources import ScoredSources
-from ..estimation.signal_loss import SourceMonitor, weigh_map
+from ...physics.dipoles import sphere_fields
+from ...physics.points import normalize, tangent_axes
+from ...physics.subspaces import column_space, factor_covariance, project_out
+from ...sensors.geometry import shrink_cells
+from ..brain import BrainModel
+from .scene import Scene
 
-_N_MONITORED = 400
+# So many sources are scored, and so many dipoles are fitted.
+_N_SOURCES, _N_DIPOLES = 150, 100
 
 
 class Scores(NamedTuple):
     """The fields of ``FilterCandidate`` that every filter has."""
 
     snr: float = np.nan
+    source_snr: float = np.nan
+    signal_kept: float = np.nan
     signal_loss: float = np.nan
     interference_left: float = np.nan
     noise_gain: float = np.nan
-    source_snr: float = np.nan
     displacement: float = np.nan
-    at_risk: float = np.nan
-    worst_loss: float = np.nan
-
-
-class _Output(NamedTuple):
-    """The powers behind a weighted map M, with the brain's covariance B."""
-
-    passed: float  # tr(M B M')
-    shared: float  # tr(M B), which is in step with the brain's own field
-    white: float  # tr(M M')
-    noise: float
-    interference: float
 
 
 class Scorer:
-    """Scores filters on one scene, for averages of so many trials.
+    """Scores filters on one scene, for averages of so many trials."""
 
-    The scene may be that after a temporal step, whose weighted matrix is ``first``. The
-    displacement and the losses of sources then cover both.
-    """
+    def __init__(self, scene: Scene, model: BrainModel, n_averages: int) -> None:
+        self.scene, self.weights, self._n_averages = scene, model.weights, n_averages
+        fields = 10e-9 * model.weights * model.fields[:, : model.n_stated]
+        fields = fields[:, fields.any(axis=0)]
+        # The array is for the sources that it sees, so the weakest third is left out.
+        sizes = np.linalg.norm(fields, axis=0)
+        seen = np.flatnonzero(sizes >= np.quantile(sizes, 1 / 3))
+        self._fields = fields[:, seen[:: -(-len(seen) // _N_SOURCES)]]
+        self._std = np.sqrt(scene.own)[:, None]
+        # A factor keeps the precision that a loud room would cost its covariance.
+        self.interference = factor_covariance(scene.interference)
+        self._dipoles, self._fits = _linearize_fits(model, self._std)
 
-    def __init__(
-        self,
-        scene: Scene,
-        sources: ScoredSources,
-        monitor: SourceMonitor,
-        n_averages: int,
-        first: np.ndarray | None = None,
-    ) -> None:
-        self.scene, self.n_averages = scene, n_averages
-        self.sources, self.monitor, self._sample = (
-            sources,
-            monitor,
-            monitor.thin(_N_MONITORED),
-        )
-        self.first = first
-        self._dipoles, self._monitored = (
-            fields if first is None else first @ fields
-            for fields in (sources.dipoles, self._sample.fields)
-        )
-        # Factors keep the precision that a loud room would cost its covariance.
-        self._noise, self._interference, self._reserve = (
-            factor_covariance(part)
-            for part in (scene.noise, scene.interference, scene.reserve)
+    def score_projector(self, matrix: np.ndarray) -> Scores:
+        """Score a projector on the unweighted channels. An inverse allows for it."""
+        weighted = self.weights * matrix / self.weights.T
+        removed = column_space((np.eye(len(matrix)) - weighted).round(12) / self._std)
+        filters = project_out(removed, self._fields / self._std) / self._std
+        parts = (np.eye(len(matrix)), weighted)
+        return self._score(*parts, filters, self.interference, 1.0)._replace(
+            displacement=0.0
         )
 
     def score_product(
         self,
         fields: np.ndarray,
         fit: np.ndarray,
-        n_fitted: int = 0,
-        brain_leak: float = 0,
+        interference: np.ndarray | None = None,
+        gain: float = 1.0,
     ) -> Scores:
-        """Score the weighted map ``fields @ fit``, which inverses do not model."""
-        precision = 1 / self.scene.own_variances[:, None]
-        filters = fit.T @ (
-            fields.T @ (precision * (fields @ (fit @ self.sources.fields)))
-        )
-        # The map is never formed, as that of SSS is of low rank.
-        gram, brain = fields.T @ fields, fit @ self.scene.brain
-        weighted, parts = gram @ fit, (fit @ self._noise, fit @ self._interference)
-        output = _Output(
-            np.vdot(weighted, brain),
-            np.vdot(fields.T, brain),
-            np.vdot(weighted, fit),
-            *(max(np.vdot(gram @ part, part), 0.0) for part in parts),
-        )
-        return Scores(
-            *self._score_output(output, n_fitted, brain_leak),
-            self._measure_source_snr(filters),
-            self.sources.measure_displacement(fields @ (fit @ self._dipoles)),
-            *self._monitor(fields @ (fit @ self._monitored)),
-        )
+        """Score the weighted map ``fields @ fit``, which inverses do not know of.
 
-    def score_projector(self, matrix: np.ndarray, n_fitted: int = 0) -> Scores:
-        """Score a projector on the unweighted channels. By itself it displaces none."""
-        weights, std = self.scene.weights, np.sqrt(self.scene.own_variances)[:, None]
-        # The rank is the trace, so a few random mixtures span what it removes.
-        mixtures = self._mixtures[:, : round(len(matrix) - np.trace(matrix))]
-        spanning = weights[:, None] * (mixtures - matrix @ mixtures)
-        removed = np.linalg.qr(spanning / std)[0]
-        filters = project_out(removed, self.sources.fields / std) / std
-        weighted = weigh_map(matrix, weights)
-        patterns, duals = std * removed, (removed / std).T
-        readers = duals - duals @ weighted
+        A filter in time leaves another ``interference``, and a ``gain`` on all else.
+        """
+        filtered = fields @ (fit @ self._fields)
+        filters = fit.T @ (fields.T @ (filtered / self._std**2))
+        left = self.interference if interference is None else interference
+        changes = fields @ (fit @ self._dipoles) - self._dipoles
+        changes = np.einsum("pkc,cp->pk", self._fits, changes)
+        shifts = np.linalg.norm(changes[:, :3], axis=1) / (1 + changes[:, 3]).clip(0.05)
+        scores = self._score(fields, fit, filters, left, gain)
+        return scores._replace(displacement=float(np.median(shifts)))
 
-        def apply(fields: np.ndarray) -> np.ndarray:
-            if 2 * len(readers) < len(matrix):
-                return fields - patterns @ (readers @ fields)
-            return weighted @ fields
-
-        brain = apply(self.scene.brain)
-        parts = (weighted, apply(self._noise), apply(self._interference))
-        output = _Output(
-            np.vdot(weighted, brain), np.trace(brain), *(np.vdot(p, p) for p in parts)
-        )
-        displacement = 0.0
-        if self.first is not None:
-            displacement = self.sources.ignore(removed, std).measure_displacement(
-                self._dipoles
-            )
-        return Scores(
-            *self._score_output(output, n_fitted),
-            self._measure_source_snr(filters),
-            displacement,
-            *self._monitor(apply(self._monitored)),
-        )
-
-    @cached_property
-    def _mixtures(self) -> np.ndarray:
-        return np.random.default_rng(0).normal(size=self.scene.noise.shape)
-
-    def _monitor(self, filtered: np.ndarray) -> tuple[float, float]:
-        return self._sample.count_at_risk(filtered), self._sample.measure_loss(filtered)
-
-    def _measure_source_snr(self, filters: np.ndarray) -> float:
-        """Average, in dB, the SNR of each source behind its own matched filter."""
-        signal = np.sum(filters * self.sources.fields, axis=0) ** 2
-        noise = sum(
-            np.sum((p.T @ filters) ** 2, 0) for p in (self._noise, self._reserve)
-        )
-        ratios = self.n_averages * signal / np.maximum(noise, 1e-300)
-        return float(10 * np.log10(np.maximum(ratios, 1e-30)).mean())
-
-    def _score_output(
-        self, output: _Output, n_fitted: int, brain_leak: float = 0
-    ) -> tuple[float, float, float, float]:
-        passed, shared, white, noise, left = map(float, output)
+    def _score(
+        self,
+        fields: np.ndarray,
+        fit: np.ndarray,
+        filters: np.ndarray,
+        interference: np.ndarray,
+        gain: float,
+    ) -> Scores:
+        """Give the scores of a map that is never formed, as it can be of low rank."""
+        weighted, brain = fields.T @ fields @ fit, fit @ self.scene.brain
         signal = float(np.trace(self.scene.brain))
-        room = float(np.vdot(self._interference, self._interference))
-        lost = max(signal + passed - 2 * shared, 0.0)
-        if n_samples := self.scene.n_fitted:
-            # A regression looks better on its own samples. On new ones, the noise that
-            # it absorbed returns, and as much interference leaks (Akaike's correction).
-            hidden = noise * n_fitted / max(n_samples - n_fitted, 1)
-            noise, left = noise + 2 * hidden, left + hidden
-        if brain_leak:
-            noise -= min(brain_leak * passed, noise / 2)
-        errors = max(lost + noise / self.n_averages, 1e-30 * signal)
-        return (
-            float(10 * np.log10(signal / errors)),
-            lost / signal,
-            left / room if room else np.nan,
-            float(np.sqrt(max(white, 0.0) / len(self._noise))),
+        lost = signal + gain * (np.vdot(weighted, brain) - 2 * np.vdot(fields.T, brain))
+        left = np.vdot(weighted @ interference, fit @ interference)
+        white = np.sum(weighted * fit, axis=0)
+        noise = left + gain * white @ self.scene.own
+        errors = max(lost + noise / self._n_averages, 1e-30 * signal)
+        # Each source is read by its own matched filter.
+        heard = (gain * np.sum(filters * self._fields, axis=0)) ** 2
+        masking = gain * np.sum((self._std * filters) ** 2, axis=0)
+        masking += np.sum((interference.T @ filters) ** 2, axis=0)
+        ratios = self._n_averages * heard / np.maximum(masking, 1e-300)
+        passed = np.sum((weighted @ self._fields) * (fit @ self._fields), axis=0)
+        shares = np.sqrt(np.abs(passed)) / np.linalg.norm(self._fields, axis=0)
+        before = np.sum(self.interference**2)
+        return Scores(
+            snr=float(10 * np.log10(signal / errors)),
+            source_snr=float(10 * np.log10(np.maximum(ratios, 1e-30)).mean()),
+            signal_kept=float(gain * np.median(shares)),
+            signal_loss=max(float(lost / signal), 0.0),
+            interference_left=max(float(left / before), 0.0) if before else np.nan,
+            noise_gain=float(np.sqrt(white.mean())),
         )
+
+
+def _linearize_fits(
+    model: BrainModel, std: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the fields of dipoles in a sphere, and how a fit of each answers a change.
+
+    The answer, (n_dipoles, 4, n_channels), is that of the place and of the size.
+    """
+    geometry, step = shrink_cells(model.geometry), 1e-4
+    places = model.places[: model.n_stated] - model.center
+    # A sphere is all but silent at its centre, and no array sees all of its far side.
+    depths = np.linalg.norm(places, axis=1)
+    places = places[depths > 0.02] if depths.max() > 0.02 else 0.02 * np.eye(3)
+    places = places[places[:, 2] >= np.quantile(places[:, 2], 0.25)]
+    places = places[:: -(-len(places) // _N_DIPOLES)]
+    shifts = step * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
+    coils = (geometry.points - model.center, geometry.weighted_normals, geometry.bounds)
+    gains = sphere_fields((places[:, None] + shifts).reshape(-1, 3), *coils)
+    gains = model.weights[..., None, None] * gains.reshape(
+        len(gains), -1, len(shifts), 3
+    )
+    moments = np.array(tangent_axes(normalize(places)))
+    moments[:, ::2] = moments[::-1, ::2].copy()  # every other dipole lies the other way
+    own = np.einsum("cpsx,px->pcs", gains, moments[0])
+    across = np.einsum("cpx,px->pc", gains[:, :, 0], moments[1])
+    slopes = (own[..., 1:4] - own[..., 4:]) / (2 * step)
+    jacobian = np.concatenate([slopes, own[..., :1], across[..., None]], axis=2)
+    return own[..., 0].T, np.linalg.pinv(jacobian / std)[:, :4] / std.T

@@ -3,22 +3,16 @@
 import textwrap
 from pathlib import Path
 
-from ..channels import Channels
 from .candidate import SSS_METHODS, FilterCandidate
+from .channels import Channels
 
 
 def write_script(
     best: FilterCandidate,
     channels: Channels,
     proj_file: str | Path | None,
-    filter_file: str | Path | None,
 ) -> str:
-    """Write the best filter as code. Extended SSS reads its projectors from a file."""
-    if best.method not in (*SSS_METHODS, "hfc", "none"):
-        if filter_file is None:
-            return "raw = result.apply(raw)"
-        read = f"mne_optarray.read_filter({str(filter_file)!a})"
-        return f"import mne_optarray\n\nraw = {read}.apply(raw)"
+    """Write the best filter as code. The empty room's projectors come from a file."""
     lines = []
     if channels.unmarked:
         lines.append(f'raw.info["bads"] += {channels.unmarked!a}')
@@ -34,15 +28,8 @@ def write_script(
         )
     if best.method in SSS_METHODS:
         lines += _write_separation(best, channels, proj_file)
-    elif best.method == "hfc":
-        projs = channels.info["projs"]
-        idle = [index for index, proj in enumerate(projs) if not proj["active"]]
-        if idle:
-            lines.append(f"raw.del_proj({idle})  # or they would be applied with HFC")
-        lines += [
-            f"projs = mne.preprocessing.compute_proj_hfc(raw.info, {best.ext_order})",
-            "raw.load_data().add_proj(projs).apply_proj()",
-        ]
+    elif best.method != "none":
+        lines += _write_projection(best, channels, proj_file)
     return "\n".join(lines) or "# Leave raw as it is."
 
 
@@ -54,16 +41,39 @@ def as_comment(text: str) -> str:
     return "\n".join(f"# {line}".rstrip() for line in lines)
 
 
+def _write_projection(
+    best: FilterCandidate, channels: Channels, proj_file: str | Path | None
+) -> list[str]:
+    lines, parts = [], []
+    if idle := [
+        k for k, proj in enumerate(channels.info["projs"]) if not proj["active"]
+    ]:
+        lines.append(f"raw.del_proj({idle})  # or they would be applied too")
+    if best.method.startswith("hfc"):
+        parts.append(f"mne.preprocessing.compute_proj_hfc(raw.info, {best.ext_order})")
+    elif best.method.startswith("amm"):
+        lines.insert(0, "import mne_optarray")
+        orders = f"{best.int_order}, {best.ext_order}"
+        parts.append(f"mne_optarray.compute_proj_amm(raw.info, {orders})")
+    if best.n_projectors:
+        parts.append(_read_projectors(proj_file))
+    first, *others = parts
+    lines += [f"projs = {first}", *(f"projs += {part}" for part in others)]
+    return [*lines, "raw.load_data().add_proj(projs).apply_proj()"]
+
+
+def _read_projectors(proj_file: str | Path | None) -> str:
+    if proj_file is None:
+        return "result.room_projs"
+    return f"mne.read_proj({str(proj_file)!a})"
+
+
 def _write_separation(
     best: FilterCandidate, channels: Channels, proj_file: str | Path | None
 ) -> list[str]:
     options = {key: repr(value) for key, value in best.maxwell_kwargs.items()}
     if "extended_proj" in options:
-        options["extended_proj"] = (
-            'result.maxwell_kwargs["extended_proj"]'
-            if proj_file is None
-            else f"mne.read_proj({str(proj_file)!a})"
-        )
+        options["extended_proj"] = _read_projectors(proj_file)
     arguments = [f"    {key}={value}," for key, value in options.items()]
     lines = ["raw = mne.preprocessing.maxwell_filter(", "    raw,", *arguments, ")"]
     if (position := channels.info["dev_head_t"]) is not None:

@@ -7,20 +7,20 @@ import mne
 import numpy as np
 
 from ...physics.harmonics import count_moments
+from ...physics.points import normalize
 from ...physics.separation import Separation
 from ...physics.subspaces import column_space, project_out
 from ...sensors.basis import integrate_basis
 from ...sensors.noise import channel_noise
 from ...sensors.provenance import make_projection
 from ...threads import map_threads
-from ..channels import Channels
 from .candidate import PROJECTED, FilterCandidate
+from .channels import Channels
 from .scoring import Scorer, Scores
 
 # MNE refuses a basis from this condition number. The margin is for a FIF file's
 # single-precision positions.
 _REFUSED_CONDITION = 1000 * (1 - 1e-4)
-_MOST_PROJECTORS = 20
 
 Origin = tuple[float, ...]
 
@@ -47,8 +47,9 @@ class Separator:
         self._channels, self._scorer, scene = channels, scorer, scorer.scene
         # MNE fits with its own weights, whatever the noise.
         self._fit_weights = 100 / channel_noise(channels.geometry, None)
-        patterns = scene.room_patterns[:, :_MOST_PROJECTORS]
-        self.patterns = patterns / scene.weights[:, None]
+        patterns = scene.room_patterns[:, :20]
+        self.patterns = patterns / scorer.weights
+        self.ch_names = channels.geometry.ch_names
         self._options = [
             self._collect_options(count) for count in range(patterns.shape[1] + 1)
         ]
@@ -98,6 +99,25 @@ class Separator:
             **setting._asdict(),
         )
 
+    def split_maps(self, candidate: FilterCandidate) -> tuple[np.ndarray, ...]:
+        """Give plain SSS as internal fields, their fit, and rows for its residual."""
+        inner, outer = candidate.int_order or 0, candidate.ext_order or 0
+        origin, geometry = np.array(candidate.origin), self._channels.geometry
+        basis = (
+            integrate_basis(geometry, origin, inner, outer) * self._fit_weights[:, None]
+        )
+        internal, external = np.hsplit(basis, [count_moments(inner)])
+        external = external[:, 3:] if geometry.is_gradiometer.all() else external
+        separation, moments = (
+            Separation(internal, external),
+            np.arange(internal.shape[1]),
+        )
+        if candidate.regularize:
+            moments = separation.select_moments(inner)
+        fitted = normalize(np.c_[internal[:, moments], external].T).T
+        residual = np.linalg.qr(fitted, mode="complete")[0][:, fitted.shape[1] :]
+        return *separation.factor(moments), residual.T
+
     def _extend(self, external: np.ndarray, n_projectors: int) -> np.ndarray | None:
         """Build the external basis as MNE does, or None where MNE would fail."""
         is_blind = self._channels.geometry.is_gradiometer.all()
@@ -124,13 +144,7 @@ class Separator:
         if setting.regularize:
             moments = separation.select_moments(setting.int_order)
         fields, fit = separation.factor(moments)
-        change = self._scorer.scene.weights / self._fit_weights
-        scores = self._scorer.score_product(
-            change[:, None] * fields,
-            fit / change,
-            setting.n_projectors,
-            self._scorer.scene.brain_leak,
-        )
+        scores = self._scorer.score_product(fields, fit)
         condition = separation.measure_condition(moments)
         problem = None
         if condition >= _REFUSED_CONDITION:

@@ -1,6 +1,6 @@
 """Choosing the filter for a recording."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import islice
 
@@ -10,7 +10,6 @@ from mne.utils import logger, verbose, warn
 from numpy.typing import ArrayLike
 
 from ...checks import (
-    check_band,
     check_choice,
     check_count,
     check_field,
@@ -19,44 +18,25 @@ from ...checks import (
     check_positions,
 )
 from ...head.anatomy import Anatomy
-from ...sensors.events import Events, read_events
+from ...physics.harmonics import count_moments
+from ...sensors.events import read_events
 from ...sensors.info import copy_info
 from ...sensors.noise import NOISE_STD
-from ...sensors.recordings import Band, Measured
-from ..brain import model_brain
-from ..estimation.residuals import measure_runs
-from ..estimation.scene import Levels
-from ..quality.survey import survey_recording
-from ..stages.amm import HIGHEST_ORDER
-from ..transfer.probing import probe_process
-from .building import run_temporal_sss
-from .candidate import PROJECTED
-from .choice import GOALS
-from .inputs import read_inputs
-from .recordings import (
-    choose_band,
-    clear_bursts,
-    describe_drift,
-    prepare_bursts,
-    tune_spectra,
-)
-from .result import FilterTuning
-from .search import EXT_ORDERS, INT_ORDERS, LEVELS, Request, Tuner
-from .temporal import (
-    DURATIONS,
-    USUAL_BAND,
-    Excerpts,
-    describe_shortage,
-    explain_choice,
-    list_plain_settings,
-    list_regular_courses,
-    measure_response_error,
-    score_temporal,
-    survey_windows,
-)
-
-# With less time than this (s), a recording counts as its plain covariance.
-_SHORTEST = 4.0
+from ...sensors.recordings import Measured
+from ...threads import limit_blas
+from ..brain import BrainModel, model_brain, model_forward
+from ..recipe import HIGHEST_ORDER
+from ..transfer.measuring import compute_signal_transfer
+from .candidate import PROJECTED, FilterCandidate
+from .choice import GOALS, Ranking, find_usual
+from .inputs import Inputs, read_inputs
+from .projectors import score_amm, score_hfc, score_patterns
+from .result import Context, FilterTuning
+from .scene import Levels, estimate_scene
+from .scoring import Scorer
+from .sss import Separator
+from .sss_search import search_sss
+from .temporal import SPARE, score_temporal
 
 
 @verbose
@@ -71,13 +51,13 @@ def tune_maxwell_filter(
     band: tuple[float, float] | None = None,
     temporal: bool = False,
     anatomy: Anatomy | None = None,
-    int_orders: Iterable[int] = INT_ORDERS,
-    ext_orders: Iterable[int] = EXT_ORDERS,
+    int_orders: Iterable[int] = range(1, 14),
+    ext_orders: Iterable[int] = range(7),
     origins: ArrayLike | None = None,
-    brain_signal: float = LEVELS.brain,
+    brain_signal: float = 300e-15,
     sensor_noise: float = NOISE_STD,
-    interference: float = LEVELS.interference,
-    gain_error: float = LEVELS.gain_error,
+    interference: float = 3e-12,
+    gain_error: float = 0.01,
     noise_std: float | None = None,
     events: ArrayLike | None = None,
     verbose: bool | str | int | None = None,
@@ -85,18 +65,16 @@ def tune_maxwell_filter(
     r"""Find the spatial filter that recovers a recording's brain signal best.
 
     It compares signal-space separation (SSS), extended SSS, harmonic field correction
-    (HFC) and no filtering. With a goal it also tries the adaptive multipole model
-    (AMM), projectors from measured interference (SSP), and the Wiener filter. Each is a
-    linear map :math:`P`. With the covariances :math:`B` of the brain signal and
-    :math:`N` of all noise, its output SNR in an average of :math:`k` trials is
+    (HFC), the adaptive multipole model (AMM), projectors from the empty room, and no
+    filtering. Each is a linear map :math:`P`. Let :math:`N` be the covariance of all
+    that is not brain. A source with the field :math:`g` is read by the filter
+    :math:`f = P g`, and in an average of :math:`k` trials has the SNR
 
-    .. math:: \frac{\mathrm{tr}\,B}{\mathrm{tr}\,(P-I)B(P-I)^T + \mathrm{tr}\,PNP^T/k}.
+    .. math:: k \frac{(f^T P g)^2}{f^T P N P^T f}.
 
-    A pattern of the recording counts as interference only on evidence that it is not
-    the brain's. A filter that is fitted to the recording must beat the best other one
-    by 1 dB, on half of the data when it is fitted to the other half. It could cancel a
-    response that goes with an artefact, so give the ``Raw`` with its events, and not a
-    covariance, in which the two can no longer be parted.
+    The filters are ranked by its mean in dB over the brain. One that takes most of the
+    brain's field must gain 3 dB more, and one that would move fitted dipoles by over
+    0.35 mm comes after all that do not.
 
     Parameters
     ----------
@@ -112,13 +90,8 @@ def tune_maxwell_filter(
         The data with the subject. None takes equal, independent sources of the size
         ``brain_signal``.
     goal : "source" | "sensor" | None
-        What you will do with the data. ``"source"`` takes the filter that gives sources
-        the highest SNR, among those that leave MNE's dipole fits, minimum norm and
-        beamformers unbiased. ``"sensor"`` takes the highest output SNR of all filters.
-        None takes the highest output SNR of SSS, extended SSS, HFC and no filter, but
-        never a setting that displaces sources by more than 0.35 mm. With a goal, every
-        source must keep 0.93 of the amplitude that HFC of order 2 would leave it, apart
-        from what it shares with an artefact that was located.
+        What you will analyse. None is ``"source"``. ``"sensor"`` ranks the same filters
+        by the power of the brain's signal over that of all errors in the channels.
     n_averages : int
         The trials that will be averaged. Averaging lowers the noise but not the lost
         signal, so it calls for a milder filter.
@@ -126,11 +99,10 @@ def tune_maxwell_filter(
         The frequencies to tune for, in Hz, if recordings are given. None takes the band
         that they have in common; from 2 Hz up if ``data_cov`` is one.
     temporal : bool
-        Whether to choose the settings of MNE's temporal SSS instead: its orders,
-        ``st_duration`` and ``st_correlation``. It needs the recording itself, as
-        ``info`` or ``data_cov``, and scores ``band`` or else 2 to 45 Hz. What a setting
-        takes of a response to the events counts against it, and the result's
-        ``transfer`` gives what the best one keeps.
+        Whether MNE's temporal SSS is compared too, at several ``st_duration`` and
+        ``st_correlation``. It needs the recording itself, as ``info`` or ``data_cov``.
+        It can cancel a response that goes with an artefact, so if it is the best, the
+        result's ``transfer`` gives what it keeps.
     anatomy : Anatomy | None
         The head, if there is no ``forward``. None is the fsaverage template, which is
         shrunk or seated anew if it does not fit the recording.
@@ -149,7 +121,7 @@ def tune_maxwell_filter(
         the true errors already.
     events : array-like, shape (n_events, 3) | None
         The events of ``data_cov``, if that is a ``Raw``. None takes its own annotations
-        and triggers. No filter is fitted to what is locked to them.
+        and triggers. Only ``transfer`` uses them.
     verbose : bool | str | int | None
         The logging level, as in MNE. The default shows the verdict.
 
@@ -182,146 +154,116 @@ def tune_maxwell_filter(
         if sensor_noise != NOISE_STD:
             raise ValueError("noise_std and sensor_noise are the same. Give only one.")
         sensor_noise = check_field(noise_std, "noise_std")
-    request = Request(
-        None if goal is None else check_choice(goal, "goal", GOALS),
-        n_averages,
-        Levels(
-            check_field(brain_signal, "brain_signal"),
-            check_field(sensor_noise, "sensor_noise"),
-            check_interference(interference),
-            check_fraction(gain_error, "gain_error", or_zero=True),
-        ),
+    goal = check_choice(goal or "source", "goal", GOALS)
+    check_count(n_averages, "n_averages", 1, 10**9)
+    levels = Levels(
+        brain=check_field(brain_signal, "brain_signal"),
+        noise_std=check_field(sensor_noise, "sensor_noise"),
+        interference=check_interference(interference),
+        gain_error=check_fraction(gain_error, "gain_error", or_zero=True),
+    )
+    orders = (
         _check_orders(int_orders, "int_orders", 1),
         _check_orders(ext_orders, "ext_orders", 0),
-        None if origins is None else check_positions(np.atleast_2d(origins), "origins"),
     )
-    info = copy_info(info)
-    if not isinstance(data_cov, mne.io.BaseRaw):
+    places = (
+        None if origins is None else check_positions(np.atleast_2d(origins), "origins")
+    )
+    if isinstance(data_cov, mne.io.BaseRaw):
+        read_events(data_cov, [] if events is None else events)  # which checks them
+    elif events is not None:
+        raise ValueError("events need the samples. Pass the Raw as data_cov.")
+    if forward is not None and anatomy is not None:
+        raise ValueError("Give forward or anatomy, not both: a forward has its head.")
+    with limit_blas():
+        inputs = read_inputs(copy_info(info), noise_cov, data_cov, band)
+        good = inputs.channels.info
+        model = (
+            model_brain(good, anatomy)
+            if forward is None
+            else model_forward(good, forward)
+        )
+        scene = estimate_scene(model, levels, inputs.room, inputs.data)
+        scorer = Scorer(scene, model, n_averages)
+        candidates, ranking = _compare(
+            inputs, model, scorer, goal, orders, places, temporal
+        )
+    assumptions = scene.assumptions
+    if inputs.band:
+        assumptions["Band"] = f"{inputs.band[0]:g} to {inputs.band[1]:g} Hz."
+    result = FilterTuning(
+        candidates=tuple(sorted(candidates, key=ranking)),
+        assumptions=assumptions,
+        notes=(*inputs.cautions, *scene.cautions),
+        goal=goal,
+        n_averages=n_averages,
+        _context=Context(ranking, model, forward),
+    )
+    if result.best.st_duration and inputs.raw:
+        minute = inputs.raw.copy().crop(0, min(60, inputs.raw.times[-1]))
+        minute.info["bads"] = result.bads
         if events is not None:
-            raise ValueError("events need the samples. Pass the Raw as data_cov.")
-        inputs = read_inputs(info, noise_cov, data_cov, band)
-        model = model_brain(inputs.channels.info, forward, anatomy)
-        tuner = Tuner(inputs, model, request)
-        return _announce(tuner.choose(tuner.estimate())[0])
-    tune = _tune_temporal if temporal else _tune_recording
-    given = (info, forward, noise_cov, data_cov, read_events(data_cov, events))
-    return _announce(tune(*given, check_band(band), anatomy, request))
-
-
-def _tune_recording(
-    info: mne.Info,
-    forward: mne.Forward | None,
-    room: Measured | None,
-    raw: mne.io.BaseRaw,
-    events: Events,
-    asked: Band | None,
-    anatomy: Anatomy | None,
-    request: Request,
-) -> FilterTuning:
-    """Tune on those parts of a recording that a filter may be fitted to."""
-    # A taper would waste too much of a recording that holds no response anyway.
-    is_short = not events and raw.n_times < _SHORTEST * raw.info["sfreq"]
-    band = choose_band(info, [raw, room], asked)
-    is_whole = is_short or isinstance(room, mne.Covariance)
-    inputs = read_inputs(info, room, raw, asked if is_whole else band)
-    model = model_brain(inputs.channels.info, forward, anatomy)
-    tuner = Tuner(inputs, model, request)
-    if is_short:
-        return tuner.choose(tuner.estimate())[0]
-    survey = replace(survey_recording(raw, inputs.channels.info), events=events)
-    fitting = measure_runs([survey], band).weigh(band, with_lower=asked is None)
-    result, context = tuner.choose(tuner.estimate(fitting))
-    notes = [] if asked else describe_drift(survey, context, band)
-    assumptions = result.assumptions | {"Band": f"{band[0]:g} to {band[1]:g} Hz."}
-    return replace(result, assumptions=assumptions, notes=(*result.notes, *notes))
-
-
-def _tune_temporal(
-    info: mne.Info,
-    forward: mne.Forward | None,
-    room: Measured | None,
-    raw: mne.io.BaseRaw,
-    events: Events,
-    band: Band | None,
-    anatomy: Anatomy | None,
-    request: Request,
-) -> FilterTuning:
-    """Estimate the brain's signal with our steps, and score temporal SSS by that."""
-    is_whole = band is None and isinstance(room, mne.Covariance)
-    band = choose_band(info, [raw, room], band or USUAL_BAND)
-    inputs = read_inputs(info, room, raw, None if is_whole else band)
-    channels = inputs.channels
-    if problem := describe_shortage(len(channels.geometry)) or (
-        channels.is_projected and f"{PROJECTED}. Use it as it was before."
-    ):
-        raise ValueError(problem)
-    model = model_brain(channels.info, forward, anatomy)
-    survey = replace(survey_windows(raw, channels), events=events)
-    bursts = prepare_bursts([survey], model)
-    cleared = survey if isinstance(bursts, str) else clear_bursts(survey, bursts)
-    tuner = Tuner(inputs, model, replace(request, goal="sensor", int_orders=()))
-    spectra = measure_runs([cleared], band)
-    own, context, _, step, _ = tune_spectra(
-        tuner, spectra, band, with_lower=False, with_step=True
-    )
-    matrix = own.filter.matrix @ step.matrix if step else own.filter.matrix
-    expected, unexplained = (
-        matrix @ cleared.excerpts.get_data(),
-        10 ** (-own.best.snr / 10),
-    )
-    rng = np.random.default_rng(0)
-    regular = list_regular_courses(survey, model, rng)
-    plain = list_plain_settings(
-        context, request.int_orders, request.ext_orders, request.origins
-    )
-    scored, others = score_temporal(
-        Excerpts(survey.excerpts, expected, unexplained, regular),
-        channels,
-        context.scene.weights,
-        plain,
-        [c for c in own.candidates if c.method in ("hfc", "none") or c.is_default],
-        band,
-    )
-    if not scored:
-        raise ValueError(
-            "MNE would run no temporal SSS here: the orders are too high for the "
-            f"channels, or no stretch of the recording lasts {min(DURATIONS):g} s. "
-            "Use lower orders."
+            events = np.asarray(events)
+            events = events[events[:, 0] <= minute.last_samp]
+        transfer = compute_signal_transfer(
+            minute, result.apply, events=events, anatomy=anatomy, rng=0, verbose="error"
         )
-    # For sources, a setting that displaces them comes after all that do not.
-    n_trials = max([request.n_averages, *map(len, events.values())])
-    scored.sort(
-        key=lambda c: (
-            request.goal == "source" and c.displaces_sources,
-            measure_response_error(c, n_trials),
-        )
-    )
-    transfer = probe_process(
-        survey.excerpts,
-        survey.origins,
-        lambda each: run_temporal_sss(each, scored[0], channels),
-        survey,
-        model,
-        rng,
-    )
-    others.sort(key=lambda c: -np.nan_to_num(c.snr, nan=-np.inf))
-    context = context._replace(fallback=explain_choice(scored))
-    return FilterTuning(
-        (*scored, *others),
-        {**own.assumptions, "Interference": "As it is in the samples."},
-        own.notes,
-        request.goal,
-        request.n_averages,
-        context,
-        transfer,
-    )
-
-
-def _announce(result: FilterTuning) -> FilterTuning:
+        result = replace(result, transfer=transfer)
     for note in result.notes:
         warn(note)
     logger.info(result.verdict)
     return result
+
+
+def _compare(
+    inputs: Inputs,
+    model: BrainModel,
+    scorer: Scorer,
+    goal: str,
+    orders: tuple[Sequence[int], Sequence[int]],
+    origins: np.ndarray | None,
+    temporal: bool,
+) -> tuple[list[FilterCandidate], Ranking]:
+    """Score every family of filters, the simplest first."""
+    channels = inputs.channels
+    plain = score_hfc(channels, scorer, sorted({2, *orders[1]}))
+    ranking = Ranking(goal, channels, find_usual(plain))
+    plain = [c for c in plain if (c.ext_order or 0) in (0, *orders[1])]
+    amm = score_amm(channels, scorer, *orders)
+    bases = [c for c in plain if (c.ext_order or 0) <= 3] + sorted(amm, key=ranking)[:2]
+    patterns = score_patterns(channels, scorer, bases)
+    separator = Separator(channels, scorer)
+    sss = search_sss(channels, separator, model, orders, origins, ranking)
+    if temporal:
+        sss += _try_temporal(inputs, sss, separator, scorer)
+    return [*plain, *amm, *patterns, *sss], ranking
+
+
+def _try_temporal(
+    inputs: Inputs, sss: list[FilterCandidate], separator: Separator, scorer: Scorer
+) -> list[FilterCandidate]:
+    """Score temporal SSS at the first origin, at the orders that leave a residual."""
+    raw, count = inputs.raw, len(inputs.channels.geometry)
+    if inputs.channels.is_projected:
+        raise ValueError(f"{PROJECTED}. Use it as it was before.")
+    origin = sss[min(1, len(sss) - 1)].origin
+    plain = [
+        c
+        for c in sss
+        if c.method == "sss" and not c.problem and c.origin == origin
+        if 1 <= (c.ext_order or 0) <= 3 and (c.int_order or 0) >= 4
+        if count_moments(c.int_order or 0) + count_moments(c.ext_order or 0) + SPARE
+        <= count
+    ]
+    assert raw is not None
+    band = inputs.band or (raw.info["highpass"], raw.info["lowpass"])
+    if not (scored := score_temporal(raw, band, plain, separator, scorer)):
+        raise ValueError(
+            "MNE would run no temporal SSS here: it needs about 40 good channels, "
+            "orders that leave some to spare, and 4 s of samples. Use "
+            "temporal=False."
+        )
+    return scored
 
 
 def _check_orders(orders: Iterable[int], name: str, lowest: int) -> list[int]:

@@ -1,6 +1,6 @@
-"""A spatial filter for each band of frequencies."""
+"""The stages that only older filter files have."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from itertools import pairwise
 
@@ -8,12 +8,19 @@ import mne
 import numpy as np
 from scipy import fft
 
+from ...sensors.picks import pick_named
 from ...sensors.provenance import mark_filtered, mark_projected
 from ...sensors.stretches import cut_range, list_stretches
 from ...threads import count_threads
+from ..brain import model_brain
 from ..chain import Chain, list_trials
 from ..streaming import Reader, read_samples
+from .bound import Ledger
+from .bursts import BurstRemoval
+from .lasting import remove_lasting
 from .matrix import check_same_projectors
+from .room import list_harmonics
+from .windows import Windows
 
 # One band fades into the next from this factor below their edge to as far above it.
 # So gentle a crossover does not ring after a spike.
@@ -23,8 +30,38 @@ _N_PERIODS, _BLOCK_SECONDS = 8, 20.0
 
 
 @dataclass(frozen=True)
+class Search:
+    """A stage that searched each recording anew. Today's search takes its place."""
+
+    has_bursts: bool
+    has_lasting: bool
+
+    label = "near sources"
+
+    def apply(self, chain: Chain) -> Chain:
+        """Remove near sources within the bound, and leave the room to what follows."""
+        if not chain.can_take(self.label):
+            return chain
+        model = model_brain(pick_named(chain.holder, chain.ch_names), None)
+        ledger = Ledger.open(model)
+        ledger = before = ledger.project(list_harmonics(model, ledger))
+        if self.has_lasting and (background := Windows(chain.holder).measure(chain)):
+            ledger = remove_lasting(model, ledger, background, restart=None)[0]
+        if self.has_bursts:
+            whole = replace(chain, is_present=np.ones(len(chain.ch_names), bool))
+            cleared = BurstRemoval.prepare(model, ledger).apply(whole)
+            chain = replace(cleared, is_present=chain.is_present)
+        taken = (before.matrix - ledger.matrix) * model.weights.T / model.weights
+        return chain.multiply(np.eye(len(taken)) - taken)
+
+    def list_shapes(self, n_channels: int) -> dict[str, tuple[int, ...]]:
+        """Give the shapes that its arrays must have. It has none."""
+        return {}
+
+
+@dataclass(frozen=True)
 class Bands:
-    """Rising edges in Hz, and a matrix for below, between and above them."""
+    """A filter by band: rising edges in Hz, and a matrix on each side of each."""
 
     edges: np.ndarray  # (n_bands - 1,)
     matrices: np.ndarray  # (n_bands, n_channels, n_channels)

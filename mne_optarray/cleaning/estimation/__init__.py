@@ -1,1 +1,0 @@
-"""What a recording holds: brain, own noise and interference, with the evidence."""

@@ -1,0 +1,116 @@
+"""Near sources that last all through a recording: metal, cables, muscles, the heart."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from ...physics.subspaces import column_space, principal_patterns, unit_columns
+from ...sensors.geometry import shrink_cells
+from ...simulation.artefacts import read_magnetic_dipoles
+from ..brain import BrainModel
+from .bound import Ledger
+from .outside import (
+    Split,
+    Surroundings,
+    can_subtract,
+    find_loud_patterns,
+    list_outside_places,
+)
+from .windows import Background
+
+# A source stays, and is worth a word, if this share of its amplitude is left.
+STAYS = 0.3
+# It is worth six projectors from this multiple of a usual brain's amplitude.
+_LOUD = 1.5
+
+
+class NearSource(NamedTuple):
+    """A lasting field from outside the head."""
+
+    position: np.ndarray  # of the dipole that explains it best, in the head frame, in m
+    size: float  # its amplitude, as a multiple of a usual brain's and the noise
+    left: float  # the share of its amplitude that stays
+
+
+def remove_lasting(
+    model: BrainModel,
+    ledger: Ledger,
+    background: Background,
+    restart: Callable[[np.ndarray], Ledger] | None,
+) -> tuple[Ledger, list[NearSource]]:
+    """Subtract them as far as the bound allows, which with one axis is not at all.
+
+    Those that are louder than a brain, and would stay, are projected out, if there is
+    a way to ``restart``: to fit the earlier stages anew, behind some projectors.
+    """
+    places = list_outside_places(model)
+
+    def explain(ledger: Ledger) -> tuple[Surroundings, Split, Ledger] | None:
+        usual = np.diag(background.noise) + ledger.brain
+        covariance = background.passed(ledger.matrix)
+        loud = find_loud_patterns(covariance, usual, background.n_samples)
+        if not loud.size:
+            return None
+        surroundings = Surroundings.model(model.geometry, places, ledger)
+        split = surroundings.split(loud, usual, has_errors=True)
+        if not can_subtract(model.geometry):
+            return surroundings, split, ledger
+        removed, readers, losses = split.bound(usual, ledger, ledger.allow(0.8))
+        after = ledger.subtract(removed @ readers)
+        return surroundings, split, after.charge(ledger.losses + losses - after.losses)
+
+    if (explained := explain(ledger)) is None:
+        return ledger, []
+    surroundings, split, after = explained
+    found, undo = principal_patterns(split.located), np.linalg.pinv(ledger.matrix, 1e-6)
+    lengths = np.linalg.norm(found, axis=0)
+    sizes = lengths / np.sqrt(background.noise.sum() + np.trace(ledger.brain))
+    found, sizes = (found / lengths.clip(1e-30))[:, sizes > 0.3], sizes[sizes > 0.3]
+    positions = np.reshape([surroundings.locate(each) for each in found.T], (-1, 3))
+    left = np.linalg.norm(after.matrix @ undo @ found, axis=0)
+    # Each takes six patterns, of which a small array has none to spare.
+    loudest = np.flatnonzero((sizes > _LOUD) & (left > STAYS))[
+        : max(len(undo) // 16 - 1, 0)
+    ]
+    if len(loudest) and restart:
+        fields = _fit_dipoles(model, ledger, split.loud, positions[loudest])
+        after = replace(restart(fields), in_step=ledger.in_step)
+        if explained := explain(after):
+            after = explained[2]
+        left = np.linalg.norm(after.matrix @ undo @ found, axis=0)
+    return after, list(map(NearSource, positions, sizes, left))
+
+
+def _fit_dipoles(
+    model: BrainModel, ledger: Ledger, loud: np.ndarray, starts: np.ndarray
+) -> np.ndarray:
+    """Fit magnetic dipoles to patterns, and give all that such a fit could change.
+
+    Those are each dipole's three fields, and the three slopes of its field by its
+    place. A source in step with it moves the fit, but only along those columns. So a
+    projector of all six leaves that source what it would leave any other.
+    """
+    coils, loud = shrink_cells(model.geometry), loud / np.linalg.norm(loud)
+
+    def read(places: np.ndarray) -> np.ndarray:
+        fields = read_magnetic_dipoles(coils, places.reshape(-1, 3))
+        return model.weights * fields.reshape(len(coils), -1)
+
+    def miss(places: np.ndarray) -> np.ndarray:
+        span = np.linalg.qr(ledger.matrix @ read(places))[0]
+        return np.ravel(loud - span @ (span.T @ loud))
+
+    tight = {"xtol": 1e-12, "ftol": 1e-14, "max_nfev": 200 * starts.size}
+    places = optimize.least_squares(miss, starts.ravel(), method="lm", **tight).x
+    fields, places = read(places), places.reshape(-1, 3)
+    moments = np.linalg.lstsq(ledger.matrix @ fields, loud)[0].reshape(
+        len(places), 3, -1
+    )
+    columns = [fields]
+    for place, moment in zip(places, np.linalg.svd(moments)[0][..., 0], strict=True):
+        ahead, behind = (read(place + sign * 1e-4 * np.eye(3)) for sign in (1, -1))
+        columns.append((ahead - behind).reshape(len(coils), 3, 3) @ moment)
+    return column_space(unit_columns(np.hstack(columns)))

@@ -1,0 +1,200 @@
+"""Telling which part of some loud patterns comes from outside the head.
+
+The patterns are explained by magnetic dipoles all around the head, by dipoles in the
+brain and by the sensors' errors, which compete for them. Each has a variance, fitted by
+the fixed-point steps of sparse Bayesian learning (Wipf and Nagarajan 2009). A wire or a
+muscle is then a few dipoles. The places are fixed and the steps are always as many, so
+the result changes smoothly with the data.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ...physics.interference import find_noise_limit
+from ...physics.points import spiral_directions
+from ...physics.subspaces import factor_covariance, invert_triangle, solve_generalized
+from ...sensors.geometry import Geometry, shrink_cells
+from ...sensors.noise import channel_noise
+from ...simulation.artefacts import read_magnetic_dipoles
+from ..brain import BrainModel, measure_reach
+from .bound import Ledger, hold_to_bound
+
+# Shells of dipoles: how far each lies beyond the sensors in m, and its places.
+_SHELLS = ((0, 200), (0.02, 300), (0.04, 240), (0.065, 150), (0.1, 80), (0.2, 40))
+# No dipole lies nearer to the brain, or half as near to a sensor, in m.
+_OFF_BRAIN = 0.025
+# The steps of the fit. After half of them, so many places stay in it.
+_N_STEPS, _N_KEPT = 8, 300
+# With several axes, the fit takes the brain as this many times the artefact's power.
+# It then rests on what no brain can make, and a source in step cannot bend it.
+_BLIND = 10.0
+
+
+class Split(NamedTuple):
+    """Loud patterns, and what explains them outside the head."""
+
+    loud: np.ndarray  # (n_channels, n_patterns)
+    outside: np.ndarray  # F, where F F' is the covariance of dipoles and sensor errors
+    located: np.ndarray  # the part of each pattern that is those dipoles'
+    unbounded: np.ndarray  # that part with the errors
+
+    def estimate(
+        self, usual: np.ndarray, ledger: Ledger, allowed: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Give as much of the patterns' outside part as the bound allows, and losses.
+
+        A source in step with an artefact is part of its pattern, and loses what is
+        taken for the outside part of its own field.
+        """
+        model = 3 * self.outside  # as a pattern is measured over many samples
+        rest = usual + ledger.brain * np.sum(self.loud**2) / np.trace(ledger.brain)
+        readers, losses = fit_readers(model, model, rest, ledger, allowed)
+        return model @ (readers @ self.loud), losses
+
+    def bound(
+        self, usual: np.ndarray, ledger: Ledger, allowed: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Give that part, the rows that read its time courses, and the losses.
+
+        A source that is not in step loses what those rows read of it. The larger of
+        the two losses counts.
+        """
+        removed, in_step = self.estimate(usual, ledger, allowed)
+        readers, apart = fit_readers(self.loud, removed, usual, ledger, allowed)
+        return removed, readers, np.maximum(in_step, apart)
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """The fields that compete, as they come through the stages so far."""
+
+    places: np.ndarray  # (n_places, 3), outside the head
+    fields: np.ndarray  # (n_places + n_inside, 3, n_channels), with the brain's last
+    matrix: np.ndarray  # of those stages
+    blind: (
+        np.ndarray
+    )  # the covariance that the fit allows the brain, for a unit artefact
+
+    @classmethod
+    def model(
+        cls, geometry: Geometry, places: np.ndarray, ledger: Ledger
+    ) -> "Surroundings":
+        """Give each place three dipoles, and take the brain's sources in threes too."""
+        fields = read_magnetic_dipoles(shrink_cells(geometry), places)
+        fields = (
+            fields.reshape(len(fields), -1) / channel_noise(geometry, None)[:, None]
+        )
+        outside = (ledger.matrix @ fields).T.reshape(len(places), 3, -1)
+        count = len(ledger.fields) // 3
+        inside = ledger.sources.passed[: 3 * count].reshape(count, 3, -1)[::2]
+        fields = np.r_[outside, inside]
+        fields /= np.linalg.norm(fields, axis=(1, 2), keepdims=True) + 1e-30
+        blind = can_subtract(geometry) * _BLIND * ledger.brain / np.trace(ledger.brain)
+        return cls(places, fields.astype(np.float32), ledger.matrix, blind)
+
+    def split(self, loud: np.ndarray, usual: np.ndarray, has_errors: bool) -> Split:
+        """Explain patterns Y that stand out from a usual covariance.
+
+        With the model's covariance S, the variance of each place's fields F is
+        multiplied by |F' S^-1 Y|^2 / tr(F' S^-1 F), damped a little.
+        """
+        rest, n_channels = usual + np.sum(loud**2) * self.blind, len(usual)
+        whitener = invert_triangle(np.linalg.cholesky(rest).T).T
+        seen = whitener @ loud
+        flat = self.fields.reshape(-1, n_channels) @ whitener.T.astype(np.float32)
+        sizes = np.square(flat).reshape(len(self.fields), -1).sum(axis=1) + 1e-20
+        variances, used = np.sum(seen**2) / len(sizes) / sizes, np.arange(len(sizes))
+        # Each channel errs by a share of the field that it reads, at first 3%.
+        errors = self.matrix * np.linalg.norm(loud, axis=1)
+        white, share = whitener @ errors, 0.03**2 * has_errors
+        floor = white @ white.T
+        for step in range(_N_STEPS):
+            if step == _N_STEPS // 2:
+                used = np.sort(np.argsort(-variances * sizes)[:_N_KEPT])
+                flat = flat.reshape(len(sizes), -1)[used].reshape(-1, n_channels)
+                variances = variances[used]
+            scaled = flat * np.sqrt(variances).repeat(3)[:, None]
+            total = scaled.T @ scaled + share * floor + np.eye(n_channels)
+            root = invert_triangle(np.linalg.cholesky(total).T)
+            solved = root @ (root.T @ seen)
+            found, expected = (
+                np.square(flat @ each.astype(np.float32)).reshape(len(used), -1).sum(1)
+                for each in (solved, root)
+            )
+            variances = variances * (found / (expected + 1e-30)) ** 0.8
+            ratio = np.vdot(solved, floor @ solved) / np.vdot(floor @ root, root)
+            share *= ratio**0.8
+        factors = self.fields[used] * np.sqrt(variances)[:, None, None]
+        dipoles, inside = (
+            part.reshape(-1, n_channels).T @ part.reshape(-1, n_channels)
+            for part in np.split(factors, [np.count_nonzero(used < len(self.places))])
+        )
+        outside = dipoles + share * errors @ errors.T
+        weights = np.linalg.solve(outside + inside + usual, loud)
+        return Split(
+            loud=loud,
+            outside=factor_covariance(outside, 1e-7),
+            located=dipoles @ weights,
+            unbounded=outside @ weights,
+        )
+
+    def locate(self, pattern: np.ndarray) -> np.ndarray:
+        """Give the place of the one dipole outside that explains a pattern best."""
+        fields = self.fields[: len(self.places)].astype(float)
+        along, gram = fields @ pattern, fields @ fields.mT + 1e-6 * np.eye(3)
+        moments = np.linalg.solve(gram, along[..., None])[..., 0]
+        return self.places[np.vecdot(along, moments).argmax()]
+
+
+def can_subtract(geometry: Geometry) -> bool:
+    """Tell whether an array has enough patterns that no brain can make.
+
+    On any other, a source in step with an artefact bends the model that is fitted to
+    it, and loses more than the matrices of that model say.
+    """
+    return geometry.has_axes and len(geometry) > 48
+
+
+def list_outside_places(model: BrainModel) -> np.ndarray:
+    """Spread places around the head, wherever neither a brain nor a sensor can be."""
+    sensors, center, shells = model.geometry.positions, model.center, []
+    for distance, count in _SHELLS:
+        directions = spiral_directions(count, -1.0)
+        reach = measure_reach(sensors - center, directions, 30, 0.11) + distance
+        shells.append(center + reach[:, None] * directions)
+    places = np.vstack(shells)
+    places = places[KDTree(model.places).query(places)[0] > _OFF_BRAIN]
+    return places[KDTree(sensors).query(places)[0] > _OFF_BRAIN / 2]
+
+
+def find_loud_patterns(
+    covariance: np.ndarray, usual: np.ndarray, n_samples: float
+) -> np.ndarray:
+    """Give, as columns, what a covariance has beyond twice a usual one and chance."""
+    ratios, filters, _ = solve_generalized(covariance, usual)
+    excess = ratios - find_noise_limit(len(usual), n_samples, 2.0)
+    return usual @ filters[:, excess > 0] * np.sqrt(excess[excess > 0])
+
+
+def fit_readers(
+    patterns: np.ndarray,
+    removed: np.ndarray,
+    rest: np.ndarray,
+    ledger: Ledger,
+    allowed: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the rows W = T' (T T' + R)^-1 that read patterns T, and the losses.
+
+    Those are for a stage that subtracts ``removed @ W @ x``, and meet the bound.
+    """
+    precision = np.linalg.inv(patterns @ patterns.T + rest)
+    # Orthonormal columns let the change to W be least in the channels.
+    axes, sizes, turn = np.linalg.svd(removed, full_matrices=False)
+    sizes = np.maximum(sizes, 1e-6 * sizes[0] + 1e-30)
+    first = sizes[:, None] * turn @ patterns.T @ precision
+    judge = ledger.sources.judge(axes)
+    readers, losses, _ = hold_to_bound(first, precision.__rmatmul__, judge, allowed)
+    return turn.T / sizes @ readers, losses

@@ -1,0 +1,115 @@
+"""The room: its uniform field and gradients, and the empty room's loud patterns."""
+
+import numpy as np
+
+from ...physics.subspaces import column_space, extend_space
+from ...sensors.basis import external_subspace
+from ..brain import BrainModel
+from .bound import Ledger, hold_to_bound
+from .outside import can_subtract, find_loud_patterns, fit_readers
+from .windows import Background
+
+# The room is read as if the brain had this many times its usual power, which costs a
+# few percent in noise and leaves the brain's field nearly as it is.
+_LOUDER_BRAIN = 30.0
+# A subtraction may raise the sensors' noise by this factor, and change the median
+# source's field by this share. Beyond either, a projector does better.
+_MOST_NOISE_GAIN, _MOST_CHANGE = 1.2, 0.1
+
+
+def remove_room(
+    model: BrainModel,
+    ledger: Ledger,
+    projected: np.ndarray,
+    left: Background | None,
+    room: Background | None,
+) -> Ledger:
+    """Remove the harmonics, and then what is louder than a brain in the empty room.
+
+    With several axes they are subtracted, which leaves the brain's field as it is.
+    With one, or with few channels, the bound forbids that, and they are projected out.
+    Some further fields are ``projected`` out in any case. ``left`` is as in
+    ``list_harmonics``.
+    """
+    noise = np.diag(room.noise) if room else np.eye(len(projected))
+    if can_subtract(model.geometry):
+        ledger = project_out(model, ledger, projected)
+        ledger = _subtract_harmonics(ledger, list_harmonics(model, ledger, left), noise)
+        projected = projected[:, :0]
+    else:
+        ledger = project_out(model, ledger, list_harmonics(model, ledger, left))
+    if room:
+        ledger = _remove_patterns(model, ledger, room)
+    return project_out(model, ledger, projected)
+
+
+def _remove_patterns(model: BrainModel, ledger: Ledger, room: Background) -> Ledger:
+    usual = np.diag(room.noise) + ledger.brain
+    loud = find_loud_patterns(room.passed(ledger.matrix), usual, room.n_samples)
+    if not (loud.size and can_subtract(model.geometry)):
+        return project_out(model, ledger, loud)
+    readers, _ = fit_readers(loud, loud, usual, ledger, ledger.allow(0.5))
+    return ledger.subtract(loud @ readers)
+
+
+def list_harmonics(
+    model: BrainModel, ledger: Ledger, left: Background | None = None
+) -> np.ndarray:
+    """Span the external fields of order 2, beyond the recording's own projectors.
+
+    Gradiometers were built to reject them, and a small array cannot spare so many, so
+    those get the uniform field alone. If references have been regressed out, and
+    ``left`` is the rest, a degree is there only if it is still louder than a brain.
+    """
+    geometry, count = model.geometry, len(model.geometry)
+    order = 1 if geometry.is_gradiometer.any() or count < 3 * 8 else 2
+    spanned = column_space((np.eye(count) - ledger.projector).round(12))
+    chosen = [spanned[:, :0]]
+    for degree in range(1, order + 1) if count >= 2 * 3 else ():
+        fields = external_subspace(geometry, 1 / model.weights[:, 0], degree)
+        spanned = np.c_[spanned, added := extend_space(spanned, fields)]
+        excess = left.covariance - np.diag(left.noise) - 2 * ledger.brain if left else 0
+        if left is None or np.vdot(added, excess @ added) > 0:
+            chosen.append(added)
+    return np.hstack(chosen)
+
+
+def project_out(model: BrainModel, ledger: Ledger, patterns: np.ndarray) -> Ledger:
+    """Project out some patterns, in T and in T/m each on their own, as MNE needs."""
+    is_planar = model.geometry.is_planar[:, None]
+    patterns = ledger.projector @ patterns
+    parts = [column_space(patterns * (is_planar == kind)) for kind in (False, True)]
+    return ledger.project(np.hstack(parts))
+
+
+def _subtract_harmonics(
+    ledger: Ledger, harmonics: np.ndarray, noise: np.ndarray
+) -> Ledger:
+    """Subtract the fields whole, but project out those that the bound would forbid."""
+    if not harmonics.size:
+        return ledger
+
+    rest, allowed = noise + _LOUDER_BRAIN * ledger.brain, ledger.allow(0.9)
+    precision = np.linalg.inv(rest)
+    weighted = precision @ harmonics
+    plain = np.linalg.solve(harmonics.T @ weighted, weighted.T)
+    judge = ledger.sources.judge(harmonics)
+    losses = judge(plain)[0].max(axis=0)
+    if np.max(losses / allowed) < 6:  # or no change would do
+        # This precision is blind to the harmonics, so any change takes them whole.
+        blind = precision - weighted @ plain
+        readers, _, is_whole = hold_to_bound(plain, blind.__rmatmul__, judge, allowed)
+        after = ledger.subtract(harmonics @ readers)
+        changes = np.linalg.norm(after.sources.passed - ledger.sources.passed, axis=1)
+        noise_gain = np.linalg.norm(after.matrix) / np.sqrt(len(noise))
+        if (
+            is_whole
+            and np.median(changes) < _MOST_CHANGE
+            and noise_gain < _MOST_NOISE_GAIN
+        ):
+            return after
+    # The field that is most like the sources that lose most goes by a projector.
+    worst = ledger.sources.passed[losses > losses.max() / 2].T
+    overlap = (harmonics.T @ worst) @ (plain @ worst).T
+    turned = harmonics @ np.linalg.eigh(overlap + overlap.T)[1]
+    return _subtract_harmonics(ledger.project(turned[:, -1:]), turned[:, :-1], noise)

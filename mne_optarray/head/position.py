@@ -1,0 +1,59 @@
+"""Refusing a head position that cannot be true."""
+
+import mne
+import numpy as np
+from mne.transforms import apply_trans, rotation
+
+from ..sensors.geometry import locate_sensors, read_geometry
+from .shape import HeadShape
+
+# A coregistration may be off by this much, in m. It covers the spread of heads too.
+_SLACK = 0.045
+# The usual mistakes, each as the turn of the head frame that undoes it.
+_TURNS = {
+    "The left and the right ear are probably swapped": rotation(y=np.pi),
+    "The front and the back are probably swapped": rotation(z=np.pi),
+    "Its frame probably has +x to the nose, as CTF's has": rotation(z=np.pi / 2),
+    "Its frame probably has +y up, as a scanner's has": rotation(x=np.pi / 2),
+}
+
+
+def check_head_position(info: mne.Info, head: HeadShape) -> None:
+    """Refuse a ``dev_head_t`` at which nobody could wear the array, and say why."""
+    matrix = info["dev_head_t"]["trans"]
+    device = info.copy()
+    device["dev_head_t"] = None
+    sensors = locate_sensors(read_geometry(device).positions)
+    if not (problem := _find_problem(matrix, sensors, head)):
+        return
+    in_metres = matrix.copy()
+    in_metres[:3, 3] /= 1000
+    undone = {cause: turn @ matrix for cause, turn in _TURNS.items()}
+    undone["It probably goes from the head to the device"] = np.linalg.pinv(matrix)
+    if np.abs(matrix[:3, 3]).max() > 1:
+        undone = {"Its shift is probably in millimetres": in_metres}
+    causes = (c for c, m in undone.items() if not _find_problem(m, sensors, head))
+    cause = next(causes, "It is probably of another helmet or frame")
+    raise ValueError(
+        f"The head position cannot be true: {problem}. {cause}. Correct the "
+        "coregistration, or set info['dev_head_t'] to None if the position is unknown."
+    )
+
+
+def _find_problem(matrix: np.ndarray, sensors: np.ndarray, head: HeadShape) -> str:
+    """Say what is impossible about sensors that a transform puts on a head."""
+    if not np.linalg.det(matrix) > 0:
+        return "it mirrors the helmet, as a frame with one reversed axis does"
+    sensors = apply_trans(matrix, sensors)
+    gaps = head.mesh.nearest(sensors).distance
+    if np.quantile(gaps, 0.25) > _SLACK + 0.02:  # a SQUID lies that far out anyway
+        return f"the sensors lie {100 * np.median(gaps):.0f} cm from the scalp"
+    if np.quantile(gaps, 0.05) < -_SLACK:
+        return f"sensors lie up to {-100 * gaps.min():.0f} cm inside the head"
+    x, y, z = (sensors - head.center).T
+    if np.mean(z) < -1.5 * _SLACK:
+        return "the helmet hangs under the head, around the jaw and the neck"
+    front, back = z[y > 2 * np.abs(x)], z[-y > 2 * np.abs(x)]
+    if min(len(front), len(back)) > 3 and np.sort(front)[1] < back.min() - 0.025:
+        return "the helmet covers the face, and leaves the back of the head free"
+    return ""
