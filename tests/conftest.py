@@ -135,15 +135,6 @@ def coarse_cortex():
     forget_pictures()
 
 
-@pytest.fixture(scope="module")
-def unmeasured():
-    """Skip the probes. Their fallback could only hide a stage that loses signal."""
-    with pytest.MonkeyPatch.context() as patch:
-        for module in ("planning", "safeguard"):
-            patch.setattr(f"mne_optarray.cleaning.{module}.measure_fit", lambda *_: {})
-        yield
-
-
 @pytest.fixture
 def short_search(monkeypatch):
     """Three short stages of the optimiser."""

@@ -25,14 +25,14 @@ class Plan(SimpleNamespace):
 def stand_in_for_cleaning(monkeypatch):
     """Subtract a level that depends on all that the real cleaning depends on."""
 
-    def plan_cleaning(session, settings):
+    def plan_cleaning(session, recipe, anatomy):
         given = [*session.runs.values(), *filter(None, [session.room])]
         level = sum(raw.get_data("mag", 0, 1)[0, 0] for raw in given)
         bads = sorted({name for raw in given for name in raw.info["bads"]})
-        level *= settings.n_averages
+        level *= 1 if recipe.bursts else 2
         return Plan(session=session, level=level, bads=bads, notes=[])
 
-    def follow_plan(plan, name):
+    def follow_plan(plan, name, events):
         raw, room = plan.session.runs[name].copy(), plan.session.room
         room = room and room.copy()
         for each in filter(None, (raw, room)):
@@ -45,12 +45,11 @@ def stand_in_for_cleaning(monkeypatch):
             raw=raw,
             empty_room=room,
             filter=spatial,
-            tuning=SimpleNamespace(best=spatial),
             check=SimpleNamespace(faults=[]),
-            signal_kept=SimpleNamespace(data=np.ones(3)),
+            least_kept=1.0,
             shielding=20.0,
             recipe="hfc:2",
-            transfer=None,
+            bursts=(),
             calibration=None,
             notes=plan.notes,
         )
@@ -60,6 +59,7 @@ def stand_in_for_cleaning(monkeypatch):
         (scratch / run.report).write_text(" ".join(cleaning.notes))
 
     monkeypatch.setattr(sessions, "plan_cleaning", plan_cleaning)
+    monkeypatch.setattr(sessions, "has_stage", lambda *_: False)
     monkeypatch.setattr(sessions, "follow_plan", follow_plan)
     monkeypatch.setattr(sessions, "_draft_report", draft_report)
     monkeypatch.setattr(sessions, "check_recording", lambda _: Plan(faults=[]))

@@ -28,8 +28,7 @@ LAYERS = [
     "arrays",
     "simulation",
 ]
-LAYERS += ["metrics", "cleaning.estimation", "cleaning.stages", "cleaning.quality"]
-LAYERS += ["cleaning.tuning", "cleaning"]
+LAYERS += ["metrics", "cleaning"]
 LAYERS += ["design", "helmet", "sweeps", "scorecard"]
 LAYERS += ["viz", "report", "study", "cli"]
 ROOT = Path(opt.__file__).parent
@@ -47,8 +46,7 @@ def imported_names(node, package):
 
 
 def find_layer(name):
-    inner = ".".join(name[1:3])
-    return LAYERS.index(inner if inner in LAYERS else name[1])
+    return LAYERS.index(name[1])
 
 
 @pytest.mark.parametrize("path", MODULES, ids=lambda path: path.stem)
@@ -63,6 +61,13 @@ def test_imports_respect_the_layers(path):
             elif name[0] == "mne_optarray" and name[1] != "__version__":
                 is_plot_method = name[1] == "viz" and node not in tree.body
                 assert is_plot_method or find_layer(name) <= find_layer(parts)
+
+
+def test_the_cleaning_calls_neither_the_tuner_nor_the_probes():
+    code = "import sys, mne_optarray.cleaning.recording; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert "cleaning.planning" in loaded
+    assert not re.search(r"cleaning\.(tuning|transfer)", loaded)
 
 
 @pytest.mark.parametrize("name", opt.__all__)

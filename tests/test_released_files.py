@@ -10,7 +10,6 @@ commit 9909e51 the rest.
 
 import json
 import shutil
-from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 
@@ -97,17 +96,41 @@ def test_the_marks_of_a_cleaned_recording_still_hold():
         sensor[0].apply(mne.io.read_raw(sensor[1]))
 
 
-@pytest.mark.parametrize("name", ["bursts", "temporal", "bands", "version3"])
-def test_a_filter_with_further_steps_applies_as_it_did(name, tmp_path):
+@pytest.mark.parametrize(
+    "name", ["bursts", "temporal", "bands", "version3", "version4"]
+)
+def test_a_filter_with_further_steps_has_its_matrices_and_its_search(name, tmp_path):
     run = mne.io.read_raw(FOLDER / "moving_raw.fif")
-    opt.read_filter(FOLDER / f"{name}-filter.npz").save(tmp_path / "again-filter.npz")
-    for path in (FOLDER / f"{name}-filter.npz", tmp_path / "again-filter.npz"):
-        warns = pytest.warns(RuntimeWarning, match="take most of a response")
-        with warns if name == "temporal" else nullcontext():
-            now = opt.read_filter(path).apply(run).get_data()
-        assert_allclose(
-            now[:, ::20], np.load(FOLDER / f"{name}-output.npy"), atol=1e-17
-        )
+    if name == "version4":
+        run.set_channel_types({"S016-X": "misc"}, on_unit_change="ignore")
+    stored = opt.read_filter(FOLDER / f"{name}-filter.npz")
+    stored.save(tmp_path / "again-filter.npz")
+    now = stored.apply(run).get_data()
+    again = opt.read_filter(tmp_path / "again-filter.npz").apply(run).get_data()
+    assert_allclose(again, now, atol=1e-19)
+    if name == "bands":
+        assert_allclose(now[:, ::20], np.load(FOLDER / "bands-output.npy"), atol=1e-17)
+        return
+    # An average cannot be searched, so it shows the matrices alone.
+    average = mne.EvokedArray(run.get_data(), run.info)
+    with pytest.warns(RuntimeWarning, match="Only the matrices"):
+        plain = stored.apply(average).data
+    assert_allclose(
+        plain[:, ::20], np.load(FOLDER / f"{name}-matrices.npy"), atol=1e-17
+    )
+    rows = mne.pick_types(run.info, meg=True)
+    assert np.diff(now[rows]).std() < 1.01 * np.diff(plain[rows]).std()
+
+
+def test_a_study_of_a_removed_recipe_opens_and_is_cleaned_anew(tmp_path):
+    root = shutil.copytree(FOLDER / "chosen", tmp_path / "bids")
+    stored = root / "derivatives/mne-optarray/records/recipe/chosen.json"
+    before = stored.read_bytes()
+    table = opt.clean_study(root)
+    assert table.status.tolist() == ["cleaned"]
+    assert "with the recipe wiener" in table.attrs["notes"][-1]
+    assert stored.read_bytes() == before
+    assert opt.clean_study(root).status.tolist() == ["unchanged"]
 
 
 @pytest.mark.parametrize("name", ["wiener", "tsss"])

@@ -89,7 +89,9 @@ class HarmScene(NamedTuple):
         The keys are the bands' lower edges.
         """
         weights, info = self._weigh_good(cleaning, without), cleaning.raw.info.copy()
-        projs = [proj | {"active": False} for proj in info["projs"] if proj["active"]]
+        # Either may have projected out an artefact that the other has left in.
+        both = [*info["projs"], *without.raw.info["projs"]]
+        projs = [proj | {"active": False} for proj in both if proj["active"]]
         info["projs"].clear()
         unit = mne.EvokedArray(np.eye(info["nchan"]), info)
         projector = (
@@ -102,7 +104,6 @@ class HarmScene(NamedTuple):
                 (np.vdot(expected, ours) / np.vdot(expected, expected)).real
             )
         return gains
-
 
     def _weigh_good(self, *cleanings: opt.Cleaning) -> np.ndarray:
         bads = [name for each in cleanings for name in each.raw.info["bads"]]
@@ -123,8 +124,6 @@ class HarmScene(NamedTuple):
             part = signal[:, bands == number]
             if np.linalg.norm(part) ** 2 > _LEAST_SHARE * total**2:
                 yield edge, part, change[:, bands == number]
-
-
 
 
 def apply_hfc(inst):

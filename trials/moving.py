@@ -104,7 +104,9 @@ def make_moving_trial(
     sources = [*spikes, (places[evoked], normals[evoked], response)]
     common = {"colored": True, "rng": seed, **_SENSORS}
     silent = {"interference": 0, "opm_noise": 0, **common}
-    artefacts = _BODY | {"bursts": 3e-12} if is_moving and cables == "dipoles" else _BODY
+    artefacts = (
+        _BODY | {"bursts": 3e-12} if is_moving and cables == "dipoles" else _BODY
+    )
     with patch("mne_optarray.simulation.movement._TURN", turn):
         raw, room = opt.simulate_recording(
             info,

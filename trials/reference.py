@@ -111,8 +111,8 @@ def run_in_mne(raw: mne.io.BaseRaw, candidate: Any) -> mne.io.BaseRaw:
     if candidate.method == "hfc":
         projs = mne.preprocessing.compute_proj_hfc(raw.info, candidate.ext_order)
         return raw.copy().add_proj(projs).apply_proj(verbose="error")
-    if candidate.method == "none":
-        return raw
+    if candidate.is_projector:
+        return raw.copy().add_proj([*candidate.projs]).apply_proj(verbose="error")
     return mne.preprocessing.maxwell_filter(raw, **candidate.maxwell_kwargs)
 
 

@@ -17,7 +17,16 @@ from mne_optarray.simulation.movement import Movement
 from .harm import SFREQ, Background, HarmScene, Participant
 from .reference import draw_room, magnetic_dipole_fields, wire_field
 
-TASKS = ("motor", "steady", "slow", "cerebellum", "cable", "jaw", "returning", "turning")
+TASKS = (
+    "motor",
+    "steady",
+    "slow",
+    "cerebellum",
+    "cable",
+    "jaw",
+    "returning",
+    "turning",
+)
 # Near the left hand area and the left auditory cortex, in the head frame, in m.
 _MOTOR, _AUDITORY = (-0.04, 0.01, 0.095), (-0.055, 0.01, 0.05)
 

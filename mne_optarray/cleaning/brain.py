@@ -25,8 +25,10 @@ from ..sensors.origin import find_enclosed_center
 _SHELLS = ((0.88, 520), (0.75, 200), (0.58, 100), (0.35, 30))
 # A dipole is silent if it has under this share of the best field at its place.
 _SILENT = 0.5
-# The outermost shell of a brain that fills the helmet lies this far inside it, in m.
-_LEAST_GAP = 0.028
+# The outermost shell of a brain that fills the helmet lies this far inside it, in m;
+# nearer, if the stated head had to shrink, as a wrong head position makes it do.
+_GAP, _LEAST_GAP = 0.028, 0.022
+_GIVEN = "the given forward model"
 
 
 class BrainModel(NamedTuple):
@@ -57,12 +59,17 @@ class BrainModel(NamedTuple):
         gain = sphere_fields(self.places - self.center, *coils, geometry.bounds)
         return np.vecdot(gain, self.moments)
 
+    def pick_typical(self, count: int) -> np.ndarray:
+        """Give the numbers of some stated dipoles that lie as the cortex does."""
+        if self.description == _GIVEN:
+            return np.arange(self.n_stated)[:: -(-self.n_stated // count)]
+        points = _place_sources(self.anatomy)[1]
+        points = points[:: -(-len(points) // count)]
+        return KDTree(self.places[: self.n_stated]).query(points)[1]
+
     def map_least(self, values: np.ndarray) -> SourceValues:
         """Give each source of the anatomy the least value of the dipoles beside it."""
-        anatomy = self.anatomy
-        src = anatomy.src if anatomy.has_cortex else anatomy.volume_src
-        points = np.vstack([space["rr"][space["vertno"]] for space in src])
-        points = apply_trans(invert_transform(anatomy.trans), points)
+        anatomy, (src, points) = self.anatomy, _place_sources(self.anatomy)
         nearest = KDTree(self.places[: self.n_stated]).query(points, 8)[1]
         kind = mne.SourceEstimate if anatomy.has_cortex else mne.VolSourceEstimate
         vertices = [space["vertno"].copy() for space in src]
@@ -72,7 +79,8 @@ class BrainModel(NamedTuple):
 
 def model_brain(info: mne.Info, anatomy: Anatomy | None) -> BrainModel:
     """Model the fields at the channels of ``info``, which are all good MEG channels."""
-    info, anatomy, position = _seat(info, resolve_anatomy(anatomy))
+    stated = resolve_anatomy(anatomy)
+    info, anatomy, position = _seat(info, stated)
     geometry = read_geometry(info)
     weights, coils = 1 / channel_noise(geometry, None)[:, None], shrink_cells(geometry)
     skull = anatomy.inner_skull["rr"]
@@ -83,11 +91,11 @@ def model_brain(info: mne.Info, anatomy: Anatomy | None) -> BrainModel:
     if (middle := find_enclosed_center(geometry.positions)) is not None:
         spokes = geometry.positions - middle
         # Where no sensor hems it in, the brain ends where an adult's does below.
-        free = 0.065 + _LEAST_GAP
+        gap = _GAP if anatomy is stated else _LEAST_GAP
         seated = _fill(
             middle,
             lambda ways: (
-                np.minimum(measure_reach(spokes, ways, 30, free) - _LEAST_GAP, 0.095)
+                np.minimum(measure_reach(spokes, ways, 30, 0.065 + gap) - gap, 0.095)
                 / _SHELLS[0][0]
             ),
         )[::2]
@@ -130,7 +138,7 @@ def model_forward(info: mne.Info, forward: mne.Forward) -> BrainModel:
         places=np.r_[places[::step], model.places[seated]],
         moments=np.r_[forward["source_nn"][::step], model.moments[seated]],
         n_stated=len(places[::step]),
-        description="the given forward model",
+        description=_GIVEN,
     )
 
 
@@ -142,6 +150,13 @@ def measure_reach(
     rest = 1e-2 if free else 1e-300
     lengths = shares @ np.linalg.norm(spokes, axis=1) + rest * free
     return lengths / (shares.sum(axis=1) + rest)
+
+
+def _place_sources(anatomy: Anatomy) -> tuple[mne.SourceSpaces, np.ndarray]:
+    """Give an anatomy's own sources, and their places in the head frame."""
+    src = anatomy.src if anatomy.has_cortex else anatomy.volume_src
+    points = np.vstack([space["rr"][space["vertno"]] for space in src])
+    return src, apply_trans(invert_transform(anatomy.trans), points)
 
 
 def _fill(center: np.ndarray, reach: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:

@@ -55,6 +55,8 @@ class Chain:
     matrix: np.ndarray | None = None  # None changes nothing
     repairs: np.ndarray | None = None  # its first factor, if that is sparse
     subtractions: tuple[Subtraction, ...] = ()  # after the matrix
+    # Columns and rows that take out what rounding leaves in the emptied patterns.
+    emptied: tuple[np.ndarray, np.ndarray] | None = None
     bursts: tuple[Any, ...] = ()
     losses: np.ndarray | float = 0.0  # the most that each source loses, if they know
 
@@ -192,7 +194,10 @@ class Chain:
         )
 
         def filter_samples(samples: np.ndarray, start: int = 0) -> np.ndarray:
-            samples[rows] = self._take_out(self.mix(samples[columns]), start)
+            filtered = self._take_out(self.mix(samples[columns]), start)
+            if self.emptied:  # or MNE would count them in the rank
+                filtered -= self.emptied[0] @ (self.emptied[1] @ filtered)
+            samples[rows] = filtered
             if aside:
                 samples[aside] = np.nan_to_num(samples[aside], posinf=0.0, neginf=0.0)
             return samples

@@ -8,7 +8,6 @@ import mne
 import numpy as np
 
 from ..head.anatomy import Anatomy
-from ..physics.subspaces import column_space
 from ..sensors.noise import is_projected, keep_good_channels
 from ..sensors.picks import list_meg_names
 from ..sensors.provenance import make_projection
@@ -31,6 +30,7 @@ from .stages.regression import (
     fit_references,
     fit_regressors,
     list_references,
+    place_references,
 )
 from .stages.room import list_harmonics, project_out, remove_room
 from .stages.spatial import SpatialFilter, make_filter
@@ -85,7 +85,10 @@ def _fit_stages(mended: Mended, recipe: Recipe, anatomy: Anatomy | None) -> Plan
         regression, ledger = fit_references(
             model, ledger, windows, references, runs, room
         )
-    unfitted = [*([] if regression else references), *recipe.regressors]
+    is_known = regression and (
+        room or place_references(runs[0].holder, references, model)
+    )
+    unfitted = [*([] if is_known else references), *recipe.regressors]
     regressed = [regression.apply(run) for run in runs] if regression else runs
     if regression and room:
         room = regression.apply(room)
@@ -107,9 +110,7 @@ def _fit_stages(mended: Mended, recipe: Recipe, anatomy: Anatomy | None) -> Plan
         removed = (
             list_harmonics(model, opened) if is_sss else opened.projector - named.matrix
         )
-        return project_out(
-            model, opened.project(column_space(removed.round(12))), first
-        )
+        return project_out(model, opened.project(_span(removed)), first)
 
     ledger = after_room = remove_spatial(np.empty((info["nchan"], 0)))
 
@@ -118,7 +119,7 @@ def _fit_stages(mended: Mended, recipe: Recipe, anatomy: Anatomy | None) -> Plan
         recipe, unfitted = _drop_fitted(recipe, unfitted), []
     elif unfitted:
         more, ledger = fit_regressors(
-            model, ledger, windows, unfitted, runs, background
+            model, ledger, windows, unfitted, regressed, background
         )
         regression = _join(regression, more)
     if recipe.temporal and not is_projected(info["projs"], info["ch_names"]):
@@ -210,8 +211,16 @@ def _apply(stages: list[Stage], chain: Chain) -> Chain:
 def _join(first: Regression | None, second: Regression) -> Regression:
     if first is None:
         return second
-    weights = np.c_[first.weights, second.weights]
-    return Regression(weights, [*first.regressors, *second.regressors])
+    names = [*first.regressors, *second.regressors]
+    unique = list(dict.fromkeys(names))
+    sums = np.equal.outer(names, unique)
+    return Regression(np.c_[first.weights, second.weights] @ sums, unique)
+
+
+def _span(projection: np.ndarray) -> np.ndarray:
+    """Give the patterns of a projection, in which single precision leaves a trace."""
+    axes, sizes, _ = np.linalg.svd(projection, full_matrices=False)
+    return axes[:, sizes > 1e-3]
 
 
 def _make_last_stage(
@@ -228,9 +237,7 @@ def _make_last_stage(
     projs = [
         make_projection(vector, info["ch_names"], f"Interference {number:02d}")
         for kind in (False, True)
-        for number, vector in enumerate(
-            column_space((added * (is_planar == kind)).round(12)).T, start=1
-        )
+        for number, vector in enumerate(_span(added * (is_planar == kind)).T, start=1)
     ]
     stage = make_projection_stage(
         info, [*(named.projs if named else ()), *projs], recipe.label

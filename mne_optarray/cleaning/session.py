@@ -112,7 +112,7 @@ def mend_session(
         found = found._replace(spans={name: [] for name in given})
     if not (good := [name for name in info["ch_names"] if name not in bads]):
         raise ValueError(
-            "Every MEG channel has a lasting fault, such as being flat. Check that the "
+            "Every MEG channel is flat, or has another lasting fault. Check that the "
             "file holds a recording."
         )
     for name, raw in given.items():

@@ -77,7 +77,8 @@ def load_stream(stream: mne.io.BaseRaw, source: mne.io.BaseRaw) -> mne.io.BaseRa
         loaded[:, slice(*ends)] = read_samples(stream, *ends)
 
     map_threads(fill, cut_range(0, stream.n_times, _RUN // stream.info["nchan"] + 1))
-    loaded.info, loaded.orig_format = stream.info.copy(), stream.orig_format
+    loaded.info = stream.info.copy()
+    loaded.orig_format = "double" if source.orig_format == "double" else "single"
     _copy_annotations(stream, loaded.set_annotations(None))
     return loaded
 

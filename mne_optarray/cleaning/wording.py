@@ -139,7 +139,7 @@ def _describe_left(cleaning: "Cleaning", details: "Details") -> str:
 def _describe_average(details: "Details") -> str:
     if not details.averages:
         return ""
-    if max(each.outside for each in details.averages) < STAYS:
+    if max(each.outside for each in details.averages) < 0.5:
         return "No artefact is seen in it."
     return "An artefact stays in it. Fit with the covariance of the whole epoch."
 

@@ -54,11 +54,6 @@ def load_conductor(
     return conductor
 
 
-def forget_conductor() -> None:
-    """Give back the memory of the last head."""
-    _last.clear()
-
-
 def keep_sources(space: dict, is_kept: np.ndarray) -> None:
     """Thin out the sources of one source space, in place."""
     space["inuse"][space["vertno"][~is_kept]] = 0

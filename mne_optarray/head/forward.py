@@ -97,12 +97,6 @@ def make_brain_forward(info: mne.Info, anatomy: Anatomy) -> mne.Forward:
     return make_forward(info, anatomy, src=choose_sources(anatomy), verbose=False)
 
 
-def prepare_brain_forward(anatomy: Anatomy) -> None:
-    """Do ahead the part of that work which needs no array."""
-    src = getattr(anatomy, _SOURCES[choose_sources(anatomy)])
-    load_conductor(anatomy, "bem", src, anatomy.bem)
-
-
 def make_region_forward(
     info: mne.Info, anatomy: Anatomy, region: BrainRegion
 ) -> mne.Forward:

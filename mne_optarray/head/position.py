@@ -12,8 +12,6 @@ _SLACK = 0.045
 # The usual mistakes, each as the turn of the head frame that undoes it.
 _TURNS = {
     "The left and the right ear are probably swapped": rotation(y=np.pi),
-    "The front and the back are probably swapped": rotation(z=np.pi),
-    "Its frame probably has +x to the nose, as CTF's has": rotation(z=np.pi / 2),
     "Its frame probably has +y up, as a scanner's has": rotation(x=np.pi / 2),
 }
 
@@ -50,10 +48,6 @@ def _find_problem(matrix: np.ndarray, sensors: np.ndarray, head: HeadShape) -> s
         return f"the sensors lie {100 * np.median(gaps):.0f} cm from the scalp"
     if np.quantile(gaps, 0.05) < -_SLACK:
         return f"sensors lie up to {-100 * gaps.min():.0f} cm inside the head"
-    x, y, z = (sensors - head.center).T
-    if np.mean(z) < -1.5 * _SLACK:
+    if np.mean(sensors[:, 2]) - head.center[2] < -1.5 * _SLACK:
         return "the helmet hangs under the head, around the jaw and the neck"
-    front, back = z[y > 2 * np.abs(x)], z[-y > 2 * np.abs(x)]
-    if min(len(front), len(back)) > 3 and np.sort(front)[1] < back.min() - 0.025:
-        return "the helmet covers the face, and leaves the back of the head free"
     return ""

@@ -11,6 +11,9 @@ from mne.utils import logger, verbose
 from numpy.typing import ArrayLike
 
 from ..checks import check_choice, check_length, check_positions, check_size
+from ..head.anatomy import read_anatomy
+from ..head.position import check_head_position
+from ..head.shape import HeadShape
 from ..io.markers import read_points
 from ..io.units import METRES
 from ..physics.registration import FEWEST_POINTS, Match, list_matches
@@ -73,8 +76,9 @@ def coregister_array(
     Raises
     ------
     ValueError
-        If the points do not match, if they match as a mirror image, or if they match in
-        more than one way.
+        If the points do not match, if they match as a mirror image, if they match in
+        more than one way, or if nobody could wear the helmet so, as when the ears were
+        swapped.
 
     References
     ----------
@@ -92,6 +96,7 @@ def coregister_array(
         )
     best = _choose_match(known, found, limit)
     info["dev_head_t"] = mne.Transform("meg", "head", best.matrix)
+    check_head_position(info, HeadShape(read_anatomy()))
     logger.info(
         f"Matched {len(found)} of {len(known)} markers, with a residual of "
         f"{1000 * best.residual:.2f} mm RMS and {1000 * best.misses.max():.2f} mm at "

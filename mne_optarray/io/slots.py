@@ -24,6 +24,7 @@ Slots: TypeAlias = str | os.PathLike | Mapping[str, str]
 
 _SENSORS = ("sensor", "sensor_name", "sensor_id", "sensors", "opm", "name")
 _SLOTS = ("slot", "slot_name", "slot_id", "slots", "holder", "position")
+_REFERENCE = "reference"  # the slot of any sensor that lies away from the head
 _DEEPEST = 0.1  # that a sensor slides, in m
 
 
@@ -64,6 +65,8 @@ def read_slots(slots: Slots) -> dict[str, Seat]:
     ]
     for kind, names in zip(("sensor", "slot"), zip(*pairs, strict=True), strict=False):
         counts = Counter(map(_simplify, names))
+        if kind == "slot":
+            del counts[_REFERENCE]
         if twice := [
             name for name in dict.fromkeys(names) if counts[_simplify(name)] > 1
         ]:
@@ -98,7 +101,7 @@ def format_slots(names: list[str]) -> str:
 def place_sensors(
     raw: mne.io.BaseRaw, helmet: mne.Info, seats: Mapping[str, Seat] | None
 ) -> None:
-    """Give channels their slots' places and axes; one with no slot is a reference.
+    """Give channels their slots' places and axes; one with no slot is marked bad.
 
     With no ``seats``, the helmet's channels have the sensors' own names.
     """
@@ -115,6 +118,7 @@ def place_sensors(
                 f"({list_names([*channels])}). Give slots too: a table that says "
                 "which sensor was in which slot."
             )
+    known.add(_REFERENCE)
     if unknown := [slot for slot in slots.values() if _simplify(slot) not in known]:
         examples = dict.fromkeys(split_axis(name)[0] for name in helmet["ch_names"])
         raise ValueError(
@@ -130,7 +134,7 @@ def place_sensors(
             )
         warn(f"The slot table lists {list_names(absent)}, which the recording lacks.")
     slots = {_simplify(sensor): _simplify(slot) for sensor, slot in slots.items()}
-    references = []
+    unplaced = []
     for name, (sensor, axis) in channels.items():
         channel = raw.info["chs"][raw.ch_names.index(name)]
         # A single axis is the radial one, whether or not a name says so.
@@ -143,16 +147,22 @@ def place_sensors(
             if depth := depths.get(sensor):
                 loc[:3] += depth * _find_inward(holders, slots[sensor])
             channel.update(loc=loc, coord_frame=FIFF.FIFFV_COORD_DEVICE)
+        elif slots.get(sensor) == _REFERENCE:
+            channel.update(kind=FIFF.FIFFV_REF_MEG_CH, loc=np.full(12, np.nan))
         elif sensor in slots:
             raise ValueError(
                 f"The helmet gives no {axis or 'radial'} axis for the slot of {name}. "
                 "Give a helmet with all the sensors' axes."
             )
         else:
-            channel.update(kind=FIFF.FIFFV_REF_MEG_CH, loc=np.full(12, np.nan))
-            references.append(name)
-    if references := [name for name in references if name not in raw.info["bads"]]:
-        warn(f"{list_names(references)} are in no slot, and are taken for references.")
+            channel["loc"] = np.full(12, np.nan)
+            unplaced.append(name)
+    if unplaced := [name for name in unplaced if name not in raw.info["bads"]]:
+        raw.info["bads"] += unplaced
+        warn(
+            f"{list_names(unplaced)} are in no slot, and are marked bad. If they are "
+            "references, give them the slot 'reference' in the slot table."
+        )
 
 
 def _find_inward(holders: Mapping[tuple[str, str], dict], slot: str) -> np.ndarray:

@@ -30,7 +30,6 @@ def fit_floor(
     view: np.ndarray,
     n_samples: float,
     shape: np.ndarray | None = None,
-    least_own: np.ndarray | None = None,
 ) -> FloorFit:
     """Run a factor analysis, in which a known shape may stand beside the own noise.
 
@@ -39,7 +38,6 @@ def fit_floor(
     """
     rank = len(view)
     own, scale = _guess_floor(covariance, view, n_samples, shape)
-    own = own if least_own is None else least_own.copy()
     shape = np.zeros((rank, rank)) if shape is None else shape
     threshold = find_noise_limit(rank, n_samples)
     most = int(min(rank, n_samples) / 2)
@@ -51,7 +49,7 @@ def fit_floor(
         weights = np.c_[np.maximum(ratios, 0) / fitted**2, 1 / fitted]
         found, expected = ((view.T @ filters) ** 2 @ weights).T
         new = own * (found / np.maximum(expected, 1e-300)) ** 0.8
-        lowest = _QUIETEST * np.median(new) if least_own is None else least_own
+        lowest = _QUIETEST * np.median(new)
         new, last = np.maximum(new, lowest), (own, scale)
         shares = np.sum(filters * (shape @ filters), axis=0)
         if scale:
@@ -63,18 +61,6 @@ def fit_floor(
     patterns = model @ filters[:, is_loud] * np.sqrt(ratios[is_loud] - 1)
     evidence = np.sqrt(n_samples / 2) * np.linalg.norm(scale * shares[~is_loud])
     return FloorFit(own, scale, patterns[:, ::-1], float(evidence))
-
-
-def learn_shapes(
-    covariance: np.ndarray, parts: list[np.ndarray], n_steps: int
-) -> list[np.ndarray]:
-    """Let each part of a model take its share of the misfit, by steps of EM."""
-    for _ in range(n_steps):
-        total = np.sum(parts, axis=0)
-        gains = [np.linalg.solve(total, part).T for part in parts]
-        misfit = covariance - total
-        parts = [part + g @ misfit @ g.T for part, g in zip(parts, gains, strict=True)]
-    return [(part + part.T) / 2 for part in parts]
 
 
 def _guess_floor(

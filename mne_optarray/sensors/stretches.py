@@ -104,7 +104,10 @@ def transform_segment(samples: np.ndarray) -> np.ndarray:
     """Give the tapered spectrum, whose squares add up to each channel's variance."""
     count = samples.shape[1]
     ramp, taper = np.linspace(-1, 1, count), np.hanning(count + 2)[1:-1]
-    trends = np.array([np.full(count, 1 / count), ramp / max(float(ramp @ ramp), 1)])
+    # The trend is fitted under the taper, or a loud line would leak into it.
+    trends = np.array(
+        [taper / taper.sum(), taper * ramp / max(float(taper @ ramp**2), 1e-30)]
+    )
     rest = samples @ trends.T @ np.array([np.ones(count), ramp])
     np.subtract(samples, rest, out=rest)
     rest *= taper * np.sqrt(2 / (count * taper @ taper))

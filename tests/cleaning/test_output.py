@@ -21,7 +21,7 @@ PLACE = np.array([-0.05, 0.01, 0.06])
 @pytest.fixture(scope="module")
 def recordings():
     """Two runs with a response every half second, and their empty room."""
-    info = opt.make_scalp_array(n_sensors=24, n_axes=2, sensor="quspin")
+    info = opt.make_scalp_array(n_sensors=30, n_axes=2, sensor="quspin")
     wave = 5e-8 * np.exp(-(((np.arange(500) - 100) / 20) ** 2) / 2)
     raw, room = opt.simulate_recording(
         info,
@@ -36,12 +36,12 @@ def recordings():
     return raw.copy().crop(0, 9.999), raw.crop(10), room
 
 
-@pytest.fixture(scope="module", params=["source", "sensor"])
+@pytest.fixture(scope="module", params=["auto", "hfc:2"])
 def cleaning(request, recordings):
     before = [each.get_data() for each in recordings]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("mne_optarray.cleaning.recording.warn", str)
-        result = opt.clean_recording(*recordings[::2], goal=request.param)
+        result = opt.clean_recording(*recordings[::2], recipe=request.param)
     for each, samples in zip(recordings, before, strict=True):
         assert_array_equal(each.get_data(), samples)
     assert not recordings[0].info["proc_history"]
@@ -51,20 +51,19 @@ def cleaning(request, recordings):
 def test_it_goes_through_sensor_and_source_analysis(cleaning, tmp_path):
     cleaning.raw.save(tmp_path / "a_raw.fif")
     raw = mne.io.read_raw(tmp_path / "a_raw.fif", preload=True)
-    assert all(proj["active"] for proj in raw.info["projs"])
+    assert not raw.info["projs"][-1]["active"]  # the user's own still waits
+    raw.del_proj(len(raw.info["projs"]) - 1)
     epochs = mne.Epochs(
         raw, mne.make_fixed_length_events(raw, duration=0.5), None, 0, 0.4, None
     )
     assert_allclose(epochs.get_data()[0], raw.get_data(stop=401), atol=1e-17)
     rank = mne.compute_rank(raw, "info")
-    assert rank == {"mag": 48 - len(raw.info["projs"])}
+    assert rank == {"mag": np.linalg.matrix_rank(cleaning.filter.matrix, 1e-5)}
     ica = mne.preprocessing.ICA(8, method="infomax", max_iter=5, random_state=0)
     fast = raw.copy().filter(2, None).resample(200)
     assert np.isfinite(ica.fit(fast, verbose="error").apply(fast).get_data()).all()
-    assert raw.copy().pick(raw.ch_names[::2], verbose="error").info["nchan"] == 24
+    assert raw.copy().pick(raw.ch_names[::2], verbose="error").info["nchan"] == 30
     forward = opt.make_forward(raw.info)
-    if not cleaning.filter.is_projector:
-        forward = cleaning.filter.apply(forward)
     noise = mne.compute_raw_covariance(cleaning.empty_room)
     evoked = epochs.average().crop(0.1, 0.1)
     inverse = mne.minimum_norm.make_inverse_operator(
@@ -87,7 +86,7 @@ def test_it_can_be_anonymised_and_is_not_mended_twice(cleaning, tmp_path):
     raw = mne.io.read_raw(tmp_path / "a_raw.fif")
     path = mne_bids.BIDSPath("1", task="a", root=tmp_path / "bids")
     mne_bids.write_raw_bids(raw, path, anonymize={"daysback": 1000}, verbose="error")
-    if cleaning.filter.is_projector:
+    if cleaning.recipe == "hfc:2":
         assert_allclose(
             cleaning.filter.apply(raw).get_data(), raw.get_data(), atol=1e-17
         )
@@ -122,8 +121,9 @@ def test_a_saved_filter_notices_new_faults(cleaning, recordings):
     expected.info["bads"] = ["S006-Z"]
     error = found.get_data("data") - expected.get_data("data")
     assert error.std() < 0.3 * expected.get_data().std()
-    with pytest.warns(RuntimeWarning, match="S006-Z failed since"):
+    with pytest.warns(RuntimeWarning) as caught:
         cleaning.filter.apply(mne.make_fixed_length_epochs(raw.crop(0, 4), proj=False))
+    assert "S006-Z failed since" in str(caught[0].message)
 
 
 def test_mixed_channels_are_not_mended(cleaning, recordings):
@@ -145,7 +145,7 @@ def test_mixed_channels_are_not_mended(cleaning, recordings):
         opt.clean_recording(recordings[0], room)
 
 
-@pytest.mark.parametrize("cleaning", ["sensor"], indirect=True)
+@pytest.mark.parametrize("cleaning", ["auto"], indirect=True)
 def test_a_forward_or_covariance_is_filtered_once(cleaning, tmp_path, dipoles):
     once = cleaning.filter.apply(
         opt.make_forward(cleaning.raw.info, src=dipoles, fixed=False)
@@ -163,13 +163,12 @@ def test_a_forward_or_covariance_is_filtered_once(cleaning, tmp_path, dipoles):
             cleaning.filter.apply(model)
 
 
-@pytest.mark.parametrize("cleaning", ["source"], indirect=True)
+@pytest.mark.parametrize("cleaning", ["auto"], indirect=True)
 def test_the_result_explains_itself(cleaning):
     for fact in (
         opt.__version__,
         mne.__version__,
-        cleaning.tuning.best.label,
-        "1 were repaired",
+        "one was repaired",
         "Gramfort",
     ):
         assert fact in cleaning.methods
@@ -177,22 +176,52 @@ def test_the_result_explains_itself(cleaning):
     plt.close("all")
     report = mne.Report(title="Mine")
     assert opt.make_report(cleaning, report=report) is report
-    assert all(part.evidence in "".join(report.html) for part in cleaning.removed)
-    for part in cleaning.removed[:3]:
-        rms = np.sqrt(np.mean(part.pattern.data**2))
-        assert part.time_course.std() == pytest.approx(rms, 0.15)
-        assert np.linalg.norm(part.spectrum) == pytest.approx(rms, 0.15)
+    assert len(report) <= 7
+    assert len(lines := str(cleaning).splitlines()) <= 8
+    assert max(map(len, lines)) <= 88
+
+
+@pytest.mark.parametrize("cleaning", ["auto"], indirect=True)
+def test_a_recording_that_was_repaired_beforehand_is_calibrated(cleaning, recordings):
+    raw, room = (cleaning.check.repair(each) for each in recordings[::2])
+    expected = cleaning.raw.get_data()
+    for given in (room, recordings[2]):
+        found = opt.clean_recording(raw, given).raw.get_data()
+        assert np.std(found - expected) < 0.02 * expected.std()
+
+
+def test_a_span_that_annotate_nan_has_marked_is_mended(recordings):
+    raw = recordings[1].copy()
+    raw[5, 3000:3100] = np.nan
+    expected = opt.clean_recording(raw, recipe="hfc:2").raw.get_data()
+    raw.set_annotations(mne.preprocessing.annotate_nan(raw))
+    found = opt.clean_recording(raw, recipe="hfc:2").raw
+    assert not found.info["bads"]
+    assert_allclose(found.get_data(), expected, atol=1e-16)
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "cause"),
+    [
+        (lambda raw: raw.apply_function(lambda x: 0 * x), {}, "is flat"),
+        (lambda raw: raw.crop(0, 0.001), {}, "only 2 sample"),
+        (lambda raw: raw, {"band": (600, 900)}, "lies outside the recording"),
+        (lambda raw: raw, {"events": [[10**6, 0, 1]]}, "events lie outside"),
+    ],
+)
+def test_bad_input_is_refused_with_its_cause(recordings, change, options, cause):
+    raw = change(recordings[1].copy().crop(0, 3))
+    with pytest.raises(ValueError, match=cause):
+        opt.clean_recording(raw, **options)
+    with pytest.raises(ValueError, match=cause):
+        opt.tune_maxwell_filter(raw, data_cov=raw, **options)
 
 
 def test_the_example_needs_no_file(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert main(["clean", "--example", "--quiet"]) == 0
     said = " ".join(capsys.readouterr().out.split())
-    for fact in (
-        "S020-Z: reversed",
-        "S011-Y: flat",
-        "1 from a source outside the head",
-    ):
+    for fact in ("S020-Z mended", "S011-Y marked bad", "1 near source"):
         assert fact in said
     assert mne.io.read_raw("clean_raw.fif").buffer_size_sec == 1
 
@@ -207,5 +236,3 @@ def test_limits_are_checked_before_any_sample_is_read(monkeypatch):
     monkeypatch.setattr(checks, "_find_memory_limit", lambda: 1.5e9)
     with pytest.raises(ValueError, match="needs about"):
         opt.clean_recording(raw)
-    with pytest.raises(ValueError, match="by_band is for goal='sensor'"):
-        opt.clean_recording(raw, by_band=True)

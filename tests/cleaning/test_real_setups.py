@@ -1,14 +1,9 @@
-"""Small arrays, sensors that slide, drift, and what the manual says to do next."""
-
-import re
-import textwrap
-from pathlib import Path
+"""Small arrays, sensors that slide, and drift."""
 
 import mne
 import numpy as np
 import pytest
 from helpers import axes, positions
-from numpy.testing import assert_allclose
 
 import mne_optarray as opt
 from trials.reference import draw_room
@@ -119,35 +114,10 @@ def test_drift_is_not_counted_as_brain(level, n_axes):
     )[0]
     walks = np.cumsum(np.random.default_rng(0).normal(size=(60, raw.n_times)), axis=1)
     raw[:] = raw.get_data() + level * walks / walks.std(axis=1).mean()
-    with pytest.warns(RuntimeWarning, match="the channels' own drift"):
-        result = opt.tune_maxwell_filter(
-            info, data_cov=mne.compute_raw_covariance(raw), **FEW
-        )
-    error = (result.apply(raw).get_data() - brain.get_data()).var(axis=1).mean()
-    assert result.best.snr < 10 * np.log10(brain.get_data().var() / error) + 3
-    with pytest.warns(RuntimeWarning, match="The scores hold from 2 Hz up"):
-        opt.tune_maxwell_filter(raw, data_cov=raw, **FEW)
-
-
-@pytest.mark.parametrize("method", ["hfc", "amm"])
-def test_the_manuals_way_to_the_radial_channels_keeps_the_response(info, method):
-    page = (Path(__file__).parents[2] / "doc" / "cleaning.rst").read_text("utf-8")
-    blocks = re.findall(r"code-block:: python\n((?:\n|    .*\n)+)", page)
-    (block,) = (block for block in blocks if "radial" in block)
-    raw = opt.simulate_recording(info, duration=5, rng=0)[0]
-    clean = (
-        opt.amm_filter(raw, 4, 2, st_duration=2)
-        if method == "amm"
-        else opt.clean_recording(raw, recipe="hfc:2").raw
+    result = opt.tune_maxwell_filter(raw, data_cov=raw, **FEW)
+    ours, true = (
+        x.filter(2, None, l_trans_bandwidth=0.5).get_data(tmin=4, tmax=26)
+        for x in (result.apply(raw), brain)
     )
-    events = mne.make_fixed_length_events(raw)[1:-1]
-    exec(
-        textwrap.dedent(block), names := {"mne": mne, "clean": clean, "events": events}
-    )
-    expected = (
-        mne.Epochs(clean, events, proj=False).average().get_data(info.ch_names[::2])
-    )
-    assert_allclose(names["radial"].average().data, expected, atol=1e-19)
-    assert_allclose(
-        mne.Epochs(names["radial_raw"], events).average().data, expected, atol=1e-19
-    )
+    snr = 10 * np.log10(true.var() / (ours - true).var())
+    assert result.best.snr == pytest.approx(snr, abs=3)

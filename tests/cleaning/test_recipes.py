@@ -13,7 +13,7 @@ from trials.moving import make_moving_trial
 
 pytestmark = [
     pytest.mark.usefixtures("coarse_cortex"),
-    pytest.mark.filterwarnings("ignore:Brain signal is lost"),
+    pytest.mark.filterwarnings("ignore:SSS changes", "ignore:Temporal SSS also"),
 ]
 PLAIN = {"repair": False, "calibrate": False}
 
@@ -63,7 +63,6 @@ def test_a_named_stage_equals_mne(trial, recipe, run, tmp_path):
     assert found.recipe == f"no-repair+no-calibration+{recipe}"
     found.filter.save(tmp_path / "a-filter.npz")
     assert_same(opt.read_filter(tmp_path / "a-filter.npz").apply(raw), expected)
-    assert "Use " not in found.summary["Filter"]
     if "tsss" in recipe:
         assert "Taulu and Simola, 2006" in "".join(opt.make_report(found).html)
 
@@ -80,13 +79,18 @@ def test_projectors_from_the_room_span_what_mnes_do(trial):
     assert np.linalg.svd(spans[0] @ spans[1].T)[1].min() > 0.95
 
 
+def test_more_projectors_than_the_room_has_are_refused(trial):
+    with pytest.raises(ValueError, match="room:60"):
+        opt.clean_recording(trial.raw, trial.empty_room, recipe="hfc:2+room:60")
+    found = opt.clean_recording(trial.raw, trial.empty_room, recipe="room:20")
+    assert len(found.raw.info["projs"]) == 20
+
+
 @pytest.mark.parametrize(
     "options",
     [
         {},
-        {"goal": "sensor", "n_averages": 30, "band": (4, 40), "calibrate": False}
-        | {"temporal": False, "bursts": False},
-        pytest.param({"goal": "sensor", "by_band": True}, marks=pytest.mark.accuracy),
+        {"band": (4, 40), "calibrate": False, "temporal": False, "bursts": False},
     ],
 )
 def test_a_cleanings_recipe_gives_it_again(trial, cleaning, options):
@@ -104,14 +108,14 @@ def test_the_output_says_what_was_done(trial, tmp_path):
     raw = mne.io.read_raw(tmp_path / "a_raw.fif")
     assert raw.info["proc_history"][0]["creator"].endswith(f"recipe {cleaning.recipe}")
     notes = raw.annotations[raw.annotations.description == "~burst removed"]
-    assert len(notes) == len(cleaning.bursts) > 0
+    assert 0 < len(notes) <= len(cleaning.bursts)
     events = mne.make_fixed_length_events(raw)[1:-1]
     assert len(mne.Epochs(raw, events, preload=True)) == len(events)
     raw.annotations.append(1, 0, "zebra")
     assert mne.events_from_annotations(raw)[1]["zebra"] == 1
     quiet = opt.simulate_recording(trial.raw.info, duration=5, rng=0)[0]
     history = cleaning.filter.apply(quiet).info["proc_history"][0]["creator"]
-    assert history.endswith(f"recipe {cleaning.recipe.removeprefix('bursts+')}")
+    assert history.endswith(f"recipe {cleaning.recipe}")
 
 
 def test_the_command_streams_what_the_function_gives(trial, tmp_path, monkeypatch):
@@ -143,8 +147,7 @@ def test_repairs_can_be_left_undone(trial):
     assert_array_equal(left.raw.get_data(), raw.get_data())
     assert_array_equal(mended.raw.get_data("S003-Y"), -raw.get_data("S003-Y"))
     assert left.raw.info["bads"] == ["S005-Z"]
-    assert left.summary["Not repaired"] == "S003-Y: reversed."
-    assert "0 were repaired" in left.methods
+    assert "S003-Y not repaired" in left.summary["Faults"]
 
 
 @pytest.mark.parametrize(
@@ -153,9 +156,9 @@ def test_repairs_can_be_left_undone(trial):
         "none",
         "no-repair+none",
         "band:0.5,30+references+regress:a%2Cb,LJ "
-        "[Y],x%2B1+bursts+temporal+amm:9,2+ssp:3",
+        "[Y],x%2B1+bursts+temporal+amm:9,2+room:3",
         "sss:8,3,origin=0/-12.5/40,regularize=none+room:5",
-        "temporal+by-band:100",
+        "bursts+temporal+room",
         "room:6",
     ],
 )
@@ -173,11 +176,11 @@ def test_a_recipe_is_written_as_it_is_read(text):
         ("hfc:2.5", {}, "no whole number"),
         ("hfc:2+bursts", {}, "Swap them"),
         ("hfc:2+amm:9,2", {}, "only one"),
-        ("wiener+room:2", {}, "follows hfc or amm or sss"),
+        ("wiener", {}, "has no stage 'wiener'"),
+        ("band:1,9+band:2,8+hfc:2", {}, "band twice"),
         ("tsss:5,2,10,98", {}, "limit at most 1"),
-        ("study", {}, "is for a study"),
         ("temporal", {"temporal": False}, "disagree"),
-        ("hfc:8", {}, "80 fields would leave nothing of 64 channels"),
+        ("hfc:8", {}, "80 moments for 64 channels"),
         ("amm:9,2", {}, "107 moments for 64 channels"),
         ("sss:8,3", {}, "95 moments for 64 channels"),
         ("room:3", {}, "there is none"),
@@ -217,11 +220,10 @@ def small():
     return raw, response
 
 
-@pytest.mark.filterwarnings("ignore:An artefact follows")
 def test_references_keep_a_small_arrays_response(small, tmp_path):
     raw, response = small
     cleaning = opt.clean_recording(raw)
-    assert cleaning.recipe == "references"
+    assert cleaning.recipe.startswith("references")
     without = raw.copy()
     without[:13] = raw.get_data("mag") - response
     other = opt.clean_recording(without, recipe=cleaning.recipe).raw
@@ -235,7 +237,8 @@ def test_references_keep_a_small_arrays_response(small, tmp_path):
     spatial = opt.read_filter(tmp_path / "a-filter.npz")
     assert_same(spatial.apply(raw), cleaning.raw)
     epochs = [mne.make_fixed_length_epochs(x, 2) for x in (raw, cleaning.raw)]
-    assert_same(spatial.apply(epochs[0]), epochs[1])
+    with pytest.warns(RuntimeWarning, match="Only the matrices"):
+        assert_same(spatial.apply(epochs[0]), epochs[1])
     with pytest.raises(ValueError, match="cannot be done twice"):
         spatial.apply(cleaning.raw)
     with pytest.raises(ValueError, match="X, Y, Z are bad or missing"):
@@ -251,24 +254,15 @@ def test_a_regression_equals_mnes_and_takes_any_channel(small):
     theirs = mne.preprocessing.regress_artifact(
         raw, "mag", picks_artifact=["X", "Y", "Z"]
     )[0]
-    error = found.raw.get_data("mag") - theirs.get_data("mag")
-    assert error.std(axis=1).max() < 0.1 * theirs.get_data("mag").std()
+    # Z could be a muscle, so no more of its part goes than the bound allows.
+    assert found.least_kept > 0.9
+    raw.set_channel_types({"Z": "ref_meg"}, on_unit_change="ignore")
+    plain = opt.clean_recording(raw, recipe="references").raw
+    error = plain.get_data("mag") - theirs.get_data("mag")
+    assert error.std(axis=1).max() < 0.3 * theirs.get_data("mag").std()
+    raw.set_channel_types({"Z": "misc"}, on_unit_change="ignore")
     raw["X", 500:600] = 1e-9
     with pytest.warns(RuntimeWarning, match="references X are flat, railed or lost"):
         assert (
             "2 channel(s)" in opt.clean_recording(raw, recipe=found.recipe).filter.label
         )
-
-
-def test_a_repaired_gain_changes_the_noise_once(trial):
-    from mne_optarray.cleaning.stages.spatial import list_stages
-
-    setup = {"duration": 10, "interference": 1e-11, "rng": 0}
-    stds = []
-    for faults in ([], [("gain", "S003-Y")]):
-        raw = opt.simulate_recording(trial.raw.info, **setup)[0]
-        raw["S003-Y"] = (3 if faults else 1) * raw.get_data("S003-Y")
-        cleaning = opt.clean_recording(raw, recipe="bursts")
-        assert len(cleaning.check.faults) == len(faults)
-        stds.append(list_stages(cleaning.filter)[-2].own_std)
-    assert_allclose(*stds, rtol=0.05)

@@ -10,12 +10,8 @@ from mne_optarray.cli import main
 from trials.harm import LEAST, apply_hfc, make_participant
 from trials.tasks import make_task_scene, measure_average_snr
 
-pytestmark = [
-    pytest.mark.filterwarnings("ignore::RuntimeWarning"),
-    pytest.mark.usefixtures("unmeasured"),
-]
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 STILL = {"seconds": 30, "remnant_nT": 0, "bursts": 0, "room": 1, "metal": False}
-FEW = {"int_orders": [4], "ext_orders": [1, 2], "origins": [(0, 0.01, 0.04)]}
 SLOW = pytest.mark.accuracy
 
 
@@ -42,29 +38,11 @@ def take_out_signal(scene):
 
 def test_a_motor_response_stays_and_its_artefacts_go(motor, cleaning):
     without = opt.clean_recording(take_out_signal(motor), motor.empty_room)
-    assert min(motor.measure_kept(cleaning, without).values()) > 0.95
+    assert min(motor.measure_gain(cleaning, without).values()) > LEAST
     ours, usual = (
         measure_average_snr(motor, x) for x in (cleaning.raw, apply_hfc(motor.raw))
     )
     assert ours > usual + 15
-    assert "An artefact follows the events" in cleaning.summary["Events"]
-    assert not any("follows the events" in note for note in cleaning.notes)
-    assert "Gratton" in cleaning.methods
-
-
-@pytest.mark.parametrize(
-    ("kind", "facts"),
-    [
-        ("motor", {"varying": 0.15, "events": 0}),
-        ("steady", {"hertz": 40, "phase": 0, "pulsed": 0, "pT": 2}),
-        ("slow", {"ongoing": 0, "events": 0, "remnant_nT": 3}),
-        pytest.param("slow", {"ongoing": 1, "remnant_nT": 3, "bursts": 1}, marks=SLOW),
-        pytest.param("motor", {"varying": 0, "events": 1}, marks=SLOW),
-        ("cerebellum", {"nAm": 300, "remnant_nT": 3}),
-    ],
-)
-def test_a_sample_of_the_search_for_harm(who, kind, facts):
-    assert make_task_scene(who, 1, kind, **STILL | facts).clean().kept > LEAST
 
 
 def test_events_can_be_given_in_place_of_annotations(motor, cleaning, tmp_path, capsys):
@@ -77,13 +55,12 @@ def test_events_can_be_given_in_place_of_annotations(motor, cleaning, tmp_path, 
     assert main(f"{command}room_raw.fif".split()) == 1
     assert "holds no events" in capsys.readouterr().err
     assert main(f"{command}a-eve.fif".split()) == 0
-    assert f"the {len(events)} event(s)" in " ".join(capsys.readouterr().out.split())
+    assert "Average: " in capsys.readouterr().out
     found, expected = mne.io.read_raw(tmp_path / "b_raw.fif"), cleaning.raw.get_data()
     assert np.std(found.get_data() - expected) < 0.02 * expected.std()
 
 
 def test_one_matrix_serves_an_average_and_a_covariance(motor, cleaning):
-    assert cleaning.filter.label.endswith("after the temporal step")
     events = mne.events_from_annotations(motor.raw)[0]
     before, after = (
         mne.Epochs(x, events, proj=False).average() for x in (motor.raw, cleaning.raw)
@@ -94,32 +71,17 @@ def test_one_matrix_serves_an_average_and_a_covariance(motor, cleaning):
     assert_allclose(cleaning.filter.apply(unit).data, matrix @ matrix.T, atol=1e-6)
     # MNE is told of every pattern that the step has emptied.
     rank = mne.compute_rank(cleaning.raw, "info")["mag"]
-    assert np.sum(np.linalg.svd(matrix, compute_uv=False) > 0.25) == rank
-
-
-def test_the_tuner_keeps_it_too(motor):
-    raws = (motor.raw, take_out_signal(motor))
-    results = [
-        opt.tune_maxwell_filter(x, None, motor.empty_room, x, goal="sensor", **FEW)
-        for x in raws
-    ]
-    ours, without = (r.apply(x).get_data() for r, x in zip(results, raws, strict=True))
-    usual = apply_hfc(mne.io.RawArray(motor.signal, motor.raw.info)).get_data()
-    assert results[0].best.is_fitted
-    assert np.vdot(ours - without, usual) > LEAST * np.vdot(usual, usual)
-    with pytest.raises(ValueError, match="events need the samples"):
-        opt.tune_maxwell_filter(motor.raw.info, events=[[0, 0, 1]])
+    assert np.sum(np.linalg.svd(matrix, compute_uv=False) > 0.01) == rank
 
 
 @SLOW
 def test_a_study_keeps_it_too(motor, tmp_path):
-    outputs, recipe = [], "auto"
+    outputs = []
     for name, raw in (("with", motor.raw), ("without", take_out_signal(motor))):
         paths = [tmp_path / f"{name}{number}_raw.fif" for number in (0, 1)]
         for path, ends in zip(paths, ((0, 14.996), (15, None)), strict=True):
             raw.copy().crop(*ends).save(path)
-        # Two recipes would differ by what each leaves of the artefacts.
-        (recipe,) = {*opt.clean_study(paths, tmp_path / name, recipe=recipe)["recipe"]}
+        opt.clean_study(paths, tmp_path / name)
         files = sorted((tmp_path / name).glob("*_clean_raw.fif"))
         outputs.append(mne.concatenate_raws([mne.io.read_raw(f) for f in files]))
     # A channel that is marked bad is not filtered, and keeps the artefacts.
@@ -130,20 +92,23 @@ def test_a_study_keeps_it_too(motor, tmp_path):
     assert np.vdot(ours - without, usual) > LEAST * np.vdot(usual, usual)
 
 
-def test_an_artefact_that_could_be_the_response_stays_and_is_named(radial):
+def test_an_artefact_that_stays_in_the_average_is_named(radial):
     who = make_participant(radial, 1.0, 0)
     scene = make_task_scene(who, 0, "motor", varying=0, events=1, **STILL)
     found, without = (
         opt.clean_recording(raw, scene.empty_room)
         for raw in (scene.raw, take_out_signal(scene))
     )
-    assert min(scene.measure_kept(found, without).values()) > LEAST
-    assert any("An artefact follows the events" in note for note in found.notes)
+    assert min(scene.measure_gain(found, without).values()) > LEAST
+    assert (
+        "covariance of the whole epoch"
+        in opt.clean_recording(scene.raw, recipe="hfc:2").summary["Average"]
+    )
     # A response with no artefact draws no such word.
     scene = make_task_scene(who, 0, "slow", ongoing=0, events=1, **STILL)
-    assert "artefact" not in opt.clean_recording(scene.raw).summary["Events"]
+    assert "covariance" not in opt.clean_recording(scene.raw).summary["Average"]
 
 
 def test_one_second_is_too_short_for_the_temporal_step(data):
     raw = mne.io.read_raw(data / "cerca" / "empty-room_raw.fif")
-    assert "temporal" not in opt.clean_recording(raw).filter.label
+    assert opt.clean_recording(raw).recipe == "room"

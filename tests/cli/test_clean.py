@@ -37,7 +37,7 @@ def files(recordings, tmp_path, monkeypatch):
 def test_clean(recordings, files, capsys):
     assert main(["clean", "run_raw.fif", "--empty-room", "room_raw.fif"]) == 0
     printed = capsys.readouterr()
-    assert "Mended: <b>: reversed" in printed.out
+    assert "S006-Z marked bad" in printed.out
     assert "Calibrating" in printed.err
     assert {path: path.read_bytes() for path in files} == files
     assert len(os.listdir()) == 6
@@ -85,7 +85,7 @@ def test_check(capsys):
         ("run_raw.fif --out run_raw.fif --overwrite", "named twice"),
         ("run_raw.fif --out room_raw.fif", "--overwrite"),
         ("run_raw.fif --out clean.txt", "must end in .fif"),
-        ("run_raw.fif --averages 0", "--averages must be"),
+        ("run_raw.fif --recipe wiener", "has no stage"),
         ("none_raw.fif", "no file"),
     ],
 )

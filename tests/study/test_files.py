@@ -127,7 +127,7 @@ def test_an_edited_result_is_not_lost(folder, root):
         path.write_text("mine")
     assert set(opt.clean_study(root).status) == {"unchanged"}
     assert (OUT / "README").read_text() == "mine"
-    refuse(folder, FileExistsError, "was edited", root, n_averages=2)
+    refuse(folder, FileExistsError, "was edited", root, bursts=False)
     shutil.rmtree(root / "sub-01")
     with pytest.warns(RuntimeWarning, match="was edited and so was left"):
         opt.clean_study(root)
@@ -151,10 +151,10 @@ def test_links_of_git_annex_are_replaced_and_not_written_through(folder, root):
     for number, path in enumerate([p for p in root.rglob("*") if p.is_file()]):
         path.symlink_to(path.rename(store / f"key{number}{path.suffix}").absolute())
     before = hash_files(store)
-    assert set(opt.clean_study(root, n_averages=2).status) == {"cleaned"}
+    assert set(opt.clean_study(root, bursts=False).status) == {"cleaned"}
     assert hash_files(store) == before
     next(root.glob("sub-02/meg/*task-a*.fif")).resolve().unlink()  # datalad drop
-    assert set(opt.clean_study(root, n_averages=2).status) == {"unchanged"}
+    assert set(opt.clean_study(root, bursts=False).status) == {"unchanged"}
 
 
 @pytest.mark.parametrize("naming", ["neuromag", "bids"])
@@ -322,7 +322,7 @@ def test_any_history_ends_as_one_fresh_call(root, seed):
         before = hash_files(root)
         name = rng.choice([f.name for f in sorted(root.glob("*/*/*task-[ab]_meg.fif"))])
         picks = [{}, {"subjects": name[4:6]}, {"tasks": name[12]}][rng.integers(3)]
-        options = {"n_averages": int(rng.choice([1, 1, 2])), **picks}
+        options = {"bursts": bool(rng.choice([1, 1, 0])), **picks}
         with pytest.MonkeyPatch.context() as patch, suppress(KeyboardInterrupt):
             interrupt(patch, rng.integers(1, 120) * (rng.random() < 0.6))
             opt.clean_study(root, overwrite=bool(rng.random() < 0.15), **options)

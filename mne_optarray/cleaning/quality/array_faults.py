@@ -81,9 +81,29 @@ def find_array_faults(
                 if best.axes is not None:
                     array = array._replace(axes=array.axes.copy())
                     array.axes[best.rows] = best.axes
-            elif is_last and (guesses or fit.typical < _POOR_FIT**2):
+            elif is_last and (
+                any(guess.kind != "gain" for guess in guesses)
+                or _stands_alone(array, fit, rows, room.leverage)
+            ):
                 faults.append(_describe_doubt(array, fit, rows, guesses))
     return faults, mends
+
+
+def _stands_alone(
+    array: Magnetometers, fit: _Fit, rows: np.ndarray, leverage: np.ndarray
+) -> bool:
+    """Tell whether a sensor misses by more than a source beside it explains.
+
+    Such a source gives it leverage, or makes its neighbours miss too.
+    """
+    misses = fit.miss(np.arange(len(fit.seen)), fit.seen)
+    distances = np.linalg.norm(array.positions - array.positions[rows[0]], axis=1)
+    neighbors = np.argsort(distances)[len(rows) : 4 * len(rows)]
+    limit = max(
+        fit.limit * (1 + leverage[rows].sum()),
+        _TIMES_TYPICAL**2 * np.mean(misses[neighbors]),
+    )
+    return fit.typical < _POOR_FIT**2 and misses[rows].max() > limit
 
 
 def _fit_room(
@@ -136,6 +156,12 @@ def _rank_guesses(
     before = fit.miss(rows, fit.seen[rows]).max()
     most = min(fit.limit, max(before / _BETTER**2, _LEAST_MISS**2))
     fitting = [guess for guess in guesses if guess.misses.max() < most]
+    # A free factor lessens any miss, so it must do far better.
+    fitting = [
+        guess
+        for guess in fitting
+        if guess.kind != "gain" or guess.misses.max() < before / _BETTER**2
+    ]
     return sorted(fitting, key=lambda guess: _price(guess, fit, len(rows)))
 
 

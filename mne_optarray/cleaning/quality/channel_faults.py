@@ -1,6 +1,5 @@
 """Channels that are noisy, humming or made of others for all of a recording."""
 
-from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -11,9 +10,6 @@ from .sensor_noise import count_silent, invert_covariance, is_shared
 from .spectra import Spectra, find_floor
 
 _NOISY = 5.0
-# Crosstalk gives another sensor less than this share of a channel's hum. A head coil
-# right under one sensor can give as little, but those are driven above this frequency.
-_CROSSTALK, _LOWEST_COIL = 0.05, 80.0
 
 # The bands in which a channel's own noise is judged, in Hz, and the neighbours that
 # predict it there. All channels would take more samples than a band has.
@@ -62,12 +58,12 @@ def find_noisy_channels(
     precision: np.ndarray, ch_names: list[str], sensors: np.ndarray, n_samples: float
 ) -> list[Fault]:
     """Find channels that have much that the others neither predict nor share."""
-    return _name_noisy(
-        1 / np.sqrt(np.diag(precision)),
-        ch_names,
-        lambda row: is_shared(precision, row, sensors, n_samples),
-        "",
-    )
+    own = 1 / np.sqrt(np.diag(precision))
+    return [
+        _describe_noisy(own, row, ch_names, "")
+        for row in list_noisy(own)
+        if not is_shared(precision, row, sensors, n_samples)
+    ]
 
 
 def find_noisy_bands(
@@ -91,34 +87,37 @@ def find_noisy_bands(
         else:
             local = np.linalg.pinv(covariance[blocks], hermitian=True)
 
-        def is_field(
-            row: int, local: np.ndarray = local, count: float = n_samples
-        ) -> bool:
-            return is_shared(local[row], 0, sensors[near[row]], count)
-
+        own = 1 / np.sqrt(local[:, 0, 0])
         where = " from {:.0f} to {:.0f} Hz".format(*spectra.frequencies[bins][[0, -1]])
-        faults += _name_noisy(
-            1 / np.sqrt(local[:, 0, 0]), spectra.ch_names, is_field, where
-        )
+        for row in list_noisy(own):
+            if is_shared(local[row], 0, sensors[near[row]], n_samples):
+                continue
+            values = spectra.values[:, near[row]][..., bins]
+            if _measure_lasting(values, local[row, 0]) > _NOISY / 2 * np.median(own):
+                faults.append(_describe_noisy(own, row, spectra.ch_names, where))
     return faults
 
 
-def _name_noisy(
-    own: np.ndarray, ch_names: list[str], is_field: Callable[[int], bool], where: str
-) -> list[Fault]:
-    ratios = own / np.median(own)
+def _measure_lasting(values: np.ndarray, unmixing: np.ndarray) -> float:
+    """Give the first channel's own noise without its loudest fifth of segments."""
+    order = np.argsort(np.sum(np.abs(unmixing @ values) ** 2, axis=1))
+    calm = values[order[: len(order) - len(order) // 5]]
+    parts = np.hstack([*calm.real, *calm.imag])
+    weights = np.linalg.lstsq(parts[1:].T, parts[0])[0]
+    return float(np.linalg.norm(parts[0] - weights @ parts[1:]) / np.sqrt(len(calm)))
+
+
+def list_noisy(own: np.ndarray) -> list[int]:
+    """Give the rows whose own noise is far above the others'."""
     # Some sensors have one noisy axis by design, which is then a third of the channels.
-    is_noisy = (ratios > _NOISY) & (own > 2.5 * np.quantile(own, 0.75))
-    return [
-        Fault(
-            "noisy",
-            [ch_names[row]],
-            f"Its own noise{where} is {ratios[row]:.0f} times the typical.",
-            MARK_BAD,
-        )
-        for row in np.flatnonzero(is_noisy).tolist()
-        if not is_field(row)
-    ]
+    limit = max(_NOISY * np.median(own), 2.5 * np.quantile(own, 0.75))
+    return np.flatnonzero(own > limit).tolist()
+
+
+def _describe_noisy(own: np.ndarray, row: int, names: list[str], where: str) -> Fault:
+    ratio = own[row] / np.median(own)
+    evidence = f"Its own noise{where} is {ratio:.0f} times the typical."
+    return Fault("noisy", [names[row]], evidence, MARK_BAD)
 
 
 def find_humming_channels(
@@ -134,25 +133,16 @@ def find_humming_channels(
     is_line &= (spectra.power > own / 2) & (spectra.frequencies > 5)
     hums = np.sum(own * is_line, axis=1)
     rows = np.flatnonzero(hums > 4 * np.median(floor.sum(axis=1))).tolist()
-    peaks = {
-        row: spectra.frequencies[np.argmax(own[row] * is_line[row])] for row in rows
-    }
-    heard = [
-        r
-        for r in rows
-        if _is_heard_elsewhere(spectra, r, is_line[r], sensors, precision)
-    ]
-    # Head coils come several at a time.
-    has_coils = any(peaks[row] > _LOWEST_COIL for row in heard)
     return [
         Fault(
             "humming",
             [spectra.ch_names[row]],
-            f"It has {1e12 * np.sqrt(hums[row]):.2g} pT of its own at {peak:.0f} Hz.",
+            f"It has {1e12 * np.sqrt(hums[row]):.2g} pT of its own at "
+            f"{spectra.frequencies[np.argmax(own[row] * is_line[row])]:.0f} Hz.",
             MARK_BAD,
         )
-        for row, peak in peaks.items()
-        if row not in heard and not (has_coils and peak > _LOWEST_COIL)
+        for row in rows
+        if not _is_heard_elsewhere(spectra, row, is_line[row], sensors, precision)
     ]
 
 
@@ -174,7 +164,4 @@ def _is_heard_elsewhere(
     own = spectra.values[:, row, peak]
     traces = np.einsum("scf,s->cf", near[:, others], own.conj()) / np.vdot(own, own)
     sizes = np.sum(np.abs(whitener @ traces) ** 2, axis=0)
-    trace = min(peak, 10)
-    is_clear = sizes[trace] > 3 * np.median(sizes)
-    is_coil = spectra.frequencies[peak] > _LOWEST_COIL
-    return bool(is_clear and (is_coil or np.abs(traces[:, trace]).max() > _CROSSTALK))
+    return bool(sizes[min(peak, 10)] > 3 * np.median(sizes))

@@ -157,7 +157,12 @@ def check_recording(
     notes += aligned.notes
     surveys = {name: survey_recording(each, info) for name, each in given.items()}
     check = make_check(
-        raw, empty_room, inspect(info, surveys), info, notes, read_events(raw)
+        raw=raw,
+        empty_room=empty_room,
+        found=inspect(info, surveys).keep("raw"),
+        info=info,
+        notes=notes,
+        events=read_events(raw),
     )
     logger.info(str(check))
     return check

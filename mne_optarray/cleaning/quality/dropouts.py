@@ -49,11 +49,7 @@ class DropoutFinder:
         is_same, is_spoilt = changes == 0, np.zeros(changes.shape, bool)
         finite = data
         if not np.isfinite(changes.sum()):
-            is_lost = ~np.isfinite(data)
-            is_gap = is_lost.mean(axis=0) > 0.9
-            self._note_lost(None, start + find_runs(is_gap))
-            for row in np.flatnonzero((is_lost & ~is_gap).any(axis=1)).tolist():
-                self._note_lost(row, start + find_runs(is_lost[row] & ~is_gap))
+            is_lost = self.add_lost(start, data)
             is_spoilt, finite = ~np.isfinite(changes), np.where(is_lost, np.nan, data)
         top, bottom = np.fmax.reduce(finite, axis=1), np.fmin.reduce(finite, axis=1)
         with self._lock:
@@ -77,6 +73,15 @@ class DropoutFinder:
                     self._held[row].append((start + a, start + b + 2, value))
                 is_spoilt[row, max(a - 1, 0) : b + 2] = True
         return is_spoilt
+
+    def add_lost(self, start: int, data: np.ndarray) -> np.ndarray:
+        """Take note of a run's samples that are not numbers, and mark them."""
+        is_lost = ~np.isfinite(data)
+        is_gap = is_lost.mean(axis=0) > 0.9
+        self._note_lost(None, start + find_runs(is_gap))
+        for row in np.flatnonzero((is_lost & ~is_gap).any(axis=1)).tolist():
+            self._note_lost(row, start + find_runs(is_lost[row] & ~is_gap))
+        return is_lost
 
     def list_spans(self) -> list[Span]:
         """Give all that was found."""

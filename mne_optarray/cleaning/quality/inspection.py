@@ -25,6 +25,7 @@ from .channel_faults import (
     find_humming_channels,
     find_noisy_bands,
     find_noisy_channels,
+    list_noisy,
 )
 from .dropouts import Span
 from .fault import ROOM, Fault, Mend
@@ -53,17 +54,20 @@ class Inspection(NamedTuple):
     def keep(self, name: str) -> "Inspection":
         """Give what concerns one of several runs, which is then called "raw"."""
         kept = {name: "raw", ROOM: ROOM}
-        faults = [
+        faults = _drop_repeats(
             replace(fault, recording=kept.get(fault.recording or ""))
             for fault in self.faults
-            if not fault.spans or fault.recording in kept
+            if fault.recording in (None, *kept)
+        )
+        own = list_lasting(faults)
+        notes = [
+            f"{list_names(fault.ch_names)} is {fault.kind} in {fault.recording}, and "
+            "is left out here too, so that the runs can be joined."
+            for fault in _drop_repeats(self.faults)
+            if not fault.spans and own.isdisjoint(fault.ch_names)
         ]
         spans = {kept[key]: value for key, value in self.spans.items() if key in kept}
-        return self._replace(faults=faults, spans=spans)
-
-    def list_spans(self, name: str | None) -> list[Span]:
-        """Give the spans of a run, or with no name those of the empty room."""
-        return self.spans[ROOM if name is None else name]
+        return Inspection(faults, self.mends, spans, [*notes, *self.notes])
 
     def list_bads(self) -> list[str]:
         """Name the channels whose faults last, and cannot be mended."""
@@ -93,9 +97,6 @@ def inspect(info: mne.Info, sources: Mapping[str, Survey | Measurement]) -> Insp
         "and gains were not checked. If they are references, give them the type "
         "'ref_meg'."
     )
-    # A lasting fault that both recordings have is one fault.
-    keys = [(f.kind, *f.ch_names) if not f.spans else f for f in faults]
-    faults = [fault for i, fault in enumerate(faults) if keys[i] not in keys[:i]]
     of_array, mends, note = _check_array(info, sources, {*list_lasting(faults), *apart})
     return Inspection(
         [*of_array, *faults], mends, spans, [note, *[advice] * bool(apart)]
@@ -122,6 +123,16 @@ def list_lasting(faults: Iterable[Fault]) -> set[str]:
     return {name for fault in faults if not fault.spans for name in fault.ch_names}
 
 
+def _drop_repeats(faults: Iterable[Fault]) -> list[Fault]:
+    """Count a lasting fault once, however many recordings have it."""
+    unique: dict[object, Fault] = {}
+    for fault in faults:
+        unique.setdefault(
+            fault if fault.spans else (fault.kind, *fault.ch_names), fault
+        )
+    return list(unique.values())
+
+
 def _check_group(survey: Survey, group: Group) -> list[list[Fault]]:
     """Give the copies among channels of one kind, and then each other kind of fault."""
     filled = _fill_projected(group.covariance, survey.info, group.ch_names)
@@ -141,11 +152,15 @@ def _check_group(survey: Survey, group: Group) -> list[list[Fault]]:
     passing = {span.ch_name for span in survey.spans}
     passing |= set(np.array(names)[spectra.find_lines(local=True).any(axis=1)].tolist())
     noisy = find_noisy_channels(precision, names, sensors, group.n_samples)
+    # All frequencies together can show a source that one band is too short to show.
+    heard = {names[row] for row in list_noisy(1 / np.sqrt(np.diag(precision)))}
+    heard -= list_lasting(noisy)
+    in_bands = find_noisy_bands(spectra, positions, sensors)
     return [
         made,
         find_humming_channels(spectra, precision, sensors),
         [fault for fault in noisy if passing.isdisjoint(fault.ch_names)],
-        find_noisy_bands(spectra, positions, sensors),
+        [fault for fault in in_bands if heard.isdisjoint(fault.ch_names)],
     ]
 
 
@@ -220,6 +235,15 @@ def _check_array(
     note = f"Axes, slots and gains were checked against {count} pattern(s) of the room"
     note += f", at {where}." if where else "."
     faults, mends = find_array_faults(array, patterns)
+    # Only a near source can excuse a miss, and an empty room has none.
+    if ROOM in sources and patterns.leverage.max() > 1:
+        alone = find_room_patterns(listed[[*sources].index(ROOM)], array)
+        alone = alone._replace(leverage=0 * alone.leverage)
+        more = find_array_faults(array, alone)[0] if alone.fields.size else []
+        named = list_lasting(faults)
+        faults += [
+            f for f in more if f.kind == "undecided" and named.isdisjoint(f.ch_names)
+        ]
     if count < 3:
         note += (
             " With so few, a fault can go unseen, and swaps and gains are undecided."

@@ -20,7 +20,9 @@ from .dropouts import Span
 _BURST, _JUMP = 4.0, 12.0
 _WINDOW, _MOST_AT_ONCE = 0.1, 6
 # Crosstalk gives other sensors less than this share of the power of a channel's fault.
-_CROSSTALK = 0.001
+_CROSSTALK = 0.0005
+# A faulty channel has this many times the power that all others have of its waveform.
+_ALONE = 5.0
 
 
 class Group(NamedTuple):
@@ -207,9 +209,12 @@ def _is_field(pattern: np.ndarray, group: Group, row: int) -> bool:
     mates = np.flatnonzero(group.sensors == group.sensors[row])
     whole, weighted = pattern @ precision @ pattern, precision @ pattern
     own = np.linalg.solve(precision[np.ix_(mates, mates)], weighted[mates])
+    others = whole - weighted[mates] @ own
+    # A channel is blamed only if it stands so far out that a field would have shown.
+    if whole < _ALONE * max(others, len(pattern) / group.share):
+        return True
     # One other channel is no witness, as it may have a hum of the same frequency.
-    witness = np.max((weighted - precision[:, mates] @ own) ** 2 / np.diag(precision))
-    others = whole - weighted[mates] @ own - witness
+    others -= np.max((weighted - precision[:, mates] @ own) ** 2 / np.diag(precision))
     # Filtered changes are in step, which gives chance more weight.
     chance = (len(pattern) + 5 * np.sqrt(2 * len(pattern))) / group.share**1.5
     return bool(others > chance + _CROSSTALK * whole)

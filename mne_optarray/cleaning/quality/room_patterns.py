@@ -19,6 +19,9 @@ from .spectra import BandCovariance
 
 # A pattern is taken for the room's if harmonics miss the typical channel by less.
 _EXTERNAL = 0.25
+# Errors of calibration leave this much. Beyond it, a pattern that is missed twice as
+# far as the best one has a near source in it.
+_CALIBRATED = 0.05
 FEWEST_CHANNELS = 12
 
 
@@ -60,6 +63,7 @@ class RoomPatterns(NamedTuple):
     fields: np.ndarray
     bands: list[str]  # that they were found in
     noise: np.ndarray  # each channel's error in them, which is 1 for a typical one
+    leverage: np.ndarray  # of each channel in the loud patterns that are not the room's
 
 
 def read_magnetometers(info: mne.Info) -> Magnetometers:
@@ -80,25 +84,27 @@ def find_room_patterns(
     """Keep what is loud and external in each band, and pool it."""
     basis = array.make_basis(array.order)
     pooled, labels = np.zeros((len(basis), len(basis))), []
-    variances = np.zeros(len(basis))
+    variances, leverage = np.zeros((2, len(basis)))
     fullest = max(bands, key=lambda band: band.n_samples, default=None)
     for band in bands:
         # A band with too few samples borrows the own noise of the fullest.
         own = _measure_own(band if band.n_samples > 3 * len(basis) else fullest or band)
-        external = _keep_external(_find_loud(band, own, basis.shape[1]), basis)
+        external, near = _keep_external(_find_loud(band, own, basis.shape[1]), basis)
         if external.size:
+            leverage = np.maximum(leverage, near)
             pooled += external @ external.T
             labels.append(band.label)
             variances += own**2
     fields = factor_covariance(pooled, 1e-12)[:, ::-1][:, : basis.shape[1]]
     # Each band's noise is new, and adds up to weak patterns of its own.
     fields = fields[:, np.mean(fields**2, axis=0) > 100]
-    fields = _keep_external(fields, basis)
+    fields, near = _keep_external(fields, basis)
     is_far = ~_is_near(fields, basis, array)
     return RoomPatterns(
         fields[:, is_far],
         list(dict.fromkeys(labels)),
         np.sqrt(variances / max(len(labels), 1)),
+        np.maximum(leverage, near),
     )
 
 
@@ -140,10 +146,16 @@ def _find_loud(band: BandCovariance, own: np.ndarray, most: int) -> np.ndarray:
     return axes[:, loud] * np.sqrt((variances[loud] / floor - 1) * n_samples)
 
 
-def _keep_external(patterns: np.ndarray, basis: np.ndarray) -> np.ndarray:
-    """Turn mixtures so that the external patterns stand alone, and keep those."""
+def _keep_external(
+    patterns: np.ndarray, basis: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Turn mixtures so that the external patterns stand alone, and keep those.
+
+    To do so is to regress the others out. That leaves an error where those peak, as
+    beside a cable, so each channel's leverage in that regression is given too.
+    """
     if not patterns.size:
-        return patterns
+        return patterns, np.zeros(len(basis))
     sizes = np.linalg.norm(patterns, axis=0)
     weights = fit_robustly(patterns[:, sizes > 0.1 * sizes.max()], basis)[1]
     root = np.sqrt(weights)[:, None]
@@ -157,12 +169,13 @@ def _keep_external(patterns: np.ndarray, basis: np.ndarray) -> np.ndarray:
     fitted = basis @ np.linalg.lstsq(root * basis, root * turned, rcond=1e-6)[0]
     inflation = np.sqrt(len(basis) / max(len(basis) - basis.shape[1], 1))
     missed = inflation * np.median(np.abs(turned - fitted), axis=0)
-    is_external = (missed < _EXTERNAL * np.median(np.abs(fitted), axis=0)) & (
-        shares < 0.3
-    )
+    is_external = missed < _EXTERNAL * np.median(np.abs(fitted), axis=0)
+    is_external &= shares < 0.3
+    is_rough = ~is_external | (shares > max(4 * shares[0], _CALIBRATED**2))
+    leverage = (turned - fitted) ** 2 @ (is_rough / np.maximum(shares, 1e-12))
     kept = patterns @ np.linalg.qr(turn[:, is_external])[0]
     axes, singular, _ = np.linalg.svd(kept, full_matrices=False)
-    return axes * singular
+    return axes * singular, leverage
 
 
 def _is_near(

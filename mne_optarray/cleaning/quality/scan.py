@@ -22,6 +22,8 @@ from .sensor_noise import invert_covariance
 
 # The changes that say how channels usually go together: so many runs, of this length.
 _N_RUNS, RUN_LENGTH = 60, 500
+# Outliers are judged within so many runs, about 20 minutes, which bounds the memory.
+_RUNS_IN_CHAPTER = 500
 
 
 def measure_groups(excerpts: mne.io.RawArray, info: mne.Info) -> tuple[Group, ...]:
@@ -98,30 +100,39 @@ def scan_samples(
     stretches: list[tuple[int, int]],
     groups: Sequence[Group],
 ) -> tuple[Span, ...]:
-    """Read every usable sample once."""
+    """Read every sample once. In a bad span, only lost samples count."""
     picks = [raw.ch_names.index(name) for name in names]
-    stuck = DropoutFinder(names, raw.info["sfreq"])
-    odd = [
-        (OutlierFinder(raw, group), as_slice([*map(names.index, group.ch_names)]))
-        for group in groups
-    ]
-
-    def add(start: int, stop: int, last: int) -> None:
-        data = raw.get_data(picks, start, min(stop + 2, last), verbose=False)
-        with np.errstate(invalid="ignore"):
-            is_spoilt = stuck.add(start, data, changes := np.diff(data))
-            count = min(stop - start, changes.shape[1])
-            for finder, rows in odd if count else ():
-                spoilt = np.asarray(is_spoilt[rows, :count].any(axis=0))
-                finder.add(
-                    start, data[rows, : count + 1], changes[rows, :count], spoilt
-                )
-
+    stuck, spans = DropoutFinder(names, raw.info["sfreq"]), list[Span]()
     longest = max(RUN // 4 // len(picks), 1000)
+
+    def scan_chapter(runs: list[tuple[int, int, int]]) -> list[Span]:
+        odd = [
+            (OutlierFinder(raw, group), as_slice([*map(names.index, group.ch_names)]))
+            for group in groups
+        ]
+
+        def add(start: int, stop: int, last: int) -> None:
+            data = raw.get_data(picks, start, min(stop + 2, last), verbose=False)
+            with np.errstate(invalid="ignore"):
+                is_spoilt = stuck.add(start, data, changes := np.diff(data))
+                count = min(stop - start, changes.shape[1])
+                for finder, rows in odd if count else ():
+                    spoilt = np.asarray(is_spoilt[rows, :count].any(axis=0))
+                    finder.add(
+                        start, data[rows, : count + 1], changes[rows, :count], spoilt
+                    )
+
+        map_threads(lambda run: add(*run), runs)
+        with np.errstate(invalid="ignore"):
+            return [span for finder, _ in odd for span in finder.list_spans()]
+
     runs = [
         (*r, last) for first, last in stretches for r in cut_range(first, last, longest)
     ]
-    map_threads(lambda run: add(*run), runs)
-    with np.errstate(invalid="ignore"):
-        spans = [*stuck.list_spans(), *(s for f, _ in odd for s in f.list_spans())]
-    return tuple(sorted(spans, key=lambda span: span.start))
+    for first, last in cut_range(0, len(runs), _RUNS_IN_CHAPTER):
+        spans += scan_chapter(runs[first:last])
+    edges = [0, *(edge for ends in stretches for edge in ends), raw.n_times]
+    for first, last in zip(edges[::2], edges[1::2], strict=True):
+        for start, stop in cut_range(first, last, longest):
+            stuck.add_lost(start, raw.get_data(picks, start, stop, verbose=False))
+    return tuple(sorted([*stuck.list_spans(), *spans], key=lambda span: span.start))

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import mne
 
-from ...checks import list_names
 from ...sensors.noise import keep_good_channels
 from ...sensors.picks import check_same_array, find_unplaced_channels
 from ...sensors.recordings import Measured, read_measurements
@@ -35,13 +34,13 @@ def screen_inputs(
     surveys = {names[n]: survey_recording(raw, info) for n, raw in raws.items()}
     if not (given := surveys | {names[n]: each for n, each in covs.items()}):
         return mended, [], []
-    found = inspect(info, given)
+    found = inspect(info, given).keep("raw")
     faulty = sorted(list_lasting(found.faults))
     if 2 * len(faulty) > info["nchan"]:
+        kind = next(f.kind for f in found.faults if faulty[0] in f.ch_names)
         raise ValueError(
-            f"Most channels have faults ({list_names(faulty)}), so no filter could be "
-            "trusted. Check that the file holds a recording, and mend it with "
-            "check_recording(raw).repair(raw) first."
+            f"Most channels have faults: {faulty[0]} is {kind}, for one. Check that the file holds a recording, "
+            "and mend it with check_recording(raw).repair(raw) first."
         )
     mended |= {n: mend_spans(raw, found.spans[names[n]]) for n, raw in raws.items()}
     notes = []

@@ -9,7 +9,7 @@ import numpy as np
 # A channel is made of others if they predict it to this share of the typical own noise.
 _PREDICTED = 0.15
 # The sum of squared partial correlations above which neighbours share a channel's part.
-_SHARED = 0.2
+_SHARED = 0.1
 
 
 def estimate_sensor_noise(covariance: np.ndarray) -> np.ndarray:
@@ -41,10 +41,10 @@ def is_shared(
 
     A source right beside a sensor is loud there, and the others predict little of it.
     But they hold a trace of it, and a channel's own fault leaves none. That shows in
-    the partial correlations, of which sampling gives each a square of 1 / n_samples.
+    the partial correlations, whose squares are about 2 / n_samples by chance.
     """
     others = sensors != sensors[row]
     squares = (
         precision[row, others] ** 2 / np.diag(precision)[others] / precision[row, row]
     )
-    return bool(squares.sum() > _SHARED + 1.5 * others.sum() / n_samples)
+    return bool(squares.sum() > _SHARED + 2.5 * others.sum() / n_samples)

@@ -29,7 +29,7 @@ from .spectra import Spectra, read_spectra
 
 # A longer recording is known by excerpts that hold about so many values in all.
 MOST_VALUES = 1.4e7
-_EXCERPT_SECONDS = 5.0
+_EXCERPT_SECONDS, _FEWEST_SAMPLES = 5.0, 5
 # A sample has at least so many excerpts, of this length in s.
 _FEWEST_IN_SAMPLE, _SAMPLE_SECONDS = 3, 20.0
 
@@ -125,6 +125,11 @@ def survey_recording(
     ``share`` scales the amount of a long recording that the excerpts hold.
     """
     names, stretches = info["ch_names"], list_stretches(raw)
+    if raw.n_times < _FEWEST_SAMPLES:
+        raise ValueError(
+            f"The recording has only {raw.n_times} sample(s), which tell nothing of "
+            "its noise. Use a longer one."
+        )
     ranges = _choose_ranges(
         stretches, round(seconds * raw.info["sfreq"]), len(names) / share
     )

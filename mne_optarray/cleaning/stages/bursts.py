@@ -7,6 +7,7 @@ bias an average. It may take more while it lasts, within the bound over the whol
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import mne
@@ -29,6 +30,7 @@ from .outside import (
     can_subtract,
     find_loud_patterns,
     list_outside_places,
+    plan_subtraction,
 )
 from .windows import Background, Windows, list_weights
 
@@ -193,7 +195,13 @@ class _Search:
         subtractions, bursts = [], []
 
         def remove(index: int, allowed: np.ndarray) -> np.ndarray:
-            subtraction, burst, losses = self._remove(found[index], ranges, allowed)
+            split = found[index].split
+            model = split.outside
+            if not is_once[index]:
+                model = self._surroundings.allow_anywhere(split.loud)
+            subtraction, burst, losses = self._remove(
+                found[index], model, ranges, allowed
+            )
             subtractions.append(subtraction)
             bursts.append(burst)
             return losses
@@ -225,6 +233,10 @@ class _Search:
             losses=np.maximum(worst, whole),
         )
 
+    @cached_property
+    def _surroundings(self) -> Surroundings:
+        return Surroundings.model(self._geometry, self._stage.places, self._ledger)
+
     def _find(self, starts: np.ndarray) -> list[_Found]:
         """Find the runs of loud windows, and keep those mostly from outside."""
         chain, windows, usual = self._chain, self._windows, self._usual
@@ -243,9 +255,7 @@ class _Search:
             parts += [own[a:b] for a, b in cut_range(0, len(own), _MOST_WINDOWS)]
         if not parts:
             return []
-        surroundings = Surroundings.model(
-            self._geometry, self._stage.places, self._ledger
-        )
+        surroundings = self._surroundings
 
         def explain(own: np.ndarray) -> _Found | None:
             samples = self._view @ np.hstack(list(windows.read(chain, own)))
@@ -262,11 +272,13 @@ class _Search:
         return [each for each in map_threads(explain, parts) if each]
 
     def _remove(
-        self, found: _Found, ranges: np.ndarray, allowed: np.ndarray
+        self, found: _Found, model: np.ndarray, ranges: np.ndarray, allowed: np.ndarray
     ) -> tuple[Subtraction, Burst, np.ndarray]:
         """Give what to subtract for one burst, its description, and the losses."""
         chain, ledger, length = self._chain, self._ledger, self._windows.length
-        removed, readers, losses = found.split.bound(self._usual, ledger, allowed)
+        removed, readers, losses = plan_subtraction(
+            found.split.loud, model, self._usual, ledger, allowed
+        )
         sfreq, stretches = chain.holder["sfreq"], list_stretches(chain.inst)
         first, last = next(ends for ends in stretches if found.start < ends[1])
         start = max(found.start - 3 * length, first)

@@ -18,13 +18,15 @@ from .outside import (
     can_subtract,
     find_loud_patterns,
     list_outside_places,
+    plan_subtraction,
 )
 from .windows import Background
 
 # A source stays, and is worth a word, if this share of its amplitude is left.
 STAYS = 0.3
-# It is worth six projectors from this multiple of a usual brain's amplitude.
-_LOUD = 1.5
+# It is worth six projectors from this multiple of a usual brain's amplitude, if a
+# subtraction would leave this share of it.
+_LOUD, _LEFT = 1.5, 0.15
 
 
 class NearSource(NamedTuple):
@@ -58,7 +60,9 @@ def remove_lasting(
         split = surroundings.split(loud, usual, has_errors=True)
         if not can_subtract(model.geometry):
             return surroundings, split, ledger
-        removed, readers, losses = split.bound(usual, ledger, ledger.allow(0.8))
+        removed, readers, losses = plan_subtraction(
+            loud, surroundings.allow_anywhere(loud), usual, ledger, ledger.allow(0.5)
+        )
         after = ledger.subtract(removed @ readers)
         return surroundings, split, after.charge(ledger.losses + losses - after.losses)
 
@@ -72,7 +76,7 @@ def remove_lasting(
     positions = np.reshape([surroundings.locate(each) for each in found.T], (-1, 3))
     left = np.linalg.norm(after.matrix @ undo @ found, axis=0)
     # Each takes six patterns, of which a small array has none to spare.
-    loudest = np.flatnonzero((sizes > _LOUD) & (left > STAYS))[
+    loudest = np.flatnonzero((sizes > _LOUD) & (left > _LEFT))[
         : max(len(undo) // 16 - 1, 0)
     ]
     if len(loudest) and restart:

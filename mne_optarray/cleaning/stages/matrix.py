@@ -1,6 +1,6 @@
 """The stages that are one matrix between the channels, and what MNE is told of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mne
@@ -77,6 +77,8 @@ class BoundedMatrix:
             weights = list_weights(holder, names)
             weighted, rank = drop_emptied(weights * matrix / weights.T)
             matrix = weighted * weights.T / weights
+            emptied = np.linalg.svd(weighted)[0][:, rank:]
+            chain = replace(chain, emptied=(emptied / weights, emptied.T * weights.T))
             # MNE takes the projectors off the rank that is stated.
             n_projectors = len(names) - round(np.trace(projector))
             mark_rank(holder, self.label, rank + n_projectors, len(names))

@@ -8,6 +8,7 @@ the result changes smoothly with the data.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -29,8 +30,10 @@ _OFF_BRAIN = 0.025
 # The steps of the fit. After half of them, so many places stay in it.
 _N_STEPS, _N_KEPT = 8, 300
 # With several axes, the fit takes the brain as this many times the artefact's power.
-# It then rests on what no brain can make, and a source in step cannot bend it.
+# It then rests on what no brain can make.
 _BLIND = 10.0
+# A channel errs by about this share of the field that it reads.
+_SENSOR_ERROR = 0.03
 
 
 class Split(NamedTuple):
@@ -41,30 +44,40 @@ class Split(NamedTuple):
     located: np.ndarray  # the part of each pattern that is those dipoles'
     unbounded: np.ndarray  # that part with the errors
 
-    def estimate(
-        self, usual: np.ndarray, ledger: Ledger, allowed: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Give as much of the patterns' outside part as the bound allows, and losses.
 
-        A source in step with an artefact is part of its pattern, and loses what is
-        taken for the outside part of its own field.
-        """
-        model = 3 * self.outside  # as a pattern is measured over many samples
-        rest = usual + ledger.brain * np.sum(self.loud**2) / np.trace(ledger.brain)
-        readers, losses = fit_readers(model, model, rest, ledger, allowed)
-        return model @ (readers @ self.loud), losses
+def estimate_outside(
+    loud: np.ndarray,
+    model: np.ndarray,
+    usual: np.ndarray,
+    ledger: Ledger,
+    allowed: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give as much of some patterns' outside part as the bound allows, and the losses.
 
-    def bound(
-        self, usual: np.ndarray, ledger: Ledger, allowed: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Give that part, the rows that read its time courses, and the losses.
+    ``model`` is a factor of that part's covariance. A source in step with an artefact
+    is in its pattern, and loses what is taken for the outside part of its own field.
+    """
+    model = 3 * model  # as a pattern is measured over many samples
+    rest = usual + ledger.brain * np.sum(loud**2) / np.trace(ledger.brain)
+    readers, losses = fit_readers(model, model, rest, ledger, allowed)
+    return model @ (readers @ loud), losses
 
-        A source that is not in step loses what those rows read of it. The larger of
-        the two losses counts.
-        """
-        removed, in_step = self.estimate(usual, ledger, allowed)
-        readers, apart = fit_readers(self.loud, removed, usual, ledger, allowed)
-        return removed, readers, np.maximum(in_step, apart)
+
+def plan_subtraction(
+    loud: np.ndarray,
+    model: np.ndarray,
+    usual: np.ndarray,
+    ledger: Ledger,
+    allowed: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Give that part, the rows that read its time courses, and the losses.
+
+    A source that is not in step loses what those rows read of it. The larger of the
+    two losses counts.
+    """
+    removed, in_step = estimate_outside(loud, model, usual, ledger, allowed)
+    readers, apart = fit_readers(loud, removed, usual, ledger, allowed)
+    return removed, readers, np.maximum(in_step, apart)
 
 
 @dataclass(frozen=True)
@@ -74,9 +87,7 @@ class Surroundings:
     places: np.ndarray  # (n_places, 3), outside the head
     fields: np.ndarray  # (n_places + n_inside, 3, n_channels), with the brain's last
     matrix: np.ndarray  # of those stages
-    blind: (
-        np.ndarray
-    )  # the covariance that the fit allows the brain, for a unit artefact
+    blind: np.ndarray  # the brain's covariance in the fit, for a unit artefact
 
     @classmethod
     def model(
@@ -107,9 +118,8 @@ class Surroundings:
         flat = self.fields.reshape(-1, n_channels) @ whitener.T.astype(np.float32)
         sizes = np.square(flat).reshape(len(self.fields), -1).sum(axis=1) + 1e-20
         variances, used = np.sum(seen**2) / len(sizes) / sizes, np.arange(len(sizes))
-        # Each channel errs by a share of the field that it reads, at first 3%.
         errors = self.matrix * np.linalg.norm(loud, axis=1)
-        white, share = whitener @ errors, 0.03**2 * has_errors
+        white, share = whitener @ errors, _SENSOR_ERROR**2 * has_errors
         floor = white @ white.T
         for step in range(_N_STEPS):
             if step == _N_STEPS // 2:
@@ -140,6 +150,21 @@ class Surroundings:
             located=dipoles @ weights,
             unbounded=outside @ weights,
         )
+
+    def allow_anywhere(self, loud: np.ndarray) -> np.ndarray:
+        """Give a model of patterns that may come from any of the places.
+
+        A source in step with an artefact would bend a fitted model, and lose more than
+        that model's matrices say. This one owes nothing to the patterns but their size.
+        """
+        errors = _SENSOR_ERROR * self.matrix * np.linalg.norm(loud, axis=1)
+        covariance = np.sum(loud**2) * self._anywhere + errors @ errors.T
+        return factor_covariance(covariance, 1e-7)
+
+    @cached_property
+    def _anywhere(self) -> np.ndarray:
+        fields = self.fields[: len(self.places)].reshape(-1, len(self.matrix))
+        return (fields.T @ fields).astype(float) / len(self.places)
 
     def locate(self, pattern: np.ndarray) -> np.ndarray:
         """Give the place of the one dipole outside that explains a pattern best."""

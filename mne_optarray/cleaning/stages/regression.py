@@ -1,9 +1,10 @@
 """Regression on reference sensors, and on any other channels that the user names.
 
 Weights that are fitted to a participant hold whatever brain signal goes with the
-regressors. So those of references come from the empty room or, lacking one, from their
-places. Only what neither supplies is fitted to the recording, and then only the part
-from outside the head is subtracted.
+regressors. So those of references come from the empty room, or from their places, or
+else from the mains lines, with which no brain keeps step. Only what none of these
+supplies is fitted to the recording, and of that only the part from outside the head is
+subtracted.
 """
 
 from collections.abc import Sequence
@@ -28,7 +29,7 @@ from ..brain import BrainModel
 from ..chain import Chain
 from ..quality.dropouts import DropoutFinder
 from .bound import Ledger, hold_to_bound
-from .outside import Surroundings, list_outside_places
+from .outside import Surroundings, estimate_outside, list_outside_places
 from .windows import Background, Windows
 
 
@@ -91,11 +92,11 @@ def fit_references(
 ) -> tuple[Regression | None, Ledger]:
     """Give B = C_xr C_rr^-1, bounded for what each source gives the references.
 
-    The covariances are the empty room's, or those of distant sources. There is no
-    regression if neither is known, or if it would not make the runs quieter.
+    The covariances are the empty room's, those of distant sources, or the mains'. There
+    is no regression if none is known, or if it would not make the runs quieter.
     """
     own, cross = _measure(windows, runs, names)
-    placed = _place_references(runs[0].holder, names, model)
+    placed = place_references(runs[0].holder, names, model)
     if room is not None:
         known, shared = _measure(windows, [room], names)
     elif placed:
@@ -105,6 +106,8 @@ def fit_references(
         )
         known, shared = at_references @ at_references.T, at_head @ at_references.T
         known += 0.03**2 * np.diag(np.diag(known))  # for their gains and axes
+    elif lines := _measure_mains(runs, names):
+        known, shared = (np.sum(parts, axis=0) for parts in zip(*lines, strict=True))
     else:
         return None, ledger
     std = np.sqrt(np.diag(known)) + 1e-300
@@ -147,8 +150,9 @@ def fit_regressors(
     surroundings = Surroundings.model(
         model.geometry, list_outside_places(model), ledger
     )
-    split = surroundings.split(loud, usual, has_errors=True)
-    removed, losses = split.estimate(usual, ledger, ledger.allow(0.5))
+    removed, losses = estimate_outside(
+        loud, surroundings.allow_anywhere(loud), usual, ledger, ledger.allow(0.5)
+    )
     weights = np.linalg.lstsq(ledger.matrix, removed, 1e-6)[0] @ whitener / scale
     return Regression(weights, names), ledger.charge(losses)
 
@@ -232,7 +236,25 @@ def _measure(
     return products[count:], products[:count]
 
 
-def _place_references(
+def _measure_mains(
+    runs: list[Chain], names: list[str]
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Give the same at each line of the mains that the runs have, and can resolve."""
+    info = runs[0].holder
+    mains = [info["line_freq"]] if info["line_freq"] else [50.0, 60.0]
+    lines = [
+        Windows(info, (line - 1, line + 1))
+        for line in np.outer(mains, [1, 2, 3]).ravel()
+        if info["highpass"] < line - 1 and line + 1 < info["lowpass"]
+    ]
+    return [
+        _measure(line, runs, names)
+        for line in lines
+        if sum(len(line.list_starts(run.inst)) for run in runs) > 2 * len(names)
+    ]
+
+
+def place_references(
     info: mne.Info, names: list[str], model: BrainModel
 ) -> Geometry | None:
     """Give the references on the modelled head, if all have a place and a coil."""

@@ -1,4 +1,4 @@
-"""Scoring every family of filters, and ranking them."""
+"""The ranking of the filters."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from .channels import Channels
 
 GOALS = ("source", "sensor")
 # The scores are estimates, so a filter must gain this (dB) to beat the usual one.
-_CLEARLY = 0.3
+_CLEARLY = 0.8
 # One that takes most of the brain, and clearly more than the usual, must gain this.
 _GREATLY = 3.0
 
@@ -33,6 +33,10 @@ class Ranking:
         # MNE whitens each unit on its own, so it cannot model an HFC that mixes them.
         is_mixed = self.channels.mixes_units and candidate.method.startswith("hfc")
         if self.goal == "source" and (candidate.displaces_sources or is_mixed):
+            standing += 1
+        # In loud noise, the channels' error is least if they are all but emptied.
+        most_loss = max(0.5, 1.2 * self.usual.signal_loss)
+        if self.goal == "sensor" and candidate.signal_loss > most_loss:
             standing += 1
         # Only SSS undoes active shielding.
         if self.channels.info.get("maxshield") and candidate.method not in SSS_METHODS:

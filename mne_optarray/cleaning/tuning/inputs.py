@@ -15,7 +15,7 @@ from ...sensors.recordings import (
 )
 from ..quality.rooms import align_room
 from ..quality.screening import screen_inputs
-from ..stages.windows import USUAL_BAND
+from ..stages.windows import USUAL_BAND, Windows
 from .channels import Channels, check_channel_count, select_channels
 
 
@@ -71,6 +71,9 @@ def _choose_band(
 ) -> Band | None:
     """Take the band that was asked for, or else all but the sensors' own drift."""
     raw = sources["data_cov"]
+    for source in sources.values():
+        if asked and isinstance(source, mne.io.BaseRaw):
+            asked = Windows(source.info, asked).band  # which refuses one outside
     if asked or not isinstance(raw, mne.io.BaseRaw):
         return asked
     # A taper would waste too much of a short recording, and a covariance has no band.

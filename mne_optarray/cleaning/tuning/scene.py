@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...physics.interference import DISTANCES, MODEL_ORDER, distant_moment_std
-from ...physics.subspaces import column_space, project_out, split_patterns
+from ...physics.subspaces import column_space, project_out, split_patterns, unit_columns
 from ...physics.variance_components import FloorFit, fit_floor
 from ...sensors.basis import external_subspace, integrate_basis
 from ...sensors.noise import align_covariance, make_projector
@@ -92,6 +92,13 @@ class _Seen:
         is_whole = np.trace(self.kept) > len(self.kept) - 0.5
         self.view = self.kept if is_whole else column_space(self.kept.T).T
         self.matrix, self.n_samples = self.weigh(measured.cov), measured.n_samples
+        if measured.halves and self.n_samples > 4 * len(self.matrix):
+            # Drift has fewer independent samples than its band. For N of them, each
+            # whitened product differs between the halves with a variance of 4 / N.
+            change = np.subtract(*map(self.weigh, measured.halves))
+            change = np.linalg.pinv(self.matrix, 1e-12, hermitian=True) @ change
+            count = 4 * len(self.view) ** 2 / np.vdot(change, change.T).clip(1e-30)
+            self.n_samples = min(self.n_samples, count)
 
     def weigh(self, cov: object) -> np.ndarray:
         matrix = align_covariance(cov, self._names, self._name)
@@ -151,7 +158,8 @@ def _measure_data(
     floor = seen.fit(seen.matrix, scene.brain)
     harmonics = external_subspace(model.geometry, 1 / model.weights[:, 0], 2)
     even = floor.scale * scene.brain
-    outside, inside = _split_loud(model, floor, even, harmonics, seen.kept)
+    known = column_space(np.c_[harmonics, unit_columns(scene.room_patterns)])
+    outside, inside = _split_loud(model, floor, even, known, seen.kept)
     interference = outside @ outside.T + seen.restore(scene.interference)
     # A room that is quieter than the brain makes no loud pattern. The empty room shows
     # it. With none, all that HFC would take must be taken for the room's.
@@ -166,7 +174,7 @@ def _measure_data(
         "Interference": _describe("the data", np.diag(interference)),
     }
     brain = even + inside @ inside.T
-    if floor.evidence > 3 or inside.size:
+    if (floor.evidence > 3 or inside.size) and np.trace(brain) > floor.own.sum() / 20:
         assumptions["Brain signal"] = _describe("the data", np.diag(brain))
     else:
         brain = scene.brain
@@ -193,13 +201,13 @@ def _split_loud(
     model: BrainModel,
     floor: FloorFit,
     even: np.ndarray,
-    harmonics: np.ndarray,
+    known: np.ndarray,
     projector: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give the mixtures of the loud patterns that are from outside, and the others."""
     loud = floor.patterns
-    rough = project_out(harmonics, loud)
-    # Errors of calibration leave a few percent of the room beside its harmonics.
+    rough = project_out(known, loud)
+    # Errors of calibration leave a few percent of the room beside its known span.
     room, loud = split_patterns(loud, rough.T @ rough - 0.12**2 * loud.T @ loud)
     if not loud.size:
         return room, loud

@@ -32,12 +32,8 @@ class Scorer:
 
     def __init__(self, scene: Scene, model: BrainModel, n_averages: int) -> None:
         self.scene, self.weights, self._n_averages = scene, model.weights, n_averages
-        fields = 10e-9 * model.weights * model.fields[:, : model.n_stated]
-        fields = fields[:, fields.any(axis=0)]
-        # The array is for the sources that it sees, so the weakest third is left out.
-        sizes = np.linalg.norm(fields, axis=0)
-        seen = np.flatnonzero(sizes >= np.quantile(sizes, 1 / 3))
-        self._fields = fields[:, seen[:: -(-len(seen) // _N_SOURCES)]]
+        fields = 10e-9 * model.weights * model.fields[:, model.pick_typical(_N_SOURCES)]
+        self._fields = fields[:, fields.any(axis=0)]
         self._std = np.sqrt(scene.own)[:, None]
         # A factor keeps the precision that a loud room would cost its covariance.
         self.interference = factor_covariance(scene.interference)

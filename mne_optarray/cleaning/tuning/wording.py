@@ -32,8 +32,8 @@ def write_verdict(result: "FilterTuning", ranking: Ranking) -> str:
         gains.append(
             f"{ranking.score(best) - ranking.score(usual):z.1f} dB over {usual.name}"
         )
-    if default.problem in (None, PROJECTED) and best is not default:
-        gain = ranking.score(best) - ranking.score(default)
+    gain = ranking.score(best) - ranking.score(default)
+    if default.problem in (None, PROJECTED) and gain > 0:
         gains.append(f"{gain:z.1f} dB over MNE's default SSS")
     whom = "A typical source gains" if result.goal == "source" else "The channels gain"
     compared = (

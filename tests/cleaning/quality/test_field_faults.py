@@ -7,8 +7,10 @@ from helpers import axes, positions
 from numpy.testing import assert_array_equal
 
 import mne_optarray as opt
-from trials.harm import apply_hfc
+from trials.harm import apply_hfc, make_participant
+from trials.moving import make_moving_trial
 from trials.reference import magnetic_dipole_fields
+from trials.tasks import make_task_scene
 
 EVENTS = np.array([[sample, 0, 1] for sample in range(1000, 19_000, 1500)])
 
@@ -164,9 +166,35 @@ def test_a_jump_of_all_sensors_is_annotated(sound, is_uniform):
     assert fault.spans[0][0] < 9 < fault.spans[0][1]
 
 
-def test_lost_rank_is_not_called_too_few_samples(sound):
-    data = sound.get_data()
-    lost = np.linalg.qr(np.random.default_rng(0).normal(size=(64, 3)))[0]
-    raw = mne.io.RawArray(data - lost @ (lost.T @ data), sound.info)
-    with pytest.warns(RuntimeWarning, match="span only 61 of 64 dimensions"):
-        opt.tune_maxwell_filter(raw, None, None, raw, int_orders=[3], ext_orders=[1])
+@pytest.mark.parametrize("hertz", [(23, 31, 43), (83, 143, 203)])
+@pytest.mark.parametrize("peak", [3e-11, 5e-10])
+def test_head_coils_beside_dual_axis_sensors_are_no_fault(sound, hertz, peak):
+    rows = [4, 30, 50]
+    places = positions(sound.info)[rows] - 0.011 * axes(sound.info)[rows]
+    fields = magnetic_dipole_fields(sound.info, places, axes(sound.info)[rows])
+    tones = np.sin(2 * np.pi * np.outer(hertz, sound.times))
+    assert not list_faults(add(sound, peak * fields / np.abs(fields).max(0) @ tones))
+
+
+@pytest.mark.parametrize(("n_axes", "seed"), [(1, 8), (1, 9), (3, 9)])
+def test_a_loud_cable_is_no_fault(n_axes, seed):
+    info = opt.make_scalp_array(n_sensors=64 if n_axes == 1 else 32, n_axes=n_axes)
+    who = make_participant(info, 1.0, 0)
+    assert not list_faults(make_task_scene(who, seed, "motor", seconds=30, room=1).raw)
+
+
+def test_muscle_and_spikes_in_band_passed_data_are_no_fault():
+    trial = make_moving_trial(48, 1, 2, duration=40, is_moving=False)
+    assert not list_faults(trial.raw.filter(2, 40))
+
+
+def test_a_fault_is_reported_in_the_run_that_has_it(sound, tmp_path):
+    first, second = sound.copy().crop(0, 9.999), sound.copy().crop(10)
+    first[8, 2000:2200], second[3] = 1.5e-9, 0.0
+    paths = [tmp_path / "a_raw.fif", tmp_path / "b_raw.fif"]
+    for raw, path in zip((first, second), paths, strict=True):
+        raw.save(path)
+    table = opt.clean_study(paths, tmp_path / "out", recipe="hfc:1").sort_values("run")
+    assert table.faults.tolist() == ["S005-Z: railed", "S002-Y: flat"]
+    runs = [mne.io.read_raw(path) for path in tmp_path.glob("out/*clean_raw.fif")]
+    assert mne.concatenate_raws(runs).info["bads"] == ["S002-Y"]

@@ -1,7 +1,6 @@
 """Applying and saving a filter."""
 
 import json
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import mne
@@ -15,7 +14,7 @@ from trials.reference import measure_snr, run_in_mne, simulate
 
 pytestmark = pytest.mark.usefixtures("coarse_cortex")
 FEW = {"int_orders": [5], "ext_orders": [1, 2], "origins": [(0, 0.01, 0.04)]}
-METHODS = ["wiener", "esss", "hfc", "amm+ssp"]
+METHODS = ["esss", "hfc", "amm+ssp"]
 
 
 @pytest.fixture(scope="module")
@@ -109,7 +108,7 @@ def test_other_files_and_later_versions_are_refused(result, tmp_path):
         result.filter.save(path)
     with np.load(path) as file:
         content = dict(file)
-    header = json.loads(str(content["header"])) | {"format_version": 5}
+    header = json.loads(str(content["header"])) | {"format_version": 6}
     np.savez(tmp_path / "b.npz", **content | {"header": json.dumps(header)})
     with pytest.raises(ValueError, match="Upgrade"):
         opt.read_filter(tmp_path / "b.npz")
@@ -125,7 +124,7 @@ def test_the_command_saves_the_filter_that_it_prints(
     simulation.raw.save("raw.fif")
     assert main(["tune", "raw.fif", "--goal", "sensor", "--averages", "30"]) == 0
     script = capsys.readouterr().out
-    exec(script, scope := {"raw": simulation.raw})
-    assert "30 trials" in script
+    exec(script, scope := {"mne": mne, "raw": simulation.raw.copy()})
     assert measure_snr(simulation, scope["raw"]) > 5
-    assert "Wiener filter" in Path("tuning.html").read_text(encoding="utf-8")
+    saved = opt.read_filter("tuning-filter.npz").apply(simulation.raw)
+    assert_allclose(saved.get_data(), scope["raw"].get_data(), atol=1e-17)

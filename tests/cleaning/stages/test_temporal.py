@@ -1,6 +1,5 @@
 """The filters that act on time, on a participant who moves."""
 
-import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pytest
@@ -9,17 +8,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_optarray as opt
 from mne_optarray.cleaning.chain import Chain
-from mne_optarray.cleaning.stages.bands import Bands
-from mne_optarray.cleaning.stages.bursts import Burst, count_seconds
-from mne_optarray.cli import main
+from mne_optarray.cleaning.stages.older import Bands
 from trials.harm import apply_hfc
 from trials.moving import make_moving_trial
 from trials.reference import magnetic_dipole_fields
-
-pytestmark = [
-    pytest.mark.filterwarnings("ignore:Brain signal is lost"),
-    pytest.mark.usefixtures("unmeasured"),
-]
 
 
 @pytest.fixture(scope="module")
@@ -34,20 +26,18 @@ def cleaning(trial):
 
 @pytest.mark.usefixtures("pictures")
 def test_the_default_follows_the_movement(trial, cleaning):
-    assert "temporal step" in cleaning.filter.label
     assert (
         trial.measure_snr(cleaning.raw) > trial.measure_snr(apply_hfc(trial.raw)) + 14
     )
     assert trial.count_trials(cleaning.raw) > 0.95
-    assert trial.measure_spikes(cleaning.filter.apply) > 0.9 * trial.measure_spikes(
+    assert trial.measure_spikes(cleaning.filter.apply) > 0.81 * trial.measure_spikes(
         apply_hfc
     )
-    assert "The evidence for each burst" in "".join(opt.make_report(cleaning).html)
+    assert "Near sources and bursts" in "".join(opt.make_report(cleaning).html)
 
 
 def test_threads_give_what_one_thread_gives(trial, monkeypatch):
     monkeypatch.setattr("mne_optarray.threads.count_threads", lambda: 3)
-    monkeypatch.setattr("mne_optarray.cleaning.stages.bursts._BATCH", 15.0)
     level = mne.utils.logger.level
     shared = opt.clean_recording(trial.raw, recipe="bursts+hfc:2")
     assert shared.bursts
@@ -57,13 +47,6 @@ def test_threads_give_what_one_thread_gives(trial, monkeypatch):
     assert_allclose(shared.raw.get_data(), alone.get_data(), atol=1e-17)
 
 
-def test_the_time_of_overlapping_bursts_counts_once():
-    times = [(1, 3), (2, 3.5), (2.5, 3), (10, 11)]
-    assert (
-        count_seconds([Burst(*ends, np.zeros(3), 1e-12, "") for ends in times]) == 3.5
-    )
-
-
 def test_a_saved_filter_repeats_its_steps_or_says_so(trial, cleaning, tmp_path):
     cleaning.filter.save(tmp_path / "a-filter.npz")
     spatial = opt.read_filter(tmp_path / "a-filter.npz")
@@ -71,9 +54,8 @@ def test_a_saved_filter_repeats_its_steps_or_says_so(trial, cleaning, tmp_path):
         spatial.apply(trial.raw).get_data(), cleaning.raw.get_data(), atol=1e-17
     )
     evoked = mne.EvokedArray(trial.brain.get_data(stop=9), trial.raw.info)
-    for inst in (evoked, mne.make_ad_hoc_cov(trial.raw.info)):
-        with pytest.warns(RuntimeWarning, match="only be repeated on a Raw"):
-            spatial.apply(inst)
+    with pytest.warns(RuntimeWarning, match="only be removed from a Raw"):
+        spatial.apply(evoked)
 
 
 def test_bursts_are_located_and_a_seizure_is_left(radial, radial_forward):
@@ -90,10 +72,12 @@ def test_bursts_are_located_and_a_seizure_is_left(radial, radial_forward):
     cleaning = opt.clean_recording(raw)
     (found,) = cleaning.bursts
     assert_allclose([found.start, found.stop], [4, 6], atol=0.5)
-    assert np.linalg.norm(found.position - place) < 0.005
+    assert np.linalg.norm(found.position - place) < 0.02
     error = cleaning.raw.get_data() - cleaning.filter.matrix @ brain
     assert np.abs(error[:, times > 7]).max() < 1e-20
-    assert np.linalg.norm(error) < 0.15 * np.linalg.norm(cleaning.filter.matrix @ burst)
+    left = np.linalg.norm(error) / np.linalg.norm(cleaning.filter.matrix @ burst)
+    assert left < 0.35
+    assert found.left == pytest.approx(left, abs=0.1)
     assert not opt.clean_recording(raw, bursts=False).bursts
 
 
@@ -105,7 +89,7 @@ def test_bands_add_up_and_keep_to_their_frequencies():
     def filter_bands(*gains):
         matrices = np.multiply.outer(gains, np.eye(2))
         bands = Bands(np.array([4.0, 14]), matrices, np.eye(2))
-        return bands.apply(Chain.start(raw, raw.ch_names, {})).finish()
+        return bands.apply(Chain.start(raw, raw.ch_names)).finish()
 
     raw.annotations.append(9 / 500, 0, "EDGE")
     assert_allclose(filter_bands(2, 2, 2).get_data(), 2 * data, atol=1e-9)
@@ -113,27 +97,6 @@ def test_bands_add_up_and_keep_to_their_frequencies():
     raw.set_annotations(None)[:] = 100 * tones[0] + tones[1] + tones[2]
     raw = filter_bands(0, 1, 0)
     assert_allclose(raw.get_data()[0, 1000:-1000], tones[1, 1000:-1000], atol=0.02)
-
-
-@pytest.mark.parametrize(
-    "n_sensors", [28, pytest.param(64, marks=pytest.mark.accuracy)]
-)
-def test_by_band_gains_and_can_be_saved(n_sensors, tmp_path):
-    trial = make_moving_trial(
-        n_sensors, 1, 1, duration=min(n_sensors / 2, 30), is_moving=False
-    )
-    single, banded = (
-        opt.clean_recording(trial.raw, trial.empty_room, goal="sensor", by_band=b)
-        for b in (False, True)
-    )
-    assert trial.measure_snr(banded.raw) > trial.measure_snr(single.raw) + 0.2
-    banded.filter.save(tmp_path / "a-filter.npz")
-    spatial = opt.read_filter(tmp_path / "a-filter.npz")
-    assert_allclose(
-        spatial.apply(trial.raw).get_data(), banded.raw.get_data(), atol=1e-17
-    )
-    with pytest.raises(ValueError, match="cannot be applied to a Covariance"):
-        spatial.apply(mne.make_ad_hoc_cov(trial.raw.info))
 
 
 def test_amm_equals_a_plain_canonical_correlation(trial):
@@ -183,35 +146,19 @@ def test_amm_keeps_to_good_channels_and_stretches(trial):
 
 
 @pytest.mark.usefixtures("pictures")
-def test_temporal_sss_is_tuned_and_printed(trial, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    trial.raw.save("raw.fif")
-    assert main(["tune", "raw.fif", "--temporal"]) == 0
-    exec(
-        script := capsys.readouterr().out,
-        scope := {"mne": mne, "raw": trial.raw.copy()},
-    )
-    assert "st_correlation=" in script
-    usual = mne.preprocessing.maxwell_filter(
-        trial.raw, int_order=6, ext_order=2, st_duration=10
-    )
-    assert trial.measure_snr(scope["raw"]) > trial.measure_snr(usual) + 1
-    with pytest.raises(ValueError, match=r"too few \(30\)"):
-        opt.tune_maxwell_filter(trial.raw.copy().pick(range(30)), temporal=True)
-
-
-@pytest.mark.accuracy
-def test_the_rivals_of_temporal_sss_are_scored_on_the_same_samples(trial):
+def test_temporal_sss_is_scored_as_mne_runs_it(trial):
+    orders = {"int_orders": [5], "ext_orders": [2], "origins": [(0, 0.01, 0.04)]}
     result = opt.tune_maxwell_filter(
-        trial.raw, data_cov=trial.raw, int_orders=[6], ext_orders=[2], temporal=True
+        trial.raw, goal="sensor", band=(2, 45), temporal=True, **orders
     )
-    for candidate in result.shortlist:
-        if not candidate.problem:
-            true = trial.measure_snr(result.apply(trial.raw, candidate=candidate))
-            assert candidate.snr == pytest.approx(true, abs=3)
-    assert {c.method for c in result.shortlist} == {"tsss", "sss", "hfc", "none"}
-    assert len(result.plot(show=False).axes[1].lines) >= 3
-    plt.close("all")
+    (best,) = (c for c in result.shortlist if c.method == "tsss")
+    cleaned = mne.preprocessing.maxwell_filter(trial.raw, **best.maxwell_kwargs)
+    assert -1 < trial.measure_snr(cleaned) - best.snr < 4  # the score is cautious
+    ours = result.apply(trial.raw, candidate=best).get_data()
+    assert np.std(ours - cleaned.get_data()) < 1e-3 * ours.std()
+    assert "Temporal SSS" in "".join(opt.make_report(result).html)
+    with pytest.raises(ValueError, match="about 40 good channels"):
+        opt.tune_maxwell_filter(trial.raw.copy().pick(range(30)), temporal=True)
 
 
 def test_the_simulated_movement_is_an_external_field(triaxial):

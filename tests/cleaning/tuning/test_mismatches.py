@@ -1,6 +1,7 @@
 """Inputs that do not belong together, and filters that must run as they were scored."""
 
 import tracemalloc
+from dataclasses import replace
 
 import mne
 import numpy as np
@@ -11,7 +12,12 @@ import mne_optarray as opt
 from mne_optarray import checks
 
 pytestmark = pytest.mark.usefixtures("coarse_cortex")
-FEW = {"int_orders": [7, 8], "ext_orders": [1, 2], "origins": [(0, 0.01, 0.045)]}
+FEW = {
+    "goal": "sensor",
+    "int_orders": [7, 8],
+    "ext_orders": [1, 2],
+    "origins": [(0, 0.01, 0.045)],
+}
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +37,9 @@ def recordings(info):
 
 @pytest.fixture(scope="module")
 def result(recordings, forward):
-    return tune(*recordings, forward)
+    """The result as it is if SSS wins."""
+    found = tune(*recordings, forward)
+    return replace(found, candidates=(found.best_sss, *found.candidates))
 
 
 def tune(raw, room, forward, **options):
@@ -79,15 +87,10 @@ def test_a_forward_with_reversed_axes_is_refused(info, forward):
 def test_projectors_are_judged_by_the_matrix(recordings, forward, info):
     room = recordings[1].copy().add_proj(mne.preprocessing.compute_proj_hfc(info, 2))
     cov = mne.compute_raw_covariance(room)
-    assert (
-        "Projectors"
-        not in opt.tune_maxwell_filter(info, forward, cov, **FEW).assumptions
-    )
-    found = opt.tune_maxwell_filter(
-        info, forward, mne.cov.regularize(cov, room.info), **FEW
-    )
-    assert "took 8 pattern" in found.assumptions["Projectors"]
-    assert found.best.method != "none"
+    # The second has been through the projectors, and has lost the room to them.
+    for given in (cov, mne.cov.regularize(cov, room.info)):
+        found = opt.tune_maxwell_filter(info, forward, given, **FEW)
+        assert found.apply(recordings[1]).get_data().std() < 0.2 * room.get_data().std()
 
 
 def test_opms_with_a_squids_coil_type_get_a_note(info):

@@ -1,4 +1,4 @@
-"""One recipe for a whole study."""
+"""One recipe for a whole study, and its paragraph for a paper."""
 
 import json
 import shlex
@@ -9,7 +9,6 @@ import pytest
 
 import mne_optarray as opt
 from mne_optarray.cli import main
-from mne_optarray.study import recipes
 from mne_optarray.study.methods import describe_differences, write_study_methods
 from trials.study import write_study
 
@@ -24,18 +23,16 @@ def root(tmp_path_factory):
     return root
 
 
-def test_a_study_keeps_its_recipe_for_later_participants(root, tmp_path, monkeypatch):
+def test_later_participants_take_the_same_recipe(root, tmp_path, monkeypatch):
     monkeypatch.setattr("mne_optarray.study.sessions._draft_report", lambda *_: None)
     early = shutil.copytree(root, tmp_path / "bids")
     shutil.move(early / "sub-03", tmp_path / "later")
-    first = opt.clean_study(early, recipe="study")
+    first = opt.clean_study(early)
     shutil.move(tmp_path / "later", early / "sub-03")
-    monkeypatch.setattr(recipes, "choose_common_recipe", None)
-    table = opt.clean_study(early, recipe="study")
+    table = opt.clean_study(early)
     assert sorted(table["status"]) == ["cleaned", "unchanged", "unchanged"]
     (recipe,) = {*first["recipe"], *table["recipe"]}
-    assert not table.attrs["differences"]
-    assert table["gain"].min() > 0.9
+    assert table["signal_kept"].min() > 0.9
     methods = table.attrs["methods"]
     assert "3 run(s) of 3 participant(s)" in methods
     assert f"All runs took the recipe {recipe}" in methods
@@ -50,22 +47,26 @@ def test_a_study_keeps_its_recipe_for_later_participants(root, tmp_path, monkeyp
         json.loads(sidecar.read_text())["SoftwareFilters"]["mne_optarray"]["Recipe"]
         == recipe
     )
-    with pytest.raises(ValueError, match="another value of goal"):
-        opt.clean_study(early, recipe="study", goal="sensor")
+    with pytest.raises(ValueError, match="events is for one recording"):
+        opt.clean_study(early, events=[[0, 0, 1]])
 
 
 def test_the_overview_says_when_runs_were_cleaned_in_different_ways():
     def describe(*texts):
-        return describe_differences([{"status": "cleaned", "recipe": t} for t in texts])
+        return describe_differences(
+            [{"status": "cleaned", "recipe": t, "software": t} for t in texts]
+        )
 
-    assert not describe("hfc:2", "bursts+hfc:2")
+    assert not describe("hfc:2", "hfc:2")
     (text,) = describe("hfc:2", "room:3", "hfc:2", None)
     assert "3 different ways: hfc:2 (2), room:3 (1), by an earlier release (1)" in text
 
 
 def test_the_methods_give_each_recipe_its_own_stages():
-    row = {"status": "cleaned", "participant": "01", "software": "", "command": ""}
-    row |= dict.fromkeys(["is_calibrated", "spares_events", "gain", "gain_locked"], 0)
+    row = {"status": "cleaned", "participant": "01", "software": "it", "command": ""}
+    row |= dict.fromkeys(
+        ["is_calibrated", "has_movement", "n_bursts", "signal_kept"], 0
+    )
     texts = ("hfc:2+room:1", "hfc:2+room:1", "hfc:2")
     methods = write_study_methods([row | {"recipe": t, "n_bad": 1} for t in texts])
     lead, first, second = methods.split(" took the recipe ")
