@@ -48,8 +48,7 @@ benchmark: $(VENV)/.benchmark
 	$(BIN)/python benchmarks/design.py $(HELMETS)
 	$(BIN)/python benchmarks/slots.py $(HELMETS)
 	$(BIN)/python benchmarks/localization.py --fits 0
-	$(BIN)/python benchmarks/tuning.py --speed
-	$(BIN)/python benchmarks/filters.py --speed
+	$(BIN)/python benchmarks/tuning.py
 	$(BIN)/python benchmarks/quality.py --speed
 	$(BIN)/python benchmarks/clean.py 10 0.167 60
 	$(BIN)/python benchmarks/clean.py 10 --moving
@@ -63,13 +62,11 @@ validate: doc accuracy
 accuracy: $(VENV)/.test $(VENV)/.benchmark
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST) -m accuracy
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/harm.py $(REAL)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/harm.py --unsafe --scenes 100
 	$(BIN)/python benchmarks/responses.py
 	$(BIN)/python benchmarks/moving.py
-	$(BIN)/python benchmarks/moving.py --grid --seeds 10
 	$(BIN)/python benchmarks/moving.py --fits
-	$(BIN)/python benchmarks/tuning.py $(HELMETS)
-	$(BIN)/python benchmarks/filters.py $(REAL)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/advice.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/advice.py --goal sensor
 	$(BIN)/python benchmarks/dipole_fits.py $(REAL)
 	$(BIN)/python benchmarks/quality.py $(REAL)
 	$(BIN)/python benchmarks/localization.py

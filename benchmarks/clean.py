@@ -3,7 +3,7 @@
 The baseline is a script that reads the file, applies MNE's HFC and saves the result.
 Times vary much with the disk, so for each the best of three runs counts. The arguments
 are the lengths to try, in minutes, and each is set beside the baseline for 10. With
-``--moving`` the participant moves, which calls for the steps in time.
+``--moving`` the participant moves.
 """
 
 import subprocess
@@ -12,8 +12,6 @@ import tempfile
 from pathlib import Path
 
 from evaluate import measure
-
-from mne_optarray import read_filter
 
 SIMULATE = """
 import sys, mne, numpy as np, mne_optarray as opt
@@ -39,31 +37,6 @@ raw = mne.io.read_raw(f"{sys.argv[1]}/run_raw.fif", preload=True)
 raw.add_proj(mne.preprocessing.compute_proj_hfc(raw.info, 2)).apply_proj()
 raw.save(f"{sys.argv[1]}/hfc_raw.fif")
 """
-# The command, with the seconds of its imports, probes and report written to a file.
-CLEAN = """
-import gc, sys, time
-gc.set_threshold(100_000)  # as the command does before it imports
-start = time.perf_counter()
-import mne
-from mne_optarray.cleaning import planning, safeguard
-from mne_optarray.cli import run
-from mne_optarray.report import cleaning
-mne.Report
-spent = {"imports": time.perf_counter() - start, "probes": 0, "report": 0}
-def time_as(name, function):
-    def timed(*arguments):
-        start, result = time.perf_counter(), function(*arguments)
-        spent[name] += time.perf_counter() - start
-        return result
-    return timed
-planning.measure_fit = safeguard.measure_fit = time_as("probes", safeguard.measure_fit)
-cleaning.add_cleaning = time_as("report", cleaning.add_cleaning)
-path = sys.argv.pop(1)
-status = run()
-with open(path, "w") as stream:
-    print(*spent.values(), file=stream)
-sys.exit(status)
-"""
 
 
 def simulate(folder: Path, minutes: float, is_moving: bool) -> None:
@@ -84,24 +57,16 @@ def time_baseline(folder: Path) -> tuple[float, float]:
 
 def time_cleaning(folder: Path, recipe: str, baseline: float) -> str:
     """Clean a folder's recording, and say what that took."""
-    command = [sys.executable, "-c", CLEAN, folder / "parts.txt", "clean"]
+    command = [Path(sys.executable).with_name("mne-optarray"), "clean"]
     command += [folder / "run_raw.fif", f"--empty-room={folder}/room_raw.fif"]
     command += [f"--out={folder}/a_raw.fif", f"--recipe={recipe}", "--quiet"]
     runs = []
     for _ in range(3):
-        measured = measure(command)
-        runs.append(
-            (*measured, *map(float, (folder / "parts.txt").read_text("utf-8").split()))
-        )
-        label = read_filter(folder / "a-filter.npz").label
+        runs.append(measure(command))
         for output in folder.glob("a[_.-]*"):
             output.unlink()
-    seconds, _, imports, probes, report = min(runs)
-    return (
-        f"{seconds:.1f} s ({seconds / baseline:.1f} of baseline), up to "
-        f"{max(run[1] for run in runs):.0f} MB; imports {imports:.1f} s, report "
-        f"{report:.1f} s, the probes add {probes / (seconds - probes):.0%}: {label}"
-    )
+    seconds, megabytes = min(runs)[0], max(run[1] for run in runs)
+    return f"{seconds:.1f} s ({seconds / baseline:.1f} of baseline), {megabytes:.0f} MB"
 
 
 def main() -> None:

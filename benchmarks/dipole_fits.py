@@ -8,31 +8,22 @@ import warnings
 from pathlib import Path
 
 import mne
-from filters import list_arrays
 
 import mne_optarray as opt
 from trials.dipoles import make_dipole_trial
+from trials.filters import list_arrays
 
 
 def fit_after_filters(name: str, info: mne.Info, head: opt.Anatomy) -> None:
-    """Print the error after HFC, each goal's advice, and some settings of SSS."""
+    """Print the error after HFC, the advice, and some settings of SSS."""
     trial = make_dipole_trial(info, head, seed=0)
-    results = {
-        goal: opt.tune_maxwell_filter(
-            info, None, trial.empty_room, trial.raw, anatomy=head, goal=goal
-        )
-        for goal in (None, "source")
-    }
-    plain = results[None]
+    plain = opt.tune_maxwell_filter(
+        info, None, trial.empty_room, trial.raw, anatomy=head
+    )
     hfc = [c for c in plain.candidates if c.label == "HFC, order 2"]
-    for title, result, candidate in [
-        *(("reference", plain, candidate) for candidate in hfc),
-        *((f"goal {goal}", result, result.best) for goal, result in results.items()),
-    ]:
-        error = trial.measure(lambda x, r=result, c=candidate: r.apply(x, candidate=c))
-        print(
-            f"{name:<20} {title:<12} {1000 * error:4.1f}  {candidate.label}", flush=True
-        )
+    for candidate in (*hfc, plain.best):
+        error = trial.measure(lambda x, c=candidate: plain.apply(x, candidate=c))
+        print(f"{name:<20} {1000 * error:4.1f}  {candidate.label}", flush=True)
     usable = [c for c in plain.candidates if c.method == "esss" and not c.problem]
     quiet = make_dipole_trial(info, head, seed=0, n_averages=10**6)
     for target in (0.00025, 0.0005, 0.001, 0.004) if usable else ():

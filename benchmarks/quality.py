@@ -10,10 +10,10 @@ from pathlib import Path
 
 import mne
 import numpy as np
-from filters import list_arrays
 
 import mne_optarray as opt
 from trials.faults import count_named, draw_faults, measure_hfc
+from trials.filters import list_arrays
 from trials.harm import make_participant
 from trials.tasks import make_task_scene
 
@@ -50,7 +50,7 @@ def count_beside_cable(n_sensors: int, n_axes: int) -> None:
         scene = make_task_scene(who, seed, "motor", seconds=30, room=1)
         for room in (None, scene.empty_room):
             faults = opt.check_recording(scene.raw, room).faults
-            counts.append(sum(not fault.spans for fault in faults))
+            counts.append(len(faults))
     print(
         f"{n_sensors} x {n_axes}, beside a cable: up to {max(counts)} false fault(s), "
         f"in {np.count_nonzero(counts)} of {len(counts)} checks",

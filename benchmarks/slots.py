@@ -10,11 +10,11 @@ from pathlib import Path
 
 import mne
 import numpy as np
-from filters import seat
 from scipy.linalg import qr
 from scipy.spatial import KDTree
 
 import mne_optarray as opt
+from trials.filters import seat
 from mne_optarray.design.signals import Aim, read_signal
 from mne_optarray.head.sources import find_dipoles
 from mne_optarray.sensors.geometry import group_channels, locate_sensors, read_geometry

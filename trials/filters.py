@@ -5,11 +5,14 @@ gain and axis, and uneven noise. The brain has focal sources, a heart beats, and
 room has changed since it was recorded empty.
 """
 
+from collections.abc import Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import mne
 import numpy as np
 
+import mne_optarray as opt
 from mne_optarray.head.anatomy import Anatomy
 from mne_optarray.head.forward import make_forward
 from mne_optarray.physics.subspaces import factor_covariance
@@ -17,6 +20,33 @@ from mne_optarray.simulation.errors import perturb_array
 from trials.reference import draw_room, magnetic_dipole_fields
 
 _N_FOCAL, _N_ROOM = 6, 6
+
+
+HELMETS = [
+    "helmets/M1p5_adult_S_info.tsv",
+    "helmets/M1p5_4YO_locs.tsv",
+    "helmets/fieldlinealpha1.mat",
+    "fil/sub-noise_positions.tsv",
+]
+
+
+def seat(helmet: mne.Info) -> tuple[mne.Info, Anatomy]:
+    """Seat a helmet on the largest template that it fits."""
+    head = opt.read_anatomy()
+    try:
+        return opt.fit_array(helmet, head), head
+    except opt.HelmetFitError as error:
+        return opt.fit_array(helmet, head := head.scaled(error.scale)), head
+
+
+def list_arrays(data: Path | None) -> Iterator[tuple[str, mne.Info, Anatomy]]:
+    """Yield four even arrays, and any real helmets."""
+    head = opt.read_anatomy()
+    for count, n_axes in ((64, 1), (128, 1), (32, 2), (64, 3)):
+        info = opt.make_scalp_array(head, n_sensors=count, n_axes=n_axes)
+        yield f"{count} x {n_axes}", info, head
+    for name in HELMETS if data else ():
+        yield Path(name).stem, *seat(opt.read_array(data / name))
 
 
 class Trial(NamedTuple):
@@ -34,11 +64,6 @@ class Trial(NamedTuple):
         errors = np.vdot(change @ self.brain, change)
         errors += np.vdot(matrix @ self.noise, matrix) / n_averages
         return float(10 * np.log10(np.trace(self.brain) / errors))
-
-    def find_optimum(self, n_averages: int = 1) -> float:
-        """Give the output SNR of the Wiener filter that knows the truth, in dB."""
-        total = self.brain + self.noise / n_averages
-        return self.measure(np.linalg.solve(total, self.brain).T, n_averages)
 
 
 def make_true_gain(info: mne.Info, anatomy: Anatomy) -> tuple[mne.Info, np.ndarray]:

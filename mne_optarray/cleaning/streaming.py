@@ -1,13 +1,15 @@
 """A recording whose samples are computed when they are read."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any
 
 import mne
 import numpy as np
 
 from ..sensors.provenance import has_marked_rank
-from ..sensors.stretches import cut_range
+from ..sensors.stretches import RUN, cut_range
 from ..threads import map_threads
 
 # Gives a new array of all channels, from one sample up to another.
@@ -55,7 +57,7 @@ class StreamedRaw(mne.io.BaseRaw):
         if mult is not None:
             raise RuntimeError("Load the samples before a projector is applied.")
         read, first = (self._raw_extras[fi][key] for key in ("read", "first"))
-        for a, b in cut_range(start, stop, _RUN // len(data) + 1):
+        for a, b in cut_range(start, stop, RUN // len(data) + 1):
             data[:, a - start : b - start] = read(a - first, b - first)[idx]
 
 
@@ -64,6 +66,23 @@ def read_samples(raw: mne.io.BaseRaw, start: int, stop: int) -> np.ndarray:
     if isinstance(raw, StreamedRaw) and not raw.preload:
         return raw.read(start, stop)
     return raw.get_data(None, start, stop)
+
+
+@contextmanager
+def read_ahead(raw: mne.io.BaseRaw) -> Iterator[StreamedRaw]:
+    """Give a stream that computes the next buffer while MNE writes the last one."""
+    pending: dict[tuple[int, int], Future] = {}
+
+    def read(start: int, stop: int) -> np.ndarray:
+        now = pending.pop((start, stop), None)
+        now = now or pool.submit(read_samples, raw, start, stop)
+        pending.clear()
+        if (end := min(2 * stop - start, raw.n_times)) > stop:
+            pending[stop, end] = pool.submit(read_samples, raw, stop, end)
+        return now.result()
+
+    with ThreadPoolExecutor(1) as pool:
+        yield StreamedRaw(raw, read)
 
 
 def load_stream(stream: mne.io.BaseRaw, source: mne.io.BaseRaw) -> mne.io.BaseRaw:

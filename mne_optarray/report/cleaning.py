@@ -12,6 +12,7 @@ from ..cleaning.quality.check import RecordingCheck
 from ..cleaning.result import Cleaning, Details, read_details
 from ..cleaning.stages.bursts import Burst
 from ..cleaning.stages.lasting import NearSource
+from ..cleaning.streaming import read_ahead
 from ..cleaning.wording import name_place
 from ..io.destinations import write_together
 from ..io.outputs import save_recording, write_html
@@ -76,10 +77,15 @@ def write_cleaning(
             path, add_cleaning(open_report(title), cleaning)
         ),
         "filter": cleaning.filter.save,
-        "raw": partial(save_recording, cleaning.raw),
-        "empty_room": partial(save_recording, cleaning.empty_room),
+        "raw": partial(_save_stream, cleaning.raw),
+        "empty_room": partial(_save_stream, cleaning.empty_room),
     }
     write_together({paths[name]: writers[name] for name in paths}, inputs, overwrite)
+
+
+def _save_stream(raw: mne.io.BaseRaw, path: Path) -> None:
+    with read_ahead(raw) as stream:
+        save_recording(stream, path)
 
 
 def _render_averages(averages: Averages) -> str:

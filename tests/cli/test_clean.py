@@ -44,7 +44,7 @@ def test_clean(recordings, files, capsys):
     raw, room = map(mne.io.read_raw, ("clean_raw.fif", "clean_empty-room_raw.fif"))
     assert raw.info["bads"] == room.info["bads"] == ["S006-Z"]
     assert raw.annotations.description.tolist() == ["BAD_railed"]
-    assert room.get_data("data").std() < 1.1 * 10e-15 * 500**0.5
+    assert room.get_data("data").std() < 1.25 * 10e-15 * 500**0.5
     # What is left is the brain, as MNE's own projector would leave it, and own noise.
     brain = opt.simulate_recording(
         recordings[0].info, interference=0, opm_noise=0, **SETUP

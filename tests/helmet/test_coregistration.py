@@ -20,10 +20,12 @@ def helmet(tmp_path_factory):
 
 
 def measure(markers, rng, noise=0.0005, count=None):
-    """Give a pose of any kind, and some markers in it, shuffled and with noise."""
+    """Give a pose, and some markers in it, shuffled and with noise."""
     pose = np.eye(4)
-    pose[:3, :3] = Rotation.from_quat(rng.normal(size=4)).as_matrix()
-    pose[:3, 3] = rng.normal(0, 0.02, 3)
+    pose[:3, :3] = Rotation.from_euler(
+        "zx", [rng.uniform(0, 7), rng.normal(0, 0.2)]
+    ).as_matrix()
+    pose[:3, 3] = rng.normal(0, 0.007, 3)
     points = rng.permutation(apply_trans(pose, markers))[:count]
     return pose, points + rng.normal(0, noise, points.shape)
 

@@ -69,13 +69,13 @@ def read(path, **options):
 def test_the_later_layout(later, helmet, name):
     raw, volts = read(later[0].with_name(name)), later[1]
     assert not raw.preload
-    assert raw.get_channel_types() == ["stim", *["mag"] * 4, "ref_meg", "misc", "stim"]
+    assert raw.get_channel_types() == ["stim", *["mag"] * 5, "misc", "stim"]
     expected = volts[1:6] * 1e-9 / 2.7 / np.array([[1.25], [1], [1], [1], [1]])
     assert_allclose(raw.get_data()[1:6], expected, rtol=1e-6)
     assert_allclose(raw.get_data([4, 2], 115, 700), expected[[3, 1], 115:700])
     assert mne.find_events(raw, "Trigger 1").tolist() == [[300, 0, 5]]
     assert mne.find_events(raw).tolist() == [[300, 0, 1]]
-    assert (raw.info["bads"], raw.info["line_freq"]) == (["NA [Y]"], None)
+    assert (raw.info["bads"], raw.info["line_freq"]) == (["NA [Y]", "R1 [Z]"], None)
     assert raw.info["meas_date"] == datetime(2024, 5, 31, 11, 33, 20, tzinfo=UTC)
     assert_allclose(positions(raw.info)[1:5], positions(helmet)[:4], atol=1e-8)
     assert_allclose(axes(raw.info)[1:5], axes(helmet)[:4], atol=1e-8)

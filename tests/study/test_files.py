@@ -234,9 +234,9 @@ def test_inherited_sidecars_and_dates_count(root):
     ]
     assert "../../task-a_channels.tsv" in made_from["inputs"]
     assert made_from["empty_rooms"] == ["../../sub-01/meg/sub-01_task-noise_meg.fif"]
-    assert (made_from["version"], made_from["options"]["goal"]) == (
+    assert (made_from["version"], made_from["options"]["recipe"]) == (
         opt.__version__,
-        "source",
+        "references+bursts+temporal+room",
     )
 
 

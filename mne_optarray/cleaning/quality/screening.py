@@ -39,8 +39,8 @@ def screen_inputs(
     if 2 * len(faulty) > info["nchan"]:
         kind = next(f.kind for f in found.faults if faulty[0] in f.ch_names)
         raise ValueError(
-            f"Most channels have faults: {faulty[0]} is {kind}, for one. Check that the file holds a recording, "
-            "and mend it with check_recording(raw).repair(raw) first."
+            f"Most channels have faults: {faulty[0]} is {kind}, for one. Check that "
+            "the file holds a recording, and mend it with check_recording first."
         )
     mended |= {n: mend_spans(raw, found.spans[names[n]]) for n, raw in raws.items()}
     notes = []

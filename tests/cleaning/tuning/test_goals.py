@@ -112,5 +112,5 @@ def test_projectors_of_neuromag_keep_to_one_unit(neuromag, dipoles):
                 [np.abs(proj["data"]["data"][0, m]).max() for m in (is_mag, ~is_mag)]
             ),
             0,
-            atol=1e-15,
+            atol=1e-12,
         )

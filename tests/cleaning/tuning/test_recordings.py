@@ -161,7 +161,7 @@ def test_apply_takes_the_empty_room_and_refuses_other_data(simulation, forward, 
         assert result.apply(room).info["bads"] == ["S001-Z"]
     with pytest.raises(ValueError, match="not of the array that was tuned"):
         result.apply(mne.io.RawArray(np.eye(60), radial))
-    with pytest.raises(ValueError, match="already been .*filtered"):
+    with pytest.raises(ValueError, match=r"already been .*filtered"):
         opt.tune_maxwell_filter(result.apply(raw))
     raw[4, 7] = np.nan
     with pytest.raises(ValueError, match=r"S003-Z hold.s. non-finite"):
