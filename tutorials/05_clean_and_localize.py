@@ -40,49 +40,23 @@ raw, empty_room = opt.simulate_recording(
 )
 
 # %%
-# Check and repair
-# ----------------
-# The room's field is smooth, so a channel that disagrees with its neighbours gives
-# itself away. We repair both recordings, because they must stay alike.
+# Clean it
+# --------
+# One call checks the channels, repairs them, calibrates the sensors on the empty room,
+# and removes the interference. The room's field is smooth, so the reversed sensor gives
+# itself away by disagreeing with its neighbours.
 
-check = opt.check_recording(raw, empty_room)
-print(check)
-check.plot()
-raw, empty_room = check.repair(raw), check.repair(empty_room)
-
-# %%
-# Calibrate
-# ---------
-# The same smoothness shows the small errors of each sensor. Correcting them lets a
-# filter remove more of the room.
-
-calibration = opt.calibrate_array(empty_room)
-print(calibration)
-raw, empty_room = calibration.apply(raw), calibration.apply(empty_room)
-
-# %%
-# Choose a filter
-# ---------------
-# We will fit a dipole, so our goal is ``"source"``. The table has the best filter of
-# each kind. Look at the displacement: on a radial array, SSS would move our dipole by
-# millimetres, so it is not chosen.
-
-result = opt.tune_maxwell_filter(raw, noise_cov=empty_room, data_cov=raw, goal="source")
-print(result.verdict)
-table = result.to_data_frame().groupby("method", sort=False).head(1).set_index("method")
-columns = {
-    "Source SNR (dB)": table.source_snr,
-    "Displacement (mm)": 1000 * table.displacement,
-}
-table[[]].assign(**columns).round(1)
+cleaning = opt.clean_recording(raw, empty_room)
+print(cleaning)
+cleaning.check.plot()
 
 # %%
 # Average, and fit a dipole
 # -------------------------
-# From here on it is plain MNE. The filter is a projector, which MNE finds in the
-# recording and allows for in the fit.
+# From here on it is plain MNE. On a radial array the room goes by projectors, which MNE
+# finds in the recording and allows for in the fit.
 
-clean = result.apply(raw).filter(None, 40)
+clean = cleaning.raw.filter(None, 40)
 events = mne.make_fixed_length_events(clean, start=0.2, duration=0.5)
 epochs = mne.Epochs(clean, events, tmin=-0.2, tmax=0.25, preload=True)
 evoked = epochs.average()
@@ -96,7 +70,6 @@ print(
 )
 
 # %%
-# :func:`~mne_optarray.clean_recording` and the command ``mne-optarray clean`` do the
-# first three steps in one go: see :doc:`/cleaning`.
+# The command ``mne-optarray clean`` does the same for files: see :doc:`/cleaning`.
 
 # sphinx_gallery_thumbnail_number = 2

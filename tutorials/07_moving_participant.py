@@ -45,7 +45,7 @@ brain, _ = opt.simulate_recording(info, interference=0, opm_noise=0, **common)
 # %%
 # Clean it
 # --------
-# The defaults are enough. The summary says which steps were taken, and what they cost.
+# The defaults are enough. The summary says what was removed, and what that cost.
 
 cleaning = opt.clean_recording(raw, empty_room)
 print(cleaning)
@@ -56,7 +56,7 @@ cleaning.plot()
 # brain does. A spike from the brain would have stayed, however loud it was.
 
 for burst in cleaning.bursts[:3]:
-    print(f"At {burst.start:.1f} s: {burst.evidence}")
+    print(f"At {burst.start:.1f} s, {1 - burst.left:.0%} of a burst was removed.")
 
 # %%
 # Compare it with the truth
@@ -78,6 +78,5 @@ for ax, (name, result) in zip(axes, results.items(), strict=True):
 axes[-1].set_xlabel("Time (s)")
 
 # %%
-# If you analyse the channels themselves, ``goal="sensor", by_band=True`` gains a little
-# more. To stay with MNE's own temporal SSS, let
-# :func:`~mne_optarray.tune_maxwell_filter` choose its settings with ``temporal=True``.
+# To stay with MNE's own temporal SSS, let :func:`~mne_optarray.tune_maxwell_filter`
+# choose its settings with ``temporal=True``.

@@ -59,7 +59,7 @@ raw.annotations.append(onsets, 0, "press")
 # ---------------------
 # :func:`~mne_optarray.compute_signal_transfer` takes any function from ``Raw`` to
 # ``Raw``. The function runs with the probes and without them, so whatever it fits to
-# the data is fitted to the probes too. Our own cleaning measures itself.
+# the data is fitted to the probes too.
 
 
 def hfc(raw):
@@ -74,10 +74,15 @@ def temporal_sss(raw):
     )
 
 
+def default(raw):
+    """Clean with our defaults."""
+    return opt.clean_recording(raw, empty_room).raw
+
+
 transfers = {
     "HFC": opt.compute_signal_transfer(raw, hfc, rng=0),
     "Temporal SSS": opt.compute_signal_transfer(raw, temporal_sss, rng=0),
-    "Our default": opt.clean_recording(raw, empty_room).transfer,
+    "Our default": opt.compute_signal_transfer(raw, default, rng=0),
 }
 _, panels = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
 for name, transfer in transfers.items():
@@ -90,9 +95,8 @@ for name, transfer in transfers.items():
 # HFC is fitted to nothing, so it keeps every probe whole, as an inverse would see it.
 # It leaves the cable in, though. Temporal SSS removes the cable's time course from each
 # channel, and the response has much the same one. So it cancels most of the response,
-# and some of all slow activity. Our default is fitted only to what is not locked to the
-# events, and keeps both. Its curve lies on top of HFC's.
+# and some of all slow activity. Our default removes the cable, and keeps nine tenths or
+# more of both, as its bound says.
 #
 # The probe that follows the events has the waveform of the recording's own average,
-# which is the hardest to keep. No probe can follow an artefact that has no events, so
-# mark every press, cue and stimulus.
+# which is the hardest to keep. No probe can follow an artefact that has no events.

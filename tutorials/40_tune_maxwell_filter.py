@@ -3,9 +3,9 @@ Which Maxwell-filter settings suit my recording?
 ================================================
 
 MNE's defaults were chosen for Neuromag. :func:`~mne_optarray.tune_maxwell_filter`
-scores SSS, extended SSS, harmonic field correction (HFC) and no filtering on your own
-array and room, and with a goal it tries further filters. Our recording is simulated, so
-we can check its advice.
+scores SSS, extended SSS, harmonic field correction (HFC), AMM and projectors from the
+empty room on your own array and room. Our recording is simulated, so we can check its
+advice.
 """
 
 # %%
@@ -30,15 +30,15 @@ raw, empty_room = opt.simulate_recording(info, interference=10e-12, **setup)
 # Tune
 # ----
 # The empty room gives the noise, and the recording gives the brain signal. The score is
-# the brain signal's power over that of all errors in the output.
+# a typical source's SNR.
 
 result = opt.tune_maxwell_filter(raw, noise_cov=empty_room, data_cov=raw)
 print(result.verdict)
-columns = ["method", "int_order", "ext_order", "n_projectors", "snr", "signal_loss"]
+columns = ["method", "int_order", "ext_order", "n_projectors", "source_snr"]
 result.to_data_frame()[columns].groupby("method", sort=False).head(1).round(2)
 
 # %%
-# The map of orders shows how flat the optimum is. The other panels show what each
+# The first panel shows how flat the optimum is. The other panels show what each
 # filter trades: signal lost against interference left, and the gain of sensor noise.
 
 result.plot()
@@ -53,8 +53,8 @@ cleaned = result.apply(raw)
 print(result.to_script("room-proj.fif"))
 
 # %%
-# Extended SSS needs its projectors, which you would save with
-# ``mne.write_proj("room-proj.fif", result.maxwell_kwargs["extended_proj"])``.
+# If the lines read projectors of the empty room, save those with
+# ``mne.write_proj("room-proj.fif", result.room_projs)``.
 #
 # Check it
 # --------

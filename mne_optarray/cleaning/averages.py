@@ -28,7 +28,6 @@ class Averages(NamedTuple):
     n_trials: int
     is_planar: bool
     times: np.ndarray
-    before: np.ndarray
     hfc: np.ndarray
     after: np.ndarray
     outside: float  # the share of the last one's amplitude from outside the head
@@ -45,12 +44,13 @@ class Artefact(NamedTuple):
 def average_events(
     before: Chain, after: Chain, events: Events, plan: Plan
 ) -> list[Averages]:
-    """Average the commonest kinds of event before cleaning, after HFC 2 and after."""
+    """Average the commonest kinds of event after HFC 2, and after the cleaning."""
     found, sfreq, model = [], before.holder["sfreq"], plan.model
     shown, is_planar = pick_shown(before.holder, before.ch_names)
     rows, weights = np.isin(before.ch_names, shown), model.weights
     first, last = (round(time * sfreq) for time in _WINDOW)
     margin = round(sfreq / HIGH_PASS / 2)
+    length = last - first + 2 * margin
     sections = signal.butter(2, min(HIGH_PASS, sfreq / 4), "hp", fs=sfreq, output="sos")
     for kind in list_common_kinds(events)[:2]:
         starts = _choose_trials(after, events[kind], first - margin, last + margin)
@@ -59,21 +59,21 @@ def average_events(
         plain, clean = (
             signal.sosfiltfilt(
                 sections,
-                chain.average(starts, last - first + 2 * margin),
+                [chain.average(starts[half::2], length) for half in (0, 1)],
                 padlen=margin,
-            )[:, margin:-margin]
+            )[..., margin:-margin]
             for chain in (before, after)
         )
         harmonics = external_subspace(model.geometry, 1 / weights[:, 0], 2)
+        hfc = project_out(harmonics, weights * plain.mean(axis=0)) / weights
         found.append(
             Averages(
                 kind=kind,
                 n_trials=len(starts),
                 is_planar=is_planar,
                 times=np.arange(first, last) / sfreq,
-                before=plain[rows],
-                hfc=(project_out(harmonics, weights * plain) / weights)[rows],
-                after=clean[rows],
+                hfc=hfc[rows],
+                after=clean.mean(axis=0)[rows],
                 outside=_measure_outside(
                     weights * plain, weights * clean, len(starts), plan
                 ),
@@ -85,30 +85,31 @@ def average_events(
 def _measure_outside(
     before: np.ndarray, after: np.ndarray, n_trials: int, plan: Plan
 ) -> float:
-    """Give the share of a clean average that is left of sources outside the head.
+    """Give the share of a clean average left of locked sources outside the head.
 
     What is left of them is the part that looks like the brain. So they are located in
-    the average before their removal.
+    the average before their removal. It is given for the odd and the even trials, and
+    only what both have is locked.
     """
     if plan.background is None:
         return 0.0
     ledger, unit = plan.after_room, plan.background.unit
     usual = np.diag(plan.background.noise) + ledger.brain
-    seen = np.sqrt(n_trials) / unit * ledger.matrix @ before
+    passed = ledger.matrix @ before
+    seen = np.sqrt(n_trials) / unit * passed.mean(axis=0)
     loud = find_loud_patterns(seen @ seen.T / seen.shape[1], usual, seen.shape[1])
     if not loud.size:
         return 0.0
     places = list_outside_places(plan.model)
-    split = Surroundings.model(plan.model.geometry, places, ledger).split(
-        loud, usual, True
-    )
-    outside = split.outside @ split.outside.T
+    surroundings = Surroundings.model(plan.model.geometry, places, ledger)
+    factor = surroundings.split(loud, usual, has_errors=True).outside
+    outside = factor @ factor.T
     total = outside + usual + ledger.brain * np.sum(loud**2) / np.trace(ledger.brain)
-    inside = ledger.matrix @ before - outside @ np.linalg.solve(
-        total, ledger.matrix @ before
+    inside = passed - outside @ np.linalg.solve(total, passed)
+    odd, even = (
+        after - plan.ledger.matrix @ np.linalg.pinv(ledger.matrix, 1e-6) @ inside
     )
-    left = after - plan.ledger.matrix @ np.linalg.lstsq(ledger.matrix, inside, 1e-6)[0]
-    return float(np.linalg.norm(left) / np.linalg.norm(after))
+    return float(np.sqrt(max(np.vdot(odd, even), 0) / np.sum(after.mean(axis=0) ** 2)))
 
 
 def measure_artefacts(after: Chain, clean: View) -> list[Artefact]:

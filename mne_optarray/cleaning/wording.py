@@ -148,7 +148,8 @@ def _describe_kept(cleaning: "Cleaning", details: "Details") -> str:
     percent = max(int(np.floor(100 * cleaning.least_kept + 1e-3)), 0)
     if details.plan.recipe.spatial == "tsss":
         return "Unknown, as temporal SSS has no bound."
-    text = f"At least {percent}% of any source's amplitude"
+    share = "All" if percent == 100 else f"At least {percent}%"
+    text = f"{share} of any source's amplitude"
     if count := count_projectors(details):
         return f"{text}, beyond {count} projector{'s' if count > 1 else ''}."
     return f"{text}."

@@ -101,8 +101,8 @@ def _render_kept(cleaning: Cleaning, details: Details) -> str:
         return ""
     anatomy = details.plan.model.anatomy
     return render_figure(
-        draw_shares(cleaning.signal_kept, anatomy, "Amplitude kept, at least (%)"),
-        "What a source keeps even if it goes in step with all interference, computed "
+        draw_shares(cleaning.signal_kept, anatomy, "Kept (%)"),
+        "The amplitude that a source keeps even in step with all interference, "
         "from the filter's matrices. What projectors take does not count, as source "
         "analysis allows for it.",
         "Signal kept",

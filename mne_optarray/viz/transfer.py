@@ -39,15 +39,14 @@ def draw_transfer(transfer: SignalTransfer) -> Figure:
 
 
 def draw_averages(averages: Averages) -> Figure:
-    """Draw every channel's average before, after HFC and after, on one scale."""
-    figure, grid = canvas.make_grid(1, 3, (11, 3.2))
+    """Draw every channel's average after HFC and after the cleaning, on one scale."""
+    figure, grid = canvas.make_grid(1, 2, (11, 3.2))
     factor, unit = (1e13, "fT/cm") if averages.is_planar else (1e15, "fT")
     parts = {
-        "Before": averages.before,
         "After HFC of order 2": averages.hfc,
         "After this cleaning": averages.after,
     }
-    # The room can be a thousand times the response, and may run off the scale.
+    # What HFC leaves can dwarf the response, and may run off the scale.
     peak = np.abs(averages.after).max()
     limit = 1.1 * factor * np.clip(np.abs(averages.hfc).max(), peak, 3 * peak) or 1.0
     step = -(-len(averages.times) // _N_POINTS)
