@@ -14,10 +14,10 @@ from scipy.linalg import qr
 from scipy.spatial import KDTree
 
 import mne_optarray as opt
-from trials.filters import seat
 from mne_optarray.design.signals import Aim, read_signal
 from mne_optarray.head.sources import find_dipoles
 from mne_optarray.sensors.geometry import group_channels, locate_sensors, read_geometry
+from trials.filters import seat
 
 
 def rank_rivals(

@@ -122,6 +122,8 @@ def read_results(out):
     """Give what a study's folder holds, without the times at which it was written."""
     found = {}
     for path in (path for path in out.rglob("*") if path.is_file()):
+        if path.parent.name == ".locks":
+            continue
         if path.suffix == ".fif":
             raw = mne.io.read_raw(path, verbose="error")
             content = (

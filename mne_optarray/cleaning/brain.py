@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from ..arrays.fitting import HelmetFitError, fit_array, needs_fitting
 from ..checks import check_type
-from ..head.anatomy import Anatomy, describe_anatomy, resolve_anatomy
+from ..head.anatomy import Anatomy, check_frame_known, describe_anatomy, resolve_anatomy
 from ..head.bem_gain import BemGain
 from ..head.position import check_head_position
 from ..head.shape import HeadShape
@@ -191,6 +191,7 @@ def _seat(info: mne.Info, anatomy: Anatomy) -> tuple[mne.Info, Anatomy, str]:
     """Put the array on the head: as the recording says, or else as a helmet sits."""
     head = HeadShape(anatomy)
     if not needs_fitting(info, anatomy):
+        check_frame_known(anatomy)
         check_head_position(info, head)
         positions = read_geometry(info).positions
         # The template only stands in for the participant, so it may shrink.

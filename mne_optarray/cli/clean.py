@@ -139,7 +139,7 @@ def _clean_one(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
     from ..cleaning.recording import follow_plan
     from ..cleaning.session import Session
     from ..io import outputs
-    from ..io.destinations import check_outputs
+    from ..io.destinations import check_outputs, stamp_files
     from ..report.cleaning import write_cleaning
     from ..sensors.events import read_events
     from .inputs import list_recording_files, read_events_option, read_recordings
@@ -155,9 +155,12 @@ def _clean_one(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
             events = read_events(raw, read_events_option(arguments))
         session = Session({"raw": raw}, room)
         out = arguments.out or Path("clean_raw.fif")
-        paths = outputs.name_cleaning_outputs(out, room is not None)
+        paths = outputs.name_cleaning_outputs(out, True)
         inputs = [*list_recording_files(raw, room), *filter(None, [arguments.events])]
         check_outputs(list(paths.values()), inputs, arguments.overwrite)
+        stamps = stamp_files(inputs)
+        # An earlier result's cleaned room must not pass for this one's.
+        stale = paths.pop("empty_room") if room is None else None
         session.check_limits(is_loaded=recipe.loads_runs)
         style = "{desc:<12} {bar} {n}/{total} [{elapsed}]"
         with tqdm(
@@ -175,8 +178,10 @@ def _clean_one(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
             announce("Writing")
             name = arguments.recording.name if arguments.recording else "the example"
             write_cleaning(
-                cleaning, f"Cleaning of {name}", paths, inputs, arguments.overwrite
+                cleaning, f"Cleaning of {name}", paths, stamps, arguments.overwrite
             )
+    if stale:
+        stale.unlink(missing_ok=True)
     _print(str(cleaning).splitlines(), paths.values())
     return 0
 

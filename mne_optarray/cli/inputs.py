@@ -9,12 +9,12 @@ import mne
 import numpy as np
 from mne.utils import warn
 
-from ..head.anatomy import Anatomy, read_anatomy
+from ..head.anatomy import Anatomy, check_frame_known, read_anatomy
 from ..head.envelope import Group, read_group
 from ..head.regions import is_file_name
 from ..head.shape import HeadShape
 from ..io.reading import read_array
-from ..io.recordings import read_recording
+from ..io.recordings import read_kind, read_recording
 from ..metrics.rejection.room import LEVELS, Room, RoomLike, read_room
 from ..scorecard.entrants import Entrant, Seated, seat_together
 from ..sensors.geometry import read_geometry
@@ -29,6 +29,8 @@ def read_helmet(path: Path, arguments: argparse.Namespace, head: Anatomy) -> mne
     info = read_array(path, **read_table_options(arguments))
     if arguments.refit:
         info["dev_head_t"] = None
+    if info["dev_head_t"] is not None and read_kind(path) == "raw":
+        check_frame_known(head)
     is_table = info["dev_head_t"] is not None and ".fif" not in path.name.lower()
     if is_table and HeadShape(head).find_inside(read_geometry(info).positions).any():
         warn("Its position in the table is for a smaller head, so it was seated anew.")

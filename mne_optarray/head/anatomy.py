@@ -1,7 +1,7 @@
 """A head: its surfaces, conductor model and sources."""
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from pathlib import Path
 
@@ -41,6 +41,7 @@ class Anatomy:
     _inner_skull: Mesh
     _trans: Transform
     _folder: Path | None  # None for the template
+    _is_frame_guessed: bool = field(default=False, kw_only=True)
 
     def __repr__(self) -> str:
         """Name the subject and its scale."""
@@ -216,7 +217,7 @@ def read_anatomy(
         The head.
     """
     check_type(subject, str, "subject")
-    folder = None
+    folder, is_guessed = None, False
     if subject == "fsaverage" and subjects_dir is None:
         scalp = template.read_template_scalp()
         inner_skull = template.read_template_inner_skull()
@@ -226,10 +227,18 @@ def read_anatomy(
         scalp = freesurfer.read_scalp(folder)
         inner_skull = freesurfer.read_inner_skull(folder)
         if trans is None:
-            head_to_mri = freesurfer.derive_head_to_mri(folder, inner_skull)
+            head_to_mri, is_guessed = freesurfer.derive_head_to_mri(folder, inner_skull)
         else:
             head_to_mri = freesurfer.read_head_to_mri(trans)
-    anatomy = Anatomy(subject, 1.0, scalp, inner_skull, head_to_mri, folder)
+    anatomy = Anatomy(
+        subject,
+        1.0,
+        scalp,
+        inner_skull,
+        head_to_mri,
+        folder,
+        _is_frame_guessed=is_guessed,
+    )
     _check_head_frame(anatomy)
     return anatomy
 
@@ -246,6 +255,15 @@ def resolve_anatomy(anatomy: Anatomy | None) -> Anatomy:
 def _read_template() -> Anatomy:
     """Keep the default head, so that its BEM and sources are read only once."""
     return read_anatomy()
+
+
+def check_frame_known(anatomy: Anatomy) -> None:
+    """Refuse, for a recording's head position, a head whose frame is a guess."""
+    if anatomy._is_frame_guessed:
+        raise ValueError(
+            f"Subject {anatomy.subject!r} has no trans and no fiducials, so its head "
+            "could lie centimetres off in a recording. Give the trans from 'mne coreg'."
+        )
 
 
 def choose_cortex(anatomy: Anatomy, stc: mne.SourceEstimate) -> mne.SourceSpaces:

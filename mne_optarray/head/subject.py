@@ -73,11 +73,11 @@ def read_head_to_mri(trans: Transform | str | os.PathLike) -> Transform:
     return found.copy()
 
 
-def derive_head_to_mri(folder: Path, inner_skull: Mesh) -> Transform:
-    """Set up a head frame from the best fiducials that the subject offers."""
-    left, nasion, right = _find_fiducials(folder, inner_skull)
+def derive_head_to_mri(folder: Path, inner_skull: Mesh) -> tuple[Transform, bool]:
+    """Set up a head frame from the subject's fiducials; tell if those are a guess."""
+    (left, nasion, right), is_guessed = _find_fiducials(folder, inner_skull)
     matrix = mne.transforms.get_ras_to_neuromag_trans(nasion, left, right)
-    return invert_transform(Transform("mri", "head", matrix))
+    return invert_transform(Transform("mri", "head", matrix)), is_guessed
 
 
 def _read_trans_file(path: Path) -> Transform:
@@ -92,13 +92,13 @@ def _read_trans_file(path: Path) -> Transform:
         ) from error
 
 
-def _find_fiducials(folder: Path, inner_skull: Mesh) -> np.ndarray:
+def _find_fiducials(folder: Path, inner_skull: Mesh) -> tuple[np.ndarray, bool]:
     saved = folder / "bem" / f"{folder.name}-fiducials.fif"
     if saved.is_file():
         points, frame = mne.io.read_fiducials(saved, verbose=False)
         if frame == FIFF.FIFFV_COORD_MRI:
             logger.info(f"Taking the head frame from {saved.name}")
-            return template.sort_fiducials(points)
+            return template.sort_fiducials(points), False
     warn(
         f"Subject {folder.name!r} has no trans and no fiducials, so its head frame is "
         "estimated from fsaverage's. That suits virtual arrays and helmet files; for "
@@ -106,7 +106,7 @@ def _find_fiducials(folder: Path, inner_skull: Mesh) -> np.ndarray:
     )
     clouds = [template.read_template_inner_skull().vertices, inner_skull.vertices]
     matrix = align_clouds(*(cloud[:: len(cloud) // 3000 + 1] for cloud in clouds))
-    return apply_trans(matrix, template.read_template_fiducials())
+    return apply_trans(matrix, template.read_template_fiducials()), True
 
 
 def _read_surface(

@@ -15,12 +15,12 @@ import mne
 import numpy as np
 
 from ..sensors.stretches import RUN, cut_range
-from .gaps import annotate_joins
+from .gaps import Gaps
 from .tables import find_beside
-from .triggers import HIGH, THRESHOLD, count_margin, read_lines
+from .triggers import combine_lines
 
 CHANNEL_LISTS = ("channels.tsv", "SessionInfo.txt")
-# So many blocks, spread over a recording, show which trigger lines rest high.
+# So many blocks, spread over a recording, show what its channels are.
 _N_LOOKS = 50
 # A part may begin this much late (s) with nothing lost.
 _JITTER = 0.01
@@ -39,6 +39,7 @@ class Part(NamedTuple):
     stop: float  # that of its last
     step: float  # the mean time from one sample to the next, where none is lost
     joins: np.ndarray  # the samples that follow a gap
+    missing: np.ndarray  # the seconds that are missing before each
 
 
 def find_stem(path: Path) -> str:
@@ -102,7 +103,15 @@ def index_part(path: Path) -> Part:
     if len(whole) > 1 and not step > 0:
         raise ValueError(f"The times in {path.name} do not rise, so it is damaged.")
     return Part(
-        path, n_rows, np.array(offsets), edges, whole[0], whole[-1], step, joins
+        path=path,
+        n_rows=n_rows,
+        offsets=np.array(offsets),
+        edges=edges,
+        start=whole[0],
+        stop=whole[-1],
+        step=step,
+        joins=joins,
+        missing=whole[joins] - whole[joins - 1] - step,
     )
 
 
@@ -172,33 +181,26 @@ class RawCMEG(mne.io.BaseRaw):
     """
 
     def __init__(self, parts: list[Part], info: mne.Info, scales: np.ndarray) -> None:
-        lengths = [int(part.edges[-1]) for part in parts]
         lines = mne.pick_types(info, meg=False, stim=True, exclude=[])[:-1]
-        rests_high = (look_at_volts(parts)[lines] > THRESHOLD).mean(axis=1) > 0.5
-        facts = {"parts": parts, "scales": scales, "lines": lines}
-        facts |= {"rests_high": rests_high, "sfreq": info["sfreq"]}
-        firsts = np.cumsum([0, *lengths])
+        volts, code = (_read_line(parts, row) for row in lines), None
+        if len(lines):
+            code = combine_lines(volts, len(lines), info["sfreq"])
+        firsts = np.cumsum([0, *(part.edges[-1] for part in parts)])
+        gaps = _join_gaps(parts, firsts, info["sfreq"])
+        firsts = gaps.count_up_to(firsts).tolist()
+        facts = {"parts": parts, "scales": scales, "code": code, "gaps": gaps}
         super().__init__(
             info,
             first_samps=[0] * len(parts),
-            last_samps=[length - 1 for length in lengths],
+            last_samps=np.diff(firsts) - 1,
             filenames=[part.path for part in parts],
-            raw_extras=[facts | {"first": int(first)} for first in firsts[:-1]],
+            raw_extras=[facts | {"first": first} for first in firsts[:-1]],
             orig_format="single",
             verbose=False,
         )
         if 2e9 < parts[0].start < 7e9:  # and not a time since the start
             self.set_meas_date(_EPOCH + timedelta(seconds=float(parts[0].start)))
-        joins = [
-            at
-            for p, first in zip(parts, firsts, strict=False)
-            for at in first + p.joins
-        ]
-        for last, part, first in zip(parts, parts[1:], firsts[1:], strict=False):
-            # Times that start again say nothing, and a block's may jitter a little.
-            if part.start - last.stop > max(1.5 / info["sfreq"], _JITTER):
-                joins.append(first)
-        annotate_joins(self, sorted(joins), f"The times of {parts[0].path.name} jump")
+        gaps.annotate(self, f"The times of {parts[0].path.name} jump")
 
     def _read_segment_file(
         self,
@@ -219,15 +221,33 @@ class RawCMEG(mne.io.BaseRaw):
             )
 
 
+def _join_gaps(parts: list[Part], firsts: np.ndarray, sfreq: float) -> Gaps:
+    """Give the gaps within the parts, and between them."""
+    joins = [first + part.joins for part, first in zip(parts, firsts, strict=False)]
+    missing = [part.missing for part in parts]
+    for last, part, first in zip(parts, parts[1:], firsts[1:], strict=False):
+        # Times that start again say nothing, and a block's may jitter a little.
+        if part.start - last.stop > max(1.5 / sfreq, _JITTER):
+            joins.append(np.array([first]))
+            missing.append(np.array([part.start - last.stop - 1 / sfreq]))
+    return Gaps.measure(np.concatenate(joins), np.concatenate(missing), sfreq)
+
+
+def _read_line(parts: list[Part], row: int) -> np.ndarray:
+    """Read all of one channel, and nothing of the others."""
+    blocks = []
+    for part in parts:
+        with part.path.open("rb", buffering=0) as stream:
+            for offset, count in zip(part.offsets, np.diff(part.edges), strict=True):
+                stream.seek(offset + 8 * (row + 1) * count)
+                blocks.append(stream.read(8 * count))
+    return np.frombuffer(b"".join(blocks), ">f8").astype(np.float32)
+
+
 def _read_channels(facts: dict[str, Any], start: int, stop: int) -> np.ndarray:
-    parts, lines, margin = facts["parts"], facts["lines"], count_margin(facts["sfreq"])
-    first = max(start - margin, 0)
-    last = min(stop + margin, sum(int(part.edges[-1]) for part in parts))
-    values = facts["scales"][:, None] * read_volts(parts, first, last)
-    if len(lines):
-        states = read_lines(
-            values[lines] > THRESHOLD, facts["rests_high"], facts["sfreq"]
-        )
-        values[lines] = HIGH * states[:-1]
-        values = np.vstack([values, states[-1]])
-    return values[:, start - first : stop - first]
+    stored = facts["gaps"].find_stored(np.arange(start, stop))
+    volts = read_volts(facts["parts"], stored[0], stored[-1] + 1)
+    if volts.shape[1] < len(stored):
+        volts = volts[:, stored - stored[0]]
+    values = facts["scales"][:, None] * volts
+    return np.vstack([values, facts["code"].read(stored)]) if facts["code"] else values

@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
 from ..threads import map_threads
@@ -46,20 +46,29 @@ def write_whole(
         draft.replace(path)
 
 
+def stamp_files(paths: Iterable[Path]) -> dict[Path, tuple[int, int]]:
+    """Give each file's size and the time of its last change."""
+    return {path: (path.stat().st_size, path.stat().st_mtime_ns) for path in paths}
+
+
 def write_together(
     writers: Mapping[Path, Callable[[Path], object]],
-    inputs: Sequence[Path],
+    inputs: Mapping[Path, tuple[int, int]],
     overwrite: bool,
 ) -> None:
     """Write files in one folder, and put them in place only when all are whole.
 
     A writer may add files of its own, as MNE does when it splits a long recording.
+    ``inputs`` has the stamps that the input files had when the work began.
     """
     folder = next(iter(writers)).parent
     with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as scratch:
         map_threads(lambda path: writers[path](Path(scratch) / path.name), writers)
         drafts = sorted(Path(scratch).iterdir())
-        check_outputs([folder / draft.name for draft in drafts], inputs, overwrite)
+        check_outputs([folder / draft.name for draft in drafts], [*inputs], overwrite)
+        for path, stamp in stamp_files(inputs).items():
+            if stamp != inputs[path]:
+                raise RuntimeError(f"{path} has changed during the work. Start again.")
         for draft in drafts:
             draft.replace(folder / draft.name)
 

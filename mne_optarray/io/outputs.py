@@ -44,7 +44,9 @@ def name_cleaning_outputs(path: Path, has_room: bool) -> dict[str, Path]:
     return {"raw": path} | {key: path.with_name(name) for key, name in names.items()}
 
 
-def save_recording(raw: "mne.io.BaseRaw", path: Path) -> None:
+def save_recording(
+    raw: "mne.io.BaseRaw", path: Path, split_naming: str = "neuromag"
+) -> None:
     """Write a recording as FIF, in double precision if it came so."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*naming conventions")
@@ -52,5 +54,6 @@ def save_recording(raw: "mne.io.BaseRaw", path: Path) -> None:
             path,
             fmt="double" if raw.orig_format == "double" else "single",
             buffer_size_sec=1.0,  # the input's can be so small that reading crawls
+            split_naming=split_naming,
             verbose="error",
         )

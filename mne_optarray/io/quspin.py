@@ -15,8 +15,8 @@ from mne.utils import warn
 
 from ..checks import check_memory, list_names
 from ..sensors.stretches import find_runs
-from .gaps import annotate_joins
-from .triggers import THRESHOLD, name_code, read_lines
+from .gaps import Gaps
+from .triggers import combine_lines, name_code, read_states
 
 _TESLAS = {"ft": 1e-15, "pt": 1e-12, "nt": 1e-9, "ut": 1e-6, "t": 1.0}
 _COUNTER = "MUX_Counter1"
@@ -32,7 +32,7 @@ def read_quspin(path: Path) -> mne.io.RawArray:
     decimal = "".join(header.get("Decimal_Separator", ["."])[:1]) or ","
     values = _read_values(path, n_lines, len(names) + 1, separator, decimal)
     times, data = values[0].copy(), values[1:]
-    rate, joins = _measure_rate(times, path)
+    rate, missing = _measure_rate(times, path)
     empty = _fill_empty_cells(data)
     kinds = [_classify(name, row) for name, row in zip(names, data, strict=True)]
     # The sensors come first, so their units line up even where later ones do not.
@@ -45,14 +45,19 @@ def read_quspin(path: Path) -> mne.io.RawArray:
             )
         data[row] *= _TESLAS[units[row].lower()]
     if lines := [row for row, kind in enumerate(kinds) if kind == "stim"]:
-        is_analogue = np.array([names[row].startswith("A") for row in lines])
-        is_high = data[lines] > np.where(is_analogue, THRESHOLD, 0.5)[:, None]
-        *states, code = read_lines(is_high, is_high.mean(axis=1) > 0.5, rate)
+        code = combine_lines((data[row] for row in lines), len(lines), rate)
         # The code takes the row that the times had, to spare a copy of all samples.
         for row in range(len(data)):
-            values[row] = states[lines.index(row)] if row in lines else values[row + 1]
-        values[-1], data = code, values
+            values[row] = values[row + 1]
+        values[-1], data = code.read(np.arange(len(times))), values
         names, kinds = [*names, name_code(names)], [*kinds, "stim"]
+    if _COUNTER in names:
+        skipped = _count_skipped(data[names.index(_COUNTER)]) / rate
+        missing = np.where(missing == 0, skipped, missing)
+    joins = np.flatnonzero(missing)
+    gaps = Gaps.measure(1 + joins, missing[joins], rate)
+    if n_missing := gaps.counts.sum():
+        data = data[:, gaps.find_stored(np.arange(len(times) + n_missing))]
     info = mne.create_info(names, rate, kinds)
     for row in np.flatnonzero(np.array(kinds) == "mag").tolist():
         info["chs"][row]["coil_type"] = FIFF.FIFFV_COIL_QUSPIN_ZFOPM_MAG2
@@ -64,9 +69,8 @@ def read_quspin(path: Path) -> mne.io.RawArray:
         stamp = f"{header['Date'][0]} {header['Time'][0][:15].replace(',', '.')}"
         style = "%Y/%m/%d %H:%M:%S" + ".%f" * ("." in stamp)
         raw.set_meas_date(datetime.strptime(stamp, style).replace(tzinfo=UTC))
-    if _COUNTER in names:
-        joins = np.union1d(joins, _find_jumps(data[names.index(_COUNTER)]))
-    annotate_joins(raw, joins.tolist(), f"The times or the counter of {path.name} jump")
+    gaps.annotate(raw, f"The times or the counter of {path.name} jump")
+    empty = {row: gaps.count_up_to(ranges) for row, ranges in empty.items()}
     _annotate_empty_cells(raw, empty, path)
     return raw
 
@@ -134,7 +138,7 @@ def _read_values(
 
 
 def _measure_rate(times: np.ndarray, path: Path) -> tuple[float, np.ndarray]:
-    """Give the rate and the samples that follow a gap.
+    """Give the rate, and the seconds that are missing after each sample.
 
     The stated step is rounded, so all steps count. A segment's times may start again.
     """
@@ -145,16 +149,16 @@ def _measure_rate(times: np.ndarray, path: Path) -> tuple[float, np.ndarray]:
     is_restart = (steps < 0) & (times[1:] == times[0])
     rate = float(1 / steps[is_even].mean())
     rate = float(round(rate)) if abs(rate - round(rate)) < 1e-3 * rate else rate
-    return rate, 1 + np.flatnonzero(~is_even & ~is_restart)
+    return rate, np.where(is_even | is_restart, 0, steps - 1 / rate)
 
 
-def _find_jumps(counter: np.ndarray) -> np.ndarray:
-    """Give the samples at which a counter skips. It may wrap at a power of two."""
+def _count_skipped(counter: np.ndarray) -> np.ndarray:
+    """Count the samples that a counter skips after each. It wraps at a power of two."""
     steps = np.diff(counter)
     if not (usual := np.median(steps)) > 0:
-        return np.empty(0, int)
+        return np.zeros(len(steps))
     steps[steps < 0] += 2 ** np.ceil(np.log2(counter.max() + 1))
-    return 1 + np.flatnonzero(np.abs(steps - usual) > usual / 2)
+    return np.round(steps / usual - 1)
 
 
 def _fill_empty_cells(data: np.ndarray) -> dict[int, np.ndarray]:
@@ -186,17 +190,10 @@ def _annotate_empty_cells(
 
 
 def _classify(name: str, values: np.ndarray) -> str:
-    """Give a column's type. An analogue input with two levels is a trigger."""
+    """Give a column's type. An analogue input with levels is a trigger."""
     if re.fullmatch(r"[XYZ]\d+", name):
         return "mag"
     if re.fullmatch(r"(T|DI?)[ _]?\d+", name):
         return "stim"
-    is_high = values > THRESHOLD
-    if not re.fullmatch(r"AI?[ _]?\d+", name) or is_high.all() or not is_high.any():
-        return "misc"
-    low, high = np.median(values[~is_high]), np.median(values[is_high])
-    misses = np.abs(values - np.where(is_high, high, low))
-    is_two_level = (
-        np.quantile(misses, 0.98) < (high - low) / 10 and high > 2 * THRESHOLD
-    )
-    return "stim" if is_two_level else "misc"
+    is_input = re.fullmatch(r"AI?[ _]?\d+", name)
+    return "stim" if is_input and read_states(values).any() else "misc"

@@ -76,5 +76,7 @@ def _count_linked(path: Path) -> int | None:
 
 
 def is_data_set(paths: Sequence[Path]) -> bool:
-    """Tell a data set's folder from a recording's, as CTF writes them."""
-    return len(paths) == 1 and paths[0].is_dir() and paths[0].suffix != ".ds"
+    """Tell a data set's folder from a recording's, as CTF and 4D write them."""
+    if len(paths) != 1 or not paths[0].is_dir():
+        return False
+    return paths[0].suffix != ".ds" and not paths[0].name.endswith("_meg")

@@ -1,6 +1,9 @@
 """Reading recordings, from the makers' files or through MNE."""
 
+import json
 import os
+import shutil
+import tempfile
 import warnings
 from copy import deepcopy
 from pathlib import Path
@@ -18,7 +21,7 @@ from .digitization import place_head
 from .quspin import read_quspin
 from .reading import read_array
 from .recording_files import find_stem, is_cmeg
-from .sidecars import find_root, find_table
+from .sidecars import find_root, find_table, read_metadata
 from .slots import Slots, place_sensors, read_slots
 from .tables import find_beside
 
@@ -55,6 +58,7 @@ def read_recording(
         Which sensor was in which of the helmet's slots: a table with the columns
         ``sensor`` and ``slot``. None expects the sensors' own names in the helmet. A
         column ``depth`` slides each sensor that far along its slot, toward the head.
+        The slot ``reference`` makes a sensor a reference.
     head_transform, digitization : path-like | None
         The helmet's transform and the digitised head, in Cerca's formats, if they do
         not lie beside the recording under the system's own names.
@@ -64,8 +68,8 @@ def read_recording(
     Returns
     -------
     raw : mne.io.Raw
-        The recording, in T. Trigger lines are clean stim channels, and ``STI 014`` has
-        the code that they make together. A sensor in no slot is a reference. Only an
+        The recording, in T. Trigger lines keep their samples, and ``STI 014`` has the
+        code that they make together. A sensor in no slot is marked bad. Only an
         ``.lvm`` file is loaded at once.
     """
     path = Path(fname).expanduser()
@@ -140,7 +144,7 @@ def read_recording_or_array(
     path: Path, placing: dict[str, Any], **options: Any
 ) -> mne.io.BaseRaw | mne.Info:
     """Read a recording or, from a file that holds no samples, its array."""
-    if path.suffix.lower() in _TABLES or _read_kind(path) not in (None, "raw"):
+    if path.suffix.lower() in _TABLES or read_kind(path) not in (None, "raw"):
         return read_array(path, **options)
     return read_recording(path, **placing)
 
@@ -149,14 +153,14 @@ def read_empty_room(
     path: Path, placing: dict[str, Any]
 ) -> mne.io.BaseRaw | mne.Covariance:
     """Read an empty room, as a recording or as a covariance."""
-    if _read_kind(path) != "cov":
+    if read_kind(path) != "cov":
         return read_recording(path, **placing)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*naming conventions")
         return mne.read_cov(path)
 
 
-def _read_kind(path: Path) -> str | None:
+def read_kind(path: Path) -> str | None:
     """Tell what a FIF file holds; None for any other file."""
     if not (is_fif(path) and path.is_file()):
         return None
@@ -182,9 +186,36 @@ def _read_with_mne(path: Path) -> mne.io.BaseRaw:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*naming conventions")
+            if (path / "hs_file").is_file() or (path / "config").is_file():
+                return _read_4d(path)
+            if path.suffix == ".bin" and (root := find_root(path)):
+                return _read_ucl(path.absolute(), root)
             return _open_fif(path) if is_fif(path) else mne.io.read_raw(path)
     except Exception as error:
         raise ValueError(
             f"{path} is not a recording that MNE reads ({error}). Save it as FIF with "
             "raw.save."
         ) from error
+
+
+def _read_4d(folder: Path) -> mne.io.BaseRaw:
+    """Read a run of a 4D system, which BIDS keeps as a folder."""
+    (samples,) = folder.glob("[ce],*")
+    shape = folder / "hs_file" if (folder / "hs_file").is_file() else None
+    # The list of channels has the system's own names.
+    return mne.io.read_raw_bti(samples, folder / "config", shape, rename_channels=False)
+
+
+def _read_ucl(path: Path, root: Path) -> mne.io.BaseRaw:
+    """Read a ``.bin`` file, whose inherited sidecars MNE needs right beside it."""
+    with tempfile.TemporaryDirectory() as folder:
+        for kind in ("channels", "positions"):
+            if table := find_table(path, root, kind):
+                shutil.copyfile(table, Path(folder, f"run_{kind}.tsv"))
+        for kind in ("meg", "coordsystem"):
+            if content := read_metadata(path, root, kind):
+                Path(folder, f"run_{kind}.json").write_text(json.dumps(content))
+        (link := Path(folder, "run_meg.bin")).symlink_to(path)
+        raw = mne.io.read_raw_fil(link)
+    raw.filenames = (path,)
+    return raw

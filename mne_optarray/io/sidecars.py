@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from .recording_files import list_beside
-from .tables import is_missing, read_table
+from .tables import is_missing, read_table, read_text
 
-RECORDINGS = (".fif", ".ds", ".con", ".sqd", ".bin", ".cmeg", ".lvm")
 _INHERITED = re.compile(
     r"(.+_)?((meg|events|coordsystem)\.json|(channels|events|scans|positions)\.tsv)"
 )
@@ -63,7 +62,7 @@ def read_metadata(path: Path, root: Path, kind: str = "meg") -> dict[str, Any]:
 def read_json(path: Path) -> dict[str, Any]:
     """Read a sidecar."""
     try:
-        return dict(json.loads(path.read_text("utf-8-sig")))
+        return dict(json.loads(read_text(path)))
     except (ValueError, TypeError) as error:
         raise ValueError(f"{path} is not a JSON sidecar ({error}). Mend it.") from error
 

@@ -44,6 +44,7 @@ class Table:
     """The rows below a header, as trimmed text."""
 
     path: Path
+    header: list[str]  # as it was written
     headings: list[str]  # in lower case, without units
     heading_units: list[str]
     rows: list[list[str]]
@@ -149,7 +150,7 @@ def read_table(
             if any(set(required) <= set(headings) for required in layouts):
                 body = _trim_body(path, header, lines[index + 1 :])
                 rows, numbers = [row for _, row in body], [line for line, _ in body]
-                return Table(path, list(headings), list(units), rows, numbers)
+                return Table(path, header, list(headings), list(units), rows, numbers)
     return None
 
 

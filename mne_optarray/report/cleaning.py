@@ -1,6 +1,6 @@
 """The reports on a recording's faults, and on all that cleaning did to it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 from html import escape
 from pathlib import Path
@@ -68,7 +68,7 @@ def write_cleaning(
     cleaning: Cleaning,
     title: str,
     paths: Mapping[str, Path],
-    inputs: Sequence[Path],
+    inputs: Mapping[Path, tuple[int, int]],
     overwrite: bool,
 ) -> None:
     """Write the recordings, the filter and the report that have a path: all or none."""

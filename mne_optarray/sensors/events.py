@@ -7,19 +7,15 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .stretches import RUN, cut_range
-
 # For each kind of event, its samples, counted from the recording's first.
 Events: TypeAlias = dict[str, np.ndarray]
 
-# The annotation of a burst that was removed. MNE numbers events in the order of their
-# names, so it sorts last and leaves the others' numbers as they were.
-BURST_NOTE = "~burst removed"
+# Our annotations that are no fault. MNE numbers events in the order of their names, so
+# these sort last and leave the others' numbers as they were.
+BURST_NOTE, REBUILT_NOTE = "~burst removed", "~rebuilt"
 
 # MNE's name for the channel with the code of all trigger lines, and Neuromag's.
 CODE_CHANNEL, _CODE_CHANNELS = "STI 014", ("STI 014", "STI101")
-# Lines that are set together rise within this time, in s.
-_TOGETHER = 0.005
 # A line with more onsets than this in a second carries a signal, and no events.
 _MOST_RATE = 50.0
 
@@ -74,61 +70,20 @@ def _list_annotated(raw: mne.io.BaseRaw) -> list[tuple[str, int]]:
     return [
         (str(text), sample)
         for text, sample in zip(notes.description, samples.tolist(), strict=True)
-        if not text.upper().startswith(("BAD", "EDGE")) and text != BURST_NOTE
+        if not text.upper().startswith(("BAD", "EDGE", "~"))
     ]
 
 
 def _list_triggered(raw: mne.io.BaseRaw) -> list[tuple[str, int]]:
-    """List each onset of a trigger, named by its channel and its code.
-
-    A line's own onsets are left out where the channel of their code has one.
-    """
-    rows, pairs = mne.pick_types(raw.info, meg=False, stim=True), []
-    rows = sorted(rows, key=lambda row: raw.ch_names[row] not in _CODE_CHANNELS)
-    coded, reach = np.empty(0, int), round(_TOGETHER * raw.info["sfreq"])
-    for row, (samples, levels, is_analogue) in zip(
-        rows, _list_changes(raw, rows), strict=True
-    ):
-        # A line rests at the level that it has for the longest time.
-        values, kinds = np.unique(levels, return_inverse=True)
-        rest = values[np.bincount(kinds, np.diff(samples, append=raw.n_times)).argmax()]
-        if is_analogue:
-            levels, rest = 1.0 * (np.abs(levels - rest) > np.ptp(levels) / 2), 0
-        is_onset = (np.diff(levels) != 0) & (levels[1:] != rest)
-        is_onset &= (levels[:-1] == rest) | (np.diff(levels) > 0)
-        if is_onset.sum() > _MOST_RATE * raw.duration:
-            continue
-        onsets, codes = samples[1:][is_onset], levels[1:][is_onset]
-        is_new = np.searchsorted(coded, onsets - reach) == np.searchsorted(
-            coded, onsets + reach, "right"
-        )
-        name = raw.ch_names[row]
-        pairs += [
-            (f"{name} {code:.0f}", int(at))
-            for at, code in zip(onsets[is_new], codes[is_new], strict=True)
-        ]
-        if name in _CODE_CHANNELS:
-            coded = np.union1d(coded, onsets)
+    """List what MNE finds in the channel of the code or, lacking one, in each line."""
+    lines = [raw.ch_names[row] for row in mne.pick_types(raw.info, stim=True)]
+    pairs = []
+    # One at a time, as all lines of a long recording take gigabytes.
+    for name in [name for name in lines if name in _CODE_CHANNELS] or lines:
+        events = mne.find_events(raw, name, shortest_event=1, verbose="error")
+        if len(events) < _MOST_RATE * raw.duration:
+            pairs += [
+                (f"{name} {code}", sample - raw.first_samp)
+                for sample, _, code in events.tolist()
+            ]
     return pairs
-
-
-def _list_changes(
-    raw: mne.io.BaseRaw, rows: list[int]
-) -> list[tuple[np.ndarray, np.ndarray, bool]]:
-    """Give where each line takes a new value, those values, and if it is analogue.
-
-    It reads a block at a time, as the lines of a long recording take gigabytes.
-    """
-    samples, levels = ([[] for _ in rows] for _ in range(2))  # type: ignore[var-annotated]
-    last, is_analogue = np.full((len(rows), 1), np.nan), np.zeros(len(rows), bool)
-    for start, stop in cut_range(0, raw.n_times, RUN // 16) if rows else ():
-        block = np.nan_to_num(raw.get_data(rows, start, stop, verbose=False))
-        whole = np.round(block)
-        # Codes that were saved with a calibration are whole only to a rounding error.
-        is_analogue |= (np.abs(block - whole) > 1e-3).any(axis=1)
-        for number, is_new in enumerate(np.diff(whole, prepend=last) != 0):
-            samples[number].append(start + np.flatnonzero(is_new))
-            levels[number].append(whole[number, is_new])
-        last = whole[:, -1:]
-    joined = (map(np.concatenate, each) for each in (samples, levels))
-    return list(zip(*joined, is_analogue.tolist(), strict=True))

@@ -1,7 +1,6 @@
-"""The runs of a BIDS data set. It needs mne-bids."""
+"""The runs of a BIDS data set."""
 
 import re
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,12 +10,10 @@ from typing import Any
 import mne
 
 from ..cleaning.result import Cleaning
-from ..io.channel_lists import read_listed_bads
-from ..io.damage import check_whole_fif
+from ..io.bids_tables import add_listed_events, set_listed_types
 from ..io.recording_files import find_first_part
-from ..io.recordings import check_samples, is_fif, put_in_helmet, read_recording
+from ..io.recordings import put_in_helmet, read_recording
 from ..io.sidecars import (
-    RECORDINGS,
     find_table,
     list_inherited,
     read_entities,
@@ -24,12 +21,14 @@ from ..io.sidecars import (
     read_scan_time,
 )
 from . import derivative
-from .derivative import mne_bids
 from .fingerprints import digest, name_from
 from .rooms import Rooms
 from .runs import Run
 
-_OWN_FORMATS = (".cmeg", ".lvm")
+# What lies in a folder ``meg`` under a recording's name, and is none.
+_NO_RECORDING = re.compile(
+    r".*(\.(json|tsv|txt)|_acq-(calibration|crosstalk)_meg\.\w+)"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,23 +45,24 @@ class BidsRun(Run):
 
     def read(self, path: Path, placing: dict[str, Any]) -> mne.io.BaseRaw:
         """Open it or a room, with its sidecars' bad channels, events and date."""
-        if is_own := path.suffix.lower() in _OWN_FORMATS:
-            raw = read_recording(path, **placing)
-        else:
-            check_samples(raw := _read_with_mne_bids(path), path)
-            raw = put_in_helmet(raw, **placing)
+        if not path.exists():
+            raise FileNotFoundError(
+                f"{path.name} is a link to nothing. Fetch its content, as with datalad "
+                "get."
+            )
+        is_cerca = path.suffix.lower() == ".cmeg"  # whose reader needs the helmet
+        raw = read_recording(path, **placing if is_cerca else {})
+        if channels := find_table(path, self.root, "channels"):
+            set_listed_types(channels, raw)
+        if not is_cerca:
+            put_in_helmet(raw, **placing)
         metadata = read_metadata(path, self.root)
         if isinstance(mains := metadata.get("PowerLineFrequency"), int | float):
             raw.info["line_freq"] = float(mains)
-        if channels := find_table(path, self.root, "channels"):
-            bads = read_listed_bads(channels, raw.ch_names)
-            raw.info["bads"] = list(dict.fromkeys([*raw.info["bads"], *bads]))
-        if is_own and (time := read_scan_time(path, self.root)):
+        if time := read_scan_time(path, self.root):
             raw.set_meas_date(time)
-        if is_own and (events := find_table(path, self.root, "events")):
-            found = mne_bids.events_file_to_annotation_kwargs(events, verbose="error")
-            onsets = raw.first_time + found["onset"]
-            raw.annotations.append(onsets, found["duration"], found["description"])
+        if events := find_table(path, self.root, "events"):
+            add_listed_events(events, raw)
         return raw
 
     def list_sidecars(self, path: Path) -> list[Path]:
@@ -90,7 +90,7 @@ class BidsRun(Run):
     ) -> None:
         """Write the run, and its cleaned empty room as the participant's task-noise."""
         target = self._name_target(scratch)
-        derivative.write_run(cleaning, target, self.root, (self.path, room), room_label)
+        derivative.write_run(cleaning, target, self.root, self.path, room, room_label)
         (scratch / "filters").mkdir()
         cleaning.filter.save(scratch / "filters" / f"{self.name}-filter.npz")
 
@@ -102,10 +102,13 @@ class BidsRun(Run):
         labels = read_entities(self.path)
         if (own := self.acquisition or "") not in taken:
             return own
-        return labels["task"] + own + f"run{labels.get('run')}" * ("run" in labels)
+        return (
+            labels.get("task", "") + own + f"run{labels.get('run')}" * ("run" in labels)
+        )
 
-    def _name_target(self, root: Path) -> Any:
-        return derivative.name_target(self.path, root, self.acquisition)
+    def _name_target(self, root: Path) -> derivative.Target:
+        labels = {**read_entities(self.path), "acq": self.acquisition}
+        return derivative.Target(root, labels)
 
 
 def list_bids_runs(root: Path, out: Path) -> list[Run]:
@@ -118,13 +121,12 @@ def list_bids_runs(root: Path, out: Path) -> list[Run]:
         file
         for pattern in ("sub-*/meg/sub-*", "sub-*/ses-*/meg/sub-*")
         for file in root.glob(pattern)
-        if re.search(r"_meg(_\d{3})?\.", file.name)
-        and Path(file.name.removesuffix(".gz")).suffix.lower() in RECORDINGS
+        if re.search(r"_meg(_\d{3})?(\.|$)", file.name)
+        and not _NO_RECORDING.fullmatch(file.name)
     ]
     recordings = sorted({*map(find_first_part, files)})
     rooms = Rooms(recordings, root)
     found = {p: read_entities(p) for p in recordings if p not in rooms.all}
-    found = {path: labels for path, labels in found.items() if "task" in labels}
     twins = Counter(map(_drop_processing, found))
     runs: list[Run] = []
     for path, labels in found.items():
@@ -132,35 +134,24 @@ def list_bids_runs(root: Path, out: Path) -> list[Run]:
         # Our own label of processing takes the place of the one that told them apart.
         if twins[_drop_processing(path)] > 1:
             acquisition += labels.get("proc", "")
-        name = re.split(r"_meg(_\d{3})?\.", path.name)[0].replace("_split-01", "")
+        name = re.split(r"_meg(_\d{3})?(\.|$)", path.name)[0].replace("_split-01", "")
         own_rooms, notes = rooms.find(path)
-        facts = (
-            name,
-            labels["sub"],
-            labels.get("ses", ""),
-            path,
-            own_rooms,
-            out,
-            notes,
+        runs.append(
+            BidsRun(
+                name=name,
+                participant=labels["sub"],
+                session=labels.get("ses", ""),
+                path=path,
+                rooms=own_rooms,
+                out=out,
+                notes=notes,
+                root=root,
+                acquisition=acquisition or None,
+            )
         )
-        runs.append(BidsRun(*facts, root=root, acquisition=acquisition or None))
     return runs
 
 
 def _drop_processing(path: Path) -> frozenset[tuple[str, str]]:
     labels = read_entities(path).items()
     return frozenset(pair for pair in labels if pair[0] not in ("proc", "split"))
-
-
-def _read_with_mne_bids(path: Path) -> mne.io.BaseRaw:
-    if not path.exists():
-        raise FileNotFoundError(
-            f"{path.name} is a link to nothing. Fetch its content, as with datalad get."
-        )
-    if is_fif(path):
-        check_whole_fif(path)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of sidecars that it can do without
-        extra = {"allow_maxshield": "yes"} if is_fif(path) else None
-        parsed = mne_bids.get_bids_path_from_fname(path, check=False)
-        return mne_bids.read_raw_bids(parsed, extra, verbose="error")

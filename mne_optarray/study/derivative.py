@@ -1,26 +1,19 @@
-"""Writing a BIDS derivative. It needs mne-bids."""
+"""Writing a BIDS derivative, in which the user's sidecars are copied and added to."""
 
 import re
 import shutil
-import warnings
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
 
 from .. import __version__
 from ..cleaning.result import Cleaning
 from ..io import outputs
-from ..io.sidecars import find_table, read_entities, read_json, read_metadata
-
-try:
-    import mne_bids
-except ImportError as error:
-    raise RuntimeError(
-        "A BIDS data set needs mne-bids. Install it with: pip install "
-        "'mne-optarray[bids]'"
-    ) from error
+from ..io.bids_tables import write_channels, write_events
+from ..io.sidecars import find_table, list_inherited, read_json, read_metadata
+from ..io.tables import read_text
 
 PROCESSING = "optarray"
 _TEXTS = {
@@ -38,83 +31,76 @@ DESCRIPTIONS = (
 _MEASURED = re.compile(r".*ChannelCount|AssociatedEmptyRoom|RecordingDuration")
 
 
-def name_target(source: Path, root: Path, acquisition: str | None) -> Any:
-    """Give the ``BIDSPath`` of a cleaned run."""
-    labels = read_entities(source)
-    return mne_bids.BIDSPath(
-        labels["sub"],
-        labels.get("ses"),
-        labels["task"],
-        acquisition,
-        labels.get("run"),
-        PROCESSING,
-        labels.get("recording"),
-        root=root,
-        suffix="meg",
-        extension=".fif",
-        datatype="meg",
-        check=False,
-    )
+class Target(NamedTuple):
+    """A cleaned recording, by its labels."""
+
+    root: Path
+    labels: dict[str, str | None]
+
+    @property
+    def folder(self) -> Path:
+        """Its folder."""
+        return self.root.joinpath(*self._spell("sub", "ses"), "meg")
+
+    def name(self, ending: str, *keys: str) -> Path:
+        """Give the path of one of its files, with some labels or else with all."""
+        keys = keys or ("sub", "ses", "task", "acq", "run", "proc", "recording")
+        return self.folder / "_".join([*self._spell(*keys), ending])
+
+    def _spell(self, *keys: str) -> list[str]:
+        labels = self.labels | {"proc": PROCESSING}
+        return [f"{key}-{labels[key]}" for key in keys if labels.get(key)]
 
 
-def list_run_files(target: Any) -> list[str]:
+def list_run_files(target: Target) -> list[str]:
     """Name the files of one cleaned run, with any parts that it has been split into."""
-    stem = target.basename.removesuffix("_meg.fif")
-    names = [f"{stem}_{end}" for end in ("meg.fif", "meg.json", "channels.tsv")]
-    names += [_drop_processing(f"{stem}_events.{end}") for end in ("tsv", "json")]
-    paths = [target.directory / name for name in names]
-    paths += sorted(target.directory.glob(f"{stem}_split-*_meg.fif"))
+    endings = ("meg.fif", "meg.json", "channels.tsv", "events.tsv", "events.json")
+    paths = [target.name(ending) for ending in endings]
+    paths += [_drop_processing(path) for path in paths[-2:]]
+    paths += sorted(target.folder.glob(target.name("split-*_meg.fif").name))
     return [path.relative_to(target.root).as_posix() for path in paths]
 
 
-def list_session_files(target: Any) -> list[str]:
+def list_session_files(target: Target) -> list[str]:
     """Name the cleaned empty rooms and the coordinate systems beside a run."""
     patterns = (f"*_task-noise*_proc-{PROCESSING}_*", "*_coordsystem.json")
-    paths = sorted(p for pattern in patterns for p in target.directory.glob(pattern))
+    paths = sorted(p for pattern in patterns for p in target.folder.glob(pattern))
     return [path.relative_to(target.root).as_posix() for path in paths]
 
 
 def write_run(
     cleaning: Cleaning,
-    target: Any,
+    target: Target,
     root: Path,
-    sources: tuple[Path, Path | None],
+    source: Path,
+    room: Path | None,
     room_label: str,
 ) -> None:
     """Write a run and its empty room into an empty folder, given their sources."""
+    target.folder.mkdir(parents=True)
     facts: dict[str, Any] = {}
-    if cleaning.empty_room is not None and (room := sources[1]):
-        noise = target.copy().update(
-            task="noise", acquisition=room_label or None, run=None
-        )
-        _write(
-            cleaning.empty_room,
-            noise,
-            room,
-            root,
-            cleaning.filter.label,
-            {"TaskName": "noise"},
-            cleaning.recipe,
-        )
-        for path in noise.directory.glob("*_coordsystem.json"):  # it has no head
-            path.unlink()
-        first = min(noise.directory.glob("*_meg.fif"))
+    if cleaning.empty_room is not None and room:
+        labels = target.labels | {"task": "noise", "acq": room_label, "run": None}
+        noise = target._replace(labels=labels)
+        _write(cleaning, cleaning.empty_room, noise, room, root, {"TaskName": "noise"})
+        first = min(noise.folder.glob("*_meg.fif"))
         facts["AssociatedEmptyRoom"] = first.relative_to(target.root).as_posix()
-    _write(
-        cleaning.raw,
-        target,
-        sources[0],
-        root,
-        cleaning.filter.label,
-        facts,
-        cleaning.recipe,
-    )
-    # mne-bids also starts the files that all runs share, which are written once.
-    for path in [*target.root.glob("*"), *target.root.rglob("*_scans.tsv")]:
-        if path.is_file():
-            path.unlink()
-    for path in sorted(target.directory.glob("*_events.*")):
-        path.rename(path.with_name(_drop_processing(path.name)))
+    _write(cleaning, cleaning.raw, target, source, root, facts)
+    for sidecar in list_inherited(source, root):
+        if sidecar.name.endswith("coordsystem.json"):
+            copy = target.name("coordsystem.json", "sub", "ses", "acq")
+            shutil.copyfile(sidecar, copy)
+    if events := find_table(source, root, "events"):
+        # A file with the name of a raw one must be an exact copy of it.
+        write_events(events, cleaning.raw, path := target.name("events.tsv"))
+        if path.read_bytes() == events.read_bytes():
+            path = path.rename(_drop_processing(path))
+        sidecars = [p for p in list_inherited(source, root) if "events.json" in p.name]
+        if len(sidecars) == 1:
+            shutil.copyfile(sidecars[0], path.with_suffix(".json"))
+        elif sidecars:
+            described = read_metadata(source, root, "events")
+            outputs.write_json(path.with_suffix(".json"), described)
 
 
 def describe_derivative(
@@ -141,60 +127,44 @@ def pick_participants(table: Path, labels: Collection[str]) -> str:
     """Give the head of a table of participants and some rows, if there is a table."""
     if not table.is_file():
         return ""
-    head, *rows = table.read_text("utf-8-sig", "replace").splitlines() or [""]
+    head, *rows = read_text(table).strip().splitlines() or [""]
     wanted = {f"sub-{label}" for label in labels}
     rows = [row for row in rows if wanted & set(re.findall(r"sub-\w+", row))]
     return "\n".join([head, *rows, ""])
 
 
-def _drop_processing(name: str) -> str:
-    """Give the name of an events file, for which BIDS has no label of processing."""
-    return name.replace(f"_proc-{PROCESSING}", "")
+def _drop_processing(path: Path) -> Path:
+    return path.with_name(path.name.replace(f"_proc-{PROCESSING}", ""))
 
 
 def _write(
+    cleaning: Cleaning,
     raw: mne.io.BaseRaw,
-    target: Any,
+    target: Target,
     source: Path,
     root: Path,
-    label: str,
     facts: dict[str, Any],
-    recipe: str,
 ) -> None:
-    """Write a recording with its sidecars, and carry over what the source's say."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        mne_bids.write_raw_bids(
-            raw,
-            target,
-            event_id=_number_events(raw, find_table(source, root, "events")),
-            format="FIF",
-            allow_preload=True,  # it then saves the stream, and reopens no source
-            overwrite=True,
-            verbose="error",
-        )
+    """Write a recording, its channels and its metadata."""
+    outputs.save_recording(raw, target.name("meg.fif"), split_naming="bids")
+    listing = find_table(source, root, "channels")
+    write_channels(listing, raw.info, target.name("channels.tsv"))
+    required = {
+        "TaskName": target.labels.get("task", "n/a"),
+        "SamplingFrequency": raw.info["sfreq"],
+        "PowerLineFrequency": raw.info["line_freq"] or "n/a",
+        "DewarPosition": "n/a",
+        "DigitizedLandmarks": False,
+        "DigitizedHeadPoints": False,
+    }
     old = read_metadata(source, root)
     old = {key: value for key, value in old.items() if not _MEASURED.fullmatch(key)}
     earlier = old.get("SoftwareFilters")
     filters = earlier if isinstance(earlier, dict) else {}
-    filters |= {
-        "mne_optarray": {"Version": __version__, "Filter": label, "Recipe": recipe}
+    filters["mne_optarray"] = {
+        "Version": __version__,
+        "Filter": cleaning.filter.label,
+        "Recipe": cleaning.recipe,
     }
-    stem = target.basename.removesuffix("_meg.fif")
-    sidecar = target.directory / f"{stem}_meg.json"
-    # mne-bids takes the maker of any FIF file for Elekta.
-    content = read_json(sidecar) | {"Manufacturer": "n/a"}
-    outputs.write_json(sidecar, content | old | facts | {"SoftwareFilters": filters})
-    if (columns := target.directory / f"{stem}_events.json").is_file():
-        described = read_json(columns) | read_metadata(source, root, "events")
-        outputs.write_json(columns, described)
-
-
-def _number_events(raw: mne.io.BaseRaw, table: Path | None) -> dict[str, int] | None:
-    """Keep the numbers that the source's events have, and give new ones to the rest."""
-    found = table and mne_bids.events_file_to_annotation_kwargs(table, verbose="error")
-    given = (found and found["event_id"]) or {}
-    numbers = {str(name): int(number) for name, number in given.items()}
-    for name in sorted(set(raw.annotations.description) - set(numbers)):
-        numbers[str(name)] = max(numbers.values(), default=0) + 1
-    return numbers if len(raw.annotations) else None
+    content = required | old | facts | {"SoftwareFilters": filters}
+    outputs.write_json(target.name("meg.json"), content)

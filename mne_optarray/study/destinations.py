@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..io.destinations import check_writable, locate
 from .fingerprints import name_from
-from .jobs import Job, digest_as_version_1
+from .jobs import Job
 from .records import SHARED, Record, find_record, is_as_written, list_claims
 from .runs import Run
 
@@ -40,9 +40,7 @@ def check_distinct(runs: Sequence[Run], shared: Sequence[str], job: Job) -> None
             )
 
 
-def list_own_records(
-    run: Run, session: Sequence[Run], records: Mapping[str, Record], job: Job
-) -> list[Record]:
+def list_own_records(run: Run, records: Mapping[str, Record]) -> list[Record]:
     """List the records whose files a run may replace: those of its very input.
 
     In BIDS, the runs of a session also share an empty room and a coordinate system.
@@ -51,8 +49,6 @@ def list_own_records(
 
     def is_own(name: str, record: Record) -> bool:
         if not run.participant:
-            if name == run.name and record.state:
-                return record.state == digest_as_version_1(session, job)
             return name == run.name and record.recording == recording
         if record.state:
             facts = (record.row.get(key) for key in ("participant", "session"))
@@ -62,16 +58,12 @@ def list_own_records(
     return [record for name, record in records.items() if is_own(name, record)]
 
 
-def check_run(
-    run: Run, session: Sequence[Run], records: Mapping[str, Record], job: Job
-) -> None:
+def check_run(run: Run, records: Mapping[str, Record], job: Job) -> None:
     """Refuse a run whose outputs could not be written, or are not ours to replace."""
-    own = list_own_records(run, session, records, job)
+    own = list_own_records(run, records)
     other = records.get(run.name)
     if other and other.files and other not in own and not job.overwrite:
-        source = (
-            f", {other.recording}" if other.recording else ", or with other options"
-        )
+        source = f", {other.recording}" if other.recording else ", or an early release"
         raise FileExistsError(
             f"{run.out} has results named {run.name} from another recording{source}. "
             f"{_CURE}"

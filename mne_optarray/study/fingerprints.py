@@ -7,31 +7,35 @@ from pathlib import Path
 
 from ..io.destinations import locate
 
-# A larger file is known by its two ends, as to read a whole study would take hours.
+# A larger input is known by its two ends, as to read a whole study would take hours.
 _MOST_READ = 2**22
 
 
-def fingerprint(path: Path, *, is_dated: bool = True) -> str:
-    """Describe a file's content.
-
-    The time of its last change stands in for the middle of a large one. Without
-    ``is_dated`` it does not, so that a copy counts as the same file.
-    """
-    if is_dated and path.is_symlink() and ".git/annex/" in path.readlink().as_posix():
-        return (
-            f"git-annex key {path.readlink().name}"  # holds if the content is dropped
-        )
+def fingerprint(path: Path) -> str:
+    """Describe an input. The time of its last change stands in for a long middle."""
+    if path.is_symlink() and ".git/annex/" in path.readlink().as_posix():
+        return f"git-annex key {path.readlink().name}"  # also without its content
     if not path.is_file():
         return "missing"
-    size = (status := path.stat()).st_size
-    with path.open("rb") as stream:
-        if size <= _MOST_READ:
-            return f"{size} bytes, SHA-256 {digest(stream.read())}"
-        ends = stream.read(_MOST_READ // 2)
-        stream.seek(-_MOST_READ // 2, os.SEEK_END)
-        text = f"{size} bytes, SHA-256 of the ends {digest(ends + stream.read())}"
+    if (status := path.stat()).st_size <= _MOST_READ:
+        return hash_whole(path)
     changed = datetime.fromtimestamp(status.st_mtime, UTC)
-    return f"{text}, changed {changed.isoformat()}" if is_dated else text
+    return f"{hash_ends(path)}, changed {changed.isoformat()}"
+
+
+def hash_whole(path: Path) -> str:
+    """Describe all of a file."""
+    with path.open("rb") as stream:
+        digits = hashlib.file_digest(stream, "sha256").hexdigest()[:16]
+    return f"{path.stat().st_size} bytes, SHA-256 {digits}"
+
+
+def hash_ends(path: Path) -> str:
+    """Describe the two ends of a file."""
+    with path.open("rb") as stream:
+        ends, size = stream.read(_MOST_READ // 2), path.stat().st_size
+        stream.seek(max(size - _MOST_READ // 2, 0))
+        return f"{size} bytes, SHA-256 of the ends {digest(ends + stream.read())}"
 
 
 def digest(content: bytes) -> str:

@@ -1,6 +1,5 @@
 """How a study's runs are cleaned, and all that each run's results depend on."""
 
-import hashlib
 import json
 import os
 import shlex
@@ -13,7 +12,7 @@ import mne
 from .. import __version__
 from ..cleaning.recipe import Recipe
 from ..head.anatomy import Anatomy, resolve_anatomy
-from ..io.recording_files import find_stem, list_beside
+from ..io.recording_files import list_beside
 from .fingerprints import digest, fingerprint, name_from
 from .records import Record
 from .runs import Run
@@ -118,26 +117,3 @@ def describe_session(runs: Sequence[Run], job: Job) -> dict[Run, dict[str, Any]]
 def is_of_earlier_release(record: Record) -> bool:
     """Tell whether another version wrote a record, or a call did not finish it."""
     return record.made_from.get("revision") != REVISION
-
-
-def digest_as_version_1(runs: Sequence[Run], job: Job) -> str:
-    """Give the state that a record of version 1 has, if it is of these very files."""
-    given = [Path(p) for p in job.placing.values() if isinstance(p, str | Path)]
-    stems = {p: find_stem(p) for run in runs for p in (run.path, *run.rooms)}
-    beside = {
-        other
-        for path, stem in stems.items()
-        for other in path.parent.glob("*")
-        if other.name.startswith(stem) and "_clean" not in other.name[len(stem) :]
-    }
-    files = [path for path in sorted({*given, *beside}) if path.exists()]
-    stamps = [(p.name, p.stat().st_size, p.stat().st_mtime_ns) for p in files]
-    helmet, slots = job._objects
-    head = resolve_anatomy(job.anatomy)
-    options: dict[str, Any] = {"goal": "source", "by_band": False, "n_averages": 1}
-    options |= {n: getattr(job.recipe, n) for n in ("band", "temporal", "bursts")}
-    options["anatomy"] = None
-    head_state = (repr(head), head.trans["trans"].round(6).tolist())
-    places = helmet and [loc for name, _, loc in helmet if name != "dev_head_t"]
-    state = ("0.1.0", options, head_state, stamps, places, slots)
-    return hashlib.sha256(repr(state).encode()).hexdigest()

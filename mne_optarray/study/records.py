@@ -7,28 +7,23 @@ in place, so that an interruption at any point leaves no file that we would not 
 import glob
 import json
 import shutil
-import tempfile
-import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from filelock import FileLock
 from mne.utils import warn
 
 from ..io import outputs
-from .fingerprints import digest, fingerprint
+from .fingerprints import digest, hash_ends, hash_whole
 
 Row = dict[str, Any]
 
 FORMAT_VERSION = 2
 # The record of the files that belong to no one run. No run's name begins with a dot.
 SHARED = ".study"
-_SCRATCH = ".writing-"
-# A draft that names no run is taken for that of a killed call after this time, and the
-# lock on the shared files after that one, in s.
-_STALE_DRAFT, _STALE_LOCK = 86_400, 120
 
 
 @dataclass(frozen=True)
@@ -89,8 +84,11 @@ def write_record(out: Path, name: str, record: Record) -> None:
 
 def is_as_written(out: Path, file: str, claimed: str | None) -> bool:
     """Tell whether a file is still what a claim says, as far as that can be known."""
-    found = fingerprint(out / file, is_dated=False)
-    return claimed in (None, found) or found == "missing"
+    if claimed is None or not (out / file).is_file():
+        return True
+    if "of the ends" in claimed:  # which is all that an earlier release took
+        return hash_ends(out / file) == claimed
+    return hash_whole(out / file) == claimed
 
 
 def list_claims(records: Iterable[Record], file: str) -> list[str | None]:
@@ -114,7 +112,7 @@ def publish(out: Path, name: str, record: Record, drafts: Mapping[str, Path]) ->
         claims = old.files | dict.fromkeys(drafts)
         write_record(out, name, Record(record.recording, files=claims, row=old.row))
     _amend_claims(out, name, dict.fromkeys(drafts))
-    files = {f: fingerprint(draft, is_dated=False) for f, draft in drafts.items()}
+    files = {f: hash_whole(draft) for f, draft in drafts.items()}
     for file, draft in drafts.items():
         (out / file).parent.mkdir(parents=True, exist_ok=True)
         draft.replace(out / file)  # a link is replaced, and what it points to is not
@@ -122,13 +120,6 @@ def publish(out: Path, name: str, record: Record, drafts: Mapping[str, Path]) ->
     kept = record.files | files
     _remove(out, name, {f: claim for f, claim in old.files.items() if f not in kept})
     write_record(out, name, replace(record, files=dict(sorted(kept.items()))))
-
-
-def withdraw(out: Path, name: str) -> None:
-    """Remove a run's results and its record."""
-    if record := _read_record(find_record(out, name)):
-        _remove(out, name, record.files)
-        find_record(out, name).unlink(missing_ok=True)
 
 
 def _amend_claims(out: Path, name: str, files: Mapping[str, str | None]) -> None:
@@ -156,46 +147,19 @@ def _remove(out: Path, name: str, claims: Mapping[str, str | None]) -> None:
 
 @contextmanager
 def open_scratch(out: Path, name: str) -> Iterator[Path]:
-    """Give a folder for one run's drafts, from which they can be moved at once."""
-    with tempfile.TemporaryDirectory(prefix=_name_scratch(name), dir=out) as folder:
-        yield Path(folder)
+    """Give a folder for one run's drafts, from which they can be moved at once.
 
-
-def remove_drafts(out: Path, names: Iterable[str]) -> None:
-    """Remove what killed calls left of some runs, but no draft of a running call."""
-    prefixes = tuple(map(_name_scratch, names))
-    for scratch in [*out.glob(f"{_SCRATCH}*"), *out.glob(f"records/{_SCRATCH}*")]:
-        if scratch.name.startswith(prefixes) or _measure_age(scratch) > _STALE_DRAFT:
-            shutil.rmtree(scratch, ignore_errors=True)
-
-
-@contextmanager
-def lock_shared(out: Path) -> Iterator[None]:
-    """Let one call at a time write the shared files.
-
-    The lock is a folder, as to make one is atomic on a cluster's file systems too.
+    Another call for that run waits meanwhile. What a killed call left there goes.
     """
-    lock = out / "records" / ".lock"
-    while True:
+    key = digest(name.encode(errors="replace"))
+    scratch = out / f".writing-{key}"
+    lock = out / "records" / ".locks" / key
+    if lock.is_symlink():  # as git-annex leaves every file
+        lock.unlink()
+    with FileLock(lock):
+        shutil.rmtree(scratch, ignore_errors=True)
+        scratch.mkdir()
         try:
-            lock.mkdir()
-            break
-        except FileExistsError:
-            if _measure_age(lock) > _STALE_LOCK:
-                shutil.rmtree(lock, ignore_errors=True)
-            time.sleep(0.1)
-    try:
-        yield
-    finally:
-        shutil.rmtree(lock, ignore_errors=True)
-
-
-def _name_scratch(name: str) -> str:
-    return f"{_SCRATCH}{digest(name.encode(errors='replace'))}-"
-
-
-def _measure_age(path: Path) -> float:
-    try:
-        return time.time() - path.stat().st_mtime
-    except FileNotFoundError:
-        return 0.0
+            yield scratch
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)

@@ -17,6 +17,7 @@ from ..io.sidecars import read_entities
 from ..io.slots import Slots
 from ..progress import open_bar
 from . import records
+from .bids import list_bids_runs
 from .destinations import check_distinct, check_run
 from .jobs import Job, describe_session, is_of_earlier_release
 from .records import Record, Row
@@ -57,12 +58,13 @@ def clean_study(
     or has changed, and calls for different participants can run side by side.
 
     Every output is planned before any work is done. None may be an input, and a file
-    that was not written from the same input is replaced only with ``overwrite``.
+    that was not written from the same input is replaced only with ``overwrite``. The
+    results of a run that has gone or has failed stay, and are listed as stale.
 
     Parameters
     ----------
     source : path-like | sequence of path-like
-        The root of a BIDS data set, which needs mne-bids, or the files of one session.
+        The root of a BIDS data set, or the files of one session.
     out : path-like | None
         The folder for the results. None is ``derivatives/mne-optarray`` in the data
         set, or ``cleaned`` for files.
@@ -96,7 +98,7 @@ def clean_study(
     """
     from joblib import Parallel, delayed
 
-    from .shared import check_shared, is_of_data_set, list_shared, write_shared
+    from .shared import check_shared, list_shared, write_shared
 
     if options.pop("events", None) is not None:
         raise ValueError(
@@ -122,11 +124,6 @@ def clean_study(
     planned, rows = _plan_sessions(runs, picks, found, job)
 
     (folder / "records").mkdir(parents=True, exist_ok=True)
-    records.remove_drafts(folder, [r.name for r in runs if _is_picked(r.name, picks)])
-    for name in found.keys() - {run.name for run in runs}:
-        if _is_picked(name, picks) and is_of_data_set(found[name], folder, root):
-            records.withdraw(folder, name)
-            logger.info(f"Removed the results of {name}, which is no longer a run")
     work = [delayed(clean_session)(session, job) for session in planned]
     finished = Parallel(n_jobs, return_as="generator_unordered")(work)
     rows += [row for some in open_bar("Cleaning", len(work), finished) for row in some]
@@ -184,8 +181,6 @@ def _list_runs(
                 "sessions or tasks."
             )
         return list_file_runs(paths, _make_absolute(room) if room else None, out)
-    from .bids import list_bids_runs
-
     if room or out.resolve() == (root := paths[0]).resolve():
         raise ValueError(
             "A BIDS data set has its own empty rooms, and its results need a folder "
@@ -220,7 +215,7 @@ def _plan_sessions(
         for run in picked:
             record = found.get(run.name, Record())
             if job.overwrite or not _is_up_to_date(record, made_from[run], run.out):
-                check_run(run, members, found, job)
+                check_run(run, found, job)
                 due.append(run)
             else:
                 rows.append(record.row | {"status": "unchanged"})

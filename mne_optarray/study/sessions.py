@@ -173,8 +173,14 @@ def _write(run: Run, plan: Plan, group: _Group, session: SessionWork, job: Job) 
             records.list_drafts(scratch),
             records.read_records(run.out, run.name),
         )
+        for other in group.raws:
+            then, now = session.made_from[other]["inputs"], other.describe_inputs()
+            if changed := [
+                file for file in then | now if then.get(file) != now.get(file)
+            ]:
+                raise RuntimeError(f"{changed[0]} has changed during the work.")
         # The folder may have changed since the outputs were planned.
-        own = list_own_records(run, list(session.made_from), found, job)
+        own = list_own_records(run, found)
         check_replaceable(run.out, files, own, job.overwrite)
         record = Record(name_from(run.out, run.path), session.made_from[run], row=row)
         records.publish(run.out, run.name, record, {f: scratch / f for f in files})
@@ -224,16 +230,13 @@ def _round(share: float) -> float | None:
 
 
 def _fail(run: Run, error: Exception, session: SessionWork) -> Row:
-    """Record a failure. Earlier results go only if the run's own files have changed."""
+    """Record a failure. Any earlier results stay."""
     row = _start_row(run, "failed") | {"notes": describe_problem(error)}
     old = records.read_records(run.out, run.name).get(run.name, Record())
     recording, made_from = name_from(run.out, run.path), session.made_from[run]
-    # What is missing may come back, as with a disk that is not mounted.
-    is_stale = old.made_from.get("inputs") != made_from["inputs"]
-    is_stale &= "missing" not in made_from["inputs"].values()
-    if old.files and old.recording != recording:  # and so not this run's to remove
+    if old.files and old.recording != recording:  # and so not this run's
         return row
-    record = Record(recording, made_from, {} if is_stale else old.files, row)
+    record = Record(recording, made_from, old.files, row)
     records.publish(run.out, run.name, record, {})
     return row
 

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING
 
 from mne.utils import warn
 
+from ..checks import list_names
 from . import records
+from .derivative import DESCRIPTIONS, describe_derivative
 from .destinations import check_replaceable, claim_shared
-from .fingerprints import fingerprint, name_from
+from .fingerprints import fingerprint
 from .jobs import is_of_earlier_release
 from .methods import describe_differences, write_study_methods
 from .overview import find_recurring, make_table, write_overview
@@ -22,11 +24,7 @@ if TYPE_CHECKING:
 
 def list_shared(root: Path | None) -> list[str]:
     """Name them, for a BIDS data set or for files."""
-    if root is None:
-        return ["study.html", "study.tsv"]
-    from .derivative import DESCRIPTIONS
-
-    return ["study.html", "study.tsv", *DESCRIPTIONS]
+    return ["study.html", "study.tsv", *(DESCRIPTIONS if root else ())]
 
 
 def check_shared(out: Path, root: Path | None, overwrite: bool) -> None:
@@ -48,13 +46,12 @@ def write_shared(
 
     ``runs`` are all that the call knows of. It gives the overview's table.
     """
-    with records.lock_shared(out), records.open_scratch(out, SHARED) as scratch:
+    with records.open_scratch(out, SHARED) as scratch:
         found = records.read_records(out)
         old = claim_shared(out, found, list_shared(root))
         known, rows = {run.name: run for run in runs}, {r["run"]: r for r in done}
         for name, record in found.items():
-            is_deleted = name not in known and is_of_data_set(record, out, root)
-            if name not in (SHARED, *rows) and record.row and not is_deleted:
+            if name not in (SHARED, *rows) and record.row:
                 rows[name] = _recall(record, known.get(name), out)
         whole = [rows[name] for name in sorted(rows)]
         recurring = list(find_recurring(whole).values())
@@ -63,8 +60,6 @@ def write_shared(
             scratch, table := make_table(whole), [*differences, *recurring], methods
         )
         if root:
-            from .derivative import describe_derivative
-
             cleaned = {r.row.get("participant", "") for r in found.values() if r.files}
             describe_derivative(root, scratch, cleaned)
         edited = {
@@ -79,19 +74,20 @@ def write_shared(
         }
         others = {f: c for f, c in old.files.items() if f not in list_shared(root)}
         records.publish(out, SHARED, Record(files=edited | others), drafts)
+    stale = [
+        row["run"]
+        for row in whole
+        if row["status"] in ("failed", "outdated")
+        and found.get(row["run"], Record()).files
+    ]
+    if stale:
+        differences.append(f"Stale results were left in place for {list_names(stale)}.")
     table.attrs = {
         "out": out,
         "notes": [*recurring, *differences],
         "methods": methods,
     }
     return table
-
-
-def is_of_data_set(record: Record, out: Path, root: Path | None) -> bool:
-    """Tell whether a record is of a run that lies, or lay, in a BIDS data set."""
-    if root is None or record.recording is None:
-        return bool(root and record.row.get("participant"))
-    return record.recording.startswith(name_from(out, root / "sub-"))
 
 
 def _recall(record: Record, run: Run | None, out: Path) -> Row:

@@ -5,7 +5,14 @@ import numpy as np
 import pytest
 
 import mne_optarray as opt
-from trials.harm import LEAST, apply_hfc, make_participant, make_scene, measure_power
+from trials.harm import (
+    LEAST,
+    apply_hfc,
+    list_arrays,
+    make_participant,
+    make_scene,
+    measure_power,
+)
 from trials.tasks import make_task_scene
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -82,3 +89,10 @@ def test_a_real_opm_response_is_kept(data, anatomy):
     evoked = mne.EvokedArray(evoked.data, info, evoked.tmin).crop(0.08, 0.11)
     spatial = opt.clean_recording(raw, room).filter
     assert measure_power(spatial.apply(evoked)) > 0.9 * measure_power(evoked)
+
+
+def test_a_swing_that_passes_for_a_brain_counts_as_a_return():
+    # One swing of four is mostly from outside. Taken as single, it kept 0.04.
+    arrays = {name: info for name, info, _ in list_arrays(None)}
+    who = make_participant(arrays["patch of 30 x 1"], 1.0, 308)
+    assert make_task_scene(who, 308004, "returning").clean().kept > LEAST

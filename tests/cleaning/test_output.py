@@ -114,12 +114,9 @@ def test_a_saved_filter_notices_new_faults(cleaning, recordings):
         found = cleaning.filter.apply(raw)
     assert "S006-Z failed since" in str(caught[0].message)
     assert "S011-Z (stepping)" in str(caught[1].message)
-    assert (found.info["bads"], *found.annotations.description) == (
-        ["S006-Z"],
-        "BAD_stepping",
-    )
-    expected.info["bads"] = ["S006-Z"]
-    error = found.get_data("data") - expected.get_data("data")
+    assert found.annotations.description.tolist() == ["~rebuilt", "BAD_stepping"]
+    assert mne.concatenate_raws([cleaning.raw.copy(), found]).n_times == 20_000
+    error = found.get_data() - expected.get_data()
     assert error.std() < 0.3 * expected.get_data().std()
     with pytest.warns(RuntimeWarning) as caught:
         cleaning.filter.apply(mne.make_fixed_length_epochs(raw.crop(0, 4), proj=False))

@@ -73,6 +73,23 @@ def test_clean(recordings, files, capsys):
     assert page.count("data:image/png") >= 4
 
 
+def test_a_result_with_no_room_does_not_keep_the_last_ones():
+    Path("clean_empty-room_raw.fif").write_text("old")
+    assert main(["clean", "run_raw.fif", "--recipe=none", "--quiet"]) == 1
+    assert (
+        main(["clean", "run_raw.fif", "--recipe=none", "--quiet", "--overwrite"]) == 0
+    )
+    assert not Path("clean_empty-room_raw.fif").exists()
+
+
+@pytest.mark.parametrize("command", ["clean", "evaluate"])
+@pytest.mark.filterwarnings("ignore:Subject 'bare'")
+def test_a_subject_with_no_head_frame_is_refused(subjects_dir, capsys, command):
+    options = ["--subject=bare", f"--subjects-dir={subjects_dir}", "--quiet"]
+    assert main([command, "run_raw.fif", *options]) == 1
+    assert "no trans and no fiducials, so its head could" in capsys.readouterr().err
+
+
 def test_check(capsys):
     assert main(["check", "run_raw.fif", "--out", "faults.html"]) == 0
     assert "Found 4 fault(s)" in capsys.readouterr().out
@@ -108,5 +125,5 @@ def test_a_failed_write_leaves_nothing(files):
         Path("a.html"): fail,
     }
     with pytest.raises(OSError, match="disk is full"):
-        write_together(writers, [], False)
+        write_together(writers, {}, False)
     assert set(Path().iterdir()) == set(files)

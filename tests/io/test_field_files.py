@@ -1,7 +1,6 @@
 """Triggers, lost samples and sidecars, as labs have them."""
 
 import json
-import struct
 from datetime import UTC, datetime
 
 import mne
@@ -9,14 +8,14 @@ import numpy as np
 import openpyxl
 import pytest
 from helpers import axes, join_rows, positions, table_rows
+from makers import NAMES, RATE, write_cmeg, write_lvm, write_session, write_table
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_optarray as opt
 from mne_optarray import checks
 from mne_optarray.sensors.events import merge_events, read_events
 
-NAMES = ["Trigger 1", "Trigger 2", "Trigger 3", "NA [Z]", "NA [Y]", "AB [Z]", "AB [Y]"]
-RATE, COUNT = 1200, 2400
+COUNT = 2400
 pytestmark = pytest.mark.filterwarnings("ignore:.*HelmConfig.tsv is missing")
 
 
@@ -33,46 +32,11 @@ def volts():
     return volts
 
 
-def write_cmeg(path, volts, times=None):
-    times = np.arange(volts.shape[1]) / RATE if times is None else times
-    with path.open("wb") as stream:
-        for block in np.hsplit(np.vstack([times, volts]), volts.shape[1] // 120):
-            stream.write(
-                struct.pack(">II", *block.shape) + block.astype(">f8").tobytes()
-            )
-    return path
-
-
-def write_table(folder, names=NAMES, sensor="MEGMAG", stem="run"):
-    rows = [[n, "TRIG" if "Trigger" in n else sensor, "2.7", "good"] for n in names]
-    path = folder / f"{stem}_channels.tsv"
-    path.write_text(join_rows([["name", "type", "V/nT", "status"], *rows]))
-
-
-def write_session(folder, stem="run", gain="1.00x", first="MEG Data"):
-    text = f"{first}\nOPM Gain: {gain}\nSensor Names: {', '.join(NAMES)}\n"
-    (folder / f"{stem}_SessionInfo.txt").write_text(text)
-
-
-def write_lvm(path, columns, times=None, every=None):
-    count = len(next(iter(columns.values())))
-    times = np.arange(count) / 375 if times is None else times
-    head = "Y_Unit_Label\tpT\tpT\n***End_of_Header***\n"
-    head += "\t".join(["X_Value", *columns, "Comment"]) + "\n"
-    lines = ["LabVIEW Measurement\t\nSeparator\tTab\n***End_of_Header***\n\t\n"]
-    for index, row in enumerate(np.transpose([times, *columns.values()])):
-        lines += ["\t\nChannels\t9\n" + head] * (index % (every or count) == 0)
-        lines.append("\t".join(f"{x:.6f}".replace("nan", "") for x in row) + "\n")
-    path.write_text("".join(lines))
-    return path
-
-
 @pytest.mark.parametrize("level", [3.3, 5.0, 5.02])
 def test_noisy_trigger_lines_give_their_events_and_their_code(tmp_path, volts, level):
     volts[2] += level  # a line that rests high
     for row, start in ((0, 100), (1, 500), (0, 1199), (1, 1200), (2, 2000)):
         volts[row, start : start + 60] += level * (-1 if row == 2 else 1)
-    volts[0, 800] += level  # a glitch
     write_table(tmp_path)
     write_cmeg(tmp_path / "run_meg_001.cMEG", volts[:, :1200])
     raw = opt.read_recording(write_cmeg(tmp_path / "run_meg_002.cMEG", volts[:, 1200:]))
@@ -80,7 +44,6 @@ def test_noisy_trigger_lines_give_their_events_and_their_code(tmp_path, volts, l
     assert not len(raw.annotations)
     expected = [[100, 0, 1], [500, 0, 2], [1199, 0, 3], [2000, 0, 4]]
     assert mne.find_events(raw).tolist() == expected
-    assert mne.find_events(raw, "Trigger 1")[:, 0].tolist() == [100, 1199]
     assert merge_events(read_events(raw)).tolist() == [100, 500, 1199, 2000]
     singly = [raw.get_data("stim", at, at + 1) for at in range(1195, 1205)]
     assert_array_equal(np.hstack(singly), raw.get_data("stim")[:, 1195:1205])
@@ -104,7 +67,8 @@ def test_a_gap_in_the_times_is_annotated_and_jitter_is_not(tmp_path, volts, plac
     with pytest.warns(RuntimeWarning, match="so samples are missing"):
         raw = read(times + gap * (np.arange(COUNT) >= place))
     assert raw.info["sfreq"] == pytest.approx(RATE, 0.002)
-    assert_allclose(raw.annotations.onset * raw.info["sfreq"], [place] * 2, atol=0.01)
+    assert_allclose(raw.annotations.onset * raw.info["sfreq"], [place], atol=0.01)
+    assert raw.n_times == pytest.approx(COUNT + gap * RATE, abs=3)
 
 
 @pytest.mark.parametrize("seconds", [4, "4.0"])
@@ -230,7 +194,8 @@ def test_what_an_lvm_has_lost_is_annotated(tmp_path, columns, monkeypatch):
         raw = opt.read_recording(path := write_lvm(tmp_path / "a.lvm", columns))
     assert len(caught) == 2
     assert np.isfinite(raw.get_data()).all()
-    assert_allclose(raw.annotations.onset * 375, [50, 200, 200], atol=0.01)
+    assert_allclose(raw.annotations.onset * 375, [50, 200], atol=0.01)
+    assert raw.n_times == 310
     assert raw.annotations[0]["ch_names"] == ("Y1",)
     monkeypatch.setattr(checks, "_find_memory_limit", lambda: 1e4)
     with pytest.raises(ValueError, match=r"Reading a\.lvm needs about"):

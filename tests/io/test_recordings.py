@@ -75,7 +75,7 @@ def test_the_later_layout(later, helmet, name):
     assert_allclose(raw.get_data([4, 2], 115, 700), expected[[3, 1], 115:700])
     assert mne.find_events(raw, "Trigger 1").tolist() == [[300, 0, 5]]
     assert mne.find_events(raw).tolist() == [[300, 0, 1]]
-    assert (raw.info["bads"], raw.info["line_freq"]) == (["NA [Y]", "R1 [Z]"], None)
+    assert (raw.info["bads"], raw.info["line_freq"]) == (["R1 [Z]", "NA [Y]"], None)
     assert raw.info["meas_date"] == datetime(2024, 5, 31, 11, 33, 20, tzinfo=UTC)
     assert_allclose(positions(raw.info)[1:5], positions(helmet)[:4], atol=1e-8)
     assert_allclose(axes(raw.info)[1:5], axes(helmet)[:4], atol=1e-8)

@@ -1,7 +1,6 @@
 """Each run of a BIDS data set gets its own empty room, and a valid derivative."""
 
 import json
-import os
 import shutil
 import struct
 from datetime import timedelta
@@ -184,13 +183,11 @@ def test_a_study_of_the_last_release_is_resumed():
     assert opt.clean_study("bids").status.tolist() == ["cleaned"]
     opt.clean_study("bids", "bids/derivatives/fresh")
     assert read_results(out) == read_results(Path("bids/derivatives/fresh"))
-    # Its record names no recording, but its digest tells the very file from another.
-    os.utime("files/a_raw.fif")
+    # The record of a file names no recording, so its results may be another's.
     with pytest.raises(FileExistsError, match="from another recording"):
         opt.clean_study("files/a_raw.fif")
-    os.utime("files/a_raw.fif", (1e9, 1e9))
-    assert opt.clean_study("files/a_raw.fif").status.tolist() == ["cleaned"]
-    assert opt.clean_study("files/a_raw.fif").status.tolist() == ["unchanged"]
+    assert opt.clean_study("files/a_raw.fif", overwrite=True).status.item() == "cleaned"
+    assert opt.clean_study("files/a_raw.fif").status.item() == "unchanged"
 
 
 def test_a_record_that_is_damaged_or_of_a_later_release_costs_no_file():

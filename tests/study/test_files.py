@@ -129,9 +129,41 @@ def test_an_edited_result_is_not_lost(folder, root):
     assert (OUT / "README").read_text() == "mine"
     refuse(folder, FileExistsError, "was edited", root, bursts=False)
     shutil.rmtree(root / "sub-01")
-    with pytest.warns(RuntimeWarning, match="was edited and so was left"):
-        opt.clean_study(root)
-    assert list(OUT.glob("sub-01/meg/*")) == [table]
+    before = hash_files(OUT / "sub-01", "")
+    opt.clean_study(root)
+    assert hash_files(OUT / "sub-01", "") == before
+    assert read_overview().status["sub-01_task-a"] == "outdated"
+
+
+def test_a_result_that_was_edited_in_its_middle_is_not_lost(folder):
+    opt.clean_study([path := save_raw(Path("a_raw.fif"), n_times=400_000)])
+    with Path("cleaned/a_clean_raw.fif").open("r+b") as stream:
+        stream.seek(5_000_000)
+        stream.write(b"mine")
+    refuse(folder, FileExistsError, "was edited", [path], bursts=False)
+
+
+def test_an_input_that_is_replaced_during_the_work_fails_its_run(monkeypatch):
+    path = save_raw(Path("a_raw.fif"))
+    monkeypatch.setattr(sessions, "_draft_report", lambda *_: save_raw(path, 1))
+    assert "has changed during the work" in opt.clean_study([path]).notes.item()
+    assert not list(Path("cleaned").glob("*.fif"))
+
+
+def test_calls_for_one_run_take_turns_and_a_killed_ones_draft_goes():
+    Path("count").write_text("0")
+
+    def count(_):
+        with records.open_scratch(Path(), "a") as scratch:
+            assert not list(scratch.iterdir())
+            (scratch / "draft").write_text(Path("count").read_text())
+            Path("count").write_text(str(int((scratch / "draft").read_text()) + 1))
+        return scratch
+
+    (count(None) / "half").mkdir(parents=True)
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(count, range(12)))
+    assert Path("count").read_text() == "13"
 
 
 def test_a_destination_that_cannot_be_written_is_refused_at_once(
@@ -189,32 +221,6 @@ def test_one_job_for_each_participant(root, monkeypatch):
     assert len(pd.read_csv(OUT / "participants.tsv", sep="\t")) == 2
 
 
-def test_the_shared_files_are_written_by_one_job_at_a_time(monkeypatch):
-    Path("records").mkdir()
-    Path("count").write_text("0")
-
-    def count(_):
-        with records.lock_shared(Path()):
-            Path("count").write_text(str(int(Path("count").read_text()) + 1))
-
-    with ThreadPoolExecutor(4) as pool:
-        list(pool.map(count, range(12)))
-    Path("records/.lock").mkdir()  # of a job that was killed
-    os.utime("records/.lock", (0, 0))
-    count(None)
-    assert Path("count").read_text() == "13"
-
-
-def test_the_drafts_of_a_killed_call_go(root):
-    OUT.mkdir(parents=True)
-    with records.open_scratch(OUT, "sub-01_task-a") as scratch:
-        opt.clean_study(root, subjects="02")
-        assert scratch.is_dir()
-        opt.clean_study(root, subjects="01")
-        assert not scratch.is_dir()
-        scratch.mkdir()
-
-
 def test_inherited_sidecars_and_dates_count(root):
     opt.clean_study(root)
     (own,) = root.glob("sub-01/meg/*task-a*channels.tsv")
@@ -238,24 +244,6 @@ def test_inherited_sidecars_and_dates_count(root):
         opt.__version__,
         "references+bursts+temporal+room",
     )
-
-
-def test_a_failed_run_stays_failed_and_what_was_deleted_goes(root):
-    add_run(root, "03", "a")
-    opt.clean_study(root)
-    next(root.glob("sub-01/meg/*task-a*.fif")).write_bytes(b"damaged")
-    opt.clean_study(root, subjects="01")
-    shutil.rmtree(root / "sub-03")
-    remove_run(next(root.glob("sub-02/meg/*noise*.fif")))
-    opt.clean_study(root, subjects="02")
-    assert read_overview().status.to_dict() == {
-        "sub-01_task-a": "failed",
-        "sub-02_task-a": "cleaned",
-    }
-    assert not [*OUT.glob("sub-01*"), *OUT.rglob("*noise*")]
-    assert (OUT / "sub-03").is_dir()  # as that call was not for this participant
-    opt.clean_study(root)
-    assert not list(OUT.rglob("*sub-03*"))
 
 
 def test_results_stay_when_their_files_are_archived():
@@ -330,7 +318,10 @@ def test_any_history_ends_as_one_fresh_call(root, seed):
     opt.clean_study(root)
     opt.clean_study(root, fresh := root / "derivatives" / "fresh")
     assert hash_files(root) == before
-    assert read_results(OUT) == read_results(fresh)
+    # The results of runs that have gone or have failed stay, beside those.
+    ours, expected = read_results(OUT), read_results(fresh)
+    for name in (name for name in expected if name.startswith(("sub-", "filters"))):
+        assert ours[name] == expected[name]
 
 
 def test_a_helmet_may_be_named_from_the_home_folder(folder, monkeypatch):

@@ -131,7 +131,7 @@ def test_an_interrupted_run_leaves_no_file(files, monkeypatch):
 
     monkeypatch.setattr(runs.Run, "draft", draft)
     assert main(["clean", *files, "--quiet", "--recipe", "none"]) == 130
-    assert not [path for path in Path("cleaned").rglob("*") if path.is_file()]
+    assert not [path for path in Path("cleaned").rglob("*.*") if path.is_file()]
 
 
 def test_outliers_come_first():

@@ -135,11 +135,16 @@ class _Found(NamedTuple):
     place: np.ndarray
 
     @property
+    def is_outside(self) -> bool:
+        """Whether most of its power comes from outside the head."""
+        return bool(np.sum(self.split.located**2) >= np.sum(self.split.loud**2) / 2)
+
+    @property
     def strong(self) -> np.ndarray:
         """The main patterns from outside the head."""
         patterns = principal_patterns(self.split.located)
         sizes = np.linalg.norm(patterns, axis=0)
-        return patterns[:, sizes > 0.1 * sizes[0]]
+        return patterns[:, sizes >= 0.1 * sizes[0]]
 
 
 class _Search:
@@ -178,17 +183,12 @@ class _Search:
         """Give the chain with a subtraction and an annotation for each burst."""
         chain, ledger, length = self._chain, self._ledger, self._windows.length
         starts = self._windows.list_starts(chain.inst)
-        if not (found := self._find(starts)):
+        loud = self._find(starts)
+        if not (found := [each for each in loud if each.is_outside]):
             return chain
-        places = np.array([each.place for each in found])
         ranges = np.array([(each.start, each.stop) for each in found])
-        distances = np.linalg.norm(places[:, None] - places, axis=2)
-        patterns = [unit_columns(each.strong) for each in found]
-        edges = np.cumsum([0, *(each.shape[1] for each in patterns)])[:-1]
-        cosines = np.abs(np.hstack(patterns).T @ np.hstack(patterns))
-        cosines = np.maximum.reduceat(np.maximum.reduceat(cosines, edges), edges, 1)
-        is_alike = (distances < _SAME_PLACE) | (cosines > _SAME_PATTERN)
-        is_once = np.array([len(merge_ranges(ranges[row], 0)) == 1 for row in is_alike])
+        # It may come back with so much of a brain that it then passes for one.
+        is_once = _find_single(loud)[[each.is_outside for each in loud]]
         shares = (np.diff(ranges)[:, 0] + length) / (len(starts) * length)
         # A time course cannot be that of a lasting artefact, and of single bursts too.
         whole, worst = ledger.losses - ledger.in_step, ledger.losses
@@ -238,7 +238,7 @@ class _Search:
         return Surroundings.model(self._geometry, self._stage.places, self._ledger)
 
     def _find(self, starts: np.ndarray) -> list[_Found]:
-        """Find the runs of loud windows, and keep those mostly from outside."""
+        """Find the runs of loud windows, and explain each."""
         chain, windows, usual = self._chain, self._windows, self._usual
         whitener = np.linalg.inv(np.linalg.cholesky(usual)) @ self._view
         limit = find_noise_limit(len(usual), windows.basis.shape[1], 2.0)
@@ -264,8 +264,6 @@ class _Search:
             if not patterns.size:
                 return None
             split = surroundings.split(patterns, usual, has_errors=False)
-            if np.sum(split.located**2) < np.sum(patterns**2) / 2:
-                return None
             place = surroundings.locate(principal_patterns(split.located)[:, 0])
             return _Found(int(own[0]), int(own[-1]) + windows.length, split, place)
 
@@ -320,6 +318,19 @@ class _Search:
             left=1.0,
             signal_kept=1 - self._ledger.losses.max(),
         )
+
+
+def _find_single(found: list[_Found]) -> np.ndarray:
+    """Tell of each whether no other stretch has its place or its pattern."""
+    places = np.array([each.place for each in found])
+    ranges = np.array([(each.start, each.stop) for each in found])
+    distances = np.linalg.norm(places[:, None] - places, axis=2)
+    patterns = [unit_columns(each.strong) for each in found]
+    edges = np.cumsum([0, *(each.shape[1] for each in patterns)])[:-1]
+    cosines = np.abs(np.hstack(patterns).T @ np.hstack(patterns))
+    cosines = np.maximum.reduceat(np.maximum.reduceat(cosines, edges), edges, 1)
+    is_alike = (distances < _SAME_PLACE) | (cosines > _SAME_PATTERN)
+    return np.array([len(merge_ranges(ranges[row], 0)) == 1 for row in is_alike])
 
 
 def _find_largest_variances(windows: np.ndarray) -> np.ndarray:

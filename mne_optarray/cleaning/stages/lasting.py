@@ -26,7 +26,7 @@ from .windows import Background
 STAYS = 0.3
 # It is worth six projectors from this multiple of a usual brain's amplitude, if a
 # subtraction would leave this share of it.
-_LOUD, _LEFT = 1.5, 0.15
+_LOUD, _LEFT = 1.0, 0.15
 
 
 class NearSource(NamedTuple):

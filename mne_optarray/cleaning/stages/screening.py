@@ -16,7 +16,7 @@ _FEWEST_SAMPLES = 50
 
 
 def screen_data(inst: Any, good: list[str]) -> tuple[list[str], list[Span]]:
-    """Name the channels to mark bad, and give the spans to mend in a ``Raw``."""
+    """Name the channels that have died, and give the spans to mend in a ``Raw``."""
     is_raw = isinstance(inst, mne.io.BaseRaw)
     raw = inst if is_raw else _join(inst, good)
     if raw.n_times < max(_FEWEST_SAMPLES, 2 * len(good)) or not list_stretches(raw):
@@ -29,9 +29,10 @@ def screen_data(inst: Any, good: list[str]) -> tuple[list[str], list[Span]]:
     if 2 * len(dead) > len(good):  # a simulated signal, which is still most of the time
         return [], []
     if dead:
+        cure = "rebuilt from the others" if is_raw else "marked bad"
         warn(
-            f"{list_names(dead)} failed since the filter was tuned, and are marked "
-            "bad. The scores may not hold: tune this recording."
+            f"{list_names(dead)} failed since the filter was made, and are {cure}. It "
+            "is better to clean all runs together."
         )
     spans = [s for s in spans if s.ch_name not in dead and (s.ch_name or is_raw)]
     if faults := dict.fromkeys(

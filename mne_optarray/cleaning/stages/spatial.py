@@ -15,6 +15,7 @@ from ...checks import list_names
 from ...io.filters import read_filter_file, write_filter_file
 from ...physics.interference import distant_moment_std
 from ...sensors.basis import integrate_basis
+from ...sensors.events import REBUILT_NOTE
 from ...sensors.picks import find_unplaced_channels, list_meg_names
 from ...sensors.provenance import (
     check_unfiltered,
@@ -26,7 +27,7 @@ from ..chain import Chain, Stage, find_holder
 from ..quality.dropouts import Span
 from ..quality.repairs import Repairs
 from ..quality.spans import mend_spans
-from ..streaming import load_stream
+from ..streaming import StreamedRaw, load_stream, read_samples
 from .bound import Ledger
 from .matrix import Step
 from .packing import pack_filter, unpack_filter
@@ -99,7 +100,8 @@ class SpatialFilter:
         its regressors.
 
         The samples are checked first, so that no new fault spreads. A channel that has
-        died is marked bad, and a passing fault is mended or annotated, with a warning.
+        died is rebuilt from the others in a ``Raw``, which can so be joined to other
+        runs, and is else marked bad. A passing fault is mended or annotated. Both warn.
 
         Parameters
         ----------
@@ -119,15 +121,18 @@ class SpatialFilter:
             )
         good: list[str] = _match(self, inst)
         spans: list[Span] = []
+        dead: list[str] = []
         is_raw = isinstance(inst, mne.io.BaseRaw)
         own = inst if is_raw else inst.copy()
         if not isinstance(inst, mne.Covariance | mne.Forward):
-            dead: list[str]
             dead, spans = screen_data(own, good)
             good = [name for name in good if name not in dead]
         if not is_raw:
             return _run(self, own, good).finish()
-        return load_stream(_run(self, mend_spans(inst, spans), good).finish(), inst)
+        mended = mend_spans(inst, spans)
+        if dead:
+            mended, good = _rebuild(self, mended, good, dead)
+        return load_stream(_run(self, mended, good).finish(), inst)
 
     def save(self, fname: str | os.PathLike, *, overwrite: bool = False) -> None:
         """Write the filter, for :func:`read_filter`.
@@ -215,6 +220,28 @@ def _run(spatial: SpatialFilter, inst: Any, good: list[str]) -> Chain:
     for stage in spatial._stages:
         chain = stage.apply(chain)
     return mark_cleaned(spatial, chain)
+
+
+def _rebuild(
+    spatial: SpatialFilter, raw: mne.io.BaseRaw, good: list[str], dead: list[str]
+) -> tuple[mne.io.BaseRaw, list[str]]:
+    """Repair the good channels, and put their prediction in place of the dead ones."""
+    chain = Chain(raw, good, np.isin(spatial.ch_names, good), spatial._covariance)
+    if isinstance(first := spatial._stages[0], Repairs):
+        chain = first.apply(chain)
+    own = [spatial.ch_names.index(name) for name in dead]
+    stream, rows = chain.finish(), [raw.ch_names.index(name) for name in dead]
+    for row, loc in zip(rows, spatial._locs[own], strict=True):
+        stream.info["chs"][row]["loc"] = loc.copy()
+    stream.annotations.append(raw.first_time, raw.duration, REBUILT_NOTE, [dead])
+
+    def read(start: int, stop: int) -> np.ndarray:
+        samples = read_samples(stream, start, stop)
+        samples[rows] = chain.fill[own] @ samples[chain.rows]
+        return samples
+
+    names = [name for name in spatial.ch_names if name in (*good, *dead)]
+    return StreamedRaw(stream, read), names
 
 
 def _match(spatial: SpatialFilter, inst: Any) -> list[str]:

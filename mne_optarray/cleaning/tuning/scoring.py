@@ -6,7 +6,7 @@ import numpy as np
 
 from ...physics.dipoles import sphere_fields
 from ...physics.points import normalize, tangent_axes
-from ...physics.subspaces import column_space, factor_covariance, project_out
+from ...physics.subspaces import factor_covariance, project_out
 from ...sensors.geometry import shrink_cells
 from ..brain import BrainModel
 from .scene import Scene
@@ -42,7 +42,8 @@ class Scorer:
     def score_projector(self, matrix: np.ndarray) -> Scores:
         """Score a projector on the unweighted channels. An inverse allows for it."""
         weighted = self.weights * matrix / self.weights.T
-        removed = column_space((np.eye(len(matrix)) - weighted).round(12) / self._std)
+        passed, patterns = np.linalg.eigh(matrix)
+        removed = np.linalg.qr(self.weights * patterns[:, passed < 0.5] / self._std)[0]
         filters = project_out(removed, self._fields / self._std) / self._std
         parts = (np.eye(len(matrix)), weighted)
         return self._score(*parts, filters, self.interference, 1.0)._replace(
