@@ -104,8 +104,15 @@ class _Seen:
         matrix = align_covariance(cov, self._names, self._name)
         return self._weighing @ matrix @ self._weighing.T
 
-    def fit(self, matrix: np.ndarray, shape: np.ndarray | None = None) -> FloorFit:
+    def fit(
+        self,
+        matrix: np.ndarray,
+        shape: np.ndarray | None = None,
+        without: np.ndarray | None = None,
+    ) -> FloorFit:
         view = self.view
+        if without is not None:
+            view = column_space(project_out(column_space(view @ without), view).T).T
         seen = None if shape is None else view @ shape @ view.T
         floor = fit_floor(view @ matrix @ view.T, view, self.n_samples, seen)
         return floor._replace(patterns=self.kept @ view.T @ floor.patterns)
@@ -159,7 +166,7 @@ def _measure_data(
     harmonics = external_subspace(model.geometry, 1 / model.weights[:, 0], 2)
     even = floor.scale * scene.brain
     known = column_space(np.c_[harmonics, unit_columns(scene.room_patterns)])
-    outside, inside = _split_loud(model, floor, even, known, seen.kept)
+    outside, inside = _split_loud(model, floor, even, known, seen)
     interference = outside @ outside.T + seen.restore(scene.interference)
     # A room that is quieter than the brain makes no loud pattern. The empty room shows
     # it. With none, all that HFC would take must be taken for the room's.
@@ -169,6 +176,9 @@ def _measure_data(
     else:
         smooth = harmonics @ harmonics.T
         interference += smooth @ (even + inside @ inside.T) @ smooth
+        if len(seen.view) >= 2 * harmonics.shape[1]:  # nor may it count as brain
+            rough = seen.fit(seen.matrix, scene.brain, without=harmonics)
+            even = min(rough.scale, floor.scale) * scene.brain
     assumptions = {
         "Sensor noise": _describe("the data", floor.own),
         "Interference": _describe("the data", np.diag(interference)),
@@ -202,16 +212,19 @@ def _split_loud(
     floor: FloorFit,
     even: np.ndarray,
     known: np.ndarray,
-    projector: np.ndarray,
+    seen: _Seen,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give the mixtures of the loud patterns that are from outside, and the others."""
     loud = floor.patterns
     rough = project_out(known, loud)
-    # Errors of calibration leave a few percent of the room beside its known span.
-    room, loud = split_patterns(loud, rough.T @ rough - 0.12**2 * loud.T @ loud)
+    # Errors of calibration leave a few percent of the room beside its known span. So
+    # does the error of each estimate, here and in the empty room, up to twice its mean.
+    sampling = 2 * (floor.own.sum() + np.trace(even)) / seen.n_samples
+    allowed = 0.12**2 * loud.T @ loud + 2 * sampling * np.eye(loud.shape[1])
+    room, loud = split_patterns(loud, rough.T @ rough - allowed)
     if not loud.size:
         return room, loud
-    ledger = replace(Ledger.open(model), projector=projector, matrix=projector)
+    ledger = replace(Ledger.open(model), projector=seen.kept, matrix=seen.kept)
     surroundings = Surroundings.model(
         model.geometry, list_outside_places(model), ledger
     )
