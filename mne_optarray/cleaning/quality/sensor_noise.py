@@ -41,10 +41,13 @@ def is_shared(
 
     A source right beside a sensor is loud there, and the others predict little of it.
     But they hold a trace of it, and a channel's own fault leaves none. That shows in
-    the partial correlations, whose squares are about 2 / n_samples by chance.
+    the partial correlations, whose squares are about 2 / n_samples by chance, and at
+    most 10 / n_samples. At the rim, one neighbour may be the only witness.
     """
     others = sensors != sensors[row]
     squares = (
         precision[row, others] ** 2 / np.diag(precision)[others] / precision[row, row]
     )
-    return bool(squares.sum() > _SHARED + 2.5 * others.sum() / n_samples)
+    of_all = squares.sum() - 2.5 * others.sum() / n_samples
+    of_one = squares.max(initial=0.0) - 10 / n_samples
+    return bool(max(of_all, of_one) > _SHARED)
