@@ -45,6 +45,7 @@ benchmark: $(VENV)/.benchmark
 	$(BIN)/python benchmarks/against_mne.py
 	$(BIN)/python benchmarks/evaluate.py $(HELMETS)
 	$(BIN)/python benchmarks/dimension.py
+	$(BIN)/python benchmarks/point_spread.py
 	$(BIN)/python benchmarks/design.py $(HELMETS)
 	$(BIN)/python benchmarks/slots.py $(HELMETS)
 	$(BIN)/python benchmarks/localization.py --fits 0
@@ -71,6 +72,7 @@ accuracy: $(VENV)/.test $(VENV)/.benchmark
 	$(BIN)/python benchmarks/quality.py $(REAL)
 	$(BIN)/python benchmarks/localization.py
 	$(BIN)/python benchmarks/rooms.py
+	$(BIN)/python benchmarks/scans.py
 	$(BIN)/python benchmarks/design_limit.py
 
 clean-doc:

@@ -68,6 +68,7 @@ from .metrics.sensitivity.localization import compute_localization_error
 from .metrics.sensitivity.trials import compute_trials_needed
 from .metrics.separation.discrimination import Discrimination, compute_discrimination
 from .metrics.separation.isr import SourceResolution, compute_isr
+from .metrics.separation.point_spread import compute_point_spread
 from .metrics.separation.tolerances import (
     ErrorBudget,
     IsrSweep,
@@ -75,7 +76,7 @@ from .metrics.separation.tolerances import (
     sweep_isr,
 )
 from .report.document import make_report
-from .scorecard.evaluation import evaluate_array
+from .scorecard.evaluation import Comparison, compare_arrays, evaluate_array
 from .scorecard.scores import ArrayScores
 from .sensors.basis import compute_multipole_basis
 from .sensors.info import make_array_info
@@ -100,6 +101,7 @@ __all__ = [
     "Calibration",
     "Cleaning",
     "Collisions",
+    "Comparison",
     "DesignHistory",
     "Discrimination",
     "ErrorBudget",
@@ -125,6 +127,7 @@ __all__ = [
     "check_recording",
     "clean_recording",
     "clean_study",
+    "compare_arrays",
     "compute_aliasing",
     "compute_anatomical_parameters",
     "compute_array_resolution",
@@ -139,6 +142,7 @@ __all__ = [
     "compute_localization_error",
     "compute_multipole_basis",
     "compute_noise_amplification",
+    "compute_point_spread",
     "compute_proj_amm",
     "compute_resolution",
     "compute_resolution_index",

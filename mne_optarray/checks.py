@@ -16,18 +16,6 @@ MAX_CHANNELS = 3 * MAX_SENSORS
 _BASE_MEMORY = 1e9
 
 
-class DefaultCount(int):
-    """A default that can be told from the same number given on purpose."""
-
-
-class DefaultLength(float):
-    """The same for a length."""
-
-
-class DefaultNoise(float):
-    """The same for a sensor's noise."""
-
-
 def check_type(value: Any, kind: type, name: str) -> None:
     """Require an instance of an MNE or package class."""
     if not isinstance(value, kind):
@@ -163,25 +151,12 @@ def check_point(value: Any, name: str) -> np.ndarray:
 
 
 def check_choice(value: Any, name: str, allowed: Iterable[str]) -> str:
-    """Require one of some lower-case words, written in any case."""
-    words = list(allowed)
+    """Require one of some words, written in any case."""
+    words = {word.lower(): word for word in allowed}
     if not isinstance(value, str) or value.lower() not in words:
-        options = ", ".join(map(repr, words))
+        options = ", ".join(map(repr, words.values()))
         raise ValueError(f"{name} must be one of {options}, got {value!r}.")
-    return value.lower()
-
-
-def merge_spellings(
-    name: str, value: Any, older_name: str, older_value: Any, default: Any
-) -> Any:
-    """Give an argument that also goes by an older name, with the same default."""
-
-    def is_given(candidate: Any) -> bool:
-        return type(candidate) is not type(default) or candidate != default
-
-    if is_given(value) and is_given(older_value):
-        raise ValueError(f"{name} and {older_name} are the same. Give only one.")
-    return older_value if is_given(older_value) else value
+    return words[value.lower()]
 
 
 def fix_seed(rng: int | np.random.Generator | None) -> int:

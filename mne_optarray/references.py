@@ -9,6 +9,8 @@ REFERENCES = {
     "interest. NeuroImage 31, 968. The parcels and structures are FreeSurfer's.",
     "Gramfort 2013": "Gramfort et al. (2013). MEG and EEG data analysis with "
     "MNE-Python. Front. Neurosci. 7, 267.",
+    "Hauk 2022": "Hauk, Stenroos and Treder (2022). Towards an objective evaluation of "
+    "EEG/MEG source estimation methods: the linear approach. NeuroImage 255, 119177.",
     "Mosher 1993": "Mosher, Spencer, Leahy and Lewis (1993). Error bounds for EEG and "
     "MEG dipole source localization. Electroencephalogr. Clin. Neurophysiol. 86, 303.",
     "Nugent 2022": "Nugent, Benitez Andonegui, Holroyd and Robinson (2022). On-scalp "

@@ -192,12 +192,14 @@ def subjects_dir(tmp_path):
 
 @pytest.fixture(scope="session")
 def radial(anatomy):
-    return opt.make_scalp_array(anatomy, n_sensors=60)
+    return opt.make_scalp_array(anatomy, n_sensors=60, rim="high")
 
 
 @pytest.fixture(scope="session")
 def triaxial(anatomy):
-    return opt.make_scalp_array(anatomy, n_sensors=60, n_axes=3)
+    return opt.make_scalp_array(
+        anatomy, n_sensors=60, n_axes=3, sensor="point", rim="high"
+    )
 
 
 @pytest.fixture(scope="session")

@@ -91,6 +91,12 @@ CALLS = {
     "compute_attenuation": lambda c: (
         opt.compute_attenuation(c.forward, ext_order=2, noise_cov=c.noise).data
     ),
+    "compare_arrays": lambda c: [
+        *opt.compare_arrays({"A": c.info}).scores["A"].values.values()
+    ],
+    "compute_point_spread": lambda c: (
+        opt.compute_point_spread(c.forward, c.noise, metric="sd_ext").data
+    ),
     "compute_data_snr": lambda c: opt.compute_data_snr(c.info, c.data, c.noise),
     "compute_discrimination": lambda c: (
         opt.compute_discrimination(
@@ -225,7 +231,9 @@ def test_order_frame_and_other_channels_do_not_matter(cases, name):
 
 
 @pytest.mark.parametrize("loc", [0.0, np.nan])
-@pytest.mark.parametrize("name", sorted(CALLS.keys() - {"make_forward"}))
+@pytest.mark.parametrize(
+    "name", sorted(CALLS.keys() - {"make_forward", "compare_arrays"})
+)
 def test_a_channel_with_no_position_is_named(cases, name, loc):
     case = SimpleNamespace(**vars(cases[0]))
     case.info, case.forward = case.info.copy(), case.forward.copy()

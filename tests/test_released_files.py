@@ -27,7 +27,7 @@ FOLDER = Path(__file__).with_name("released")
 
 @pytest.mark.parametrize("name", ["array_positions.tsv", "array-info.fif"])
 def test_arrays_open_whole(name):
-    expected = opt.make_scalp_array(n_sensors=4, n_axes=2)
+    expected = opt.make_scalp_array(n_sensors=4, n_axes=2, rim="high")
     info = opt.read_array(FOLDER / name)
     assert (info.ch_names, info["bads"]) == (expected.ch_names, ["S002-Y"])
     assert_allclose(positions(info), positions(expected), atol=1e-6)
@@ -48,8 +48,9 @@ def test_every_key_of_the_scores_keeps_its_value():
             assert now == (pytest.approx(then, 1e-4) if type(then) is float else then)
 
     (stored,) = json.loads((FOLDER / "scores.json").read_text())["arrays"]
-    info = opt.make_scalp_array(n_sensors=12, n_axes=2)
-    compare(opt.evaluate_array(info, name="12 dual-axis").to_dict(), stored)
+    info = opt.make_scalp_array(n_sensors=12, n_axes=2, sensor="point", rim="high")
+    perfect = {"gain_error": 0, "angle_error": 0}
+    compare(opt.evaluate_array(info, name="12 dual-axis", **perfect).to_dict(), stored)
 
 
 def test_a_sweep_resumes_from_its_cache(tmp_path, monkeypatch):

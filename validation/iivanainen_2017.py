@@ -31,7 +31,7 @@ squids = mne.pick_info(neuromag, mne.pick_types(neuromag, meg="mag"))
 
 def make_opms(offset):
     """Give the normal and the tangential channels of 102 sensors."""
-    info = opt.make_scalp_array(n_sensors=102, n_axes=3, offset=offset, rim="low")
+    info = opt.make_scalp_array(n_sensors=102, n_axes=3, offset=offset)
     is_normal = np.char.endswith(info.ch_names, "Z")
     return {
         "Normal": mne.pick_info(info, np.flatnonzero(is_normal)),
@@ -112,7 +112,29 @@ comparison.round(1)
 # of that difference, and a smaller head in the same dewar would also raise the gain.
 # The template is larger than most heads.
 #
+# Point spread
+# ------------
+# The abstract says that the point-spread functions are wider for the SQUIDs than for
+# either kind of OPM. It has its own measure of that, so only
+# the order can be compared. The noise is white, and each array gets an SNR of 3.
+
+spreads = pd.DataFrame(
+    {
+        name: {
+            metric: 1000
+            * opt.compute_point_spread(
+                opt.make_forward(info), mne.make_ad_hoc_cov(info), metric=metric
+            ).data.mean()
+            for metric in ("sd_ext", "peak_err")
+        }
+        for name, info in (opms | {"SQUID": squids}).items()
+    }
+).rename({"sd_ext": "Mean spatial spread (mm)", "peak_err": "Mean peak error (mm)"})
+spreads.round(1)
+
+# %%
 # The manual does not build if these statements fail:
 
 assert (comparison.Difference.iloc[2:].abs() < 5).all()
 assert np.isclose(gains.Normal[6.5] / gains.Tangential[6.5], 7.5 / 5.3, rtol=0.1)
+assert spreads.iloc[0].idxmax() == "SQUID"

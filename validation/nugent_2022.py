@@ -3,8 +3,8 @@ Nugent et al. (2022): resolving simultaneous sources
 ====================================================
 
 The paper compares a dense patch of 56 OPMs with a CTF system, by the independent source
-resolution (ISR) of a beamformer, and varies one parameter at a time (panel A of Figs. 4
-to 10). It simulates 300 s of data, where we use the closed form. See
+resolution (ISR) of a beamformer, and varies one parameter at a time (panel A of Figs. 3
+to 11). It simulates 300 s of data, where we use the closed form. See
 :ref:`the reference <nugent2022>`.
 """
 
@@ -93,13 +93,15 @@ comparison.round(2)
 magnetometers = ctf.copy()
 for channel in magnetometers["chs"]:
     channel["coil_type"] = mne.io.constants.FIFF.FIFFV_COIL_POINT_MAGNETOMETER
-lower_coils, rng = read_geometry(magnetometers), np.random.default_rng(0)
-coils, bed = make_bed(ctf, ctf_setup["origin"], None, None, (0.06, 0.08), 0, 0, rng)
+lower_coils = read_geometry(magnetometers)
 
 
-def resolve_with_mismatch(n_sources=16, amplitude=25):
+def resolve_with_mismatch(n_sources=16, amplitude=25, depth=0.0):
     """Give the mean ISR and SNR of ten configurations, for a strength in nA m."""
-    results = []
+    rng, results = np.random.default_rng(0), []
+    coils, bed = make_bed(
+        ctf, ctf_setup["origin"], None, None, (0.06, 0.08), 0, depth, rng
+    )
     for stream in np.random.default_rng(0).spawn(10):
         places, signal, brain = draw_configuration(
             bed, coils, n_sources, SensorErrors(), stream
@@ -141,8 +143,55 @@ plt.tight_layout()
 plt.show()
 
 # %%
+# Depth (Fig. 11)
+# ---------------
+# The paper has the patch above the CTF system at every depth, and within the error at
+# 20 mm. With a matched lead field, the CTF system wins from 12 mm down. The mismatch
+# restores the paper's order.
+
+depths = np.array([0, 4, 8, 12, 16, 20])
+by_depth = pd.DataFrame(
+    {
+        "Patch": opt.sweep_isr(patch, "depth", depths / 1000, rng=0).isr,
+        "CTF": opt.sweep_isr(ctf, "depth", depths / 1000, rng=0, **ctf_setup).isr,
+        "CTF, mismatched": [resolve_with_mismatch(depth=d / 1000)[0] for d in depths],
+    },
+    pd.Index(depths, name="Depth (mm)"),
+)
+by_depth.round(2)
+
+# %%
+# Errors and spacing (Figs. 3, 5, 7 and 8)
+# ----------------------------------------
+# For these the paper's text gives no values, but only where the patch falls to the CTF
+# system's 0.63, or to its 0.43 with 32 sources. Gains that err by up to 5% have a
+# spread of 5% over the root of 3.
+
+wide = opt.make_patch_array(radius=0.102, spacing=(0.02, 0.018))
+cases = {
+    "Crosstalk of 10%": ("Well above 0.63", patch, {"crosstalk": 0.1}),
+    "Gains within 4%": ("Above 0.63", patch, {"gain_error": 0.04 / 3**0.5}),
+    "Gains within 5%": ("Below 0.63", patch, {"gain_error": 0.05 / 3**0.5}),
+    "Places off by 0.5 mm": ("Severely degraded", patch, {"position_error": 0.0005}),
+    "Widest spacing, 16 sources": ("Relatively high", wide, {}),
+    "Widest spacing, 32 sources": ("About 0.43", wide, {"n_sources": 32}),
+}
+stated = pd.DataFrame(
+    {
+        name: (words, round(opt.compute_isr(info, rng=0, **options).isr, 2))
+        for name, (words, info, options) in cases.items()
+    },
+    ["Published", "Ours"],
+).T
+stated
+
+# %%
+# All agree but the last, where our patch does much better. We have found no cause.
+#
 # The manual does not build if these statements fail:
 
 assert (comparison.loc["Patch"].Difference.abs() < 0.05).all()
 assert np.allclose(mismatched["With the mismatch"], mismatched.Published, atol=0.1)
+assert (by_depth.Patch > by_depth["CTF, mismatched"] - 0.03).all()
+assert stated.Ours["Gains within 5%"] < 0.63 < stated.Ours["Gains within 4%"]
 assert snrs.iloc[-1] < snrs.max()

@@ -27,7 +27,7 @@ mne.set_log_level("warning")
 
 def discriminate(n_sensors, amplitude, offset):
     """Give the discrimination in mm, for sources in nA m and an offset in mm."""
-    info = opt.make_scalp_array(n_sensors=n_sensors, offset=offset / 1000)
+    info = opt.make_scalp_array(n_sensors=n_sensors, offset=offset / 1000, rim="high")
     forward = opt.make_forward(info, model="single_shell", src="dense_cortex")
     options = {"amplitude": 1e-9 * amplitude, "n_repetitions": 3, "rng": 0}
     result = opt.compute_discrimination(forward, **options)
@@ -63,6 +63,16 @@ weak = discriminate(500, 10, 20)
 print(f"500 sensors, 10 nA·m, 20 mm off the scalp: {weak:.1f} mm")
 
 # %%
+# The paper also gives the SNR at the sensors, for sources of 100 nA·m.
+
+hundred = opt.make_scalp_array(n_sensors=100, rim="high")
+leads = opt.make_forward(hundred, model="single_shell", src="dense_cortex")
+probed = opt.compute_discrimination(leads, amplitude=1e-7, radii=[0.003], rng=0)
+for group, value in (("superficial", 28), ("deep", 16)):
+    ours = np.median(probed.snr[probed.groups == group])
+    rows[f"SNR of {group} sources (dB)"] = (value, ours)
+
+# %%
 # Aliasing
 # --------
 # A subset of an array of 700 sensors stands in for all of them. The paper fits a subset
@@ -70,7 +80,7 @@ print(f"500 sensors, 10 nA·m, 20 mm off the scalp: {weak:.1f} mm")
 # eigenmodes of the lead field, and as the median over 100 of the sources. A real array
 # must serve all patterns at once, and so aliases more than either.
 
-dense, head = opt.make_scalp_array(n_sensors=700), opt.read_anatomy()
+dense, head = opt.make_scalp_array(n_sensors=700, rim="high"), opt.read_anatomy()
 forward = opt.make_forward(dense, model="single_shell")
 some = [space["vertno"][::82] for space in head.src]
 few = mne.forward.restrict_forward_to_stc(
@@ -106,7 +116,7 @@ for share, rank in ((0.95, 50), (0.99, 100)):
     rows[f"Rank for {share:.0%} in 95% of sources"] = (rank, by_sources)
 rows["Sensors at a spacing of 30 mm"] = (
     87,
-    opt.make_scalp_array(spacing=0.03)["nchan"],
+    opt.make_scalp_array(spacing=0.03, rim="high")["nchan"],
 )
 comparison = pd.DataFrame(rows, ["Published", "Ours"]).T
 comparison["Difference"] = comparison.Ours - comparison.Published
@@ -117,6 +127,9 @@ comparison.round(1)
 #
 # - The counts of sensors vary with the head, the sources and the noise that is drawn,
 #   by 10% or more.
+# - Our superficial sources have 7 dB less SNR than the paper's, and the best of them
+#   have more. They are the shallowest 5% of the cortex, where many lie on the crown of
+#   a gyrus and are nearly radial. That may be the cause.
 # - Aliasing agrees as a median over sources, and is larger over the eigenmodes.
 # - The published ranks agree with the later paper's definition, and not with that in
 #   the text. The paper does not say that it used the later one.

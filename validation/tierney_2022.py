@@ -24,7 +24,9 @@ mne.set_log_level("warning")
 
 def model(n_sensors, n_axes, offset=0.0065):
     """Give the lead field of an even array."""
-    info = opt.make_scalp_array(n_sensors=n_sensors, n_axes=n_axes, offset=offset)
+    info = opt.make_scalp_array(
+        n_sensors=n_sensors, n_axes=n_axes, offset=offset, rim="high"
+    )
     return opt.make_forward(info, model="single_shell")
 
 
@@ -61,7 +63,7 @@ rows = {
     "Sufficient rank, 400 triaxial": (95, opt.compute_sufficient_rank(model(400, 3))),
     "Sensors at a spacing of 15 mm": (
         400,
-        opt.make_scalp_array(spacing=0.015)["nchan"],
+        opt.make_scalp_array(spacing=0.015, rim="high")["nchan"],
     ),
 }
 comparison = pd.DataFrame(rows, ["Published", "Ours"]).T

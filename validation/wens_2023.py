@@ -3,8 +3,8 @@ Wens (2023): the limits of spatial resolution
 =============================================
 
 The paper derives how many field patterns an even array detects, checks that against
-simulated arrays (Fig. 4), and tabulates the resolution index of real systems (Table 2).
-See :ref:`the reference <wens2023>`.
+simulated arrays (Figs. 3 and 4), and tabulates the resolution index of real systems
+(Table 2). See :ref:`the reference <wens2023>`.
 """
 
 # %%
@@ -31,20 +31,51 @@ ratios = {
     "Anatomical, scalp": 1.10,
 }
 counts, smooth = [5, 10, 20, 50, 100, 200, 500], np.geomspace(5, 500, 100)
-figure, panels = plt.subplots(1, 2, figsize=(10, 4), sharey=True, layout="constrained")
-for axes, n_axes, kind in zip(panels, (1, 3), ("radial", "triaxial"), strict=True):
-    arrays = [opt.make_hemisphere_array(n, 0.1, n_axes=n_axes) for n in counts]
+kinds = {
+    "radial_mag": {},
+    "triaxial_mag": {"n_axes": 3, "sensor": "point"},
+    "axial_grad": {"sensor": "axial_grad"},
+    "planar_grad": {"sensor": "planar_grad"},
+}
+figure, panels = plt.subplots(2, 2, figsize=(10, 7), sharey=True, layout="constrained")
+for axes, (kind, options) in zip(panels.flat, kinds.items(), strict=True):
+    arrays = [opt.make_hemisphere_array(n, 0.1, **options) for n in counts]
     for name, ratio in ratios.items():
         parameters = opt.MultipoleParameters((0, 0, 0), 0.1, 0.1 / ratio, 12.5)
         found = [opt.compute_signal_space_dimension(a, parameters) for a in arrays]
-        theory = opt.compute_resolution(smooth, ratio, 12.5, f"{kind}_mag").dimension
+        theory = opt.compute_resolution(smooth, ratio, 12.5, kind).dimension
         (line,) = axes.loglog(smooth, theory, label=f"{name} ({ratio:.2f})")
         axes.plot(counts, found, "o", color=line.get_color(), markersize=4)
-    axes.set(xlabel="Sensors", title=f"{kind.capitalize()} magnetometers")
+    axes.set(xlabel="Sensors", ylabel="Signal-space dimension", title=kind)
     axes.grid()
-panels[0].set_ylabel("Signal-space dimension")
-panels[0].legend(title="Radius ratio")
+panels[0, 0].legend(title="Radius ratio")
 plt.show()
+
+# %%
+# The theory's gradiometers are points. Ours have the size of CTF's and Neuromag's, and
+# a baseline of 5 cm reads less than a derivative does, so the axial ones fall short.
+#
+# A hemisphere against Neuromag (Fig. 3)
+# --------------------------------------
+# The paper finds that a hemisphere of 102 sensors has 0.83 to 0.94 times the dimension
+# of Neuromag's helmet at the same radius, because it covers less. We take the
+# functional ratios. At the anatomical ones, both arrays use all their channels.
+
+neuromag = opt.make_squid_array("neuromag")
+seated = opt.compute_anatomical_parameters(neuromag)
+origin, radius = seated.origin, seated.array_radius
+pairs = []
+for ch_type, sensor in (("mag", "point"), ("grad", "planar_grad")):
+    helmet = mne.pick_info(neuromag, mne.pick_types(neuromag, meg=ch_type))
+    dome = opt.make_hemisphere_array(102, radius, sensor=sensor, center=origin)
+    for ratio in (2.28, 1.79):
+        parameters = opt.MultipoleParameters(origin, radius, radius / ratio, 12.5)
+        pairs.append(
+            [opt.compute_signal_space_dimension(a, parameters) for a in (helmet, dome)]
+        )
+of_helmet, of_dome = np.transpose(pairs)
+slope = of_helmet @ of_dome / (of_helmet @ of_helmet)
+print(f"The hemisphere has {slope:.2f} times the dimension.")
 
 # %%
 # Table 2
@@ -78,7 +109,9 @@ table.round(2)
 # Table 1, on the template
 # ------------------------
 
-scalp = opt.compute_anatomical_parameters(opt.make_scalp_array(n_sensors=102))
+scalp = opt.compute_anatomical_parameters(
+    opt.make_scalp_array(n_sensors=102, rim="high")
+)
 squid = opt.compute_anatomical_parameters(opt.make_squid_array("neuromag"))
 rows = {
     "Array radius, Neuromag (cm)": (12.2, 100 * squid.array_radius),
@@ -94,7 +127,9 @@ radii.round(2)
 # %%
 # The published values are means over 14 adults, and fsaverage is a larger head than
 # theirs. The functional values need recordings. The tests fit them on MNE's sample
-# subject, which is not ours to ship: see :ref:`its figures <real-data>`.
+# subject, which is not ours to ship: the magnetometers give 5.4 cm and a multipole SNR
+# of 13.4, and the gradiometers 5.5 cm and 11.7. The table has 5.4 ± 0.3 cm and 12.5 ±
+# 1.7.
 #
 # The manual does not build if these statements fail:
 

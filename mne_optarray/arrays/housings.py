@@ -19,8 +19,14 @@ from ..head.shape import HeadShape, check_on_head
 from ..physics.boxes import Boxes
 from ..physics.mesh import Mesh
 from ..physics.points import normalize, tangent_axes
-from ..sensors.geometry import group_channels, locate_sensors, order_axes, read_geometry
-from ..sensors.models import HousingLike, SensorModel, count_axes, read_housing
+from ..sensors.geometry import (
+    count_axes,
+    group_channels,
+    locate_sensors,
+    order_axes,
+    read_geometry,
+)
+from ..sensors.models import HousingLike, SensorModel, read_housing
 from ..sensors.names import split_axis
 
 # What designs leave between two housings (m): a holder's wall, and play on each side.

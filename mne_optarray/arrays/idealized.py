@@ -2,12 +2,18 @@
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 from mne.utils import verbose
 from numpy.typing import ArrayLike
 
 from ..checks import MAX_SENSORS, check_count, check_length, check_point
 from ..physics.points import golden_spiral, spiral_directions, unit_vectors
-from ..sensors.info import build_multi_axis_info, place_on_head, spherical_head_shape
+from ..sensors.info import (
+    build_info,
+    build_multi_axis_info,
+    place_on_head,
+    spherical_head_shape,
+)
 
 SKIRT_HEIGHT = 0.15
 # The skirt is open between these azimuths, a right angle about +y.
@@ -20,7 +26,7 @@ def make_hemisphere_array(
     radius: float,
     *,
     n_axes: int = 1,
-    sensor: str = "point",
+    sensor: str | None = None,
     center: ArrayLike = (0.0, 0.0, 0.0),
     verbose: bool | str | int | None = None,
 ) -> mne.Info:
@@ -35,9 +41,10 @@ def make_hemisphere_array(
     n_axes : 1 | 2 | 3
         The channels of each sensor: radial (``-Z``), then polar (``-Y``) and
         azimuthal (``-X``).
-    sensor : "point" | "quspin" | "fieldline" | "kernel"
-        The coil type. The papers use points. MNE draws topomaps of multi-axis
-        sensors only for the other three.
+    sensor : str | None
+        The coil type, as for :func:`make_scalp_array`. It can also be ``"axial_grad"``,
+        which is CTF's gradiometer, or ``"planar_grad"``, which is a pair of Neuromag's.
+        Those are radial.
     center : array-like, shape (3,)
         The centre in the head frame, in m. The head origin lies between the ears, so
         to surround a real head use the ``origin`` that
@@ -59,8 +66,29 @@ def make_hemisphere_array(
     middle = check_point(center, "center")
     normals = spiral_directions(count, lowest=0.0)
     positions = middle + check_length(radius, "radius") * normals
-    info = build_multi_axis_info(positions, normals, n_axes, sensor)
+    if sensor in ("axial_grad", "planar_grad"):
+        check_count(n_axes, "n_axes of gradiometers", 1, 1)
+        info = _build_gradiometers(positions, normals, sensor == "planar_grad")
+    else:
+        info = build_multi_axis_info(positions, normals, n_axes, sensor)
     return place_on_head(info, spherical_head_shape(middle, positions))
+
+
+def _build_gradiometers(
+    positions: np.ndarray, normals: np.ndarray, is_planar: bool
+) -> mne.Info:
+    count = 2 if is_planar else 1
+    info = build_info(
+        positions.repeat(count, 0), normals.repeat(count, 0), None, "point"
+    )
+    for index, channel in enumerate(info["chs"]):
+        if not is_planar:
+            channel["coil_type"] = FIFF.FIFFV_COIL_CTF_GRAD
+            continue
+        channel.update(coil_type=FIFF.FIFFV_COIL_VV_PLANAR_T1, unit=FIFF.FIFF_UNIT_T_M)
+        if index % 2:  # the second of a pair is turned by a right angle
+            channel["loc"][3:9] = np.r_[channel["loc"][6:9], -channel["loc"][3:6]]
+    return info
 
 
 @verbose
@@ -69,7 +97,7 @@ def make_helmet_array(
     radius: float = 0.15,
     *,
     n_axes: int = 1,
-    sensor: str = "point",
+    sensor: str | None = None,
     verbose: bool | str | int | None = None,
 ) -> mne.Info:
     """Spread sensors evenly over a hemisphere on a cylinder that is open at the face.
@@ -86,7 +114,7 @@ def make_helmet_array(
     n_axes : 1 | 2 | 3
         The channels of each sensor: the outward normal (``-Z``), the tangent that
         points uphill (``-Y``), and the level tangent (``-X``).
-    sensor : "point" | "quspin" | "fieldline" | "kernel"
+    sensor : "point" | "quspin" | "fieldline" | "kernel" | None
         The coil type, as for :func:`make_scalp_array`.
     verbose : bool | str | int | None
         The logging level, as in MNE.

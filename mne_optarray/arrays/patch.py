@@ -30,7 +30,7 @@ def make_patch_array(
     direction: ArrayLike = (0.0, 0.0, 1.0),
     offset: float = 0.0065,
     n_axes: int = 1,
-    sensor: str = "point",
+    sensor: str | None = None,
     verbose: bool | str | int | None = None,
 ) -> mne.Info:
     """Lay a rectangular grid of sensors on the scalp or on a sphere.
@@ -57,7 +57,7 @@ def make_patch_array(
         The distance from the scalp, in m. Not used with ``radius``.
     n_axes : 1 | 2 | 3
         The channels of each sensor, as for :func:`make_scalp_array`.
-    sensor : "point" | "quspin" | "fieldline" | "kernel"
+    sensor : "point" | "quspin" | "fieldline" | "kernel" | None
         The coil type, as for :func:`make_scalp_array`.
     verbose : bool | str | int | None
         The logging level, as in MNE.

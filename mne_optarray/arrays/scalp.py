@@ -4,9 +4,10 @@ import mne
 import numpy as np
 from mne.utils import logger, verbose
 
-from ..checks import MAX_SENSORS, DefaultCount, DefaultLength, check_count, check_length
+from ..checks import MAX_SENSORS, check_count, check_length
 from ..head.envelope import Envelope, Heads, choose_surface, read_group
 from ..physics.packing import choose_farthest
+from ..sensors.coils import choose_coil
 from ..sensors.info import build_multi_axis_info, place_on_head
 from ..sensors.models import (
     STAND_OFF,
@@ -15,13 +16,12 @@ from ..sensors.models import (
     SensorModel,
     read_housing,
     read_model,
+    record_model,
 )
 from .housings import WALL, find_cells, lift_clear, make_boxes, measure_inset
 from .packing import check_room, pack_housings, stand_upright
 from .regions import ScalpRegion
 from .spreading import spread_over
-
-_ONE_AXIS, _USUAL_OFFSET = DefaultCount(1), DefaultLength(STAND_OFF)
 
 
 @verbose
@@ -30,12 +30,12 @@ def make_scalp_array(
     *,
     n_sensors: int | None = None,
     spacing: float | None = None,
-    n_axes: int = _ONE_AXIS,
-    offset: float = _USUAL_OFFSET,
-    sensor: str = "point",
+    n_axes: int | None = None,
+    offset: float | None = None,
+    sensor: str | None = None,
     sensor_model: ModelLike | None = None,
     housing: HousingLike | None = None,
-    rim: str = "high",
+    rim: str = "low",
     verbose: bool | str | int | None = None,
 ) -> mne.Info:
     """Spread sensors evenly over the scalp, the same way on every run.
@@ -52,22 +52,25 @@ def make_scalp_array(
         The exact number of sensors, up to 5000. Give this or ``spacing``.
     spacing : float | None
         The mean distance from a sensor to its nearest neighbour, in m.
-    n_axes : 1 | 2 | 3
+    n_axes : 1 | 2 | 3 | None
         The channels of each sensor: the outward scalp normal (``-Z``), the tangent
-        that points uphill (``-Y``), and the level tangent (``-X``).
-    offset : float
-        The distance from the scalp to the sensing point, in m.
-    sensor : "point" | "quspin" | "fieldline" | "kernel"
-        The coil type. The papers use points. MNE draws topomaps of multi-axis
-        sensors only for the other three.
+        that points uphill (``-Y``), and the level tangent (``-X``). None is
+        those of the model, or one.
+    offset : float | None
+        The distance from the scalp to the sensing point, in m. None is that of the
+        model or the housing, or 6.5 mm.
+    sensor : "point" | "quspin" | "fieldline" | "kernel" | None
+        The coil type. None is that of the model. With no model it is a point for one
+        axis, and else QuSpin's small cell, as MNE draws no topomap of multi-axis
+        points.
     sensor_model : str | SensorModel | None
-        A kind of sensor, which sets ``n_axes``, ``offset`` and ``sensor`` unless you
-        give them. Pass it to :func:`evaluate_array` too, for its noise.
+        A kind of sensor. The array remembers it, also in a file, so that it is scored
+        with that noise.
     housing : str | SensorModel | sequence of float | None
         Make the array buildable with these housings, as in :func:`find_collisions`.
         Sensors then stand on a smooth surface around the head, from which a rigid
         helmet lifts straight off, and keep clear of the face and ears.
-    rim : "high" | "low"
+    rim : "low" | "high"
         ``"low"`` reaches down over the temples and ears, as real helmets do.
     verbose : bool | str | int | None
         The logging level, as in MNE.
@@ -89,13 +92,12 @@ def make_scalp_array(
     """
     if (n_sensors is None) == (spacing is None):
         raise ValueError("Give exactly one of n_sensors and spacing.")
-    if sensor_model is not None:
-        model = read_model(sensor_model, None if n_axes is _ONE_AXIS else n_axes)
-        n_axes, sensor = model.n_axes, model.sensor if sensor == "point" else sensor
-        offset = model.offset if offset is _USUAL_OFFSET else offset
+    model = None if sensor_model is None else read_model(sensor_model, n_axes)
+    if n_axes is None:
+        n_axes = model.n_axes if model else 1
     box = None if housing is None else read_housing(housing, n_axes)
-    if box and sensor_model is None and offset is _USUAL_OFFSET:
-        offset = box.offset
+    if offset is None:
+        offset = next((each.offset for each in (model, box) if each), STAND_OFF)
     offset = max(check_length(offset, "offset", or_zero=True), box.offset if box else 0)
     head = choose_surface(read_group(anatomy), rim, measure_inset(box) if box else 0)
     if spacing is None:
@@ -108,8 +110,9 @@ def make_scalp_array(
         positions = spread_over(head, offset, n_sensors or 0, spacing)
         normals = head.mesh.nearest(positions).normal
     logger.info(f"Placed {len(positions)} sensors {1000 * offset:g} mm off the scalp")
-    info = build_multi_axis_info(positions, normals, n_axes, sensor)
-    return place_on_head(info, head.digitize())
+    coil = choose_coil(sensor, n_axes, model.sensor if model else "point")
+    info = build_multi_axis_info(positions, normals, n_axes, coil)
+    return record_model(place_on_head(info, head.digitize()), model or box)
 
 
 def _house(

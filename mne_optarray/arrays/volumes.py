@@ -76,7 +76,7 @@ def make_scalp_volume(
     *,
     inner_offset: float = _INNER,
     outer_offset: float = _OUTER,
-    rim: str = "high",
+    rim: str = "low",
     verbose: bool | str | int | None = None,
 ) -> SamplingVolume:
     """Make the space over the part of the scalp that can carry sensors.
@@ -93,7 +93,7 @@ def make_scalp_volume(
         result of :func:`make_wearers` does so too, and leaves them room.
     inner_offset, outer_offset : float
         The distances of the walls from the scalp, in m.
-    rim : "high" | "low"
+    rim : "low" | "high"
         ``"low"`` reaches down over the temples and ears, as real helmets do.
     verbose : bool | str | int | None
         The logging level, as in MNE.

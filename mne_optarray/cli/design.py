@@ -55,9 +55,7 @@ def add_command(commands: Any) -> None:
             f"{_CRITERIA[3]})"
         ),
     )
-    add_region_option(
-        add, "the sources that count, for the capacity or an error", "--label"
-    )
+    add_region_option(add, "the sources that count, for the capacity or an error")
     add(
         "--cortex-limit",
         type=parse_length,
@@ -162,8 +160,6 @@ def _add_placement_options(parser: argparse.ArgumentParser) -> None:
     add("--start", type=Path, metavar="FILE", help="the array to start from")
     add(
         "--pin",
-        "--fix",
-        dest="pin",
         action="append",
         metavar="CHANNEL",
         help="hold this sensor of the start",

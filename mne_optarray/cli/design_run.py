@@ -15,6 +15,7 @@ from ..arrays.fitting import needs_fitting
 from ..arrays.volumes import make_helmet_volume, make_scalp_volume
 from ..design.job import Job, Placement, design_array
 from ..head.envelope import Group, read_group
+from ..head.growth import ADULT
 from ..head.regions import make_region
 from ..head.wearers import HAIR, PERCENTILE, make_wearers
 from ..helmet.printing import SEAT, check_stl_name, write_holder
@@ -27,23 +28,23 @@ from ..io.stl import write_stl
 from ..io.writing import write_array
 from ..report.design import explain_scores, format_designs, make_design_report
 from ..scorecard.design_scores import score_designs
-from ..scorecard.entrants import Entrant
-from ..sensors.geometry import read_geometry
+from ..scorecard.entrants import Entrant, choose_template, seat_together
+from ..scorecard.settings import Settings
+from ..sensors.geometry import count_axes, read_geometry
 from ..sensors.models import (
     STAND_OFF,
     SensorModel,
-    count_axes,
     make_sensor_model,
     read_housing,
 )
 from ..sensors.names import split_axis
 from ..text import collect_warnings
 from .inputs import (
+    is_head_given,
     list_option_files,
     read_heads,
     read_helmet,
     read_room_options,
-    seat_arrays,
 )
 
 _PLACEMENT = ["offset", "radius", "axes", "min_spacing", "normal", "start", "pin"]
@@ -70,7 +71,8 @@ def run_design(arguments: argparse.Namespace) -> None:
             notes.append(
                 f"{paths.pop('table')} was not written: it cannot hold gradiometers."
             )
-        notes += [str(helmet)] * bool(helmet)
+        if helmet:
+            notes.append(str(helmet))
         filled = np.array(outcome.slots.names)[outcome.slots.is_filled].tolist()
         if set(filled) != {split_axis(name)[0] for name in outcome.info["ch_names"]}:
             notes.append(
@@ -118,7 +120,11 @@ def _plan_outputs(arguments: argparse.Namespace) -> dict[str, Path]:
             raise ValueError(
                 f"--{flag} needs the sensors' housing. Add --housing quspin, say."
             )
-    if arguments.percentile is not None and not arguments.age:
+    if (
+        arguments.percentile is not None
+        and is_head_given(arguments)
+        and not arguments.age
+    ):
         raise ValueError("--percentile is of the heads of an age. Add --age.")
     check_sizes(arguments.tolerance, vent_size=arguments.vents)
     html, stl = arguments.out, arguments.stl
@@ -148,6 +154,8 @@ def _read_job(arguments: argparse.Namespace, notes: list[str]) -> Job:
         make_region(arguments.region, group.largest)  # to refuse a wrong name at once
     if path := arguments.helmet or arguments.start:
         info = read_helmet(path, arguments, group.largest)
+        if not is_head_given(arguments):
+            group = read_group(choose_template([info]))
     if arguments.housing:
         n_axes = arguments.axes or 1
         if arguments.helmet:
@@ -159,8 +167,10 @@ def _read_job(arguments: argparse.Namespace, notes: list[str]) -> Job:
     with mne.use_log_level("warning"):
         room = read_room_options(arguments)
     if info is not None and needs_fitting(info, group.largest):
-        (seated,), group = seat_arrays([Entrant(path.stem, info)], group, arguments)
-        info = seated.info
+        entrant = Entrant(path.stem, info, Settings(clearance=arguments.clearance))
+        may_shrink = not is_head_given(arguments)
+        (seated,) = seat_together([entrant], group.largest, may_shrink)
+        info, group = seated.info, read_group(seated.anatomy) if may_shrink else group
         notes += seated.notes
     if housing and not arguments.helmet:
         group = _leave_room(group, arguments)
@@ -183,7 +193,7 @@ def _leave_room(group: Group, arguments: argparse.Namespace) -> Group:
     subjects = list({head.subject: head for head in group.heads}.values())
     wearers = make_wearers(
         subjects,
-        age=max(arguments.age, default=None),
+        age=max(arguments.age, default=None) if is_head_given(arguments) else ADULT,
         percentile=PERCENTILE if arguments.percentile is None else arguments.percentile,
         hair=HAIR if arguments.hair is None else arguments.hair,
     )

@@ -3,9 +3,11 @@
 import argparse
 import re
 import sys
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..text import collect_warnings, make_unique
 from .options import (
@@ -15,16 +17,18 @@ from .options import (
     add_room_options,
     add_run_options,
     add_units_option,
+    parse_angle,
     parse_field,
     parse_frequency,
     parse_length,
     parse_model,
     parse_moment,
+    parse_percent,
 )
 
 if TYPE_CHECKING:
     from ..head.envelope import Group
-    from ..scorecard.entrants import Entrant
+    from ..scorecard.evaluation import Comparison
 
 _AXES = {1: "radial", 2: "dual-axis", 3: "triaxial"}
 _SQUIDS = {"neuromag": "Neuromag", "ctf275": "CTF 275", "ctf151": "CTF 151"}
@@ -37,7 +41,8 @@ def add_command(commands: Any) -> None:
         help="score helmets, recordings and virtual arrays",
         description="Score arrays on one head and write a report. With no array, "
         "compare 64 radial and 64 triaxial on-scalp sensors with Neuromag. Lengths "
-        "carry their unit, as in 6.5mm.",
+        "carry their unit, as in 6.5mm. Any array can have its own errors, as in "
+        "64x3@gain_error=5%,angle_error=2deg.",
         allow_abbrev=False,
     )
     evaluate.set_defaults(run=_evaluate)
@@ -86,9 +91,9 @@ def _add_array_options(parser: argparse.ArgumentParser) -> None:
         "--squid",
         action="append",
         default=[],
-        type=str.lower,
-        choices=list(_SQUIDS),
-        help="add a cryogenic system",
+        type=_parse_squid,
+        metavar="SYSTEM",
+        help=f"add a cryogenic system: {', '.join(_SQUIDS)}",
     )
 
 
@@ -108,12 +113,20 @@ def _add_experiment_options(parser: argparse.ArgumentParser) -> None:
         metavar="COUNT",
         help="the trials that you will average (default: 100)",
     )
-    for flag, default, text in (
-        ("--amplitude", "10nAm", "the strength of your source"),
-        ("--background", "100nAm", "that of the rest of the brain, in the band"),
-    ):
-        text += f" (default: {default})"
-        add(flag, type=parse_moment, default=default, metavar="MOMENT", help=text)
+    add(
+        "--amplitude",
+        type=parse_moment,
+        default="10nAm",
+        metavar="MOMENT",
+        help="the strength of your source (default: 10nAm)",
+    )
+    add(
+        "--background",
+        type=parse_moment,
+        metavar="MOMENT",
+        help="that of the rest of the brain, in the band (default: the band's share of "
+        "100nAm)",
+    )
 
 
 def _add_score_options(parser: argparse.ArgumentParser) -> None:
@@ -155,29 +168,62 @@ def _add_output_options(parser: argparse.ArgumentParser) -> None:
     add_run_options(add, "scores")
 
 
-def _parse_scalp(text: str) -> tuple[str, dict[str, Any], dict[str, Any] | None]:
-    """Give a size in words, and the options of the array and of any sensor model."""
+def _parse_own(text: str) -> dict[str, Any]:
+    """Read what follows an array's @: a sensor model, and errors of calibration."""
+    readers = {"gain_error": parse_percent, "angle_error": parse_angle}
+    own: dict[str, Any] = {}
+    rest = []
+    for part in filter(None, text.split(",")):
+        key, _, value = part.strip().partition("=")
+        if key in readers:
+            own[key] = readers[key](value)
+        else:
+            rest.append(part)
+    return own | {"sensor_model": parse_model(",".join(rest))} if rest else own
+
+
+def _parse_scalp(text: str) -> tuple[str, dict[str, Any], dict[str, Any]]:
+    """Give a size in words, the options of the array, and its own of the scores."""
     match = re.fullmatch(r"(?:(\d+)|([^x@]+m))(?:x([123]))?(?:@(.+))?", text)
     if not match:
         raise argparse.ArgumentTypeError(
             f"{text!r} must be a count or a spacing, then optionally x1, x2 or x3 "
             "axes and a sensor model, such as 64x3, 30mm or 40x3@quspin"
         )
-    count, spacing, n_axes, model = match.groups()
+    count, spacing, n_axes, own = match.groups()
     options = {"n_sensors": int(count)} if count else {"spacing": parse_length(spacing)}
     options |= {"n_axes": int(n_axes)} if n_axes else {}
-    return count or spacing, options, parse_model(model) if model else None
+    return count or spacing, options, _parse_own(own or "")
 
 
-def _split_file(path: Path) -> tuple[Path, dict[str, Any] | None]:
-    """Take any sensor model off a file's name."""
-    name, at, model = str(path).rpartition("@")
+def _parse_squid(text: str) -> tuple[str, dict[str, Any]]:
+    system, _, rest = text.partition("@")
+    if system.lower() not in _SQUIDS or "sensor_model" in _parse_own(rest):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} must be one of {', '.join(_SQUIDS)}, with any errors of its "
+            "own, as in ctf275@gain_error=0.1%"
+        )
+    return system.lower(), _parse_own(rest)
+
+
+def _split_file(path: Path) -> tuple[Path, dict[str, Any]]:
+    """Take any sensor model and errors off a file's name."""
+    name, at, own = str(path).rpartition("@")
     if not at or path.exists() or not Path(name).exists():
-        return path, None
+        return path, {}
     try:
-        return Path(name), parse_model(model)
+        return Path(name), _parse_own(own)
     except argparse.ArgumentTypeError as error:
         raise ValueError(str(error)) from error
+
+
+class _Array(NamedTuple):
+    """An array as the command names it, with its own options of the scores."""
+
+    name: str
+    source: Any
+    own: dict[str, Any]
+    notes: Sequence[str] = ()
 
 
 def _evaluate(arguments: argparse.Namespace) -> None:
@@ -185,120 +231,126 @@ def _evaluate(arguments: argparse.Namespace) -> None:
 
     from ..io import outputs
     from ..io.destinations import check_outputs
-    from ..scorecard.comparison import score_together
-    from ..scorecard.plain_text import format_table
-    from ..scorecard.running import Settings, add_room
-    from ..scorecard.scores import collect_dicts
-    from ..sensors.noise import OPM_NOISE
-    from .inputs import list_option_files, open_room, read_heads, seat_arrays
+    from .inputs import list_option_files
 
     html = arguments.out or (None if arguments.json else Path("report.html"))
     planned = [path for path in (html, arguments.json) if path]
     inputs = [_split_file(path)[0] for path in arguments.files]
     check_outputs(planned, inputs + list_option_files(arguments), arguments.overwrite)
     with mne.use_log_level("warning" if arguments.quiet else "info"):
-        notes: list[str] = []
-        with collect_warnings(notes):
-            settings = Settings(
-                (arguments.int_order, arguments.ext_order),
-                OPM_NOISE if arguments.opm_noise is None else arguments.opm_noise,
-                arguments.squid_noise,
-                source_moment=arguments.background,
-                extras=tuple(arguments.extra),
-                regions=tuple(arguments.region),
-                n_averages=arguments.averages,
-                amplitude=arguments.amplitude,
-            )
-            errors = (arguments.gain_error, arguments.angle_error)
-            with mne.use_log_level("warning"):
-                settings = add_room(
-                    settings, open_room(arguments), errors, arguments.band
-                )
-            group = read_heads(arguments)
-        first, *others = _gather_arrays(arguments, group)
-        entrants = [first._replace(notes=(*first.notes, *notes)), *others]
-        scores = score_together(*seat_arrays(entrants, group, arguments), settings)
+        comparison = _compare(arguments)
         if arguments.json:
-            outputs.write_json(arguments.json, collect_dicts(scores))
+            outputs.write_json(arguments.json, comparison.to_dict())
         if html:
             from ..report.document import make_report
 
-            outputs.write_html(html, make_report(scores))
-    written = " and ".join(map(str, planned))
-    sys.stdout.write(f"{format_table(scores)}\nWrote {written}\n")
+            outputs.write_html(html, make_report(comparison))
+    sys.stdout.write(f"{comparison}\nWrote {' and '.join(map(str, planned))}\n")
 
 
-def _gather_arrays(arguments: argparse.Namespace, group: "Group") -> "list[Entrant]":
+def _compare(arguments: argparse.Namespace) -> "Comparison":
+    import mne
+
+    from ..scorecard.evaluation import Comparison, compare_arrays
+    from .inputs import is_head_given, open_room, read_heads
+
+    notes: list[str] = []
+    with collect_warnings(notes), mne.use_log_level("warning"):
+        room, group = open_room(arguments), read_heads(arguments)
+    listed = _gather_arrays(arguments, group)
+    names = make_unique([array.name for array in listed])
+    arrays = dict(zip(names, listed, strict=True))
+
+    def of_each(key: str) -> dict[str, Any]:
+        shared = getattr(arguments, key, None)
+        return {name: array.own.get(key, shared) for name, array in arrays.items()}
+
+    with collect_warnings(notes):
+        comparison = compare_arrays(
+            {name: array.source for name, array in arrays.items()},
+            group.heads if is_head_given(arguments) else None,
+            region=arguments.region,
+            sensor_model=of_each("sensor_model"),
+            gain_error=of_each("gain_error"),
+            angle_error=of_each("angle_error"),
+            int_order=arguments.int_order,
+            ext_order=arguments.ext_order,
+            room=room,
+            clearance=arguments.clearance,
+            opm_noise=arguments.opm_noise,
+            squid_noise=arguments.squid_noise,
+            source_moment=arguments.background,
+            extras=arguments.extra,
+            band=arguments.band,
+            n_averages=arguments.averages,
+            amplitude=arguments.amplitude,
+        )
+    noted = {}
+    for name, scores in comparison.scores.items():
+        shared = notes if name == names[0] else []
+        noted[name] = replace(
+            scores, notes=(*arrays[name].notes, *shared, *scores.notes)
+        )
+    return Comparison(noted)
+
+
+def _gather_arrays(arguments: argparse.Namespace, group: "Group") -> list[_Array]:
     from ..arrays.squid import make_squid_array
-    from ..scorecard.entrants import Entrant
 
     scalps, squids = arguments.scalp, arguments.squid
     if not (arguments.files or scalps or squids):
-        scalps, squids = [_parse_scalp("64"), _parse_scalp("64x3")], ["neuromag"]
-    entrants = [
-        _read_file(*_split_file(path), arguments, group) for path in arguments.files
+        scalps = [_parse_scalp("64"), _parse_scalp("64x3")]
+        squids = [_parse_squid("neuromag")]
+    return [
+        *(_read_file(*_split_file(path), arguments, group) for path in arguments.files),
+        *(_plan_scalp(size, kind, own, arguments, group) for size, kind, own in scalps),
+        *(
+            _Array(
+                _SQUIDS[system], partial(make_squid_array, system, verbose=False), own
+            )
+            for system, own in squids
+        ),
     ]
-    entrants += [
-        _plan_scalp(size, options, model, arguments, group)
-        for size, options, model in scalps
-    ]
-    entrants += [
-        Entrant(
-            _SQUIDS[system],
-            partial(make_squid_array, system, verbose=False),
-            position="Seated upright, as closely as a dewar allows.",
-        )
-        for system in squids
-    ]
-    names = make_unique([entrant.name for entrant in entrants])
-    return [e._replace(name=name) for e, name in zip(entrants, names, strict=True)]
 
 
 def _read_file(
-    path: Path,
-    model: dict[str, Any] | None,
-    arguments: argparse.Namespace,
-    group: "Group",
-) -> "Entrant":
-    from ..scorecard.entrants import Entrant
-    from ..sensors.geometry import read_geometry
-    from ..sensors.models import count_axes, make_sensor_model
+    path: Path, own: dict[str, Any], arguments: argparse.Namespace, group: "Group"
+) -> _Array:
+    from ..sensors.geometry import count_axes, read_geometry
+    from ..sensors.models import make_sensor_model
     from .inputs import read_helmet
 
     notes: list[str] = []
     with collect_warnings(notes):
         info = read_helmet(path, arguments, group.largest)
-        if model is None:
-            found = None
-        else:
-            found = make_sensor_model(
-                n_axes=count_axes(read_geometry(info).positions), **model
-            )
-    return Entrant(path.stem, info, tuple(notes), found)
+        if asked := own.get("sensor_model"):
+            n_axes = count_axes(read_geometry(info).positions)
+            own = own | {"sensor_model": make_sensor_model(n_axes=n_axes, **asked)}
+    return _Array(path.stem, info, own, notes)
 
 
 def _plan_scalp(
     size: str,
     options: dict[str, Any],
-    asked: dict[str, Any] | None,
+    own: dict[str, Any],
     arguments: argparse.Namespace,
     group: "Group",
-) -> "Entrant":
+) -> _Array:
     from ..arrays.scalp import make_scalp_array
-    from ..scorecard.entrants import Entrant
     from ..sensors.models import make_sensor_model
 
-    model, options = None, options | {"rim": arguments.rim, "verbose": False}
-    if asked is not None:
-        model = make_sensor_model(n_axes=options.get("n_axes"), **asked)
-    if arguments.offset is not None and "offset" not in (asked or {}):
+    asked, options = own.get("sensor_model", {}), options | {"rim": arguments.rim}
+    model = make_sensor_model(n_axes=options.get("n_axes"), **asked) if asked else None
+    if "offset" not in asked:
         options["offset"] = arguments.offset
     name = f"{size} {_AXES[model.n_axes if model else options.get('n_axes', 1)]}"
-    if asked and "name" in asked:
+    if "name" in asked:
         name += f" {asked['name'].lower().removesuffix('-triaxial')}"
+    # Points are quicker than cells, and no topomap is drawn here.
+    options |= {"sensor_model": model, "sensor": model.sensor if model else "point"}
 
     def build(head: Any) -> Any:
         heads = group.heads if len(group.heads) > 1 else head
-        return make_scalp_array(heads, sensor_model=model, **options)
+        return make_scalp_array(heads, **options, verbose=False)
 
-    return Entrant(name, build, (), model, "Spread evenly over the scalp.")
+    return _Array(name, build, own | {"sensor_model": model})

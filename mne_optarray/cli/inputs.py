@@ -2,7 +2,6 @@
 
 import argparse
 import warnings
-from collections.abc import Sequence
 from pathlib import Path
 
 import mne
@@ -16,7 +15,7 @@ from ..head.shape import HeadShape
 from ..io.reading import read_array
 from ..io.recordings import read_kind, read_recording
 from ..metrics.rejection.room import LEVELS, Room, RoomLike, read_room
-from ..scorecard.entrants import Entrant, Seated, seat_together
+from ..scorecard.entrants import choose_template
 from ..sensors.geometry import read_geometry
 from .options import parse_field, read_placing_options, read_table_options
 
@@ -67,8 +66,16 @@ def read_subject(arguments: argparse.Namespace) -> Anatomy:
     )
 
 
+def is_head_given(arguments: argparse.Namespace) -> bool:
+    """Tell whether the user chose a head or its size."""
+    names = ("subject", "trans", "age", "circumference", "head_scale")
+    return any(getattr(arguments, name) not in (None, []) for name in names)
+
+
 def read_heads(arguments: argparse.Namespace) -> Group:
     """Read each subject, at each size that was asked for."""
+    if not is_head_given(arguments):
+        return read_group(choose_template([]))
     subjects = list(dict.fromkeys(arguments.subject or ["fsaverage"]))
     if len(subjects) > 1 and arguments.trans:
         raise ValueError(
@@ -87,19 +94,6 @@ def read_heads(arguments: argparse.Namespace) -> Group:
             sized = [head.scaled(arguments.head_scale)]
         heads += {each.scale: each for each in sized or [head]}.values()
     return read_group(heads)
-
-
-def seat_arrays(
-    entrants: Sequence[Entrant], group: Group, arguments: argparse.Namespace
-) -> tuple[list[Seated], Group]:
-    """Seat arrays; the template shrinks to fit them, unless its size was given."""
-    is_sized = (
-        arguments.head_scale is not None or arguments.age or arguments.circumference
-    )
-    is_alone = len(group.heads) == 1
-    may_shrink = is_alone and group.largest.subject == "fsaverage" and not is_sized
-    arrays = seat_together(entrants, group.largest, arguments.clearance, may_shrink)
-    return arrays, read_group(arrays[0].anatomy) if is_alone else group
 
 
 def list_option_files(arguments: argparse.Namespace) -> list[Path]:

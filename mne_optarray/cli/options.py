@@ -52,7 +52,8 @@ def add_head_options(parser: argparse.ArgumentParser) -> None:
         "--head-scale",
         type=float,
         metavar="FACTOR",
-        help="scale the head (default: shrink the template if a helmet needs it)",
+        help="scale the head (default: the template has the median adult's size, or "
+        "less if a helmet needs it)",
     )
     add(
         "--clearance",
@@ -80,18 +81,18 @@ def add_room_options(parser: argparse.ArgumentParser) -> None:
         default="typical",
         metavar="NAME|LEVEL|FILE",
         help="quiet, typical or moving; the RMS of its field, as in 10pT; or your own "
-        "empty-room recording (default: typical, which is 3pT)",
+        "empty-room recording (default: typical, which is 3pT from 2 to 102 Hz)",
     )
     add(
         "--gain-error",
-        type=lambda text: parse_quantity(text, {"%": 100.0}, "2%"),
+        type=parse_percent,
         default="1%",
         metavar="PERCENT",
         help="the spread of the channels' gains (default: 1%%)",
     )
     add(
         "--angle-error",
-        type=lambda text: parse_quantity(text, {"deg": 1.0}, "2deg"),
+        type=parse_angle,
         default="1deg",
         metavar="ANGLE",
         help="the tilt of each sensor (default: 1deg)",
@@ -99,12 +100,10 @@ def add_room_options(parser: argparse.ArgumentParser) -> None:
     add_placing_options(add)
 
 
-def add_region_option(add: Callable[..., Any], purpose: str, *flags: str) -> None:
+def add_region_option(add: Callable[..., Any], purpose: str) -> None:
     """Add the option that names parts of the brain."""
     add(
         "--region",
-        *flags,
-        dest="region",
         action="append",
         default=[],
         metavar="NAME",
@@ -252,6 +251,16 @@ def parse_shift(text: str) -> float:
     """Read a length that may be negative."""
     text = text.strip()
     return parse_length(text.removeprefix("-")) * (-1 if text.startswith("-") else 1)
+
+
+def parse_percent(text: str) -> float:
+    """Read a percentage, into a fraction."""
+    return parse_quantity(text, {"%": 100.0}, "2%")
+
+
+def parse_angle(text: str) -> float:
+    """Read an angle in degrees."""
+    return parse_quantity(text, {"deg": 1.0}, "2deg")
 
 
 def parse_frequency(text: str) -> float:

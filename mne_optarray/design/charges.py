@@ -101,7 +101,8 @@ class ChargeFit:
 
 def _place_probes(space: Region, extra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Place channels that fix the field in the space, and at some extra points."""
-    points = np.vstack([space.sample(0.0, 1500, 300), np.repeat(extra, 3, axis=0)])
+    # With fewer, a search finds places at the rim where the fit flatters a sensor.
+    points = np.vstack([space.sample(0.0, 3000, 600), np.repeat(extra, 3, axis=0)])
     if space.thickness:
         points = np.vstack([points, space.sample(0.3, 150, 32)])
     # Neighbouring probes take turns at the three axes of a tilted frame.

@@ -16,7 +16,7 @@ from .rig import Layout
 _SHARPNESS = (1, 3, 8, 16, 32, 64, 128, 256)
 _ITERATIONS = 100
 # Idle sensors can jump after so many of the first stages.
-_N_RELOCATIONS = 2
+_N_RELOCATIONS = 4
 # A stage's gain is judged over so many steps.
 _PATIENCE = 10
 # The stages share this last part of the budget, so that a short run is sharpened too.

@@ -13,7 +13,7 @@ from ..metrics.rejection.room import Room
 from ..metrics.sensitivity.capacity import TOTAL_MOMENT
 from ..physics.packing import choose_farthest
 from ..sensors.geometry import group_channels, locate_sensors, read_geometry
-from ..sensors.models import SensorModel
+from ..sensors.models import SensorModel, record_model
 from ..sensors.noise import OPM_NOISE
 from ..sensors.orders import choose_orders
 from ..sensors.origin import resolve_origin
@@ -113,7 +113,8 @@ def _describe(job: Job) -> dict[str, str]:
             f"The capacity and the errors are for {regions}. Each error is the median "
             "for 10 nA·m and 100 trials."
         ),
-        "Room": (f"The error after rejection is for {job.room.describe()}."),
+        "Room": f"The error after rejection is for {job.room.describe()}, and errors "
+        f"of calibration of {job.room.describe_errors()}.",
     }
 
 
@@ -135,7 +136,6 @@ def _place(job: Job, placement: Placement) -> Outcome:
         start=job.given,
         anatomy=head,
         housing=job.housing,
-        sensor=job.housing.sensor if job.housing else "point",
         return_history=True,
         **job.goal,
         **expansion,
@@ -170,6 +170,7 @@ def _fill_slots(job: Job) -> Outcome:
     expansion = _choose_orders(job, int(np.sort(np.bincount(owners))[-count:].sum()))
     expansion.update(volume=places, origin=resolve_origin("auto", helmet, places))
     info = select_slots(helmet, count, anatomy=group.heads, **job.goal, **expansion)
+    record_model(info, job.housing)
     taken, numbers = (
         np.unique(owners[np.isin(geometry.ch_names, info["ch_names"])]),
         np.arange(len(places)),

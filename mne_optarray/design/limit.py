@@ -11,8 +11,7 @@ from ..head.envelope import Group
 from ..head.forward import make_brain_forward
 from ..head.shape import HeadShape
 from ..head.sources import LeadReader, read_dipoles
-from ..metrics.rejection.fit_error import RoomScorer, choose_order, list_jacobians
-from ..metrics.rejection.room import read_room_fields
+from ..metrics.rejection.fit_error import RoomScorer, choose_order
 from ..metrics.sensitivity.localization import USUAL_STRENGTH, bound_errors, model_noise
 from ..sensors.gain import read_gain
 from .criteria import SOURCE_CRITERIA
@@ -76,7 +75,7 @@ class CortexLimit:
             errors = bound_errors(leads, model_noise(gain, std, moment))
             return float(np.median(errors)) / USUAL_STRENGTH
         scorer = RoomScorer(
-            gain, std, moment, read_room_fields(aim.room, geometry, center)
+            geometry, center, gain=gain, std=std, source_moment=moment, room=aim.room
         )
-        errors = scorer.find_errors(list_jacobians(leads), aim.room.level)
+        errors = scorer.find_errors(leads, scorer.find_misreadings(leads))
         return float(np.median(errors[choose_order(errors)]))

@@ -13,12 +13,10 @@ from ..arrays.housings import find_collisions, lift_clear, measure_inset
 from ..arrays.regions import Region, ScalpRegion
 from ..arrays.volumes import SamplingVolume, read_space
 from ..checks import (
-    check_choice,
     check_count,
     check_length,
     check_point,
     check_positive,
-    merge_spellings,
 )
 from ..head.anatomy import Anatomy
 from ..head.envelope import Envelope, Group, read_group
@@ -27,13 +25,14 @@ from ..head.shape import HeadShape
 from ..metrics.rejection.room import ANGLE_ERROR, GAIN_ERROR, RoomLike, read_room
 from ..metrics.sensitivity.localization import check_enough_channels
 from ..physics.points import neighbor_distances
-from ..sensors.gain import Label
+from ..sensors.coils import choose_coil
 from ..sensors.models import (
     HousingLike,
     ModelLike,
     SensorModel,
     read_housing,
     read_model,
+    record_model,
 )
 from ..sensors.noise import NOISE_STD
 from ..sensors.orders import check_enough_sensors
@@ -79,13 +78,10 @@ def optimize_array(
     gain_error: float = GAIN_ERROR,
     angle_error: float = ANGLE_ERROR,
     cortex_limit: float | None = None,
-    sensor: str = "point",
+    sensor: str | None = None,
     time_budget: float | None = 50.0,
     return_history: bool = False,
     rng: int | np.random.Generator | None = None,
-    orientation: str = "free",
-    fixed: Sequence[str] = (),
-    label: Label | None = None,
     verbose: bool | str | int | None = None,
 ) -> "mne.Info | tuple[mne.Info, DesignHistory]":
     """Find the positions and orientations of sensors that serve a goal best.
@@ -151,8 +147,9 @@ def optimize_array(
         The largest median error that the whole cortex may have, in m, while the design
         serves a region. It is the error after rejection if that is the criterion, and
         else the localisation error.
-    sensor : "point" | "quspin" | "fieldline" | "kernel"
-        The coil type of new sensors. All are optimised as points.
+    sensor : "point" | "quspin" | "fieldline" | "kernel" | None
+        The coil type of new sensors, as in :func:`make_scalp_array`. All are optimised
+        as points.
     time_budget : float | None
         The seconds of computing after which to end, give or take the set-up. Time that
         other programs take does not count. A run that it cuts short warns, as it is not
@@ -171,15 +168,6 @@ def optimize_array(
     history : DesignHistory
         Only if ``return_history`` is set.
 
-    Other Parameters
-    ----------------
-    orientation : "free" | "normal"
-        ``"normal"`` is the older spelling of ``normal=True``.
-    fixed : sequence of str
-        The older spelling of ``pinned``.
-    label : mne.Label | None
-        The older spelling of ``region``.
-
     Raises
     ------
     ValueError
@@ -194,8 +182,6 @@ def optimize_array(
     from threadpoolctl import threadpool_limits
 
     begun, worked = time.monotonic(), read_clock()
-    region = merge_spellings("region", region, "label", label, None)
-    pinned = merge_spellings("pinned", pinned, "fixed", fixed, ())
     space = read_space(volume)
     n_sensors = check_count(n_sensors, "n_sensors", 1, MOST_SENSORS)
     n_axes = check_count(n_axes, "n_axes", 1, 3)
@@ -206,8 +192,6 @@ def optimize_array(
     criterion = check_criterion(criterion, region)
     if criterion not in SOURCE_CRITERIA:
         check_enough_sensors(n_sensors, n_axes, *orders)
-    orientation = check_choice(orientation, "orientation", ["free", "normal"])
-    is_normal = bool(normal) or orientation == "normal"
     spacing = (
         0.0
         if min_spacing is None
@@ -226,13 +210,14 @@ def optimize_array(
     )
 
     model = None if housing is None else read_housing(housing, n_axes)
-    space, is_normal = _shape_space(space, model, symmetric), is_normal or bool(model)
+    space, is_normal = _shape_space(space, model, symmetric), bool(normal or model)
     if criterion in ERROR_CRITERIA:
         check_enough_channels(n_sensors * n_axes)
     given = prepare_start(space, n_sensors, n_axes, start, pinned, model, symmetric)
     held = given.layout.positions[given.is_pinned]
     _check_pinned_spacing(held, spacing)
-    info = build_design(given, given.layout, space, sensor)
+    coil = choose_coil(sensor, n_axes, aim.model.sensor if aim.model else "point")
+    info = build_design(given, given.layout, space, coil)
     center = resolve_origin(origin, info, given.layout.positions)
     if space.measure_depth(center[None])[0] > -0.01:
         raise ValueError("origin must be at least 1 cm inside the volume's inner wall.")
@@ -245,7 +230,8 @@ def optimize_array(
         first = make_valid(constraints, given.layout, is_normal)
 
     def build(layout: Layout) -> mne.Info:
-        return build_design(given, _clear_scalp(layout, constraints), space, sensor)
+        info = build_design(given, _clear_scalp(layout, constraints), space, coil)
+        return record_model(info, aim.model or model)
 
     has_sources, points = criterion in SOURCE_CRITERIA, np.vstack([volume.points, held])
     group = _find_heads(space, anatomy, points, has_sources)

@@ -31,10 +31,12 @@ def relocate(goal: Goal, constraints: Constraints, layout: Layout) -> Layout:
     places, frames = places[is_free], frames[is_free]
     positions, axes = layout[:2]
     n_axes = axes.shape[1]
-    added = [
-        goal.review(np.vstack([positions, [place]]), np.vstack([axes, [frame]]))
-        for place, frame in zip(places, frames[:, :n_axes], strict=True)
-    ]
+    added = np.array(
+        [
+            goal.review(np.vstack([positions, [place]]), np.vstack([axes, [frame]]))
+            for place, frame in zip(places, frames[:, :n_axes], strict=True)
+        ]
+    )
     # In a symmetric design, each sensor of the first half takes its mirror image along.
     half = count // 2 * rig.is_symmetric
     movable = np.arange(half) if half else rig.free
@@ -42,8 +44,8 @@ def relocate(goal: Goal, constraints: Constraints, layout: Layout) -> Layout:
         goal.review(np.delete(positions, i, 0), np.delete(axes, i, 0)) for i in movable
     ]
     lowest = goal.review(positions, axes)
-    for row, best in zip(movable[np.argsort(without)], np.argsort(added), strict=False):
-        trial = deepcopy(layout)
+    for row in movable[np.argsort(without)][: len(places)]:
+        trial, best = deepcopy(layout), np.argmin(added)
         moves = {row: np.ones(3)} | ({row + half: _MIRROR} if half else {})
         for index, signs in moves.items():
             trial.positions[index] = signs * places[best]
@@ -53,6 +55,8 @@ def relocate(goal: Goal, constraints: Constraints, layout: Layout) -> Layout:
         if (cost := goal.review(*trial[:2])) >= lowest:
             break
         layout, lowest = trial, cost
+        # The places beside it have lost their worth, and may have lost their room.
+        added[np.linalg.norm(places - places[best], axis=1) <= max(gap, 0.02)] = np.inf
     return layout
 
 

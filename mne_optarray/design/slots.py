@@ -6,7 +6,7 @@ from mne.utils import logger, verbose
 from numpy.typing import ArrayLike
 
 from ..arrays.volumes import SamplingVolume
-from ..checks import check_count, check_size, check_type, merge_spellings
+from ..checks import check_count, check_size, check_type
 from ..head.envelope import Group, Heads, read_group
 from ..head.forward import make_brain_forward
 from ..head.regions import BrainRegion, RegionLike, make_region
@@ -19,7 +19,7 @@ from ..physics.subspaces import degree_norms
 from ..sensors.basis import external_subspace, integrate_basis
 from ..sensors.gain import Label, match_forward
 from ..sensors.geometry import Geometry, group_channels, read_geometry
-from ..sensors.models import ModelLike, match_model
+from ..sensors.models import ModelLike, match_model, recall_model
 from ..sensors.noise import NOISE_STD, channel_noise, keep_good_channels
 from ..sensors.orders import check_enough_sensors, choose_orders
 from ..sensors.picks import pick_named
@@ -58,7 +58,6 @@ def select_slots(
     int_order: int | None = None,
     ext_order: int | None = None,
     origin: ArrayLike | str = "auto",
-    label: Label | None = None,
     verbose: bool | str | int | None = None,
 ) -> mne.Info:
     """Choose the slots of a helmet in which a smaller number of sensors do best.
@@ -112,14 +111,9 @@ def select_slots(
     -------
     info : mne.Info
         The chosen channels, in their order in the helmet.
-
-    Other Parameters
-    ----------------
-    label : mne.Label | None
-        The older spelling of ``region``.
     """
-    region = merge_spellings("region", region, "label", label, None)
     criterion = check_criterion(criterion, region)
+    sensor_model = sensor_model or recall_model(info)
     info = keep_good_channels(info)
     geometry = read_geometry(info)
     slots = group_channels(geometry.positions)

@@ -25,6 +25,8 @@ _MEDIANS = np.array(
     ]
 )
 _OLDEST = 120
+# Heads stop growing at this age.
+ADULT = 20
 
 
 def find_median_circumference(years: float, sex: str | None) -> float:

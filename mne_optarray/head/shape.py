@@ -35,12 +35,8 @@ class CapSamples(NamedTuple):
 class HeadShape:
     """The scalp in the head frame, and the cap of it that can carry sensors."""
 
-    # Not stored unless it differs, as a sweep's cache names a volume by its state.
-    rim = "high"
-
     def __init__(self, anatomy: Anatomy | None, rim: str = "high") -> None:
-        if check_choice(rim, "rim", RIMS) != self.rim:
-            self.rim = rim.lower()
+        self.rim = check_choice(rim, "rim", RIMS)
         self.anatomy = resolve_anatomy(anatomy)
         scalp = self.anatomy.scalp
         self.mesh = Mesh(scalp["rr"], scalp["tris"])

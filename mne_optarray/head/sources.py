@@ -8,7 +8,7 @@ from mne.transforms import apply_trans, invert_transform
 
 from ..physics.dipoles import dipole_slopes, potential_slopes
 from ..sensors.gain import SourceValues, find_label_sources
-from ..sensors.geometry import Geometry
+from ..sensors.geometry import Geometry, shrink_cells
 from .anatomy import Anatomy
 from .bem_gain import BemGain
 from .regions import BrainRegion, find_deep_vertices
@@ -95,7 +95,7 @@ class LeadReader:
 
     def read(self, dipoles: Dipoles, gain: np.ndarray | None = None) -> Leads:
         """Give the fields, unless they are known, and their slopes."""
-        geometry, moments = self._geometry, dipoles.moments
+        geometry, moments = shrink_cells(self._geometry), dipoles.moments
         coils = (geometry.points, geometry.weighted_normals, geometry.bounds)
         places = dipoles.places.repeat(moments.shape[1], axis=0)
         listed = moments.reshape(-1, 3)

@@ -12,6 +12,7 @@ from ..checks import list_names
 from ..physics.registration import fit_rigidly
 from ..sensors.coils import read_coils
 from ..sensors.info import build_info
+from ..sensors.models import MODEL_MARK
 from .channel_lists import find_partner, read_channel_listing, simplify_name
 from .frames import find_turn, name_fiducial, read_coordsystem
 from .tables import Table, find_beside, is_missing, read_table
@@ -82,6 +83,11 @@ def read_positions(
     positions = convert_to_metres(positions, units, declared, table.path.name)
     info = build_info(positions, axes, list(names), vendor)
     _set_coil_types(info, table, used)
+    if (
+        not is_missing(model := table.text("sensor_model")[0])
+        and "coil_type" in table.headings
+    ):
+        info["device_info"] = {"type": MODEL_MARK, "model": model}
     turns, on_head = (
         np.array([table.numbers(name) for name in headings]).T[used]
         for headings in (TURN, ON_HEAD)

@@ -13,6 +13,7 @@ from ..checks import list_names
 from ..physics.points import tangent_axes
 from ..sensors.coils import read_coils
 from ..sensors.info import copy_info
+from ..sensors.models import recall_model
 from ..sensors.picks import find_unplaced_channels, list_meg_names
 from .destinations import check_destination, write_whole
 from .positions import ON_HEAD, TURN
@@ -36,7 +37,7 @@ def write_array(
         A ``.fif`` file keeps the whole ``Info``. A ``.tsv`` file holds each MEG
         channel's name, position in mm, orientation, status and coil type, in the device
         frame, as SPM and :func:`mne.io.read_raw_fil` read them. It also keeps how
-        each channel is turned about its axis.
+        each channel is turned about its axis, and the sensor model.
     info : mne.Info
         The array.
     head_position : bool
@@ -94,4 +95,8 @@ def _format_positions(info: mne.Info, head_position: bool) -> str:
         rows[0] += headings
         for row, vector in zip(rows[1:], values, strict=True):
             row += [f"{x:z.6f}" for x in vector]
+    if recall_model(info) is not None:
+        rows[0].append("sensor_model")
+        for row in rows[1:]:
+            row.append(info["device_info"]["model"])
     return format_table(rows)

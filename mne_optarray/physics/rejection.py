@@ -8,7 +8,8 @@ patterns R that P leaves are noise that the fit knows nothing of, so its covaria
     F^-1 + F^-1 (J' P R) (J' P R)' F^-1.
 
 The first term is the Cramér-Rao bound after the filter. A higher order raises it, and
-lowers the second.
+lowers the second. Channels that misread the source's own field, with the variances D,
+add the third term F^-1 (J' P D P J) F^-1, which no averaging lowers.
 """
 
 from itertools import pairwise
@@ -17,7 +18,7 @@ import numpy as np
 
 from .harmonics import degree_columns
 from .localization import SILENT
-from .subspaces import extend_space
+from .subspaces import extend_space, project_out
 
 # The highest order of rejection that is tried.
 HIGHEST_ORDER = 4
@@ -25,9 +26,13 @@ _BLOCK = 512
 
 
 def find_fit_variances(
-    jacobians: np.ndarray, whitener: np.ndarray, basis: np.ndarray, spreads: np.ndarray
+    jacobians: np.ndarray,
+    whitener: np.ndarray,
+    basis: np.ndarray,
+    spreads: np.ndarray,
+    misreadings: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Give the sum of the two terms, for each order from 0 to the highest.
+    """Give the sum of the terms, for each order from 0 to the highest.
 
     Parameters
     ----------
@@ -40,6 +45,8 @@ def find_fit_variances(
         The external fields.
     spreads : ndarray, shape (n_external,)
         The room's standard deviation along each of them.
+    misreadings : ndarray, shape (n_channels, n_sources) | None
+        The root of D, before whitening, in the unit of the noise.
 
     Returns
     -------
@@ -56,10 +63,18 @@ def find_fit_variances(
         )
         outer = (seen.reshape(-1, len(spanned)) @ spanned).reshape(*block.shape[1:], -1)
         information, by_order = seen @ seen.mT, []
+        if misreadings is not None:
+            weights = np.tensordot(seen, whitener, 1)  # of the channels, in the fit
+            sizes = misreadings[:, start : start + _BLOCK].T[:, None]
         for first, last in pairwise([0, *usable]):
             information -= outer[..., first:last] @ outer[..., first:last].mT
             pulls = np.tensordot(outer[..., last:], room[last:], 1)
-            by_order.append(_add_terms(information, pulls @ pulls.mT))
+            excess = pulls @ pulls.mT
+            if misreadings is not None:
+                removed = spanned[:, first:last].T @ whitener
+                weights -= np.tensordot(outer[..., first:last], removed, 1)
+                excess += (weights * sizes**2) @ weights.mT
+            by_order.append(_add_terms(information, excess))
         variances[: len(usable), start : start + _BLOCK] = by_order
     return variances
 
@@ -84,6 +99,38 @@ def find_matched_snr(
     return snr
 
 
+def scan_dipoles(
+    fields: np.ndarray,
+    draws: np.ndarray,
+    grid: np.ndarray,
+    whitener: np.ndarray,
+    basis: np.ndarray,
+    spreads: np.ndarray,
+    order: int,
+) -> np.ndarray:
+    """Add noise and the room to some fields, filter them, and find the best dipoles.
+
+    ``fields`` is (n_channels, n_trials), in the unit of the noise, and ``draws`` are as
+    many standard normal numbers. ``grid`` has the fields of the candidates,
+    (n_channels, n_places, 3). The rest is as in ``find_fit_variances``. It gives each
+    trial's place on the grid.
+    """
+    spanned, usable, room = _span_room(whitener @ basis, spreads)
+    rng, count = np.random.default_rng(0), fields.shape[1]
+    # Its polar factor gives the same noise, whichever whitener was chosen.
+    left, _, right = np.linalg.svd(whitener, full_matrices=False)
+    data = whitener @ fields + left @ right @ draws
+    data += spanned @ room @ rng.normal(size=(room.shape[1], count))
+    filtered = project_out(spanned[:, : usable[order]], whitener)
+    seen = np.tensordot(grid, filtered, (0, 1))
+    powers, moments = np.linalg.eigh(seen @ seen.mT)
+    # As in mne.fit_dipole, a direction with under a fifth of the best's field is left
+    # out.
+    scales = (powers > 0.2**2 * powers[:, -1:]) / np.sqrt(np.maximum(powers, 1e-300))
+    fits = np.tensordot((moments * scales[:, None]).mT @ seen, data, 1)
+    return np.sum(fits**2, axis=1).argmax(axis=0)
+
+
 def _span_room(
     fields: np.ndarray, spreads: np.ndarray
 ) -> tuple[np.ndarray, list[int], np.ndarray]:
@@ -99,7 +146,7 @@ def _span_room(
 
 
 def _add_terms(information: np.ndarray, pulls: np.ndarray) -> np.ndarray:
-    """Give the trace of the place's covariance, from F and from J' P R R' P J."""
+    """Give the trace of the place's covariance, from F and the terms' middles."""
     n_sources, size = information.shape[:2]
     of_moment = information[:, :3, :3]
     floor = SILENT * np.abs(np.trace(of_moment, axis1=1, axis2=2)) + 1e-300

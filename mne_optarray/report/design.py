@@ -67,9 +67,9 @@ def explain_scores(job: Job, designs: Mapping[str, Design]) -> list[str]:
 
 def _state_room(job: Job, design: Design) -> list[str]:
     """Say whom the helmet fits, and how far that sets the sensors back."""
-    if not (job.group.wearers and job.housing and "gap_median" in design.values):
-        return []
     head = job.group.heads[job.group.typical]
+    if not (job.group.wearers and job.housing and "gap_median" in design.values):
+        return [f"The scores are for a head of {100 * head.circumference:.1f} cm."]
     return [
         f"{job.group.wearers} The scores are for a head of "
         f"{100 * head.circumference:.1f} cm in it. Its median sensing point is "
@@ -155,10 +155,7 @@ def _draw_design(job: Job, outcome: Outcome) -> Iterator[tuple[str, Figure, str]
     caption = "Each sensor by name" + ", over the region." * bool(region)
     yield "Slots", draw_slots(outcome.slots, head, region), caption
     if outcome.history:
-        caption = "The best array so far." + (
-            " The error is the optimiser's own estimate, a geometric mean over some of "
-            "the sources, so it differs from the median in the table."
-        ) * (outcome.history.error is not None)
+        caption = "The best array so far, as the optimiser estimates it."
         yield "Convergence", draw_history(outcome.history), caption
 
 

@@ -17,6 +17,7 @@ from ..metrics.rejection.attenuation import summarize_attenuation
 from ..metrics.rejection.noise_amplification import NoiseAmplification
 from ..progress import open_bar
 from ..scorecard.comparison import share_orders
+from ..scorecard.evaluation import Comparison
 from ..scorecard.scores import ArrayScores
 from ..scorecard.verdict import (
     are_comparable,
@@ -44,9 +45,9 @@ _CURVES = {
         "assumed room.",
     ),
     "noise": (
-        "If the OPMs were quieter or noisier",
-        "Dots mark the assumed noise. A SQUID system is a level line, and the ranking "
-        "turns where a curve crosses it.",
+        "If the sensors were quieter or noisier",
+        "Dots mark the assumed noise. The ranking turns where a curve passes "
+        "another array's dot in height.",
     ),
 }
 
@@ -56,6 +57,7 @@ def make_report(
     scores: ArrayScores
     | Sequence[ArrayScores]
     | Mapping[str, ArrayScores]
+    | Comparison
     | FilterTuning
     | Cleaning,
     *,
@@ -67,8 +69,9 @@ def make_report(
 
     Parameters
     ----------
-    scores : ArrayScores | sequence of ArrayScores | dict | FilterTuning | Cleaning
-        Results of :func:`evaluate_array`; a dict's keys name them. Arrays whose
+    scores : Comparison | ArrayScores | sequence | dict | FilterTuning | Cleaning
+        The result of :func:`compare_arrays`, or those of :func:`evaluate_array`; a
+        dict's keys name them. Arrays whose
         orders were left to adapt are shown at the orders of the smallest, so that
         they can be compared. If the heads, orders or sources still differ, the
         report says so and does not rank the arrays. The result of
@@ -93,6 +96,8 @@ def make_report(
         return add_tuning(
             open_report(title or "Interference suppression", report), scores
         )
+    if isinstance(scores, Comparison):
+        scores = scores.scores
     arrays = share_orders(_name_arrays(scores))
     report = open_report("MEG array scorecard" if title is None else title, report)
     report.add_html(render_verdict(arrays), "Verdict", tags=("scores",))
@@ -104,7 +109,8 @@ def make_report(
     report.add_html(render_assumptions(arrays), "Assumptions", tags=("methods",))
     add_references(
         report,
-        *["Desikan 2006"] * any(array.regions for array in arrays),
+        *(["Desikan 2006"] if any(array.regions for array in arrays) else []),
+        "Hauk 2022",
         "Mosher 1993",
         "Nugent 2022",
         "Tierney 2020",
@@ -148,7 +154,7 @@ def _list_regions(arrays: list[ArrayScores]) -> list[BrainRegion]:
 def _draw_headlines(arrays: list[ArrayScores]) -> Iterator[tuple[str, Figure, str]]:
     """Draw what is behind the verdict, each with its heading and caption."""
     regions, entries = _list_regions(arrays), list_entries(arrays)
-    outlined = " Regions are outlined, deep ones with dashes." * bool(regions)
+    outlined = " Regions are outlined, deep ones with dashes." if regions else ""
     errors = {
         a.name: (1000 * a.error_after_rejection, a.anatomy)
         for a in arrays
@@ -176,7 +182,8 @@ def _draw_headlines(arrays: list[ArrayScores]) -> Iterator[tuple[str, Figure, st
         )
     parts = {name_part(name, arrays): found for name, found in entries.items()}
     for kind, (heading, caption) in _CURVES.items():
-        if are_comparable(arrays) and any(kind in a._curves for a in arrays):
+        has_range = kind != "room" or arrays[0].assumptions.room.level > 0
+        if has_range and are_comparable(arrays) and any(a._curves for a in arrays):
             yield heading, compare_curves(parts, kind), caption
     snr = {
         a.name: (a.snr_with_background, a.anatomy)
@@ -199,6 +206,17 @@ def _draw_headlines(arrays: list[ArrayScores]) -> Iterator[tuple[str, Figure, st
 
 def _draw_figures(arrays: list[ArrayScores]) -> Iterator[tuple[str, Figure, str]]:
     """Draw the papers' figures in the same way, for the arrays that have them."""
+    spreads = {
+        a.name: (1000 * a.point_spread, a.anatomy) for a in arrays if a.point_spread
+    }
+    if spreads:
+        yield (
+            "Point spread",
+            compare_source_maps(
+                spreads, "Spatial spread (mm)", _list_regions(arrays), is_error=True
+            ),
+            "How far a minimum-norm estimate smears each source. Yellow is better.",
+        )
     losses = {
         a.name: (a.attenuation[a.assumptions.ext_order], a.anatomy)
         for a in arrays

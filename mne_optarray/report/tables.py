@@ -27,7 +27,7 @@ from ..sensors.orders import MOMENTS_PER_CHANNEL
 from .pages import render_alert, render_rows, render_table
 
 # What must be equal for scores to be set against each other.
-_COMMON_GROUND = ("Head", "Orders", "Bandwidth", "Sources", "Multipole model")
+_COMMON_GROUND = ("Head", "Orders", "Band", "Sources", "Multipole model")
 
 
 def render_verdict(arrays: Sequence[ArrayScores]) -> str:
@@ -189,7 +189,8 @@ def _describe_assumptions(array: ArrayScores) -> dict[str, str]:
     )
     origin = ", ".join(f"{1000 * value:z.1f}" for value in assumed.origin)
     return {
-        "Head": f"{describe_anatomy(array.anatomy)}, as a one-layer BEM.",
+        "Head": f"{describe_anatomy(array.anatomy)}, {100 * assumed.circumference:.1f} "
+        "cm around, as a one-layer BEM.",
         "Position": position,
         "Sensor noise": f"White and independent: {'; '.join(noise)}. "
         f"{describe_noise_source(assumed)}",
@@ -198,17 +199,17 @@ def _describe_assumptions(array: ArrayScores) -> dict[str, str]:
             "sources are 1 to 3 m away. What errors of calibration let through counts "
             "as sensor noise. The fit is not credited with learning the rest."
         ),
-        "Bandwidth": f"{assumed.bandwidth:g} Hz.",
+        "Band": f"{assumed.band[0]:g} to {assumed.band[1]:g} Hz.",
         "Sources": (
             f"Independent dipoles {kind}, with a root-sum-square moment of "
-            f"{1e9 * assumed.source_moment:g} nA·m. The source that is studied has "
+            f"{1e9 * assumed.source_moment:.3g} nA·m. The source that is studied has "
             f"{1e9 * assumed.amplitude:g} nA·m, and {assumed.n_averages} trials."
         ),
         "Source resolution": (
             "25 seeded draws of 16 sources of 25 nA·m, among the brain noise of Nugent "
-            "et al. (2022) on these sources, with no sensor errors. It takes the noise "
-            "and bandwidth above, so that all scores agree. On its own, compute_isr "
-            "takes the paper's: 5 fT/√Hz for SQUIDs, and 175 Hz."
+            "et al. (2022) on these sources, with the errors of calibration. It "
+            "takes the noise and band above, so that all scores agree. On its own, "
+            "compute_isr takes the paper's: 5 fT/√Hz for SQUIDs, and 175 Hz."
         ),
         "Orders": (
             f"Internal {assumed.int_order}, external {assumed.ext_order}. By default "

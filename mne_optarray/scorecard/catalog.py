@@ -44,7 +44,7 @@ class Score(NamedTuple):
 
 
 BOUND, ERROR, ORDER = "localization_error", "error_after_rejection", "rejection_order"
-TRIALS = "trials_needed"
+TRIALS, STRAYS, SPREAD = "trials_needed", "stray_fits", "point_spread"
 
 # The keys are part of the JSON format: add to them, and never rename one.
 HEADLINES = {
@@ -67,8 +67,8 @@ HEADLINES = {
         "Localisation error",
         "m",
         "lower",
-        "The least error with which a dipole fit can locate it in the average, with "
-        "no room around it. Above 10 mm it says only that the source cannot be located "
+        "The median error of a dipole fit to the average, with perfect sensors and no "
+        "room around it. Above 10 mm it says only that the source cannot be located "
         "well.",
         1,
     ),
@@ -76,9 +76,17 @@ HEADLINES = {
         "Error after rejection",
         "m",
         "lower",
-        "The same in the stated room, after the rejection that suits the array best. "
-        "It ranks the arrays.",
+        "The same with the errors of calibration, in the stated room, after the "
+        "rejection that suits the array best. It ranks the arrays.",
         1,
+    ),
+    STRAYS: Score(
+        "Fits over 20 mm off",
+        "fraction",
+        "lower",
+        "The share of such fits that miss by over 20 mm in a scan of the whole brain, "
+        "in a simulation of 400.",
+        0,
     ),
     ORDER: Score(
         "HFC order used",
@@ -176,6 +184,14 @@ SCORES = {
         "many moments as channels fit anything (Tierney 2022).",
         0,
     ),
+    SPREAD: Score(
+        "Point spread",
+        "m",
+        "lower",
+        "How far a minimum-norm estimate smears a typical source, at an SNR of 3 for "
+        "every array (Hauk 2022).",
+        1,
+    ),
     "isr": Score(
         "Independent source resolution",
         "ratio",
@@ -266,6 +282,7 @@ WITH_NOISE = {
     "snr_with_background",
     BOUND,
     ERROR,
+    STRAYS,
     TRIALS,
     "source_snr_median",
     "information_capacity",
@@ -307,6 +324,7 @@ QUESTIONS = {
         "aliasing",
     ),
     "Can it tell sources apart?": (
+        SPREAD,
         "isr",
         "discrimination",
         "gain_error_budget",

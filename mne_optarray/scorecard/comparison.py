@@ -11,19 +11,17 @@ from ..sensors.orders import choose_orders
 from ..text import collect_warnings
 from .entrants import Seated, move_to_head, naming
 from .field_scores import score_at_orders
-from .running import Settings, find_regions, list_steps, start_scores
+from .running import find_regions, list_steps, start_scores
 from .scores import ArrayScores, HeadScores, list_parts
 
 
-def score_alone(array: Seated, group: Group, settings: Settings) -> ArrayScores:
+def score_alone(array: Seated, group: Group) -> ArrayScores:
     """Score one array, and let its warnings and errors through as they are."""
-    orders = choose_orders(array.info["nchan"], *settings.orders)
-    return _score_on_heads([array], group, settings, orders, lambda _: nullcontext())[0]
+    orders = _choose_own_orders(array)
+    return _score_on_heads([array], group, orders, lambda _: nullcontext())[0]
 
 
-def score_together(
-    arrays: Sequence[Seated], group: Group, settings: Settings
-) -> list[ArrayScores]:
+def score_together(arrays: Sequence[Seated], group: Group) -> list[ArrayScores]:
     """Check every array's orders first, then score each at those of the smallest."""
     own, notes = [], [list(array.notes) for array in arrays]
 
@@ -34,8 +32,8 @@ def score_together(
 
     for index, array in enumerate(arrays):
         with watch(index):
-            own.append(choose_orders(array.info["nchan"], *settings.orders))
-    results = _score_on_heads(arrays, group, settings, min(own), watch)
+            own.append(_choose_own_orders(array))
+    results = _score_on_heads(arrays, group, min(own), watch)
     for scores, alone, remarks in zip(results, own, notes, strict=True):
         remarks += scores.notes
         if scores.assumptions.automatic_orders and alone != min(own):
@@ -46,14 +44,19 @@ def score_together(
     ]
 
 
+def _choose_own_orders(array: Seated) -> tuple[int, int]:
+    asked = array.settings
+    return choose_orders(array.info["nchan"], asked.int_order, asked.ext_order)
+
+
 def _score_on_heads(
     arrays: Sequence[Seated],
     group: Group,
-    settings: Settings,
     orders: tuple[int, int],
     watch: Callable[[int], AbstractContextManager],
 ) -> list[ArrayScores]:
     """Go head by head, as the model of only one is kept in memory."""
+    settings = arrays[0].settings  # whose regions and extras are those of all
     plans = [
         list_steps(settings, find_regions(settings, head), place != group.typical)
         for place, head in enumerate(group.heads)
@@ -64,9 +67,7 @@ def _score_on_heads(
         for place, (head, steps) in enumerate(zip(group.heads, plans, strict=True)):
             for index, array in enumerate(arrays):
                 with watch(index):
-                    scores = start_scores(
-                        move_to_head(array, group, place), settings, orders
-                    )
+                    scores = start_scores(move_to_head(array, group, place), orders)
                     for title, step in steps.items():
                         bar.set_description_str(f"{array.name}: {title}")
                         scores = step(scores)

@@ -21,7 +21,8 @@ from .catalog import BOUND, ERROR, ORDER
 from .entrants import Seated
 from .field_scores import add_forward
 from .headline_scores import score_headlines
-from .running import Settings, start_scores
+from .running import start_scores
+from .settings import Settings
 from .steps import make_noise_cov
 
 
@@ -30,9 +31,7 @@ class Design(NamedTuple):
 
     info: mne.Info
     sensors: np.ndarray
-    values: dict[
-        str, float
-    ]  # beside a region's, the whole cortex's start with "whole_"
+    values: dict[str, float]  # beside a region's, the cortex's start with "whole_"
     amplification: NoiseAmplification | None
     problems: tuple[str, ...]  # why a score is missing
 
@@ -86,8 +85,8 @@ def _score_sources(
 ) -> tuple[dict[str, float], tuple[str, ...]]:
     """Give the scores on one head, and why any is missing."""
     regions = [make_region(job.regions, head)] if job.regions else []
-    array = Seated("", info, head, None, (), job.housing)
-    scores = add_forward(start_scores(array, Settings(room=job.room), (1, 1)))
+    array = Seated("", info, head, Settings(room=job.room), model=job.housing)
+    scores = add_forward(start_scores(array, orders=(1, 1)))
     scores = score_headlines(scores, regions, has_curves=False)
     part = scores.regions[regions[0].name] if regions else scores
     keys = (BOUND, ERROR, ORDER)

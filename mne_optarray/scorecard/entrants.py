@@ -5,21 +5,24 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 import mne
+import numpy as np
 from mne.utils import logger
 
 from ..arrays.fitting import HelmetFitError, fit_array, needs_fitting
 from ..arrays.sliding import slide_sensors
 from ..checks import check_length, list_names
-from ..head.anatomy import Anatomy
+from ..head.anatomy import Anatomy, read_anatomy
 from ..head.envelope import Group
+from ..head.growth import ADULT
 from ..head.shape import HeadShape
 from ..io.positions import LEFT_OUT
 from ..sensors.geometry import read_geometry
 from ..sensors.info import copy_info
-from ..sensors.models import ModelLike, read_model
-from ..sensors.noise import keep_good_channels
+from ..sensors.models import ModelLike, choose_noise, read_model
+from ..sensors.noise import keep_good_channels, list_bads
 from ..sensors.picks import find_unplaced_channels
 from ..text import collect_warnings
+from .settings import Settings
 
 
 class Entrant(NamedTuple):
@@ -27,9 +30,8 @@ class Entrant(NamedTuple):
 
     name: str
     source: mne.Info | Callable[[Anatomy], mne.Info]
+    settings: Settings
     notes: tuple[str, ...] = ()
-    model: ModelLike | None = None
-    position: str | None = None  # in words, if it is built
 
 
 class Seated(NamedTuple):
@@ -38,24 +40,41 @@ class Seated(NamedTuple):
     name: str
     info: mne.Info
     anatomy: Anatomy
-    fit_clearance: float | None  # None where the array's own position was kept
-    notes: tuple[str, ...]
+    settings: Settings
+    fit_clearance: float | None = None  # None where its own position was kept
+    notes: tuple[str, ...] = ()
     model: ModelLike | None = None
     position: str = "Kept as given with the array."
 
 
-def seat(
-    name: str,
-    info: mne.Info,
-    anatomy: Anatomy,
-    clearance: float,
-    model: ModelLike | None = None,
-) -> Seated:
+def choose_template(arrays: Sequence[object]) -> Anatomy:
+    """Give the template at the median adult's size, or at that of a virtual array.
+
+    An array that was made on the template has its fiducials, at the size of that head.
+    """
+    template = read_anatomy(verbose=False)
+    own = HeadShape(template).digitize().get_positions()
+    own = np.linalg.norm([own[name] for name in ("lpa", "nasion", "rpa")], axis=1)
+    scales = []
+    for info in arrays:
+        if isinstance(info, mne.Info) and info["dev_head_t"] and info.get("dig"):
+            sizes = np.linalg.norm([point["r"] for point in info["dig"][:3]], axis=1)
+            if len(sizes) == 3 and np.ptp(sizes / own) < 1e-4:
+                scales.append(round(float(sizes[0] / own[0]), 5))
+    return template.scaled(min(scales)) if scales else template.at_age(ADULT)
+
+
+def seat(name: str, info: mne.Info, anatomy: Anatomy, settings: Settings) -> Seated:
     """Keep the usable channels, and seat them unless they have a head position."""
-    info, notes = _keep_usable_channels(copy_info(info))
-    array = Seated(name, info, anatomy, None, (*notes,), model)
+    info = copy_info(info)
+    info["bads"] = list_bads(info, noise_cov=settings.all_noise)
+    model = choose_noise(info, settings.sensor_model, settings.opm_noise)[0]
+    info, notes = _keep_usable_channels(info)
+    array = Seated(name, info, anatomy, settings, notes=(*notes,), model=model)
     if needs_fitting(info, anatomy):
-        clearance = _widen(clearance, model)
+        clearance = check_length(settings.clearance, "clearance", or_zero=True)
+        if model is not None:  # the part of a sensor below its sensing point needs room
+            clearance = max(clearance, read_model(model).offset)
         array = array._replace(
             info=fit_array(info, anatomy, clearance=clearance),
             fit_clearance=clearance,
@@ -66,39 +85,30 @@ def seat(
     return array
 
 
-def _widen(clearance: float, model: ModelLike | None) -> float:
-    """Leave room for the part of a sensor that is below its sensing point."""
-    clearance = check_length(clearance, "clearance", or_zero=True)
-    return clearance if model is None else max(clearance, read_model(model).offset)
-
-
 def seat_together(
-    entrants: Sequence[Entrant], anatomy: Anatomy, clearance: float, may_shrink: bool
+    entrants: Sequence[Entrant], anatomy: Anatomy, may_shrink: bool
 ) -> list[Seated]:
     """Seat all on one head, scaled down if allowed until the tightest helmet fits."""
-    seated: dict[int, Seated] = {}
-    scales: dict[float, int] = {}
+    seated, scales = [], {}
     for index, entrant in enumerate(entrants):
-        info = entrant.source
         with naming(entrant.name):
-            if (
-                may_shrink
-                and isinstance(info, mne.Info)
-                and needs_fitting(info, anatomy)
-            ):
-                try:
-                    seated[index] = _seat_entrant(entrant, anatomy, clearance)
-                except HelmetFitError as error:
-                    scales[error.scale] = index
-    if scales:
-        scale = min(scales)
-        entrants = _note_scale(entrants, scales[scale], scale, clearance)
-        return seat_together(entrants, anatomy.scaled(scale), clearance, False)
-    for index, entrant in enumerate(entrants):
-        if index not in seated:
-            with naming(entrant.name):
-                seated[index] = _seat_entrant(entrant, anatomy, clearance)
-    return [seated[index] for index in sorted(seated)]
+            try:
+                seated.append(_seat_entrant(entrant, anatomy))
+            except HelmetFitError as error:
+                if not may_shrink:
+                    raise
+                scales[error.scale] = index
+    if not scales:
+        return seated
+    entrants, tightest = list(entrants), scales[min(scales)]
+    smaller, entrant = anatomy.scaled(min(scales)), entrants[tightest]
+    note = (
+        f"The helmet does not fit a head of {100 * anatomy.circumference:.1f} cm, so "
+        f"the head was scaled to {100 * smaller.circumference:.1f} cm."
+    )
+    logger.info(f"{entrant.name}: {note}")
+    entrants[tightest] = entrant._replace(notes=(*entrant.notes, note))
+    return seat_together(entrants, smaller, may_shrink=False)
 
 
 def move_to_head(array: Seated, group: Group, index: int) -> Seated:
@@ -127,30 +137,14 @@ def naming(name: str) -> Iterator[None]:
         raise ValueError(f"{name}: {error}") from error
 
 
-def _seat_entrant(entrant: Entrant, anatomy: Anatomy, clearance: float) -> Seated:
+def _seat_entrant(entrant: Entrant, anatomy: Anatomy) -> Seated:
     notes, source = list(entrant.notes), entrant.source
     with collect_warnings(notes):
-        info = source if isinstance(source, mne.Info) else source(anatomy)
-        seated = seat(entrant.name, info, anatomy, clearance, entrant.model)
-    return seated._replace(
-        notes=(*notes, *seated.notes), position=entrant.position or seated.position
-    )
-
-
-def _note_scale(
-    entrants: Sequence[Entrant], tightest: int, scale: float, clearance: float
-) -> list[Entrant]:
-    clearance = _widen(clearance, entrants[tightest].model)
-    note = (
-        f"The helmet does not fit the full-size template with a clearance of "
-        f"{1000 * clearance:g} mm, so the head was scaled by {scale:g}"
-        + (" for all the arrays." if len(entrants) > 1 else ".")
-    )
-    logger.info(f"{entrants[tightest].name}: {note}")
-    return [
-        entrant._replace(notes=(*entrant.notes, note)) if index == tightest else entrant
-        for index, entrant in enumerate(entrants)
-    ]
+        info = source(anatomy) if callable(source) else source
+        seated = seat(entrant.name, info, anatomy, entrant.settings)
+    if callable(source):
+        seated = seated._replace(position="Made for this head.")
+    return seated._replace(notes=(*notes, *seated.notes))
 
 
 def _keep_usable_channels(info: mne.Info) -> tuple[mne.Info, list[str]]:

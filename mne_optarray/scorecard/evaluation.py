@@ -1,27 +1,111 @@
-"""Scoring one array."""
+"""Scoring one array, and comparing several."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import mne
 from mne.utils import verbose
 
+from ..checks import list_names
+from ..head.anatomy import Anatomy
 from ..head.envelope import Heads, read_group
 from ..head.regions import RegionLike
 from ..metrics.multipoles.parameters import MultipoleParameters
 from ..metrics.rejection.room import ANGLE_ERROR, GAIN_ERROR, RoomLike
-from ..metrics.sensitivity.capacity import TOTAL_MOMENT
 from ..metrics.sensitivity.localization import AMPLITUDE, N_AVERAGES
-from ..sensors.info import copy_info
 from ..sensors.models import ModelLike
-from ..sensors.noise import OPM_NOISE, SQUID_NOISE
-from ..sensors.picks import list_meg_names
+from ..sensors.noise import SQUID_NOISE
 from ..sensors.recordings import Band, Measured
-from .comparison import score_alone
-from .entrants import seat
-from .own_noise import measure_sensor_noise
-from .running import Settings, add_room
-from .scores import ArrayScores
+from .comparison import score_alone, score_together
+from .entrants import Entrant, choose_template, seat, seat_together
+from .plain_text import format_table
+from .scores import FORMAT_VERSION, ArrayScores
+from .settings import Settings
+from .verdict import write_verdict
+
+_OF_EACH_ARRAY = ("sensor_model", "gain_error", "angle_error", "noise_cov")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """The result of :func:`compare_arrays`. Printing it gives the verdict and a table.
+
+    Attributes
+    ----------
+    scores : dict of str to ArrayScores
+        Each array's scores, by its name.
+    """
+
+    scores: dict[str, ArrayScores]
+
+    @property
+    def verdict(self) -> dict[str, str]:
+        """For each part of the brain: who wins, by how much, and what could turn it."""
+        return write_verdict(list(self.scores.values()))
+
+    def __repr__(self) -> str:
+        """Name the arrays."""
+        return f"<Comparison | {list_names(list(self.scores))}>"
+
+    def __str__(self) -> str:
+        """Lay the verdict and the scores out as text."""
+        return format_table(list(self.scores.values()))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give all the scores as plain data, in the form of :ref:`scores-json`."""
+        arrays = [scores.to_dict() for scores in self.scores.values()]
+        return {"format_version": FORMAT_VERSION, "arrays": arrays}
+
+
+@verbose
+def compare_arrays(
+    arrays: Mapping[str, mne.Info | Callable[[Anatomy], mne.Info]],
+    anatomy: Heads = None,
+    *,
+    verbose: bool | str | int | None = None,
+    **options: Any,
+) -> Comparison:
+    """Score several arrays on one head, at the orders of the smallest, and rank them.
+
+    This is what the command ``evaluate`` does. Warnings become each array's notes.
+
+    Parameters
+    ----------
+    arrays : dict
+        The arrays by name. Each is an ``Info``, or a function that makes one on a head.
+    anatomy : Anatomy | list of Anatomy | None
+        The head, or a group as in :func:`evaluate_array`. None is the template: at the
+        size that a given virtual array was made on, or else at the median adult's. It
+        shrinks if a helmet needs that.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
+    **options
+        Those of :func:`evaluate_array`. ``sensor_model``, ``gain_error``,
+        ``angle_error`` and ``noise_cov`` may each be a dict by the arrays' names.
+
+    Returns
+    -------
+    comparison : Comparison
+        The ``scores`` and the ``verdict``. :func:`make_report` shows them.
+    """
+    if not isinstance(arrays, Mapping) or isinstance(arrays, mne.Info) or not arrays:
+        raise TypeError("arrays must be a dict of one or more arrays, by name.")
+    by_name = {
+        k: options.pop(k) for k in _OF_EACH_ARRAY if type(options.get(k)) is dict
+    }
+    for key, values in by_name.items():
+        if unknown := [name for name in values if name not in arrays]:
+            raise ValueError(f"{key} names {list_names(unknown)}, which is no array.")
+    entrants = []
+    for name, array in arrays.items():
+        own = {key: values[name] for key, values in by_name.items() if name in values}
+        entrants.append(Entrant(str(name), array, Settings(**options, **own)))
+    group = read_group(anatomy or choose_template(list(arrays.values())))
+    seated = seat_together(entrants, group.largest, may_shrink=anatomy is None)
+    if anatomy is None:
+        group = read_group(seated[0].anatomy)
+    return Comparison({scores.name: scores for scores in score_together(seated, group)})
 
 
 @verbose
@@ -38,10 +122,10 @@ def evaluate_array(
     gain_error: float = GAIN_ERROR,
     angle_error: float = ANGLE_ERROR,
     clearance: float = 0.004,
-    opm_noise: float = OPM_NOISE,
+    opm_noise: float | None = None,
     squid_noise: float = SQUID_NOISE,
     bandwidth: float = 100.0,
-    source_moment: float = TOTAL_MOMENT,
+    source_moment: float | None = None,
     parameters: MultipoleParameters | None = None,
     extras: Sequence[str] = (),
     noise_cov: Measured | None = None,
@@ -71,29 +155,33 @@ def evaluate_array(
         :func:`make_region`. Each item of a list is scored apart.
     sensor_model : str | SensorModel | None
         The OPMs' noise by axis, in place of ``opm_noise``, and how far they slide.
+        With neither, it is the model that the array was made with, if any.
     int_order, ext_order : int | None
         The multipole orders. None adapts them to the number of channels, up to 10
         and 3.
     room : "quiet" | "typical" | "moving" | float | mne.io.Raw
         The room of the error after rejection: a name, the RMS of each component of its
         field in T, or an empty-room recording from any array of magnetometers. The
-        names stand for 0.3, 3 and 30 pT, and ``"moving"`` for 3 pT at SQUIDs. A
-        recording of OPMs also gives its median sensor noise to OPMs whose noise you
-        have not stated; a built-in model takes it only from sensors of its own make.
+        names stand for 0.3, 3 and 30 pT from 2 to 102 Hz, and for a usual room's share
+        of that in another band. ``"moving"`` is 3 pT at SQUIDs. A recording also gives
+        the sensors' noise, unless you state it: to each of its own channels, and its
+        median to other OPMs. A built-in model takes it only from its own make.
     gain_error, angle_error : float
-        The errors of calibration that let the room through a filter: the spread of the
-        gains as a fraction, and each sensor's tilt in degrees.
+        The errors of calibration: the spread of the gains as a fraction, and each
+        sensor's tilt in degrees. They let the room through a filter and distort the
+        brain's field, in the error after rejection and in the ISR.
     clearance : float
         The least gap from the scalp to a sensing point, in m, for an array that must be
         seated. It is never less than the offset of ``sensor_model``.
-    opm_noise, squid_noise : float
-        The white noise of each channel, in T per root hertz. Point magnetometers
-        count as OPMs. A planar gradiometer has ``squid_noise`` per centimetre.
+    opm_noise, squid_noise : float | None
+        The white noise of each channel, in T per root hertz. None is 10 fT for OPMs,
+        which point magnetometers count as. A planar gradiometer has its level per cm.
     bandwidth : float
-        The bandwidth of the noise, in Hz.
-    source_moment : float
+        The width of a band from 2 Hz up, in Hz.
+    source_moment : float | None
         The root-sum-square moment of all the brain's sources, in A m. It is the signal
         of the capacity, and the background of the SNR and the localisation error.
+        None is 100 nA m from 2 to 102 Hz, and a usual brain's share of it in a band.
     parameters : MultipoleParameters | None
         The brain radius and the multipole SNR for the dimension and the resolution
         index, as from :func:`fit_functional_parameters` on any array. None takes the
@@ -101,13 +189,12 @@ def evaluate_array(
     extras : sequence of str
         Slower scores to add: ``"discrimination"``, ``"aliasing"``, ``"error_budget"``.
     noise_cov : mne.Covariance | mne.io.Raw | None
-        The noise of one trial, or an empty room, with this array's channels. Each
-        channel gets the part that the others do not share, in place of any stated or
-        assumed noise. What they share is left to ``room`` and ``source_moment``. Its
-        bad channels are left out.
+        All the noise of one trial, as from a baseline. It replaces the sensors' noise,
+        the background and the room. Its bad channels are left out. Give an empty room,
+        which lacks the background, as ``room``.
     band : tuple of float | None
-        The band that you analyse, in Hz. It sets ``bandwidth``, and recordings are
-        measured in it. None starts at 2 Hz.
+        The band that you analyse, in Hz. The sensors' noise, the background and the
+        room are all taken in it.
     n_averages : int
         The trials that are averaged, for the localisation errors.
     amplitude : float
@@ -128,28 +215,25 @@ def evaluate_array(
     HelmetFitError
         If the array must be seated and the head is too large.
     """
-    if not isinstance(region, list | tuple):
-        region = [] if region is None else [region]
     settings = Settings(
-        (int_order, ext_order),
-        opm_noise,
-        squid_noise,
-        bandwidth,
-        source_moment,
-        parameters,
-        (extras,) if isinstance(extras, str) else tuple(extras),
-        tuple(region),
+        region=region,
+        sensor_model=sensor_model,
+        int_order=int_order,
+        ext_order=ext_order,
+        room=room,
+        gain_error=gain_error,
+        angle_error=angle_error,
+        clearance=clearance,
+        opm_noise=opm_noise,
+        squid_noise=squid_noise,
+        bandwidth=bandwidth,
+        source_moment=source_moment,
+        parameters=parameters,
+        extras=extras,
+        noise_cov=noise_cov,
+        band=band,
         n_averages=n_averages,
         amplitude=amplitude,
     )
-    settings = add_room(settings, room, (gain_error, angle_error), band)
     group = read_group(anatomy)
-    if noise_cov is not None:
-        info = copy_info(info)
-        noise = measure_sensor_noise(noise_cov, info, settings.band, "noise_cov")
-        settings = replace(settings, own_noise=noise)
-        info["bads"] = [
-            name for name in list_meg_names(info) if name not in noise.levels
-        ]
-    array = seat(str(name), info, group.largest, clearance, sensor_model)
-    return score_alone(array, group, settings)
+    return score_alone(seat(str(name), info, group.largest, settings), group)

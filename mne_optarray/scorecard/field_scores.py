@@ -1,7 +1,7 @@
 """The scorecard's rows on how well the brain's field is measured."""
 
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -34,7 +34,7 @@ _OWN = (
     "own_attenuation_median",
 )
 # Compared arrays share a head, and so a volume.
-get_scalp_volume = lru_cache(maxsize=1)(make_scalp_volume)
+get_scalp_volume = lru_cache(maxsize=1)(partial(make_scalp_volume, rim="high"))
 
 
 def add_forward(scores: ArrayScores) -> ArrayScores:

@@ -2,60 +2,45 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from functools import cached_property, lru_cache
 
 import numpy as np
+from mne.utils import warn
 
+from ..head.anatomy import Anatomy
 from ..head.container import read_free_gain
 from ..head.regions import BrainRegion
-from ..head.sources import LeadReader, Leads, find_dipoles, read_dipoles
-from ..metrics.rejection.fit_error import RoomScorer, choose_order, list_jacobians
-from ..metrics.rejection.room import read_room_fields
-from ..metrics.sensitivity.localization import (
-    USUAL_STRENGTH,
-    bound_errors,
-    model_noise,
+from ..head.shape import HeadShape
+from ..head.sources import Dipoles, LeadReader, Leads, find_dipoles, read_dipoles
+from ..metrics.rejection.fit_error import (
+    STRAY,
+    Change,
+    RoomScorer,
+    choose_order,
+    read_scan_grid,
 )
+from ..metrics.sensitivity.localization import N_UNKNOWNS, bound_errors, model_noise
 from ..physics.harmonics import count_moments
 from ..sensors.basis import external_subspace
+from ..sensors.coils import OPM_COILS
 from ..sensors.gain import find_label_sources, make_source_values, read_gain
-from ..sensors.noise import channel_noise
+from ..sensors.geometry import Geometry, shrink_cells
+from ..sensors.noise import channel_noise, make_whitener
 from ..text import describe_problem
 from ..threads import map_threads
-from .catalog import BOUND, ERROR, HEADLINES, ORDER, TRIALS
-from .scores import (
-    BACKGROUND_FACTORS,
-    NOISE_FACTORS,
-    ROOM_LEVELS,
-    ArrayScores,
-    RegionScores,
-)
+from .catalog import BOUND, ERROR, HEADLINES, ORDER, STRAYS, TRIALS
+from .scores import FACTORS, ArrayScores, RegionScores
 from .steps import get_forward, make_noise_cov
 
 _HFC_ORDER = 2
-# How a part's error changes with the room and the noise is taken on so many sources.
+# So many sources of a part show what the calibration and each assumption change.
 _N_SAMPLED = 200
 # Sources are scored so many at a time, which keeps the arrays small.
 _BLOCK = 512
-
-
-class _Table(NamedTuple):
-    """Some sources' scores, with the sources on the last axis."""
-
-    values: dict[
-        str, np.ndarray
-    ]  # ERROR and TRIALS have a row for each order of rejection
-    jacobians: np.ndarray
-
-    def take(self, chosen: np.ndarray) -> "_Table":
-        values = {key: each[..., chosen] for key, each in self.values.items()}
-        return _Table(values, self.jacobians[:, chosen])
-
-
-def _join(tables: Sequence[_Table]) -> _Table:
-    values = {k: np.hstack([t.values[k] for t in tables]) for k in tables[0].values}
-    jacobians = np.concatenate([t.jacobians for t in tables], axis=1, dtype=np.float32)
-    return _Table(values, jacobians)
+# Scores by key, with the sources on the last axis. ERROR and TRIALS have a row for each
+# order of rejection.
+_Table = dict[str, np.ndarray]
+_scale_head = lru_cache(maxsize=1)(Anatomy.scaled)
 
 
 def score_headlines(
@@ -68,9 +53,7 @@ def score_headlines(
         failed = dict.fromkeys(HEADLINES, describe_problem(error))
         parts = {r.name: RegionScores(r, {}, failed) for r in regions}
         return replace(scores, errors=scores.errors | failed, regions=parts)
-    whole, table = meter.summarize(None), meter.whole.values
-    if ERROR in whole.values:
-        table = table | {ERROR: table[ERROR][int(whole.values[ORDER])]}
+    whole, table = meter.summarize(None)
     maps = {
         key: make_source_values(table[key], get_forward(scores))
         for key in (BOUND, ERROR, "snr_with_background")
@@ -80,7 +63,7 @@ def score_headlines(
         scores,
         values=scores.values | whole.values,
         errors=scores.errors | whole.errors,
-        regions={region.name: meter.summarize(region) for region in regions},
+        regions={region.name: meter.summarize(region)[0] for region in regions},
         _curves=whole.curves,
         **maps,
     )
@@ -91,12 +74,18 @@ class _Meter:
 
     def __init__(self, scores: ArrayScores, has_curves: bool) -> None:
         self._forward, self._anatomy = get_forward(scores), scores.anatomy
-        self._geometry, gain = read_gain(self._forward)
+        self._geometry, self._gain = read_gain(self._forward)
         self._assumed = assumed = scores.assumptions
-        self._std, self._has_curves = np.sqrt(make_noise_cov(scores).data), has_curves
-        self._whitener = model_noise(gain, self._std, assumed.source_moment)
-        room = read_room_fields(assumed.room, self._geometry, np.array(assumed.origin))
-        self._scorer = RoomScorer(gain, self._std, assumed.source_moment, room)
+        self._strength = assumed.amplitude * assumed.n_averages**0.5
+        self._std, self._measured = np.sqrt(make_noise_cov(scores).data), None
+        self._whitener = model_noise(self._gain, self._std, assumed.source_moment)
+        if scores.noise_cov is not None:
+            names = self._geometry.ch_names
+            self._measured = make_whitener(scores.noise_cov, names, N_UNKNOWNS)
+            self._check_background(self._measured)
+            self._whitener = self._measured
+        self._has_curves = has_curves and self._measured is None
+        self._scorer = self._make_scorer(self._geometry, self._gain)
         self._reader = LeadReader(self._geometry, scores.anatomy)
         self._reasons: dict[str, str] = {}
         self._external = None
@@ -108,93 +97,178 @@ class _Meter:
 
         def measure(number: int) -> _Table:
             chosen = blocks == number
-            return self._measure(
-                self._reader.read(dipoles.take(chosen), gain[:, chosen])
+            leads = self._reader.read(dipoles.take(chosen), gain[:, chosen])
+            return self._measure(leads)
+
+        self._whole = _join(map_threads(measure, range(blocks[-1] + 1)))
+
+    def summarize(self, region: BrainRegion | None) -> tuple[RegionScores, _Table]:
+        """Give a region's medians after its best rejection, and its table."""
+        parts = find_dipoles(region, self._forward, self._anatomy)
+        tables = (
+            [self._whole] if region is None else self._measure_region(region, parts)
+        )
+        table, curves = _join(tables), {}
+        if ERROR in table and np.isfinite(np.median(table[ERROR], axis=1)).any():
+            step = -(-table[ERROR].shape[1] // _N_SAMPLED)
+            samples = [self._reader.read(_thin_out(part, step)) for part in parts]
+            perfect = np.hstack([self._scorer.find_errors(each) for each in samples])
+            # The sample gives each change's factor, and all the sources the height.
+            errors = np.median(
+                _find_errors(self._scorer, samples), axis=1, keepdims=True
+            )
+            perfect = np.median(perfect, axis=1, keepdims=True)
+            table[ERROR] *= np.divide(errors, perfect, perfect, where=perfect < np.inf)
+            order = choose_order(table[ERROR])
+            table |= {key: table[key][order] for key in (ERROR, TRIALS)}
+            misses = [self._scorer.find_misses(s, self._grid, order) for s in samples]
+            sizes = [len(part.places) for part in parts]
+            table[STRAYS] = np.average(np.mean(np.greater(misses, STRAY), 1), 0, sizes)
+            table[ORDER] = np.array([order])
+            if self._has_curves:
+                curves = self._trace(samples, float(np.median(table[ERROR])))
+        else:
+            table = {key: table[key] for key in table.keys() - {ERROR, TRIALS}}
+        values = {key: float(np.nanmedian(each)) for key, each in table.items()}
+        values = {key: value for key, value in values.items() if np.isfinite(value)}
+        unseen = "The array cannot tell these sources apart. Use more sensors."
+        reasons = {
+            k: self._reasons.get(k, unseen) for k in HEADLINES if k not in values
+        }
+        return RegionScores(region, values, reasons, curves), table
+
+    @cached_property
+    def _grid(self) -> Leads:
+        return read_scan_grid(self._reader, self._anatomy)
+
+    def _check_background(self, measured: np.ndarray) -> None:
+        """Warn if sources stand out nearly as well as they would with no brain."""
+        own, found = self._gain / self._std[:, None], measured @ self._gain
+        if np.sum(found**2) > 0.5 * np.sum(own**2):
+            warn(
+                "noise_cov counts as all the noise, but it holds little of a brain's "
+                "background, so the scores are too good. Give an empty room as room."
             )
 
-        self.whole = _join(map_threads(measure, range(blocks[-1] + 1)))
+    def _make_scorer(self, geometry: Geometry, gain: np.ndarray) -> RoomScorer:
+        return RoomScorer(
+            geometry,
+            np.array(self._assumed.origin),
+            gain=gain,
+            std=self._std,
+            source_moment=self._assumed.source_moment,
+            room=self._assumed.room,
+            strength=self._strength,
+            whitener=self._measured,
+        )
 
-    def summarize(self, region: BrainRegion | None) -> RegionScores:
-        """Take the medians over a region's sources, after its best rejection."""
-        tables = [self.whole] if region is None else self._measure_region(region)
-        joined = {
-            k: np.hstack([t.values[k] for t in tables]) for k in self.whole.values
-        }
-        if ERROR in joined:
-            order = choose_order(joined[ERROR])
-            joined |= {key: joined[key][order] for key in (ERROR, TRIALS)}
-            joined[ORDER] = np.array([order])
-        values = {key: float(np.nanmedian(each)) for key, each in joined.items()}
-        values = {key: value for key, value in values.items() if np.isfinite(value)}
-        if ERROR not in values:
-            values.pop(ORDER, None)
-            values.pop(TRIALS, None)
-        unseen = "The array cannot tell these sources apart. Use more sensors."
-        errors = {k: self._reasons.get(k, unseen) for k in HEADLINES if k not in values}
-        is_traced = self._has_curves and ERROR in values
-        curves = self._trace(tables, values[ERROR]) if is_traced else {}
-        return RegionScores(region, values, errors, curves)
+    def _trace(self, samples: list[Leads], error: float) -> dict[str, np.ndarray]:
+        """Give the error at multiples of each assumption, each at its best order."""
+        misread = [self._scorer.find_misreadings(each) for each in samples]
 
-    def _trace(self, tables: list[_Table], error: float) -> dict[str, np.ndarray]:
-        """Give the error with other rooms, OPMs and backgrounds, at the best orders."""
-        step = -(-sum(table.jacobians.shape[1] for table in tables) // _N_SAMPLED)
-        samples = [table.jacobians[:, ::step].astype(float) for table in tables]
+        def measure(change: Change) -> float:
+            pairs = zip(samples, misread, strict=True)
+            errors = [self._scorer.find_errors(*pair, change) for pair in pairs]
+            return _find_least(np.hstack(errors))
 
-        def measure(case: tuple[float, float]) -> float:
-            errors = np.hstack([self._scorer.find_errors(s, *case) for s in samples])
-            return float(np.median(errors[choose_order(errors)]))
+        curves = {}
+        for kind in Change._fields:
+            changes = [Change(**{kind: factor}) for factor in FACTORS[kind]]
+            curve = np.array(map_threads(measure, changes))
+            curves[kind] = error * curve / curve[len(curve) // 2]
+        reader, scorer, own = self._on_smaller_head
+        smaller = [reader.read(_shrink(each.dipoles)) for each in samples]
+        factor = _find_least(_find_errors(scorer, smaller))
+        factor /= _find_least(_find_errors(own, samples))
+        # A larger head might not fit, so its error is extrapolated.
+        return curves | {"head": error * factor ** np.array([1, 0, -1])}
 
-        level = self._assumed.room.level
-        cases = {"room": [(other, 1.0) for other in ROOM_LEVELS]}
-        if not self._assumed.squid_noise:
-            cases["noise"] = [(level, factor) for factor in NOISE_FACTORS]
-        # A stronger background is as a weaker source, room and noise.
-        cases["background"] = [(level / f, 1 / f) for f in BACKGROUND_FACTORS]
-        # The sample gives the shape of each curve, and all the sources its height.
-        scale = error / measure((level, 1.0))
-        curves = {k: scale * np.array(map_threads(measure, cases[k])) for k in cases}
-        curves["background"] *= BACKGROUND_FACTORS
-        return curves
+    @cached_property
+    def _on_smaller_head(self) -> tuple[LeadReader, RoomScorer, RoomScorer]:
+        """Model a smaller head, and this one, each with a sample of the background.
 
-    def _measure_region(self, region: BrainRegion) -> list[_Table]:
+        OPMs keep their gap to the scalp. SQUIDs stay, and the head rises among them.
+        """
+        scale, geometry = FACTORS["head"][0], shrink_cells(self._geometry)
+        scalp = HeadShape(self._anatomy).mesh
+        is_opm = np.isin(geometry.coil_types, OPM_COILS)[:, None]
+        crown = [0, 0, scalp.vertices[:, 2].max()]
+        shifts = np.where(is_opm, scalp.nearest(geometry.positions).foot, crown)
+        shifts *= scale - 1
+        geometry = replace(
+            geometry,
+            positions=geometry.positions + shifts,
+            points=geometry.points + shifts.repeat(np.diff(geometry.bounds), axis=0),
+        )
+        reader = LeadReader(geometry, _scale_head(self._anatomy, scale))
+        dipoles = read_dipoles(self._forward)
+        dipoles = _thin_out(dipoles, -(-len(dipoles.places) // (4 * _N_SAMPLED)))
+        gains = [reader.read_gain(_shrink(dipoles)), self._reader.read_gain(dipoles)]
+        smaller, own = (
+            Leads(dipoles, gain, np.empty(0)).fields.reshape(len(gain), -1)
+            for gain in gains
+        )
+        scorer = self._make_scorer(geometry, smaller)
+        return reader, scorer, self._make_scorer(self._geometry, own)
+
+    def _measure_region(
+        self, region: BrainRegion, parts: list[Dipoles]
+    ) -> list[_Table]:
         tables = []
         if region.cortex is not None:
             chosen = find_label_sources(region.cortex, self._forward["src"])
-            tables.append(self.whole.take(chosen))
+            tables.append({key: each[..., chosen] for key, each in self._whole.items()})
         if len(region.points):
-            deep = find_dipoles(region, self._forward, self._anatomy)[-1]
-            tables.append(self._measure(self._reader.read(deep)))
+            tables.append(self._measure(self._reader.read(parts[-1])))
         return tables
 
     def _measure(self, leads: Leads) -> _Table:
-        geometry, assumed = self._geometry, self._assumed
-        fields, level = assumed.amplitude * leads.fields, assumed.room.level
-        strength = assumed.amplitude * assumed.n_averages**0.5
-        powers, jacobians = np.mean(fields**2, axis=2), list_jacobians(leads)
+        geometry, fields = self._geometry, self._assumed.amplitude * leads.fields
         # Planar gradiometers count only where they are all there is, and then per cm.
         counted = geometry.is_planar == geometry.is_planar.all()
-        in_tesla = np.sqrt(powers) / channel_noise(geometry, None)[:, None]
+        in_tesla = (
+            np.mean(fields**2, axis=2) ** 0.5 / channel_noise(geometry, None)[:, None]
+        )
         snr = np.mean(np.tensordot(self._whitener, fields, 1) ** 2, axis=2).sum(axis=0)
         values = {
             "signal": in_tesla[counted].max(axis=0),
             "snr_with_background": 10 * np.log10(np.maximum(snr, 1e-30)),
         }
         try:
-            values[BOUND] = bound_errors(leads, self._whitener) / strength
-            values[ERROR] = self._scorer.find_errors(jacobians, level)
-            values[ERROR] *= USUAL_STRENGTH / strength
-            values[TRIALS] = self._scorer.find_trials(fields, level)
+            values[BOUND] = bound_errors(leads, self._whitener) / self._strength
+            values[ERROR] = self._scorer.find_errors(leads)
+            values[TRIALS] = self._scorer.find_trials(fields)
         except ValueError as error:
-            self._reasons |= dict.fromkeys(
-                (BOUND, ERROR, ORDER, TRIALS), describe_problem(error)
-            )
+            keys = (BOUND, ERROR, STRAYS, ORDER, TRIALS)
+            self._reasons |= dict.fromkeys(keys, describe_problem(error))
         if self._external is None:
             self._reasons["signal_kept"] = (
                 f"HFC of order {_HFC_ORDER} leaves nothing of {len(geometry)} channels."
             )
-            return _Table(values, jacobians)
+            return values
         weighted = fields / self._std[:, None, None]
         lost = np.sum(np.tensordot(self._external.T, weighted, 1) ** 2, axis=(0, 2))
         share = lost / np.maximum(np.sum(weighted**2, axis=(0, 2)), 1e-300)
-        values["signal_kept"] = np.sqrt(np.maximum(1 - share, 0))
-        return _Table(values, jacobians)
+        return values | {"signal_kept": np.sqrt(np.maximum(1 - share, 0))}
+
+
+def _join(tables: Sequence[_Table]) -> _Table:
+    return {key: np.hstack([table[key] for table in tables]) for key in tables[0]}
+
+
+def _thin_out(dipoles: Dipoles, step: int) -> Dipoles:
+    return dipoles.take(np.arange(len(dipoles.places)) % step == 0)
+
+
+def _shrink(dipoles: Dipoles) -> Dipoles:
+    return dipoles._replace(places=FACTORS["head"][0] * dipoles.places)
+
+
+def _find_errors(scorer: RoomScorer, samples: Sequence[Leads]) -> np.ndarray:
+    return np.hstack(
+        [scorer.find_errors(s, scorer.find_misreadings(s)) for s in samples]
+    )
+
+
+def _find_least(errors: np.ndarray) -> float:
+    return float(np.median(errors[choose_order(errors)]))

@@ -51,12 +51,14 @@ def format_table(arrays: Sequence[ArrayScores]) -> str:
 
 
 def tabulate_noise(arrays: Sequence[ArrayScores]) -> list[list[str]]:
-    """Give a row for the noise that was assumed, and one for any that was measured."""
+    """Give rows for the assumed noise, any measured noise, and the calibration."""
     cells = {"Assumed": [""] * len(arrays), "Measured": [""] * len(arrays)}
     for index, array in enumerate(arrays):
         kind = "Measured" if array.assumptions.noise_source else "Assumed"
         cells[kind][index] = describe_noise(array)
-    return [[f"{kind} noise (fT/√Hz)", *row] for kind, row in cells.items() if any(row)]
+    rows = [[f"{kind} noise (fT/√Hz)", *row] for kind, row in cells.items() if any(row)]
+    errors = [array.assumptions.room.describe_errors() for array in arrays]
+    return [*rows, ["Errors of gain and axis", *errors]]
 
 
 def compare_trials(values: Sequence[Mapping[str, float]]) -> list[str]:

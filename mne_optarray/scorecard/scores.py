@@ -13,19 +13,19 @@ from ..head.regions import BrainRegion
 from ..metrics.multipoles.even_arrays import SpatialResolution
 from ..metrics.rejection.attenuation import summarize_attenuation
 from ..metrics.rejection.noise_amplification import NoiseAmplification
-from ..metrics.rejection.room import TYPICAL, USUAL_BAND, Room
-from ..metrics.sensitivity.localization import AMPLITUDE, N_AVERAGES
+from ..metrics.rejection.room import Room
 from ..sensors.gain import SourceValues
 from ..sensors.models import SensorModel
 from .catalog import EXTRAS, HEADLINES, QUESTIONS, SCORES, Score
 
 FORMAT_VERSION = 1
-# The error after rejection is also taken with OPMs of these times the noise,
-NOISE_FACTORS = 2 ** np.linspace(-4, 4, 9)
-# and in rooms of these levels, in T.
-ROOM_LEVELS = np.geomspace(3e-14, 3e-10, 13)
-# A brain's background can well be this many times the assumed one.
-BACKGROUND_FACTORS = 2.0 ** np.arange(-2, 3)
+# The error after rejection is also taken at these multiples of each assumption.
+FACTORS = {
+    "room": np.logspace(-2, 2, 9),
+    "noise": np.logspace(-3, 3, 7, base=2),
+    "background": np.array([0.5, 1, 2]),
+    "head": np.array([0.95, 1, 1 / 0.95]),
+}
 
 
 @dataclass(frozen=True)
@@ -47,16 +47,17 @@ class Assumptions:
     source_moment: float
     functional_brain_radius: float
     multipole_snr: float
-    given_multipole_model: bool = False  # else the published one
+    given_multipole_model: bool  # else the published one
+    circumference: float
+    room: Room
+    position: str
+    band: tuple[float, float]
+    n_averages: int
+    amplitude: float
     sensor_model: str | None = None
     axis_noise: tuple[float, ...] | None = None  # the model's, for Z, Y and X
-    room: Room = TYPICAL
-    position: str = "Kept as given with the array."
-    band: tuple[float, float] = USUAL_BAND  # in which a recording was measured
-    n_averages: int = N_AVERAGES
-    amplitude: float = AMPLITUDE
     noise_source: str | None = None  # "empty room" or "noise_cov", if it was measured
-    channel_noise: tuple[float, ...] | None = None  # from noise_cov; planar ones per cm
+    channel_noise: tuple[float, ...] | None = None  # if measured; planar ones per cm
     n_overlaps: int = 0  # pairs of the sensor model's housings
 
     @property
@@ -74,7 +75,7 @@ class RegionScores:
     region: BrainRegion | None  # None is the whole cortex
     values: dict[str, float]
     errors: dict[str, str]
-    # The error after rejection by "room", "background" and, for OPMs alone, by "noise".
+    # The error after rejection at the multiples in ``FACTORS``.
     curves: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
 
 
@@ -122,6 +123,10 @@ class ArrayScores:
         that suits the whole cortex.
     snr_with_background : source estimate | None
         Each source's SNR, in dB.
+    point_spread : source estimate | None
+        Each source's spatial spread in a minimum-norm estimate, in m.
+    noise_cov : mne.Covariance | None
+        All the noise, if you gave it.
     regions : dict
         For each region by name, an object whose ``values`` and ``errors`` are as above.
     heads : tuple
@@ -137,16 +142,18 @@ class ArrayScores:
     notes: tuple[str, ...]
     info: mne.Info
     anatomy: Anatomy
-    forward: mne.Forward | None
-    source_snr: SourceValues | None
-    attenuation: dict[int, SourceValues]
-    noise_amplification: NoiseAmplification | None
+    forward: mne.Forward | None = None
+    source_snr: SourceValues | None = None
+    attenuation: dict[int, SourceValues] = field(default_factory=dict)
+    noise_amplification: NoiseAmplification | None = None
     resolution: SpatialResolution | None = None
     localization_error: SourceValues | None = None
     snr_with_background: SourceValues | None = None
     regions: dict[str, RegionScores] = field(default_factory=dict)
     heads: tuple[HeadScores, ...] = ()
     error_after_rejection: SourceValues | None = None
+    point_spread: SourceValues | None = None
+    noise_cov: mne.Covariance | None = None
     _curves: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __repr__(self) -> str:
@@ -246,8 +253,3 @@ def _store_parts(parts: Mapping[Any, RegionScores]) -> dict[str, Any]:
         for name, part in parts.items()
         if name is not None
     }
-
-
-def collect_dicts(arrays: Sequence[ArrayScores]) -> dict[str, Any]:
-    """Give the content of a JSON file of scores."""
-    return {"format_version": FORMAT_VERSION, "arrays": [a.to_dict() for a in arrays]}

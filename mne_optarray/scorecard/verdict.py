@@ -1,16 +1,14 @@
 """What the headline scores say, in a few sentences."""
 
 from collections.abc import Sequence
-from itertools import compress
+from itertools import compress, permutations
 from typing import NamedTuple
 
 import numpy as np
 
-from .catalog import ERROR, ORDER
+from .catalog import ERROR, ORDER, SPREAD
 from .scores import (
-    BACKGROUND_FACTORS,
-    NOISE_FACTORS,
-    ROOM_LEVELS,
+    FACTORS,
     ArrayScores,
     Assumptions,
     RegionScores,
@@ -21,8 +19,8 @@ from .scores import (
 _TIGHT = 0.01
 # Errors within this factor are a tie, as the assumptions can change them as much.
 _SLIGHT = 1.1
-# Sensors of one kind differ in noise by up to this factor from lab to lab.
-_PLAUSIBLE = 2.0
+# Each assumption can well be off by this factor, from lab to lab.
+_PLAUSIBLE = {"room": 10.0, "noise": 2.0, "background": 2.0, "head": 1 / 0.95}
 
 
 class Entry(NamedTuple):
@@ -49,16 +47,12 @@ def name_part(name: str | None, arrays: Sequence[ArrayScores]) -> str:
 
 def are_comparable(arrays: Sequence[ArrayScores]) -> bool:
     """Tell whether arrays were scored on one head, in one room and experiment."""
-    keys: tuple[str, ...] = (
-        "subject",
-        "head_scale",
-        "bandwidth",
-        "sources",
-        "source_moment",
-        "room",
-    )
-    keys += ("amplitude", "n_averages")
-    return len({tuple(getattr(a.assumptions, k) for k in keys) for a in arrays}) == 1
+    keys = ("subject", "head_scale", "band", "sources", "source_moment", "amplitude")
+    cases = {
+        (*(getattr(assumed, key) for key in keys), assumed.n_averages, assumed.room[:3])
+        for assumed in (array.assumptions for array in arrays)
+    }
+    return len(cases) == 1
 
 
 def write_verdict(arrays: Sequence[ArrayScores]) -> dict[str, str]:
@@ -71,6 +65,8 @@ def write_verdict(arrays: Sequence[ArrayScores]) -> dict[str, str]:
         name_part(name, arrays): _judge(entries)
         for name, entries in list_entries(arrays).items()
     }
+    if remark := _compare_spreads(arrays):
+        verdict["Point spread"] = remark
     if crowded := [array.name for array in arrays if array.assumptions.n_overlaps]:
         verdict["Caution"] = f"{_join(crowded)} cannot be built, as housings overlap."
     return verdict
@@ -79,12 +75,6 @@ def write_verdict(arrays: Sequence[ArrayScores]) -> dict[str, str]:
 def rank_entries(entries: Sequence[Entry]) -> list[Entry]:
     """Put the arrays that have an error in order, the best first."""
     return sorted((e for e in entries if ERROR in e.part.values), key=_get_error)
-
-
-def find_turning_noise(opm: Entry, rival: Entry) -> float:
-    """Give the factor on the OPMs' noise at which the two tie, or else 0 or inf."""
-    factors, errors = _refine(NOISE_FACTORS, opm.part.curves["noise"])
-    return float(np.interp(_get_error(rival), errors, factors, 0, np.inf))
 
 
 def describe_noise(array: ArrayScores) -> str:
@@ -100,7 +90,9 @@ def describe_noise_source(assumed: Assumptions) -> str:
     if assumed.noise_source is None:
         return "It is assumed."
     if assumed.channel_noise is not None:
-        return "It is the median of the channels' own, which come from noise_cov."
+        return (
+            f"It is the median of the channels' own, from the {assumed.noise_source}."
+        )
     return (
         "It is that of the median OPM in your empty room, from "
         f"{assumed.band[0]:g} to {assumed.band[1]:g} Hz, without what the channels "
@@ -117,27 +109,17 @@ def describe_background(arrays: Sequence[ArrayScores]) -> str:
         if array.assumptions.noise_source
     )
     return (
-        f"Medians over the sources of each part, for a {1e9 * assumed.amplitude:g} "
-        f"nA·m source, a bandwidth of {assumed.bandwidth:g} Hz, and "
-        f"{1e9 * assumed.source_moment:g} nA·m of background activity spread over the "
-        f"brain. The errors are for {assumed.n_averages} trials, with perfect "
-        "coregistration. Other trials or another strength scale all errors alike, and "
-        "change no ranking. The error after rejection and the trials are for "
-        f"{assumed.room.describe()}." + "".join(sources)
+        f"Medians over the sources of each part, on a head of "
+        f"{100 * assumed.circumference:.1f} cm, for a {1e9 * assumed.amplitude:g} nA·m "
+        f"source and {assumed.n_averages} trials, with perfect coregistration. From "
+        f"{assumed.band[0]:g} to {assumed.band[1]:g} Hz, the brain's background has "
+        f"{1e9 * assumed.source_moment:.3g} nA·m, in {assumed.room.describe()}."
+        + "".join(sources)
     )
 
 
 def _get_error(entry: Entry) -> float:
     return entry.part.values[ERROR]
-
-
-def _refine(steps: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Interpolate a curve smoothly on logarithmic axes."""
-    from scipy.interpolate import pchip_interpolate
-
-    fine = np.geomspace(steps[0], steps[-1], 400)
-    known = np.log(np.minimum(errors, 1e6))
-    return fine, np.exp(pchip_interpolate(np.log(steps), known, np.log(fine)))
 
 
 def _quote(entry: Entry) -> str:
@@ -154,119 +136,117 @@ def _find_leaders(errors: Sequence[float] | np.ndarray) -> np.ndarray:
     return np.less(errors, _SLIGHT * min(errors))
 
 
-def _judge(entries: Sequence[Entry]) -> str:
-    if not (ranked := rank_entries(entries)):
-        return "No array can locate a source here."
-    least, sentences = _get_error(ranked[0]), []
-    count = int(_find_leaders([_get_error(entry) for entry in ranked]).sum())
-    if len(ranked) == 1:
-        name = ranked[0].array.name
-        sentences.append(f"{name} has a localisation error of {_quote(ranked[0])}.")
-    elif count == 1:
-        sentences.append(f"{ranked[0].array.name} is best, with {_quote(ranked[0])}.")
-    else:
-        tied = [f"{e.array.name} ({_quote(e)})" for e in ranked[:count]]
-        sentences.append(f"It is a tie between {_join(tied)}.")
-    if behind := [_describe_lag(entry, least) for entry in ranked[count:]]:
-        sentences.append(f"{_join(behind)}.")
-    if least > _TIGHT:
-        sentences.append(
-            f"A {1e9 * ranked[0].array.assumptions.amplitude:g} nA·m source cannot be "
-            "located to within 10 mm here"
-            + (", so these figures only rank the arrays." if ranked[1:] else ".")
-        )
-    if ranked[1:] and all("room" in entry.part.curves for entry in ranked):
-        sentences += _describe_rooms(ranked, count)
-        sentences += _describe_backgrounds(ranked, count)
-    return " ".join(sentences + _describe_noises(ranked))
-
-
 def _describe_lag(entry: Entry, least: float) -> str:
     error = _get_error(entry)
     lag = f"{error / least - 1:.0%} worse" if error <= _TIGHT else "behind"
     return f"{entry.array.name} is {lag} ({_quote(entry)})"
 
 
-def _list_turns(
-    ranked: Sequence[Entry], n_leaders: int, kind: str, grid: np.ndarray, here: float
-) -> list[tuple[str, float, str]]:
-    """Find where, below and above the assumed value, others lead, and name them.
+def _judge(entries: Sequence[Entry]) -> str:
+    """Say who wins, how far the others are behind, and what could turn that."""
+    if not (ranked := rank_entries(entries)):
+        return "No array can locate a source here."
+    best, least = ranked[0], _get_error(ranked[0])
+    count = int(_find_leaders([_get_error(entry) for entry in ranked]).sum())
+    if len(ranked) == 1:
+        lead = f"{best.array.name} has a localisation error of {_quote(best)}"
+    elif count == 1:
+        lead = f"{best.array.name} is best, with {_quote(best)}"
+    else:
+        tied = [f"{entry.array.name} ({_quote(entry)})" for entry in ranked[:count]]
+        lead = f"It is a tie between {_join(tied)}"
+    if least > _TIGHT and len(ranked) > 1:
+        lead += ", though errors above 10 mm only rank the arrays"
+    sentences = [lead]
+    if behind := [_describe_lag(entry, least) for entry in ranked[count:]]:
+        sentences.append(_join(behind))
+    if len(ranked) > 1 and all(entry.part.curves for entry in ranked):
+        sentences.append(_describe_turns(ranked))
+    return ". ".join(sentences) + "."
 
-    That is where all the present leaders have fallen behind. Failing that, it is where
-    another joins them, or else where one of them drops out.
+
+class Turn(NamedTuple):
+    """A change to one assumption that gives other leaders."""
+
+    factor: float
+    leaders: list[str]
+    is_reversal: bool  # whether all the present leaders fall behind
+
+
+def find_turn(
+    ranked: Sequence[Entry], kind: str, only: Entry | None = None
+) -> Turn | None:
+    """Find the least plausible change that unseats the leaders, or else alters them.
+
+    The change is made for all arrays, or for ``only`` one.
     """
-    curves = [_refine(grid, entry.part.curves[kind]) for entry in ranked]
-    levels, now = curves[0][0], np.arange(len(ranked)) < n_leaders
-    leaders = np.array([_find_leaders(e) for e in np.array([c[1] for c in curves]).T])
-    start = int(np.searchsorted(levels, here))
-    sides = {"below": np.arange(start)[::-1], "above": np.arange(start, len(levels))}
-    turns = []
-    for side, steps in sides.items():
-        lost = steps[~(leaders[steps] & now).any(axis=1)]
-        joined = steps[(leaders[steps] & ~now).any(axis=1)]
-        changed = steps[(leaders[steps] != now).any(axis=1)]
-        for step in [*lost, *joined, *changed][:1]:
-            names = [e.array.name for e in compress(ranked, leaders[step])]
-            outcome = f"{_join(names)} would " + ("tie" if names[1:] else "be best")
-            turns.append((side, float(f"{levels[step]:.2g}"), outcome))
-    return turns
+    from scipy.interpolate import pchip_interpolate
 
-
-def _describe_rooms(ranked: Sequence[Entry], n_leaders: int) -> list[str]:
-    levels, here = 1e12 * ROOM_LEVELS, 1e12 * ranked[0].array.assumptions.room.level
-    return [
-        f"In a room {side} {level:g} pT, {outcome}."
-        for side, level, outcome in _list_turns(ranked, n_leaders, "room", levels, here)
-    ] or [f"That holds in any room from {levels[0]:g} to {levels[-1]:g} pT."]
-
-
-def _describe_backgrounds(ranked: Sequence[Entry], n_leaders: int) -> list[str]:
-    here = 1e9 * ranked[0].array.assumptions.source_moment
-    levels = here * BACKGROUND_FACTORS
-    turns = _list_turns(ranked, n_leaders, "background", levels, here)
-    return [
-        f"With a background {side} {level:g} nA·m, {outcome}."
-        for side, level, outcome in turns
-    ] or [f"A background of {levels[0]:g} to {levels[-1]:g} nA·m changes no lead."]
-
-
-def _describe_noises(ranked: Sequence[Entry]) -> list[str]:
-    """Give each OPM array's break-even noise against the best SQUIDs, or best other."""
-    squids = [entry for entry in ranked if entry.array.assumptions.opm_noise is None]
-    pairs = [
-        (opm, next(other for other in squids or ranked if other is not opm))
-        for opm in ranked
-        if "noise" in opm.part.curves and ranked[1:]
+    steps = np.linspace(0, np.log(_PLAUSIBLE[kind]), 101)
+    steps = np.ravel([steps, -steps], "F")  # the smallest changes first
+    curves = [
+        pchip_interpolate(
+            np.log(FACTORS[kind]),
+            np.log(np.minimum(entry.part.curves[kind], 1e6)),
+            steps if only is None or only is entry else 0 * steps,
+        )
+        + np.log(_get_error(entry) / entry.part.curves[kind][len(FACTORS[kind]) // 2])
+        for entry in ranked
     ]
-    factors = [find_turning_noise(*pair) for pair in pairs]
-    sentences = [_describe_turn(*pair) for pair in pairs]
-    if any(1 / _PLAUSIBLE < factor < _PLAUSIBLE for factor in factors):
-        sentences.append(
-            "So the ranking can turn if the noise is off by a factor of "
-            f"{_PLAUSIBLE:g}."
-        )
-    return sentences
+    leaders = np.array([_find_leaders(errors) for errors in np.exp(curves).T])
+    lost = np.flatnonzero(~(leaders & leaders[0]).any(axis=1))
+    changed = np.flatnonzero((leaders != leaders[0]).any(axis=1))
+    for step in [*lost, *changed]:
+        names = [entry.array.name for entry in compress(ranked, leaders[step])]
+        return Turn(float(np.exp(steps[step])), names, len(lost) > 0)
+    return None
 
 
-def _describe_turn(opm: Entry, rival: Entry) -> str:
-    assumed, own, other = opm.array.assumptions, opm.array.name, rival.array.name
-    factor, level = find_turning_noise(opm, rival), 1e15 * (assumed.opm_noise or 0)
-    if not factor:
+def _describe_turns(ranked: Sequence[Entry]) -> str:
+    """Name the two assumptions that come nearest to turning the verdict."""
+    assumed = ranked[0].array.assumptions
+    cases: list[tuple[str, Entry | None, str, float, str]] = [
+        ("room", None, "in a room", 1e12 * assumed.room.level, "pT"),
+        ("head", None, "on a head", 100 * assumed.circumference, "cm"),
+        ("background", None, "with a background", 1e9 * assumed.source_moment, "nA·m"),
+    ]
+    for entry in ranked:
+        own, words = entry.array.assumptions, f"with the noise of {entry.array.name}"
+        level = 1e15 * (own.opm_noise or own.squid_noise or 0)
+        cases.append(("noise", entry, words, level, "fT/√Hz"))
+    found = []
+    for kind, only, words, level, unit in cases:
+        if turn := find_turn(ranked, kind, only):
+            side = "above" if turn.factor > 1 else "below"
+            outcome = "tie" if len(turn.leaders) > 1 else "be best"
+            value = float(f"{level * turn.factor:.{3 if kind == 'head' else 2}g}")
+            text = f"{words} {side} {value:g} {unit}, "
+            text += f"{_join(turn.leaders)} would {outcome}"
+            change = abs(np.log(turn.factor) / np.log(_PLAUSIBLE[kind]))
+            found.append((not turn.is_reversal, change, text))
+    if not found:
         return (
-            f"{own} would not beat {other} even with "
-            f"{level * NOISE_FACTORS[0]:.1g} fT/√Hz of noise."
+            "That holds in a room ten times as quiet or loud, on a head 5% smaller or "
+            "larger, and with half or twice the background or any array's noise"
         )
-    if np.isinf(factor):
-        return (
-            f"{own} would beat {other} even with "
-            f"{level * NOISE_FACTORS[-1]:.0f} fT/√Hz of noise."
-        )
-    turning = float(f"{level * factor:.2g}")
-    uneven = ", with its axes in proportion" * ("/" in describe_noise(opm.array))
-    return (
-        f"{own} draws level with {other} at a noise of {turning:g} fT/√Hz{uneven}; "
-        f"{level:.3g} was {'measured' if assumed.noise_source else 'assumed'}."
-    )
+    return "But " + "; and ".join(text for *_, text in sorted(found)[:2])
+
+
+def _compare_spreads(arrays: Sequence[ArrayScores]) -> str | None:
+    """Say so if the point spread puts two arrays clearly the other way round."""
+    known = [a for a in arrays if {SPREAD, ERROR} <= a.values.keys()]
+    for sharper, other in permutations(
+        sorted(known, key=lambda a: a.values[SPREAD]), 2
+    ):
+        spreads = [1000 * array.values[SPREAD] for array in (sharper, other)]
+        is_behind = sharper.values[ERROR] > _SLIGHT * other.values[ERROR]
+        if is_behind and 1.02 * spreads[0] < spreads[1]:
+            return (
+                f"It ranks the arrays otherwise: {sharper.name} smears a source over "
+                f"{spreads[0]:.1f} mm, and {other.name} over {spreads[1]:.1f} mm. It "
+                "knows of no room, and gives every array the same SNR."
+            )
+    return None
 
 
 def _join(texts: Sequence[str]) -> str:

@@ -47,3 +47,10 @@ def read_coils() -> dict[int, Coil]:
             is_gradiometer = coil_class != _MAGNETOMETER_CLASS
             coils[coil_type] = Coil(table[:, 1:4], normals, is_gradiometer)
     return coils
+
+
+def choose_coil(sensor: str | None, n_axes: int, of_model: str = "point") -> str:
+    """Give the coil that was asked for, or else one that MNE can draw topomaps of."""
+    if sensor is not None:
+        return sensor
+    return "quspin" if of_model == "point" and n_axes > 1 else of_model

@@ -41,7 +41,9 @@ def read_gain(
     return geometry, gain.astype(float, copy=False)
 
 
-def read_fixed_gain(forward: mne.Forward) -> tuple[Geometry, np.ndarray]:
+def read_fixed_gain(
+    forward: mne.Forward, noise_cov: mne.Covariance | None = None
+) -> tuple[Geometry, np.ndarray]:
     """Do as ``read_gain``, for sources along their normals."""
     check_type(forward, mne.Forward, "forward")
     if forward["sol"]["ncol"] != forward["nsource"]:
@@ -51,7 +53,7 @@ def read_fixed_gain(forward: mne.Forward) -> tuple[Geometry, np.ndarray]:
                 "Use make_forward(info, src='dense_cortex')."
             )
         forward = mne.convert_forward_solution(forward, force_fixed=True, verbose=False)
-    return read_gain(forward)
+    return read_gain(forward, noise_cov)
 
 
 def match_forward(forward: mne.Forward, info: mne.Info) -> list[int]:

@@ -176,6 +176,11 @@ def find_beams(geometry: Geometry) -> np.ndarray:
     return beams
 
 
+def count_axes(positions: np.ndarray) -> int:
+    """Count the axes of the sensor that has the most, from its channels' positions."""
+    return min(int(np.bincount(group_channels(positions)).max()), 3)
+
+
 def shrink_cells(geometry: Geometry) -> Geometry:
     """Take each OPM for a point, where a change of 1% is no matter."""
     is_cell, sizes = np.isin(geometry.coil_types, OPM_COILS), np.diff(geometry.bounds)

@@ -20,7 +20,7 @@ from ..checks import (
     list_names,
 )
 from ..physics.points import normalize, spiral_directions, tangent_axes
-from .coils import SENSOR_COILS
+from .coils import SENSOR_COILS, choose_coil
 from .origin import find_enclosed_center
 
 _SFREQ = 1000.0
@@ -47,8 +47,7 @@ def make_array_info(
     ch_names : list of str | None
         Unique names. The default is ``CH001``, ``CH002`` and so on.
     sensor : "point" | "quspin" | "fieldline" | "kernel"
-        The coil type. The papers use points. MNE draws topomaps of multi-axis
-        sensors only for the other three.
+        The coil type. MNE draws topomaps of multi-axis sensors only for the last three.
     verbose : bool | str | int | None
         The logging level, as in MNE.
 
@@ -104,7 +103,7 @@ def build_info(
 
 
 def build_multi_axis_info(
-    positions: np.ndarray, normals: np.ndarray, n_axes: int, sensor: str
+    positions: np.ndarray, normals: np.ndarray, n_axes: int, sensor: str | None
 ) -> mne.Info:
     """Give each sensor a normal (Z), then an uphill (Y) and a level (X) channel."""
     n_axes = check_count(n_axes, "n_axes", 1, 3)
@@ -115,7 +114,9 @@ def build_multi_axis_info(
         for index in range(len(positions))
         for axis in "ZYX"[:n_axes]
     ]
-    return build_info(np.repeat(positions, n_axes, axis=0), axes, names, sensor)
+    return build_info(
+        np.repeat(positions, n_axes, axis=0), axes, names, choose_coil(sensor, n_axes)
+    )
 
 
 def copy_info(info: mne.Info) -> mne.Info:

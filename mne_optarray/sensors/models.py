@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
+import mne
 import numpy as np
 from mne.utils import verbose
 
 from ..checks import (
-    DefaultNoise,
     check_choice,
     check_count,
     check_field,
@@ -17,10 +17,12 @@ from ..checks import (
 )
 from ..physics.points import normalize
 from .coils import OPM_COILS, SENSOR_COILS
-from .geometry import Geometry, group_channels, order_axes
+from .geometry import Geometry, count_axes, order_axes
 from .noise import OPM_NOISE, noise_density
 
 STAND_OFF = 0.0065
+# The type in ``info["device_info"]`` whose "model" is one of these.
+MODEL_MARK = "OPM array of mne_optarray"
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,8 @@ class SensorModel:
         How far the sensing point lies from the housing's axis, along X and Y, in m.
     slide : float
         How far the sensor may slide toward the scalp when it is scored, in m.
+    is_noise_stated : bool
+        Whether you gave the noise. If not, one that is measured may replace it.
     """
 
     name: str
@@ -53,6 +57,7 @@ class SensorModel:
     sensor: str
     cell: tuple[float, float] = (0.0, 0.0)
     slide: float = 0.0
+    is_noise_stated: bool = False
 
     @property
     def n_axes(self) -> int:
@@ -69,7 +74,7 @@ _MODELS = {
     for model in (
         SensorModel(
             "quspin",
-            (DefaultNoise(13e-15),) * 2,
+            (13e-15,) * 2,
             STAND_OFF,
             _QUSPIN,
             "quspin",
@@ -77,7 +82,7 @@ _MODELS = {
         ),
         SensorModel(
             "quspin-triaxial",
-            (DefaultNoise(15e-15),) * 3,
+            (15e-15,) * 3,
             STAND_OFF,
             _QUSPIN,
             "quspin",
@@ -85,7 +90,7 @@ _MODELS = {
         ),
         SensorModel(
             "fieldline",
-            (DefaultNoise(15e-15),) * 2,
+            (15e-15,) * 2,
             0.005,
             (0.013, 0.015, 0.035),
             "fieldline",
@@ -160,6 +165,7 @@ def make_sensor_model(
     changes: dict[str, Any] = {"slide": check_length(slide, "slide", or_zero=True)}
     if levels:
         changes["noise"] = tuple(np.broadcast_to(levels, n_axes).tolist())
+        changes["is_noise_stated"] = True
     if offset is not None:
         changes["offset"] = check_length(offset, "offset", or_zero=True)
     if housing is not None:
@@ -201,6 +207,54 @@ def use_axes(model: SensorModel, n_axes: int) -> SensorModel:
     return replace(model, noise=model.noise[:n_axes])
 
 
+def record_model(info: mne.Info, model: SensorModel | None) -> mne.Info:
+    """Note a model in an ``Info``, in place: its name, and what differs from it."""
+    if model is not None and info.get("device_info") is None:
+        name = model.name if model.name in _MODELS else "custom"
+        changed = [
+            key
+            for key in ("offset", "housing", "cell", "slide")
+            if getattr(model, key) != getattr(_MODELS[name], key)
+        ]
+        if model.is_noise_stated or not set(model.noise) <= set(_MODELS[name].noise):
+            changed.append("noise")
+        words = [
+            f"{key}={'/'.join(map(str, np.atleast_1d(getattr(model, key))))}"
+            for key in changed
+        ]
+        info["device_info"] = {"type": MODEL_MARK, "model": " ".join([name, *words])}
+    return info
+
+
+def recall_model(info: mne.Info) -> SensorModel | None:
+    """Give the model that ``record_model`` noted, if it did."""
+    device = info.get("device_info") or {}
+    if device.get("type") != MODEL_MARK:
+        return None
+    name, *words = device["model"].split()
+    try:
+        pairs = dict(word.split("=") for word in words)
+        changes = {
+            k: np.array(v.split("/"), float).squeeze()[()] for k, v in pairs.items()
+        }
+        n_axes = 3 if name == "custom" and "/" not in pairs.get("noise", "") else None
+        return make_sensor_model(name, n_axes=n_axes, **changes, verbose=False)
+    except (ValueError, TypeError) as error:
+        raise ValueError(
+            f"The array's sensor model {device['model']!r} cannot be read ({error}). "
+            "Give sensor_model yourself."
+        ) from error
+
+
+def choose_noise(
+    info: mne.Info, model: ModelLike | None, opm_noise: float | None
+) -> tuple[ModelLike | None, float]:
+    """Give the model and the level. What is stated comes before what was noted."""
+    if opm_noise is None:
+        return model or recall_model(info), OPM_NOISE
+    return model, check_field(opm_noise, "opm_noise")
+
+
 def read_housing(housing: HousingLike, n_axes: int = 1) -> SensorModel:
     """Check a ``housing`` argument: a model that has one, or a size."""
     if not isinstance(housing, ModelLike):
@@ -223,11 +277,6 @@ def match_model(model: ModelLike, geometry: Geometry) -> SensorModel:
             "coil type. For SQUIDs, set squid_noise."
         )
     return read_model(model, count_axes(geometry.positions[is_opm]))
-
-
-def count_axes(positions: np.ndarray) -> int:
-    """Count the axes of the sensor that has the most, from its channels' positions."""
-    return min(int(np.bincount(group_channels(positions)).max()), 3)
 
 
 def assume_noise(

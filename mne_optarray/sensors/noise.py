@@ -9,7 +9,6 @@ from mne.io.constants import FIFF
 from mne.utils import warn
 
 from ..checks import (
-    DefaultNoise,
     check_field,
     check_type,
     list_names,
@@ -24,7 +23,7 @@ from .picks import pick_good_channels, pick_named
 # ``mag_scale``, and makes 1 fT/cm count as 1 fT.
 PLANAR_NOISE_RATIO = 100.0
 # The default noise in T per root hertz, and that of an OPM's sample at 100 Hz, in T.
-OPM_NOISE, SQUID_NOISE, NOISE_STD = DefaultNoise(10e-15), 3e-15, 100e-15
+OPM_NOISE, SQUID_NOISE, NOISE_STD = 10e-15, 3e-15, 100e-15
 
 
 def list_bads(info: mne.Info, **covs: mne.Covariance | None) -> list[str]:
@@ -153,11 +152,33 @@ def check_unprojected(info: mne.Info, ch_names: Sequence[str], name: str) -> Non
         )
 
 
-def make_whitener(noise_cov: mne.Covariance, ch_names: Sequence[str]) -> np.ndarray:
-    """Build the matrix, rank by channels, that projects and then whitens."""
+def make_whitener(
+    noise_cov: mne.Covariance, ch_names: Sequence[str], n_unknowns: int | None = None
+) -> np.ndarray:
+    """Build the matrix, rank by channels, that projects and then whitens.
+
+    A covariance of rank p from N samples flatters a fit of k unknowns: the fit's
+    variance comes out (N - p + k) / N times the true one (Muirhead 1982, Theorem
+    3.2.11). Given ``n_unknowns``, the whitener is scaled to undo that.
+    """
     matrix = align_covariance(noise_cov, ch_names, "noise_cov")
     # Unit variances put channels in T and in T/m on one scale for the rank.
     scaled = make_projector(noise_cov["projs"], ch_names)
     scaled /= np.sqrt(np.diag(matrix))[:, None]
     variances, axes = principal_axes(scaled @ matrix @ scaled.T)
-    return (axes / np.sqrt(variances)).T @ scaled
+    whitener = (axes / np.sqrt(variances)).T @ scaled
+    rank, n_samples = len(whitener), noise_cov["nfree"]
+    # One that is diagonal, shrunk or built by hand has no such bias.
+    is_empirical = (
+        np.count_nonzero(matrix) > len(matrix)
+        and (noise_cov.get("method") or "empirical") == "empirical"
+        and n_samples >= max(rank - 1, 2)
+    )
+    if n_unknowns is None or not is_empirical:
+        return whitener
+    if n_samples <= rank + 1:
+        raise ValueError(
+            f"noise_cov rests on {n_samples} samples, which is too few for "
+            f"{len(matrix)} channels. Use more, or compute it with method='shrunk'."
+        )
+    return whitener * np.sqrt(min((n_samples - rank + n_unknowns) / n_samples, 1))

@@ -15,7 +15,6 @@ from ..metrics.rejection.attenuation import compute_attenuation, summarize_atten
 from ..metrics.rejection.leverage import compute_leverage
 from ..metrics.sampling.variance_explained import (
     LeadFieldSpectrum,
-    read_source_fraction,
 )
 from ..physics.harmonics import count_moments
 from ..sensors.gain import read_gain
@@ -70,7 +69,6 @@ def plot_variance_explained(
     variance: float = 0.99,
     source_fraction: float = 0.95,
     origin: ArrayLike | str = "auto",
-    sources: float = 0.95,
     axes: Sequence[Axes] | None = None,
     show: bool = True,
 ) -> Figure:
@@ -99,15 +97,10 @@ def plot_variance_explained(
     -------
     figure : matplotlib.figure.Figure
         The figure, like Fig. 3 of Tierney et al. (2022).
-
-    Other Parameters
-    ----------------
-    sources : float
-        The older spelling of ``source_fraction``.
     """
     max_order = check_count(max_order, "max_order", 1, MAX_ORDER)
     allowed = 1 - check_fraction(variance, "variance")
-    fraction = read_source_fraction(source_fraction, sources)
+    fraction = check_fraction(source_fraction, "source_fraction")
     lowest = max(allowed / 10, 1e-8)
     curves = {}
     for name, forward in _name_forwards(forwards).items():
@@ -128,7 +121,7 @@ def plot_variance_explained(
         panel.xaxis.set_major_locator(MaxNLocator(integer=True))
         panel.yaxis.set_major_formatter(lambda value, _: f"{100 * value:g}%")
         canvas.tidy(panel)
-    row[0].set_ylabel(f"Unexplained, at most,\nin {100 * sources:g}% of sources")
+    row[0].set_ylabel(f"Unexplained, at most,\nin {100 * fraction:g}% of sources")
     return canvas.finish(figure, show)
 
 

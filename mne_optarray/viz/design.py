@@ -37,8 +37,8 @@ def _draw_history(row: list[Axes], history: DesignHistory) -> None:
     styles, name = canvas.line_styles(), history.criterion
     second, heading = history.capacity, "Information capacity (bits/sample)"
     if history.error is not None:
-        second = 1000 * history.error
-        heading = f"{_ERRORS[name]} (mm)"
+        second = 100 * history.error / history.error[0]
+        heading = f"{_ERRORS[name]} (% of the start)"
     title = {"noise_amplification": "The maximum", "mean_amplification": "The mean"}
     row[name not in title].set_title(f"{title.get(name, 'This')} was optimised")
     for axes, values, label in (

@@ -1,4 +1,4 @@
-"""The score that ranks arrays, against the room's level or the OPMs' noise."""
+"""The score that ranks arrays, against the room's level or the sensors' noise."""
 
 from collections.abc import Mapping, Sequence
 
@@ -8,11 +8,11 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullLocator
 
 from ..scorecard.catalog import ERROR
-from ..scorecard.scores import NOISE_FACTORS, ROOM_LEVELS
+from ..scorecard.scores import FACTORS
 from ..scorecard.verdict import Entry, rank_entries
 from . import canvas
 
-_LABELS = {"room": "Room (pT RMS)", "noise": "OPM noise (fT/√Hz)"}
+_LABELS = {"room": "Room (pT RMS)", "noise": "Sensor noise (fT/√Hz)"}
 
 
 def compare_curves(parts: Mapping[str, Sequence[Entry]], kind: str) -> Figure:
@@ -53,10 +53,9 @@ def _draw_curve(axes: Axes, entry: Entry, kind: str, style: dict) -> Line2D:
     assumed, error = entry.array.assumptions, 1000 * entry.part.values[ERROR]
     if kind not in entry.part.curves:
         return axes.axhline(error, color=style["color"], ls="--")
-    here, steps = 1e12 * assumed.room.level, 1e12 * ROOM_LEVELS
+    here = 1e12 * assumed.room.level
     if kind == "noise":
-        here = 1e15 * (assumed.opm_noise or 0)
-        steps = here * NOISE_FACTORS
+        here = 1e15 * (assumed.opm_noise or assumed.squid_noise or 0)
     axes.plot(here, error, **style)
     errors = 1000 * entry.part.curves[kind]
-    return axes.plot(steps[1:-2], errors[1:-2], markevery=[], **style)[0]
+    return axes.plot(here * FACTORS[kind][:-1], errors[:-1], markevery=[], **style)[0]

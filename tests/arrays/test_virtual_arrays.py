@@ -82,7 +82,7 @@ def test_scalp_arrays_are_even_and_at_their_offset(anatomy, count, offset):
 
 
 def test_dense_arrays_leave_the_face_and_ears_free_but_no_holes(anatomy):
-    info = opt.make_scalp_array(spacing=0.015)
+    info = opt.make_scalp_array(spacing=0.015, rim="high")
     points = positions(info)
     left, nasion, right = (point["r"] for point in info["dig"][:3])
     for landmark in (left, nasion, right):
@@ -199,3 +199,15 @@ def test_volumes(anatomy):
 def test_bad_requests(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+@pytest.mark.parametrize(("sensor", "count"), [("axial_grad", 30), ("planar_grad", 60)])
+def test_gradiometers_on_a_hemisphere_each_add_a_pattern(sensor, count):
+    info = opt.make_hemisphere_array(30, 0.12, sensor=sensor)
+    assert set(info.get_channel_types()) == {"grad" if count == 60 else "mag"}
+    assert (
+        opt.compute_signal_space_dimension(
+            info, opt.MultipoleParameters((0, 0, 0), 0.12, 0.1, 1e3)
+        )
+        == count
+    )

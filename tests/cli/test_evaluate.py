@@ -50,8 +50,9 @@ def test_a_small_helmet_scales_the_head_for_all(anatomy, capsys):
     child, virtual = evaluate("child.tsv", "--scalp", "30x2", "--offset", "1cm")
     scale = child["assumptions"]["head_scale"]
     assert scale == pytest.approx(0.8, abs=0.015)
-    assert f"scaled by {scale}" in capsys.readouterr().out
-    assert f"scaled by {scale}" in child["notes"][0]
+    size = f"{100 * child['assumptions']['circumference']:.1f} cm"
+    assert size in capsys.readouterr().out
+    assert size in child["notes"][0]
     for key in ("head_scale", "int_order", "ext_order"):
         assert child["assumptions"][key] == virtual["assumptions"][key]
     assert virtual["scores"]["gap_min"]["value"] == pytest.approx(0.01, abs=1e-6)
@@ -75,7 +76,7 @@ def test_a_placeholder_transform_is_not_a_position(radial):
         channel["loc"] = original["loc"].copy()
         channel["loc"][2] -= 0.05
     mne.io.write_info("uncoregistered.fif", info)
-    (scores,) = evaluate("uncoregistered.fif")
+    (scores,) = evaluate("uncoregistered.fif", "--head-scale=1")
     assert scores["dev_head_t"][2][3] == pytest.approx(0.05, abs=0.003)
 
 
@@ -132,4 +133,5 @@ def test_real_helmets(data):
         assert array["scores"]["n_sensors"]["value"] == n_sensors
         assert not any(score["error"] for score in array["scores"].values())
     assert "G2-MW-Y" in " ".join(ucl["notes"])
-    assert "was scaled by 0.9" in Path("report.html").read_text(encoding="utf-8")
+    size = f"{100 * ucl['assumptions']['circumference']:.1f} cm"
+    assert size in Path("report.html").read_text(encoding="utf-8")

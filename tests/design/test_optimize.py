@@ -132,13 +132,13 @@ def test_every_constraint_is_met_exactly(scalp, anatomy):
         opt.make_scalp_array(anatomy, n_sensors=12, n_axes=2, sensor="quspin"), 0
     )
     ball = ((-0.06, 0.0, 0.12), 0.05)
-    options = {"start": start, "fixed": ["S001-Y", "S002-Z"], "keep_free": [ball]}
+    options = {"start": start, "pinned": ["S001-Y", "S002-Z"], "keep_free": [ball]}
     info = opt.optimize_array(
         scalp,
         20,
         n_axes=2,
         min_spacing=0.055,
-        orientation="normal",
+        normal=True,
         rng=0,
         **options,
         **SMALL,
@@ -183,7 +183,7 @@ def test_each_criterion_wins_on_its_own_measure(thick, anatomy):
 
 
 def test_a_label_draws_the_sensors_to_it(scalp, anatomy, label):
-    options = {"criterion": "capacity", "label": label, "min_spacing": 0.02, "rng": 0}
+    options = {"criterion": "capacity", "region": label, "min_spacing": 0.02, "rng": 0}
     info = opt.optimize_array(scalp, 10, **options)
     even = opt.make_scalp_array(anatomy, n_sensors=10)
     assert measure_capacity(info, label) > 2 * measure_capacity(even, label)
@@ -259,14 +259,14 @@ def test_impossible_requests_name_the_cure(helmet, radial, triaxial, neuromag, l
     for count, options, message in (
         (40, {"n_axes": 3}, "int_order=9 or less.*n_sensors=45 or more"),
         (240, {"min_spacing": 20}, "pass 0.02"),
-        (240, {"label": label}, "criterion='capacity'"),
-        (240, {"fixed": ["S001-Z"]}, "must name good channels of start"),
+        (240, {"region": label}, "criterion='capacity'"),
+        (240, {"pinned": ["S001-Z"]}, "must name good channels of start"),
         (240, {"start": triaxial}, "have 3 good channel.s., but n_axes is 1"),
         (240, {"start": neuromag}, "only magnetometers"),
         (30, {"start": radial, **SMALL}, "more than n_sensors=30"),
         (
             60,
-            {"start": radial, "fixed": radial.ch_names, **SMALL},
+            {"start": radial, "pinned": radial.ch_names, **SMALL},
             "Every sensor is pinned",
         ),
         (30, {"keep_free": [((0, 0, 0), 0.5)], **SMALL}, "leave no room"),

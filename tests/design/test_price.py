@@ -4,6 +4,7 @@ import json
 import re
 from pathlib import Path
 
+import mne
 import numpy as np
 import pytest
 
@@ -106,3 +107,19 @@ def test_a_free_design_keeps_a_limit_and_still_serves_the_region(volume):
     region, whole = measure(info)
     assert 0.9 * limit < whole <= limit
     assert region < 0.8 * even[0]
+
+
+@pytest.mark.accuracy
+def test_no_sensor_of_a_design_for_a_region_is_idle(tmp_path, anatomy):
+    command = "design --sensors 32 --axes 3 --region motor --housing quspin --age 5"
+    assert main([*command.split(), "--out", str(tmp_path / "a.html")]) == 0
+    info, head = opt.read_array(tmp_path / "a-info.fif"), anatomy.at_age(5)
+
+    def measure(without):
+        kept = mne.pick_info(info, np.flatnonzero(np.arange(96) // 3 != without))
+        return np.log(
+            opt.compute_localization_error(kept, head, region="motor").data
+        ).mean()
+
+    worths = np.array([measure(sensor) for sensor in range(32)]) - measure(-1)
+    assert worths.min() > 0.5 * np.median(worths)

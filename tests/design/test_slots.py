@@ -74,7 +74,7 @@ def test_the_choice_beats_200_random_ones(triaxial, triaxial_forward, label, cas
         30,
         criterion=criterion,
         forward=triaxial_forward,
-        label=label,
+        region=label,
         volume=volume,
         origin=ORIGIN,
         **orders,
@@ -105,7 +105,7 @@ def test_impossible_choices_are_refused(radial, radial_forward):
         (9, {"criterion": "best"}, "criterion must be one of"),
         (
             9,
-            {"criterion": "capacity", "forward": radial_forward, "label": elsewhere},
+            {"criterion": "capacity", "forward": radial_forward, "region": elsewhere},
             "Morph",
         ),
     ):
@@ -120,7 +120,7 @@ def test_the_command_fills_a_real_helmet(data, label, tmp_path, monkeypatch, cap
     command = ["design", str(path), "--sensors", "20", "--criterion", "capacity"]
     assert main([*command, "--axes", "3"]) == 1
     assert "--axes is for free placement" in capsys.readouterr().err
-    assert main([*command, "--label", "motor-lh.label"]) == 0
+    assert main([*command, "--region", "motor-lh.label"]) == 0
     helmet, chosen = opt.read_array(path), opt.read_array("design_positions.tsv")
     rows = mne.pick_channels(helmet.ch_names, chosen.ch_names)
     assert len(rows) == 60

@@ -230,7 +230,7 @@ def test_what_cannot_be_built_is_refused_and_nothing_is_written(
         with pytest.raises(ValueError, match=message):
             call()
     assert not list(tmp_path.iterdir())
-    sunk = opt.make_scalp_array(n_sensors=8, offset=0.003)
+    sunk = opt.make_scalp_array(n_sensors=8, offset=0.003, rim="high")
     with pytest.warns(RuntimeWarning, match="enter the scalp"):
         opt.write_helmet(path, sunk, housing="quspin")
     with pytest.raises(FileExistsError):

@@ -20,7 +20,7 @@ def test_capacity_is_the_mutual_information(anatomy, neuromag, dipoles, fixed):
     matrix = np.cov(scale[:, None] * rng.normal(size=(306, 900)))
     order = rng.permutation(306)
     names = [neuromag.ch_names[index] for index in order]
-    cov = mne.Covariance(matrix[np.ix_(order, order)], names, [], [], 899)
+    cov = mne.Covariance(matrix[np.ix_(order, order)], names, [], [], 1)
     std = rng.uniform(0, 1e-8, 20)
     gain = forward["sol"]["data"] * np.repeat(std, 1 if fixed else 3)
     bits = opt.compute_information_capacity(forward, cov, source_std=std)
@@ -39,7 +39,7 @@ def test_capacity_with_projectors_and_bads_follows_mne(radial, radial_forward):
     expected = log_determinant_bits(
         1e-9 * whitener @ forward["sol"]["data"], np.eye(51)
     )
-    cov["bads"] = ["S007-Z"]
+    cov["bads"], cov["nfree"] = ["S007-Z"], 1  # to count as exact, as it does in MNE
     bits = opt.compute_information_capacity(radial_forward, cov, source_std=1e-9)
     assert bits == pytest.approx(expected, rel=1e-4)
 
@@ -51,6 +51,7 @@ def test_capacity_of_real_covariance_follows_mne(data, sample, sample_info, dipo
     whitener, names = mne.cov.compute_whitener(cov, info, pca=True)
     gain = mne.pick_channels_forward(forward, names)["sol"]["data"]
     expected = log_determinant_bits(1e-8 * whitener @ gain, np.eye(len(whitener)))
+    cov["nfree"] = 1
     bits = opt.compute_information_capacity(forward, cov, source_std=1e-8)
     assert bits == pytest.approx(expected, rel=1e-3)
 

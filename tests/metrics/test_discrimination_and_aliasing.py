@@ -87,7 +87,7 @@ def test_chosen_vertices_and_labels(forwards, label):
     forward = forwards["few"]
     chosen = opt.compute_discrimination(forward, vertices=[[5], [7, 9]], rng=0)
     assert chosen.sources.tolist() == [5, 10_249, 10_251]
-    inside = opt.compute_discrimination(forward, label=label, n_sources=3, rng=0)
+    inside = opt.compute_discrimination(forward, region=label, n_sources=3, rng=0)
     assert np.isin(inside.sources, label.vertices).sum() == 3
     for options, message in (
         ({"amplitude": -1e-9}, "positive"),

@@ -44,7 +44,7 @@ def test_free_volume_sources_sum_their_axes(radial, anatomy):
 
 @pytest.mark.parametrize("variance, sources", [(0.99, 0.95), (0.9, 0.5), (0.8, 1.0)])
 def test_sufficient_sizes_are_the_first_to_pass(triaxial_forward, variance, sources):
-    criterion = {"variance": variance, "sources": sources}
+    criterion = {"variance": variance, "source_fraction": sources}
     for name, size in (
         ("int_order", opt.compute_sufficient_order(triaxial_forward, **criterion)),
         ("n_components", opt.compute_sufficient_rank(triaxial_forward, **criterion)),
@@ -85,7 +85,7 @@ def test_an_order_that_only_fills_the_channels_is_flagged(radial_forward):
         ),
         (opt.compute_variance_explained, {"n_components": 61}, "from 1 to 60"),
         (opt.compute_sufficient_rank, {"variance": 99}, "pass 0.99"),
-        (opt.compute_sufficient_order, {"sources": 0}, "positive"),
+        (opt.compute_sufficient_order, {"source_fraction": 0}, "positive"),
     ],
 )
 def test_nonsense_is_refused(radial_forward, function, options, message):

@@ -43,7 +43,7 @@ def test_scores_follow_from_their_stated_assumptions(small, radial):
     noise = assumed["opm_noise"] * assumed["bandwidth"] ** 0.5
     amplification = opt.compute_noise_amplification(
         radial,
-        opt.make_scalp_volume(),
+        opt.make_scalp_volume(rim="high"),
         **{key: assumed[key] for key in ("origin", "int_order", "ext_order")},
     )
     loss = opt.compute_attenuation(radial_forward, ext_order=assumed["ext_order"]).data
@@ -87,7 +87,7 @@ def test_unusable_channels_are_left_out_and_named(radial, anatomy):
 def test_a_failed_score_shows_why_and_the_rest_appear(radial, anatomy):
     scores = opt.evaluate_array(mne.pick_info(radial, [0, 1]), anatomy)
     failing = ("noise", "atten", "own", "localization", "signal_kept")
-    failing += ("error_after", "rejection", "trials")
+    failing += ("error_after", "rejection", "trials", "stray")
     assert set(scores.errors) == {key for key in SCORES if key.startswith(failing)}
     assert set(scores.values) == set(SCORES) - set(scores.errors)
     entry = scores.to_dict()["scores"]["noise_amplification_max"]
@@ -129,7 +129,7 @@ def test_report(small, large):
     assert all(score.label in html for score in SCORES.values())
     assert "to match the smallest array" in html
     assert f'fw-bold">{large.values["information_capacity"]:.1f}<' in html
-    assert html.count("data:image/png") == 10
+    assert html.count("data:image/png") == 11
     assert not plt.get_fignums()
 
 

@@ -16,8 +16,9 @@ from mne_optarray.scorecard.entrants import move_to_head, seat
 from mne_optarray.scorecard.field_scores import add_forward
 from mne_optarray.scorecard.headline_scores import score_headlines
 from mne_optarray.scorecard.plain_text import format_table
-from mne_optarray.scorecard.running import Settings, add_room, start_scores
-from mne_optarray.scorecard.verdict import write_verdict
+from mne_optarray.scorecard.running import start_scores
+from mne_optarray.scorecard.settings import Settings
+from mne_optarray.scorecard.verdict import find_turn, list_entries, write_verdict
 from mne_optarray.sensors.geometry import read_geometry
 
 
@@ -37,17 +38,17 @@ def room(cap):
 
 
 def start(info, settings, model=None, name="Array", head=None):
-    array = seat(name, info, head or opt.read_anatomy(), 0.004, model)
-    return start_scores(array, settings, (3, 1))
+    settings = replace(settings, sensor_model=model)
+    return start_scores(seat(name, info, head or opt.read_anatomy(), settings), (3, 1))
 
 
 def score(*arguments, **options):
     return score_headlines(add_forward(start(*arguments, **options)), [])
 
 
-def test_a_room_gives_its_noise_only_where_none_is_stated(cap, room):
-    settings = add_room(Settings(), room, (0.01, 1.0), (5, 45))
-    assert settings.bandwidth == 40
+def test_a_room_gives_its_noise_only_where_none_is_stated(room):
+    settings = Settings(room=room, band=(5, 45))
+    cap = opt.make_scalp_array(n_sensors=21, n_axes=2)
     stated = opt.make_sensor_model("quspin", noise=13e-15)
     for model, given, level in (
         (None, settings, None),
@@ -61,17 +62,17 @@ def test_a_room_gives_its_noise_only_where_none_is_stated(cap, room):
         assert assumed.opm_noise == pytest.approx(level or 25e-15, rel=0.06)
         assert assumed.noise_source == (None if level else "empty room")
     with pytest.raises(ValueError, match="band and bandwidth"):
-        add_room(Settings(bandwidth=30), "quiet", (0.01, 1.0), (5, 45))
+        Settings(bandwidth=30, band=(5, 45))
 
 
-def test_a_room_with_fewer_samples_than_channels_gives_its_noise(room):
-    settings = add_room(Settings(), room.copy().crop(0, 1), (0.01, 1.0), (20, 38))
-    assert settings.room_noise.opm_level == pytest.approx(25e-15, rel=0.15)
+def test_a_room_with_fewer_samples_than_channels_gives_its_noise(cap, room):
+    settings = Settings(room=room.copy().crop(0, 1), band=(20, 38))
+    assert start(cap, settings).assumptions.opm_noise == pytest.approx(25e-15, rel=0.15)
 
 
-def test_the_real_room_has_the_noise_of_its_spectrum(data):
+def test_the_real_room_has_the_noise_of_its_spectrum(data, cap):
     raw = opt.read_recording(data / "cerca" / "empty-room_raw.fif").load_data()
-    level = add_room(Settings(), raw, (0.01, 1.0), (10, 40)).room_noise.opm_level
+    level = start(cap, Settings(room=raw, band=(10, 40))).assumptions.opm_noise
     raw.add_proj(mne.preprocessing.compute_proj_hfc(raw.info, 3)).apply_proj()
     spectra = raw.compute_psd("welch", 10, 40, picks="mag", window="hann", n_fft=1024)
     assert level == pytest.approx(np.median(spectra.get_data().mean(1)) ** 0.5, rel=0.2)
@@ -84,26 +85,40 @@ def test_a_covariance_gives_each_channel_its_own_noise(cap):
     cov = mne.Covariance(
         np.diag(stds**2) + uniform @ uniform.T, cap.ch_names, cap.ch_names[:1], [], 1
     )
-    scores = opt.evaluate_array(cap, noise_cov=cov, band=(5, 30), amplitude=20e-9)
+    with pytest.warns(RuntimeWarning, match="little of a brain's background"):
+        scores = opt.evaluate_array(cap, noise_cov=cov, band=(5, 30), amplitude=20e-9)
+    bound = opt.compute_localization_error(cap, noise_cov=cov, amplitude=20e-9)
+    assert scores.values["localization_error"] == pytest.approx(np.median(bound.data))
     np.testing.assert_allclose(scores.assumptions.channel_noise, stds[1:] / 5, 0.05)
     assert "Measured noise" in str(scores) and "20 nA·m" in str(scores)
     own = mne.Covariance(stds**2, cap.ch_names, cap.ch_names[:1], [], 1)
     bits = opt.compute_information_capacity(
-        scores.forward, own, source_std=100e-9 / scores.forward["nsource"] ** 0.5
+        scores.forward,
+        own,
+        source_std=scores.assumptions.source_moment / scores.forward["nsource"] ** 0.5,
     )
     assert scores.values["information_capacity"] == pytest.approx(bits, rel=0.02)
     with pytest.raises(ValueError, match="noise_cov lacks"):
         opt.evaluate_array(cap, noise_cov=cov.copy().pick_channels(cap.ch_names[:9]))
 
 
+def test_a_room_gives_each_of_its_own_channels_its_noise(cap, room):
+    louder = room.copy().apply_function(
+        lambda x: x + 2e-12 * np.random.default_rng(1).normal(size=x.shape), picks=[3]
+    )
+    levels = start(cap, Settings(room=louder, band=(5, 200))).assumptions.channel_noise
+    assert levels[3] == pytest.approx(np.hypot(25e-15, 2e-12 / 500**0.5), rel=0.1)
+    assert np.median(levels) == pytest.approx(25e-15, rel=0.05)
+
+
 def test_the_experiment_scales_the_scores_as_theory_says(cap):
-    silent = add_room(Settings(), 0.0, (0.01, 1.0), None)
+    silent = Settings(room=0.0, gain_error=0, angle_error=0)
     usual = score(cap, silent)
     other = score(cap, replace(silent, amplitude=30e-9, n_averages=25))
     assert other.values[ERROR] == pytest.approx(usual.values[ERROR] / 1.5)
     assert other.values[TRIALS] == pytest.approx(usual.values[TRIALS] / 9)
     gain = usual.forward["sol"]["data"].astype(float)
-    matrix = gain @ gain.T * 1e-14 / gain.shape[1] + 1e-26 * np.eye(40)
+    matrix = gain @ gain.T * 1e-14 / gain.shape[1] + 1.69e-26 * np.eye(40)
     trials = opt.compute_trials_needed(
         usual.forward, mne.Covariance(matrix, cap.ch_names, [], [], 1)
     )
@@ -123,11 +138,9 @@ def test_the_background_at_which_the_lead_changes_is_true(cap):
         ]
 
     arrays = compare(100e-9)
-    text = write_verdict(arrays)["Whole cortex"]
-    assert "Many draws level with Few" in text and "Few would not beat Many" in text
-    level = re.search(r"background below (\d+) nA·m, Few would be best", text)[1]
-    many, other = (array.values[ERROR] for array in compare(1e-9 * float(level)))
-    assert many / other == pytest.approx(1.1, abs=0.03)
+    factor = find_turn(list_entries(arrays)[None], "background").factor
+    errors = [array.values[ERROR] for array in compare(100e-9 * factor)]
+    assert max(errors) / min(errors) == pytest.approx(1.1, abs=0.03)
     ratio = max(a.values[TRIALS] for a in arrays) / min(
         a.values[TRIALS] for a in arrays
     )
@@ -147,7 +160,9 @@ def test_each_head_of_a_group_gets_its_own_seating(anatomy):
     info = opt.make_scalp_array(group.heads, n_sensors=20, n_axes=2)
     for slide, widest in ((0.0, (0.015, 0.05)), (0.04, (0.005, 0.0052))):
         model = opt.make_sensor_model("fieldline", slide=slide)
-        worn = move_to_head(seat("Cap", info, group.largest, 0.004, model), group, 0)
+        worn = move_to_head(
+            seat("Cap", info, group.largest, Settings(sensor_model=model)), group, 0
+        )
         gaps = HeadShape(worn.anatomy).mesh.nearest(read_geometry(worn.info).positions)
         assert widest[0] <= gaps.distance.max() < widest[1]
         assert gaps.distance.min() > 0.005 - 1e-6

@@ -53,7 +53,9 @@ def test_it_is_the_bound_after_mnes_hfc_where_nothing_else_is_left(radial):
 
 def test_with_no_room_it_is_the_bound():
     info = opt.make_scalp_array(n_sensors=12, n_axes=2)
-    scores = opt.evaluate_array(info, room=0, region="hippocampus")
+    scores = opt.evaluate_array(
+        info, room=0, gain_error=0, angle_error=0, region="hippocampus"
+    )
     for values in (scores.values, scores.regions["hippocampus"].values):
         assert values["rejection_order"] == 0
         bound = values["localization_error"]
@@ -96,7 +98,9 @@ def test_the_command_counts_the_room_and_seats_fairly(tmp_path, monkeypatch, cap
     opt.write_array(
         "a.tsv", opt.make_scalp_array(n_sensors=100, rim="low", offset=0.007)
     )
-    command = "evaluate a.tsv@quspin --scalp 50x2@quspin --region hippocampus "
+    command = (
+        "evaluate a.tsv@quspin --scalp 50x2@quspin --region hippocampus --head-scale 1 "
+    )
     assert (
         main([*command.split(), "--room=4pT", "--gain-error=2%", "--json=a.json"]) == 0
     )

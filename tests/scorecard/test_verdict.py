@@ -1,6 +1,6 @@
 import json
-import re
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import mne
@@ -10,7 +10,7 @@ import pytest
 import mne_optarray as opt
 from mne_optarray.cli import main
 from mne_optarray.scorecard.verdict import (
-    find_turning_noise,
+    find_turn,
     list_entries,
     write_verdict,
 )
@@ -60,30 +60,38 @@ def test_the_headlines_follow_from_their_definitions(opm, triaxial, triaxial_for
         assert entry.keys() == stored["scores"][key].keys()
 
 
-def test_the_ranking_turns_at_the_stated_noise(opm, squid, triaxial):
-    level = 15e-15 * find_turning_noise(*list_entries([opm, squid])["left motor"])
-    there = opt.evaluate_array(triaxial, region="left motor", opm_noise=level)
-    ours, rival = (a.regions["left motor"].values[ERROR] for a in (there, squid))
-    assert ours == pytest.approx(rival, rel=0.02)
-    text = write_verdict([opm, squid])["left motor"]
-    assert f"a noise of {1e15 * level:.2g} fT/√Hz; 15 was assumed" in text
+@pytest.mark.parametrize("which", [0, 1])
+def test_the_ranking_turns_at_the_stated_noise(opm, squid, triaxial, neuromag, which):
+    entries = list_entries([opm, squid])["hippocampus"]
+    factor = find_turn(entries, "noise", entries[which]).factor
+    errors = [entry.part.values[ERROR] for entry in entries]
+    noise = {"opm_noise": 15e-15 * factor, "squid_noise": 3e-15 * factor}
+    there = opt.evaluate_array(
+        [triaxial, neuromag][which], region="hippocampus", **noise
+    )
+    errors[which] = there.regions["hippocampus"].values[ERROR]
+    assert max(errors) / min(errors) == pytest.approx(1.1, abs=0.03)
 
 
-@pytest.mark.accuracy
-def test_the_ranking_turns_in_the_stated_room():
-    arrays = {n: opt.make_scalp_array(n_sensors=48 // n, n_axes=n) for n in (1, 3)}
+def test_the_error_on_a_smaller_head_is_that_of_arrays_made_for_it(opm, squid, anatomy):
+    head = anatomy.scaled(0.95)
+    cap = {"n_sensors": 60, "sensor_model": "quspin-triaxial", "rim": "high"}
+    arrays = {"OPM": partial(opt.make_scalp_array, **cap)}
+    arrays["SQUID"] = partial(opt.make_squid_array, "neuromag")
+    found = opt.compare_arrays(arrays, head).scores
+    for scores in (opm, squid):
+        told = list_entries([scores])[None][0].part.curves["head"][0]
+        assert told == pytest.approx(found[scores.name].values[ERROR], rel=0.04)
+    assert all(text.count(". ") < 3 for text in write_verdict([opm, squid]).values())
 
-    def compare(room):
-        options = {"region": "hippocampus", "room": room}
-        return [
-            opt.evaluate_array(i, name=f"A{n}", **options) for n, i in arrays.items()
-        ]
 
-    text = write_verdict(compare("typical"))["hippocampus"]
-    assert text.startswith("A3 is best")
-    level = 1e-12 * float(re.search(r"below (\S+) pT, A3 and A1 would tie", text)[1])
-    radial, triaxial = (a.regions["hippocampus"].values[ERROR] for a in compare(level))
-    assert radial / triaxial == pytest.approx(1.1, abs=0.02)
+def test_the_point_spread_is_named_where_it_disagrees(opm):
+    def judge(spread):
+        values = {ERROR: 2 * opm.values[ERROR], "point_spread": spread}
+        return write_verdict([opm, replace(opm, name="B", values=opm.values | values)])
+
+    assert "Point spread" in judge(0.9 * opm.values["point_spread"])
+    assert "Point spread" not in judge(1.1 * opm.values["point_spread"])
 
 
 def test_the_verdict_says_no_more_than_the_numbers(opm):
@@ -99,7 +107,7 @@ def test_the_verdict_says_no_more_than_the_numbers(opm):
         "It is a tie between B (4.0 mm after HFC 2) and C"
     )
     assert "A is 50% worse" in judge(6, 4, 4.2)
-    assert "%" not in judge(12, 4, 30)
+    assert "% worse" not in judge(12, 4, 30)
     assert "only rank the arrays" in judge(12, 14, 30)
 
 

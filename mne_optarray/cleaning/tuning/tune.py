@@ -55,10 +55,9 @@ def tune_maxwell_filter(
     ext_orders: Iterable[int] = range(7),
     origins: ArrayLike | None = None,
     brain_signal: float = 300e-15,
-    sensor_noise: float = NOISE_STD,
     interference: float = 3e-12,
     gain_error: float = 0.01,
-    noise_std: float | None = None,
+    noise_std: float = NOISE_STD,
     events: ArrayLike | None = None,
     verbose: bool | str | int | None = None,
 ) -> FilterTuning:
@@ -114,8 +113,7 @@ def tune_maxwell_filter(
         ``dev_head_t``), in m. None searches for the best.
     brain_signal, noise_std, interference : float
         The RMS fields that stand in for what was not measured, in T. The interference
-        comes from 1 to 3 m away. The noise is 100 fT if None, and a planar gradiometer
-        has 1 fT/cm for each fT.
+        comes from 1 to 3 m away. A planar gradiometer has 1 fT/cm for each fT.
     gain_error : float
         The assumed spread of the channels' gains, as a fraction. A measured room holds
         the true errors already.
@@ -131,11 +129,6 @@ def tune_maxwell_filter(
         The scores, the best filter, and the arguments for
         :func:`mne.preprocessing.maxwell_filter`.
 
-    Other Parameters
-    ----------------
-    sensor_noise : float
-        The older spelling of ``noise_std``.
-
     References
     ----------
     Tierney, Mellor, O'Neill, Timms and Barnes (2022). Spherical harmonic based noise
@@ -150,15 +143,11 @@ def tune_maxwell_filter(
     info = info.info if isinstance(info, mne.io.BaseRaw) else info
     if not isinstance(info, mne.Info):
         raise TypeError(f"info must be an Info or a Raw, got {type(info).__name__}.")
-    if noise_std is not None:
-        if sensor_noise != NOISE_STD:
-            raise ValueError("noise_std and sensor_noise are the same. Give only one.")
-        sensor_noise = check_field(noise_std, "noise_std")
     goal = check_choice(goal or "source", "goal", GOALS)
     check_count(n_averages, "n_averages", 1, 10**9)
     levels = Levels(
         brain=check_field(brain_signal, "brain_signal"),
-        noise_std=check_field(sensor_noise, "sensor_noise"),
+        noise_std=check_field(noise_std, "noise_std"),
         interference=check_interference(interference),
         gain_error=check_fraction(gain_error, "gain_error", or_zero=True),
     )

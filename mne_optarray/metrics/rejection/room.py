@@ -15,16 +15,15 @@ from ...sensors.noise import align_covariance, is_projected, keep_good_channels
 from ...sensors.picks import pick_named
 from ...sensors.recordings import Band, read_measurements
 from ...simulation.errors import ErrorDraw, SensorErrors
+from ..bands import USUAL_BAND, scale_drift, scale_room
 
 RoomLike: TypeAlias = str | float | mne.io.BaseRaw
 
-# The RMS of each component of the field in the band that is analysed, in T.
+# The RMS of each component of the field from 2 to 102 Hz, in T.
 LEVELS = {"quiet": 3e-13, "typical": 3e-12, "moving": 3e-11}
 GAIN_ERROR, ANGLE_ERROR = 0.01, 1.0
 # Higher degrees hold less than 1e-10 of a room's power.
 _ORDER = 6
-# Below this band (Hz), a recording holds mostly drift, which analyses filter out.
-USUAL_BAND = (2.0, 102.0)
 
 
 class Room(NamedTuple):
@@ -35,6 +34,7 @@ class Room(NamedTuple):
     gradient: float  # a factor on all higher degrees, which is 1 unless it was measured
     gain_error: float
     angle_error: float  # in degrees
+    at_squids: float = 1.0  # the share of the level that is not a head's movement
 
     def describe(self) -> str:
         """Put it in words."""
@@ -43,10 +43,11 @@ class Room(NamedTuple):
             "measured": "your own room,",
             "moving": "a room where the participant moves,",
         }.get(self.name, f"a {self.name} room")
-        return (
-            f"{kind} with {1e12 * self.level:.3g} pT RMS, and calibration errors of "
-            f"{100 * self.gain_error:g}% and {self.angle_error:g}°"
-        )
+        return f"{kind} with {1e12 * self.level:.3g} pT RMS"
+
+    def describe_errors(self) -> str:
+        """Put the errors of calibration in words."""
+        return f"{100 * self.gain_error:g}% and {self.angle_error:g}°"
 
 
 TYPICAL = Room("typical", LEVELS["typical"], 1.0, GAIN_ERROR, ANGLE_ERROR)
@@ -66,7 +67,7 @@ def read_room(
     angle_error: float,
     band: Band = USUAL_BAND,
 ) -> Room:
-    """Check the arguments that describe a room."""
+    """Check the arguments that describe a room, and give its level in a band."""
     if isinstance(room, Room):
         return room
     SensorErrors(gain_error, angle_error)
@@ -75,7 +76,11 @@ def read_room(
         return Room("measured", *_measure_room(room, band), *errors)
     if isinstance(room, str):
         name = check_choice(room, "room", LEVELS)
-        return Room(name, LEVELS[name], 1.0, *errors)
+        still = min(LEVELS[name], LEVELS["typical"])
+        moving = np.sqrt(LEVELS[name] ** 2 - still**2) * scale_drift(band)
+        still *= scale_room(band)
+        level = float(np.hypot(still, moving))
+        return Room(name, level, 1.0, *errors, at_squids=still / level)
     return Room("given", check_interference(room, "room"), 1.0, *errors)
 
 
@@ -86,15 +91,20 @@ def read_room_fields(room: Room, geometry: Geometry, origin: np.ndarray) -> Room
     and drift, that part counts as noise of each channel's own.
     """
     spreads = _list_spreads(room.gradient, _ORDER)
-    if room.name == "moving" and not np.isin(geometry.coil_types, OPM_COILS).any():
-        spreads *= LEVELS["typical"] / LEVELS["moving"]
-    draw = ErrorDraw(geometry, origin, np.random.default_rng(0))
-    tilted = draw.displace(SensorErrors(angle_error=room.angle_error))
+    if not np.isin(geometry.coil_types, OPM_COILS).any():
+        spreads *= room.at_squids
+    tilted = tilt_sensors(geometry, origin, room.angle_error)
     basis, true = (integrate_basis(g, origin, 0, _ORDER) for g in (geometry, tilted))
     leak = ((true - basis) ** 2 + (room.gain_error * basis) ** 2) @ spreads**2
     # What a gradiometer reads of a uniform field is rounding error.
     basis[geometry.is_gradiometer, :3] = 0
     return RoomFields(basis, spreads, np.sqrt(leak))
+
+
+def tilt_sensors(geometry: Geometry, origin: np.ndarray, angle: float) -> Geometry:
+    """Tilt each sensor by some degrees, in a seeded random direction."""
+    draw = ErrorDraw(geometry, origin, np.random.default_rng(0))
+    return draw.displace(SensorErrors(angle_error=angle))
 
 
 def _list_spreads(gradient: float, order: int) -> np.ndarray:

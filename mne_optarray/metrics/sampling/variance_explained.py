@@ -8,7 +8,7 @@ import numpy as np
 from mne.utils import verbose, warn
 from numpy.typing import ArrayLike
 
-from ...checks import MAX_ORDER, check_count, check_fraction, merge_spellings
+from ...checks import MAX_ORDER, check_count, check_fraction
 from ...physics.harmonics import count_moments
 from ...physics.subspaces import principal_axes
 from ...sensors.basis import internal_subspaces
@@ -147,7 +147,6 @@ def compute_sufficient_order(
     source_fraction: float = 0.95,
     origin: ArrayLike | str = "auto",
     noise_cov: Measured | None = None,
-    sources: float = 0.95,
     verbose: bool | str | int | None = None,
 ) -> int:
     """Find the lowest internal order that models the lead field.
@@ -175,18 +174,13 @@ def compute_sufficient_order(
     int_order : int
         The order.
 
-    Other Parameters
-    ----------------
-    sources : float
-        The older spelling of ``source_fraction``.
-
     References
     ----------
     Tierney, Mellor, O'Neill, Timms and Barnes (2022). Spherical harmonic based noise
     rejection and neuronal sampling with multi-axis OPMs. NeuroImage 258, 119338.
     Section 2.3.
     """
-    fraction = read_source_fraction(source_fraction, sources)
+    fraction = check_fraction(source_fraction, "source_fraction")
     spectrum = LeadFieldSpectrum(forward, noise_cov)
     order = spectrum.count_steps(spectrum.harmonics(origin), variance, fraction)
     if count_moments(order) >= len(spectrum.geometry):
@@ -205,7 +199,6 @@ def compute_sufficient_rank(
     variance: float = 0.99,
     source_fraction: float = 0.95,
     noise_cov: Measured | None = None,
-    sources: float = 0.95,
     verbose: bool | str | int | None = None,
 ) -> int:
     """Find the fewest eigenvectors of the lead field that model it.
@@ -230,25 +223,12 @@ def compute_sufficient_rank(
     n_components : int
         The number of eigenvectors.
 
-    Other Parameters
-    ----------------
-    sources : float
-        The older spelling of ``source_fraction``.
-
     References
     ----------
     Tierney, Mellor, O'Neill, Timms and Barnes (2022). Spherical harmonic based noise
     rejection and neuronal sampling with multi-axis OPMs. NeuroImage 258, 119338.
     Section 2.4.
     """
-    fraction = read_source_fraction(source_fraction, sources)
+    fraction = check_fraction(source_fraction, "source_fraction")
     spectrum = LeadFieldSpectrum(forward, noise_cov)
     return spectrum.count_steps(spectrum.eigenvectors(), variance, fraction)
-
-
-def read_source_fraction(source_fraction: float, sources: float) -> float:
-    """Check the share of the sources, under either of its names."""
-    fraction = merge_spellings(
-        "source_fraction", source_fraction, "sources", sources, 0.95
-    )
-    return check_fraction(fraction, "source_fraction" if sources == 0.95 else "sources")

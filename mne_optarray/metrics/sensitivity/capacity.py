@@ -53,7 +53,7 @@ def compute_information_capacity(
     noise_cov = read_covariance(noise_cov, "noise_cov")
     geometry, gain = read_gain(forward, noise_cov)
     std = _check_source_std(source_std, forward["nsource"])
-    signal = make_whitener(noise_cov, geometry.ch_names) @ gain
+    signal = make_whitener(noise_cov, geometry.ch_names, n_unknowns=1) @ gain
     signal *= np.repeat(std, gain.shape[1] // len(std))
     return count_bits(signal)
 

@@ -7,7 +7,7 @@ import mne
 import numpy as np
 from mne.utils import verbose
 
-from ...checks import check_count, check_field, check_moment, check_positive
+from ...checks import check_count, check_field, check_moment
 from ...head.anatomy import Anatomy
 from ...head.container import read_free_gain
 from ...head.forward import make_brain_forward
@@ -17,23 +17,23 @@ from ...head.shape import HeadShape
 from ...head.sources import Dipoles, LeadReader, Leads, find_dipoles, wrap_values
 from ...physics.localization import bound_variances
 from ...sensors.gain import Label, SourceValues, make_source_values, read_gain
-from ...sensors.models import ModelLike, assume_noise
+from ...sensors.models import ModelLike, assume_noise, choose_noise
 from ...sensors.noise import (
-    OPM_NOISE,
     SQUID_NOISE,
     keep_good_channels,
     make_whitener,
     warn_of_coils,
 )
-from ...sensors.recordings import Measured, read_noise
+from ...sensors.recordings import Band, Measured, read_noise
 from ...simulation.errors import check_coregistration
+from ..bands import choose_band, scale_background
 from .capacity import TOTAL_MOMENT
 
 AMPLITUDE, N_AVERAGES = 10e-9, 100
 # The default source's moment in A m, times the root of the default trials.
 USUAL_STRENGTH = AMPLITUDE * N_AVERAGES**0.5
-# A dipole has six unknowns, so fewer channels cannot fix it.
-_FEWEST_CHANNELS = 6
+# A dipole has a place and a moment, so fewer channels cannot fix it.
+N_UNKNOWNS = 6
 
 
 @verbose
@@ -48,10 +48,11 @@ def compute_localization_error(
     coreg_angle: float = 0,
     region: RegionLike | None = None,
     sensor_model: ModelLike | None = None,
-    opm_noise: float = OPM_NOISE,
+    opm_noise: float | None = None,
     squid_noise: float = SQUID_NOISE,
     bandwidth: float = 100.0,
-    source_moment: float = TOTAL_MOMENT,
+    band: Band | None = None,
+    source_moment: float | None = None,
     src: mne.SourceSpaces | None = None,
     bem: mne.bem.ConductorModel | None = None,
     trans: mne.Transform | str | os.PathLike | None = None,
@@ -61,9 +62,10 @@ def compute_localization_error(
 
     This is the Cramér-Rao bound for one sample of an average. With the whitened
     Jacobian :math:`J = [\partial(Gq)/\partial r, G]`, it is the root of the trace of
-    the position block of :math:`(J^T J)^{-1}`. Most fits come close to it while it is
-    under 10 mm, but from about 6 mm a share of them land far off. A value above 10 mm
-    says only that the source cannot be located well.
+    the position block of :math:`(J^T J)^{-1}`. It matches the *median* error
+    of real fits while it is under 10 mm. Their RMS is larger, because from about 6 mm a
+    share of them land far off; :func:`evaluate_array` gives that share. A value above
+    10 mm says only that the source cannot be located well.
 
     Parameters
     ----------
@@ -78,21 +80,19 @@ def compute_localization_error(
         The trials that are averaged.
     noise_cov : mne.Covariance | mne.io.Raw | None
         All the noise of one trial, the brain's included, as from a baseline. Its active
-        projectors are applied. None takes the sensor noise and background given below.
+        projectors are applied, and its degrees of freedom are allowed for. None takes
+        the sensor noise and background given below.
     coreg_shift, coreg_angle : float
         The error with which the whole array is registered to the head: the RMS length
         of a shift in m, and the RMS angle in degrees of a turn about the head frame's
         origin. Their directions are random.
     region : str | mne.Label | BrainRegion | None
         The sources, as in :func:`make_region`. None is the whole cortex.
-    sensor_model : str | SensorModel | None
-        The OPMs' noise by axis, in place of ``opm_noise``.
-    opm_noise, squid_noise, bandwidth : float
-        The sensor noise in T per root hertz, and its bandwidth in Hz, as in
-        :func:`evaluate_array`.
-    source_moment : float
+    sensor_model, opm_noise, squid_noise, bandwidth, band
+        The sensors' noise and its band, as in :func:`evaluate_array`.
+    source_moment : float | None
         The root-sum-square moment of the background, which is spread evenly over the
-        cortex, in A m. Zero leaves sensor noise alone.
+        cortex, in A m. None is a usual brain's in the band, and zero leaves it out.
     src, bem, trans
         Your own head in place of ``anatomy``, as for
         :func:`mne.make_forward_solution`. The result then lies on ``src``, and a
@@ -103,7 +103,7 @@ def compute_localization_error(
     Returns
     -------
     error : mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
-        The RMS error in m, on ``anatomy.src``. Deep structures, and a head with no
+        The error in m, on ``anatomy.src``. Deep structures, and a head with no
         cortex, are on ``anatomy.volume_src``, with the information averaged over the
         directions of the source.
 
@@ -118,11 +118,12 @@ def compute_localization_error(
     strength = check_moment(amplitude, "amplitude")
     strength *= np.sqrt(check_count(n_averages, "n_averages", 1, 10**9))
     check_coregistration(coreg_shift, coreg_angle)
-    levels = (
-        check_field(opm_noise, "opm_noise"),
-        check_field(squid_noise, "squid_noise"),
-    )
-    root_band = np.sqrt(check_positive(bandwidth, "bandwidth"))
+    sensor_model, opm_noise = choose_noise(info, sensor_model, opm_noise)
+    levels = (opm_noise, check_field(squid_noise, "squid_noise"))
+    band = choose_band(band, bandwidth)
+    root_band = np.sqrt(band[1] - band[0])
+    if source_moment is None:
+        source_moment = TOTAL_MOMENT * scale_background(band)
     source_moment = check_moment(source_moment, "source_moment", or_zero=True)
     part = None if region is None else make_region(region, anatomy)
     forward = make_brain_forward(keep_good_channels(info, noise_cov=noise_cov), anatomy)
@@ -133,7 +134,7 @@ def compute_localization_error(
         std = root_band * assume_noise(geometry, sensor_model, levels, center)
         whitener = model_noise(gain, std, source_moment)
     else:
-        whitener = make_whitener(noise_cov, geometry.ch_names)
+        whitener = make_whitener(noise_cov, geometry.ch_names, N_UNKNOWNS)
     errors, parts = [], []
     for dipoles, bounds in bound_region(forward, anatomy, part, whitener):
         parts.append(dipoles)
@@ -174,8 +175,8 @@ def bound_errors(leads: Leads, whitener: np.ndarray) -> np.ndarray:
 
 def check_enough_channels(count: int) -> None:
     """Refuse an array that cannot fix a dipole."""
-    if count < _FEWEST_CHANNELS:
+    if count < N_UNKNOWNS:
         raise ValueError(
-            f"Locating a dipole takes at least {_FEWEST_CHANNELS} independent "
+            f"Locating a dipole takes at least {N_UNKNOWNS} independent "
             f"channels, and there are {count}. Use more sensors."
         )

@@ -5,7 +5,7 @@ import numpy as np
 from mne.utils import verbose
 from scipy.special import chdtri, chndtrinc
 
-from ...checks import check_fraction, check_moment
+from ...checks import check_fraction, check_moment, check_type
 from ...sensors.gain import (
     SourceValues,
     make_source_values,
@@ -13,7 +13,7 @@ from ...sensors.gain import (
     read_gain,
     source_power,
 )
-from ...sensors.noise import list_bads, make_whitener
+from ...sensors.noise import make_whitener
 from ...sensors.recordings import Measured, read_covariance
 from .localization import AMPLITUDE
 
@@ -70,12 +70,10 @@ def compute_trials_needed(
     needed = find_noncentrality(alpha, power)
     amplitude = check_moment(amplitude, "amplitude")
     noise_cov = read_covariance(noise_cov, "noise_cov")
-    geometry, gain = read_gain(forward, noise_cov)
-    if forward["src"].kind == "surface":
-        every, gain = read_fixed_gain(forward)
-        bads = list_bads(forward["info"], noise_cov=noise_cov)
-        gain = gain[~np.isin(every.ch_names, bads)]
-    whitened = make_whitener(noise_cov, geometry.ch_names) @ gain
+    check_type(forward, mne.Forward, "forward")
+    read = read_fixed_gain if forward["src"].kind == "surface" else read_gain
+    geometry, gain = read(forward, noise_cov)
+    whitened = make_whitener(noise_cov, geometry.ch_names, n_unknowns=1) @ gain
     n_sources = forward["nsource"]
     snr = amplitude**2 * source_power(whitened, n_sources) * n_sources / gain.shape[1]
     with np.errstate(divide="ignore"):

@@ -15,13 +15,13 @@ from ...checks import (
     check_field,
     check_fraction,
     check_moment,
-    merge_spellings,
 )
 from ...head.regions import RegionLike
 from ...physics.evidence import compute_free_energy, make_beamformer_prior
 from ...physics.subspaces import principal_axes
-from ...sensors.gain import Label, read_fixed_gain
-from ...sensors.noise import NOISE_STD, channel_noise
+from ...sensors.gain import read_fixed_gain
+from ...sensors.noise import NOISE_STD, align_covariance, channel_noise, make_whitener
+from ...sensors.recordings import Measured, read_noise
 from ...simulation.errors import ErrorDraw, SensorErrors
 from .probe_sources import choose_probe_sources
 
@@ -117,6 +117,7 @@ def compute_discrimination(
     *,
     amplitude: float = 10e-9,
     noise_std: float = NOISE_STD,
+    noise_cov: Measured | None = None,
     gain_error: float = 0.0,
     crosstalk: float = 0.0,
     vertices: Sequence[ArrayLike] | None = None,
@@ -127,7 +128,6 @@ def compute_discrimination(
     regularization: float = 0.05,
     n_repetitions: int = 1,
     rng: int | np.random.Generator | None = None,
-    label: Label | None = None,
     verbose: bool | str | int | None = None,
 ) -> Discrimination:
     """Find how far off a source must be before the data tell it from the true one.
@@ -148,6 +148,9 @@ def compute_discrimination(
         The source's peak moment, in A m.
     noise_std : float
         Each channel's noise in a sample, in T. A planar gradiometer has that per cm.
+    noise_cov : mne.Covariance | mne.io.Raw | None
+        All the noise of one sample, in place of ``noise_std``. The data are whitened by
+        it.
     gain_error, crosstalk : float
         Errors in the data, as in :func:`compute_isr`.
     vertices : list of array of int | None
@@ -177,17 +180,11 @@ def compute_discrimination(
     discrimination : Discrimination
         The curves of free energy, and the ``radius`` at which they cross -3.
 
-    Other Parameters
-    ----------------
-    label : mne.Label | None
-        The older spelling of ``region``.
-
     References
     ----------
     Tierney et al. (2020). Pragmatic spatial sampling for wearable MEG arrays.
     Sci. Rep. 10, 21609.
     """
-    region = merge_spellings("region", region, "label", label, None)
     amplitude = check_moment(amplitude, "amplitude")
     noise_std = check_field(noise_std, "noise_std")
     errors = SensorErrors(gain_error=gain_error, crosstalk=crosstalk)
@@ -204,29 +201,37 @@ def compute_discrimination(
     n_modes = check_count(n_modes, "n_modes", 1, len(_WAVEFORM))
     regularization = check_fraction(regularization, "regularization")
     n_repetitions = check_count(n_repetitions, "n_repetitions", 1, 1000)
-    geometry, gain = read_fixed_gain(forward)
+    noise_cov = read_noise(noise_cov)
+    geometry, gain = read_fixed_gain(forward, noise_cov)
     sources, groups = choose_probe_sources(forward, vertices, region, n_sources)
     places, generator = forward["source_rr"], np.random.default_rng(rng)
-    scales = noise_std * channel_noise(geometry, None)[:, None]
-    ranks = geometry.name_ranks
+    if noise_cov is None:
+        scales = noise_std * channel_noise(geometry, None)
+        whitener = np.diag(1 / scales)[np.argsort(geometry.name_ranks)]
+    else:
+        matrix = align_covariance(noise_cov, geometry.ch_names, "noise_cov")
+        scales = np.sqrt(np.diag(matrix))
+        whitener = make_whitener(noise_cov, geometry.ch_names, n_unknowns=1)
 
     curves = np.zeros((len(sources), len(voids)))
     for index, source in enumerate(sources):
         distances = np.linalg.norm(places - places[source], axis=1)
         beyond = distances[distances > voids[-1]]
         near = distances <= max(voids[-1] + _RING_WIDTH, beyond.min(initial=1.0))
+        candidates = whitener @ gain[:, near]
         for _ in range(n_repetitions):
             draw = ErrorDraw(geometry, places.mean(axis=0), generator)
-            data = draw.mix(amplitude * gain[:, [source]], errors) / scales * _WAVEFORM
-            data += generator.normal(size=data.shape)[ranks]
+            field = draw.mix(amplitude * gain[:, [source]], errors)
+            data = whitener @ field * _WAVEFORM
+            data += generator.normal(size=data.shape)
             modes, sizes, _ = np.linalg.svd(data, full_matrices=False)
             kept = modes[:, :n_modes] * sizes[:n_modes]
             models = distances[near] > np.r_[-1.0, voids][:, None]
-            evidence = _compare_models(
-                kept, gain[:, near] / scales, models, regularization
-            )
+            evidence = _compare_models(kept, candidates, models, regularization)
             curves[index] += (evidence[1:] - evidence[0]) / n_repetitions
-    snr = 20 * np.log10(amplitude * np.abs(gain[:, sources] / scales).max(axis=0))
+    snr = 20 * np.log10(
+        amplitude * np.abs(gain[:, sources] / scales[:, None]).max(axis=0)
+    )
     return Discrimination(voids, curves, sources, groups, snr)
 
 
@@ -234,7 +239,8 @@ def describe_radius(radius: float, radii: np.ndarray) -> str:
     """Put a discrimination in words, given the radii that were tried."""
     if np.isinf(radius):
         return "not reached"
-    return f"{1000 * radius:.1f} mm" + " or less" * bool(radius == radii[0])
+    text = f"{1000 * radius:.1f} mm"
+    return f"{text} or less" if radius == radii[0] else text
 
 
 def _compare_models(

@@ -17,12 +17,13 @@ from ...checks import (
     fix_seed,
 )
 from ...physics.beamformer import make_scalar_filters, measure_output
-from ...sensors.models import ModelLike, assume_noise
+from ...sensors.models import ModelLike, assume_noise, choose_noise
 from ...sensors.noise import (
-    OPM_NOISE,
+    keep_good_channels,
+    make_whitener,
     warn_of_coils,
 )
-from ...sensors.origin import resolve_origin
+from ...sensors.recordings import Measured, read_noise
 from ...simulation.brain_noise import BRAIN_NOISE
 from ...simulation.errors import SensorErrors
 from .source_beds import (
@@ -143,11 +144,12 @@ def compute_isr(
     forward: mne.Forward | None = None,
     location: ArrayLike | None = None,
     shell: tuple[float, float] = SHELL,
-    opm_noise: float = OPM_NOISE,
+    opm_noise: float | None = None,
     squid_noise: float = 5e-15,
     sensor_model: ModelLike | None = None,
     brain_noise: float = BRAIN_NOISE,
     bandwidth: float = 175.0,
+    noise_cov: Measured | None = None,
     n_configurations: int = 25,
     rng: int | np.random.Generator | None = None,
     verbose: bool | str | int | None = None,
@@ -201,6 +203,9 @@ def compute_isr(
     bandwidth : float
         The bandwidth of both noises, in Hz. The default is that of the paper's OPMs;
         its CTF system has 300.
+    noise_cov : mne.Covariance | mne.io.Raw | None
+        All the noise of one sample, the brain's included, in place of the five
+        arguments above. The SNRs are then over all of it.
     n_configurations : int
         The random draws of sources and errors.
     rng : int | numpy.random.Generator | None
@@ -227,30 +232,44 @@ def compute_isr(
     root_band = np.sqrt(check_positive(bandwidth, "bandwidth"))
     check_size(n_draws * count**2, 100_000_000, "correlations", "The ISR")
     generator = np.random.default_rng(fix_seed(rng))  # a RandomState cannot spawn
+    noise_cov = read_noise(noise_cov)
+    sensor_model, opm_noise = choose_noise(info, sensor_model, opm_noise)
     geometry, bed = make_bed(
-        info, origin, forward, location, shell, gap, depth, generator
+        keep_good_channels(info, noise_cov=noise_cov),
+        origin,
+        forward,
+        location,
+        shell,
+        gap,
+        depth,
+        generator,
     )
-    warn_of_coils(geometry)
-    levels = (
-        check_field(opm_noise, "opm_noise"),
-        check_field(squid_noise, "squid_noise"),
-    )
-    center = resolve_origin(origin, info, geometry.positions) if sensor_model else None
-    scales = root_band * assume_noise(geometry, sensor_model, levels, center)
+    if noise_cov is None:
+        warn_of_coils(geometry)
+        levels = (opm_noise, check_field(squid_noise, "squid_noise"))
+        density = assume_noise(geometry, sensor_model, levels, bed.origin)
+        whitener = np.diag(1 / (root_band * density))
+    else:
+        whitener = make_whitener(noise_cov, geometry.ch_names, n_unknowns=1)
+        brain_noise = 0.0
 
     correlations, snrs, positions, image = [], [], [], None
     for stream in generator.spawn(n_draws):
         places, signal, noise = draw_configuration(bed, geometry, count, errors, stream)
-        signal, noise = signal * amplitude, noise * brain_noise * root_band
-        signal, noise = signal / scales[:, None], noise / scales[:, None]
+        signal = whitener @ signal * amplitude
+        noise = whitener @ noise * (brain_noise * root_band)
         covariance = signal @ signal.T + noise @ noise.T + np.eye(len(signal))
-        filters = make_scalar_filters(covariance, places.lead / scales[:, None, None])
+        filters = make_scalar_filters(
+            covariance, np.tensordot(whitener, places.lead, 1)
+        )
         snrs.append(measure_output(filters, covariance))
         correlations.append(np.abs(filters @ signal) / np.sqrt(snrs[-1])[:, None])
         positions.append(places.points)
         if image is None:
             grid = bed.make_grid()
-            filters = make_scalar_filters(covariance, grid.lead / scales[:, None, None])
+            filters = make_scalar_filters(
+                covariance, np.tensordot(whitener, grid.lead, 1)
+            )
             image = (measure_output(filters, covariance), grid.points)
     assert image is not None
     return SourceResolution(

@@ -15,9 +15,6 @@ from ...physics.dipoles import sphere_fields
 from ...physics.points import normalize, tangent_axes, unit_vectors
 from ...sensors.gain import match_forward, read_gain
 from ...sensors.geometry import Geometry, read_geometry, shrink_cells
-from ...sensors.noise import (
-    keep_good_channels,
-)
 from ...sensors.origin import resolve_origin
 from ...simulation.brain_noise import N_NOISE_SOURCES, group_brain_noise
 from ...simulation.errors import ErrorDraw, SensorErrors
@@ -162,8 +159,7 @@ def make_bed(
     depth: float,
     rng: np.random.Generator,
 ) -> tuple[Geometry, ShellBed | ForwardBed]:
-    """Place the sensors and the sources."""
-    info = keep_good_channels(info)
+    """Place the sensors, which are all good, and the sources."""
     geometry = shrink_cells(read_geometry(info))
     check_size(len(geometry), 3000, "channels", "The ISR")
     center = resolve_origin(origin, info, geometry.positions)
@@ -212,11 +208,11 @@ def draw_configuration(
     for_sources, for_noise, for_errors = rng.spawn(3)
     draw = ErrorDraw(geometry, bed.origin, for_errors)
 
-    def read(places: Places, stream: np.random.Generator) -> np.ndarray:
+    def read(places: Places, stream: np.random.Generator, is_moved: bool) -> np.ndarray:
         points, bases, lead = places
         mixture = normalize(stream.normal(size=bases.shape[:2]))
         fields = np.einsum("cso,so->cs", lead, mixture)
-        if errors.moves_sensors:
+        if is_moved and errors.moves_sensors:
             moments = mixture[:, None] @ bases
             true = bed.in_sphere(draw.displace(errors), points, moments)[..., 0]
             if isinstance(bed, ForwardBed):
@@ -225,6 +221,8 @@ def draw_configuration(
         return fields
 
     places = bed.draw(count, for_sources)
-    signal = read(places, for_sources)
-    noise = group_brain_noise(read(bed.noise, for_noise), for_noise)
+    signal = read(places, for_sources, is_moved=True)
+    # A beamformer learns the noise from the data, so a forward's may stay as it is.
+    noise = read(bed.noise, for_noise, is_moved=isinstance(bed, ShellBed))
+    noise = group_brain_noise(noise, for_noise)
     return places, draw.mix(signal, errors), draw.mix(noise, errors)

@@ -155,9 +155,8 @@ def test_dead_channels_stay_bad_and_stop_no_forward(
     applied, scripted = found.apply(raw), run_script(found, raw)
     assert set(applied.info["bads"]) == set(raw.ch_names[3:6])
     assert set(scripted.info["bads"]) == set(raw.ch_names[3:5])
-    assert_allclose(
-        scripted.get_data(), applied.get_data(scripted.ch_names), atol=1e-19
-    )
+    good = raw.ch_names[:3] + raw.ch_names[6:]
+    assert_allclose(scripted.get_data(good), applied.get_data(good), atol=1e-19)
     with np.errstate(invalid="ignore"):
         lead = mne.make_forward_solution(
             applied.info, anatomy.trans, dipoles, coarse_bem

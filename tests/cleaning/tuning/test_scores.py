@@ -237,5 +237,3 @@ def test_noise_std_is_the_sensor_noise(radial, radial_forward):
         c for c in tune(noise_std=30e-15).candidates if c.method == "none"
     )
     assert unfiltered.snr == pytest.approx(20, abs=0.01)  # 300 fT over 30 fT
-    with pytest.raises(ValueError, match="only one"):
-        tune(noise_std=30e-15, sensor_noise=50e-15)
