@@ -10,16 +10,16 @@ import matplotlib
 import mne
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import mne_optarray as opt
+from mne_optarray.digests import digest
 from mne_optarray.head.bem_gain import BemGain
-from mne_optarray.head.cache import digest
 from mne_optarray.physics.mesh import Mesh
-from mne_optarray.report import pages
 from mne_optarray.viz import cortex
 
 matplotlib.use("agg")
-RENDER = pages.render
+ADD_FIGURE = mne.Report.add_figure
 
 
 def approx(expected, rel=None, abs=None, nan_ok=False, lenient=pytest.approx):
@@ -65,8 +65,12 @@ def counted_clock():
 @pytest.fixture(scope="session", autouse=True)
 def blank_pictures():
     """Build each figure of a report, but leave its slow rendering to ``pictures``."""
+
+    def add_blank(report, _, *arguments, **options):
+        ADD_FIGURE(report, Figure((0.1, 0.1)), *arguments, **options)
+
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(pages, "render", lambda _: np.zeros((1, 1, 3), np.uint8))
+        patch.setattr(mne.Report, "add_figure", add_blank)
         yield
 
 
@@ -79,7 +83,7 @@ def shared_geometry():
 
         @functools.wraps(function)
         def shared(*arguments):
-            key = digest(describe(*arguments))
+            key = digest(*describe(*arguments))
             if (result := kept.pop(key, None)) is None:
                 result = function(*arguments)
             kept[key] = result
@@ -99,7 +103,7 @@ def shared_geometry():
     build, built = Mesh.__init__, {}
 
     def build_once(mesh, *parts):
-        if (key := digest(map(np.asarray, parts))) not in built:
+        if (key := digest(*map(np.asarray, parts))) not in built:
             build(mesh, *parts)
             built[key] = vars(mesh)
             for old in list(built)[:-20]:
@@ -116,7 +120,7 @@ def shared_geometry():
 
 @pytest.fixture
 def pictures(monkeypatch):
-    monkeypatch.setattr(pages, "render", RENDER)
+    monkeypatch.setattr(mne.Report, "add_figure", ADD_FIGURE)
 
 
 @pytest.fixture(scope="module")

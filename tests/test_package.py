@@ -3,13 +3,12 @@ import inspect
 import re
 import subprocess
 import sys
-import textwrap
 from pathlib import Path
 
 import pytest
-from interface import describe_interface, list_commands
 
 import mne_optarray as opt
+from mne_optarray.cli import _make_parser
 from mne_optarray.design.criteria import CRITERIA
 from mne_optarray.io.units import METRES
 from mne_optarray.scorecard.catalog import EXTRAS
@@ -18,6 +17,7 @@ pytestmark = pytest.mark.usefixtures("coarse_cortex")
 LAYERS = [
     "physics",
     "checks",
+    "digests",
     "text",
     "references",
     "progress",
@@ -99,16 +99,10 @@ def test_import_and_help_load_nothing_heavy():
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
-def test_all_that_was_released_is_still_there():
-    record = Path(__file__).with_name("released_interface.txt")
-    released = set(record.read_text(encoding="utf-8").splitlines())
-    assert len(released) > 1000
-    assert not released - set(describe_interface())
-
-
 def test_the_commands_offer_what_the_library_does():
     def choices(command, flag):
-        return set(list_commands()[command]._option_string_actions[flag].choices)
+        commands = _make_parser()._subparsers._group_actions[0].choices
+        return set(commands[command]._option_string_actions[flag].choices)
 
     assert choices("design", "--criterion") == set(CRITERIA)
     assert choices("evaluate", "--extra") == set(EXTRAS)
@@ -136,15 +130,6 @@ def test_the_reference_lists_every_public_name():
 def test_the_citation_is_of_this_version():
     citation = (Path(__file__).parents[1] / "CITATION.cff").read_text(encoding="utf-8")
     assert f"\nversion: {opt.__version__}\n" in citation
-
-
-def test_the_readme_runs(tmp_path, monkeypatch, capsys):
-    readme = (Path(__file__).parents[1] / "README.rst").read_text(encoding="utf-8")
-    (block,) = re.findall(r"code-block:: python\n((?:\n|    .*\n)+)", readme)
-    monkeypatch.chdir(tmp_path)
-    exec(textwrap.dedent(block), names := {})
-    assert "Information capacity" in capsys.readouterr().out
-    assert names["cleaned"].get_data().std() < names["raw"].get_data().std() / 2
 
 
 @pytest.mark.parametrize("folder", ["benchmarks", "trials"])

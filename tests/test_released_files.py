@@ -20,7 +20,7 @@ from helpers import axes, positions
 from numpy.testing import assert_allclose
 
 import mne_optarray as opt
-from mne_optarray.sweeps import grid
+from mne_optarray.sweeps.cache import read_entry
 
 FOLDER = Path(__file__).with_name("released")
 
@@ -53,27 +53,18 @@ def test_every_key_of_the_scores_keeps_its_value():
     compare(opt.evaluate_array(info, name="12 dual-axis", **perfect).to_dict(), stored)
 
 
-def test_a_sweep_resumes_from_its_cache(tmp_path, monkeypatch):
-    monkeypatch.setattr(grid, "run_cell", None)  # no cell may be computed
-    cache = shutil.copytree(FOLDER / "sweep", tmp_path / "sweep")
-    metrics = ["sufficient_rank", partial(opt.compute_leverage, int_order=2)]
-    metrics += ["attenuation"]
-    table = opt.sweep(opt.make_scalp_array, {"n_sensors": [20]}, metrics, cache=cache)
-    assert table.value[[0, 1, 4]].tolist() == pytest.approx(
-        [19, 0.370751, -10.36737], 1e-5
-    )
-
-
-def test_a_corrected_metric_is_not_taken_from_the_first_cache(tmp_path):
-    metric = partial(opt.compute_isr, n_configurations=1)
-    cache = shutil.copytree(FOLDER / "sweep_isr", tmp_path / "sweep")
-    (stored,) = (json.loads(path.read_text())["values"] for path in cache.iterdir())
-    table = opt.sweep(opt.make_patch_array, {"radius": [0.102]}, [metric], cache=cache)
-    patch = opt.make_patch_array(radius=0.102)
-    assert float(stored["isr"]) == pytest.approx(
-        metric(patch, bandwidth=87.5, rng=0).isr
-    )
-    assert table.value[0] == pytest.approx(metric(patch, rng=0).isr)
+@pytest.mark.parametrize("name", ["sweep", "sweep_isr"])
+def test_a_sweeps_cells_open_and_are_computed_anew(tmp_path, name):
+    cache = shutil.copytree(FOLDER / name, tmp_path / "sweep")
+    stored = {path: path.read_bytes() for path in cache.iterdir()}
+    for path, content in stored.items():
+        values = json.loads(content)["values"]
+        assert read_entry(path).values == {k: float(v) for k, v in values.items()}
+    cap = partial(opt.make_scalp_array, rim="high")
+    table = opt.sweep(cap, {"n_sensors": [20]}, ["attenuation"], cache=cache)
+    assert table.value[0] == pytest.approx(-10.36737, 1e-5)
+    assert len([*cache.iterdir()]) == len(stored) + 1
+    assert all(path.read_bytes() == content for path, content in stored.items())
 
 
 @pytest.mark.parametrize("goal", ["source", "sensor"])

@@ -111,7 +111,7 @@ def fit_array(
             )
         raise HelmetFitError(
             f"{problem}. Scale the head by {scale:g}, with "
-            f"anatomy.scaled({scale:g}), or lower the clearance.",
+            "anatomy.scaled or --head-scale, or lower the clearance.",
             scale,
         )
     matrix, gaps = seating.settle(pose)

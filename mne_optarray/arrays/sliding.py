@@ -1,12 +1,21 @@
 """Sensors that slide in their slots until they meet the scalp."""
 
+from dataclasses import replace
+
 import mne
 import numpy as np
 from mne.transforms import apply_trans, invert_transform
 
 from ..head.shape import HeadShape
 from ..physics.points import normalize
-from ..sensors.geometry import group_channels, order_axes, read_geometry
+from ..sensors.coils import OPM_COILS
+from ..sensors.geometry import (
+    Geometry,
+    group_channels,
+    order_axes,
+    read_geometry,
+    shrink_cells,
+)
 from ..sensors.picks import find_unplaced_channels
 
 _N_STEPS = 30
@@ -48,3 +57,19 @@ def slide_sensors(
     for name, shift in zip(geometry.ch_names, shifts[sensors], strict=True):
         info["chs"][info["ch_names"].index(name)]["loc"][:3] += shift
     return info
+
+
+def follow_scalp(geometry: Geometry, head: HeadShape, scale: float) -> Geometry:
+    """Give an array as a head of another size would wear it.
+
+    OPMs keep their gap to the scalp. SQUIDs stay, and the head rises among them.
+    """
+    geometry, crown = shrink_cells(geometry), [0, 0, head.mesh.vertices[:, 2].max()]
+    is_opm = np.isin(geometry.coil_types, OPM_COILS)[:, None]
+    feet = head.mesh.nearest(geometry.positions).foot
+    shifts = (scale - 1) * np.where(is_opm, feet, crown)
+    return replace(
+        geometry,
+        positions=geometry.positions + shifts,
+        points=geometry.points + shifts.repeat(np.diff(geometry.bounds), axis=0),
+    )

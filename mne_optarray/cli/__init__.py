@@ -14,34 +14,6 @@ from .. import __version__
 from ..text import describe_problem
 from . import check, clean, design, evaluate, tune
 
-# Errors name the library's arguments; here the cure is a flag.
-_FLAGS: dict[str, Any] = {
-    r"\bmin_spacing=([\d.]+)": lambda m: f"--min-spacing {1000 * float(m[1]):g}mm",
-    r"^band(?= must| cannot)": "--band",
-    r"pass overwrite=True": "add --overwrite",
-    r"pass encoding='(\w+)'": r"add --encoding \1",
-    r"Use temporal=False": "Drop --temporal",
-    r"^cortex_limit": "--cortex-limit",
-    r"^(gain|angle)_error": r"--\1-error",
-    r"^(percentile|hair|tolerance)(?= must)": r"--\1",
-    r"^vent_size": "--vents",
-    r"^n_averages": "--averages",
-    r"\bn_sensors=": "--sensors ",
-    r"\bn_axes(?= is)": "--axes",
-    r"criterion='(\w+)'": r"--criterion \1",
-    r"housing='(\w+)'": r"--housing \1",
-    r"list_regions\(\) names": "The manual lists",
-    r"^years(?= must)": "--age",
-    r"^length is in metres and .*": "--circumference must be from 20cm to 80cm.",
-    r"^pinned(?= must)": "--pin",
-    r"with anatomy\.scaled\(([\d.]+)\)": r"with --head-scale \1",
-    r"with fit_array\b": "with --refit",
-    r"\b(int|ext)_order=": r"--\1-order ",
-    r"\b(int|ext)_order(?= must|\.$)": r"--\1-order",
-    r"units='m', 'cm' or 'mm'": "--units m, cm or mm",
-    r"(?<= )subjects_dir(?= or|\.$)": "--subjects-dir",
-}
-
 
 class _StoreOnce(argparse.Action):
     """Stores a value, and refuses a second one that would silently replace it."""
@@ -59,6 +31,10 @@ class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         self.register("action", None, _StoreOnce)
+
+    def list_flags(self) -> dict[str, str]:
+        """Give the flags by their destinations, which are the library's arguments."""
+        return {a.dest: a.option_strings[-1] for a in self._actions if a.option_strings}
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"mne-optarray: error: {message} (see {self.prog} --help)\n")
@@ -86,12 +62,25 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stderr.write("mne-optarray: interrupted\n")
         return 130
     except (ValueError, OSError, RuntimeError, MemoryError) as error:
-        message = describe_problem(error)
-        for pattern, flag in _FLAGS.items():
-            message = re.sub(pattern, flag, message)
+        message = _name_flags(describe_problem(error), arguments.flags)
         sys.stderr.write(f"mne-optarray: error: {message}\n")
         return 1
     return status or 0
+
+
+def _name_flags(message: str, flags: dict[str, str]) -> str:
+    """Write each of the library's arguments as the flag that stands for it."""
+
+    def rename(match: re.Match) -> str:
+        name, value = match["name"], match["value"]
+        # A plain word, such as "room", is an argument only before a value or a demand.
+        is_argument = "_" in name or value or match["demand"] is not None
+        if name not in flags or not is_argument:
+            return match[0]
+        return flags[name] if value in (None, "True") else f"{flags[name]} {value}"
+
+    pattern = r"(?<![\w./'-])(?P<name>\w+)(?![\w-]|\.\w)(?:='?(?P<value>\w+)'?|(?P<demand>(?= must)))?"
+    return re.sub(pattern, rename, message)
 
 
 @contextmanager
@@ -120,4 +109,6 @@ def _make_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(title="commands", required=True)
     for command in (clean, check, tune, evaluate, design):
         command.add_command(commands)
+    for each in commands.choices.values():
+        each.set_defaults(flags=each.list_flags())
     return parser

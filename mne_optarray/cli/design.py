@@ -46,7 +46,13 @@ def add_command(commands: Any) -> None:
         metavar="HELMET",
         help="a TSV or FIF file of slots",
     )
-    add("--sensors", type=int, metavar="COUNT", help="how many sensors")
+    add(
+        "--sensors",
+        dest="n_sensors",
+        type=int,
+        metavar="COUNT",
+        help="how many sensors",
+    )
     add(
         "--criterion",
         choices=_CRITERIA,
@@ -113,6 +119,7 @@ def add_command(commands: Any) -> None:
     )
     add(
         "--vents",
+        dest="vent_size",
         type=parse_length,
         default="12mm",
         metavar="LENGTH",
@@ -143,7 +150,13 @@ def _add_placement_options(parser: argparse.ArgumentParser) -> None:
         help="use the helmet of Zhdanov et al. instead, as in 15cm,25cm",
     )
     add = group.add_argument
-    add("--axes", type=int, choices=[1, 2, 3], help="the axes of a sensor (default: 1)")
+    add(
+        "--axes",
+        dest="n_axes",
+        type=int,
+        choices=[1, 2, 3],
+        help="the axes of a sensor (default: 1)",
+    )
     add("--min-spacing", type=parse_length, metavar="LENGTH", help="as in 20mm")
     add(
         "--normal",
@@ -160,6 +173,7 @@ def _add_placement_options(parser: argparse.ArgumentParser) -> None:
     add("--start", type=Path, metavar="FILE", help="the array to start from")
     add(
         "--pin",
+        dest="pinned",
         action="append",
         metavar="CHANNEL",
         help="hold this sensor of the start",

@@ -17,7 +17,7 @@ from ..design.job import Job, Placement, design_array
 from ..head.envelope import Group, read_group
 from ..head.growth import ADULT
 from ..head.regions import make_region
-from ..head.wearers import HAIR, PERCENTILE, make_wearers
+from ..head.wearers import HAIR, PERCENTILE, choose_template, make_wearers
 from ..helmet.printing import SEAT, check_stl_name, write_holder
 from ..helmet.solid import check_sizes, make_helmet
 from ..io import outputs
@@ -28,7 +28,7 @@ from ..io.stl import write_stl
 from ..io.writing import write_array
 from ..report.design import explain_scores, format_designs, make_design_report
 from ..scorecard.design_scores import score_designs
-from ..scorecard.entrants import Entrant, choose_template, seat_together
+from ..scorecard.entrants import Entrant, seat_together
 from ..scorecard.settings import Settings
 from ..sensors.geometry import count_axes, read_geometry
 from ..sensors.models import (
@@ -47,14 +47,14 @@ from .inputs import (
     read_room_options,
 )
 
-_PLACEMENT = ["offset", "radius", "axes", "min_spacing", "normal", "start", "pin"]
+_PLACEMENT = ["offset", "radius", "n_axes", "min_spacing", "normal", "start", "pinned"]
 _PLACEMENT += ["keep_free", "seed", "time_budget", "symmetric", "percentile", "hair"]
 
 
 def run_design(arguments: argparse.Namespace) -> None:
     """Design an array, and write it with its report."""
     paths, notes, helmet = _plan_outputs(arguments), list[str](), None
-    if arguments.sensors is None:
+    if arguments.n_sensors is None:
         _write_holder(arguments)
         sys.stdout.write(f"Wrote {arguments.holder}\n")
         return
@@ -64,7 +64,10 @@ def run_design(arguments: argparse.Namespace) -> None:
             outcome = design_array(job)
             designs = score_designs(job, outcome)
             if arguments.stl and job.housing:
-                sizes = {"tolerance": arguments.tolerance, "vent_size": arguments.vents}
+                sizes = {
+                    "tolerance": arguments.tolerance,
+                    "vent_size": arguments.vent_size,
+                }
                 helmet = make_helmet(outcome.info, job.group, job.housing, **sizes)
         notes += [*outcome.notes, *explain_scores(job, designs)]
         if read_geometry(outcome.info).is_gradiometer.any():
@@ -109,11 +112,9 @@ def _plan_outputs(arguments: argparse.Namespace) -> dict[str, Path]:
     """Check the flags against each other, and name the files."""
     unused = [name for name in _PLACEMENT if getattr(arguments, name) is not None]
     if arguments.helmet and unused:
-        flag = unused[0].replace("_", "-")
-        raise ValueError(
-            f"--{flag} is for free placement. Drop it, or the helmet file."
-        )
-    if arguments.sensors is None and (arguments.stl or not arguments.holder):
+        flag = arguments.flags[unused[0]]
+        raise ValueError(f"{flag} is for free placement. Drop it, or the helmet file.")
+    if arguments.n_sensors is None and (arguments.stl or not arguments.holder):
         raise ValueError("Give --sensors, or else --holder alone for a test print.")
     for flag in ("stl", "holder", "percentile", "hair"):
         if getattr(arguments, flag) is not None and not arguments.housing:
@@ -126,7 +127,7 @@ def _plan_outputs(arguments: argparse.Namespace) -> dict[str, Path]:
         and not arguments.age
     ):
         raise ValueError("--percentile is of the heads of an age. Add --age.")
-    check_sizes(arguments.tolerance, vent_size=arguments.vents)
+    check_sizes(arguments.tolerance, vent_size=arguments.vent_size)
     html, stl = arguments.out, arguments.stl
     paths = {
         "info": html.with_name(f"{html.stem}-info.fif"),
@@ -137,7 +138,7 @@ def _plan_outputs(arguments: argparse.Namespace) -> dict[str, Path]:
         "holder": arguments.holder,
         "report": html,
     }
-    wanted = ["holder"] if arguments.sensors is None else paths
+    wanted = ["holder"] if arguments.n_sensors is None else paths
     paths = {kind: paths[kind] for kind in wanted if paths[kind]}
     for kind in paths.keys() & {"helmet", "holder"}:
         check_stl_name(paths[kind])
@@ -157,7 +158,7 @@ def _read_job(arguments: argparse.Namespace, notes: list[str]) -> Job:
         if not is_head_given(arguments):
             group = read_group(choose_template([info]))
     if arguments.housing:
-        n_axes = arguments.axes or 1
+        n_axes = arguments.n_axes or 1
         if arguments.helmet:
             n_axes = count_axes(read_geometry(info).positions)
         housing = _read_housing(arguments.housing, n_axes)
@@ -175,7 +176,7 @@ def _read_job(arguments: argparse.Namespace, notes: list[str]) -> Job:
     if housing and not arguments.helmet:
         group = _leave_room(group, arguments)
     return Job(
-        arguments.sensors,
+        arguments.n_sensors,
         group,
         arguments.region,
         arguments.criterion,
@@ -223,9 +224,9 @@ def _read_placement(
         "min_spacing": arguments.min_spacing,
         "normal": bool(arguments.normal),
         "symmetric": bool(arguments.symmetric),
-        "pinned": arguments.pin or [],
+        "pinned": arguments.pinned or [],
         "keep_free": arguments.keep_free or [],
         "rng": arguments.seed or 0,
         "time_budget": 50.0 if arguments.time_budget is None else arguments.time_budget,
     }
-    return Placement(volume, arguments.axes or 1, limits)
+    return Placement(volume, arguments.n_axes or 1, limits)

@@ -108,6 +108,7 @@ def _add_experiment_options(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--averages",
+        dest="n_averages",
         type=int,
         default=100,
         metavar="COUNT",
@@ -282,7 +283,7 @@ def _compare(arguments: argparse.Namespace) -> "Comparison":
             source_moment=arguments.background,
             extras=arguments.extra,
             band=arguments.band,
-            n_averages=arguments.averages,
+            n_averages=arguments.n_averages,
             amplitude=arguments.amplitude,
         )
     noted = {}

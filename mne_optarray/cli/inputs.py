@@ -12,10 +12,10 @@ from ..head.anatomy import Anatomy, check_frame_known, read_anatomy
 from ..head.envelope import Group, read_group
 from ..head.regions import is_file_name
 from ..head.shape import HeadShape
+from ..head.wearers import choose_template
 from ..io.reading import read_array
 from ..io.recordings import read_kind, read_recording
 from ..metrics.rejection.room import LEVELS, Room, RoomLike, read_room
-from ..scorecard.entrants import choose_template
 from ..sensors.geometry import read_geometry
 from .options import parse_field, read_placing_options, read_table_options
 

@@ -49,6 +49,7 @@ def add_command(commands: Any) -> None:
     )
     add(
         "--averages",
+        dest="n_averages",
         type=int,
         default=1,
         metavar="COUNT",
@@ -153,7 +154,7 @@ def _compare_filters(arguments: argparse.Namespace) -> "FilterTuning":
             noise_cov=room,
             data_cov=data,
             goal=arguments.goal,
-            n_averages=arguments.averages,
+            n_averages=arguments.n_averages,
             band=arguments.band and tuple(arguments.band),
             temporal=arguments.temporal,
             anatomy=anatomy,

@@ -131,7 +131,7 @@ class Constraints:
         raise ValueError(
             f"{len(layout.positions)} sensors do not fit {1000 * self.min_spacing:g} "
             f"mm apart. The largest spacing found is {low / 10:g} mm: use "
-            f"min_spacing={low / 1e4:g}, or fewer sensors."
+            "that min_spacing, or fewer sensors."
         )
 
     def _arrange(self, parameters: np.ndarray) -> Layout | None:

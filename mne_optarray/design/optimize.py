@@ -362,5 +362,5 @@ def _check_pinned_spacing(held: np.ndarray, spacing: float) -> None:
     if closest < spacing:
         raise ValueError(
             f"Two pinned sensors are {1000 * closest:.1f} mm apart. Free one, or use "
-            f"min_spacing={np.floor(1e4 * closest) / 1e4:g}."
+            "a smaller min_spacing."
         )

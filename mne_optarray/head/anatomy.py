@@ -134,8 +134,7 @@ class Anatomy:
         """
         if not 0.2 <= check_positive(length, "length") <= 0.8:
             raise ValueError(
-                f"length is in metres and must be from 0.2 to 0.8, got {length}. For "
-                "52 cm, pass 0.52."
+                f"A circumference must be from 0.2 to 0.8 m, got {length:g} m."
             )
         return self.scaled(length / self.circumference)
 

@@ -9,11 +9,11 @@ import mne
 import numpy as np
 from mne.transforms import Transform, apply_trans, invert_transform
 
+from ..digests import digest
 from ..physics.dipoles import dipole_potentials, single_dipole_fields
 from ..physics.mesh import Mesh
 from ..sensors.geometry import Geometry
 from ..threads import map_threads
-from .cache import digest
 
 # Potentials are kept up to this many bytes; those of further sources are recomputed.
 MOST_KEPT = 600e6
@@ -48,9 +48,7 @@ class BemGain:
     def weigh(self, geometry: Geometry) -> np.ndarray:
         """Give the map from a source's unbounded potentials to its secondary field."""
         coils = (geometry.points, geometry.weighted_normals, geometry.bounds)
-        key = digest(
-            [*coils, self.vertices, self._source_factors, self._solution[::97]]
-        )
+        key = digest(*coils, self.vertices, self._source_factors, self._solution[::97])
         if (weights := _last_weights.get(key)) is None:
             _last_weights.clear()
             _last_weights[key] = weights = self._compute_weights(coils)

@@ -6,7 +6,6 @@ never found and a damaged one is never read.
 """
 
 import contextlib
-import hashlib
 import os
 import shutil
 import tempfile
@@ -18,19 +17,21 @@ from typing import TypeVar
 import mne
 import numpy as np
 from mne.utils import logger, warn
-from platformdirs import user_cache_path
+
+from .. import __version__
+from ..digests import digest
 
 Product = TypeVar("Product")
 
-# Raise this when a builder changes what it writes.
-_RECIPE = "1"
 _ABANDONED_AFTER = 24 * 3600
 
 
 def cache_folder() -> Path:
     """Locate the cache: ``MNE_OPTARRAY_CACHE_DIR``, or the user's cache folder."""
+    from pooch import os_cache
+
     chosen = os.environ.get("MNE_OPTARRAY_CACHE_DIR")
-    return Path(chosen).expanduser() if chosen else user_cache_path("mne_optarray")
+    return Path(chosen).expanduser() if chosen else os_cache("mne_optarray")
 
 
 def load_cached(
@@ -45,7 +46,7 @@ def load_cached(
     ``write`` may put scratch files beside the path that it is given. A new entry is
     read back too, so the first run gives the same digits as later ones.
     """
-    key = digest([f"{_RECIPE} {mne.__version__} {suffix}".encode(), *inputs])
+    key = digest(f"{__version__} {mne.__version__} {suffix}".encode(), *inputs)
     folder = cache_folder()
     for entry in sorted(folder.glob(f"{key}-*-{suffix}")):
         with contextlib.suppress(OSError):
@@ -64,16 +65,8 @@ def load_cached(
     return product
 
 
-def digest(parts: Iterable[np.ndarray | bytes]) -> str:
-    """Give a short name that depends on all the bytes of some parts."""
-    total = hashlib.sha256()
-    for part in parts:
-        total.update(part if isinstance(part, bytes) else part.tobytes())
-    return total.hexdigest()[:16]
-
-
 def _entry_name(key: str, path: Path, suffix: str) -> str:
-    return f"{key}-{digest([path.read_bytes()])}-{suffix}"
+    return f"{key}-{digest(path.read_bytes())}-{suffix}"
 
 
 def _scratch_folder(folder: Path) -> tempfile.TemporaryDirectory:

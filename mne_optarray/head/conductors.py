@@ -8,10 +8,10 @@ from mne.io.constants import FIFF
 from mne.transforms import apply_trans, invert_transform
 from mne.utils import logger
 
+from ..digests import digest
 from ..physics.mesh import Mesh
 from .anatomy import Anatomy, describe_anatomy
 from .bem_gain import BemGain, read_bem_meshes
-from .cache import digest
 from .container import ForwardMould
 from .shell_gain import SingleShellGain, SphereGain
 
@@ -72,7 +72,9 @@ def _name_head(
         parts += [space[name][space["vertno"]] for name in ("rr", "nn")]
         names = ("vertno", "type", "coord_frame", "np", "subject_his_id", "patch_inds")
         parts += [space.get(name) for name in names]
-    return digest(p if isinstance(p, np.ndarray) else repr(p).encode() for p in parts)
+    return digest(
+        *(p if isinstance(p, np.ndarray) else repr(p).encode() for p in parts)
+    )
 
 
 def _keep_sources_inside(

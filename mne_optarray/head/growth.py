@@ -33,8 +33,8 @@ def find_median_circumference(years: float, sex: str | None) -> float:
     """Give the median head circumference at an age, in m."""
     from scipy.interpolate import PchipInterpolator
 
-    if check_positive(years, "years", or_zero=True) > _OLDEST:
-        raise ValueError(f"years must be from 0 to {_OLDEST}, got {years}.")
+    if check_positive(years, "The age", or_zero=True) > _OLDEST:
+        raise ValueError(f"The age must be from 0 to {_OLDEST} years, got {years}.")
     curves = PchipInterpolator(_MEDIANS[:, 0], _MEDIANS[:, 1:] / 100)
     girls, boys = curves(min(years, _MEDIANS[-1, 0])).tolist()
     if sex is None:

@@ -237,7 +237,7 @@ def _refuse_name(text: str, name: str, known: list[str]) -> ValueError:
     return ValueError(
         f"There is no region {text!r}."
         + (f" Did you mean {near[0]!r}?" if near else "")
-        + " list_regions() names them all, and 'ball:X,Y,Z' takes any place in mm."
+        + " The manual lists them all, and 'ball:X,Y,Z' takes any place in mm."
     )
 
 

@@ -120,7 +120,7 @@ class HeadShape:
             if is_template
             else "Check trans and dev_head_t"
         )
-        cure += ", or seat the array anew with fit_array"
+        cure += ", or seat the array anew with fit_array or --refit"
         for factor in np.arange(0.99, 0.5, -0.01):
             if not self.find_inside(geometry.positions / factor).any():
                 cure += f"; the sensors clear this head scaled by {factor:.2f}"

@@ -39,6 +39,10 @@ class Dipoles(NamedTuple):
             [used[mask] for used, mask in zip(self.vertices, masks, strict=True)],
         )
 
+    def thin_out(self, step: int) -> "Dipoles":
+        """Keep one source of every so many."""
+        return self.take(np.arange(len(self.places)) % step == 0)
+
 
 class Leads(NamedTuple):
     """Fields of unit dipoles along x, y and z, and the slopes of their own fields."""

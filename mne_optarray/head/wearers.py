@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import mne
 import numpy as np
 from mne.utils import verbose
 from scipy.special import ndtri
 
 from ..checks import check_length, check_positive, check_size
-from .anatomy import Anatomy, describe_anatomy, resolve_anatomy
+from .anatomy import Anatomy, describe_anatomy, read_anatomy, resolve_anatomy
+from .growth import ADULT
+from .shape import HeadShape
 
 PERCENTILE, HAIR = 95.0, 0.002
 # The standard deviation of the head's circumference at any age, over its median.
@@ -105,3 +108,20 @@ def sort_heads(anatomy: Anatomy | Sequence[Anatomy] | None) -> tuple[Anatomy, ..
         raise ValueError("anatomy is an empty list. Give at least one head.")
     check_size(len(anatomy), _MOST_HEADS, "heads", "A group")
     return tuple(sorted(map(resolve_anatomy, anatomy), key=lambda h: h.circumference))
+
+
+def choose_template(arrays: Sequence[object]) -> Anatomy:
+    """Give the template at the median adult's size, or at that of a virtual array.
+
+    An array that was made on the template has its fiducials, at the size of that head.
+    """
+    template = read_anatomy(verbose=False)
+    own = HeadShape(template).digitize().get_positions()
+    own = np.linalg.norm([own[name] for name in ("lpa", "nasion", "rpa")], axis=1)
+    scales = []
+    for info in arrays:
+        if isinstance(info, mne.Info) and info["dev_head_t"] and info.get("dig"):
+            sizes = np.linalg.norm([point["r"] for point in info["dig"][:3]], axis=1)
+            if len(sizes) == 3 and np.ptp(sizes / own) < 1e-4:
+                scales.append(round(float(sizes[0] / own[0]), 5))
+    return template.scaled(min(scales)) if scales else template.at_age(ADULT)

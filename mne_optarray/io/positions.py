@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from pathlib import Path
+from zipfile import is_zipfile
 
 import mne
 import numpy as np
@@ -15,7 +16,7 @@ from ..sensors.info import build_info
 from ..sensors.models import MODEL_MARK
 from .channel_lists import find_partner, read_channel_listing, simplify_name
 from .frames import find_turn, name_fiducial, read_coordsystem
-from .tables import Table, find_beside, is_missing, read_table
+from .tables import Table, detect_text, find_beside, is_missing, read_table
 from .units import convert_to_metres, parse_length_units
 
 # Starts the description of an Info whose file lists channels that it does not place.
@@ -65,11 +66,11 @@ def read_positions(
     used = _find_used_rows(table, values, listing)
     names, positions, axes = names[used], values[used, :3], values[used, 3:]
 
-    if table.is_guessed("name"):
+    is_foreign = not (encoding or "".join(names).isascii() or is_zipfile(table.path))
+    if is_foreign and detect_text(table.path).encoding == "cp1252":
         warn(
             f"The names in {table.path.name} are not UTF-8 and were read as "
-            "Windows-1252. If they look wrong, pass encoding='cp1251' or whichever it "
-            "is."
+            "Windows-1252. If they look wrong, give the file's encoding."
         )
     stretched = np.abs(np.linalg.norm(axes, axis=1) - 1) > 0.1
     if stretched.any():

@@ -117,7 +117,7 @@ def _convert_positions(info: mne.Info, units: str, name: str) -> None:
     if width > _WIDEST and width * METRES.get(units, 1.0) > _WIDEST:
         raise ValueError(
             f"The array in {name} is {width:.3g} m wide, so its positions are not in "
-            "metres as FIF requires. Pass units='m', 'cm' or 'mm', whichever they are "
+            "metres as FIF requires. Pass units='mm', or cm or m, whichever they are "
             "in."
         )
     for channel in meg if width > _WIDEST else ():

@@ -1,6 +1,5 @@
 """Tables in text or xlsx, however they were saved."""
 
-import codecs
 import csv
 import io
 import re
@@ -9,28 +8,20 @@ import warnings
 import zipfile
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
-from itertools import compress, islice
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
+from charset_normalizer import CharsetMatch, from_path
 
 from ..checks import MAX_CHANNELS
 
 _MAX_BYTES = 20_000_000
 # An array has at most so many channels, and a table a few lines for each.
 _MOST_LINES = 5 * MAX_CHANNELS
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_UNICODE = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 _SEPARATORS = "\t;,| "
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a\x00"))
-# Bytes that are not UTF-8 are kept as surrogates until a column is read.
-_WINDOWS_1252 = {
-    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
-}
 WRITTEN_HEADINGS = ["name", "Px", "Py", "Pz", "Ox", "Oy", "Oz", "units", "status"]
 _SUMMARIES = {"total", "totals", "sum", "mean", "average"}
 _MISSING = {"", "n/a", "na", "nan", "none", "null", "-", "#n/a"}
@@ -61,8 +52,7 @@ class Table:
                 f"{heading!r}. Rename or remove all but one."
             )
         cells = list(copies.pop()) if copies else [""] * len(self.rows)
-        cells = [c.removeprefix("'") if _FORMULA.match(c) else c for c in cells]
-        return [cell.translate(_WINDOWS_1252) for cell in cells]
+        return [c.removeprefix("'") if _FORMULA.match(c) else c for c in cells]
 
     def words(self, heading: str) -> list[str]:
         """Get a column of keywords, in plain lower-case letters."""
@@ -73,12 +63,6 @@ class Table:
         rows = list(compress(self.rows, is_kept))
         numbers = list(compress(self.line_numbers, is_kept))
         return replace(self, rows=rows, line_numbers=numbers)
-
-    def is_guessed(self, heading: str) -> bool:
-        """Tell whether a column's text rests on a guess of the code page."""
-        place = self.headings.index(heading)
-        cells = [row[place] for row in self.rows]
-        return any(cell != cell.translate(_WINDOWS_1252) for cell in cells)
 
     def numbers(self, heading: str) -> np.ndarray:
         """Get a column of numbers, with NaN for empty cells."""
@@ -180,53 +164,48 @@ def _check_length(path: Path, n_lines: int) -> None:
 
 
 def _read_sheets(path: Path) -> list[list[tuple[int, list[str]]]]:
-    import openpyxl
+    import pandas as pd
 
-    sheets = []
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > _MAX_BYTES:
                 raise ValueError(f"it unpacks to more than {_MAX_BYTES // 10**6} MB")
-        with path.open("rb") as stream, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles that are not understood
-            book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-            # A hidden sheet is often an old copy, so it counts only if no other will
-            # do.
-            for sheet in sorted(book, key=lambda sheet: sheet.sheet_state != "visible"):
-                sheet.reset_dimensions()  # the stated size can be wrong
-                rows = (
-                    ["" if cell is None else _tidy(str(cell)).strip() for cell in row]
-                    for row in sheet.iter_rows(values_only=True)
-                )
-                filled = ((n, row) for n, row in enumerate(rows, 1) if any(row))
-                sheets.append(list(islice(filled, _MOST_LINES + 1)))
+        with (
+            warnings.catch_warnings(action="ignore"),
+            pd.ExcelFile(path, "openpyxl") as file,
+        ):
+            # A hidden sheet is often an old copy, so it comes last.
+            names = sorted(
+                file.sheet_names, key=lambda n: file.book[n].sheet_state != "visible"
+            )
+            frames = pd.read_excel(file, names, header=None, dtype=str, na_filter=False)
     except Exception as error:  # the reader fails in many ways on a damaged file
         raise ValueError(
             f"Cannot read {path.name} as an xlsx workbook ({error}). Save its table as "
             "CSV."
         ) from error
-    _check_length(path, max(map(len, sheets), default=0))
+    sheets = []
+    for frame in frames.values():
+        rows = ([_tidy(str(cell)).strip() for cell in row] for row in frame.to_numpy())
+        sheets.append([(n, row) for n, row in enumerate(rows, 1) if any(row)])
+        _check_length(path, len(sheets[-1]))
     return sheets
 
 
-def read_text(path: Path, asked: str | None = None) -> str:
-    """Decode a text file, in Unicode or else in the code page that was asked for."""
-    data = path.read_bytes()
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and 3 * data.count(0) > len(data):
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    text = data.decode(
-        encoding, "surrogateescape" if encoding == "utf-8" else "replace"
-    )
-    if asked is not None and text != text.translate(_WINDOWS_1252):
-        try:
-            text = data.decode(asked)
-        except (LookupError, UnicodeError) as error:
-            raise ValueError(
-                f"{path.name} cannot be read with the encoding {asked!r} ({error}). "
-                f"Name its own, or save it as UTF-8."
-            ) from error
-    return _tidy(text)
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """Decode a text file, in Unicode or else in a code page: Windows-1252 if None."""
+    return _tidy(str(detect_text(path, encoding)))
+
+
+def detect_text(path: Path, encoding: str | None = None) -> CharsetMatch:
+    """Give that text with the encoding that it was found to have."""
+    allowed = [*_UNICODE, encoding or "cp1252"]
+    if (found := from_path(path, cp_isolation=allowed, threshold=1.0).best()) is None:
+        raise ValueError(
+            f"{path.name} is not text in Unicode or in the encoding {allowed[-1]!r}. "
+            "Name its own, or save it as UTF-8."
+        )
+    return found
 
 
 def _tidy(text: str) -> str:

@@ -61,6 +61,6 @@ def _infer_unit(positions: np.ndarray, extent: float, name: str) -> str:
     if len(likely) != 1:
         raise ValueError(
             f"{name} does not state its unit of length, and the size of the array "
-            f"({extent:.3g} across) does not settle it. Pass units='m', 'cm' or 'mm'."
+            f"({extent:.3g} across) does not settle it. Pass units='mm', or cm or m."
         )
     return likely[0]

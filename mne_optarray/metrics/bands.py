@@ -8,23 +8,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..checks import check_band, check_positive
 from ..sensors.recordings import Band
 
 # Below this band (Hz), a recording holds mostly drift, which analyses filter out.
 USUAL_BAND = (2.0, 102.0)
 # The mains have this share of a still room's power. We do not know whose they are.
 _MAINS_SHARE, _MAINS = 0.9, (50.0, 60.0)
-
-
-def choose_band(band: Band | None, bandwidth: float) -> Band:
-    """Give the band, which starts at 2 Hz if only its width is given."""
-    band, bandwidth = check_band(band), check_positive(bandwidth, "bandwidth")
-    if band is None:
-        return USUAL_BAND[0], USUAL_BAND[0] + bandwidth
-    if bandwidth not in (USUAL_BAND[1] - USUAL_BAND[0], band[1] - band[0]):
-        raise ValueError("band and bandwidth disagree. Give the band alone.")
-    return band
 
 
 def scale_background(band: Band) -> float:

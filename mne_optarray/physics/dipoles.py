@@ -10,41 +10,18 @@ from .harmonics import MU_0
 _BLOCK = 40_000
 
 
-def dipole_fields(
-    sources: np.ndarray,
-    points: np.ndarray,
-    weighted_normals: np.ndarray,
-    bounds: np.ndarray,
-) -> np.ndarray:
-    """Integrate the Biot-Savart field of unit dipoles over coils.
-
-    Coil ``i`` has the integration points ``bounds[i]:bounds[i + 1]``. The result is
-    in T per A m, with shape (n_coils, n_sources, 3).
-    """
-    # (q x (r - s)) . n = q . (r x n - s x n): only 1 / distance^3 depends on both.
-    terms = (
-        MU_0 / (4 * np.pi) * np.c_[np.cross(points, weighted_normals), weighted_normals]
-    )
-    summing = _make_summing(terms, bounds)
-    fields = np.empty((len(bounds) - 1, len(sources), 3))
-    for block in _split(len(sources), len(points)):
-        cubes = cdist(points, sources[block], "sqeuclidean")
-        cubes *= np.sqrt(cubes)
-        sums = (summing @ np.reciprocal(cubes, out=cubes)).reshape(6, len(fields), -1)
-        _store_cross(fields[:, block], sums[3:], sources[block], sums[:3])
-    return fields
-
-
 def single_dipole_fields(
     sources: np.ndarray,
     points: np.ndarray,
     weighted_normals: np.ndarray,
     bounds: np.ndarray,
 ) -> np.ndarray:
-    """Do as ``dipole_fields`` in single precision, which errs by about 1e-6.
+    """Integrate the Biot-Savart field of unit dipoles over coils, in T per A m.
 
-    Only the squared distances, whose terms nearly cancel, are in double precision. The
-    shape is (n_coils, 3, n_sources), which is quicker to fill.
+    Coil ``i`` has the points ``bounds[i]:bounds[i + 1]``. The result has the shape
+    (n_coils, 3, n_sources) and single precision, which errs by about 1e-6. In
+    (q x (r - s)) . n = q . (r x n - s x n), only 1 / distance^3 depends on both r and
+    s.
     """
     sizes = np.diff(bounds)
     terms = np.c_[np.cross(points, weighted_normals), weighted_normals]
@@ -74,7 +51,11 @@ def sphere_fields(
     weighted_normals: np.ndarray,
     bounds: np.ndarray,
 ) -> np.ndarray:
-    """Do as ``dipole_fields``, in a spherical conductor about the origin (Sarvas)."""
+    """Do so in a spherical conductor about the origin: (n_coils, n_sources, 3).
+
+    Sarvas (1987), Eq. 25: B = mu_0 / (4 pi F^2) (F q x s - (q x s . r) grad F), where
+    F = a (r a + r^2 - s . r) and a = |r - s|.
+    """
     by_normal, by_point = (
         _make_summing(-MU_0 / (4 * np.pi) * terms, bounds)
         for terms in (weighted_normals, points)
@@ -131,7 +112,7 @@ def dipole_slopes(
     weighted_normals: np.ndarray,
     bounds: np.ndarray,
 ) -> np.ndarray:
-    """Differentiate the fields of ``dipole_fields`` in each given dipole's place."""
+    """Differentiate the Biot-Savart fields in each given dipole's place."""
     normals = MU_0 / (4 * np.pi) * weighted_normals
     terms = np.c_[np.cross(points, normals), normals]
     by_normal = _make_summing(normals, bounds)

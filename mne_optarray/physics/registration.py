@@ -65,10 +65,8 @@ def fit_rigidly(
     Give the 4 x 4 matrix, and the distance that is left for each pair.
     """
     start, end = source.mean(axis=0), target.mean(axis=0)
-    left, _, right = np.linalg.svd((target - end).T @ (source - start))
-    left[:, -1] *= np.sign(np.linalg.det(left @ right))
     matrix = np.eye(4)
-    matrix[:3, :3] = left @ right
+    matrix[:3, :3] = Rotation.align_vectors(target - end, source - start)[0].as_matrix()
     matrix[:3, 3] = end - matrix[:3, :3] @ start
     moved = source @ matrix[:3, :3].T + matrix[:3, 3]
     return matrix, np.linalg.norm(moved - target, axis=1)

@@ -1,21 +1,19 @@
 """What every report is built from. Users' text stays text."""
 
-import base64
-import io
 from collections.abc import Mapping
 from html import escape
 
 import mne
-import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
+import pandas as pd
 from matplotlib.figure import Figure
-from PIL import Image
 
 from .. import __version__
 from ..checks import check_type
 from ..references import REFERENCES
 
-_NARROW_STYLE = """@media (max-width: 800px) {
+_STYLE = """.optarray td, .optarray th {padding: .25rem .6rem}
+.optarray td.small, .optarray td.lead-cell {min-width: 11rem}
+@media (max-width: 800px) {
   #toc {display: none}
   #content {width: 100%; margin-left: 0}
   .accordion-body {padding: .5rem}
@@ -30,38 +28,26 @@ def open_report(title: str, report: mne.Report | None = None) -> mne.Report:
     if report is None:
         report = mne.Report(title=title, verbose=False)
     check_type(report, mne.Report, "report")
-    report.add_custom_css(_NARROW_STYLE)
+    report.add_custom_css(_STYLE)
     return report
 
 
 def add_figure(
-    report: mne.Report, figure: Figure, heading: str, caption: str, text: str = ""
+    report: mne.Report,
+    figure: Figure,
+    heading: str,
+    caption: str,
+    section: str | None = None,
 ) -> None:
-    """Add a figure as a section of its own."""
-    html = render_figure(figure, caption, text or heading)
-    report.add_html(html, heading, tags=("figures",))
-
-
-def render_figure(figure: Figure, caption: str, text: str) -> str:
-    """Render a figure as a picture, in half the time that ``mne.Report`` takes for it.
-
-    ``text`` is what the figure says, for those who search the page or cannot see it.
-    """
-    stream = io.BytesIO()
-    Image.fromarray(render(figure)).save(stream, "png", compress_level=3)
-    return (
-        '<figure class="figure mx-auto d-block"><img class="figure-img img-fluid '
-        f'mx-auto my-0 d-block" alt="{escape(text)}" src="data:image/png;'
-        f'base64,{base64.b64encode(stream.getvalue()).decode()}"><figcaption '
-        f'class="figure-caption text-center">{escape(caption)}</figcaption></figure>'
+    """Add a figure, as a section of its own or within one."""
+    report.add_figure(
+        figure,
+        heading,
+        caption=escape(caption),
+        image_format="png",
+        tags=("figures",),
+        section=section,
     )
-
-
-def render(figure: Figure) -> np.ndarray:
-    """Give a figure's pixels, (height, width, 3)."""
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()
-    return np.asarray(canvas.buffer_rgba())[..., :3]
 
 
 def add_references(report: mne.Report, *papers: str) -> None:
@@ -72,22 +58,21 @@ def add_references(report: mne.Report, *papers: str) -> None:
 
 
 def render_rows(header: list[str], *rows: list[str]) -> str:
-    """Render a table of texts, with all columns but the first to the right."""
-
-    def render(cells: list[str], tag: str) -> str:
-        rest = (f'<{tag} class="text-end">{escape(c)}</{tag}>' for c in cells[1:])
-        return f"<{tag} class=lead-cell>{escape(cells[0])}</{tag}>{''.join(rest)}"
-
-    return render_table(render(header, "th"), [render(row, "td") for row in rows])
+    """Render a table of texts. With an empty header, it has none."""
+    frame = pd.DataFrame(rows, columns=header or None)
+    html = frame.to_html(
+        header=bool(header),
+        index=False,
+        border=0,
+        justify="left",
+        classes="optarray table table-hover",
+    )
+    return f'<div class="table-responsive">{html}</div>'
 
 
 def render_facts(facts: Mapping[str, str]) -> str:
     """Render a table of topics and their texts."""
-    rows = [
-        f'<th class="text-nowrap">{escape(topic)}</th><td>{escape(text)}</td>'
-        for topic, text in facts.items()
-    ]
-    return render_table("", rows)
+    return render_rows([], *map(list, facts.items()))
 
 
 def render_alert(kind: str, text: str) -> str:
@@ -100,8 +85,6 @@ def render_table(header: str, rows: list[str]) -> str:
     head = f"<thead><tr>{header}</tr></thead>" if header else ""
     body = "".join(f"<tr>{row}</tr>" for row in rows)
     return (
-        "<style>.optarray td, .optarray th {padding: .25rem .6rem} "
-        ".optarray td.small, .optarray td.lead-cell {min-width: 11rem}</style>"
         '<div class="table-responsive"><table class="optarray table table-hover">'
         f"{head}<tbody>{body}</tbody></table></div>"
     )

@@ -5,15 +5,13 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 import mne
-import numpy as np
 from mne.utils import logger
 
 from ..arrays.fitting import HelmetFitError, fit_array, needs_fitting
 from ..arrays.sliding import slide_sensors
 from ..checks import check_length, list_names
-from ..head.anatomy import Anatomy, read_anatomy
+from ..head.anatomy import Anatomy
 from ..head.envelope import Group
-from ..head.growth import ADULT
 from ..head.shape import HeadShape
 from ..io.positions import LEFT_OUT
 from ..sensors.geometry import read_geometry
@@ -45,23 +43,6 @@ class Seated(NamedTuple):
     notes: tuple[str, ...] = ()
     model: ModelLike | None = None
     position: str = "Kept as given with the array."
-
-
-def choose_template(arrays: Sequence[object]) -> Anatomy:
-    """Give the template at the median adult's size, or at that of a virtual array.
-
-    An array that was made on the template has its fiducials, at the size of that head.
-    """
-    template = read_anatomy(verbose=False)
-    own = HeadShape(template).digitize().get_positions()
-    own = np.linalg.norm([own[name] for name in ("lpa", "nasion", "rpa")], axis=1)
-    scales = []
-    for info in arrays:
-        if isinstance(info, mne.Info) and info["dev_head_t"] and info.get("dig"):
-            sizes = np.linalg.norm([point["r"] for point in info["dig"][:3]], axis=1)
-            if len(sizes) == 3 and np.ptp(sizes / own) < 1e-4:
-                scales.append(round(float(sizes[0] / own[0]), 5))
-    return template.scaled(min(scales)) if scales else template.at_age(ADULT)
 
 
 def seat(name: str, info: mne.Info, anatomy: Anatomy, settings: Settings) -> Seated:

@@ -11,6 +11,7 @@ from ..checks import list_names
 from ..head.anatomy import Anatomy
 from ..head.envelope import Heads, read_group
 from ..head.regions import RegionLike
+from ..head.wearers import choose_template
 from ..metrics.multipoles.parameters import MultipoleParameters
 from ..metrics.rejection.room import ANGLE_ERROR, GAIN_ERROR, RoomLike
 from ..metrics.sensitivity.localization import AMPLITUDE, N_AVERAGES
@@ -18,7 +19,7 @@ from ..sensors.models import ModelLike
 from ..sensors.noise import SQUID_NOISE
 from ..sensors.recordings import Band, Measured
 from .comparison import score_alone, score_together
-from .entrants import Entrant, choose_template, seat, seat_together
+from .entrants import Entrant, seat, seat_together
 from .plain_text import format_table
 from .scores import FORMAT_VERSION, ArrayScores
 from .settings import Settings
@@ -124,7 +125,6 @@ def evaluate_array(
     clearance: float = 0.004,
     opm_noise: float | None = None,
     squid_noise: float = SQUID_NOISE,
-    bandwidth: float = 100.0,
     source_moment: float | None = None,
     parameters: MultipoleParameters | None = None,
     extras: Sequence[str] = (),
@@ -176,8 +176,6 @@ def evaluate_array(
     opm_noise, squid_noise : float | None
         The white noise of each channel, in T per root hertz. None is 10 fT for OPMs,
         which point magnetometers count as. A planar gradiometer has its level per cm.
-    bandwidth : float
-        The width of a band from 2 Hz up, in Hz.
     source_moment : float | None
         The root-sum-square moment of all the brain's sources, in A m. It is the signal
         of the capacity, and the background of the SNR and the localisation error.
@@ -194,7 +192,7 @@ def evaluate_array(
         which lacks the background, as ``room``.
     band : tuple of float | None
         The band that you analyse, in Hz. The sensors' noise, the background and the
-        room are all taken in it.
+        room are all taken in it. None is 2 to 102 Hz.
     n_averages : int
         The trials that are averaged, for the localisation errors.
     amplitude : float
@@ -226,7 +224,6 @@ def evaluate_array(
         clearance=clearance,
         opm_noise=opm_noise,
         squid_noise=squid_noise,
-        bandwidth=bandwidth,
         source_moment=source_moment,
         parameters=parameters,
         extras=extras,

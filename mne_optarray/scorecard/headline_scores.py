@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from mne.utils import warn
 
+from ..arrays.sliding import follow_scalp
 from ..head.anatomy import Anatomy
 from ..head.container import read_free_gain
 from ..head.regions import BrainRegion
@@ -22,9 +23,8 @@ from ..metrics.rejection.fit_error import (
 from ..metrics.sensitivity.localization import N_UNKNOWNS, bound_errors, model_noise
 from ..physics.harmonics import count_moments
 from ..sensors.basis import external_subspace
-from ..sensors.coils import OPM_COILS
 from ..sensors.gain import find_label_sources, make_source_values, read_gain
-from ..sensors.geometry import Geometry, shrink_cells
+from ..sensors.geometry import Geometry
 from ..sensors.noise import channel_noise, make_whitener
 from ..text import describe_problem
 from ..threads import map_threads
@@ -111,7 +111,7 @@ class _Meter:
         table, curves = _join(tables), {}
         if ERROR in table and np.isfinite(np.median(table[ERROR], axis=1)).any():
             step = -(-table[ERROR].shape[1] // _N_SAMPLED)
-            samples = [self._reader.read(_thin_out(part, step)) for part in parts]
+            samples = [self._reader.read(part.thin_out(step)) for part in parts]
             perfect = np.hstack([self._scorer.find_errors(each) for each in samples])
             # The sample gives each change's factor, and all the sources the height.
             errors = np.median(
@@ -185,24 +185,12 @@ class _Meter:
 
     @cached_property
     def _on_smaller_head(self) -> tuple[LeadReader, RoomScorer, RoomScorer]:
-        """Model a smaller head, and this one, each with a sample of the background.
-
-        OPMs keep their gap to the scalp. SQUIDs stay, and the head rises among them.
-        """
-        scale, geometry = FACTORS["head"][0], shrink_cells(self._geometry)
-        scalp = HeadShape(self._anatomy).mesh
-        is_opm = np.isin(geometry.coil_types, OPM_COILS)[:, None]
-        crown = [0, 0, scalp.vertices[:, 2].max()]
-        shifts = np.where(is_opm, scalp.nearest(geometry.positions).foot, crown)
-        shifts *= scale - 1
-        geometry = replace(
-            geometry,
-            positions=geometry.positions + shifts,
-            points=geometry.points + shifts.repeat(np.diff(geometry.bounds), axis=0),
-        )
+        """Model a smaller head, and this one, each with a sample of the background."""
+        scale = FACTORS["head"][0]
+        geometry = follow_scalp(self._geometry, HeadShape(self._anatomy), scale)
         reader = LeadReader(geometry, _scale_head(self._anatomy, scale))
         dipoles = read_dipoles(self._forward)
-        dipoles = _thin_out(dipoles, -(-len(dipoles.places) // (4 * _N_SAMPLED)))
+        dipoles = dipoles.thin_out(-(-len(dipoles.places) // (4 * _N_SAMPLED)))
         gains = [reader.read_gain(_shrink(dipoles)), self._reader.read_gain(dipoles)]
         smaller, own = (
             Leads(dipoles, gain, np.empty(0)).fields.reshape(len(gain), -1)
@@ -254,10 +242,6 @@ class _Meter:
 
 def _join(tables: Sequence[_Table]) -> _Table:
     return {key: np.hstack([table[key] for table in tables]) for key in tables[0]}
-
-
-def _thin_out(dipoles: Dipoles, step: int) -> Dipoles:
-    return dipoles.take(np.arange(len(dipoles.places)) % step == 0)
 
 
 def _shrink(dipoles: Dipoles) -> Dipoles:

@@ -7,9 +7,16 @@ from functools import cached_property
 import mne
 import numpy as np
 
-from ..checks import check_choice, check_count, check_field, check_moment, check_type
+from ..checks import (
+    check_band,
+    check_choice,
+    check_count,
+    check_field,
+    check_moment,
+    check_type,
+)
 from ..head.regions import RegionLike
-from ..metrics.bands import choose_band, scale_background
+from ..metrics.bands import USUAL_BAND, scale_background
 from ..metrics.multipoles.parameters import MultipoleParameters
 from ..metrics.rejection.room import ANGLE_ERROR, GAIN_ERROR, Room, RoomLike, read_room
 from ..metrics.sensitivity.capacity import TOTAL_MOMENT
@@ -19,7 +26,7 @@ from ..sensors.geometry import read_geometry
 from ..sensors.models import ModelLike, SensorModel
 from ..sensors.noise import SQUID_NOISE
 from ..sensors.own_noise import measure_own_noise
-from ..sensors.picks import find_unplaced_channels
+from ..sensors.picks import has_channels
 from ..sensors.recordings import Band, Measured, read_measurements
 from .catalog import EXTRAS
 from .scores import Assumptions
@@ -39,7 +46,6 @@ class Settings:
     clearance: float = 0.004
     opm_noise: float | None = None
     squid_noise: float = SQUID_NOISE
-    bandwidth: float = 100.0
     source_moment: float | None = None
     parameters: MultipoleParameters | None = None
     extras: Sequence[str] = ()
@@ -59,7 +65,7 @@ class Settings:
             check_type(self.parameters, MultipoleParameters, "parameters")
         extras = [self.extras] if isinstance(self.extras, str) else self.extras
         self.extras = [check_choice(each, "Each of extras", EXTRAS) for each in extras]
-        self.passband = band = choose_band(self.band, self.bandwidth)
+        self.passband = band = check_band(self.band) or USUAL_BAND
         self.background = TOTAL_MOMENT * scale_background(band)
         if self.source_moment is not None:
             self.background = check_moment(self.source_moment, "source_moment")
@@ -91,7 +97,7 @@ class Settings:
             return assumed
         room = self.room.info
         coils = {ch["ch_name"]: int(ch["coil_type"]) & 0xFFFF for ch in room["chs"]}
-        is_own = _has_channels(room, info)
+        is_own = has_channels(room, info)
         has_opms = assumed.opm_noise and set(coils.values()) & set(OPM_COILS)
         # A maker's typical figure gives way only to a measurement of that make.
         is_alike = model is None or model.name == "custom"
@@ -109,18 +115,6 @@ class Settings:
         return replace(
             assumed, opm_noise=level, axis_noise=axes, noise_source="empty room"
         )
-
-
-def _has_channels(room: mne.Info, info: mne.Info) -> bool:
-    """Tell whether a room was recorded by an array's own channels."""
-    unplaced = find_unplaced_channels(room, bad_too=True)
-    places = {
-        c["ch_name"]: c["loc"][:3] for c in room["chs"] if c["ch_name"] not in unplaced
-    }
-    return all(
-        np.allclose(ch["loc"][:3], places.get(ch["ch_name"], np.inf), atol=1e-3)
-        for ch in info["chs"]
-    )
 
 
 def _use_each_level(

@@ -223,13 +223,16 @@ def _describe_turns(ranked: Sequence[Entry]) -> str:
             text = f"{words} {side} {value:g} {unit}, "
             text += f"{_join(turn.leaders)} would {outcome}"
             change = abs(np.log(turn.factor) / np.log(_PLAUSIBLE[kind]))
-            found.append((not turn.is_reversal, change, text))
+            found.append((not turn.is_reversal, change, kind, text))
     if not found:
         return (
             "That holds in a room ten times as quiet or loud, on a head 5% smaller or "
             "larger, and with half or twice the background or any array's noise"
         )
-    return "But " + "; and ".join(text for *_, text in sorted(found)[:2])
+    nearest: dict[str, str] = {}
+    for *_, kind, text in sorted(found):
+        nearest.setdefault(kind, text)
+    return "But " + "; and ".join([*nearest.values()][:2])
 
 
 def _compare_spreads(arrays: Sequence[ArrayScores]) -> str | None:

@@ -110,3 +110,15 @@ def _find_unplaced(channels: list[dict]) -> list[str]:
             "--slots), or set each channel's 'loc'."
         )
     return [channels[index]["ch_name"] for index in np.flatnonzero(~placed)]
+
+
+def has_channels(room: mne.Info, info: mne.Info) -> bool:
+    """Tell whether a room was recorded by an array's own channels."""
+    unplaced = find_unplaced_channels(room, bad_too=True)
+    places = {
+        c["ch_name"]: c["loc"][:3] for c in room["chs"] if c["ch_name"] not in unplaced
+    }
+    return all(
+        np.allclose(ch["loc"][:3], places.get(ch["ch_name"], np.inf), atol=1e-3)
+        for ch in info["chs"]
+    )

@@ -10,6 +10,7 @@ from typing import Any
 import mne
 
 from ..cleaning.result import Cleaning
+from ..digests import digest
 from ..io.bids_tables import add_listed_events, set_listed_types
 from ..io.recording_files import find_first_part
 from ..io.recordings import put_in_helmet, read_recording
@@ -21,7 +22,7 @@ from ..io.sidecars import (
     read_scan_time,
 )
 from . import derivative
-from .fingerprints import digest, name_from
+from .fingerprints import name_from
 from .rooms import Rooms
 from .runs import Run
 

@@ -5,6 +5,7 @@ import os
 from datetime import UTC, datetime
 from pathlib import Path
 
+from ..digests import digest
 from ..io.destinations import locate
 
 # A larger input is known by its two ends, as to read a whole study would take hours.
@@ -36,11 +37,6 @@ def hash_ends(path: Path) -> str:
         ends, size = stream.read(_MOST_READ // 2), path.stat().st_size
         stream.seek(max(size - _MOST_READ // 2, 0))
         return f"{size} bytes, SHA-256 of the ends {digest(ends + stream.read())}"
-
-
-def digest(content: bytes) -> str:
-    """Give the first 16 digits of a hash."""
-    return hashlib.sha256(content).hexdigest()[:16]
 
 
 def name_from(folder: Path, path: Path) -> str:

@@ -11,14 +11,12 @@ import mne
 
 from .. import __version__
 from ..cleaning.recipe import Recipe
+from ..digests import digest
 from ..head.anatomy import Anatomy, resolve_anatomy
 from ..io.recording_files import list_beside
-from .fingerprints import digest, fingerprint, name_from
+from .fingerprints import fingerprint, name_from
 from .records import Record
 from .runs import Run
-
-# Raise this when a change alters what cleaning gives: studies are then cleaned again.
-REVISION = 5
 
 
 class Job(NamedTuple):
@@ -103,7 +101,6 @@ def describe_session(runs: Sequence[Run], job: Job) -> dict[Run, dict[str, Any]]
     return {
         run: {
             "version": __version__,
-            "revision": REVISION,
             "options": options,
             "inputs": inputs[run],
             "empty_rooms": [name_from(run.out, room) for room in run.rooms],
@@ -116,4 +113,4 @@ def describe_session(runs: Sequence[Run], job: Job) -> dict[Run, dict[str, Any]]
 
 def is_of_earlier_release(record: Record) -> bool:
     """Tell whether another version wrote a record, or a call did not finish it."""
-    return record.made_from.get("revision") != REVISION
+    return record.made_from.get("version") != __version__

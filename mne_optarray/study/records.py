@@ -16,8 +16,9 @@ from typing import Any
 from filelock import FileLock
 from mne.utils import warn
 
+from ..digests import digest
 from ..io import outputs
-from .fingerprints import digest, hash_ends, hash_whole
+from .fingerprints import hash_ends, hash_whole
 
 Row = dict[str, Any]
 

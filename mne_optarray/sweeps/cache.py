@@ -1,6 +1,5 @@
 """Finished cells of a sweep, kept as small JSON files named after what made them."""
 
-import hashlib
 import inspect
 import json
 from contextlib import suppress
@@ -14,53 +13,18 @@ import mne
 import numpy as np
 
 from .. import __version__
+from ..digests import digest
 from ..head.anatomy import Anatomy
-from ..head.envelope import Group
-from ..io.destinations import write_whole
-from ..sensors.models import SensorModel
+from ..io.outputs import write_json
 from .cells import Outcome
 
 FORMAT_VERSION = 1
-# Stored entries are named after the modules that these functions were released in.
-_FIRST_HOMES = {
-    f"mne_optarray.{now}": f"mne_optarray.{first}"
-    for now, first in {
-        "simulation.errors": "arrays.errors",
-        "simulation.recording": "design.simulation",
-        "sweeps.grid": "design.sweep",
-        "io.reading": "arrays.reading",
-        "io.writing": "arrays.writing",
-        "scorecard.evaluation": "report.evaluation",
-        "metrics.sensitivity.capacity": "metrics.capacity",
-        "metrics.rejection.noise_amplification": "metrics.noise_amplification",
-        "metrics.rejection.attenuation": "metrics.attenuation",
-        "metrics.rejection.leverage": "metrics.leverage",
-        "metrics.sampling.variance_explained": "metrics.variance_explained",
-        "metrics.sampling.aliasing": "metrics.aliasing",
-        "metrics.separation.discrimination": "metrics.discrimination",
-        "metrics.separation.isr": "metrics.source_resolution",
-        "metrics.separation.tolerances": "metrics.tolerances",
-        "metrics.multipoles.parameters": "metrics.multipole_parameters",
-        "metrics.multipoles.functional_fit": "metrics.functional_parameters",
-        "metrics.multipoles.dimension": "metrics.dimension",
-        "metrics.multipoles.data_snr": "metrics.data_snr",
-        "metrics.multipoles.even_arrays": "metrics.resolution",
-        "metrics.multipoles.real_arrays": "metrics.array_resolution",
-    }.items()
-}
-# These gave wrong results in the first release, so its entries for them are not used.
-_CORRECTED = {
-    "compute_discrimination",
-    "compute_error_budget",
-    "compute_isr",
-    "sweep_isr",
-}
 
 
 def name_entry(folder: Path, *inputs: Any) -> Path:
-    """Give the file for some inputs, the same in every run."""
+    """Give the file for some inputs, the same in every run of one version."""
     text = _describe((__version__, *inputs), set())
-    return folder / f"{hashlib.sha256(text.encode()).hexdigest()[:32]}.json"
+    return folder / f"{digest(text.encode())}.json"
 
 
 def read_entry(path: Path) -> Outcome | None:
@@ -81,9 +45,7 @@ def write_entry(path: Path, outcome: Outcome) -> None:
         "warning": outcome.warning,
     }
     path.parent.mkdir(parents=True, exist_ok=True)
-    write_whole(
-        path, lambda draft: draft.write_text(json.dumps(content), encoding="utf-8")
-    )
+    write_json(path, content)
 
 
 def _describe(value: Any, seen: set[int]) -> str:
@@ -96,7 +58,7 @@ def _describe(value: Any, seen: set[int]) -> str:
         data = (
             repr(value.tolist()).encode() if value.dtype.hasobject else value.tobytes()
         )
-        return f"{value.shape}{hashlib.sha256(data).hexdigest()}"
+        return f"{value.shape}{digest(data)}"
     if id(value) in seen:
         return "..."
     parts = [_describe(part, seen | {id(value)}) for part in _list_parts(value)]
@@ -118,8 +80,6 @@ def _list_parts(value: Any) -> list:
         return [channels, kinds, *(value.get(key) for key in keys)]
     if isinstance(value, Anatomy):
         return [value.subject, value.scalp["rr"], value.inner_skull["rr"]]
-    if isinstance(value, Group) and value.wearers is None:  # as released caches have it
-        return [value.heads, value.lifts]
     if isinstance(value, mne.Label):
         return [value.hemi, value.vertices]
     if isinstance(value, mne.BiHemiLabel):
@@ -130,8 +90,6 @@ def _list_parts(value: Any) -> list:
         return list(value)
     if isinstance(value, set | frozenset):
         return sorted(value, key=repr)
-    if isinstance(value, SensorModel) and not value.slide:  # as released, too
-        return [getattr(value, f.name) for f in fields(value) if f.name != "slide"]
     if is_dataclass(value) and not isinstance(value, type):
         return [getattr(value, field.name) for field in fields(value)]
     if isinstance(value, partial):
@@ -167,9 +125,7 @@ def _hash(value: Any) -> str | None:
 
 def _list_function_parts(function: Any) -> list:
     if (function.__module__ or "").split(".")[0] in ("mne_optarray", "mne", "numpy"):
-        module = function.__module__
-        revision = ["corrected"] * (function.__qualname__ in _CORRECTED)
-        return [_FIRST_HOMES.get(module, module), function.__qualname__, *revision]
+        return [function.__module__, function.__qualname__]
     codes, names = [function.__code__], set()
     for code in codes:  # comprehensions and lambdas have code of their own
         codes += [constant for constant in code.co_consts if inspect.iscode(constant)]

@@ -102,7 +102,7 @@ def compare_source_maps(
     figure, bar = _draw_grid(maps, label, regions, colors, "both")
     if is_error:
         bar.locator = LogLocator(
-            subs=(1, 1.5, 2, 3, 5, 7) if high < 100 * low else (1,)
+            subs=(1, 1.5, 2, 3, 4, 5, 7) if high < 100 * low else (1,)
         )
         bar.formatter = StrMethodFormatter("{x:g}")
         bar.minorticks_off()

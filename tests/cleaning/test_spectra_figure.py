@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from mne_optarray.cleaning.views import View
-from mne_optarray.report.pages import render
 from mne_optarray.viz.cleaning import draw_views
 
 
@@ -16,7 +15,7 @@ def make_view(density):
 def test_the_shared_axis_holds_the_rooms_spectra_too(room):
     recording = (150e-15, 40e-15)
     figure = draw_views([tuple(map(make_view, pair)) for pair in (recording, room)])
-    render(figure)
+    figure.draw_without_rendering()
     levels = 1e15 * np.array([*recording, *room])
     for panel in figure.axes[2:]:
         low, high = panel.get_ylim()

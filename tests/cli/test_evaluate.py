@@ -87,7 +87,7 @@ def test_a_placeholder_transform_is_not_a_position(radial):
         ("eeg.fif", "no MEG channels"),
         ("nowhere.fif", "no positions"),
         ("inside.fif", "inside the head"),
-        ("small.tsv --head-scale 1", "with --head-scale 0."),
+        ("small.tsv --head-scale 1", "Scale the head by 0."),
         ("--scalp 20 --int-order 8", "more moments"),
         ("--scalp 64x4", "64x3"),
         ("--scalp 20@quspin,nose=3fT", "noise="),

@@ -151,7 +151,7 @@ def test_every_constraint_is_met_exactly(scalp, anatomy):
         pairs @ pairs.swapaxes(1, 2), np.tile(np.eye(2), (20, 1, 1)), atol=1e-9
     )
     assert_allclose(scalp_distance(places, anatomy), 0.0065, atol=1e-4)
-    head = HeadShape(anatomy)
+    head = HeadShape(anatomy, "low")
     assert head.is_over_cap(places).all()
     slant = np.abs(np.sum(pairs * head.mesh.nearest(places).normal[:, None], axis=2))
     assert_allclose(np.sort(slant), np.tile([0, 1], (20, 1)), atol=1e-6)
@@ -248,7 +248,7 @@ def test_the_advised_spacing_can_be_met(request, name):
     volume, options = request.getfixturevalue(name), {"time_budget": 1e-3, **SMALL}
     with pytest.raises(ValueError, match="do not fit 200 mm apart") as caught:
         opt.optimize_array(volume, 40, min_spacing=0.2, **options)
-    advised = float(str(caught.value).split("min_spacing=")[1].split(",")[0])
+    advised = float(str(caught.value).split("found is ")[1].split()[0]) / 1000
     info = opt.optimize_array(volume, 40, min_spacing=advised, **options)
     assert nearest_neighbor(positions(info)).min() >= advised
     even = opt.optimize_array(volume, 40, **options)
@@ -286,7 +286,7 @@ def test_the_command_places_sensors(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     command = "design --sensors 16 --axes 2 --keep-free=-5cm,0cm,11cm,4cm --quiet"
     assert main([*command.split(), "--min-spacing", "20cm"]) == 1
-    assert "use --min-spacing " in capsys.readouterr().err
+    assert "--min-spacing" in capsys.readouterr().err
     assert os.listdir() == []
     assert main([*command.split(), "--min-spacing", "30mm"]) == 0
     assert "Before  After" in capsys.readouterr().out

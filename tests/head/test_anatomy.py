@@ -37,7 +37,7 @@ def test_a_scaled_head_gives_fields_that_fall_with_its_square(
 ):
     child = anatomy.scaled(0.5).scaled(1.6)
     assert_allclose(child.scalp["rr"], 0.8 * anatomy.scalp["rr"])
-    info = opt.make_scalp_array(child, n_sensors=60, offset=0.8 * 0.0065)
+    info = opt.make_scalp_array(child, n_sensors=60, offset=0.8 * 0.0065, rim="high")
     assert_allclose(positions(info), 0.8 * positions(radial), atol=1e-5)
     gain = opt.make_forward(info, child)["sol"]["data"]
     assert column_error(0.64 * gain, radial_forward["sol"]["data"]) < 1e-3

@@ -147,7 +147,7 @@ def test_ages(anatomy):
     assert (np.diff(growth) < 0.001).all()  # no jump where the two references join
     for call, message in (
         (lambda: anatomy.with_circumference(52), "pass 0.52"),
-        (lambda: anatomy.at_age(-1), "years"),
+        (lambda: anatomy.at_age(-1), "age"),
     ):
         with pytest.raises(ValueError, match=message):
             call()

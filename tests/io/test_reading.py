@@ -70,7 +70,7 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, form):
     ("content", "message"),
     [
         ("", "no sensor positions"),
-        (bytes(range(256)) * 4, "no sensor positions"),
+        (bytes(range(256)) * 4, "not text"),
         (join_rows([row[:4] for row in ROWS]), "Ox, Oy and Oz"),
         (join_rows(ROWS[:1]), "no MEG channel"),
         (with_cell(1, "#DIV/0!"), "line 3.*not a number"),

@@ -145,7 +145,7 @@ def test_code_pages(tmp_path, name, encoding):
         path.write_bytes(text.encode(saved))
         assert opt.read_array(path, encoding=encoding).ch_names[0] == name
     path.write_bytes(text.encode(encoding))
-    with pytest.raises(ValueError, match="cannot be read with the encoding"):
+    with pytest.raises(ValueError, match="in the encoding 'ascii'"):
         opt.read_array(path, encoding="ascii")
 
 

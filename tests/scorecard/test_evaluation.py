@@ -141,6 +141,7 @@ def test_unlike_arrays_are_not_ranked(small, radial, anatomy):
     assert "fw-bold" not in html
 
 
+@pytest.mark.usefixtures("pictures")
 def test_figures_reach_the_report_unsheared():
     figure, _ = make_grid(1, 3, (3.3 * 3 + 1.2, 3.6))
     add_figure(report := open_report("title"), figure, "figure", "caption")
@@ -175,7 +176,7 @@ def test_bad_requests(radial, anatomy):
     for options, message in [
         ({"int_order": 8}, "more moments"),
         ({"opm_noise": 15}, "SI units"),
-        ({"bandwidth": 0}, "bandwidth"),
+        ({"band": (5, 5)}, "band"),
     ]:
         with pytest.raises(ValueError, match=message):
             opt.evaluate_array(radial, anatomy, **options)

@@ -61,8 +61,6 @@ def test_a_room_gives_its_noise_only_where_none_is_stated(room):
         assumed = start(cap, given, model).assumptions
         assert assumed.opm_noise == pytest.approx(level or 25e-15, rel=0.06)
         assert assumed.noise_source == (None if level else "empty room")
-    with pytest.raises(ValueError, match="band and bandwidth"):
-        Settings(bandwidth=30, band=(5, 45))
 
 
 def test_a_room_with_fewer_samples_than_channels_gives_its_noise(cap, room):

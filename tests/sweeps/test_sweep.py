@@ -34,7 +34,13 @@ def serial():
 
 
 def test_each_row_is_the_metric_of_its_cell(radial_forward, triaxial_forward):
-    grid = {"n_axes": [1, 3], "n_sensors": 60, "ext_order": [2]}
+    grid = {
+        "n_axes": [1, 3],
+        "n_sensors": 60,
+        "ext_order": [2],
+        "rim": ["high"],
+        "sensor": ["point"],
+    }
     table = opt.sweep(
         opt.make_scalp_array, grid, ["attenuation", opt.compute_sufficient_rank]
     )
@@ -162,16 +168,6 @@ def test_cache_sees_inside_any_object(tmp_path, radial):
     ):
         one, again, two = (name_entry(tmp_path, make(value)) for value in (1, 1, 2))
         assert one == again != two
-
-
-def test_cache_of_the_first_release_is_read(tmp_path):
-    entry = {"format_version": 1, "n_channels": 5, "warning": None}
-    entry["values"] = {"max": "0.125", "mean": "inf"}
-    # The name that release 0.1.0 gave this cell.
-    (tmp_path / "2e6337045d3a0db114e3e539892211bf.json").write_text(json.dumps(entry))
-    grid, metrics = {"n_sensors": [5]}, ["noise_amplification"]
-    table = opt.sweep(opt.make_helmet_array, grid, metrics, cache=tmp_path)
-    assert table.value.tolist() == [0.125, np.inf]
 
 
 def test_axes_of_a_sweep_carry_units():

@@ -1,6 +1,5 @@
 """Checking a recording, and the result that can repair it."""
 
-import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeVar
@@ -10,6 +9,7 @@ import numpy as np
 from mne.utils import logger, verbose
 
 from ...checks import check_size, check_type, list_names
+from ...digests import digest
 from ...sensors.events import Events, merge_events, read_events
 from ...sensors.noise import keep_good_channels
 from ...sensors.picks import check_same_array, find_unplaced_channels, pick_named
@@ -240,4 +240,4 @@ def pick_common_channels(
 def _digest(raw: mne.io.BaseRaw) -> str:
     starts = np.linspace(0, raw.n_times - 1, 5).astype(int).tolist()
     parts = [raw.get_data("meg", start, start + 1, verbose=False) for start in starts]
-    return f"{raw.n_times}{hashlib.sha256(np.hstack(parts).tobytes()).hexdigest()}"
+    return f"{raw.n_times}{digest(*parts)}"

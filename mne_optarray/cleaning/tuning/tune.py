@@ -23,7 +23,6 @@ from ...sensors.events import read_events
 from ...sensors.info import copy_info
 from ...sensors.noise import NOISE_STD
 from ...sensors.recordings import Measured
-from ...threads import limit_blas
 from ..brain import BrainModel, model_brain, model_forward
 from ..recipe import HIGHEST_ORDER
 from ..transfer.measuring import compute_signal_transfer
@@ -164,19 +163,16 @@ def tune_maxwell_filter(
         raise ValueError("events need the samples. Pass the Raw as data_cov.")
     if forward is not None and anatomy is not None:
         raise ValueError("Give forward or anatomy, not both: a forward has its head.")
-    with limit_blas():
-        inputs = read_inputs(copy_info(info), noise_cov, data_cov, band)
-        good = inputs.channels.info
-        model = (
-            model_brain(good, anatomy)
-            if forward is None
-            else model_forward(good, forward)
-        )
-        scene = estimate_scene(model, levels, inputs.room, inputs.data)
-        scorer = Scorer(scene, model, n_averages)
-        candidates, ranking = _compare(
-            inputs, model, scorer, goal, orders, places, temporal
-        )
+    inputs = read_inputs(copy_info(info), noise_cov, data_cov, band)
+    good = inputs.channels.info
+    model = (
+        model_brain(good, anatomy) if forward is None else model_forward(good, forward)
+    )
+    scene = estimate_scene(model, levels, inputs.room, inputs.data)
+    scorer = Scorer(scene, model, n_averages)
+    candidates, ranking = _compare(
+        inputs, model, scorer, goal, orders, places, temporal
+    )
     assumptions = scene.assumptions
     if inputs.band:
         assumptions["Band"] = f"{inputs.band[0]:g} to {inputs.band[1]:g} Hz."
@@ -249,8 +245,8 @@ def _try_temporal(
     if not (scored := score_temporal(raw, band, plain, separator, scorer)):
         raise ValueError(
             "MNE would run no temporal SSS here: it needs about 40 good channels, "
-            "orders that leave some to spare, and 4 s of samples. Use "
-            "temporal=False."
+            "orders that leave some to spare, and 4 s of samples. Tune without "
+            "the temporal step."
         )
     return scored
 

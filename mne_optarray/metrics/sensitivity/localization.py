@@ -7,7 +7,7 @@ import mne
 import numpy as np
 from mne.utils import verbose
 
-from ...checks import check_count, check_field, check_moment
+from ...checks import check_band, check_count, check_field, check_moment
 from ...head.anatomy import Anatomy
 from ...head.container import read_free_gain
 from ...head.forward import make_brain_forward
@@ -26,7 +26,7 @@ from ...sensors.noise import (
 )
 from ...sensors.recordings import Band, Measured, read_noise
 from ...simulation.errors import check_coregistration
-from ..bands import choose_band, scale_background
+from ..bands import USUAL_BAND, scale_background
 from .capacity import TOTAL_MOMENT
 
 AMPLITUDE, N_AVERAGES = 10e-9, 100
@@ -50,7 +50,6 @@ def compute_localization_error(
     sensor_model: ModelLike | None = None,
     opm_noise: float | None = None,
     squid_noise: float = SQUID_NOISE,
-    bandwidth: float = 100.0,
     band: Band | None = None,
     source_moment: float | None = None,
     src: mne.SourceSpaces | None = None,
@@ -88,7 +87,7 @@ def compute_localization_error(
         origin. Their directions are random.
     region : str | mne.Label | BrainRegion | None
         The sources, as in :func:`make_region`. None is the whole cortex.
-    sensor_model, opm_noise, squid_noise, bandwidth, band
+    sensor_model, opm_noise, squid_noise, band
         The sensors' noise and its band, as in :func:`evaluate_array`.
     source_moment : float | None
         The root-sum-square moment of the background, which is spread evenly over the
@@ -120,7 +119,7 @@ def compute_localization_error(
     check_coregistration(coreg_shift, coreg_angle)
     sensor_model, opm_noise = choose_noise(info, sensor_model, opm_noise)
     levels = (opm_noise, check_field(squid_noise, "squid_noise"))
-    band = choose_band(band, bandwidth)
+    band = check_band(band) or USUAL_BAND
     root_band = np.sqrt(band[1] - band[0])
     if source_moment is None:
         source_moment = TOTAL_MOMENT * scale_background(band)
