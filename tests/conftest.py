@@ -10,16 +10,16 @@ import matplotlib
 import mne
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 
 import mne_optarray as opt
 from mne_optarray.digests import digest
 from mne_optarray.head.bem_gain import BemGain
 from mne_optarray.physics.mesh import Mesh
+from mne_optarray.report import pages
 from mne_optarray.viz import cortex
 
 matplotlib.use("agg")
-ADD_FIGURE = mne.Report.add_figure
+RENDER = pages.render
 
 
 def approx(expected, rel=None, abs=None, nan_ok=False, lenient=pytest.approx):
@@ -65,12 +65,8 @@ def counted_clock():
 @pytest.fixture(scope="session", autouse=True)
 def blank_pictures():
     """Build each figure of a report, but leave its slow rendering to ``pictures``."""
-
-    def add_blank(report, _, *arguments, **options):
-        ADD_FIGURE(report, Figure((0.1, 0.1)), *arguments, **options)
-
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(mne.Report, "add_figure", add_blank)
+        patch.setattr(pages, "render", lambda _: np.zeros((2, 2, 4), np.uint8))
         yield
 
 
@@ -120,7 +116,7 @@ def shared_geometry():
 
 @pytest.fixture
 def pictures(monkeypatch):
-    monkeypatch.setattr(mne.Report, "add_figure", ADD_FIGURE)
+    monkeypatch.setattr(pages, "render", RENDER)
 
 
 @pytest.fixture(scope="module")

@@ -79,8 +79,10 @@ def _name_flags(message: str, flags: dict[str, str]) -> str:
             return match[0]
         return flags[name] if value in (None, "True") else f"{flags[name]} {value}"
 
-    pattern = r"(?<![\w./'-])(?P<name>\w+)(?![\w-]|\.\w)(?:='?(?P<value>\w+)'?|(?P<demand>(?= must)))?"
-    return re.sub(pattern, rename, message)
+    word = r"(?<![\w./'-])(?P<name>\w+)(?![\w-]|\.\w)"  # no part of a file's name
+    return re.sub(
+        word + r"(?:='?(?P<value>\w+)'?|(?P<demand>(?= must)))?", rename, message
+    )
 
 
 @contextmanager

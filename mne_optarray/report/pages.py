@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from html import escape
 
 import mne
+import numpy as np
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from .. import __version__
@@ -41,13 +43,20 @@ def add_figure(
 ) -> None:
     """Add a figure, as a section of its own or within one."""
     report.add_figure(
-        figure,
+        render(figure),
         heading,
         caption=escape(caption),
         image_format="png",
         tags=("figures",),
         section=section,
     )
+
+
+def render(figure: Figure) -> np.ndarray:
+    """Give a figure's pixels. MNE's own rendering shears one of a fractional width."""
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())
 
 
 def add_references(report: mne.Report, *papers: str) -> None:

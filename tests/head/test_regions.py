@@ -146,7 +146,7 @@ def test_ages(anatomy):
     assert (growth > 0).all()
     assert (np.diff(growth) < 0.001).all()  # no jump where the two references join
     for call, message in (
-        (lambda: anatomy.with_circumference(52), "pass 0.52"),
+        (lambda: anatomy.with_circumference(52), "0.2 to 0.8 m"),
         (lambda: anatomy.at_age(-1), "age"),
     ):
         with pytest.raises(ValueError, match=message):
