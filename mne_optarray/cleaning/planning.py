@@ -12,7 +12,7 @@ from ..sensors.noise import is_projected, keep_good_channels
 from ..sensors.picks import list_meg_names
 from ..sensors.provenance import make_projection
 from ..text import collect_warnings
-from ..threads import map_threads
+from ..threads import limit_blas, map_threads
 from .brain import BrainModel, model_brain
 from .chain import Chain, Stage
 from .quality.fault import ROOM
@@ -61,7 +61,7 @@ def plan_cleaning(
 ) -> Plan:
     """Check, repair and calibrate the recordings, and fit each stage."""
     notes = list(session.aligned.notes)
-    with collect_warnings(notes), mne.use_log_level("warning"):
+    with collect_warnings(notes), mne.use_log_level("warning"), limit_blas():
         for raw in session.runs.values():
             check_regressors(raw, recipe.regressors)
         mended = mend_session(session, recipe, announce)

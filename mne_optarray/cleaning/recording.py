@@ -12,7 +12,7 @@ from ..checks import check_type
 from ..head.anatomy import Anatomy
 from ..sensors.events import Events, read_events
 from ..text import collect_warnings
-from ..threads import run_together
+from ..threads import limit_blas, run_together
 from .averages import average_events, measure_artefacts
 from .chain import Chain
 from .planning import Plan, plan_cleaning
@@ -134,7 +134,7 @@ def clean_recording(
 def follow_plan(plan: Plan, name: str, events: Events) -> Cleaning:
     """Clean the run of that name and any empty room. Both are given as streams."""
     mended, session, notes = plan.mended, plan.mended.session, list(plan.notes)
-    with collect_warnings(notes), mne.use_log_level("warning"):
+    with collect_warnings(notes), mne.use_log_level("warning"), limit_blas():
         before, after = mended.start(name), _filter(plan, name)
         raw, room = after.finish(), None
         pairs = [(before.finish(), raw)]

@@ -20,7 +20,7 @@ from ...sensors.events import BURST_NOTE
 from ...sensors.geometry import read_geometry
 from ...sensors.picks import pick_named
 from ...sensors.stretches import cut_range, list_stretches, merge_ranges
-from ...threads import map_threads
+from ...threads import limit_blas, map_threads
 from ..brain import BrainModel
 from ..chain import Chain, Subtraction
 from .bound import Ledger, drop_emptied
@@ -110,8 +110,9 @@ class BurstRemoval:
         """Subtract and annotate each burst of a recording."""
         if not chain.can_take(self.label):
             return chain
-        background = Windows(chain.holder).measure(chain)
-        return _Search(self, chain, background).clear() if background else chain
+        with limit_blas():  # whose threads only slow the many small fits
+            background = Windows(chain.holder).measure(chain)
+            return _Search(self, chain, background).clear() if background else chain
 
     def list_shapes(self, n_channels: int) -> dict[str, tuple[int, ...]]:
         """Give the shapes that its arrays must have."""
