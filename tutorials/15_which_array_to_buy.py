@@ -11,8 +11,7 @@ have?
 # Build the candidates
 # --------------------
 # We use the head of a typical adult. A sensor model brings each kind of sensor's axes,
-# noise and distance from the scalp. A low rim covers as much of the head as real
-# helmets do.
+# noise and distance from the scalp. The array remembers it.
 
 import mne
 import numpy as np
@@ -34,15 +33,16 @@ offers = {
 # ----------
 # Each region gets its own scores, beside those of the whole cortex.
 
-regions, scores = ["motor", "hippocampus"], {}
-for name, (count, model) in offers.items():
-    info = opt.make_scalp_array(head, n_sensors=count, sensor_model=model, rim="low")
-    scores[name] = opt.evaluate_array(info, head, region=regions, sensor_model=model)
-scores["CTF"] = opt.evaluate_array(
-    opt.make_squid_array("ctf275", head), head, region=regions
-)
+arrays = {
+    name: opt.make_scalp_array(head, n_sensors=count, sensor_model=model)
+    for name, (count, model) in offers.items()
+}
+arrays["CTF"] = opt.make_squid_array("ctf275", head)
+regions = ["motor", "hippocampus"]
+comparison = opt.compare_arrays(arrays, head, region=regions)
+scores = comparison.scores
 
-report = opt.make_report(scores)
+report = opt.make_report(comparison)
 
 # %%
 # Read the report
@@ -52,18 +52,16 @@ report = opt.make_report(scores)
 # So it falls behind in the hippocampus, where no array locates a 10 nA·m source well
 # from 100 trials.
 #
-# The verdict says how loud the room must be for the ranking to change. Give your own
-# empty-room recording as ``room`` to :func:`~mne_optarray.evaluate_array`. It also says
-# how quiet the OPMs must be to draw level with the CTF system. Ask the maker for the
-# noise in a room like yours, and pass it as ``noise`` to
-# :func:`~mne_optarray.make_sensor_model`.
+# The verdict says which assumption could turn the ranking. Give your own empty-room
+# recording as ``room``. Ask the maker for the noise in a room like yours, and pass it
+# as ``noise`` to :func:`~mne_optarray.make_sensor_model`.
 #
 # Ask further questions
 # ---------------------
 # The bound assumes that we know exactly where the sensors are. Here we add an error of
 # coregistration, and then try ten times as many trials.
 
-best, model = scores["60 dual-axis"].info, offers["60 dual-axis"][1]
+best = arrays["60 dual-axis"]
 slip = {"coreg_shift": 0.002, "coreg_angle": 2}
 cases = {"100 trials": {}, "With 2 mm and 2° of error": slip}
 cases["The same, 1,000 trials"] = {**slip, "n_averages": 1000}
@@ -72,7 +70,7 @@ cases["The same, 1,000 trials"] = {**slip, "n_averages": 1000}
 def locate(region, options):
     """Give a region's median error in mm."""
     errors = opt.compute_localization_error(
-        best, head, region=region, sensor_model=model, **options
+        best, head, region=region, **options
     )
     return 1000 * np.median(errors.data)
 

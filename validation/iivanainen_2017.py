@@ -5,7 +5,7 @@ Iivanainen et al. (2017): an outside check
 This package implements nothing from this paper, so it is a check that we could not have
 fitted. The paper compares on-scalp sensors with Neuromag's magnetometers. We have only
 its abstract, so the set-up is our own, and was chosen before we saw the results. See
-:ref:`the reference <iivanainen2017>`.
+:doc:`/references`.
 """
 
 # %%

@@ -5,7 +5,7 @@ Nugent et al. (2022): resolving simultaneous sources
 The paper compares a dense patch of 56 OPMs with a CTF system, by the independent source
 resolution (ISR) of a beamformer, and varies one parameter at a time (panel A of Figs. 3
 to 11). It simulates 300 s of data, where we use the closed form. See
-:ref:`the reference <nugent2022>`.
+:doc:`/references`.
 """
 
 # %%

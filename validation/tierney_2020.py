@@ -3,7 +3,7 @@ Tierney et al. (2020): how densely to sample
 ============================================
 
 The paper finds how many sensors tell sources 10 mm apart (Fig. 5), and how much of the
-field too few sensors alias (Figs. 3 and 7). See :ref:`the reference <tierney2020>`.
+field too few sensors alias (Figs. 3 and 7). See :doc:`/references`.
 """
 
 # %%

@@ -5,7 +5,7 @@ Tierney et al. (2022): multi-axis sensors
 The paper asks what removing interference costs in brain signal (Fig. 2), and how large
 a model the brain's field needs (Figs. 3 and 5). As it does, we put point sensors 6.5 mm
 off the scalp of a template, and use a single shell and 8,196 cortical sources. See
-:ref:`the reference <tierney2022>`.
+:doc:`/references`.
 """
 
 # %%

@@ -4,7 +4,7 @@ Wens (2023): the limits of spatial resolution
 
 The paper derives how many field patterns an even array detects, checks that against
 simulated arrays (Figs. 3 and 4), and tabulates the resolution index of real systems
-(Table 2). See :ref:`the reference <wens2023>`.
+(Table 2). See :doc:`/references`.
 """
 
 # %%

@@ -4,7 +4,7 @@ Zhdanov et al. (2023): designing an array
 
 The paper scores even arrays by their noise amplification (Figs. 4 and 5), and then
 anneals 240 sensors for days to lower it (Figs. 6 and 7). We use its helmet, its
-sampling volume and its orders, 10 and 3. See :ref:`the reference <zhdanov2023>`.
+sampling volume and its orders, 10 and 3. See :doc:`/references`.
 """
 
 # %%

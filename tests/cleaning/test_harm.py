@@ -96,3 +96,10 @@ def test_a_swing_that_passes_for_a_brain_counts_as_a_return():
     arrays = {name: info for name, info, _ in list_arrays(None)}
     who = make_participant(arrays["patch of 30 x 1"], 1.0, 308)
     assert make_task_scene(who, 308004, "returning").clean().kept > LEAST
+
+
+def test_a_bound_that_holds_many_sources_is_still_solved():
+    # Over 800 are at their limit here. With the search cut short, it kept -2.3.
+    arrays = {name: (info, scale) for name, info, scale in list_arrays(None)}
+    who = make_participant(*arrays["43 x 2"], 504)
+    assert make_task_scene(who, 504007, "turning").clean().kept > LEAST

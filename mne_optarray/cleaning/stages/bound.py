@@ -34,8 +34,9 @@ _USUAL_BRAIN = 10.0
 # A pattern is emptied if the stages leave less than this share of its amplitude.
 _EMPTIED = 0.2
 # The bound is met to within this share of an amplitude, in at most so many steps. If
-# more sources than the last number must be held to it, it cannot be met whole.
-_TOLERANCE, _MOST_STEPS, _MOST_HELD = 2e-5, 30, 600
+# more sources than the last number must be held to it, it cannot be met whole. A search
+# that is cut short ends anywhere, so both lie far beyond what a solution takes.
+_TOLERANCE, _MOST_STEPS, _MOST_HELD = 2e-5, 80, 2000
 
 # Gives the a and the g of some losses a' W g, as rows, from their kinds and sources.
 Explain = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, ...]]
