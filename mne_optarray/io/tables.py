@@ -200,12 +200,13 @@ def read_text(path: Path, encoding: str | None = None) -> str:
 def detect_text(path: Path, encoding: str | None = None) -> CharsetMatch:
     """Give that text with the encoding that it was found to have."""
     allowed = [*_UNICODE, encoding or "cp1252"]
-    if (found := from_path(path, cp_isolation=allowed, threshold=1.0).best()) is None:
+    if not (found := from_path(path, cp_isolation=allowed, threshold=1.0)):
         raise ValueError(
             f"{path.name} is not text in Unicode or in the encoding {allowed[-1]!r}. "
             "Name its own, or save it as UTF-8."
         )
-    return found
+    # A few rare letters among numbers can look likelier in a code page, but are not.
+    return min(found, key=lambda match: "utf_8" not in match.could_be_from_charset)
 
 
 def _tidy(text: str) -> str:

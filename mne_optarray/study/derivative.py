@@ -54,9 +54,10 @@ class Target(NamedTuple):
 
 def list_run_files(target: Target) -> list[str]:
     """Name the files of one cleaned run, with any parts that it has been split into."""
-    endings = ("meg.fif", "meg.json", "channels.tsv", "events.tsv", "events.json")
-    paths = [target.name(ending) for ending in endings]
-    paths += [_drop_processing(path) for path in paths[-2:]]
+    paths = [target.name(ending) for ending in ("meg.fif", "meg.json", "channels.tsv")]
+    for is_copy in (True, False):
+        events = _name_events(target, is_copy)
+        paths += [events, events.with_suffix(".json")]
     paths += sorted(target.folder.glob(target.name("split-*_meg.fif").name))
     return [path.relative_to(target.root).as_posix() for path in paths]
 
@@ -91,10 +92,9 @@ def write_run(
             copy = target.name("coordsystem.json", "sub", "ses", "acq")
             shutil.copyfile(sidecar, copy)
     if events := find_table(source, root, "events"):
-        # A file with the name of a raw one must be an exact copy of it.
-        write_events(events, cleaning.raw, path := target.name("events.tsv"))
+        write_events(events, cleaning.raw, path := _name_events(target, is_copy=False))
         if path.read_bytes() == events.read_bytes():
-            path = path.rename(_drop_processing(path))
+            path = path.rename(_name_events(target, is_copy=True))
         sidecars = [p for p in list_inherited(source, root) if "events.json" in p.name]
         if len(sidecars) == 1:
             shutil.copyfile(sidecars[0], path.with_suffix(".json"))
@@ -133,8 +133,10 @@ def pick_participants(table: Path, labels: Collection[str]) -> str:
     return "\n".join([head, *rows, ""])
 
 
-def _drop_processing(path: Path) -> Path:
-    return path.with_name(path.name.replace(f"_proc-{PROCESSING}", ""))
+def _name_events(target: Target, is_copy: bool) -> Path:
+    """Events take no proc label, and only an exact copy may have a raw file's name."""
+    ending = "events.tsv" if is_copy else f"desc-{PROCESSING}_events.tsv"
+    return target.name(ending, "sub", "ses", "task", "acq", "run", "recording")
 
 
 def _write(

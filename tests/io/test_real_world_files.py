@@ -171,3 +171,11 @@ def test_a_flag_given_twice_is_refused(arguments, capsys):
     with pytest.raises(SystemExit):
         main(arguments.split())
     assert "is given twice" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", ["辑勾罢监", "Датчик", "Zoë", "µ"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le"])
+def test_one_foreign_name_in_unicode_is_kept(tmp_path, name, encoding):
+    text = join_rows(table_rows(HELMET)).replace("S001-Z", name)
+    (tmp_path / "a.tsv").write_bytes(text.encode(encoding))
+    assert opt.read_array(tmp_path / "a.tsv").ch_names[0] == name
