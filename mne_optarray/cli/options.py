@@ -15,11 +15,11 @@ def add_subject_options(
     kind: dict[str, Any] = (
         {"action": "append"} if takes_group else {"default": "fsaverage"}
     )
+    more = "; repeat it for a group" if takes_group else ""
     add(
         "--subject",
         **kind,
-        help="a FreeSurfer subject (default: template)"
-        + "; repeat it for a group" * takes_group,
+        help="a FreeSurfer subject (default: template)" + more,
     )
     add("--subjects-dir", metavar="FOLDER", help="the FreeSurfer subjects folder")
     add("--trans", metavar="FILE", help="the subject's head-MRI transform")

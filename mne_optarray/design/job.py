@@ -105,7 +105,7 @@ def _describe(job: Job) -> dict[str, str]:
     return {
         "Criterion": f"{criterion}.",
         "Head": f"{job.group.describe()}, as a one-layer BEM."
-        + of_group * (len(job.group.heads) > 1),
+        + (of_group if len(job.group.heads) > 1 else ""),
         **({"Fit": str(job.group.wearers)} if job.group.wearers else {}),
         "Sources": (
             "Independent sources with a root-sum-square moment of "

@@ -69,7 +69,8 @@ def assemble_helmet(
     for index, pose in enumerate(poses):
         block = holder.make_block(bottoms[index], labels[index], ties[index])
         parts.append(block.transform(pose))
-        ledges += [holder.make_ledge().transform(pose)] * int(has_ledge[index])
+        if has_ledge[index]:
+            ledges.append(holder.make_ledge().transform(pose))
         rooms.append(holder.make_room(bottoms[index], has_ledge[index]).transform(pose))
         if (anchor := shell.find_anchor(feet[index])) is not None:
             parts.append(_make_arm(holder, pose, anchor))

@@ -70,7 +70,7 @@ def read_cerca(
 
     channels = _read_channels(parts, *map(beside, CHANNEL_LISTS))
     rate, line = _read_facts(beside("meg.json"), parts)
-    code = [name_code(channels.names)] * ("stim" in channels.kinds)
+    code = [name_code(channels.names)] if "stim" in channels.kinds else []
     kinds = [*channels.kinds, *["stim"] * len(code)]
     info = mne.create_info([*channels.names, *code], rate, kinds)
     info["line_freq"], info["dev_head_t"] = line, None

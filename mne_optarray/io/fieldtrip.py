@@ -78,7 +78,7 @@ def _choose_grad(content: dict[str, Any], path: Path) -> dict[str, Any]:
         raise ValueError(
             f"{path.name} must hold one FieldTrip grad, with label, coilpos and "
             "coilori, but has "
-            f"{len(names)}{': ' * bool(names)}{list_names([n[1:] for n in names])}. "
+            f"{list_names([name[1:] for name in names]) or 'none'}. "
             "Save the one that you mean alone."
         )
     return found[names[0]]

@@ -61,13 +61,14 @@ def read_quspin(path: Path) -> mne.io.RawArray:
     info = mne.create_info(names, rate, kinds)
     for row in np.flatnonzero(np.array(kinds) == "mag").tolist():
         info["chs"][row]["coil_type"] = FIFF.FIFFV_COIL_QUSPIN_ZFOPM_MAG2
-        info["bads"] += [names[row]] * (not data[row].any())
+        if not data[row].any():
+            info["bads"].append(names[row])
     info["dev_head_t"] = None
     raw = mne.io.RawArray(data, info, verbose=False)
     raw.orig_format = "single"
     with suppress(KeyError, IndexError, ValueError):  # an anonymised file has no date
         stamp = f"{header['Date'][0]} {header['Time'][0][:15].replace(',', '.')}"
-        style = "%Y/%m/%d %H:%M:%S" + ".%f" * ("." in stamp)
+        style = "%Y/%m/%d %H:%M:%S.%f" if "." in stamp else "%Y/%m/%d %H:%M:%S"
         raw.set_meas_date(datetime.strptime(stamp, style).replace(tzinfo=UTC))
     gaps.annotate(raw, f"The times or the counter of {path.name} jump")
     empty = {row: gaps.count_up_to(ranges) for row, ranges in empty.items()}

@@ -85,11 +85,10 @@ def _state_price(job: Job, rival: Design, design: Design) -> list[str]:
     if not (before and after and after > 1.01 * before):
         return []
     name = "the start" if job.placement and job.given else "an even spread"
+    cure = "" if job.cortex_limit else " --cortex-limit keeps it within a bound."
     return [
         f"The price: the whole cortex's {SCORES[key].label.lower()} is "
-        f"{1000 * after:.1f} mm, against {1000 * before:.1f} mm for {name}."
-        + " --cortex-limit keeps it within a bound."
-        * (not job.cortex_limit)
+        f"{1000 * after:.1f} mm, against {1000 * before:.1f} mm for {name}." + cure
     ]
 
 
@@ -152,7 +151,9 @@ def make_design_report(
 def _draw_design(job: Job, outcome: Outcome) -> Iterator[tuple[str, Figure, str]]:
     head = job.group.largest
     region = make_region(job.regions, head) if job.regions else None
-    caption = "Each sensor by name" + ", over the region." * bool(region)
+    caption = (
+        "Each sensor by name, over the region." if region else "Each sensor by name."
+    )
     yield "Slots", draw_slots(outcome.slots, head, region), caption
     if outcome.history:
         caption = "The best array so far, as the optimiser estimates it."

@@ -134,7 +134,9 @@ def find_common_band(
         bands.append((info["highpass"], info["lowpass"]))
     if not recorded or (asked is None and np.allclose(bands, bands[0], rtol=0.01)):
         return None
-    lows, highs = zip(*bands, *[asked] * (asked is not None), strict=True)
+    if asked is not None:
+        bands.append(asked)
+    lows, highs = zip(*bands, strict=True)
     if max(lows) >= min(highs):
         listed = " and ".join(
             f"{a:g} to {b:g} Hz" for a, b in zip(lows, highs, strict=True)

@@ -104,7 +104,9 @@ class BidsRun(Run):
         if (own := self.acquisition or "") not in taken:
             return own
         return (
-            labels.get("task", "") + own + f"run{labels.get('run')}" * ("run" in labels)
+            labels.get("task", "")
+            + own
+            + (f"run{labels['run']}" if "run" in labels else "")
         )
 
     def _name_target(self, root: Path) -> derivative.Target:

@@ -74,7 +74,8 @@ class Job(NamedTuple):
                     Path(value).name if is_file else name.upper(),
                 ]
         subject = resolve_anatomy(self.anatomy).subject
-        words += ["--subject", subject] * (subject != "fsaverage")
+        if subject != "fsaverage":
+            words += ["--subject", subject]
         return shlex.join(["mne-optarray", "clean", *words])
 
     @property

@@ -47,7 +47,8 @@ def make_table(rows: Sequence[Row]) -> pd.DataFrame:
     """Put the failed runs first, then those that stand out or have warnings."""
     table = pd.DataFrame(list(rows)).reindex(columns=COLUMNS)
     reasons = [
-        [row["status"]] * (row["status"] in ("failed", "outdated")) for row in rows
+        [row["status"]] if row["status"] in ("failed", "outdated") else []
+        for row in rows
     ]
     for column, (side, least, words) in _OUTLIERS.items():
         values = table[column] = table[column].astype(float)
@@ -62,7 +63,7 @@ def make_table(rows: Sequence[Row]) -> pd.DataFrame:
         for row, own in zip(rows, reasons, strict=True)
     ]
     table["attention"] = [
-        ", ".join(own or ["warning"] * bool(row["notes"]))
+        ", ".join(own) or ("warning" if row["notes"] else "")
         for row, own in zip(rows, reasons, strict=True)
     ]
     recurring = find_recurring(rows)

@@ -88,7 +88,7 @@ def _draw_panels(figure: Figure, panels: list[Axes], result: FilterTuning) -> No
         for method, style in _STYLES.items()
         if any(candidate.method == method for candidate in usable)
     ]
-    refused = " (refused)" * bool(result.default.problem)
+    refused = " (refused)" if result.default.problem else ""
     handles += [
         Line2D([], [], ls="", marker="*", ms=13, mfc="w", mec="k", label="Best"),
         Line2D([], [], ls="", marker="X", c="k", label=f"MNE's defaults{refused}"),

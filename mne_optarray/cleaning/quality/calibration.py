@@ -91,7 +91,9 @@ class Calibration:
             f"HFC's shielding rises from {self.shielding_before:.0f} to "
             f"{self.shielding_after:.0f} dB."
         )
-        return text + " Other rooms will gain less from so few." * (self.n_patterns < 5)
+        if self.n_patterns < 5:
+            text += " Other rooms will gain less from so few."
+        return text
 
     def apply(self, raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
         """Scale the samples and turn the axes of a copy.

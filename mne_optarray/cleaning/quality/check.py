@@ -198,10 +198,12 @@ def describe_covered_events(
 ) -> list[str]:
     """Say so if the annotations of some spans cost epochs."""
     covered = count_covered_events(onsets := merge_events(events), sfreq, spans)
+    if not covered:
+        return []
     return [
         f"The annotations cover {covered} of {len(onsets)} event(s), so epochs from "
         "-0.2 to 0.5 s around these will be dropped."
-    ] * bool(covered)
+    ]
 
 
 def pick_common_channels(

@@ -66,7 +66,7 @@ class Fault:
     def title(self) -> str:
         """The channels and the kind, in a few words."""
         kind = {"gain": "wrong gain"}.get(self.kind, self.kind)
-        where = " in the empty room" * (self.recording == ROOM)
+        where = " in the empty room" if self.recording == ROOM else ""
         return f"{list_names(self.ch_names) or 'All channels'}: {kind}{where}"
 
 

@@ -106,7 +106,7 @@ def inspect(info: mne.Info, sources: Mapping[str, Survey | Measurement]) -> Insp
     )
     of_array, mends, note = _check_array(info, sources, {*list_lasting(faults), *apart})
     return Inspection(
-        [*of_array, *faults], mends, spans, [note, *[advice] * bool(apart)]
+        [*of_array, *faults], mends, spans, [note, advice] if apart else [note]
     )
 
 

@@ -62,11 +62,12 @@ def align_room(room: mne.io.BaseRaw | None, info: mne.Info) -> AlignedRoom:
         room.info["projs"], shared
     ):
         return AlignedRoom(room)
-    notes = [
+    slid = (
         f"{n_slid} channel(s) have slid by up to {1000 * distances.max():.0f} mm since "
         "the empty room. Its gains, axes and sensor noise still hold. Its smooth field "
         "was moved to the new places, but that of a source near the helmet was not."
-    ] * bool(n_slid)
+    )
+    notes = [slid] if n_slid else []
     if missing:
         notes.append(
             f"The empty room lacks {list_names(missing)}. These are not calibrated, "

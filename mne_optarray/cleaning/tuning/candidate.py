@@ -113,7 +113,8 @@ class FilterCandidate:
         if self.st_duration:
             parts.append(f"{self.st_duration:g} s, limit {self.st_correlation:g}")
         if count := self.n_projectors:
-            parts.append(f"{count} projector{'s' * (count > 1)} from the empty room")
+            noun = "projectors" if count > 1 else "projector"
+            parts.append(f"{count} {noun} from the empty room")
         return ", ".join([*parts, "regularised"] if self.regularize else parts)
 
     @property

@@ -128,7 +128,9 @@ def _climb(
                 np.linalg.norm(np.subtract(origin, seeds[0])) <= _REACH
                 and geometry.distances_from(np.array(origin)).min() >= _KEEP_OFF
             ) or origin == seeds[0]
-            scored = separator.score_separations(origin, [setting] * bool(is_allowed))
+            scored = separator.score_separations(
+                origin, [setting] if is_allowed else []
+            )
             ranks[origin] = min(map(rank, scored), default=(9, 0.0))
         return ranks[origin]
 
