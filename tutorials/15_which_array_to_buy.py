@@ -69,9 +69,7 @@ cases["The same, 1,000 trials"] = {**slip, "n_averages": 1000}
 
 def locate(region, options):
     """Give a region's median error in mm."""
-    errors = opt.compute_localization_error(
-        best, head, region=region, **options
-    )
+    errors = opt.compute_localization_error(best, head, region=region, **options)
     return 1000 * np.median(errors.data)
 
 

@@ -118,7 +118,7 @@ def test_files_that_cannot_serve_are_refused(radial, tmp_path):
     grad = make_grad(radial)
     for content, message in (
         ({"a": 1}, "must hold one FieldTrip grad"),
-        ({"a": grad, "b": grad}, "but has 2: a, b"),
+        ({"a": grad, "b": grad}, "but has a, b"),
         (
             {"a": grad | {"chantype": np.array(["meggrad"] * 60, object)}},
             "gradiometers",

@@ -40,7 +40,7 @@ def test_a_grad_in_a_cfg_is_never_taken(tmp_path):
         "coilori": [[0, 0, 1]],
     }
     savemat(tmp_path / "a.mat", {"lay": {"cfg": {"grad": grad}}})
-    with pytest.raises(ValueError, match="but has 0"):
+    with pytest.raises(ValueError, match="but has none"):
         opt.read_array(tmp_path / "a.mat")
 
 

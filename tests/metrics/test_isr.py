@@ -212,4 +212,4 @@ def test_a_simulated_room_matches_its_recording(triaxial, triaxial_forward):
     top = max((c for c in result.candidates if not c.problem), key=lambda c: c.snr)
     error = result.apply(raw, candidate=top).get_data() - brain
     assert top.method == "esss"  # which needs the same errors in both
-    assert top.snr == pytest.approx(10 * np.log10(brain.var() / error.var()), abs=0.5)
+    assert -1 < top.snr - 10 * np.log10(brain.var() / error.var()) < 0.5

@@ -255,7 +255,7 @@ def test_the_sample_recording(data, sample_info):
         result = opt.tune_maxwell_filter(sample_info, None, *covs, **usual)
     (noisy,) = result.notes
     assert "MEG 2443: noisy" in noisy  # the data set's known bad channel
-    assert "sss" in result.best.method
+    assert not result.best.displaces_sources
     raw = mne.io.RawArray(np.eye(sample_info["nchan"]), sample_info)
     cleaned = result.apply(raw)
     assert np.isfinite(cleaned.get_data()).all()

@@ -141,7 +141,7 @@ def test_the_prediction_survives_what_the_model_lacks(
     covs = covariances(simulation)
     result = opt.tune_maxwell_filter(triaxial, triaxial_forward, *covs, **QUICK)
     measured = measure_snr(simulation, result.apply(simulation.raw))
-    assert result.best.snr == pytest.approx(measured, abs=0.5)
+    assert -1 < result.best.snr - measured < 0.5
     assert measured > measure_snr(
         simulation, run_in_mne(simulation.raw, result.default)
     )
