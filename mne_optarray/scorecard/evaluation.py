@@ -54,7 +54,13 @@ class Comparison:
         return format_table(list(self.scores.values()))
 
     def to_dict(self) -> dict[str, Any]:
-        """Give all the scores as plain data, in the form of :ref:`scores-json`."""
+        """Give all the scores as plain data, fit for strict JSON.
+
+        Returns
+        -------
+        scores : dict
+            The form that :ref:`scores-json` in the manual describes.
+        """
         arrays = [scores.to_dict() for scores in self.scores.values()]
         return {"format_version": FORMAT_VERSION, "arrays": arrays}
 
