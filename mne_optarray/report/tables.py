@@ -7,18 +7,15 @@ from ..head.anatomy import describe_anatomy
 from ..scorecard.catalog import HEADLINES, Score
 from ..scorecard.plain_text import (
     COUNTS_NOISE,
-    RATIO_HEADING,
-    compare_trials,
     list_values,
     tabulate_heads,
     tabulate_noise,
     tell_noise_counts,
 )
-from ..scorecard.scores import ArrayScores, group_scores, list_scores
+from ..scorecard.scores import ArrayScores, Assumptions, group_scores, list_scores
 from ..scorecard.verdict import (
     are_comparable,
     describe_background,
-    describe_noise_source,
     list_entries,
     name_part,
     write_verdict,
@@ -47,8 +44,6 @@ def render_verdict(arrays: Sequence[ArrayScores]) -> str:
             + f"<td>{tell_noise_counts(key, score)}</td>"
             for key, score in HEADLINES.items()
         ]
-        if ranked and (ratios := compare_trials(values)):
-            rows.append(_render_row(RATIO_HEADING, *ratios) + "<td>yes</td>")
     html.append(render_table(f"<th></th>{names}<th>{COUNTS_NOISE}</th>", rows))
     if by_head := tabulate_heads(arrays):
         html.append(render_rows(*by_head))
@@ -193,7 +188,7 @@ def _describe_assumptions(array: ArrayScores) -> dict[str, str]:
         "cm around, as a one-layer BEM.",
         "Position": position,
         "Sensor noise": f"White and independent: {'; '.join(noise)}. "
-        f"{describe_noise_source(assumed)}",
+        f"{_describe_noise_source(assumed)}",
         "Room": (
             f"The error after rejection is for {assumed.room.describe()}. The room's "
             "sources are 1 to 3 m away. What errors of calibration let through counts "
@@ -226,3 +221,18 @@ def _describe_assumptions(array: ArrayScores) -> dict[str, str]:
             f"multipole SNR {assumed.multipole_snr:.3g}: {model_source}."
         ),
     }
+
+
+def _describe_noise_source(assumed: Assumptions) -> str:
+    """Say whether an array's noise was measured, and how."""
+    if assumed.noise_source is None:
+        return "It is assumed."
+    if assumed.channel_noise is not None:
+        return (
+            f"It is the median of the channels' own, from the {assumed.noise_source}."
+        )
+    return (
+        "It is that of the median OPM in your empty room, from "
+        f"{assumed.band[0]:g} to {assumed.band[1]:g} Hz, without what the channels "
+        "share."
+    )

@@ -15,48 +15,30 @@ from .running import find_regions, list_steps, start_scores
 from .scores import ArrayScores, HeadScores, list_parts
 
 
-def score_alone(array: Seated, group: Group) -> ArrayScores:
-    """Score one array, and let its warnings and errors through as they are."""
-    orders = _choose_own_orders(array)
-    return _score_on_heads([array], group, orders, lambda _: nullcontext())[0]
-
-
 def score_together(arrays: Sequence[Seated], group: Group) -> list[ArrayScores]:
-    """Check every array's orders first, then score each at those of the smallest."""
-    own, notes = [], [list(array.notes) for array in arrays]
+    """Score each array, with its warnings as notes, at the orders of the smallest."""
+    notes: list[list[str]] = [[] for _ in arrays]
 
     @contextmanager
     def watch(index: int) -> Iterator[None]:
         with naming(arrays[index].name), collect_warnings(notes[index]):
             yield
 
-    for index, array in enumerate(arrays):
-        with watch(index):
-            own.append(_choose_own_orders(array))
-    results = _score_on_heads(arrays, group, min(own), watch)
-    for scores, alone, remarks in zip(results, own, notes, strict=True):
-        remarks += scores.notes
-        if scores.assumptions.automatic_orders and alone != min(own):
-            remarks.append(_describe_sharing(min(own), alone))
-    pairs = zip(results, notes, strict=True)
-    return [
-        replace(scores, notes=tuple(dict.fromkeys(texts))) for scores, texts in pairs
-    ]
+    found = zip(score_on_heads(arrays, group, watch), notes, strict=True)
+    return share_orders([replace(s, notes=(*s.notes, *texts)) for s, texts in found])
 
 
-def _choose_own_orders(array: Seated) -> tuple[int, int]:
-    asked = array.settings
-    return choose_orders(array.info["nchan"], asked.int_order, asked.ext_order)
-
-
-def _score_on_heads(
+def score_on_heads(
     arrays: Sequence[Seated],
     group: Group,
-    orders: tuple[int, int],
-    watch: Callable[[int], AbstractContextManager],
+    watch: Callable[[int], AbstractContextManager] = nullcontext,
 ) -> list[ArrayScores]:
     """Go head by head, as the model of only one is kept in memory."""
-    settings = arrays[0].settings  # whose regions and extras are those of all
+    settings, orders = arrays[0].settings, []  # all share the regions and the extras
+    for index, array in enumerate(arrays):
+        with watch(index):
+            asked = (settings.int_order, settings.ext_order)
+            orders.append(choose_orders(array.info["nchan"], *asked))
     plans = [
         list_steps(settings, find_regions(settings, head), place != group.typical)
         for place, head in enumerate(group.heads)
@@ -67,7 +49,8 @@ def _score_on_heads(
         for place, (head, steps) in enumerate(zip(group.heads, plans, strict=True)):
             for index, array in enumerate(arrays):
                 with watch(index):
-                    scores = start_scores(move_to_head(array, group, place), orders)
+                    worn = move_to_head(array, group, place)
+                    scores = start_scores(worn, orders[index])
                     for title, step in steps.items():
                         bar.set_description_str(f"{array.name}: {title}")
                         scores = step(scores)
@@ -94,12 +77,9 @@ def _lower_orders(scores: ArrayScores, shared: tuple[int, int]) -> ArrayScores:
     if not assumed.automatic_orders or alone == shared:
         return scores
     lowered = replace(assumed, int_order=shared[0], ext_order=shared[1])
-    notes = (*scores.notes, _describe_sharing(shared, alone))
-    return score_at_orders(replace(scores, assumptions=lowered, notes=notes))
-
-
-def _describe_sharing(shared: tuple[int, int], alone: tuple[int, int]) -> str:
-    return (
+    note = (
         f"Scored at orders {shared[0]} and {shared[1]}, to match the smallest array; "
         f"alone it takes {alone[0]} and {alone[1]}."
     )
+    notes = (*scores.notes, note)
+    return score_at_orders(replace(scores, assumptions=lowered, notes=notes))

@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 import mne
-from mne.utils import logger
 
 from ..arrays.fitting import HelmetFitError, fit_array, needs_fitting
 from ..arrays.sliding import slide_sensors
@@ -29,7 +28,6 @@ class Entrant(NamedTuple):
     name: str
     source: mne.Info | Callable[[Anatomy], mne.Info]
     settings: Settings
-    notes: tuple[str, ...] = ()
 
 
 class Seated(NamedTuple):
@@ -81,15 +79,14 @@ def seat_together(
                 scales[error.scale] = index
     if not scales:
         return seated
-    entrants, tightest = list(entrants), scales[min(scales)]
-    smaller, entrant = anatomy.scaled(min(scales)), entrants[tightest]
+    smaller, tightest = anatomy.scaled(min(scales)), scales[min(scales)]
     note = (
         f"The helmet does not fit a head of {100 * anatomy.circumference:.1f} cm, so "
         f"the head was scaled to {100 * smaller.circumference:.1f} cm."
     )
-    logger.info(f"{entrant.name}: {note}")
-    entrants[tightest] = entrant._replace(notes=(*entrant.notes, note))
-    return seat_together(entrants, smaller, may_shrink=False)
+    seated = seat_together(entrants, smaller, may_shrink=False)
+    seated[tightest] = seated[tightest]._replace(notes=(note, *seated[tightest].notes))
+    return seated
 
 
 def move_to_head(array: Seated, group: Group, index: int) -> Seated:
@@ -119,7 +116,7 @@ def naming(name: str) -> Iterator[None]:
 
 
 def _seat_entrant(entrant: Entrant, anatomy: Anatomy) -> Seated:
-    notes, source = list(entrant.notes), entrant.source
+    notes, source = list[str](), entrant.source
     with collect_warnings(notes):
         info = source(anatomy) if callable(source) else source
         seated = seat(entrant.name, info, anatomy, entrant.settings)

@@ -18,7 +18,7 @@ from ..metrics.sensitivity.localization import AMPLITUDE, N_AVERAGES
 from ..sensors.models import ModelLike
 from ..sensors.noise import SQUID_NOISE
 from ..sensors.recordings import Band, Measured
-from .comparison import score_alone, score_together
+from .comparison import score_on_heads, score_together
 from .entrants import Entrant, seat, seat_together
 from .plain_text import format_table
 from .scores import FORMAT_VERSION, ArrayScores
@@ -239,4 +239,4 @@ def evaluate_array(
         amplitude=amplitude,
     )
     group = read_group(anatomy)
-    return score_alone(seat(str(name), info, group.largest, settings), group)
+    return score_on_heads([seat(str(name), info, group.largest, settings)], group)[0]

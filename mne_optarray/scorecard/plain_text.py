@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..text import align_columns
-from .catalog import ERROR, HEADLINES, TRIALS, WITH_NOISE, Score
+from .catalog import ERROR, HEADLINES, WITH_NOISE, Score
 from .scores import ArrayScores, HeadScores, group_scores, list_parts
 from .verdict import (
     describe_background,
@@ -17,7 +17,6 @@ from .verdict import (
 )
 
 COUNTS_NOISE = "Counts sensor noise"
-RATIO_HEADING = "Trials, over the fewest"
 
 
 def format_table(arrays: Sequence[ArrayScores]) -> str:
@@ -28,8 +27,6 @@ def format_table(arrays: Sequence[ArrayScores]) -> str:
     for name in list_entries(arrays):
         values = list_values(arrays, name)
         rows += _format_group(name_part(name, arrays), HEADLINES, values)
-        if ratios := compare_trials(values):
-            rows.append([f"  {RATIO_HEADING}", *ratios, "lower", "yes"])
     lines += ["", align_columns(rows), "", _wrap(describe_background(arrays), ""), ""]
     if by_head := tabulate_heads(arrays):
         lines += [align_columns(by_head), ""]
@@ -59,14 +56,6 @@ def tabulate_noise(arrays: Sequence[ArrayScores]) -> list[list[str]]:
     rows = [[f"{kind} noise (fT/√Hz)", *row] for kind, row in cells.items() if any(row)]
     errors = [array.assumptions.room.describe_errors() for array in arrays]
     return [*rows, ["Errors of gain and axis", *errors]]
-
-
-def compare_trials(values: Sequence[Mapping[str, float]]) -> list[str]:
-    """Give each array's trials over the fewest, if there are two to compare."""
-    known = [each[TRIALS] for each in values if TRIALS in each]
-    if len(known) < 2:
-        return []
-    return [f"{v[TRIALS] / min(known):.2f}" if TRIALS in v else "n/a" for v in values]
 
 
 def tell_noise_counts(key: str, score: Score) -> str:

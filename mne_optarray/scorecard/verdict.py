@@ -10,7 +10,6 @@ from .catalog import ERROR, ORDER, SPREAD
 from .scores import (
     FACTORS,
     ArrayScores,
-    Assumptions,
     RegionScores,
     list_parts,
 )
@@ -85,36 +84,15 @@ def describe_noise(array: ArrayScores) -> str:
     return texts[0] if len(set(texts)) == 1 else "/".join(texts)
 
 
-def describe_noise_source(assumed: Assumptions) -> str:
-    """Say whether an array's noise was measured, and how."""
-    if assumed.noise_source is None:
-        return "It is assumed."
-    if assumed.channel_noise is not None:
-        return (
-            f"It is the median of the channels' own, from the {assumed.noise_source}."
-        )
-    return (
-        "It is that of the median OPM in your empty room, from "
-        f"{assumed.band[0]:g} to {assumed.band[1]:g} Hz, without what the channels "
-        "share."
-    )
-
-
 def describe_background(arrays: Sequence[ArrayScores]) -> str:
     """State what the headline scores rest on, beside the sensors' noise."""
     assumed = arrays[0].assumptions
-    sources = dict.fromkeys(
-        describe_noise_source(array.assumptions).replace("It", " The measured noise", 1)
-        for array in arrays
-        if array.assumptions.noise_source
-    )
     return (
         f"Medians over the sources of each part, on a head of "
         f"{100 * assumed.circumference:.1f} cm, for a {1e9 * assumed.amplitude:g} nA·m "
         f"source and {assumed.n_averages} trials, with perfect coregistration. From "
         f"{assumed.band[0]:g} to {assumed.band[1]:g} Hz, the brain's background has "
         f"{1e9 * assumed.source_moment:.3g} nA·m, in {assumed.room.describe()}."
-        + "".join(sources)
     )
 
 

@@ -15,7 +15,6 @@ from mne_optarray.scorecard.catalog import ERROR, EXTRAS, SCORES, TRIALS
 from mne_optarray.scorecard.entrants import move_to_head, seat
 from mne_optarray.scorecard.field_scores import add_forward
 from mne_optarray.scorecard.headline_scores import score_headlines
-from mne_optarray.scorecard.plain_text import format_table
 from mne_optarray.scorecard.running import start_scores
 from mne_optarray.scorecard.settings import Settings
 from mne_optarray.scorecard.verdict import find_turn, list_entries, write_verdict
@@ -139,10 +138,6 @@ def test_the_background_at_which_the_lead_changes_is_true(cap):
     factor = find_turn(list_entries(arrays)[None], "background").factor
     errors = [array.values[ERROR] for array in compare(100e-9 * factor)]
     assert max(errors) / min(errors) == pytest.approx(1.1, abs=0.03)
-    ratio = max(a.values[TRIALS] for a in arrays) / min(
-        a.values[TRIALS] for a in arrays
-    )
-    assert re.search(rf"Trials, over the fewest.* {ratio:.2f} ", format_table(arrays))
 
 
 def test_housings_that_overlap_are_told(anatomy):
