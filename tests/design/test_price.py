@@ -14,7 +14,7 @@ from mne_optarray.cli import main
 from mne_optarray.design.charges import ChargeFit
 from mne_optarray.design.signals import read_aim
 from mne_optarray.design.source_goals import make_source_goals
-from mne_optarray.metrics.rejection.room import TYPICAL
+from mne_optarray.metrics.rejection.room import read_room
 from mne_optarray.sensors.geometry import read_geometry
 
 pytestmark = pytest.mark.usefixtures("coarse_cortex")
@@ -56,7 +56,7 @@ def test_design_and_evaluate_agree(tmp_path, monkeypatch, capsys):
 def test_the_goal_in_a_room_has_the_true_gradient_and_level(volume, anatomy):
     model = opt.make_sensor_model(noise=[10e-15, 30e-15])
     fit = ChargeFit(read_space(volume), np.empty((0, 3)), anatomy, np.zeros(3))
-    aim = read_aim("motor", None, 1e-13, model, TYPICAL)
+    aim = read_aim("motor", None, 1e-13, model, read_room("typical", 0.01, 1.0))
     goal = make_source_goals([fit], aim, 2, True, False).error
     info = opt.make_scalp_array(n_sensors=30, n_axes=2)
     geometry, rng = read_geometry(info), np.random.default_rng(0)

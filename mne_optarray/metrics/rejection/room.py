@@ -50,9 +50,6 @@ class Room(NamedTuple):
         return f"{100 * self.gain_error:g}% and {self.angle_error:g}°"
 
 
-TYPICAL = Room("typical", LEVELS["typical"], 1.0, GAIN_ERROR, ANGLE_ERROR)
-
-
 class RoomFields(NamedTuple):
     """What one array reads of a room, for each tesla of the room's level."""
 
