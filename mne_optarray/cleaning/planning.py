@@ -8,6 +8,7 @@ import mne
 import numpy as np
 
 from ..head.anatomy import Anatomy
+from ..physics.subspaces import projection_space
 from ..sensors.noise import is_projected, keep_good_channels
 from ..sensors.picks import list_meg_names
 from ..sensors.provenance import make_projection
@@ -110,7 +111,7 @@ def _fit_stages(mended: Mended, recipe: Recipe, anatomy: Anatomy | None) -> Plan
         removed = (
             list_harmonics(model, opened) if is_sss else opened.projector - named.matrix
         )
-        return project_out(model, opened.project(_span(removed)), first)
+        return project_out(model, opened.project(projection_space(removed)), first)
 
     ledger = after_room = remove_spatial(np.empty((info["nchan"], 0)))
 
@@ -217,12 +218,6 @@ def _join(first: Regression | None, second: Regression) -> Regression:
     return Regression(np.c_[first.weights, second.weights] @ sums, unique)
 
 
-def _span(projection: np.ndarray) -> np.ndarray:
-    """Give the patterns of a projection, in which single precision leaves a trace."""
-    axes, sizes, _ = np.linalg.svd(projection, full_matrices=False)
-    return axes[:, sizes > 1e-3]
-
-
 def _make_last_stage(
     recipe: Recipe,
     info: mne.Info,
@@ -234,10 +229,11 @@ def _make_last_stage(
     earlier = named or make_projection_stage(info, [], "")
     added = earlier.matrix - ledger.projector * weights.T / weights
     is_planar = weights != 1
+    spaces = [projection_space(added * (is_planar == kind)) for kind in (False, True)]
     projs = [
         make_projection(vector, info["ch_names"], f"Interference {number:02d}")
-        for kind in (False, True)
-        for number, vector in enumerate(_span(added * (is_planar == kind)).T, start=1)
+        for space in spaces
+        for number, vector in enumerate(space.T, start=1)
     ]
     stage = make_projection_stage(
         info, [*(named.projs if named else ()), *projs], recipe.label

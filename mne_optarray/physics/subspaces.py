@@ -29,6 +29,12 @@ def column_space(matrix: np.ndarray) -> np.ndarray:
     return left[:, singular > RANK_TOLERANCE * singular.max(initial=0.0)]
 
 
+def projection_space(projection: np.ndarray) -> np.ndarray:
+    """Give the patterns of a projection, in which single precision leaves a trace."""
+    axes, sizes, _ = np.linalg.svd(projection, full_matrices=False)
+    return axes[:, sizes > 1e-3]
+
+
 def extend_space(subspace: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     """Find orthonormal columns for what a matrix adds to an orthonormal basis."""
     # The second pass removes what rounding left of the first.

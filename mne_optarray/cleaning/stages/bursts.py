@@ -15,7 +15,12 @@ import numpy as np
 from scipy import signal
 
 from ...physics.interference import find_noise_limit
-from ...physics.subspaces import column_space, principal_patterns, unit_columns
+from ...physics.subspaces import (
+    column_space,
+    principal_patterns,
+    projection_space,
+    unit_columns,
+)
 from ...sensors.events import BURST_NOTE
 from ...sensors.geometry import read_geometry
 from ...sensors.picks import pick_named
@@ -158,7 +163,7 @@ class _Search:
             list_weights(chain.holder, chain.ch_names),
             chain.is_present,
         )
-        removed = column_space((np.eye(len(kept)) - stage.projector).round(12))
+        removed = projection_space(np.eye(len(kept)) - stage.projector)
         removed = column_space(removed[kept])
         projector = np.eye(len(removed)) - removed @ removed.T
         matrix = projector @ (

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...physics.subspaces import column_space, extend_space
+from ...physics.subspaces import column_space, extend_space, projection_space
 from ...sensors.basis import external_subspace
 from ..brain import BrainModel
 from .bound import Ledger, hold_to_bound
@@ -63,7 +63,7 @@ def list_harmonics(
     """
     geometry, count = model.geometry, len(model.geometry)
     order = 1 if geometry.is_gradiometer.any() or count < 3 * 8 else 2
-    spanned = column_space((np.eye(count) - ledger.projector).round(12))
+    spanned = projection_space(np.eye(count) - ledger.projector)
     chosen = [spanned[:, :0]]
     for degree in range(1, order + 1) if count >= 2 * 3 else ():
         fields = external_subspace(geometry, 1 / model.weights[:, 0], degree)
