@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from .outputs import write_text
-from .tables import Table, format_table, is_missing, read_table
+from .tables import Table, format_table, is_missing, require_table
 
 # The columns whose names BIDS fixes, and that can name an event, in that order.
 _NAMING = ("trial_type", "stim_type", "value")
@@ -24,7 +24,7 @@ _KINDS = {
 
 def add_listed_events(path: Path, raw: mne.io.BaseRaw) -> None:
     """Annotate the rows of an ``events.tsv`` that a recording has no annotation for."""
-    rows, notes = _list_events(_read_events(path)), raw.annotations.copy()
+    rows, notes = _list_events(require_table(path, "onset")), raw.annotations.copy()
     own = notes.onset - raw.first_time
     for onset, duration, text in rows:
         there = notes.description[np.abs(own - onset) < 1 / raw.info["sfreq"]]
@@ -39,7 +39,7 @@ def write_events(source: Path, raw: mne.io.BaseRaw, target: Path) -> None:
 
     mne-bids takes the table in place of the annotations, so it must have them too.
     """
-    table, step = _read_events(source), 1 / raw.info["sfreq"]
+    table, step = require_table(source, "onset"), 1 / raw.info["sfreq"]
     listed, header = _list_events(table), _tidy_header(table)
     added = []
     for note in raw.annotations:
@@ -57,8 +57,8 @@ def write_events(source: Path, raw: mne.io.BaseRaw, target: Path) -> None:
 
 def write_channels(source: Path | None, info: mne.Info, target: Path) -> None:
     """Copy a ``channels.tsv``, with the channels that are now bad, and any it lacks."""
-    table = source and read_table(source, ("name",))
-    listed = {row["name"]: row for row in _list_rows(table)} if table else {}
+    given = _list_rows(require_table(source, "name")) if source else []
+    listed = {row["name"]: row for row in given}
     rows = []
     for name, kind in zip(info["ch_names"], info.get_channel_types(), strict=True):
         word, unit = _KINDS.get(kind, ("MISC", "n/a"))
@@ -74,8 +74,7 @@ def set_listed_types(path: Path, raw: mne.io.BaseRaw) -> None:
     """Give references and electrodes the types that a ``channels.tsv`` has for them."""
     kinds = {"megrefmag": "ref_meg", "veog": "eog", "heog": "eog"}
     kinds |= {kind: kind for kind in ("eog", "ecg", "emg")}
-    if not (table := read_table(path, ("name", "type"))):
-        return
+    table = require_table(path, "name")
     present = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
     changed = {
         name: kinds[word]
@@ -83,12 +82,6 @@ def set_listed_types(path: Path, raw: mne.io.BaseRaw) -> None:
         if word in kinds and present.get(name, kinds[word]) != kinds[word]
     }
     raw.set_channel_types(changed, on_unit_change="ignore")
-
-
-def _read_events(path: Path) -> Table:
-    if (table := read_table(path, ("onset",))) is None:
-        raise ValueError(f"{path} has no column onset. Mend it, or move it away.")
-    return table
 
 
 def _find_naming(table: Table) -> str:

@@ -8,7 +8,7 @@ from mne.utils import warn
 
 from ..checks import list_names
 from ..sensors.names import split_axis
-from .tables import Table, find_beside, is_missing, read_table
+from .tables import Table, find_beside, is_missing, require_table
 
 
 def find_partner(path: Path, own: str, other: str) -> Path | None:
@@ -22,13 +22,7 @@ def read_channel_listing(positions: Table, encoding: str | None) -> dict[str, st
     """Class the channels as "good", "bad" or "other" (not MEG), where a file does."""
     table = positions
     if partner := find_partner(positions.path, "positions|HelmConfig", "channels"):
-        found = read_table(partner, ("name", "type"), encoding=encoding)
-        if found is None:
-            raise ValueError(
-                f"{partner.name} lacks the columns name and type. Mend it, or move it "
-                f"away from {positions.path.name}."
-            )
-        table = found
+        table = require_table(partner, "name", "type", encoding=encoding)
     kinds = table.words("type") if partner else [""] * len(table.rows)
     placed = set(positions.text("name"))
     spellings = {simplify_name(name): name for name in placed}
@@ -54,10 +48,7 @@ def read_channel_listing(positions: Table, encoding: str | None) -> dict[str, st
 
 def read_listed_bads(path: Path, ch_names: list[str]) -> list[str]:
     """Name the channels that a BIDS list of channels calls bad."""
-    if (table := read_table(path, ("name",))) is None:
-        raise ValueError(
-            f"{path.name} lacks the column name. Mend it, or move it away."
-        )
+    table = require_table(path, "name")
     spellings = {simplify_name(name): name for name in ch_names}
     listing = {
         name if name in ch_names else spellings.get(simplify_name(name), name): status

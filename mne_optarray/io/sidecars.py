@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .recording_files import list_beside
-from .tables import is_missing, read_table, read_text
+from .tables import is_missing, read_text, require_table
 
 _INHERITED = re.compile(
     r"(.+_)?((meg|events|coordsystem)\.json|(channels|events|scans|positions)\.tsv)"
@@ -67,11 +67,24 @@ def read_json(path: Path) -> dict[str, Any]:
         raise ValueError(f"{path} is not a JSON sidecar ({error}). Mend it.") from error
 
 
+def read_mains(path: Path, root: Path) -> float | None:
+    """Give the mains' frequency that the sidecars have for a recording, in Hz."""
+    text = str(read_metadata(path, root).get("PowerLineFrequency"))
+    if is_missing(text):
+        return None
+    if not (match := re.fullmatch(r"\s*(\d+(?:\.\d*)?)\s*(hz)?\s*", text.lower())):
+        raise ValueError(
+            f"A sidecar of {path.name} has the PowerLineFrequency {text!r}. Write it "
+            'as 50, 60 or "n/a".'
+        )
+    return float(match[1])
+
+
 def read_scan_time(path: Path, root: Path) -> datetime | None:
     """Give the time that the list of scans has for a recording, in UTC."""
-    scans = find_table(path, root, "scans")
-    if not (table := scans and read_table(scans, ("filename", "acq_time"))):
+    if not (scans := find_table(path, root, "scans")):
         return None
+    table = require_table(scans, "filename")
     times = dict(zip(table.text("filename"), table.text("acq_time"), strict=True))
     time = times.get(path.relative_to(scans.parent).as_posix(), "")
     if is_missing(time):

@@ -138,6 +138,16 @@ def read_table(
     return None
 
 
+def require_table(path: Path, *headings: str, encoding: str | None = None) -> Table:
+    """Read a sidecar, which cannot be passed over if it lacks some headings."""
+    if (table := read_table(path, headings, encoding=encoding)) is None:
+        raise ValueError(
+            f"{path.name} lacks the column {' or '.join(headings)}, or is not plain "
+            "text. Mend it, or move it away."
+        )
+    return table
+
+
 def _list_grids(
     path: Path, encoding: str | None
 ) -> Iterator[list[tuple[int, list[str]]]]:

@@ -18,7 +18,7 @@ from ..io.sidecars import (
     find_table,
     list_inherited,
     read_entities,
-    read_metadata,
+    read_mains,
     read_scan_time,
 )
 from . import derivative
@@ -57,9 +57,8 @@ class BidsRun(Run):
             set_listed_types(channels, raw)
         if not is_cerca:
             put_in_helmet(raw, **placing)
-        metadata = read_metadata(path, self.root)
-        if isinstance(mains := metadata.get("PowerLineFrequency"), int | float):
-            raw.info["line_freq"] = float(mains)
+        if mains := read_mains(path, self.root):
+            raw.info["line_freq"] = mains
         if time := read_scan_time(path, self.root):
             raw.set_meas_date(time)
         if events := find_table(path, self.root, "events"):

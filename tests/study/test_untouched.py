@@ -137,3 +137,28 @@ def test_every_recording_gets_a_row_and_positions_are_inherited(monkeypatch):
     assert_allclose(ours, true, atol=1e-6)
     assert set(read(next(MEG.glob("*channels.tsv"))).units) == {"T"}
     shutil.rmtree(folder)
+
+
+@pytest.mark.parametrize(
+    ("ending", "text"),
+    [
+        ("channels.tsv", ""),
+        ("channels.tsv", "label\ttype\nS001\tMEGREFMAG\n"),
+        ("meg.json", '{"PowerLineFrequency": "European"}'),
+    ],
+)
+def test_a_sidecar_that_cannot_be_used_is_not_passed_over(monkeypatch, ending, text):
+    stand_in_for_cleaning(monkeypatch)
+    add_run(ROOT, "01", "a")
+    Path(f"{STEM}_{ending}").write_text(text)
+    with pytest.warns(RuntimeWarning, match="sub-01_task-a"):
+        assert opt.clean_study(ROOT).status.tolist() == ["failed"]
+
+
+@pytest.mark.parametrize("written", [60, "60", "60 Hz"])
+def test_the_mains_frequency_may_be_text(monkeypatch, written):
+    stand_in_for_cleaning(monkeypatch)
+    add_run(ROOT, "01", "a")
+    edit_json(Path(f"{STEM}_meg.json"), PowerLineFrequency=written)
+    opt.clean_study(ROOT)
+    assert mne.io.read_info(next(MEG.glob("*_meg.fif")))["line_freq"] == 60
