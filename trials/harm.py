@@ -88,15 +88,10 @@ class HarmScene(NamedTuple):
 
         The keys are the bands' lower edges.
         """
-        weights, info = self._weigh_good(cleaning, without), cleaning.raw.info.copy()
-        # Either may have projected out an artefact that the other has left in.
-        both = [*info["projs"], *without.raw.info["projs"]]
-        projs = [proj | {"active": False} for proj in both if proj["active"]]
-        info["projs"].clear()
-        unit = mne.EvokedArray(np.eye(info["nchan"]), info)
-        projector = (
-            unit.add_proj([mne.Projection(**p) for p in projs]).apply_proj().data
-        )
+        weights = self._weigh_good(cleaning, without)
+        # Either may have projected out an artefact that the other has left in. One
+        # projector for both would also take each way in which two like ones differ.
+        projector = _read_projector(cleaning.raw) @ _read_projector(without.raw)
         gains = {}
         for edge, part, change in self._split_bands(cleaning, without):
             expected, ours = (weights * (projector @ x) for x in (part, change))
@@ -124,6 +119,15 @@ class HarmScene(NamedTuple):
             part = signal[:, bands == number]
             if np.linalg.norm(part) ** 2 > _LEAST_SHARE * total**2:
                 yield edge, part, change[:, bands == number]
+
+
+def _read_projector(raw: mne.io.BaseRaw) -> np.ndarray:
+    """Give the matrix that MNE makes of the projectors that have been applied."""
+    info = raw.info.copy()
+    projs = [p | {"active": False} for p in info["projs"] if p["active"]]
+    info["projs"].clear()
+    unit = mne.EvokedArray(np.eye(info["nchan"]), info)
+    return unit.add_proj([mne.Projection(**p) for p in projs]).apply_proj().data
 
 
 def apply_hfc(inst):

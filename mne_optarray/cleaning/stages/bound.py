@@ -101,12 +101,12 @@ class Ledger:
     def sources(self) -> Sources:
         """The sources, each read at all channels, and at the radial ones alone.
 
-        One that has lost nearly all to the projectors counts as if it had a tenth of
-        its power left. One that falls between the radial channels counts as if they
-        had their usual share of it.
+        One that has lost nearly all to the projectors counts as if it had a twentieth
+        of its amplitude left. One that falls between the radial channels counts as if
+        they had their usual share of it.
         """
         expected = self._expected
-        powers = np.maximum(np.vecdot(expected, expected), 0.1)
+        powers = np.maximum(np.vecdot(expected, expected), 0.05**2)
         filters = [expected / powers[:, None]]
         if not self.is_radial.all():
             radial = self.is_radial * expected

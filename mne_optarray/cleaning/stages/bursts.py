@@ -30,6 +30,7 @@ from ..brain import BrainModel
 from ..chain import Chain, Subtraction
 from .bound import Ledger, drop_emptied
 from .outside import (
+    SAME_PLACE,
     Split,
     Surroundings,
     can_subtract,
@@ -39,9 +40,8 @@ from .outside import (
 )
 from .windows import Background, Windows, list_weights
 
-# A burst comes back if another lies this near, in m, or if their patterns have this
-# cosine.
-_SAME_PLACE, _SAME_PATTERN = 0.03, 0.8
+# A burst comes back if another has its place, or a pattern at this cosine.
+_SAME_PATTERN = 0.8
 # A long burst is fitted in parts of at most so many windows, as its source may move.
 _MOST_WINDOWS = 10
 # What a source may lose while a single burst lasts, and over the whole run.
@@ -203,7 +203,7 @@ class _Search:
             split = found[index].split
             model = split.outside
             if not is_once[index]:
-                model = self._surroundings.allow_anywhere(split.loud)
+                model = self._surroundings.soften(split.loud, split.variances)
             subtraction, burst, losses = self._remove(
                 found[index], model, ranges, allowed
             )
@@ -334,7 +334,7 @@ def _find_single(found: list[_Found]) -> np.ndarray:
     edges = np.cumsum([0, *(each.shape[1] for each in patterns)])[:-1]
     cosines = np.abs(np.hstack(patterns).T @ np.hstack(patterns))
     cosines = np.maximum.reduceat(np.maximum.reduceat(cosines, edges), edges, 1)
-    is_alike = (distances < _SAME_PLACE) | (cosines > _SAME_PATTERN)
+    is_alike = (distances < SAME_PLACE) | (cosines > _SAME_PATTERN)
     return np.array([len(merge_ranges(ranges[row], 0)) == 1 for row in is_alike])
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
+from scipy.spatial import distance
 
 from ...physics.subspaces import column_space, principal_patterns, unit_columns
 from ...sensors.geometry import shrink_cells
@@ -13,6 +14,8 @@ from ...simulation.artefacts import read_magnetic_dipoles
 from ..brain import BrainModel
 from .bound import Ledger
 from .outside import (
+    BLIND,
+    SAME_PLACE,
     Split,
     Surroundings,
     can_subtract,
@@ -27,6 +30,8 @@ STAYS = 0.3
 # It is worth six projectors from this multiple of a usual brain's amplitude, if a
 # subtraction would leave this share of it.
 _LOUD, _LEFT = 1.0, 0.15
+# Dipoles fit if they miss less than this share of a source's power.
+_MOST_MISSED = 0.25
 
 
 class NearSource(NamedTuple):
@@ -60,8 +65,9 @@ def remove_lasting(
         split = surroundings.split(loud, usual, has_errors=True)
         if not can_subtract(model.geometry):
             return surroundings, split, ledger
+        softened = surroundings.soften(loud, split.variances)
         removed, readers, losses = plan_subtraction(
-            loud, surroundings.allow_anywhere(loud), usual, ledger, ledger.allow(0.5)
+            loud, softened, usual, ledger, ledger.allow(0.5)
         )
         after = ledger.subtract(removed @ readers)
         return surroundings, split, after.charge(ledger.losses + losses - after.losses)
@@ -80,41 +86,55 @@ def remove_lasting(
         : max(len(undo) // 16 - 1, 0)
     ]
     if len(loudest) and restart:
-        fields = _fit_dipoles(model, ledger, split.loud, positions[loudest])
-        after = replace(restart(fields), in_step=ledger.in_step)
-        if explained := explain(after):
-            after = explained[2]
-        left = np.linalg.norm(after.matrix @ undo @ found, axis=0)
+        loud = split.loud @ np.linalg.svd(split.located)[2][loudest].T
+        fields = _fit_dipoles(model, ledger, background, loud, positions[loudest])
+        if fields.size:
+            after = replace(restart(fields), in_step=ledger.in_step)
+            if can_subtract(model.geometry) and (explained := explain(after)):
+                after = explained[2]
+            left = np.linalg.norm(after.matrix @ undo @ found, axis=0)
     return after, list(map(NearSource, positions, sizes, left))
 
 
 def _fit_dipoles(
-    model: BrainModel, ledger: Ledger, loud: np.ndarray, starts: np.ndarray
+    model: BrainModel,
+    ledger: Ledger,
+    background: Background,
+    loud: np.ndarray,
+    starts: np.ndarray,
 ) -> np.ndarray:
     """Fit magnetic dipoles to patterns, and give all that such a fit could change.
 
-    Those are each dipole's three fields, and the three slopes of its field by its
-    place. A source in step with it moves the fit, but only along those columns. So a
-    projector of all six leaves that source what it would leave any other.
+    Those are each dipole's three fields, and the slopes of its fields by its place. A
+    source in step with it moves the fit, but only along those columns. So a projector
+    of them all leaves that source what it would leave any other. That holds only for
+    a firm fit. So the brain counts as noise, no two dipoles start at one place, and
+    there are no columns if the dipoles miss.
     """
-    coils, loud = shrink_cells(model.geometry), loud / np.linalg.norm(loud)
+    brain = ledger.brain * (1 + BLIND * np.sum(loud**2) / np.trace(ledger.brain))
+    whitener = np.linalg.inv(np.linalg.cholesky(np.diag(background.noise) + brain))
+    coils, view = shrink_cells(model.geometry), whitener @ ledger.matrix
+    loud = whitener @ loud / np.linalg.norm(whitener @ loud)
+    starts = starts[~np.tril(distance.cdist(starts, starts) < SAME_PLACE, -1).any(1)]
 
     def read(places: np.ndarray) -> np.ndarray:
         fields = read_magnetic_dipoles(coils, places.reshape(-1, 3))
         return model.weights * fields.reshape(len(coils), -1)
 
     def miss(places: np.ndarray) -> np.ndarray:
-        span = np.linalg.qr(ledger.matrix @ read(places))[0]
+        span = np.linalg.qr(view @ read(places))[0]
         return np.ravel(loud - span @ (span.T @ loud))
 
     tight = {"xtol": 1e-12, "ftol": 1e-14, "max_nfev": 200 * starts.size}
-    places = optimize.least_squares(miss, starts.ravel(), method="lm", **tight).x
-    fields, places = read(places), places.reshape(-1, 3)
-    moments = np.linalg.lstsq(ledger.matrix @ fields, loud)[0].reshape(
-        len(places), 3, -1
-    )
+    fit = optimize.least_squares(miss, starts.ravel(), method="lm", **tight)
+    if np.sum(fit.fun**2) > _MOST_MISSED:
+        return loud[:, :0]
+    fields, places = read(fit.x), fit.x.reshape(-1, 3)
+    moments = np.linalg.lstsq(view @ fields, loud)[0].reshape(len(places), 3, -1)
     columns = [fields]
-    for place, moment in zip(places, np.linalg.svd(moments)[0][..., 0], strict=True):
+    for place, moment in zip(places, moments, strict=True):
         ahead, behind = (read(place + sign * 1e-4 * np.eye(3)) for sign in (1, -1))
-        columns.append((ahead - behind).reshape(len(coils), 3, 3) @ moment)
+        slopes = (ahead - behind).reshape(len(coils), 3, 3) @ moment
+        axes, sizes, _ = np.linalg.svd(slopes.reshape(len(coils), -1), False)
+        columns.append(axes[:, sizes > 0.02 * sizes[0]])
     return column_space(unit_columns(np.hstack(columns)))

@@ -8,7 +8,6 @@ the result changes smoothly with the data.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -27,11 +26,15 @@ from .bound import Ledger, hold_to_bound
 _SHELLS = ((0, 200), (0.02, 300), (0.04, 240), (0.065, 150), (0.1, 80), (0.2, 40))
 # No dipole lies nearer to the brain, or half as near to a sensor, in m.
 _OFF_BRAIN = 0.025
+# Dipoles that lie this near are at one place, in m.
+SAME_PLACE = 0.03
 # The steps of the fit. After half of them, so many places stay in it.
 _N_STEPS, _N_KEPT = 8, 300
 # With several axes, the fit takes the brain as this many times the artefact's power.
 # It then rests on what no brain can make.
-_BLIND = 10.0
+BLIND = 10.0
+# What could be locked to a response is modelled by this power of the fitted variances.
+_SOFTENING = 0.3
 # A channel errs by about this share of the field that it reads.
 _SENSOR_ERROR = 0.03
 
@@ -43,6 +46,7 @@ class Split(NamedTuple):
     outside: np.ndarray  # F, where F F' is the covariance of dipoles and sensor errors
     located: np.ndarray  # the part of each pattern that is those dipoles'
     unbounded: np.ndarray  # that part with the errors
+    variances: np.ndarray  # of the dipoles at each place outside
 
 
 def estimate_outside(
@@ -103,7 +107,7 @@ class Surroundings:
         inside = ledger.sources.passed[: 3 * count].reshape(count, 3, -1)[::2]
         fields = np.r_[outside, inside]
         fields /= np.linalg.norm(fields, axis=(1, 2), keepdims=True) + 1e-30
-        blind = can_subtract(geometry) * _BLIND * ledger.brain / np.trace(ledger.brain)
+        blind = can_subtract(geometry) * BLIND * ledger.brain / np.trace(ledger.brain)
         return cls(places, fields.astype(np.float32), ledger.matrix, blind)
 
     def split(self, loud: np.ndarray, usual: np.ndarray, has_errors: bool) -> Split:
@@ -125,8 +129,7 @@ class Surroundings:
             if step == _N_STEPS // 2:
                 used = np.sort(np.argsort(-variances * sizes)[:_N_KEPT])
                 flat = flat.reshape(len(sizes), -1)[used].reshape(-1, n_channels)
-                variances = variances[used]
-            scaled = flat * np.sqrt(variances).repeat(3)[:, None]
+            scaled = flat * np.sqrt(variances[used]).repeat(3)[:, None]
             total = scaled.T @ scaled + share * floor + np.eye(n_channels)
             root = invert_triangle(np.linalg.cholesky(total).T)
             solved = root @ (root.T @ seen)
@@ -134,10 +137,10 @@ class Surroundings:
                 np.square(flat @ each.astype(np.float32)).reshape(len(used), -1).sum(1)
                 for each in (solved, root)
             )
-            variances = variances * (found / (expected + 1e-30)) ** 0.8
+            variances[used] *= (found / (expected + 1e-30)) ** 0.8
             ratio = np.vdot(solved, floor @ solved) / np.vdot(floor @ root, root)
             share *= ratio**0.8
-        factors = self.fields[used] * np.sqrt(variances)[:, None, None]
+        factors = self.fields[used] * np.sqrt(variances[used])[:, None, None]
         dipoles, inside = (
             part.reshape(-1, n_channels).T @ part.reshape(-1, n_channels)
             for part in np.split(factors, [np.count_nonzero(used < len(self.places))])
@@ -149,22 +152,21 @@ class Surroundings:
             outside=factor_covariance(outside, 1e-7),
             located=dipoles @ weights,
             unbounded=outside @ weights,
+            variances=variances[: len(self.places)],
         )
 
-    def allow_anywhere(self, loud: np.ndarray) -> np.ndarray:
-        """Give a model of patterns that may come from any of the places.
+    def soften(self, loud: np.ndarray, variances: np.ndarray) -> np.ndarray:
+        """Give a model of patterns that may come from anywhere, but likelier as fitted.
 
-        A source in step with an artefact would bend a fitted model, and lose more than
-        that model's matrices say. This one owes nothing to the patterns but their size.
+        A source in step with an artefact bends the fitted variances, and so loses more
+        than the model's matrices say. A low power of them bends that much less.
         """
+        shares = variances**_SOFTENING / np.sum(variances**_SOFTENING)
+        roots = np.sqrt(shares, dtype=np.float32)[:, None, None]
+        fields = (roots * self.fields[: len(shares)]).reshape(-1, len(loud))
         errors = _SENSOR_ERROR * self.matrix * np.linalg.norm(loud, axis=1)
-        covariance = np.sum(loud**2) * self._anywhere + errors @ errors.T
+        covariance = np.sum(loud**2) * (fields.T @ fields) + errors @ errors.T
         return factor_covariance(covariance, 1e-7)
-
-    @cached_property
-    def _anywhere(self) -> np.ndarray:
-        fields = self.fields[: len(self.places)].reshape(-1, len(self.matrix))
-        return (fields.T @ fields).astype(float) / len(self.places)
 
     def locate(self, pattern: np.ndarray) -> np.ndarray:
         """Give the place of the one dipole outside that explains a pattern best."""
