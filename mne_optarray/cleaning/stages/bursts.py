@@ -19,7 +19,6 @@ from ...physics.subspaces import (
     column_space,
     principal_patterns,
     projection_space,
-    unit_columns,
 )
 from ...sensors.events import BURST_NOTE
 from ...sensors.geometry import read_geometry
@@ -40,8 +39,8 @@ from .outside import (
 )
 from .windows import Background, Windows, list_weights
 
-# A burst comes back if another has its place, or a pattern at this cosine.
-_SAME_PATTERN = 0.8
+# A burst comes back if another has its place, or any window a pattern at this cosine.
+_SAME_PATTERN = 0.7
 # A long burst is fitted in parts of at most so many windows, as its source may move.
 _MOST_WINDOWS = 10
 # What a source may lose while a single burst lasts, and over the whole run.
@@ -138,18 +137,12 @@ class _Found(NamedTuple):
     stop: int
     split: Split
     place: np.ndarray
+    echoes: np.ndarray  # the first sample of each window that has its pattern on top
 
     @property
     def is_outside(self) -> bool:
         """Whether most of its power comes from outside the head."""
         return bool(np.sum(self.split.located**2) >= np.sum(self.split.loud**2) / 2)
-
-    @property
-    def strong(self) -> np.ndarray:
-        """The main patterns from outside the head."""
-        patterns = principal_patterns(self.split.located)
-        sizes = np.linalg.norm(patterns, axis=0)
-        return patterns[:, sizes >= 0.1 * sizes[0]]
 
 
 class _Search:
@@ -192,8 +185,7 @@ class _Search:
         if not (found := [each for each in loud if each.is_outside]):
             return chain
         ranges = np.array([(each.start, each.stop) for each in found])
-        # It may come back with so much of a brain that it then passes for one.
-        is_once = _find_single(loud)[[each.is_outside for each in loud]]
+        is_once = np.array([_is_single(each, loud, length) for each in found])
         shares = (np.diff(ranges)[:, 0] + length) / (len(starts) * length)
         # A time course cannot be that of a lasting artefact, and of single bursts too.
         whole, worst = ledger.losses - ledger.in_step, ledger.losses
@@ -245,14 +237,16 @@ class _Search:
     def _find(self, starts: np.ndarray) -> list[_Found]:
         """Find the runs of loud windows, and explain each."""
         chain, windows, usual = self._chain, self._windows, self._usual
-        whitener = np.linalg.inv(np.linalg.cholesky(usual)) @ self._view
+        whitener = np.linalg.inv(np.linalg.cholesky(usual))
+        reader = whitener @ self._view
         limit = find_noise_limit(len(usual), windows.basis.shape[1], 2.0)
 
         def measure(ends: tuple[int, int]) -> np.ndarray:
-            seen = whitener @ windows.read(chain, starts[slice(*ends)])
-            return _find_largest_variances(seen)
+            seen = reader @ windows.read(chain, starts[slice(*ends)])
+            return _find_loudest(seen)
 
-        variances = np.concatenate(map_threads(measure, cut_range(0, len(starts), 16)))
+        tops = np.vstack(map_threads(measure, cut_range(0, len(starts), 16)))
+        variances = np.vecdot(tops, tops)
         loud = [(at, at + windows.length) for at in starts[variances > limit].tolist()]
         parts = []
         for start, stop in merge_ranges(loud, 0):
@@ -270,7 +264,11 @@ class _Search:
                 return None
             split = surroundings.split(patterns, usual, has_errors=False)
             place = surroundings.locate(principal_patterns(split.located)[:, 0])
-            return _Found(int(own[0]), int(own[-1]) + windows.length, split, place)
+            axes, sizes, _ = np.linalg.svd(whitener @ patterns, full_matrices=False)
+            along = tops @ axes[:, sizes > 0.3 * sizes[0]]
+            echoes = starts[np.vecdot(along, along) > _SAME_PATTERN**2 * variances]
+            stop = int(own[-1]) + windows.length
+            return _Found(int(own[0]), stop, split, place, echoes)
 
         return [each for each in map_threads(explain, parts) if each]
 
@@ -325,25 +323,27 @@ class _Search:
         )
 
 
-def _find_single(found: list[_Found]) -> np.ndarray:
-    """Tell of each whether no other stretch has its place or its pattern."""
-    places = np.array([each.place for each in found])
-    ranges = np.array([(each.start, each.stop) for each in found])
-    distances = np.linalg.norm(places[:, None] - places, axis=2)
-    patterns = [unit_columns(each.strong) for each in found]
-    edges = np.cumsum([0, *(each.shape[1] for each in patterns)])[:-1]
-    cosines = np.abs(np.hstack(patterns).T @ np.hstack(patterns))
-    cosines = np.maximum.reduceat(np.maximum.reduceat(cosines, edges), edges, 1)
-    is_alike = (distances < SAME_PLACE) | (cosines > _SAME_PATTERN)
-    return np.array([len(merge_ranges(ranges[row], 0)) == 1 for row in is_alike])
+def _is_single(burst: _Found, found: list[_Found], length: int) -> bool:
+    """Tell whether its place and its pattern are in one stretch of time alone.
+
+    It may come back too faint to stand out, or with so much of a brain that it then
+    passes for one.
+    """
+    ranges = [(start, start + length) for start in burst.echoes.tolist()]
+    ranges += [
+        (other.start, other.stop)
+        for other in found
+        if np.linalg.norm(other.place - burst.place) < SAME_PLACE
+    ]
+    return len(merge_ranges(ranges, 0)) == 1
 
 
-def _find_largest_variances(windows: np.ndarray) -> np.ndarray:
-    """Give each window's largest variance of any pattern, by power iteration."""
+def _find_loudest(windows: np.ndarray) -> np.ndarray:
+    """Give each window's loudest pattern, as long as its RMS, by power iteration."""
     loudest = np.einsum("wct,wct->wt", windows, windows).argmax(axis=1)
     patterns = windows[np.arange(len(windows)), :, loudest, None]
     for _ in range(4):
         patterns = windows @ (windows.mT @ patterns)
         powers = np.maximum(np.linalg.norm(patterns, axis=1, keepdims=True), 1e-300)
         patterns /= powers
-    return powers.ravel() / windows.shape[2]
+    return (patterns * np.sqrt(powers / windows.shape[2]))[..., 0]
