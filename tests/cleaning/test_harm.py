@@ -91,15 +91,20 @@ def test_a_real_opm_response_is_kept(data, anatomy):
     assert measure_power(spatial.apply(evoked)) > 0.9 * measure_power(evoked)
 
 
-def test_a_swing_that_passes_for_a_brain_counts_as_a_return():
-    # One swing of four is mostly from outside. Taken as single, it kept 0.04.
-    arrays = {name: info for name, info, _ in list_arrays(None)}
-    who = make_participant(arrays["patch of 30 x 1"], 1.0, 308)
-    assert make_task_scene(who, 308004, "returning").clean().kept > LEAST
-
-
-def test_a_bound_that_holds_many_sources_is_still_solved():
-    # Over 800 are at their limit here. With the search cut short, it kept -2.3.
+@pytest.mark.parametrize(
+    ("array", "seed", "kind"),
+    [
+        pytest.param("patch of 30 x 1", 308004, "returning", id="passes for a brain"),
+        pytest.param("patch of 16 x 3", 607029, "returning", id="comes back faintly"),
+        pytest.param("patch of 30 x 1", 608002, "turning", id="little left to lose"),
+        pytest.param("patch of 30 x 3", 709025, "jaw", id="a brain draws the dipole"),
+        pytest.param("patch of 30 x 3", 809041, "cable", id="no dipole", marks=SLOW),
+        pytest.param("43 x 2", 704012, "jaw", id="two at one place", marks=SLOW),
+        pytest.param("43 x 2", 504007, "turning", id="800 sources at their limit"),
+    ],
+)
+def test_a_source_is_kept_in_a_hard_scene(array, seed, kind):
     arrays = {name: (info, scale) for name, info, scale in list_arrays(None)}
-    who = make_participant(*arrays["43 x 2"], 504)
-    assert make_task_scene(who, 504007, "turning").clean().kept > LEAST
+    who = make_participant(*arrays[array], seed // 1000)
+    outcome = make_task_scene(who, seed, kind).clean()
+    assert outcome.kept > max(LEAST, outcome.stated - 0.05)

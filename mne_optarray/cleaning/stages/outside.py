@@ -15,7 +15,12 @@ from scipy.spatial import KDTree
 
 from ...physics.interference import find_noise_limit
 from ...physics.points import spiral_directions
-from ...physics.subspaces import factor_covariance, invert_triangle, solve_generalized
+from ...physics.subspaces import (
+    factor_covariance,
+    invert_triangle,
+    principal_axes,
+    solve_generalized,
+)
 from ...sensors.geometry import Geometry, shrink_cells
 from ...sensors.noise import channel_noise
 from ...simulation.artefacts import read_magnetic_dipoles
@@ -33,8 +38,9 @@ _N_STEPS, _N_KEPT = 8, 300
 # With several axes, the fit takes the brain as this many times the artefact's power.
 # It then rests on what no brain can make.
 BLIND = 10.0
-# What could be locked to a response is modelled by this power of the fitted variances.
-_SOFTENING = 0.3
+# What could be locked to a response is modelled by this power of the fitted variances,
+# without the patterns that have under this share of the loudest one's power.
+_SOFTENING, _FAINT = 0.3, 0.01
 # A channel errs by about this share of the field that it reads.
 _SENSOR_ERROR = 0.03
 
@@ -166,7 +172,10 @@ class Surroundings:
         fields = (roots * self.fields[: len(shares)]).reshape(-1, len(loud))
         errors = _SENSOR_ERROR * self.matrix * np.linalg.norm(loud, axis=1)
         covariance = np.sum(loud**2) * (fields.T @ fields) + errors @ errors.T
-        return factor_covariance(covariance, 1e-7)
+        # Faint patterns would take the bound long to hold, and help little. They fade
+        # out, as a cut would jump with the data.
+        powers, axes = principal_axes(covariance, _FAINT)
+        return axes * np.sqrt(powers - _FAINT * powers.max())
 
     def locate(self, pattern: np.ndarray) -> np.ndarray:
         """Give the place of the one dipole outside that explains a pattern best."""
