@@ -11,7 +11,10 @@ import mne
 import numpy as np
 from scipy import ndimage
 
+from ...physics.points import spiral_directions
+from ...sensors.geometry import Geometry
 from ...sensors.stretches import list_stretches, merge_ranges
+from ...simulation.artefacts import read_magnetic_dipoles
 from ...threads import map_threads
 from .dropouts import Span
 
@@ -23,12 +26,16 @@ _WINDOW, _MOST_AT_ONCE = 0.1, 6
 _CROSSTALK = 0.0005
 # A faulty channel has this many times the power that all others have of its waveform.
 _ALONE = 5.0
+# A dipole beside a sensor explains a pattern if it misses by so many squared standard
+# errors less than a fault does. Its place and its moment gain up to that by chance.
+_BY_CHANCE = 12.0
 
 
 class Group(NamedTuple):
     """Sound channels of one kind, and how their changes usually go together."""
 
     ch_names: list[str]
+    geometry: Geometry
     sensors: np.ndarray  # the number of each one's sensor
     covariance: np.ndarray
     precision: np.ndarray
@@ -197,13 +204,24 @@ def _list_fields(
     """List a channel's odd windows that other sensors show too, singly or summed."""
     total = sum(pattern[row] * pattern for *_, pattern in found)
     scale = np.linalg.norm([pattern[row] for *_, pattern in found])
-    are_all = _is_field(total / scale, group, row)
+    root = np.linalg.cholesky(group.precision).T
+    around = np.multiply.outer([0.015, 0.025, 0.04], spiral_directions(60, -1.0))
+    places = group.geometry.positions[row] + around.reshape(-1, 3)
+    fields = read_magnetic_dipoles(group.geometry, places).swapaxes(0, 1)
+    dipoles = np.linalg.qr(root @ fields)[0].mT @ root
+    are_all = _is_field(total / scale, group, row, dipoles)
     return [
-        (a, b) for a, b, pattern in found if are_all or _is_field(pattern, group, row)
+        (start, stop)
+        for start, stop, pattern in found
+        if are_all or _is_field(pattern, group, row, dipoles)
     ]
 
 
-def _is_field(pattern: np.ndarray, group: Group, row: int) -> bool:
+def _is_field(pattern: np.ndarray, group: Group, row: int, dipoles: np.ndarray) -> bool:
+    """Tell whether other sensors have a pattern too, in any form or as a dipole's.
+
+    ``dipoles``, (n_places, 3, n_channels), read the whitened fields of some beside it.
+    """
     precision = group.precision
     # The pattern's size in standard errors, squared, with and without this sensor.
     mates = np.flatnonzero(group.sensors == group.sensors[row])
@@ -212,6 +230,9 @@ def _is_field(pattern: np.ndarray, group: Group, row: int) -> bool:
     others = whole - weighted[mates] @ own
     # A channel is blamed only if it stands so far out that a field would have shown.
     if whole < _ALONE * max(others, len(pattern) / group.share):
+        return True
+    gain = np.sum((dipoles @ pattern) ** 2, axis=1).max() - (whole - others)
+    if gain > _BY_CHANCE / group.share**1.5 + _CROSSTALK * whole:
         return True
     # One other channel is no witness, as it may have a hum of the same frequency.
     others -= np.max((weighted - precision[:, mates] @ own) ** 2 / np.diag(precision))

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import mne
 import numpy as np
 
-from ...sensors.geometry import group_channels, read_geometry
-from ...sensors.picks import as_slice
+from ...sensors.geometry import group_channels, read_geometry, shrink_cells
+from ...sensors.picks import as_slice, pick_named
 from ...sensors.recordings import check_field_units
 from ...sensors.stretches import (
     MOSTLY,
@@ -41,8 +41,7 @@ def measure_groups(excerpts: mne.io.RawArray, info: mne.Info) -> tuple[Group, ..
     changes, is_spoilt = map(np.hstack, zip(*parts, strict=True))
     is_live = ~is_spoilt.all(axis=0)
     is_sound = is_spoilt[:, is_live].sum(axis=1) <= MOSTLY * is_live.sum()
-    geometry = read_geometry(info)
-    kinds = geometry.kinds
+    kinds = read_geometry(info).kinds
     share = find_independent_share(excerpts.info)
     groups = []
     for rows in (np.flatnonzero(is_sound & (kinds == kind)) for kind in set(kinds)):
@@ -55,15 +54,17 @@ def measure_groups(excerpts: mne.io.RawArray, info: mne.Info) -> tuple[Group, ..
         check_field_units(float(np.median(usual[:, ::5].std(axis=1))), "the recording")
         if (count := usual.shape[1] * share) >= 3 * len(rows):
             covariance = _measure_usual(usual)
-            sensors, precision = (
-                group_channels(geometry.positions[rows]),
-                invert_covariance(covariance),
+            own = shrink_cells(read_geometry(pick_named(info, names[rows].tolist())))
+            group = Group(
+                ch_names=own.ch_names,
+                geometry=own,
+                sensors=group_channels(own.positions),
+                covariance=covariance,
+                precision=invert_covariance(covariance),
+                n_samples=count,
+                share=share,
             )
-            groups.append(
-                Group(
-                    names[rows].tolist(), sensors, covariance, precision, count, share
-                )
-            )
+            groups.append(group)
     return tuple(groups)
 
 

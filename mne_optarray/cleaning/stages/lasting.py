@@ -16,7 +16,6 @@ from .bound import Ledger
 from .outside import (
     BLIND,
     SAME_PLACE,
-    Split,
     Surroundings,
     can_subtract,
     find_loud_patterns,
@@ -53,28 +52,31 @@ def remove_lasting(
     Those that are louder than a brain, and would stay, are projected out, if there is
     a way to ``restart``: to fit the earlier stages anew, behind some projectors.
     """
-    places = list_outside_places(model)
+    places, noise = list_outside_places(model), np.diag(background.noise)
 
-    def explain(ledger: Ledger) -> tuple[Surroundings, Split, Ledger] | None:
-        usual = np.diag(background.noise) + ledger.brain
+    def find_loud(ledger: Ledger) -> np.ndarray:
         covariance = background.passed(ledger.matrix)
-        loud = find_loud_patterns(covariance, usual, background.n_samples)
-        if not loud.size:
-            return None
-        surroundings = Surroundings.model(model.geometry, places, ledger)
-        split = surroundings.split(loud, usual, has_errors=True)
-        if not can_subtract(model.geometry):
-            return surroundings, split, ledger
-        softened = surroundings.soften(loud, split.variances)
+        return find_loud_patterns(
+            covariance, noise + ledger.brain, background.n_samples
+        )
+
+    def subtract(ledger: Ledger, variances: np.ndarray) -> Ledger:
+        if not (can_subtract(model.geometry) and (loud := find_loud(ledger)).size):
+            return ledger
+        outside = Surroundings.model(model.geometry, places, ledger).soften(
+            loud, variances
+        )
         removed, readers, losses = plan_subtraction(
-            loud, softened, usual, ledger, ledger.allow(0.5)
+            loud, outside, noise + ledger.brain, ledger, ledger.allow(0.5)
         )
         after = ledger.subtract(removed @ readers)
-        return surroundings, split, after.charge(ledger.losses + losses - after.losses)
+        return after.charge(ledger.losses + losses - after.losses)
 
-    if (explained := explain(ledger)) is None:
+    if not (loud := find_loud(ledger)).size:
         return ledger, []
-    surroundings, split, after = explained
+    surroundings = Surroundings.model(model.geometry, places, ledger)
+    split = surroundings.split(loud, noise + ledger.brain, has_errors=True)
+    after = subtract(ledger, split.variances)
     found, undo = principal_patterns(split.located), np.linalg.pinv(ledger.matrix, 1e-6)
     lengths = np.linalg.norm(found, axis=0)
     sizes = lengths / np.sqrt(background.noise.sum() + np.trace(ledger.brain))
@@ -86,12 +88,12 @@ def remove_lasting(
         : max(len(undo) // 16 - 1, 0)
     ]
     if len(loudest) and restart:
-        loud = split.loud @ np.linalg.svd(split.located)[2][loudest].T
+        loud = loud @ np.linalg.svd(split.located)[2][loudest].T
         fields = _fit_dipoles(model, ledger, background, loud, positions[loudest])
         if fields.size:
             after = replace(restart(fields), in_step=ledger.in_step)
-            if can_subtract(model.geometry) and (explained := explain(after)):
-                after = explained[2]
+            # What the dipoles leave has no place, and a fit of one would be unsteady.
+            after = subtract(after, np.ones(len(places)))
             left = np.linalg.norm(after.matrix @ undo @ found, axis=0)
     return after, list(map(NearSource, positions, sizes, left))
 

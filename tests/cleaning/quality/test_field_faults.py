@@ -17,7 +17,7 @@ EVENTS = np.array([[sample, 0, 1] for sample in range(1000, 19_000, 1500)])
 
 @pytest.fixture(scope="module")
 def sound():
-    info = opt.make_scalp_array(n_sensors=32, n_axes=2, rim="high")
+    info = opt.make_scalp_array(n_sensors=32, n_axes=2)
     return opt.simulate_recording(info, duration=20, rng=0)[0]
 
 
