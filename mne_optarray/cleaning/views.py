@@ -4,18 +4,14 @@ from typing import NamedTuple
 
 import mne
 import numpy as np
-from scipy import signal
 
 from ..sensors.geometry import read_geometry
 from ..sensors.picks import pick_named
-from ..sensors.stretches import cut_range, list_segments, list_stretches
-from ..threads import map_threads
+from ..sensors.stretches import cut_range, list_stretches
 from .quality.spectra import choose_segments, transform_segments
-from .quality.survey import Survey, take_sample
 
-_N_SEGMENTS = 40
-# Below this frequency (Hz), the spectra come from segments that are ten times as long.
-_SLOW = 2.5
+# The spectra are of at most so many segments, and the traces of one, of these lengths.
+_N_SEGMENTS, _SECONDS, _SHOWN_SECONDS = 16, 4.0, 10.0
 
 
 class View(NamedTuple):
@@ -43,10 +39,31 @@ def take_views(
 ) -> tuple[View, View]:
     """View the same samples of a recording, and of the clean one."""
     names, is_planar = pick_shown(after.info, ch_names)
-    first, second = map_threads(
-        lambda raw: _look(take_sample(raw, names), is_planar), (before, after)
+    segments = choose_segments(after, _N_SEGMENTS, _SECONDS)
+    longest, shown = (
+        round(_SHOWN_SECONDS * after.info["sfreq"]),
+        names[:: -(-len(names) // 8)],
     )
-    return first, second
+    pieces = [p for ends in list_stretches(after) for p in cut_range(*ends, longest)]
+    start, stop = pieces[len(pieces) // 2]
+
+    def look(raw: mne.io.BaseRaw) -> View:
+        spectra = transform_segments(raw, names, segments)
+        densities, traces = spectra.measure_density(), raw.get_data(shown, start, stop)
+        is_counted = spectra.frequencies[: densities.shape[1]] >= min(
+            1, raw.info["lowpass"] / 2
+        )
+        return View(
+            is_planar=is_planar,
+            frequencies=spectra.frequencies,
+            densities=densities,
+            power=float(np.sum(densities[:, is_counted] ** 2)),
+            ch_names=shown,
+            times=np.arange(start, stop) / raw.info["sfreq"],
+            traces=traces - traces.mean(axis=1, keepdims=True),
+        )
+
+    return look(before), look(after)
 
 
 def measure_shielding(before: View, after: View) -> float:
@@ -54,41 +71,3 @@ def measure_shielding(before: View, after: View) -> float:
     if not (before.power and after.power):
         return np.nan
     return float(10 * np.log10(before.power / after.power))
-
-
-def _look(sample: Survey, is_planar: bool) -> View:
-    raw, names = sample.excerpts, sample.info["ch_names"]
-    longest, shown = round(10 * raw.info["sfreq"]), names[:: -(-len(names) // 8)]
-    pieces = [p for ends in list_stretches(raw) for p in cut_range(*ends, longest)]
-    traces = raw.get_data(shown, *(middle := pieces[len(pieces) // 2]))
-    fast = transform_segments(raw, names, choose_segments(raw, _N_SEGMENTS))
-    frequencies, densities = fast.frequencies, fast.measure_density()
-    power = float(np.sum(densities**2))
-    long = list_segments(raw, longest)[:_N_SEGMENTS]
-    if len(long) > 1 and long[0][1] - long[0][0] > _SLOW * raw.info["sfreq"]:
-        lower, slow = _measure_slow(raw, long)
-        is_fast = frequencies >= _SLOW
-        frequencies = np.r_[lower, frequencies[is_fast]]
-        densities = np.c_[slow, densities[:, is_fast]]
-    traces -= traces.mean(axis=1, keepdims=True)
-    times = sample.find_times(*middle)
-    return View(is_planar, frequencies, densities, power, shown, times, traces)
-
-
-def _measure_slow(
-    raw: mne.io.BaseRaw, segments: list[tuple[int, int]]
-) -> tuple[np.ndarray, np.ndarray]:
-    """Give the few slow frequencies and their densities, by a direct transform."""
-    count = segments[0][1] - segments[0][0]
-    step = raw.info["sfreq"] / count
-    bins = np.arange(int(raw.info["highpass"] / step) + 1, int(np.ceil(_SLOW / step)))
-    waves = np.exp(2j * np.pi * np.outer(np.arange(count) / count, bins))
-    taper = np.hanning(count + 2)[1:-1, None]
-    # To take the trend out of each wave is to take it out of the samples.
-    waves = (
-        signal.detrend((taper * waves).view(float), axis=0) if len(bins) else waves.real
-    )
-    powers = np.array([(raw.get_data(None, *ends) @ waves) ** 2 for ends in segments])
-    powers = powers[np.isfinite(powers).all(axis=(1, 2))]
-    total = (powers[..., ::2] + powers[..., 1::2]).sum(axis=0) / max(len(powers), 1)
-    return step * bins, np.sqrt(2 * total / (count * np.sum(taper**2) * step))

@@ -17,7 +17,7 @@ from ...sensors.stretches import (
 from ...threads import map_threads
 
 _EDGES = (0.0, 4.0, 10.0, 25.0, 70.0, 200.0, np.inf)
-_MOST_LINES, _MOST_SEGMENTS = 8, 120
+_MOST_LINES = 8
 
 
 class BandCovariance(NamedTuple):
@@ -109,46 +109,34 @@ def find_floor(powers: np.ndarray) -> np.ndarray:
     return np.array([ndimage.median_filter(row, 21, mode="reflect") for row in powers])
 
 
-def read_spectra(
-    raw: mne.io.BaseRaw, ch_names: list[str], filters: np.ndarray | None = None
-) -> Spectra:
-    """Transform segments of a second, of the channels or of some mixtures of them."""
-    return transform_segments(
-        raw, ch_names, choose_segments(raw, _MOST_SEGMENTS), filters
-    )
-
-
-def choose_segments(raw: mne.io.BaseRaw, most: int) -> list[tuple[int, int]]:
-    """Give the ranges of those segments; fewer, if their spectra would be large."""
-    segments = list_segments(raw, round(raw.info["sfreq"]))
-    most = min(most, max(int(2e7 / raw.info["nchan"] / raw.info["sfreq"]), 8))
+def choose_segments(
+    raw: mne.io.BaseRaw, most: int, seconds: float
+) -> list[tuple[int, int]]:
+    """Give ranges from all over a recording; fewer, if their spectra would be large."""
+    segments = list_segments(raw, length := round(seconds * raw.info["sfreq"]))
+    most = min(most, max(int(2e7 / raw.info["nchan"] / length), 8))
     return segments[:: len(segments) // (most + 1) + 1]
 
 
 def transform_segments(
-    raw: mne.io.BaseRaw,
-    ch_names: list[str],
-    segments: list[tuple[int, int]],
-    filters: np.ndarray | None = None,
+    raw: mne.io.BaseRaw, ch_names: list[str], segments: list[tuple[int, int]]
 ) -> Spectra:
     """Transform ranges of one length, but none that holds a gap."""
     length = segments[0][1] - segments[0][0] if segments else 0
-    names = ch_names if filters is None else list(map(str, range(len(filters))))
     if length < 16:
-        return Spectra(np.empty((0, len(names), 0), complex), np.empty(0), names)
+        return Spectra(np.empty((0, len(ch_names), 0), complex), np.empty(0), ch_names)
     picks = [raw.ch_names.index(name) for name in ch_names]
     frequencies = np.fft.rfftfreq(length, 1 / raw.info["sfreq"])
     bins = (frequencies > raw.info["highpass"]) & (frequencies <= raw.info["lowpass"])
-    values = np.empty((len(segments), len(names), bins.sum()), complex)
+    values = np.empty((len(segments), len(ch_names), bins.sum()), complex)
 
     def fill(number: int) -> bool:
         samples = raw.get_data(picks, *segments[number], verbose=False)
         if is_finite := bool(np.isfinite(samples.sum())):
-            samples = samples if filters is None else filters @ samples
             values[number] = select_bins(transform_segment(samples), bins)
         return is_finite
 
     is_whole = map_threads(fill, range(len(segments)))
     return Spectra(
-        values if all(is_whole) else values[is_whole], frequencies[bins], names
+        values if all(is_whole) else values[is_whole], frequencies[bins], ch_names
     )

@@ -2,15 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 
 import mne
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...sensors.events import Events
 from ...sensors.picks import pick_named
 from ...sensors.recordings import check_possible_fields
 from ...sensors.stretches import (
@@ -24,14 +22,11 @@ from ...threads import map_threads
 from .dropouts import Span
 from .outliers import Group
 from .scan import RUN_LENGTH, measure_groups, scan_samples
-from .sensor_noise import estimate_sensor_noise
-from .spectra import Spectra, read_spectra
+from .spectra import Spectra, choose_segments, transform_segments
 
 # A longer recording is known by excerpts that hold about so many values in all.
-MOST_VALUES = 1.4e7
+_MOST_VALUES = 1.4e7
 _EXCERPT_SECONDS, _FEWEST_SAMPLES = 5.0, 5
-# A sample has at least so many excerpts, of this length in s.
-_FEWEST_IN_SAMPLE, _SAMPLE_SECONDS = 3, 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,11 +38,9 @@ class Survey:
     """
 
     excerpts: mne.io.RawArray  # joined, with the joins and the spans annotated
-    ranges: tuple[tuple[int, int], ...]  # of the recording, that the excerpts hold
     spans: tuple[Span, ...]
     groups: tuple[Group, ...]
     n_usable: int  # samples outside the bad spans that the recording came with
-    events: Events = field(default_factory=dict)  # of the recording
 
     @property
     def info(self) -> mne.Info:
@@ -57,17 +50,16 @@ class Survey:
     @cached_property
     def spectra(self) -> Spectra:
         """The spectra of segments of one second."""
-        return read_spectra(self.excerpts, self.info["ch_names"])
+        return transform_segments(
+            self.excerpts,
+            self.info["ch_names"],
+            choose_segments(self.excerpts, 120, 1.0),
+        )
 
     @property
     def lasting(self) -> set[str]:
         """The channels whose own spans cover much of the recording."""
         return _list_lasting(self.spans, self.n_usable)
-
-    @cached_property
-    def origins(self) -> np.ndarray:
-        """The recording's sample for each of the excerpts'."""
-        return _list_samples(self.ranges)
 
     def mix(self, matrix: np.ndarray, info: mne.Info) -> "Survey":
         """Give the excerpts after a repair, which leaves the channels of ``info``."""
@@ -76,51 +68,19 @@ class Survey:
         mixed.set_meas_date(None).set_annotations(self.excerpts.annotations)
         return replace(self, excerpts=mixed, groups=())
 
-    def measure_own_noise(self) -> np.ndarray:
-        """Give the RMS of each channel's white noise; zeros if the samples are too few.
-
-        It is what the others cannot predict of its changes, which know no drift.
-        """
-        names, info = self.info["ch_names"], self.info
-        own = dict.fromkeys(names, 0.0)
-        # White noise in a band changes from sample to sample by this much, in power.
-        phases = (
-            2
-            * np.pi
-            / info["sfreq"]
-            * np.linspace(info["highpass"], info["lowpass"], 99)
-        )
-        gain = np.mean(2 - 2 * np.cos(phases))
-        for group in self.groups:
-            stds = estimate_sensor_noise(group.covariance) / np.sqrt(gain)
-            own |= zip(group.ch_names, stds.tolist(), strict=True)
-        return np.array([own[name] for name in names])
-
     def pick(self, ch_names: list[str]) -> "Survey":
         """Give the survey of some of the channels."""
         if ch_names == self.info["ch_names"]:
             return self
         return replace(self, excerpts=self.excerpts.copy().pick(ch_names))
 
-    def list_own_events(self) -> Events:
-        """Give the events that lie in the excerpts, by their samples there."""
-        return {
-            kind: np.flatnonzero(np.isin(self.origins, at))
-            for kind, at in self.events.items()
-        }
-
-    def find_times(self, start: int, stop: int) -> np.ndarray:
-        """Give the times in the recording, in s, of some samples of the excerpts."""
-        return self.origins[start:stop] / self.info["sfreq"]
-
 
 def survey_recording(
     raw: mne.io.BaseRaw,
     info: mne.Info,
-    seconds: float = _EXCERPT_SECONDS,
     share: float = 1.0,
 ) -> Survey:
-    """Survey the channels of ``info``, all good and placed, in excerpts of a length.
+    """Survey the channels of ``info``, all good and placed.
 
     ``share`` scales the amount of a long recording that the excerpts hold.
     """
@@ -131,7 +91,7 @@ def survey_recording(
             "its noise. Use a longer one."
         )
     ranges = _choose_ranges(
-        stretches, round(seconds * raw.info["sfreq"]), len(names) / share
+        stretches, round(_EXCERPT_SECONDS * raw.info["sfreq"]), len(names) / share
     )
     excerpts = _take(raw, names, ranges)
     check_possible_fields(
@@ -145,30 +105,7 @@ def survey_recording(
     spans = scan_samples(raw, names, stretches, groups)
     n_usable = sum(stop - start for start, stop in stretches)
     _mark_spans(excerpts, ranges, spans, _list_lasting(spans, n_usable))
-    return Survey(excerpts, tuple(ranges), spans, groups, n_usable)
-
-
-def take_sample(raw: mne.io.BaseRaw, ch_names: list[str], longest: float = 0) -> Survey:
-    """Take a few long excerpts, with no search for faults, or all of a short recording.
-
-    They hold the slowest waves that are measured, and are no shorter than ``longest``.
-    """
-    stretches, seconds = list_stretches(raw), max(_SAMPLE_SECONDS, longest)
-    length, total = round(seconds * raw.info["sfreq"]), sum(b - a for a, b in stretches)
-    count = max(round(MOST_VALUES / len(ch_names) / length), _FEWEST_IN_SAMPLE)
-    if total > (count + 1) * length:
-        parts: list[tuple[int, int]] = []
-        for start, stop in stretches:
-            edges = np.linspace(start, stop, max((stop - start) // length, 1) + 1)
-            parts += pairwise(edges.astype(int).tolist())
-        # The parts are taken evenly in time, which favours the long ones.
-        sizes = np.diff(parts).ravel()
-        count = max(round(count * length / np.average(sizes, weights=sizes)), 1)
-        middles = (np.arange(count) + 0.5) * total / count
-        stretches = [
-            parts[k] for k in np.unique(np.searchsorted(sizes.cumsum(), middles))
-        ]
-    return Survey(_take(raw, ch_names, stretches), tuple(stretches), (), (), total)
+    return Survey(excerpts=excerpts, spans=spans, groups=groups, n_usable=n_usable)
 
 
 def _list_lasting(spans: Iterable[Span], n_usable: int) -> set[str]:
@@ -183,16 +120,12 @@ def _choose_ranges(
     stretches: list[tuple[int, int]], length: int, n_channels: float
 ) -> list[tuple[int, int]]:
     total = sum(stop - start for start, stop in stretches)
-    if total * n_channels <= MOST_VALUES:
+    if total * n_channels <= _MOST_VALUES:
         return stretches
     parts = [part for ends in stretches for part in cut_range(*ends, length)]
-    count = max(round(len(parts) * MOST_VALUES / total / n_channels), 4)
+    count = max(round(len(parts) * _MOST_VALUES / total / n_channels), 4)
     chosen = np.unique(np.linspace(0, len(parts) - 1, count).round().astype(int))
     return [parts[index] for index in chosen]
-
-
-def _list_samples(ranges: Sequence[tuple[int, int]]) -> np.ndarray:
-    return np.concatenate([np.arange(*ends) for ends in ranges])
 
 
 def _take(
@@ -225,7 +158,7 @@ def _mark_spans(
     lasting: set[str],
 ) -> None:
     """Bridge the excerpts' blanks, annotate their other spans, and clear any NaN."""
-    origins = _list_samples(ranges)
+    origins = np.concatenate([np.arange(*ends) for ends in ranges])
     sfreq, passing = excerpts.info["sfreq"], []
     for span in (span for span in spans if span.ch_name not in lasting):
         start, stop = np.searchsorted(origins, [span.start - 1, span.stop + 1]).tolist()

@@ -208,23 +208,23 @@ def estimate_transfer(
         gain[:, number], errors[:, number] = min(tried, key=lambda x: np.median(x[1]))
         rest[:, bins] -= tried[0][0][:, None] * noises[:, bins]
     fits = np.full((count, 2, 2), np.nan)
-    for probe in range(count * is_there.any()):
-        fits[probe][:, is_there] = _regress(rest[probe], regular)
+    if is_there.any():
+        fits[:, :, is_there] = [_regress(values, regular) for values in rest]
     excess = fits[:, 0] - np.max(gain - errors, axis=1, keepdims=True)
     fits[:, 1] = np.hypot(fits[:, 1], _estimate_interplay(excess, sensitivity))
     return SignalTransfer(
-        centers,
-        edges,
-        gain,
-        errors,
-        fits[:, 0, 0],
-        fits[:, 1, 0],
-        fits[:, 0, 1],
-        fits[:, 1, 1],
-        signals.line.frequency if signals.line else np.nan,
-        sensitivity,
-        signals.sources.positions,
-        signals.sources.regions,
+        freqs=centers,
+        edges=edges,
+        gain=gain,
+        gain_error=errors,
+        locked=fits[:, 0, 0],
+        locked_error=fits[:, 1, 0],
+        steady=fits[:, 0, 1],
+        steady_error=fits[:, 1, 1],
+        steady_freq=signals.line.frequency if signals.line else np.nan,
+        sensitivity=sensitivity,
+        positions=signals.sources.positions,
+        regions=signals.sources.regions,
     )
 
 

@@ -1,6 +1,5 @@
 """Measuring what any filter keeps of the brain, on the user's own recording."""
 
-from dataclasses import replace
 
 import mne
 import numpy as np
@@ -87,10 +86,13 @@ def compute_signal_transfer(
         # A dead channel records no probe, and that is not the filter's doing.
         info["bads"] = [name for name in info["ch_names"] if name in survey.lasting]
         info = keep_good_channels(info)
-        survey = replace(survey.pick(info["ch_names"]), events=read_events(raw, events))
-        model, origins = model_brain(info, anatomy), np.arange(raw.n_times)
         transfer = probe_process(
-            raw, origins, process, survey, model, np.random.default_rng(rng)
+            raw=raw,
+            process=process,
+            survey=survey.pick(info["ch_names"]),
+            events=read_events(raw, events),
+            model=model_brain(info, anatomy),
+            rng=np.random.default_rng(rng),
         )
     if (doubt := measure_doubt(transfer)) > 3 * GOOD_ENOUGH:
         warn(

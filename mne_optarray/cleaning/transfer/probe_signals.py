@@ -6,7 +6,7 @@ that looks like the recording's average at its events, and a wave in step with i
 strongest spectral line.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import mne
@@ -20,17 +20,17 @@ from ...sensors.noise import make_projector
 from ...sensors.stretches import (
     RUN,
     cut_range,
-    find_independent_share,
     list_stretches,
     list_trial_starts,
 )
 from ..brain import BrainModel
 from ..quality.dropouts import Span
-from ..quality.spectra import find_floor, read_spectra
+from ..quality.sensor_noise import estimate_sensor_noise
+from ..quality.spectra import find_floor
 from ..quality.survey import Survey
 
 _LOWEST = 0.1  # frequency that is measured, in Hz
-_MOST_PROBES = 12
+MOST_PROBES = 12
 # The noise rises as 1 / f below this frequency (Hz), so that the few slow waves stand
 # above what a fit to the faster ones makes of a movement.
 _KNEE = 10.0
@@ -82,57 +82,51 @@ class ProbeSignals:
     events: Events
     silences: tuple[Span, ...]  # in which a channel records nothing
 
-    def list_courses(self, raw: mne.io.BaseRaw, origins: np.ndarray) -> np.ndarray:
+    def scale(self, factor: float) -> "ProbeSignals":
+        """Give the same probes, so many times as strong."""
+        return replace(self, moments=factor * self.moments, fields=factor * self.fields)
+
+    def list_courses(self, raw: mne.io.BaseRaw) -> np.ndarray:
         """Give each probe's noise, and then the locked and the steady course.
 
-        ``origins`` are the samples of the run that ``raw`` holds. The probes' noises
-        are delayed copies of one, which leaves them uncorrelated under any filter.
+        The probes' noises are delayed copies of one, which leaves them uncorrelated
+        under any filter.
         """
         count, period = self.fields.shape[1], len(self.noise)
-        courses = np.zeros((count + 2, len(origins)))
+        courses, times = np.zeros((count + 2, raw.n_times)), np.arange(raw.n_times)
         for probe in range(count):
-            courses[probe] = self.noise[(origins + probe * period // count) % period]
-        for kind in self.waveforms.keys() & self.events.keys():
-            waveform = self.waveforms[kind]
+            courses[probe] = self.noise[(times + probe * period // count) % period]
+        for kind, waveform in self.waveforms.items():
             for start in self.events[kind] - round(_BEFORE * self.sfreq):
-                inside = slice(
-                    *np.searchsorted(origins, [start, start + len(waveform)])
-                )
-                courses[count, inside] += waveform[origins[inside] - start]
+                inside = times[max(start, 0) : max(start + len(waveform), 0)]
+                courses[count, inside] += waveform[inside - start]
         if self.line:
             courses[-1] = _follow_line(raw, self.ch_names, self.line)
         for span in (span for span in self.silences if not span.ch_name):
-            courses[:, slice(*np.searchsorted(origins, [span.start, span.stop]))] = 0
+            courses[:, span.start : span.stop] = 0
         return courses
 
-    def add(
-        self, raw: mne.io.BaseRaw, origins: np.ndarray, courses: np.ndarray
-    ) -> mne.io.BaseRaw:
+    def add(self, raw: mne.io.BaseRaw, courses: np.ndarray) -> mne.io.BaseRaw:
         """Add the probes to a loaded recording, in place."""
         rows = _find_rows(raw, self.ch_names)
         for start, stop in cut_range(0, raw.n_times, RUN // len(rows)):
             own, (locked, steady) = courses[:-2, start:stop], courses[-2:, start:stop]
             added = self.fields @ (own + locked + steady)
             for span in (span for span in self.silences if span.ch_name):
-                ends = np.searchsorted(origins[start:stop], [span.start, span.stop])
+                ends = np.maximum([span.start - start, span.stop - start], 0)
                 added[self.ch_names.index(span.ch_name or ""), slice(*ends)] = 0
             raw[rows, start:stop] = raw.get_data(rows, start, stop) + added
         return raw
 
 
-def is_long_enough(survey: Survey) -> bool:
-    """Tell whether a run has the independent samples to tell the probes apart."""
-    return survey.n_usable * find_independent_share(survey.info) >= 20 * _MOST_PROBES
-
-
-def choose_sources(model: BrainModel) -> ProbeSources:
+def _choose_sources(model: BrainModel) -> ProbeSources:
     """Take well-seen sources that lie as far apart as they can."""
     fields, places = model.fields[:, : model.n_stated], model.places[: model.n_stated]
     strengths = np.linalg.norm(model.weights * fields, axis=0)
     is_seen = strengths > 0.25 * np.quantile(strengths, 0.95)
     chosen, gaps = [], np.ones(len(places))
     # Their fields must stay easy to tell apart.
-    for _ in range(np.clip(len(fields) // 4, 2, _MOST_PROBES)):
+    for _ in range(np.clip(len(fields) // 4, 2, MOST_PROBES)):
         # Of the sources at one place, the strongest wins.
         chosen.append(np.argmax(is_seen * gaps * strengths**0.2))
         gaps = np.minimum(gaps, np.linalg.norm(places - places[chosen[-1]], axis=1))
@@ -155,21 +149,21 @@ def _name_region(spoke: np.ndarray) -> str:
 
 
 def make_signals(
+    raw: mne.io.BaseRaw,
     survey: Survey,
+    events: Events,
     model: BrainModel,
-    sources: ProbeSources,
-    strength: float,
     highest: float,
     rng: np.random.Generator,
 ) -> ProbeSignals:
-    """Give each probe a field whose length is ``strength`` times a channel's noise."""
+    """Give each probe a field that is as long as a channel's own noise."""
+    sources = _choose_sources(model)
     info, names, weights = survey.info, model.geometry.ch_names, model.weights[:, 0]
     # An Info's projectors have taken their part of the brain's field too.
     fields = make_projector(info["projs"], names) @ sources.fields
-    changes = np.diff(survey.excerpts.get_data(stop=5000))
-    level = np.median(weights * survey.measure_own_noise())
-    level = level or np.median(weights * changes.std(axis=1))
-    moments = strength * level / np.linalg.norm(model.weights * sources.fields, axis=0)
+    moments = _measure_noise(survey, weights) / np.linalg.norm(
+        model.weights * sources.fields, axis=0
+    )
     period = min(round(_PERIOD * info["sfreq"]), survey.n_usable)
     # A recording says nothing of a wave that is longer than itself.
     slowest = float(np.floor(100 * info["sfreq"] / period)) / 100
@@ -192,9 +186,9 @@ def make_signals(
         sfreq=info["sfreq"],
         band=band,
         noise=noise / (noise.std() or 1),
-        waveforms=_shape_responses(survey, weights),
+        waveforms=_shape_responses(raw, events, model),
         line=_find_line(survey, band),
-        events=survey.events,
+        events=events,
         silences=tuple(silences),
     )
 
@@ -204,23 +198,36 @@ def color_probes(frequencies: np.ndarray) -> np.ndarray:
     return np.hypot(1, _KNEE / np.maximum(frequencies, _LOWEST))
 
 
-def _shape_responses(survey: Survey, weights: np.ndarray) -> dict[str, np.ndarray]:
+def _measure_noise(survey: Survey, weights: np.ndarray) -> float:
+    """Give the RMS of a usual channel's white noise, from what no other predicts.
+
+    That is taken of the changes from sample to sample, which know no drift.
+    """
+    info, changes = survey.info, np.diff(survey.excerpts.get_data(stop=5000))
+    phases = 2 * np.pi * np.linspace(info["highpass"], info["lowpass"]) / info["sfreq"]
+    own = estimate_sensor_noise(np.atleast_2d(np.cov(weights[:, None] * changes)))
+    return float(np.median(own) / np.sqrt(np.mean(2 - 2 * np.cos(phases))))
+
+
+def _shape_responses(
+    raw: mne.io.BaseRaw, events: Events, model: BrainModel
+) -> dict[str, np.ndarray]:
     """Give each kind of event the waveforms that repeat in its average, and a wave.
 
     Those are the average's principal components, each weighted by how well the odd and
     the even trials agree on it.
     """
-    sfreq, own = survey.info["sfreq"], survey.list_own_events()
+    sfreq, names = raw.info["sfreq"], model.geometry.ch_names
     before, length = round(_BEFORE * sfreq), round((_BEFORE + _AFTER) * sfreq)
     lags = (np.arange(length) - before) / sfreq
     wave = normalize((0.15 - lags) * np.exp(-(((lags - 0.15) / 0.06) ** 2) / 2))
-    stretches, responses = list_stretches(survey.excerpts), {}
-    for kind in list_common_kinds(survey.events):
-        starts = list_trial_starts(stretches, own[kind], before, length)
+    stretches, responses = list_stretches(raw), {}
+    for kind in list_common_kinds(events):
+        starts = list_trial_starts(stretches, events[kind], before, length)
         waveform = wave / 3
         if len(starts) >= 4:
             odd, even = (
-                weights[:, None] * _average(survey.excerpts, starts[half::2], length)
+                model.weights * _average(raw, names, starts[half::2], length)
                 for half in (0, 1)
             )
             patterns, _, shapes = linalg.svd(odd + even, full_matrices=False)
@@ -240,9 +247,14 @@ def _orient(shapes: np.ndarray) -> np.ndarray:
     return shapes * np.sign(peaks)
 
 
-def _average(raw: mne.io.BaseRaw, starts: np.ndarray, length: int) -> np.ndarray:
+def _average(
+    raw: mne.io.BaseRaw, ch_names: list[str], starts: np.ndarray, length: int
+) -> np.ndarray:
     """Give an average that begins and ends at zero."""
-    mean = np.mean([raw.get_data(None, s, s + length) for s in starts], axis=0)
+    mean = np.mean(
+        [np.nan_to_num(raw.get_data(ch_names, s, s + length)) for s in starts[:100]],
+        axis=0,
+    )
     ends = [part.mean(axis=1) for part in np.array_split(mean, 10, axis=1)[::9]]
     return (
         mean - np.linspace(ends[0], ends[1], length, axis=1)
@@ -254,7 +266,7 @@ def _find_line(survey: Survey, band: tuple[float, float]) -> Line | None:
 
     The spectra are whitened, which finds a faint pattern as well as a loud one.
     """
-    spectra = read_spectra(survey.excerpts, survey.info["ch_names"])
+    spectra = survey.spectra
     frequencies, (n_segments, n_channels, _) = spectra.frequencies, spectra.values.shape
     is_used = frequencies > max(band[0], 2.0) + _LINE_WIDTH
     is_used &= frequencies < band[1] - _LINE_WIDTH

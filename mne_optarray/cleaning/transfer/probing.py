@@ -8,12 +8,13 @@ import numpy as np
 from scipy import fft
 
 from ...head.bem_gain import BemGain
+from ...sensors.events import Events
 from ...sensors.geometry import read_geometry
-from ...sensors.stretches import list_stretches
+from ...sensors.stretches import find_independent_share, list_stretches
 from ..brain import BrainModel
 from ..quality.survey import Survey
 from .gains import SignalTransfer, estimate_transfer, make_reader, measure_doubt
-from .probe_signals import ProbeSources, choose_sources, is_long_enough, make_signals
+from .probe_signals import MOST_PROBES, ProbeSources, make_signals
 
 Process = Callable[[mne.io.BaseRaw], mne.io.BaseRaw]
 
@@ -27,18 +28,17 @@ GOOD_ENOUGH = 0.05
 
 def probe_process(
     raw: mne.io.BaseRaw,
-    origins: np.ndarray,
     process: Process,
     survey: Survey,
+    events: Events,
     model: BrainModel,
     rng: np.random.Generator,
 ) -> SignalTransfer:
-    """Measure a process on some samples, ``origins``, of the run that was surveyed."""
-    if not is_long_enough(survey):
+    """Measure a process on the run that was surveyed."""
+    if survey.n_usable * find_independent_share(survey.info) < 20 * MOST_PROBES:
         raise ValueError(
             "The recording is too short to measure a transfer on. Use a longer one."
         )
-    sources = choose_sources(model)
     names, sfreq = model.geometry.ch_names, raw.info["sfreq"]
     output = _run(process, _load_copy(raw))
     rate = output.info["sfreq"]
@@ -51,8 +51,10 @@ def probe_process(
             "The output has times that the recording lacks. The process may resample "
             "or crop it, but must keep its first_samp true."
         )
+    usual = make_signals(raw, survey, events, model, highest=rate / 2, rng=rng)
+    courses = usual.list_courses(raw)
     reader = make_reader(
-        output.info, _move_fields(output.info, raw.info, model, sources), names
+        output.info, _move_fields(output.info, raw.info, model, usual.sources), names
     )
     plain, stretches = reader.read(output), list_stretches(output)
     if not stretches:
@@ -60,19 +62,24 @@ def probe_process(
     del output
     tried = []
     for strength in _STRENGTHS:
-        signals = make_signals(survey, model, sources, strength, rate / 2, rng)
-        courses = signals.list_courses(raw, origins)
-        output = _run(process, signals.add(_load_copy(raw), origins, courses))
+        signals = usual.scale(strength)
+        output = _run(process, signals.add(_load_copy(raw), courses))
         if output.n_times != plain.shape[1] or set(reader.ch_names) - {
             *output.ch_names
         }:
             continue
         change = reader.read(output) - plain
         del output
-        courses = _resample(courses, rate / sfreq, start, plain.shape[1])
-        given = (stretches, rate, signals, reader.sensitivity)
-        tried.append(estimate_transfer(change, courses, *given))
-        if measure_doubt(tried[-1]) <= GOOD_ENOUGH:
+        transfer = estimate_transfer(
+            change=change,
+            courses=_resample(courses, rate / sfreq, start, plain.shape[1]),
+            stretches=stretches,
+            sfreq=rate,
+            signals=signals,
+            sensitivity=reader.sensitivity,
+        )
+        tried.append(transfer)
+        if measure_doubt(transfer) <= GOOD_ENOUGH:
             break
     if not tried:
         raise ValueError(
