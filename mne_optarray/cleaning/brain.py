@@ -14,7 +14,6 @@ from ..head.anatomy import Anatomy, check_frame_known, describe_anatomy, resolve
 from ..head.bem_gain import BemGain
 from ..head.position import check_head_position
 from ..head.shape import HeadShape
-from ..physics.dipoles import sphere_fields
 from ..physics.points import fit_sphere, normalize, spiral_directions
 from ..sensors.gain import SourceValues, match_forward, read_gain
 from ..sensors.geometry import Geometry, read_geometry, shrink_cells
@@ -55,8 +54,7 @@ class BrainModel(NamedTuple):
 
     def read_elsewhere(self, geometry: Geometry) -> np.ndarray:
         """Give the sources' fields at other channels, with the head as a sphere."""
-        coils = (geometry.points - self.center, geometry.weighted_normals)
-        gain = sphere_fields(self.places - self.center, *coils, geometry.bounds)
+        gain = geometry.read_sphere(self.places, self.center)
         return np.vecdot(gain, self.moments)
 
     def pick_typical(self, count: int) -> np.ndarray:
@@ -99,9 +97,7 @@ def model_brain(info: mne.Info, anatomy: Anatomy | None) -> BrainModel:
                 / _SHELLS[0][0]
             ),
         )[::2]
-        gain = sphere_fields(
-            seated - middle, coils.points - middle, coils.weighted_normals, coils.bounds
-        )
+        gain = coils.read_sphere(seated, middle)
         heads.append(_orient(gain, seated, weights))
     fields, places, moments = map(np.vstack, zip(*heads, strict=True))
     return BrainModel(

@@ -149,7 +149,15 @@ def _fit_stages(mended: Mended, recipe: Recipe, anatomy: Anatomy | None) -> Plan
     left_out = [n for n in list_meg_names(runs[0].holder) if n not in mended.ch_names]
     spatial = make_filter([*first, *last], model, background, left_out, str(recipe))
     return Plan(
-        mended, recipe, model, spatial, after_room, ledger, background, near, []
+        mended=mended,
+        recipe=recipe,
+        model=model,
+        filter=spatial,
+        after_room=after_room,
+        ledger=ledger,
+        background=background,
+        near=near,
+        notes=[],
     )
 
 

@@ -132,7 +132,15 @@ def mend_session(
         calibration = _calibrate(own, mends, room, faulty)
         mends = [*mends, *list_mends(calibration)]
     repairs = replace(collect_mends(own, mends), n_earlier=count_mendings(info))
-    return Mended(session, info, unchecked, found, good, repairs, calibration)
+    return Mended(
+        session=session,
+        info=info,
+        unchecked=unchecked,
+        found=found,
+        ch_names=good,
+        repairs=repairs,
+        calibration=calibration,
+    )
 
 
 def _calibrate(

@@ -176,16 +176,18 @@ def _read_job(arguments: argparse.Namespace, notes: list[str]) -> Job:
     if housing and not arguments.helmet:
         group = _leave_room(group, arguments)
     return Job(
-        arguments.n_sensors,
-        group,
-        arguments.region,
-        arguments.criterion,
-        (arguments.int_order, arguments.ext_order),
-        housing,
-        info,
-        None if arguments.helmet else _read_placement(arguments, group, housing),
-        room,
-        arguments.cortex_limit,
+        n_sensors=arguments.n_sensors,
+        group=group,
+        regions=arguments.region,
+        criterion=arguments.criterion,
+        orders=(arguments.int_order, arguments.ext_order),
+        housing=housing,
+        given=info,
+        placement=None
+        if arguments.helmet
+        else _read_placement(arguments, group, housing),
+        room=room,
+        cortex_limit=arguments.cortex_limit,
     )
 
 

@@ -155,16 +155,16 @@ class ScoreLog:
             logarithms = [self._error.review(*entry[2][:2]) for entry in self._entries]
             errors = 0.01 * np.exp(logarithms)
         return DesignHistory(
-            iterations.astype(int),
-            seconds,
-            largest,
-            mean,
-            bits,
-            start,
-            origin,
-            tuple(notes),
-            self._criterion,
-            errors,
+            iterations=iterations.astype(int),
+            seconds=seconds,
+            max=largest,
+            mean=mean,
+            capacity=bits,
+            start=start,
+            origin=origin,
+            notes=tuple(notes),
+            criterion=self._criterion,
+            error=errors,
         )
 
     def _score(self, layout: Layout) -> list[float]:

@@ -213,7 +213,15 @@ def optimize_array(
     space, is_normal = _shape_space(space, model, symmetric), bool(normal or model)
     if criterion in ERROR_CRITERIA:
         check_enough_channels(n_sensors * n_axes)
-    given = prepare_start(space, n_sensors, n_axes, start, pinned, model, symmetric)
+    given = prepare_start(
+        space=space,
+        n_sensors=n_sensors,
+        n_axes=n_axes,
+        info=start,
+        pinned=pinned,
+        housing=model,
+        is_symmetric=symmetric,
+    )
     held = given.layout.positions[given.is_pinned]
     _check_pinned_spacing(held, spacing)
     coil = choose_coil(sensor, n_axes, aim.model.sensor if aim.model else "point")

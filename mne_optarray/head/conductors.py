@@ -9,7 +9,6 @@ from mne.transforms import apply_trans, invert_transform
 from mne.utils import logger
 
 from ..digests import digest
-from ..physics.dipoles import sphere_fields
 from ..physics.harmonics import MU_0, multipole_fields
 from ..physics.mesh import Mesh
 from ..physics.multipole_slopes import vector_fields
@@ -34,12 +33,7 @@ class SphereGain:
         return self._compute_at(self._sources, geometry)
 
     def _compute_at(self, sources: np.ndarray, geometry: Geometry) -> np.ndarray:
-        coils = (
-            geometry.points - self.center,
-            geometry.weighted_normals,
-            geometry.bounds,
-        )
-        return sphere_fields(sources - self.center, *coils)
+        return geometry.read_sphere(sources, self.center)
 
 
 class SingleShellGain(SphereGain):

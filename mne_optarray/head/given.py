@@ -68,5 +68,12 @@ def resolve_head(
     )
     subject = src[0].get("subject_his_id") or "your subject"
     return GivenHead(
-        subject, 1.0, outer, inner, read_head_to_mri(trans), None, bem, src
+        subject=subject,
+        scale=1.0,
+        _scalp=outer,
+        _inner_skull=inner,
+        _trans=read_head_to_mri(trans),
+        _folder=None,
+        _bem=bem,
+        _src=src,
     )

@@ -183,16 +183,20 @@ def make_helmet(
     vertices, triangles = read_surface(solid)
     in_device = apply_trans(invert_transform(info["dev_head_t"]), markers / 1000)
     return HelmetSolid(
-        vertices / 1000,
-        triangles,
-        labels,
-        {f"M{number}": point for number, point in enumerate(in_device, start=1)},
-        _PLA * solid.volume() / 1e9,
-        np.ptp(vertices, axis=0) / 1000,
-        min(LEDGE, thickness, 0.96 * holder.wall / 1000),  # its corners are facets
-        sockets,
-        model,
-        info["dev_head_t"],
+        vertices=vertices / 1000,
+        triangles=triangles,
+        labels=labels,
+        markers={
+            f"M{number}": point for number, point in enumerate(in_device, start=1)
+        },
+        mass=_PLA * solid.volume() / 1e9,
+        size=np.ptp(vertices, axis=0) / 1000,
+        least_wall=min(
+            LEDGE, thickness, 0.96 * holder.wall / 1000
+        ),  # its corners are facets
+        _sockets=sockets,
+        _model=model,
+        _dev_head_t=info["dev_head_t"],
     )
 
 

@@ -73,12 +73,14 @@ def read_recording(
         ``.lvm`` file is loaded at once.
     """
     path = Path(fname).expanduser()
-    head = [_as_path(head_transform), _as_path(digitization)]
+    transform, digitized = _as_path(head_transform), _as_path(digitization)
     if is_cmeg(path):
         table = None if isinstance(helmet, mne.Info) or slots else _as_path(helmet)
-        raw, is_placed = read_cerca(path, helmet is not None, table, *head)
+        raw, is_placed = read_cerca(
+            path, helmet is not None, table, transform, digitized
+        )
         if is_placed and slots is None:
-            helmet, head = None, [None, None]
+            helmet = transform = digitized = None
     elif not path.exists():
         raise FileNotFoundError(f"There is no file {path}. Check its name.")
     else:
@@ -88,7 +90,7 @@ def read_recording(
         bads = read_listed_bads(listing, raw.ch_names)
         raw.info["bads"] = list(dict.fromkeys([*raw.info["bads"], *bads]))
     check_samples(raw, path)
-    return put_in_helmet(raw, helmet, slots, *head)
+    return put_in_helmet(raw, helmet, slots, transform, digitized)
 
 
 def check_samples(raw: mne.io.BaseRaw, path: Path) -> None:

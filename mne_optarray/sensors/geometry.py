@@ -9,6 +9,7 @@ from mne.io.constants import FIFF
 from scipy.spatial import KDTree
 
 from ..checks import list_names
+from ..physics.dipoles import sphere_fields
 from ..physics.points import normalize, tangent_axes
 from .coils import OPM_COILS, read_coils
 from .picks import pick_good_channels
@@ -68,6 +69,11 @@ class Geometry:
             bounds = self.bounds[start : start + step + 1]
             points = slice(bounds[0], bounds[-1])
             yield slice(start, start + step), points, bounds[:-1] - bounds[0]
+
+    def read_sphere(self, places: np.ndarray, center: np.ndarray) -> np.ndarray:
+        """Give the gain of dipoles in a spherical head: (n_channels, n_places, 3)."""
+        points, normals = self.points - center, self.weighted_normals
+        return sphere_fields(places - center, points, normals, self.bounds)
 
     def distances_from(self, origin: np.ndarray) -> np.ndarray:
         """Measure how near each channel's coil comes to a point."""

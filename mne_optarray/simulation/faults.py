@@ -64,7 +64,15 @@ def add_faults(
                 if times
                 else slice(None)
             )
-            _spoil(data, kind, rows, span, geometry, sfreq, rng)
+            _spoil(
+                data=data,
+                kind=kind,
+                rows=rows,
+                span=span,
+                geometry=geometry,
+                sfreq=sfreq,
+                rng=rng,
+            )
 
 
 def _miswire(data: np.ndarray, kind: str, rows: list[int], geometry: Geometry) -> None:

@@ -72,8 +72,13 @@ def _read_record(path: Path) -> Record | None:
             f"{path} has format version {version}, and this release reads up to "
             f"{FORMAT_VERSION}. Upgrade mne_optarray."
         )
-    given = content.get("recording"), content.get("made_from", {})
-    return Record(*given, files, dict(row), content.get("state"))
+    return Record(
+        recording=content.get("recording"),
+        made_from=content.get("made_from", {}),
+        files=files,
+        row=dict(row),
+        state=content.get("state"),
+    )
 
 
 def write_record(out: Path, name: str, record: Record) -> None:

@@ -99,13 +99,13 @@ def list_file_runs(paths: Sequence[Path], room: Path | None, out: Path) -> list[
     advice = "Its name is that of an empty room. If it is one, give it as that."
     return [
         Run(
-            _drop_brackets(name),
-            "",
-            "",
-            path,
-            (room,) if room else (),
-            out,
-            (advice,) if re.search("empty.?room", name, re.IGNORECASE) else (),
+            name=_drop_brackets(name),
+            participant="",
+            session="",
+            path=path,
+            rooms=(room,) if room else (),
+            out=out,
+            notes=(advice,) if re.search("empty.?room", name, re.IGNORECASE) else (),
         )
         for name, path in zip(names, firsts.values(), strict=True)
     ]

@@ -218,7 +218,14 @@ def fit_calibration(info: mne.Info, room: Survey, lasting: set[str]) -> Calibrat
     angles = np.degrees(np.arcsin(np.linalg.norm(np.cross(axes, stated), axis=1)))
     gains[~is_changed], angles[~is_changed] = 1.0, 0.0
     return Calibration(
-        list(names), gains, angles, axes, before, after, n_patterns, info
+        ch_names=list(names),
+        gains=gains,
+        angles=angles,
+        axes=axes,
+        shielding_before=before,
+        shielding_after=after,
+        n_patterns=n_patterns,
+        _info=info,
     )
 
 

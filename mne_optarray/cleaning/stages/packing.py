@@ -1,7 +1,7 @@
 """A filter as the header and the arrays of its file, in every released version."""
 
 from dataclasses import fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from .movement import MovementErrors
 from .older import Bands, Search
 from .regression import Regression
 from .temporal_sss import TemporalSSS
+
+if TYPE_CHECKING:
+    from .spatial import SpatialFilter
 
 Header = dict[str, Any]
 Arrays = dict[str, np.ndarray]
@@ -33,19 +36,11 @@ _KINDS: dict[str, Any] = {
 }
 
 
-def pack_filter(
-    ch_names: list[str],
-    label: str,
-    stages: tuple[Any, ...],
-    locs: np.ndarray,
-    covariance: np.ndarray,
-    left_out: tuple[str, ...],
-    recipe: str | None,
-) -> tuple[Header, Arrays]:
+def pack_filter(spatial: "SpatialFilter") -> tuple[Header, Arrays]:
     """Give each stage an entry, and name its arrays by its number."""
-    arrays, entries = {"locs": locs, "covariance": covariance}, []
+    arrays, entries = {"locs": spatial._locs, "covariance": spatial._covariance}, []
     kinds = {kind: name for name, kind in _KINDS.items()}
-    for number, stage in enumerate(stages):
+    for number, stage in enumerate(spatial._stages):
         entry: Header = {"kind": kinds[type(stage)]}
         entries.append(entry)
         for name in (field.name for field in fields(stage)):
@@ -53,12 +48,12 @@ def pack_filter(
                 arrays[f"{number}_{name}"] = value
             else:
                 entry[name] = _pack_projs(value) if name == "projs" else value
-    header = {"ch_names": ch_names, "label": label, "left_out": left_out}
-    return header | {"recipe": recipe, "stages": entries}, arrays
+    header = {"ch_names": spatial.ch_names, "label": spatial.label, "stages": entries}
+    return header | {"left_out": spatial._left_out, "recipe": spatial._recipe}, arrays
 
 
-def unpack_filter(header: Header, arrays: Arrays) -> tuple[Any, ...]:
-    """Give the arguments of ``pack_filter`` again."""
+def unpack_filter(header: Header, arrays: Arrays) -> dict[str, Any]:
+    """Give the fields of the ``SpatialFilter`` again."""
     count = len(names := header["ch_names"])
     check_shapes(arrays, covariance=(count, count), locs=(count, 12))
     if "stages" in header:
@@ -73,8 +68,15 @@ def unpack_filter(header: Header, arrays: Arrays) -> tuple[Any, ...]:
         raise ValueError("it has no spatial stage")
     for stage in stages:
         check_shapes(vars(stage), **stage.list_shapes(count))
-    parts = (arrays["locs"], arrays["covariance"], tuple(header["left_out"]))
-    return names, header["label"], tuple(stages), *parts, recipe
+    return {
+        "ch_names": names,
+        "label": header["label"],
+        "_stages": tuple(stages),
+        "_locs": arrays["locs"],
+        "_covariance": arrays["covariance"],
+        "_left_out": tuple(header["left_out"]),
+        "_recipe": recipe,
+    }
 
 
 def _unpack(number: int, entry: Header, arrays: Arrays) -> Any:
@@ -108,8 +110,8 @@ def _upgrade(header: Header, arrays: Arrays) -> list[Any]:
         stages.append(Step(matrix))
         applied = [proj | {"active": True} for proj in projs]
         matrix = make_projector(applied, header["ch_names"])
-    facts = (header["label"], header["is_projector"], projs, header["sss_record"])
-    return [*stages, SpatialMatrix(matrix, *facts)]
+    facts = {name: header[name] for name in ("label", "is_projector", "sss_record")}
+    return [*stages, SpatialMatrix(matrix=matrix, projs=projs, **facts)]
 
 
 def _pack_projs(projs: Any) -> list[Header]:

@@ -144,9 +144,8 @@ class SpatialFilter:
         overwrite : bool
             Whether to replace an existing file.
         """
-        parts = (self._stages, self._locs, self._covariance, self._left_out)
-        packed = pack_filter(self.ch_names, self.label, *parts, self._recipe)
-        write_filter_file(Path(fname).expanduser(), *packed, overwrite)
+        header, arrays = pack_filter(self)
+        write_filter_file(Path(fname).expanduser(), header, arrays, overwrite)
 
 
 @verbose
@@ -167,7 +166,7 @@ def read_filter(
     spatial_filter : SpatialFilter
         The filter.
     """
-    return SpatialFilter(*read_filter_file(Path(fname).expanduser(), unpack_filter))
+    return SpatialFilter(**read_filter_file(Path(fname).expanduser(), unpack_filter))
 
 
 def make_filter(

@@ -203,8 +203,9 @@ def estimate_transfer(
         bins = slice(*np.searchsorted(frequencies, band))
         powers = np.sum(np.abs(noises[:, bins]) ** 2, axis=0)
         centers[number] = np.average(frequencies[bins], weights=powers)
-        given = (noises[:, bins], regular[:, bins])
-        tried = [_fit_band(each[:, bins], *given) for each in readings]
+        tried = [
+            _fit_band(r[:, bins], noises[:, bins], regular[:, bins]) for r in readings
+        ]
         gain[:, number], errors[:, number] = min(tried, key=lambda x: np.median(x[1]))
         rest[:, bins] -= tried[0][0][:, None] * noises[:, bins]
     fits = np.full((count, 2, 2), np.nan)

@@ -1,6 +1,5 @@
 """Measuring what any filter keeps of the brain, on the user's own recording."""
 
-
 import mne
 import numpy as np
 from mne.utils import logger, verbose, warn

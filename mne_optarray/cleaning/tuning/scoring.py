@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...physics.dipoles import sphere_fields
 from ...physics.points import normalize, tangent_axes
 from ...physics.subspaces import factor_covariance, project_out
 from ...sensors.geometry import shrink_cells
@@ -45,10 +44,9 @@ class Scorer:
         passed, patterns = np.linalg.eigh(matrix)
         removed = np.linalg.qr(self.weights * patterns[:, passed < 0.5] / self._std)[0]
         filters = project_out(removed, self._fields / self._std) / self._std
-        parts = (np.eye(len(matrix)), weighted)
-        return self._score(*parts, filters, self.interference, 1.0)._replace(
-            displacement=0.0
-        )
+        unit = np.eye(len(matrix))
+        scores = self._score(unit, weighted, filters, self.interference, gain=1.0)
+        return scores._replace(displacement=0.0)
 
     def score_product(
         self,
@@ -119,8 +117,8 @@ def _linearize_fits(
     places = places[places[:, 2] >= np.quantile(places[:, 2], 0.25)]
     places = places[:: -(-len(places) // _N_DIPOLES)]
     shifts = step * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
-    coils = (geometry.points - model.center, geometry.weighted_normals, geometry.bounds)
-    gains = sphere_fields((places[:, None] + shifts).reshape(-1, 3), *coils)
+    moved = (places[:, None] + shifts).reshape(-1, 3)
+    gains = geometry.read_sphere(model.center + moved, model.center)
     gains = model.weights[..., None, None] * gains.reshape(
         len(gains), -1, len(shifts), 3
     )

@@ -171,7 +171,13 @@ def tune_maxwell_filter(
     scene = estimate_scene(model, levels, inputs.room, inputs.data)
     scorer = Scorer(scene, model, n_averages)
     candidates, ranking = _compare(
-        inputs, model, scorer, goal, orders, places, temporal
+        inputs=inputs,
+        model=model,
+        scorer=scorer,
+        goal=goal,
+        orders=orders,
+        origins=places,
+        temporal=temporal,
     )
     assumptions = scene.assumptions
     if inputs.band:

@@ -1,5 +1,6 @@
 """The room that an array is scored in, and how well the array is calibrated."""
 
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import mne
@@ -68,17 +69,18 @@ def read_room(
     if isinstance(room, Room):
         return room
     SensorErrors(gain_error, angle_error)
-    errors = (float(gain_error), float(angle_error))
+    make = partial(Room, gain_error=float(gain_error), angle_error=float(angle_error))
     if isinstance(room, mne.io.BaseRaw):
-        return Room("measured", *_measure_room(room, band), *errors)
+        level, gradient = _measure_room(room, band)
+        return make("measured", level=level, gradient=gradient)
     if isinstance(room, str):
         name = check_choice(room, "room", LEVELS)
         still = min(LEVELS[name], LEVELS["typical"])
         moving = np.sqrt(LEVELS[name] ** 2 - still**2) * scale_drift(band)
         still *= scale_room(band)
         level = float(np.hypot(still, moving))
-        return Room(name, level, 1.0, *errors, at_squids=still / level)
-    return Room("given", check_interference(room, "room"), 1.0, *errors)
+        return make(name, level=level, gradient=1.0, at_squids=still / level)
+    return make("given", level=check_interference(room, "room"), gradient=1.0)
 
 
 def read_room_fields(room: Room, geometry: Geometry, origin: np.ndarray) -> RoomFields:

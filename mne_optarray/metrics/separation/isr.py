@@ -235,14 +235,14 @@ def compute_isr(
     noise_cov = read_noise(noise_cov)
     sensor_model, opm_noise = choose_noise(info, sensor_model, opm_noise)
     geometry, bed = make_bed(
-        keep_good_channels(info, noise_cov=noise_cov),
-        origin,
-        forward,
-        location,
-        shell,
-        gap,
-        depth,
-        generator,
+        info=keep_good_channels(info, noise_cov=noise_cov),
+        origin=origin,
+        forward=forward,
+        location=location,
+        shell=shell,
+        gap=gap,
+        depth=depth,
+        rng=generator,
     )
     if noise_cov is None:
         warn_of_coils(geometry)
@@ -273,5 +273,10 @@ def compute_isr(
             image = (measure_output(filters, covariance), grid.points)
     assert image is not None
     return SourceResolution(
-        np.array(correlations), np.array(snrs), np.array(positions), *image, bed.frame
+        np.array(correlations),
+        np.array(snrs),
+        np.array(positions),
+        image[0],
+        image[1],
+        bed.frame,
     )

@@ -11,7 +11,6 @@ from ...checks import (
     check_point,
     check_size,
 )
-from ...physics.dipoles import sphere_fields
 from ...physics.points import normalize, tangent_axes, unit_vectors
 from ...sensors.gain import match_forward, read_gain
 from ...sensors.geometry import Geometry, read_geometry, shrink_cells
@@ -44,12 +43,7 @@ class Bed:
         self, geometry: Geometry, points: np.ndarray, bases: np.ndarray
     ) -> np.ndarray:
         """Give the fields of sources in a spherical conductor."""
-        coils = (
-            geometry.points - self.origin,
-            geometry.weighted_normals,
-            geometry.bounds,
-        )
-        fields = sphere_fields(points - self.origin, *coils)
+        fields = geometry.read_sphere(points, self.origin)
         return (fields.swapaxes(0, 1) @ bases.swapaxes(1, 2)).swapaxes(0, 1)
 
 
