@@ -23,8 +23,7 @@ from .quality.calibration import (
 from .quality.check import check_recording, name_recordings, pick_common_channels
 from .quality.fault import ROOM, Mend
 from .quality.inspection import Inspection, inspect, list_lasting
-from .quality.repair import collect_mends
-from .quality.repairs import Repairs
+from .quality.repairs import Repairs, collect_mends
 from .quality.rooms import AlignedRoom, align_room
 from .quality.spans import mend_spans
 from .quality.survey import Survey, survey_recording

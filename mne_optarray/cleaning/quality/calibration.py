@@ -16,7 +16,7 @@ from ...threads import run_together
 from .check import pick_common_channels
 from .fault import Mend
 from .inspection import inspect, list_lasting
-from .repair import repair_copy
+from .repairs import repair_copy
 from .room_patterns import (
     FEWEST_CHANNELS,
     Magnetometers,

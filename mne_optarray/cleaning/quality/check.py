@@ -18,7 +18,7 @@ from ...sensors.stretches import list_annotated_channels, list_stretches
 from .dropouts import Span
 from .fault import ROOM, Fault
 from .inspection import Inspection, find_signal_faults, inspect, list_lasting
-from .repair import repair_copy
+from .repairs import repair_copy
 from .rooms import align_room
 from .spans import count_covered_events
 from .survey import survey_recording

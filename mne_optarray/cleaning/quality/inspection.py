@@ -33,7 +33,7 @@ from .fault import ROOM, Fault, Mend
 from .outliers import Group
 from .room_patterns import FEWEST_CHANNELS, find_room_patterns, read_magnetometers
 from .sensor_noise import invert_covariance
-from .span_faults import describe_spans
+from .spans import describe_spans
 from .spectra import BandCovariance
 from .survey import Survey
 

@@ -1,4 +1,4 @@
-"""Mending and annotating the passing faults of a recording."""
+"""Describing, mending and annotating the passing faults of a recording."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -6,13 +6,25 @@ from collections.abc import Iterable
 import mne
 import numpy as np
 
-from ...sensors.stretches import merge_ranges
+from ...sensors.stretches import MOSTLY, merge_ranges
 from ..streaming import StreamedRaw, read_samples
 from .dropouts import Span
+from .fault import MARK_BAD, Fault
+from .survey import Survey
 
 _SAME_FAULT = 0.25  # spans of one kind are one annotation if this near, in s
 # MNE's default epoch reaches this far before and after its event, in s.
 _BEFORE, _AFTER = 0.2, 0.5
+_SIGNS = {
+    "non-finite": "Its samples are not numbers",
+    "flat": "It holds one value",
+    "railed": "It stays at the end of its range",
+    "noisy": "It has far more noise of its own than usual",
+    "humming": "It has a loud tone of its own",
+    "stepping": "It alone jumps to another level",
+    "gap": "They record nothing",
+    "jump": "Many jump to another level at once",
+}
 
 
 def mend_spans(raw: mne.io.BaseRaw, spans: Iterable[Span]) -> StreamedRaw:
@@ -71,3 +83,38 @@ def _bridge(samples: np.ndarray, start: int, raw: mne.io.BaseRaw, span: Span) ->
     line = first + (last - first) * (times - ends[0]) / max(ends[1] - ends[0], 1)
     part = np.ix_(rows, times - start)
     samples[part] = np.where(np.isfinite(samples[part]), samples[part], line)
+
+
+def describe_spans(survey: Survey) -> list[Fault]:
+    """Give a fault for each channel and kind."""
+    groups: dict[tuple[str, str | None], list[Span]] = defaultdict(list)
+    for span in survey.spans:
+        if span.kind != "blank":
+            groups[span.kind, span.ch_name].append(span)
+    sfreq, faults = survey.info["sfreq"], []
+    for (kind, name), spans in groups.items():
+        ranges = merge_ranges([(s.start, s.stop) for s in spans], round(0.25 * sfreq))
+        total = sum(span.stop - span.start for span in spans)
+        evidence = (
+            f"{_SIGNS[kind]} for {total / sfreq:.3g} s in {len(ranges)} span(s), "
+            f"first at {ranges[0][0] / sfreq:.2f} s."
+        )
+        if name and total > MOSTLY * survey.n_usable:
+            faults.append(Fault(kind, [name], evidence, MARK_BAD))
+            continue
+        cure, n_steps = "Annotate the spans as bad.", sum(s.step != 0 for s in spans)
+        if kind == "non-finite":
+            cure = "Bridge the spans, and annotate them as bad."
+        elif n_steps:
+            cure = (
+                f"Subtract the {n_steps} lasting step(s), and annotate the spans as "
+                "bad."
+            )
+        times = tuple((start / sfreq, stop / sfreq) for start, stop in ranges)
+        is_mended = kind == "non-finite" or n_steps > 0
+        faults.append(
+            Fault(
+                kind, [name] if name else [], evidence, cure, times, is_mended=is_mended
+            )
+        )
+    return faults

@@ -11,7 +11,7 @@ from ...threads import map_threads
 from ..stages.amm import find_removed_space, make_internal_basis, wrap_amm
 from ..stages.named import list_room_projectors, make_projection_stage
 from .candidate import FilterCandidate
-from .channels import Channels
+from .inputs import Channels
 from .scoring import Scorer
 
 # The numbers of projectors from the empty room that are tried.

@@ -23,8 +23,7 @@ from ..stages.named import make_projection_stage, make_sss_stage
 from ..stages.spatial import Instance, SpatialFilter, make_filter
 from ..stages.temporal_sss import TemporalSSS
 from ..transfer.gains import SignalTransfer
-from .candidate import PROJECTED, SSS_METHODS, FilterCandidate
-from .choice import Ranking
+from .candidate import PROJECTED, SSS_METHODS, FilterCandidate, Ranking
 from .script import write_script
 from .wording import format_table, write_verdict
 

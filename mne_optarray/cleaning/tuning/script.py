@@ -4,7 +4,7 @@ import textwrap
 from pathlib import Path
 
 from .candidate import SSS_METHODS, FilterCandidate
-from .channels import Channels
+from .inputs import Channels
 
 
 def write_script(

@@ -15,7 +15,7 @@ from ...sensors.noise import channel_noise
 from ...sensors.provenance import make_projection
 from ...threads import map_threads
 from .candidate import PROJECTED, FilterCandidate
-from .channels import Channels
+from .inputs import Channels
 from .scoring import Scorer, Scores
 
 # MNE refuses a basis from this condition number. The margin is for a FIF file's

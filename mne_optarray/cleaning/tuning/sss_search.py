@@ -11,7 +11,7 @@ from ...sensors.origin import find_enclosed_center
 from ..brain import BrainModel
 from ..stages.named import find_first_origin
 from .candidate import FilterCandidate
-from .channels import Channels
+from .inputs import Channels
 from .projectors import COUNTS
 from .scoring import Scores
 from .sss import Origin, Separator, Setting

@@ -26,8 +26,7 @@ from ...sensors.recordings import Measured
 from ..brain import BrainModel, model_brain, model_forward
 from ..recipe import HIGHEST_ORDER
 from ..transfer.measuring import compute_signal_transfer
-from .candidate import PROJECTED, FilterCandidate
-from .choice import GOALS, Ranking, find_usual
+from .candidate import GOALS, PROJECTED, FilterCandidate, Ranking, find_usual
 from .inputs import Inputs, read_inputs
 from .projectors import score_amm, score_hfc, score_patterns
 from .result import Context, FilterTuning

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...text import align_columns
-from .candidate import PROJECTED, FilterCandidate
-from .choice import Ranking
+from .candidate import PROJECTED, FilterCandidate, Ranking
 
 if TYPE_CHECKING:
     from .result import FilterTuning

@@ -7,7 +7,6 @@ import numpy as np
 
 from ...head.anatomy import Anatomy
 from ...head.sources import Dipoles, LeadReader, Leads
-from ...physics.dipoles import sphere_fields
 from ...physics.mesh import Mesh
 from ...physics.rejection import find_fit_variances, find_matched_snr, scan_dipoles
 from ...sensors.geometry import Geometry, shrink_cells
@@ -85,13 +84,7 @@ class RoomScorer:
         nominal, dipoles = shrink_cells(self._geometry), leads.dipoles
         tilted = tilt_sensors(nominal, self._origin, self._room.angle_error)
         before, after = (
-            sphere_fields(
-                dipoles.places - self._origin,
-                each.points - self._origin,
-                each.weighted_normals,
-                each.bounds,
-            )
-            for each in (nominal, tilted)
+            each.read_sphere(dipoles.places, self._origin) for each in (nominal, tilted)
         )
         turned = np.einsum("csx,smx->csm", after - before, dipoles.moments)
         powers = turned**2 + (self._room.gain_error * leads.fields) ** 2
