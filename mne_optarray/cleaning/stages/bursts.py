@@ -137,6 +137,7 @@ class _Found(NamedTuple):
     stop: int
     split: Split
     place: np.ndarray
+    axes: np.ndarray  # of its main patterns from outside the head, whitened
     echoes: np.ndarray  # the first sample of each window that has its pattern on top
 
     @property
@@ -264,11 +265,16 @@ class _Search:
                 return None
             split = surroundings.split(patterns, usual, has_errors=False)
             place = surroundings.locate(principal_patterns(split.located)[:, 0])
-            axes, sizes, _ = np.linalg.svd(whitener @ patterns, full_matrices=False)
-            along = tops @ axes[:, sizes > 0.3 * sizes[0]]
+            along = tops @ _find_main_axes(whitener @ patterns, 0.3)
             echoes = starts[np.vecdot(along, along) > _SAME_PATTERN**2 * variances]
-            stop = int(own[-1]) + windows.length
-            return _Found(int(own[0]), stop, split, place, echoes)
+            return _Found(
+                start=int(own[0]),
+                stop=int(own[-1]) + windows.length,
+                split=split,
+                place=place,
+                axes=_find_main_axes(whitener @ split.located, 0.1),
+                echoes=echoes,
+            )
 
         return [each for each in map_threads(explain, parts) if each]
 
@@ -326,16 +332,23 @@ class _Search:
 def _is_single(burst: _Found, found: list[_Found], length: int) -> bool:
     """Tell whether its place and its pattern are in one stretch of time alone.
 
-    It may come back too faint to stand out, or with so much of a brain that it then
-    passes for one.
+    It may come back too faint to stand out, under a louder burst, or with so much of
+    a brain that it then passes for one.
     """
     ranges = [(start, start + length) for start in burst.echoes.tolist()]
     ranges += [
         (other.start, other.stop)
         for other in found
         if np.linalg.norm(other.place - burst.place) < SAME_PLACE
+        or np.square(burst.axes.T @ other.axes).sum(axis=0).max() > _SAME_PATTERN**2
     ]
     return len(merge_ranges(ranges, 0)) == 1
+
+
+def _find_main_axes(patterns: np.ndarray, share: float) -> np.ndarray:
+    """Span the patterns that have at least a share of the loudest one's amplitude."""
+    axes, sizes, _ = np.linalg.svd(patterns, full_matrices=False)
+    return axes[:, sizes >= share * sizes[0]]
 
 
 def _find_loudest(windows: np.ndarray) -> np.ndarray:

@@ -6,16 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
-from scipy.spatial import distance
 
-from ...physics.subspaces import column_space, principal_patterns, unit_columns
+from ...physics.points import normalize
+from ...physics.subspaces import column_space, project_out, unit_columns
 from ...sensors.geometry import shrink_cells
 from ...simulation.artefacts import read_magnetic_dipoles
 from ..brain import BrainModel
 from .bound import Ledger
 from .outside import (
-    BLIND,
-    SAME_PLACE,
     Surroundings,
     can_subtract,
     find_loud_patterns,
@@ -24,13 +22,14 @@ from .outside import (
 )
 from .windows import Background
 
-# A source stays, and is worth a word, if this share of its amplitude is left.
-STAYS = 0.3
+# A source is worth a word from this multiple of a usual brain's amplitude, and stays if
+# this share of it is left.
+_NAMED, STAYS = 0.3, 0.3
 # It is worth six projectors from this multiple of a usual brain's amplitude, if a
 # subtraction would leave this share of it.
-_LOUD, _LEFT = 1.0, 0.15
-# Dipoles fit if they miss less than this share of a source's power.
-_MOST_MISSED = 0.25
+_LOUD, _LEFT = 2.0, 0.15
+# A dipole fits if it misses less than this share of a source's power.
+_MOST_MISSED = 0.05
 
 
 class NearSource(NamedTuple):
@@ -49,94 +48,107 @@ def remove_lasting(
 ) -> tuple[Ledger, list[NearSource]]:
     """Subtract them as far as the bound allows, which with one axis is not at all.
 
-    Those that are louder than a brain, and would stay, are projected out, if there is
-    a way to ``restart``: to fit the earlier stages anew, behind some projectors.
+    One that is louder than a brain, and would stay, is projected out, if there is a
+    way to ``restart``: to fit the earlier stages anew, behind some projectors. Then the
+    next is sought in what that leaves.
     """
-    places, noise = list_outside_places(model), np.diag(background.noise)
-
-    def find_loud(ledger: Ledger) -> np.ndarray:
-        covariance = background.passed(ledger.matrix)
-        return find_loud_patterns(
-            covariance, noise + ledger.brain, background.n_samples
-        )
-
-    def subtract(ledger: Ledger, variances: np.ndarray) -> Ledger:
-        if not (can_subtract(model.geometry) and (loud := find_loud(ledger)).size):
-            return ledger
-        outside = Surroundings.model(model.geometry, places, ledger).soften(
-            loud, variances
-        )
-        removed, readers, losses = plan_subtraction(
-            loud, outside, noise + ledger.brain, ledger, ledger.allow(0.5)
-        )
-        after = ledger.subtract(removed @ readers)
-        return after.charge(ledger.losses + losses - after.losses)
-
-    if not (loud := find_loud(ledger)).size:
-        return ledger, []
-    surroundings = Surroundings.model(model.geometry, places, ledger)
-    split = surroundings.split(loud, noise + ledger.brain, has_errors=True)
-    after = subtract(ledger, split.variances)
-    found, undo = principal_patterns(split.located), np.linalg.pinv(ledger.matrix, 1e-6)
-    lengths = np.linalg.norm(found, axis=0)
-    sizes = lengths / np.sqrt(background.noise.sum() + np.trace(ledger.brain))
-    found, sizes = (found / lengths.clip(1e-30))[:, sizes > 0.3], sizes[sizes > 0.3]
-    positions = np.reshape([surroundings.locate(each) for each in found.T], (-1, 3))
-    left = np.linalg.norm(after.matrix @ undo @ found, axis=0)
+    places, projected = list_outside_places(model), np.empty((len(ledger.matrix), 0))
+    first = latest = _look(model, places, ledger, background, is_placed=True)
     # Each takes six patterns, of which a small array has none to spare.
-    loudest = np.flatnonzero((sizes > _LOUD) & (left > _LEFT))[
-        : max(len(undo) // 16 - 1, 0)
-    ]
-    if len(loudest) and restart:
-        loud = loud @ np.linalg.svd(split.located)[2][loudest].T
-        fields = _fit_dipoles(model, ledger, background, loud, positions[loudest])
-        if fields.size:
-            after = replace(restart(fields), in_step=ledger.in_step)
-            # What the dipoles leave has no place, and a fit of one would be unsteady.
-            after = subtract(after, np.ones(len(places)))
-            left = np.linalg.norm(after.matrix @ undo @ found, axis=0)
-    return after, list(map(NearSource, positions, sizes, left))
+    for _ in range(len(projected) // 16 - 1):
+        is_due = (latest.sizes > _LOUD) & (latest.measure_left(latest.after) > _LEFT)
+        if not (restart and is_due.any()):
+            break
+        index = int(is_due.argmax())
+        fields = _fit_dipole(
+            model, latest.before, latest.whole[:, index], latest.positions[index]
+        )
+        if not fields.size:
+            break
+        projected = np.c_[projected, fields]
+        behind = replace(restart(projected), in_step=ledger.in_step)
+        # What a dipole leaves has no place, and a fit of one would be unsteady.
+        latest = _look(model, places, behind, background, is_placed=False)
+    left = first.measure_left(latest.after)
+    return latest.after, list(map(NearSource, first.positions, first.sizes, left))
 
 
-def _fit_dipoles(
+class _Look(NamedTuple):
+    """The sources that some stages leave, loudest first, and their subtraction."""
+
+    before: Ledger
+    after: Ledger
+    located: np.ndarray  # (n_channels, n_sources), their fields from outside the head
+    whole: np.ndarray  # those with all that goes with them
+    sizes: np.ndarray
+    positions: list[np.ndarray]
+
+    def measure_left(self, ledger: Ledger) -> np.ndarray:
+        """Give the share of each one's amplitude that comes through a later ledger."""
+        passed = ledger.matrix @ np.linalg.pinv(self.before.matrix, 1e-6) @ self.located
+        return np.linalg.norm(passed, axis=0) / np.linalg.norm(self.located, axis=0)
+
+
+def _look(
     model: BrainModel,
+    places: np.ndarray,
     ledger: Ledger,
     background: Background,
-    loud: np.ndarray,
-    starts: np.ndarray,
-) -> np.ndarray:
-    """Fit magnetic dipoles to patterns, and give all that such a fit could change.
+    is_placed: bool,
+) -> _Look:
+    """Find and subtract them: as from where they lie, or else from anywhere."""
+    usual, after = np.diag(background.noise) + ledger.brain, ledger
+    covariance = background.passed(ledger.matrix)
+    if not (loud := find_loud_patterns(covariance, usual, background.n_samples)).size:
+        return _Look(ledger, after, loud, loud, np.empty(0), [])
+    surroundings = Surroundings.model(model.geometry, places, ledger)
+    split = surroundings.split(loud, usual, has_errors=True)
+    if can_subtract(model.geometry):
+        variances = split.variances if is_placed else np.ones(len(places))
+        removed, readers, losses = plan_subtraction(
+            loud, surroundings.soften(loud, variances), usual, ledger, ledger.allow(0.5)
+        )
+        after = ledger.subtract(removed @ readers)
+        after = after.charge(ledger.losses + losses - after.losses)
+    _, lengths, turn = np.linalg.svd(split.located, full_matrices=False)
+    sizes = lengths / np.sqrt(np.trace(usual))
+    located = split.located @ turn[sizes > _NAMED].T
+    return _Look(
+        before=ledger,
+        after=after,
+        located=located,
+        whole=loud @ turn[sizes > _NAMED].T,
+        sizes=sizes[sizes > _NAMED],
+        positions=[surroundings.locate(pattern) for pattern in located.T],
+    )
 
-    Those are each dipole's three fields, and the slopes of its fields by its place. A
-    source in step with it moves the fit, but only along those columns. So a projector
-    of them all leaves that source what it would leave any other. That holds only for
-    a firm fit. So the brain counts as noise, no two dipoles start at one place, and
-    there are no columns if the dipoles miss.
+
+def _fit_dipole(
+    model: BrainModel, ledger: Ledger, pattern: np.ndarray, start: np.ndarray
+) -> np.ndarray:
+    """Fit a magnetic dipole to a pattern, and give all that such a fit could change.
+
+    Those are its three fields, and the three slopes of its field by its place. A source
+    in step with it moves the fit, but only along those columns. So a projector of all
+    six leaves that source what it would leave any other. That holds for one pattern,
+    at the optimum of plain least squares. There are no columns if the dipole misses.
     """
-    brain = ledger.brain * (1 + BLIND * np.sum(loud**2) / np.trace(ledger.brain))
-    whitener = np.linalg.inv(np.linalg.cholesky(np.diag(background.noise) + brain))
-    coils, view = shrink_cells(model.geometry), whitener @ ledger.matrix
-    loud = whitener @ loud / np.linalg.norm(whitener @ loud)
-    starts = starts[~np.tril(distance.cdist(starts, starts) < SAME_PLACE, -1).any(1)]
+    coils, undo = shrink_cells(model.geometry), np.linalg.pinv(ledger.matrix, 1e-6)
+    view, pattern = undo @ ledger.matrix, normalize(undo @ pattern)
 
     def read(places: np.ndarray) -> np.ndarray:
         fields = read_magnetic_dipoles(coils, places.reshape(-1, 3))
         return model.weights * fields.reshape(len(coils), -1)
 
-    def miss(places: np.ndarray) -> np.ndarray:
-        span = np.linalg.qr(view @ read(places))[0]
-        return np.ravel(loud - span @ (span.T @ loud))
+    def miss(place: np.ndarray) -> np.ndarray:
+        return project_out(np.linalg.qr(view @ read(place))[0], pattern)
 
-    tight = {"xtol": 1e-12, "ftol": 1e-14, "max_nfev": 200 * starts.size}
-    fit = optimize.least_squares(miss, starts.ravel(), method="lm", **tight)
+    tight = {"xtol": 1e-12, "ftol": 1e-14, "max_nfev": 600}
+    fit = optimize.least_squares(miss, start, method="lm", **tight)
     if np.sum(fit.fun**2) > _MOST_MISSED:
-        return loud[:, :0]
-    fields, places = read(fit.x), fit.x.reshape(-1, 3)
-    moments = np.linalg.lstsq(view @ fields, loud)[0].reshape(len(places), 3, -1)
-    columns = [fields]
-    for place, moment in zip(places, moments, strict=True):
-        ahead, behind = (read(place + sign * 1e-4 * np.eye(3)) for sign in (1, -1))
-        slopes = (ahead - behind).reshape(len(coils), 3, 3) @ moment
-        axes, sizes, _ = np.linalg.svd(slopes.reshape(len(coils), -1), False)
-        columns.append(axes[:, sizes > 0.02 * sizes[0]])
-    return column_space(unit_columns(np.hstack(columns)))
+        return np.empty((len(coils), 0))
+    fields = read(fit.x)
+    moment = np.linalg.lstsq(view @ fields, pattern)[0]
+    ahead, behind = (read(fit.x + sign * 1e-4 * np.eye(3)) for sign in (1, -1))
+    slopes = (ahead - behind).reshape(len(coils), 3, 3) @ moment
+    return column_space(unit_columns(np.c_[fields, slopes]))
