@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 from mne.utils import warn
@@ -78,8 +78,9 @@ class _Meter:
         self._assumed = assumed = scores.assumptions
         self._strength = assumed.amplitude * assumed.n_averages**0.5
         self._std, self._measured = np.sqrt(make_noise_cov(scores).data), None
-        self._whitener = model_noise(self._gain, self._std, assumed.source_moment)
-        if scores.noise_cov is not None:
+        if scores.noise_cov is None:
+            self._whitener = model_noise(self._gain, self._std, assumed.source_moment)
+        else:
             names = self._geometry.ch_names
             self._measured = make_whitener(scores.noise_cov, names, N_UNKNOWNS)
             self._check_background(self._measured)
@@ -114,9 +115,9 @@ class _Meter:
             samples = [self._reader.read(part.thin_out(step)) for part in parts]
             perfect = np.hstack([self._scorer.find_errors(each) for each in samples])
             # The sample gives each change's factor, and all the sources the height.
-            errors = np.median(
-                _find_errors(self._scorer, samples), axis=1, keepdims=True
-            )
+            misread = [self._scorer.find_misreadings(each) for each in samples]
+            errors = np.hstack(list(map(self._scorer.find_errors, samples, misread)))
+            errors = np.median(errors, axis=1, keepdims=True)
             perfect = np.median(perfect, axis=1, keepdims=True)
             table[ERROR] *= np.divide(errors, perfect, perfect, where=perfect < np.inf)
             order = choose_order(table[ERROR])
@@ -126,7 +127,7 @@ class _Meter:
             table[STRAYS] = np.average(np.mean(np.greater(misses, STRAY), 1), 0, sizes)
             table[ORDER] = np.array([order])
             if self._has_curves:
-                curves = self._trace(samples, float(np.median(table[ERROR])))
+                curves = self._trace(samples, misread, float(np.median(table[ERROR])))
         else:
             table = {key: table[key] for key in table.keys() - {ERROR, TRIALS}}
         values = {key: float(np.nanmedian(each)) for key, each in table.items()}
@@ -162,10 +163,12 @@ class _Meter:
             whitener=self._measured,
         )
 
-    def _trace(self, samples: list[Leads], error: float) -> dict[str, np.ndarray]:
+    def _trace(
+        self, samples: list[Leads], misread: list[np.ndarray], error: float
+    ) -> dict[str, np.ndarray]:
         """Give the error at multiples of each assumption, each at its best order."""
-        misread = [self._scorer.find_misreadings(each) for each in samples]
 
+        @cache
         def measure(change: Change) -> float:
             pairs = zip(samples, misread, strict=True)
             errors = [self._scorer.find_errors(*pair, change) for pair in pairs]

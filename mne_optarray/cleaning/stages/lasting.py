@@ -27,7 +27,7 @@ from .windows import Background
 _NAMED, STAYS = 0.3, 0.3
 # It is worth six projectors from this multiple of a usual brain's amplitude, if a
 # subtraction would leave this share of it.
-_LOUD, _LEFT = 2.0, 0.15
+_LOUD, _LEFT = 1.0, 0.15
 # A dipole fits if it misses less than this share of a source's power.
 _MOST_MISSED = 0.05
 
