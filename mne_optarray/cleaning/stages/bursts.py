@@ -40,7 +40,7 @@ from .outside import (
 from .windows import Background, Windows, list_weights
 
 # A burst comes back if another has its place, or any window a pattern at this cosine.
-_SAME_PATTERN = 0.7
+_SAME_PATTERN = 0.8
 # A long burst is fitted in parts of at most so many windows, as its source may move.
 _MOST_WINDOWS = 10
 # What a source may lose while a single burst lasts, and over the whole run.
@@ -182,11 +182,10 @@ class _Search:
         """Give the chain with a subtraction and an annotation for each burst."""
         chain, ledger, length = self._chain, self._ledger, self._windows.length
         starts = self._windows.list_starts(chain.inst)
-        loud = self._find(starts)
-        if not (found := [each for each in loud if each.is_outside]):
+        if not (found := [each for each in self._find(starts) if each.is_outside]):
             return chain
         ranges = np.array([(each.start, each.stop) for each in found])
-        is_once = np.array([_is_single(each, loud, length) for each in found])
+        is_once = np.array([_is_single(each, found, length) for each in found])
         shares = (np.diff(ranges)[:, 0] + length) / (len(starts) * length)
         # A time course cannot be that of a lasting artefact, and of single bursts too.
         whole, worst = ledger.losses - ledger.in_step, ledger.losses

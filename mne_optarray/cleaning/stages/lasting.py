@@ -29,7 +29,7 @@ _NAMED, STAYS = 0.3, 0.3
 # subtraction would leave this share of it.
 _LOUD, _LEFT = 1.0, 0.15
 # A dipole fits if it misses less than this share of a source's power.
-_MOST_MISSED = 0.05
+_MOST_MISSED = 0.02
 
 
 class NearSource(NamedTuple):
@@ -59,10 +59,7 @@ def remove_lasting(
         is_due = (latest.sizes > _LOUD) & (latest.measure_left(latest.after) > _LEFT)
         if not (restart and is_due.any()):
             break
-        index = int(is_due.argmax())
-        fields = _fit_dipole(
-            model, latest.before, latest.whole[:, index], latest.positions[index]
-        )
+        fields = _fit_dipole(model, latest, int(is_due.argmax()))
         if not fields.size:
             break
         projected = np.c_[projected, fields]
@@ -123,18 +120,16 @@ def _look(
     )
 
 
-def _fit_dipole(
-    model: BrainModel, ledger: Ledger, pattern: np.ndarray, start: np.ndarray
-) -> np.ndarray:
-    """Fit a magnetic dipole to a pattern, and give all that such a fit could change.
+def _fit_dipole(model: BrainModel, look: _Look, index: int) -> np.ndarray:
+    """Fit a magnetic dipole to a source, and give all that such a fit could change.
 
     Those are its three fields, and the three slopes of its field by its place. A source
     in step with it moves the fit, but only along those columns. So a projector of all
     six leaves that source what it would leave any other. That holds for one pattern,
     at the optimum of plain least squares. There are no columns if the dipole misses.
     """
-    coils, undo = shrink_cells(model.geometry), np.linalg.pinv(ledger.matrix, 1e-6)
-    view, pattern = undo @ ledger.matrix, normalize(undo @ pattern)
+    coils, undo = shrink_cells(model.geometry), np.linalg.pinv(look.before.matrix, 1e-6)
+    view, pattern = undo @ look.before.matrix, normalize(undo @ look.whole[:, index])
 
     def read(places: np.ndarray) -> np.ndarray:
         fields = read_magnetic_dipoles(coils, places.reshape(-1, 3))
@@ -144,11 +139,13 @@ def _fit_dipole(
         return project_out(np.linalg.qr(view @ read(place))[0], pattern)
 
     tight = {"xtol": 1e-12, "ftol": 1e-14, "max_nfev": 600}
-    fit = optimize.least_squares(miss, start, method="lm", **tight)
-    if np.sum(fit.fun**2) > _MOST_MISSED:
-        return np.empty((len(coils), 0))
+    fit = optimize.least_squares(miss, look.positions[index], method="lm", **tight)
     fields = read(fit.x)
     moment = np.linalg.lstsq(view @ fields, pattern)[0]
     ahead, behind = (read(fit.x + sign * 1e-4 * np.eye(3)) for sign in (1, -1))
     slopes = (ahead - behind).reshape(len(coils), 3, 3) @ moment
-    return column_space(unit_columns(np.c_[fields, slopes]))
+    columns = column_space(unit_columns(np.c_[fields, slopes]))
+    # The brain's part would miss too, and so must not count.
+    outside = normalize(undo @ look.located[:, index])
+    missed = project_out(np.linalg.qr(view @ columns)[0], outside)
+    return columns if missed @ missed < _MOST_MISSED else columns[:, :0]
