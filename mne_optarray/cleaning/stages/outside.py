@@ -40,7 +40,7 @@ _N_STEPS, _N_KEPT = 8, 300
 BLIND = 10.0
 # What could be locked to a response is modelled by this power of the fitted variances,
 # without the patterns that have under this share of the loudest one's power.
-_SOFTENING, _FAINT = 0.2, 0.01
+_SOFTENING, _FAINT = 0.2, 0.025
 # A channel errs by about this share of the field that it reads.
 _SENSOR_ERROR = 0.03
 
