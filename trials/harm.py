@@ -90,8 +90,9 @@ class HarmScene(NamedTuple):
         """
         weights = self._weigh_good(cleaning, without)
         # Either may have projected out an artefact that the other has left in. One
-        # projector for both would also take each way in which two like ones differ.
-        projector = _read_projector(cleaning.raw) @ _read_projector(without.raw)
+        # projector for both would also take each way in which two like ones differ. The
+        # cleaning's own comes first, so that it alone changes nothing.
+        projector = _read_projector(without.raw) @ _read_projector(cleaning.raw)
         gains = {}
         for edge, part, change in self._split_bands(cleaning, without):
             expected, ours = (weights * (projector @ x) for x in (part, change))

@@ -18,7 +18,6 @@ from trials.tasks import make_task_scene
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 STILL = {"seconds": 20, "remnant_nT": 0, "bursts": 0, "room": 1, "metal": False}
 SLOW = pytest.mark.accuracy
-OPEN = pytest.mark.xfail(reason="it keeps 0.88, as the source moves the dipole by 3 cm")
 
 
 @pytest.fixture(scope="module", params=[(60, 1), (36, 2)], ids=str)
@@ -99,9 +98,7 @@ def test_a_real_opm_response_is_kept(data, anatomy):
         pytest.param("patch of 16 x 3", 607029, "returning", id="comes back faintly"),
         pytest.param("patch of 30 x 1", 608002, "turning", id="little left to lose"),
         pytest.param("patch of 30 x 3", 709007, "jaw", id="a brain draws the dipole"),
-        pytest.param(
-            "patch of 30 x 3", 709025, "jaw", id="faint metal", marks=[SLOW, OPEN]
-        ),
+        pytest.param("patch of 30 x 3", 709025, "jaw", id="faint metal", marks=SLOW),
         pytest.param("patch of 30 x 3", 809041, "cable", id="no dipole", marks=SLOW),
         pytest.param("43 x 2", 704012, "jaw", id="two at one place", marks=SLOW),
         pytest.param("patch of 30 x 3", 1109030, "jaw", id="a false one", marks=SLOW),
