@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import mne
@@ -103,7 +104,7 @@ def _fit_stages(mended: Mended, recipe: Recipe, anatomy: Anatomy | None) -> Plan
     is_sss = recipe.spatial in ("sss", "tsss")
     opened = ledger
 
-    def remove_spatial(first: np.ndarray) -> Ledger:
+    def remove_spatial(opened: Ledger, first: np.ndarray) -> Ledger:
         """Enter the spatial filter, and projectors for some further fields."""
         if named is None:
             return remove_room(model, opened, first, left, of_room)
@@ -113,7 +114,7 @@ def _fit_stages(mended: Mended, recipe: Recipe, anatomy: Anatomy | None) -> Plan
         )
         return project_out(model, opened.project(projection_space(removed)), first)
 
-    ledger = after_room = remove_spatial(np.empty((info["nchan"], 0)))
+    ledger = after_room = remove_spatial(opened, np.empty((info["nchan"], 0)))
 
     movement, near = None, list[NearSource]()
     if background is None:
@@ -129,7 +130,9 @@ def _fit_stages(mended: Mended, recipe: Recipe, anatomy: Anatomy | None) -> Plan
     if movement or unfitted:
         background = _measure(windows, [_apply(first, run) for run in runs])
     if recipe.temporal and background:
-        restart = None if is_sss else remove_spatial
+        # A room that is fitted anew gets only what the other stages have left.
+        charged = replace(opened, in_step=ledger.in_step)
+        restart = None if is_sss else partial(remove_spatial, charged)
         ledger, near = remove_lasting(model, ledger, background, restart)
     if recipe.bursts:
         first.append(BurstRemoval.prepare(model, ledger))

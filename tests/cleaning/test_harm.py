@@ -112,3 +112,12 @@ def test_a_source_is_kept_in_a_hard_scene(array, seed, kind):
     who = make_participant(*arrays[array], seed // 1000)
     outcome = make_task_scene(who, seed, kind).clean()
     assert outcome.kept > max(LEAST, outcome.stated - 0.05)
+
+
+def test_the_stages_share_the_tenth_after_a_projection(data):
+    # The room is fitted anew behind the metal's projectors, after the movement's stage.
+    *_, (_, info, scale) = list_arrays(data)
+    scene = make_task_scene(make_participant(info, scale, 1515), 1515004, "turning")
+    cleaning = opt.clean_recording(scene.raw, scene.empty_room)
+    assert len(cleaning.raw.info["projs"]) >= 6
+    assert cleaning.least_kept > LEAST

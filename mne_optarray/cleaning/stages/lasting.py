@@ -1,7 +1,6 @@
 """Near sources that last all through a recording: metal, cables, muscles, the heart."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -63,9 +62,8 @@ def remove_lasting(
         if not fields.size:
             break
         projected = np.c_[projected, fields]
-        behind = replace(restart(projected), in_step=ledger.in_step)
         # What a dipole leaves has no place, and a fit of one would be unsteady.
-        latest = _look(model, places, behind, background, is_placed=False)
+        latest = _look(model, places, restart(projected), background, is_placed=False)
     left = first.measure_left(latest.after)
     return latest.after, list(map(NearSource, first.positions, first.sizes, left))
 
