@@ -53,10 +53,11 @@ def take_views(
         is_counted = spectra.frequencies[: densities.shape[1]] >= min(
             1, raw.info["lowpass"] / 2
         )
+        # Taking out the trend halves the slowest wave, so that is not drawn.
         return View(
             is_planar=is_planar,
-            frequencies=spectra.frequencies,
-            densities=densities,
+            frequencies=spectra.frequencies[1:],
+            densities=densities[:, 1:],
             power=float(np.sum(densities[:, is_counted] ** 2)),
             ch_names=shown,
             times=np.arange(start, stop) / raw.info["sfreq"],

@@ -96,12 +96,11 @@ def _describe_calibration(cleaning: "Cleaning", details: "Details") -> str:
 
 
 def _describe_removed(cleaning: "Cleaning", details: "Details") -> str:
-    recipe, parts = details.plan.recipe, []
-    if (
-        recipe.spatial != "none"
-        or recipe.n_projectors
-        or has_stage(cleaning, Regression)
-    ):
+    recipe, parts, matrix = details.plan.recipe, [], cleaning.filter.matrix
+    is_named = recipe.spatial != "none" or recipe.n_projectors
+    # Gradiometers with no empty room leave its stage nothing to do.
+    is_changed = not np.allclose(matrix, np.eye(len(matrix)))
+    if (is_named and is_changed) or has_stage(cleaning, Regression):
         parts.append("the room")
     if has_stage(cleaning, MovementErrors):
         parts.append("errors of movement")

@@ -7,12 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .catalog import ERROR, ORDER, SPREAD
-from .scores import (
-    FACTORS,
-    ArrayScores,
-    RegionScores,
-    list_parts,
-)
+from .scores import FACTORS, ArrayScores, RegionScores, list_parts
 
 # The bound holds up to this error (m). Beyond it, errors rank arrays and say no more.
 _TIGHT = 0.01
