@@ -29,7 +29,6 @@ from ..brain import BrainModel
 from ..chain import Chain, Subtraction
 from .bound import Ledger, drop_emptied
 from .outside import (
-    SAME_PLACE,
     Split,
     Surroundings,
     can_subtract,
@@ -39,8 +38,9 @@ from .outside import (
 )
 from .windows import Background, Windows, list_weights
 
-# A burst comes back if another has its place, or any window a pattern at this cosine.
-_SAME_PATTERN = 0.8
+# A burst comes back if another lies this near, in m, or if any window has a pattern at
+# this cosine.
+_SAME_PLACE, _SAME_PATTERN = 0.03, 0.8
 # A long burst is fitted in parts of at most so many windows, as its source may move.
 _MOST_WINDOWS = 10
 # What a source may lose while a single burst lasts, and over the whole run.
@@ -338,7 +338,7 @@ def _is_single(burst: _Found, found: list[_Found], length: int) -> bool:
     ranges += [
         (other.start, other.stop)
         for other in found
-        if np.linalg.norm(other.place - burst.place) < SAME_PLACE
+        if np.linalg.norm(other.place - burst.place) < _SAME_PLACE
         or np.square(burst.axes.T @ other.axes).sum(axis=0).max() > _SAME_PATTERN**2
     ]
     return len(merge_ranges(ranges, 0)) == 1

@@ -31,13 +31,11 @@ from .bound import Ledger, hold_to_bound
 _SHELLS = ((0, 200), (0.02, 300), (0.04, 240), (0.065, 150), (0.1, 80), (0.2, 40))
 # No dipole lies nearer to the brain, or half as near to a sensor, in m.
 _OFF_BRAIN = 0.025
-# Dipoles that lie this near are at one place, in m.
-SAME_PLACE = 0.03
 # The steps of the fit. After half of them, so many places stay in it.
 _N_STEPS, _N_KEPT = 8, 300
 # With several axes, the fit takes the brain as this many times the artefact's power.
 # It then rests on what no brain can make.
-BLIND = 10.0
+_BLIND = 10.0
 # What could be locked to a response is modelled by this power of the fitted variances,
 # without the patterns that have under this share of the loudest one's power.
 _SOFTENING, _FAINT = 0.2, 0.025
@@ -113,7 +111,7 @@ class Surroundings:
         inside = ledger.sources.passed[: 3 * count].reshape(count, 3, -1)[::2]
         fields = np.r_[outside, inside]
         fields /= np.linalg.norm(fields, axis=(1, 2), keepdims=True) + 1e-30
-        blind = can_subtract(geometry) * BLIND * ledger.brain / np.trace(ledger.brain)
+        blind = can_subtract(geometry) * _BLIND * ledger.brain / np.trace(ledger.brain)
         return cls(places, fields.astype(np.float32), ledger.matrix, blind)
 
     def split(self, loud: np.ndarray, usual: np.ndarray, has_errors: bool) -> Split:
