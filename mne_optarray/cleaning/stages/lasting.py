@@ -4,14 +4,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
-from ...physics.points import normalize
-from ...physics.subspaces import column_space, project_out, unit_columns
-from ...sensors.geometry import shrink_cells
-from ...simulation.artefacts import read_magnetic_dipoles
 from ..brain import BrainModel
 from .bound import Ledger
+from .near_dipole import fit_near_dipole
 from .outside import (
     Surroundings,
     can_subtract,
@@ -24,11 +20,9 @@ from .windows import Background
 # A source is worth a word from this multiple of a usual brain's amplitude, and stays if
 # this share of it is left.
 _NAMED, STAYS = 0.3, 0.3
-# It is worth six projectors from this multiple of a usual brain's amplitude, if a
+# It is worth eight projectors from this multiple of a usual brain's amplitude, if a
 # subtraction would leave this share of it.
 _LOUD, _LEFT = 1.0, 0.15
-# A dipole fits if it misses less than this share of a source's power.
-_MOST_MISSED = 0.02
 
 
 class NearSource(NamedTuple):
@@ -53,12 +47,19 @@ def remove_lasting(
     """
     places, projected = list_outside_places(model), np.empty((len(ledger.matrix), 0))
     first = latest = _look(model, places, ledger, background, is_placed=True)
-    # Each takes six patterns, of which a small array has none to spare.
-    for _ in range(len(projected) // 16 - 1):
+    # Each takes eight patterns, of which a small array has none to spare.
+    for _ in range((len(projected) - 8) // 24):
         is_due = (latest.sizes > _LOUD) & (latest.measure_left(latest.after) > _LEFT)
         if not (restart and is_due.any()):
             break
-        fields = _fit_dipole(model, latest, int(is_due.argmax()))
+        order = np.roll(np.arange(len(is_due)), -is_due.argmax())
+        fields = fit_near_dipole(
+            model,
+            latest.before,
+            places,
+            latest.whole[:, order],
+            latest.located[:, order[0]],
+        )
         if not fields.size:
             break
         projected = np.c_[projected, fields]
@@ -116,34 +117,3 @@ def _look(
         sizes=sizes[sizes > _NAMED],
         positions=[surroundings.locate(pattern) for pattern in located.T],
     )
-
-
-def _fit_dipole(model: BrainModel, look: _Look, index: int) -> np.ndarray:
-    """Fit a magnetic dipole to a source, and give all that such a fit could change.
-
-    Those are its three fields, and the three slopes of its field by its place. A source
-    in step with it moves the fit, but only along those columns. So a projector of all
-    six leaves that source what it would leave any other. That holds for one pattern,
-    at the optimum of plain least squares. There are no columns if the dipole misses.
-    """
-    coils, undo = shrink_cells(model.geometry), np.linalg.pinv(look.before.matrix, 1e-6)
-    view, pattern = undo @ look.before.matrix, normalize(undo @ look.whole[:, index])
-
-    def read(places: np.ndarray) -> np.ndarray:
-        fields = read_magnetic_dipoles(coils, places.reshape(-1, 3))
-        return model.weights * fields.reshape(len(coils), -1)
-
-    def miss(place: np.ndarray) -> np.ndarray:
-        return project_out(np.linalg.qr(view @ read(place))[0], pattern)
-
-    tight = {"xtol": 1e-12, "ftol": 1e-14, "max_nfev": 600}
-    fit = optimize.least_squares(miss, look.positions[index], method="lm", **tight)
-    fields = read(fit.x)
-    moment = np.linalg.lstsq(view @ fields, pattern)[0]
-    ahead, behind = (read(fit.x + sign * 1e-4 * np.eye(3)) for sign in (1, -1))
-    slopes = (ahead - behind).reshape(len(coils), 3, 3) @ moment
-    columns = column_space(unit_columns(np.c_[fields, slopes]))
-    # The brain's part would miss too, and so must not count.
-    outside = normalize(undo @ look.located[:, index])
-    missed = project_out(np.linalg.qr(view @ columns)[0], outside)
-    return columns if missed @ missed < _MOST_MISSED else columns[:, :0]

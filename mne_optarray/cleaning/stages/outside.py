@@ -40,7 +40,7 @@ _BLIND = 10.0
 # without the patterns that have under this share of the loudest one's power.
 _SOFTENING, _FAINT = 0.2, 0.025
 # A channel errs by about this share of the field that it reads.
-_SENSOR_ERROR = 0.03
+SENSOR_ERROR = 0.03
 
 
 class Split(NamedTuple):
@@ -127,7 +127,7 @@ class Surroundings:
         sizes = np.square(flat).reshape(len(self.fields), -1).sum(axis=1) + 1e-20
         variances, used = np.sum(seen**2) / len(sizes) / sizes, np.arange(len(sizes))
         errors = self.matrix * np.linalg.norm(loud, axis=1)
-        white, share = whitener @ errors, _SENSOR_ERROR**2 * has_errors
+        white, share = whitener @ errors, SENSOR_ERROR**2 * has_errors
         floor = white @ white.T
         for step in range(_N_STEPS):
             if step == _N_STEPS // 2:
@@ -168,7 +168,7 @@ class Surroundings:
         shares = variances**_SOFTENING / np.sum(variances**_SOFTENING)
         roots = np.sqrt(shares, dtype=np.float32)[:, None, None]
         fields = (roots * self.fields[: len(shares)]).reshape(-1, len(loud))
-        errors = _SENSOR_ERROR * self.matrix * np.linalg.norm(loud, axis=1)
+        errors = SENSOR_ERROR * self.matrix * np.linalg.norm(loud, axis=1)
         covariance = np.sum(loud**2) * (fields.T @ fields) + errors @ errors.T
         # Faint patterns would take the bound long to hold, and help little. They fade
         # out, as a cut would jump with the data.
