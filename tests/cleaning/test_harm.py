@@ -104,6 +104,11 @@ def test_a_real_opm_response_is_kept(data, anatomy):
         pytest.param("patch of 30 x 3", 1109030, "jaw", id="a false one", marks=SLOW),
         pytest.param("patch of 30 x 3", 1109031, "returning", id="covered", marks=SLOW),
         pytest.param("64 x 1", 1001040, "returning", id="no louder than a brain"),
+        pytest.param("40 x 1", 1500008, "jaw", id="a false minimum"),
+        pytest.param("64 x 1", 1001013, "returning", id="two dipoles", marks=SLOW),
+        pytest.param("40 x 1", 1600061, "jaw", id="a faint slope", marks=SLOW),
+        pytest.param("32 x 2", 1603048, "cable", id="barely loud"),
+        pytest.param("32 x 2", 903012, "returning", id="half a brain", marks=SLOW),
         pytest.param("43 x 2", 504007, "turning", id="800 sources at their limit"),
     ],
 )

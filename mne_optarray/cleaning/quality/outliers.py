@@ -34,13 +34,17 @@ _BY_CHANCE = 12.0
 class Group(NamedTuple):
     """Sound channels of one kind, and how their changes usually go together."""
 
-    ch_names: list[str]
     geometry: Geometry
     sensors: np.ndarray  # the number of each one's sensor
     covariance: np.ndarray
     precision: np.ndarray
     n_samples: float  # the independent ones behind them
     share: float  # of all samples that are independent, which filters lower
+
+    @property
+    def ch_names(self) -> list[str]:
+        """The channels."""
+        return self.geometry.ch_names
 
 
 class OutlierFinder:

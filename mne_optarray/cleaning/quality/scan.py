@@ -56,7 +56,6 @@ def measure_groups(excerpts: mne.io.RawArray, info: mne.Info) -> tuple[Group, ..
             covariance = _measure_usual(usual)
             own = shrink_cells(read_geometry(pick_named(info, names[rows].tolist())))
             group = Group(
-                ch_names=own.ch_names,
                 geometry=own,
                 sensors=group_channels(own.positions),
                 covariance=covariance,

@@ -41,6 +41,11 @@ from .windows import Background, Windows, list_weights
 # A burst comes back if another lies this near, in m, or if any window has a pattern at
 # this cosine.
 _SAME_PLACE, _SAME_PATTERN = 0.03, 0.8
+# A pattern with under this share of its power from outside the head is left alone.
+_LEAST_OUTSIDE = 0.2
+# One that comes back is modelled by this power of the fitted variances, which a source
+# in step with it bends that much less.
+_SOFTENING = 0.2
 # A long burst is fitted in parts of at most so many windows, as its source may move.
 _MOST_WINDOWS = 10
 # What a source may lose while a single burst lasts, and over the whole run.
@@ -141,9 +146,9 @@ class _Found(NamedTuple):
     echoes: np.ndarray  # the first sample of each window that has its pattern on top
 
     @property
-    def is_outside(self) -> bool:
-        """Whether most of its power comes from outside the head."""
-        return bool(np.sum(self.split.located**2) >= np.sum(self.split.loud**2) / 2)
+    def outside_share(self) -> float:
+        """The share of its power that comes from outside the head."""
+        return float(np.sum(self.split.located**2) / np.sum(self.split.loud**2))
 
 
 class _Search:
@@ -182,10 +187,12 @@ class _Search:
         """Give the chain with a subtraction and an annotation for each burst."""
         chain, ledger, length = self._chain, self._ledger, self._windows.length
         starts = self._windows.list_starts(chain.inst)
-        if not (found := [each for each in self._find(starts) if each.is_outside]):
+        # The bound alone protects a brain, so a doubtful burst is subtracted within it.
+        least = _LEAST_OUTSIDE if can_subtract(self._geometry) else 0.5
+        if not (found := [f for f in self._find(starts) if f.outside_share > least]):
             return chain
         ranges = np.array([(each.start, each.stop) for each in found])
-        is_once = np.array([_is_single(each, found, length) for each in found])
+        is_once = _find_singles(found, length) & [f.outside_share > 0.5 for f in found]
         shares = (np.diff(ranges)[:, 0] + length) / (len(starts) * length)
         # A time course cannot be that of a lasting artefact, and of single bursts too.
         whole, worst = ledger.losses - ledger.in_step, ledger.losses
@@ -195,7 +202,9 @@ class _Search:
             split = found[index].split
             model = split.outside
             if not is_once[index]:
-                model = self._surroundings.soften(split.loud, split.variances)
+                model = self._surroundings.spread(
+                    split.loud, split.variances**_SOFTENING
+                )
             subtraction, burst, losses = self._remove(
                 found[index], model, ranges, allowed
             )
@@ -328,20 +337,26 @@ class _Search:
         )
 
 
-def _is_single(burst: _Found, found: list[_Found], length: int) -> bool:
-    """Tell whether its place and its pattern are in one stretch of time alone.
+def _find_singles(found: list[_Found], length: int) -> np.ndarray:
+    """Tell of each burst whether its place and pattern are in one stretch of time alone.
 
     It may come back too faint to stand out, under a louder burst, or with so much of
     a brain that it then passes for one.
     """
-    ranges = [(start, start + length) for start in burst.echoes.tolist()]
-    ranges += [
-        (other.start, other.stop)
-        for other in found
-        if np.linalg.norm(other.place - burst.place) < _SAME_PLACE
-        or np.square(burst.axes.T @ other.axes).sum(axis=0).max() > _SAME_PATTERN**2
-    ]
-    return len(merge_ranges(ranges, 0)) == 1
+    places = np.array([each.place for each in found])
+    axes = np.hstack([each.axes for each in found])
+    owners = np.repeat(np.arange(len(found)), [each.axes.shape[1] for each in found])
+
+    def is_single(burst: _Found) -> bool:
+        is_like = np.linalg.norm(places - burst.place, axis=1) < _SAME_PLACE
+        is_like[owners[np.linalg.norm(burst.axes.T @ axes, axis=0) > _SAME_PATTERN]] = (
+            True
+        )
+        ranges = [(found[k].start, found[k].stop) for k in np.flatnonzero(is_like)]
+        ranges += [(start, start + length) for start in burst.echoes.tolist()]
+        return len(merge_ranges(ranges, 0)) == 1
+
+    return np.array([is_single(burst) for burst in found])
 
 
 def _find_main_axes(patterns: np.ndarray, share: float) -> np.ndarray:

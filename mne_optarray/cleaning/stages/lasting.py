@@ -23,6 +23,8 @@ _NAMED, STAYS = 0.3, 0.3
 # It is worth eight projectors from this multiple of a usual brain's amplitude, if a
 # subtraction would leave this share of it.
 _LOUD, _LEFT = 1.0, 0.15
+# A place below the brain, as of the heart, the neck or the jaw, is this much likelier.
+_BODY = 10.0
 
 
 class NearSource(NamedTuple):
@@ -46,7 +48,7 @@ def remove_lasting(
     next is sought in what that leaves.
     """
     places, projected = list_outside_places(model), np.empty((len(ledger.matrix), 0))
-    first = latest = _look(model, places, ledger, background, is_placed=True)
+    first = latest = _look(model, places, ledger, background)
     # Each takes eight patterns, of which a small array has none to spare.
     for _ in range((len(projected) - 8) // 24):
         is_due = (latest.sizes > _LOUD) & (latest.measure_left(latest.after) > _LEFT)
@@ -63,8 +65,7 @@ def remove_lasting(
         if not fields.size:
             break
         projected = np.c_[projected, fields]
-        # What a dipole leaves has no place, and a fit of one would be unsteady.
-        latest = _look(model, places, restart(projected), background, is_placed=False)
+        latest = _look(model, places, restart(projected), background)
     left = first.measure_left(latest.after)
     return latest.after, list(map(NearSource, first.positions, first.sizes, left))
 
@@ -90,9 +91,11 @@ def _look(
     places: np.ndarray,
     ledger: Ledger,
     background: Background,
-    is_placed: bool,
 ) -> _Look:
-    """Find and subtract them: as from where they lie, or else from anywhere."""
+    """Find them, and subtract them as fields that may come from anywhere outside.
+
+    No fit enters that model, so a source in step cannot bend it.
+    """
     usual, after = np.diag(background.noise) + ledger.brain, ledger
     covariance = background.passed(ledger.matrix)
     if not (loud := find_loud_patterns(covariance, usual, background.n_samples)).size:
@@ -100,9 +103,10 @@ def _look(
     surroundings = Surroundings.model(model.geometry, places, ledger)
     split = surroundings.split(loud, usual, has_errors=True)
     if can_subtract(model.geometry):
-        variances = split.variances if is_placed else np.ones(len(places))
+        is_below = places[:, 2] < model.center[2] - 0.05
+        anywhere = surroundings.spread(loud, np.where(is_below, _BODY, 1))
         removed, readers, losses = plan_subtraction(
-            loud, surroundings.soften(loud, variances), usual, ledger, ledger.allow(0.5)
+            loud, anywhere, usual, ledger, ledger.allow(0.5)
         )
         after = ledger.subtract(removed @ readers)
         after = after.charge(ledger.losses + losses - after.losses)

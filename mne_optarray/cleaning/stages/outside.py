@@ -36,9 +36,8 @@ _N_STEPS, _N_KEPT = 8, 300
 # With several axes, the fit takes the brain as this many times the artefact's power.
 # It then rests on what no brain can make.
 _BLIND = 10.0
-# What could be locked to a response is modelled by this power of the fitted variances,
-# without the patterns that have under this share of the loudest one's power.
-_SOFTENING, _FAINT = 0.2, 0.025
+# A model leaves out the patterns that have under this share of its loudest one's power.
+_FAINT = 0.025
 # A channel errs by about this share of the field that it reads.
 SENSOR_ERROR = 0.03
 
@@ -159,13 +158,9 @@ class Surroundings:
             variances=variances[: len(self.places)],
         )
 
-    def soften(self, loud: np.ndarray, variances: np.ndarray) -> np.ndarray:
-        """Give a model of patterns that may come from anywhere, but likelier as fitted.
-
-        A source in step with an artefact bends the fitted variances, and so loses more
-        than the model's matrices say. A low power of them bends that much less.
-        """
-        shares = variances**_SOFTENING / np.sum(variances**_SOFTENING)
+    def spread(self, loud: np.ndarray, odds: np.ndarray) -> np.ndarray:
+        """Give a model of patterns that may come from any place, at these odds."""
+        shares = odds / odds.sum()
         roots = np.sqrt(shares, dtype=np.float32)[:, None, None]
         fields = (roots * self.fields[: len(shares)]).reshape(-1, len(loud))
         errors = SENSOR_ERROR * self.matrix * np.linalg.norm(loud, axis=1)
