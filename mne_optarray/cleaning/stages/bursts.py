@@ -212,7 +212,7 @@ class _Search:
             bursts.append(burst)
             return losses
 
-        full, repeated = ledger.allow(0.8), np.flatnonzero(~is_once).tolist()
+        full, repeated = ledger.allow(0.7), np.flatnonzero(~is_once).tolist()
         if not can_subtract(self._geometry):
             bursts += [self._describe(found[index]) for index in repeated]
             repeated = repeated[:0]
@@ -338,7 +338,7 @@ class _Search:
 
 
 def _find_singles(found: list[_Found], length: int) -> np.ndarray:
-    """Tell of each burst whether its place and pattern are in one stretch of time alone.
+    """Tell of each burst whether its place and pattern are in one stretch alone.
 
     It may come back too faint to stand out, under a louder burst, or with so much of
     a brain that it then passes for one.

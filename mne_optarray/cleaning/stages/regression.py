@@ -150,7 +150,7 @@ def fit_regressors(
     surroundings = Surroundings.model(
         model.geometry, list_outside_places(model), ledger
     )
-    anywhere = surroundings.soften(loud, np.ones(len(surroundings.places)))
+    anywhere = surroundings.spread(loud, np.ones(len(surroundings.places)))
     removed, losses = estimate_outside(loud, anywhere, usual, ledger, ledger.allow(0.5))
     weights = np.linalg.lstsq(ledger.matrix, removed, 1e-6)[0] @ whitener / scale
     return Regression(weights, names), ledger.charge(losses)
