@@ -6,7 +6,7 @@ import numpy as np
 
 from ...physics.harmonics import count_moments
 from .fault import MARK_BAD, Fault
-from .sensor_noise import count_silent, invert_covariance, is_shared
+from .sensor_noise import count_silent, invert_covariance, is_shared, measure_blindness
 from .spectra import Spectra, find_floor
 
 _NOISY = 5.0
@@ -61,7 +61,7 @@ def find_noisy_channels(
     own = 1 / np.sqrt(np.diag(precision))
     return [
         _describe_noisy(own, row, ch_names, "")
-        for row in list_noisy(own)
+        for row in _list_noisy(own, n_samples)
         if not is_shared(precision, row, sensors, n_samples)
     ]
 
@@ -89,7 +89,7 @@ def find_noisy_bands(
 
         own = 1 / np.sqrt(local[:, 0, 0])
         where = " from {:.0f} to {:.0f} Hz".format(*spectra.frequencies[bins][[0, -1]])
-        for row in list_noisy(own):
+        for row in _list_noisy(own, n_samples):
             if is_shared(local[row], 0, sensors[near[row]], n_samples):
                 continue
             values = spectra.values[:, near[row]][..., bins]
@@ -107,11 +107,12 @@ def _measure_lasting(values: np.ndarray, unmixing: np.ndarray) -> float:
     return float(np.linalg.norm(parts[0] - weights @ parts[1:]) / np.sqrt(len(calm)))
 
 
-def list_noisy(own: np.ndarray) -> list[int]:
+def _list_noisy(own: np.ndarray, n_samples: float) -> list[int]:
     """Give the rows whose own noise is far above the others'."""
     # Some sensors have one noisy axis by design, which is then a third of the channels.
     limit = max(_NOISY * np.median(own), 2.5 * np.quantile(own, 0.75))
-    return np.flatnonzero(own > limit).tolist()
+    # Few samples hide a field's trace in other channels, unless it is that much louder.
+    return np.flatnonzero(own > limit * measure_blindness(n_samples)).tolist()
 
 
 def _describe_noisy(own: np.ndarray, row: int, names: list[str], where: str) -> Fault:

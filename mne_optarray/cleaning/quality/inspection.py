@@ -26,13 +26,12 @@ from .channel_faults import (
     find_humming_channels,
     find_noisy_bands,
     find_noisy_channels,
-    list_noisy,
 )
 from .dropouts import Span
 from .fault import ROOM, Fault, Mend
 from .outliers import Group
 from .room_patterns import FEWEST_CHANNELS, find_room_patterns, read_magnetometers
-from .sensor_noise import invert_covariance
+from .sensor_noise import invert_covariance, is_shared
 from .spans import describe_spans
 from .spectra import BandCovariance
 from .survey import Survey
@@ -160,8 +159,11 @@ def _check_group(survey: Survey, group: Group) -> list[list[Fault]]:
     passing |= set(np.array(names)[spectra.find_lines(local=True).any(axis=1)].tolist())
     noisy = find_noisy_channels(precision, names, sensors, group.n_samples)
     # All frequencies together can show a source that one band is too short to show.
-    heard = {names[row] for row in list_noisy(1 / np.sqrt(np.diag(precision)))}
-    heard -= list_lasting(noisy)
+    heard = {
+        name
+        for row, name in enumerate(names)
+        if is_shared(precision, row, sensors, group.n_samples)
+    }
     in_bands = find_noisy_bands(spectra, positions, sensors)
     return [
         made,

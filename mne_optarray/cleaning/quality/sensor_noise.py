@@ -9,7 +9,7 @@ import numpy as np
 # A channel is made of others if they predict it to this share of the typical own noise.
 _PREDICTED = 0.15
 # The sum of squared partial correlations above which neighbours share a channel's part.
-_SHARED = 0.1
+_SHARED = 0.05
 
 
 def estimate_sensor_noise(covariance: np.ndarray) -> np.ndarray:
@@ -42,12 +42,19 @@ def is_shared(
     A source right beside a sensor is loud there, and the others predict little of it.
     But they hold a trace of it, and a channel's own fault leaves none. That shows in
     the partial correlations, whose squares are about 2 / n_samples by chance, and at
-    most 10 / n_samples. At the rim, one neighbour may be the only witness.
+    most 10 / n_samples. At the rim, one neighbour may be the only witness. The brain
+    and the room give a sound channel a sum of up to 2, which its own noise dilutes.
     """
     others = sensors != sensors[row]
     squares = (
         precision[row, others] ** 2 / np.diag(precision)[others] / precision[row, row]
     )
-    of_all = squares.sum() - 2.5 * others.sum() / n_samples
+    of_all = squares.sum() - 2 * others.sum() / n_samples
     of_one = squares.max(initial=0.0) - 10 / n_samples
-    return bool(max(of_all, of_one) > _SHARED)
+    usual = 2 * precision[row, row] / np.median(np.diag(precision))
+    return bool(max(of_all, of_one) > max(_SHARED, usual))
+
+
+def measure_blindness(n_samples: float) -> float:
+    """Give the factor by which chance raises the least trace that ``is_shared`` finds."""
+    return float(np.sqrt(1 + 10 / n_samples / _SHARED))

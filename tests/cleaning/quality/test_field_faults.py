@@ -188,6 +188,17 @@ def test_muscle_and_spikes_in_band_passed_data_are_no_fault():
     assert not list_faults(trial.raw.filter(2, 40))
 
 
+@pytest.mark.parametrize(("seed", "level"), [(1, 1e-12), (17, 2e-12)])
+def test_a_sensor_above_a_neck_muscle_is_sound(seed, level):
+    info = opt.make_scalp_array(n_sensors=40)
+    info = mne.io.RawArray(np.zeros((40, 8)), info).resample(500).info
+    body = {"artefacts": {"muscle": level, "heart": 1e-12}, "opm_noise": 15e-15}
+    setup = {"colored": True, "interference": 2e-11, "gain_error": 0.02, **body}
+    raw = opt.simulate_recording(info, duration=30, rng=seed, **setup)[0]
+    assert not list_faults(raw)
+    assert not list_faults(raw.filter(2, 40))
+
+
 def test_a_fault_is_reported_in_the_run_that_has_it(sound, tmp_path):
     first, second = sound.copy().crop(0, 9.999), sound.copy().crop(10)
     first[8, 2000:2200], second[3] = 1.5e-9, 0.0
