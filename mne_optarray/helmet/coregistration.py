@@ -40,9 +40,14 @@ def coregister_array(
     return_residual: bool = False,
     verbose: bool | str | int | None = None,
 ) -> "mne.Info | tuple[mne.Info, float]":
-    """Put a rigid helmet on a head, by markers that were scanned or digitised.
+    r"""Put a rigid helmet on a head, by markers that were scanned or digitised.
 
     Each measured point is paired with a marker by the shape that they make together.
+
+    The turn :math:`R` and the shift :math:`t` that take the markers :math:`m_i` to
+    their points :math:`p_i` minimise
+
+    .. math:: \sum_i \| R \, m_i + t - p_i \|^2.
 
     Parameters
     ----------

@@ -33,17 +33,9 @@ def locate(path: Path) -> Path:
     return path.parent.resolve() / path.name
 
 
-def write_whole(
-    path: Path, write: Callable[[Path], object], name: str = "draft"
-) -> None:
-    """Write a draft beside a file, and then put it in the file's place.
-
-    A link is replaced, as what it points to may be shared, like git-annex's objects.
-    """
-    with tempfile.TemporaryDirectory(prefix=".writing-", dir=path.parent) as scratch:
-        draft = Path(scratch) / name
-        write(draft)
-        draft.replace(path)
+def write_whole(path: Path, write: Callable[[Path], object]) -> None:
+    """Write one file whose destination has been checked."""
+    write_together({path: write}, {}, overwrite=True)
 
 
 def stamp_files(paths: Iterable[Path]) -> dict[Path, tuple[int, int]]:
@@ -59,7 +51,8 @@ def write_together(
     """Write files in one folder, and put them in place only when all are whole.
 
     A writer may add files of its own, as MNE does when it splits a long recording.
-    ``inputs`` has the stamps that the input files had when the work began.
+    ``inputs`` has the stamps that the input files had when the work began. A link
+    is replaced, as what it points to may be shared, like git-annex's objects.
     """
     folder = next(iter(writers)).parent
     with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as scratch:

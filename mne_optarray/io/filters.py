@@ -26,7 +26,12 @@ def write_filter_file(
     """Write a filter under exactly the given name."""
     check_destination(path, overwrite, "pass overwrite=True")
     text = json.dumps({"format": _FORMAT, "format_version": FORMAT_VERSION, **header})
-    write_whole(path, lambda draft: np.savez(draft, header=text, **arrays), "draft.npz")
+
+    def write(draft: Path) -> None:
+        with draft.open("wb") as file:  # as NumPy would add its own ending to a name
+            np.savez(file, header=text, **arrays)
+
+    write_whole(path, write)
 
 
 def read_filter_file(

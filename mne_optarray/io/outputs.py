@@ -30,7 +30,7 @@ def write_text(path: Path, text: str) -> None:
 
 def write_projectors(path: Path, projs: "list[mne.Projection]") -> None:
     """Write projectors as FIF."""
-    write_whole(path, lambda draft: mne.write_proj(draft, projs), "draft-proj.fif")
+    write_whole(path, lambda draft: mne.write_proj(draft, projs))
 
 
 def name_cleaning_outputs(path: Path, has_room: bool) -> dict[str, Path]:

@@ -63,7 +63,7 @@ def write_array(
             "write a .tsv file."
         )
     else:
-        write_whole(path, lambda draft: mne.io.write_info(draft, info), f"a{ending[0]}")
+        write_whole(path, lambda draft: mne.io.write_info(draft, info))
 
 
 def _format_positions(info: mne.Info, head_position: bool) -> str:

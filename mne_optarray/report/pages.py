@@ -14,15 +14,21 @@ from ..checks import check_type
 from ..references import REFERENCES
 
 _STYLE = """.optarray td, .optarray th {padding: .25rem .6rem}
-.optarray td.small, .optarray td.lead-cell {min-width: 11rem}
+.optarray td:has(.wide) {min-width: 11rem}
+.optarray td:has(.number) {text-align: right; white-space: nowrap}
+.optarray tr:has(.title) td {background: #f1f3f5}
 @media (max-width: 800px) {
   #toc {display: none}
   #content {width: 100%; margin-left: 0}
   .accordion-body {padding: .5rem}
   table.optarray {font-size: .8rem}
   table.optarray td, table.optarray th {padding: .2rem .3rem}
-  table.optarray td.lead-cell {min-width: 8rem}
+  table.optarray td:has(.wide) {min-width: 8rem}
 }"""
+
+
+class Html(str):
+    """A table's cell that is HTML already."""
 
 
 def open_report(title: str, report: mne.Report | None = None) -> mne.Report:
@@ -68,15 +74,22 @@ def add_references(report: mne.Report, *papers: str) -> None:
 
 def render_rows(header: list[str], *rows: list[str]) -> str:
     """Render a table of texts. With an empty header, it has none."""
-    frame = pd.DataFrame(rows, columns=header or None)
+    cells = [[c if isinstance(c, Html) else escape(c) for c in row] for row in rows]
+    frame = pd.DataFrame(cells, columns=[*map(escape, header)] or None)
     html = frame.to_html(
         header=bool(header),
         index=False,
+        escape=False,
         border=0,
         justify="left",
         classes="optarray table table-hover",
     )
     return f'<div class="table-responsive">{html}</div>'
+
+
+def style_text(text: str, classes: str) -> Html:
+    """Give a cell's text some CSS classes."""
+    return Html(f'<span class="{classes}">{escape(text)}</span>')
 
 
 def render_facts(facts: Mapping[str, str]) -> str:
@@ -87,13 +100,3 @@ def render_facts(facts: Mapping[str, str]) -> str:
 def render_alert(kind: str, text: str) -> str:
     """Render a note, of the kind "info" or "warning"."""
     return f'<div class="alert alert-{kind} py-1 mb-1 small">{escape(text)}</div>'
-
-
-def render_table(header: str, rows: list[str]) -> str:
-    """Render a table from rows of cells that are already HTML."""
-    head = f"<thead><tr>{header}</tr></thead>" if header else ""
-    body = "".join(f"<tr>{row}</tr>" for row in rows)
-    return (
-        '<div class="table-responsive"><table class="optarray table table-hover">'
-        f"{head}<tbody>{body}</tbody></table></div>"
-    )

@@ -6,11 +6,11 @@ from html import escape
 from ..head.anatomy import describe_anatomy
 from ..scorecard.catalog import HEADLINES, Score
 from ..scorecard.plain_text import (
-    COUNTS_NOISE,
+    list_headings,
     list_values,
+    tabulate_group,
     tabulate_heads,
     tabulate_noise,
-    tell_noise_counts,
 )
 from ..scorecard.scores import ArrayScores, Assumptions, group_scores, list_scores
 from ..scorecard.verdict import (
@@ -21,7 +21,7 @@ from ..scorecard.verdict import (
     write_verdict,
 )
 from ..sensors.orders import MOMENTS_PER_CHANNEL
-from .pages import render_alert, render_rows, render_table
+from .pages import Html, render_alert, render_rows, style_text
 
 # What must be equal for scores to be set against each other.
 _COMMON_GROUND = ("Head", "Orders", "Band", "Sources", "Multipole model")
@@ -33,18 +33,15 @@ def render_verdict(arrays: Sequence[ArrayScores]) -> str:
         f"<p><b>{escape(part)}:</b> {escape(text)}</p>"
         for part, text in write_verdict(arrays).items()
     ]
-    ranked, names = len(arrays) > 1 and are_comparable(arrays), _render_names(arrays)
-    rows = [_render_row(*row) + "<td></td>" for row in tabulate_noise(arrays)]
+    ranked = len(arrays) > 1 and are_comparable(arrays)
+    rows = [
+        [heading, *(style_text(cell, "number") for cell in cells), "", ""]
+        for heading, *cells in tabulate_noise(arrays)
+    ]
     for name in list_entries(arrays):
-        values = list_values(arrays, name)
-        rows.append(_render_title(name_part(name, arrays), len(arrays) + 2))
-        rows += [
-            _render_row(score.heading)
-            + _render_values(values, key, score, ranked)
-            + f"<td>{tell_noise_counts(key, score)}</td>"
-            for key, score in HEADLINES.items()
-        ]
-    html.append(render_table(f"<th></th>{names}<th>{COUNTS_NOISE}</th>", rows))
+        title, values = name_part(name, arrays), list_values(arrays, name)
+        rows += _style_group(title, HEADLINES, values, ranked)
+    html.append(render_rows(list_headings(arrays), *rows))
     if by_head := tabulate_heads(arrays):
         html.append(render_rows(*by_head))
     meanings = [f"<b>{s.label}:</b> {escape(s.meaning)}" for s in HEADLINES.values()]
@@ -61,20 +58,13 @@ def render_scores(arrays: Sequence[ArrayScores]) -> str:
         if len({texts[topic] for texts in described}) > 1
     ]
     ranked, values = len(arrays) > 1 and not differing, [a.values for a in arrays]
-    header = (
-        f"<th>Score</th>{_render_names(arrays)}<th>Better</th><th>{COUNTS_NOISE}</th>"
-        "<th>What it means</th>"
-    )
     rows = []
     for question, scores in group_scores(arrays).items():
-        rows.append(_render_title(question, len(arrays) + 4))
-        rows += [
-            f'<td class="lead-cell">{escape(score.heading)}</td>'
-            + _render_values(values, key, score, ranked)
-            + f"<td>{score.better or ''}</td><td>{tell_noise_counts(key, score)}</td>"
-            + f'<td class="small text-muted">{escape(score.meaning)}</td>'
-            for key, score in scores.items()
-        ]
+        meanings = ["", *(score.meaning for score in scores.values())]
+        group = _style_group(question, scores, values, ranked)
+        for row, meaning in zip(group, meanings, strict=True):
+            rows.append([*row, style_text(meaning, "wide small text-muted")])
+    table = render_rows([*list_headings(arrays), "What it means"], *rows)
     lead = _render_lead(arrays[0], ranked)
     if differing:
         lead = render_alert(
@@ -82,7 +72,7 @@ def render_scores(arrays: Sequence[ArrayScores]) -> str:
             f"These arrays were scored with different {' and '.join(differing)}, so "
             "their scores are not like for like. See the assumptions.",
         )
-    return lead + render_table(header, rows) + "".join(map(_render_remarks, arrays))
+    return lead + table + "".join(map(_render_remarks, arrays))
 
 
 def render_assumptions(arrays: Sequence[ArrayScores]) -> str:
@@ -98,10 +88,8 @@ def render_assumptions(arrays: Sequence[ArrayScores]) -> str:
             + escape(text)
             for text, names in users.items()
         ]
-        rows.append(
-            f'<th class="text-nowrap">{topic}</th><td>{"<br>".join(lines)}</td>'
-        )
-    return render_table("", rows)
+        rows.append([style_text(topic, "fw-bold"), Html("<br>".join(lines))])
+    return render_rows([], *rows)
 
 
 def _render_lead(array: ArrayScores, ranked: bool) -> str:
@@ -114,32 +102,25 @@ def _render_lead(array: ArrayScores, ranked: bool) -> str:
     )
 
 
-def _render_names(arrays: Sequence[ArrayScores]) -> str:
-    return "".join(f'<th class="text-end">{escape(a.name)}</th>' for a in arrays)
-
-
-def _render_row(heading: str, *cells: str) -> str:
-    rest = "".join(f'<td class="text-end">{cell}</td>' for cell in cells)
-    return f'<th class="fw-normal">{escape(heading)}</th>{rest}'
-
-
-def _render_title(title: str, n_columns: int) -> str:
-    return f'<th colspan="{n_columns}" class="table-light">{escape(title)}</th>'
-
-
-def _render_values(
-    values: Sequence[Mapping[str, float]], key: str, score: Score, ranked: bool
-) -> str:
-    known = [each[key] for each in values if key in each]
-    best = None
-    if ranked and score.better and len(set(map(score.format, known))) > 1:
-        best = score.format(max(known) if score.better == "higher" else min(known))
-    cells = []
-    for each in values:
-        text = score.format(each[key]) if key in each else "n/a"
-        weight = " fw-bold" if text == best else ""
-        cells.append(f'<td class="text-end text-nowrap{weight}">{text}</td>')
-    return "".join(cells)
+def _style_group(
+    title: str,
+    scores: Mapping[str, Score],
+    values: Sequence[Mapping[str, float]],
+    ranked: bool,
+) -> list[list[str]]:
+    """Give the rows of ``tabulate_group``, with the best value of each in bold."""
+    first, *others = tabulate_group(title, scores, values)
+    rows = [[style_text(title, "title fw-bold"), *first[1:]]]
+    for (key, score), (_, *cells) in zip(scores.items(), others, strict=True):
+        known, best = [each[key] for each in values if key in each], None
+        if ranked and score.better and len(set(map(score.format, known))) > 1:
+            best = score.format(max(known) if score.better == "higher" else min(known))
+        numbers = [
+            style_text(cell, "number fw-bold" if cell == best else "number")
+            for cell in cells[: len(values)]
+        ]
+        rows.append([style_text(score.heading, "wide"), *numbers, *cells[-2:]])
+    return rows
 
 
 def _render_remarks(array: ArrayScores) -> str:

@@ -16,23 +16,21 @@ from .verdict import (
     write_verdict,
 )
 
-COUNTS_NOISE = "Counts sensor noise"
-
 
 def format_table(arrays: Sequence[ArrayScores]) -> str:
     """Give the verdict, the headline scores and then the papers', as plain text."""
     lines = [_wrap(f"{part}: {text}") for part, text in write_verdict(arrays).items()]
-    rows = [["", *(array.name for array in arrays), "Better", COUNTS_NOISE]]
+    rows = [list_headings(arrays)]
     rows += [[*row, "", ""] for row in tabulate_noise(arrays)]
     for name in list_entries(arrays):
         values = list_values(arrays, name)
-        rows += _format_group(name_part(name, arrays), HEADLINES, values)
+        rows += tabulate_group(name_part(name, arrays), HEADLINES, values)
     lines += ["", align_columns(rows), "", _wrap(describe_background(arrays), ""), ""]
     if by_head := tabulate_heads(arrays):
         lines += [align_columns(by_head), ""]
     rows = rows[:1]
     for question, scores in group_scores(arrays).items():
-        rows += _format_group(question, scores, [array.values for array in arrays])
+        rows += tabulate_group(question, scores, [array.values for array in arrays])
     lines.append(align_columns(rows))
     for array in arrays:
         reasons = [
@@ -58,9 +56,9 @@ def tabulate_noise(arrays: Sequence[ArrayScores]) -> list[list[str]]:
     return [*rows, ["Errors of gain and axis", *errors]]
 
 
-def tell_noise_counts(key: str, score: Score) -> str:
-    """Say of a score that ranks arrays whether their noise has a part in it."""
-    return ("yes" if key in WITH_NOISE else "no") if score.better else ""
+def list_headings(arrays: Sequence[ArrayScores]) -> list[str]:
+    """Give the headings of a table of scores."""
+    return ["", *(array.name for array in arrays), "Better", "Counts sensor noise"]
 
 
 def list_values(
@@ -100,20 +98,15 @@ def _choose_heads(heads: Sequence[HeadScores], name: str | None) -> list[str]:
     ]
 
 
-def _format_group(
+def tabulate_group(
     title: str, scores: Mapping[str, Score], values: Sequence[Mapping[str, float]]
 ) -> list[list[str]]:
+    """Give a row for a title, and one for each score."""
     rows = [[title, *[""] * (len(values) + 2)]]
     for key, score in scores.items():
         cells = [score.format(each[key]) if key in each else "n/a" for each in values]
-        rows.append(
-            [
-                f"  {score.heading}",
-                *cells,
-                score.better or "",
-                tell_noise_counts(key, score),
-            ]
-        )
+        has_noise = ("yes" if key in WITH_NOISE else "no") if score.better else ""
+        rows.append([f"  {score.heading}", *cells, score.better or "", has_noise])
     return rows
 
 

@@ -23,12 +23,18 @@ def compute_multipole_basis(
     *,
     verbose: bool | str | int | None = None,
 ) -> np.ndarray:
-    """Compute each channel's response to each multipole.
+    r"""Compute each channel's response to each multipole.
 
     The columns have the order and scale of
     :func:`mne.preprocessing.compute_maxwell_basis` with ``regularize=None``. Unlike
     that function, this one allows fewer channels than moments and is exact for
     sensors on the z axis.
+
+    Each column is a channel's reading of one term of the field
+
+    .. math::
+        B(r) = -\mu_0 \nabla \sum_{\ell, m} \left( \alpha_{\ell m} r^{-\ell - 1}
+        + \beta_{\ell m} r^\ell \right) Y_{\ell m}.
 
     Parameters
     ----------

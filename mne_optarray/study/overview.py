@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..io import outputs
 from ..io.tables import protect_cell
-from ..report.pages import add_references, open_report, render_alert, render_table
+from ..report.pages import Html, add_references, open_report, render_alert, render_rows
 from ..sensors.names import split_axis
 from .records import Row
 
@@ -118,16 +118,15 @@ def write_overview(
         "Recipe",
         "Empty room",
     )
-    header = "".join(f"<th>{heading}</th>" for heading in headings)
     meaning = (
         '<p class="small">Shielding is the fall in the recording\'s power. Signal kept '
         "is the least share of its amplitude that any source keeps. A run's name opens "
         "its report.</p>"
     )
     lead += "".join(render_alert("warning", text) for text in alerts)
-    rows = [_render_row(row) for row in table.to_dict("records")]
+    rows = [_list_cells(row) for row in table.to_dict("records")]
     report.add_html(
-        lead + render_table(header, rows) + meaning, "Runs", tags=("scores",)
+        lead + render_rows([*headings], *rows) + meaning, "Runs", tags=("scores",)
     )
     if methods:
         text = "".join(f"<p>{escape(part)}</p>" for part in methods.splitlines())
@@ -147,19 +146,19 @@ def _list_sensors(row: Row) -> list[str]:
     return list(dict.fromkeys(split_axis(n)[0] for n in row.get("faulty_channels", ())))
 
 
-def _render_row(row: Row) -> str:
-    name, notes = escape(row["run"]), f'<div class="small">{escape(row["notes"])}</div>'
-    look = f"<td><b>{escape(row['attention'])}</b>{notes}</td>"
+def _list_cells(row: Row) -> list[str]:
+    notes = f'<div class="small">{escape(row["notes"])}</div>'
+    look = Html(f"<b>{escape(row['attention'])}</b>{notes}")
     if row["status"] == "failed":
-        return f"<td>{name}</td>{look.replace('<td>', '<td colspan=6>', 1)}"
+        return [row["run"], look, "", "", "", "", ""]
     kept = f"{100 * row['signal_kept']:.0f}" if pd.notna(row["signal_kept"]) else ""
     room = row["empty_room"] if isinstance(row["empty_room"], str) else ""
-    cells = (
+    return [
+        Html(f'<a href="{quote(row["report"])}">{escape(row["run"])}</a>'),
+        look,
         row["faults"] or "None",
         f"{row['shielding']:.0f}",
         kept,
         row["recipe"] if isinstance(row["recipe"], str) else row["filter"],
         room,
-    )
-    link = f'<td><a href="{quote(row["report"])}">{name}</a></td>'
-    return link + look + "".join(f"<td>{escape(cell)}</td>" for cell in cells)
+    ]

@@ -143,12 +143,17 @@ class Calibration:
 def calibrate_array(
     empty_room: mne.io.BaseRaw, *, verbose: bool | str | int | None = None
 ) -> Calibration:
-    """Find each magnetometer's gain and axis from an empty room, with no coils.
+    r"""Find each magnetometer's gain and axis from an empty room, with no coils.
 
     The room's loud patterns must be smooth external fields. The gains and axes are
     those that make them so, and that stay nearest to the stated ones. The more
     patterns a room has, the more it determines. If the fit does not improve data that
     it has not seen, nothing is changed.
+
+    Channel :math:`c` is the vector :math:`v_c`, its gain times its axis. With the
+    external harmonics :math:`H` and their moments :math:`m`, it reads each pattern as
+
+    .. math:: d_c = v_c^T H(r_c) \, m.
 
     Parameters
     ----------

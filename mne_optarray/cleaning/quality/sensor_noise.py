@@ -56,5 +56,5 @@ def is_shared(
 
 
 def measure_blindness(n_samples: float) -> float:
-    """Give the factor by which chance raises the least trace that ``is_shared`` finds."""
+    """Give the factor by which chance raises the least trace that can be found."""
     return float(np.sqrt(1 + 10 / n_samples / _SHARED))

@@ -30,12 +30,16 @@ def compute_proj_amm(
     exclude: str | Sequence[str] = "bads",
     verbose: bool | str | int | None = None,
 ) -> list[mne.Projection]:
-    """Make the projectors of the adaptive multipole model (AMM).
+    r"""Make the projectors of the adaptive multipole model (AMM).
 
     They remove the external fields, as :func:`mne.preprocessing.compute_proj_hfc` does,
     and also all that sources inside a spheroid within the array cannot make. With no
     more channels than moments, that is plain HFC. Unlike SSS, AMM is a projection, so
     MNE's inverse tools allow for it.
+
+    With the external basis :math:`E`, and the internal basis :math:`S`, the filter is
+
+    .. math:: P = \tilde S \tilde S^+, \qquad \tilde S = (I - E E^+) \, S.
 
     Parameters
     ----------
@@ -43,8 +47,8 @@ def compute_proj_amm(
         The array. A patch, or an array that no prolate spheroid fits, takes a sphere
         about the origin ``"auto"`` of :func:`compute_multipole_basis`.
     int_order, ext_order : int
-        The highest internal and external degrees, up to 20. To have them chosen, give
-        :func:`tune_maxwell_filter` a goal.
+        The highest internal and external degrees, up to 20. They can be chosen by
+        :func:`tune_maxwell_filter`.
     picks : str | array-like | slice
         The channels, as in MNE. They must all read one unit.
     exclude : "bads" | list of str

@@ -177,7 +177,9 @@ def compute_resolution(
     coverage: str = "hemisphere",
     verbose: bool | str | int | None = None,
 ) -> SpatialResolution:
-    """Compute the exact resolution index of an even array, and all that follows.
+    r"""Compute the exact resolution index of an even array, and all that follows.
+
+    The index is the smaller of the two limits in :func:`compute_resolution_index`.
 
     Parameters
     ----------
@@ -232,7 +234,9 @@ def compute_sensors_needed(
     coverage: str = "hemisphere",
     verbose: bool | str | int | None = None,
 ) -> Values:
-    """Compute the fewest evenly spread sensors that reach a resolution index.
+    r"""Compute the fewest evenly spread sensors that reach a resolution index.
+
+    It is the inverse of :func:`compute_resolution_index`, which gives the equations.
 
     Parameters
     ----------

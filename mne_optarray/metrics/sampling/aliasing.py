@@ -98,11 +98,15 @@ def compute_aliasing(
     adapt: bool | str = False,
     verbose: bool | str | int | None = None,
 ) -> Aliasing:
-    """Compute how much of a dense array's fields a subset of its sensors misses.
+    r"""Compute how much of a dense array's fields a subset of its sensors misses.
 
     Each left-out sensor takes the value of the nearest kept one, and the aliased share
     is one less the squared correlation with the true field. The subset starts evenly
     spread, and its sensors move to neighbouring places while that helps.
+
+    With that correlation :math:`\rho`, no reading of the subset has an SNR above
+
+    .. math:: 10 \log_{10} \frac{\rho^2}{1 - \rho^2} \ \mathrm{dB}.
 
     Parameters
     ----------

@@ -131,7 +131,7 @@ def compute_discrimination(
     rng: int | np.random.Generator | None = None,
     verbose: bool | str | int | None = None,
 ) -> Discrimination:
-    """Find how far off a source must be before the data tell it from the true one.
+    r"""Find how far off a source must be before the data tell it from the true one.
 
     A source emits a 10 Hz sine for a second. The base model holds all sources near it,
     and a ring model lacks those within a void. Each is inverted by an empirical
@@ -139,6 +139,13 @@ def compute_discrimination(
 
     As in SPM, a fixed share, exp(-2), of the data's mean variance always counts as
     noise. That floor caps what a high SNR can buy, so strong sources differ little.
+
+    Each model fits :math:`h_1` and :math:`h_2` to the data's covariance :math:`C`, with
+    its sources' fields :math:`g_j`:
+
+    .. math::
+        C \approx (e^{-2} + e^{h_1}) I
+        + e^{h_2} \sum_j \frac{g_j^T g_j}{g_j^T C^{-1} g_j} \, g_j g_j^T.
 
     Parameters
     ----------

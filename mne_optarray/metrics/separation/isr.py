@@ -154,11 +154,18 @@ def compute_isr(
     rng: int | np.random.Generator | None = None,
     verbose: bool | str | int | None = None,
 ) -> SourceResolution:
-    """Compute the independent source resolution (ISR) of a scalar LCMV beamformer.
+    r"""Compute the independent source resolution (ISR) of a scalar LCMV beamformer.
 
     Independent sources lie in a 50 mm square among 2,000 sources of brain noise. The
     errors are in the data, and the beamformer does not know of them. All series are
     Gaussian, so their correlations follow in closed form, as for an endless recording.
+
+    With the correlation :math:`\rho_{ij}` of rebuilt source :math:`i` and true source
+    :math:`j`,
+
+    .. math::
+        \mathrm{ISR} = \operatorname*{mean}_i |\rho_{ii}|
+        - \operatorname*{mean}_{i \ne j} |\rho_{ij}|.
 
     Parameters
     ----------
