@@ -40,10 +40,8 @@ def take_views(
     """View the same samples of a recording, and of the clean one."""
     names, is_planar = pick_shown(after.info, ch_names)
     segments = choose_segments(after, _N_SEGMENTS, _SECONDS)
-    longest, shown = (
-        round(_SHOWN_SECONDS * after.info["sfreq"]),
-        names[:: -(-len(names) // 8)],
-    )
+    longest = round(_SHOWN_SECONDS * after.info["sfreq"])
+    shown = names[:: -(-len(names) // 8)]
     pieces = [p for ends in list_stretches(after) for p in cut_range(*ends, longest)]
     start, stop = pieces[len(pieces) // 2]
 

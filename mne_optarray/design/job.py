@@ -163,18 +163,14 @@ def _place(job: Job, placement: Placement) -> Outcome:
 def _fill_slots(job: Job) -> Outcome:
     count, helmet, group = job.n_sensors, job.given, job.group
     geometry = read_geometry(helmet)
-    owners, places = (
-        group_channels(geometry.positions),
-        locate_sensors(geometry.positions),
-    )
+    owners = group_channels(geometry.positions)
+    places = locate_sensors(geometry.positions)
     expansion = _choose_orders(job, int(np.sort(np.bincount(owners))[-count:].sum()))
     expansion.update(volume=places, origin=resolve_origin("auto", helmet, places))
     info = select_slots(helmet, count, anatomy=group.heads, **job.goal, **expansion)
     record_model(info, job.housing)
-    taken, numbers = (
-        np.unique(owners[np.isin(geometry.ch_names, info["ch_names"])]),
-        np.arange(len(places)),
-    )
+    taken = np.unique(owners[np.isin(geometry.ch_names, info["ch_names"])])
+    numbers = np.arange(len(places))
     fillings = {
         "All slots": numbers >= 0,
         "Even spread": np.isin(numbers, choose_farthest(places, len(taken))),

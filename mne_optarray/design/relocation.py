@@ -62,10 +62,8 @@ def relocate(goal: Goal, constraints: Constraints, layout: Layout) -> Layout:
 
 def _list_places(constraints: Constraints) -> tuple[np.ndarray, np.ndarray]:
     """Give places all over the inner wall, with a sensor's Z, Y and X axes."""
-    directions, balls = (
-        spiral_directions(_N_DIRECTIONS, LOWEST_RAY),
-        constraints.keep_free,
-    )
+    directions = spiral_directions(_N_DIRECTIONS, LOWEST_RAY)
+    balls = constraints.keep_free
     found = constraints.rig.space.locate(directions, np.zeros(len(directions)))
     is_clear = (cdist(found[:, :3], balls[:, :3]) > balls[:, 3]).all(axis=1)
     found = found[(found[:, 6] > 0) & is_clear]

@@ -16,7 +16,7 @@ from ..references import REFERENCES
 _STYLE = """.optarray td, .optarray th {padding: .25rem .6rem}
 .optarray td:has(.wide) {min-width: 11rem}
 .optarray td:has(.number) {text-align: right; white-space: nowrap}
-.optarray tr:has(.title) td {background: #f1f3f5}
+.optarray tr:has(.title) td {background: #f1f3f5; font-weight: bold}
 @media (max-width: 800px) {
   #toc {display: none}
   #content {width: 100%; margin-left: 0}

@@ -78,7 +78,7 @@ def render_scores(arrays: Sequence[ArrayScores]) -> str:
 def render_assumptions(arrays: Sequence[ArrayScores]) -> str:
     """Render each assumption once, or for each array where they differ."""
     described = [_describe_assumptions(array) for array in arrays]
-    rows = []
+    rows: list[list[str]] = []
     for topic in described[0]:
         users: dict[str, list[str]] = {}
         for array, texts in zip(arrays, described, strict=True):
@@ -88,7 +88,7 @@ def render_assumptions(arrays: Sequence[ArrayScores]) -> str:
             + escape(text)
             for text, names in users.items()
         ]
-        rows.append([style_text(topic, "fw-bold"), Html("<br>".join(lines))])
+        rows.append([Html(f"<b>{topic}</b>"), Html("<br>".join(lines))])
     return render_rows([], *rows)
 
 
@@ -110,7 +110,7 @@ def _style_group(
 ) -> list[list[str]]:
     """Give the rows of ``tabulate_group``, with the best value of each in bold."""
     first, *others = tabulate_group(title, scores, values)
-    rows = [[style_text(title, "title fw-bold"), *first[1:]]]
+    rows = [[style_text(title, "title"), *first[1:]]]
     for (key, score), (_, *cells) in zip(scores.items(), others, strict=True):
         known, best = [each[key] for each in values if key in each], None
         if ranked and score.better and len(set(map(score.format, known))) > 1:

@@ -93,10 +93,8 @@ def _draw_bursts(
     waveforms = tint(
         rng.normal(size=(count, len(times))), lambda f: f / (f**2 + 10**2), sfreq
     )
-    starts, lengths = (
-        rng.uniform(0, times[-1], (count, 1)),
-        rng.uniform(1, 4, (count, 1)),
-    )
+    starts = rng.uniform(0, times[-1], (count, 1))
+    lengths = rng.uniform(1, 4, (count, 1))
     inside = np.minimum(times - starts, starts + lengths - times)
     waveforms *= np.clip(inside / 0.1, 0, 1) / waveforms.std()
     return np.vecdot(fields, rng.normal(size=(count, 3))), waveforms

@@ -26,10 +26,8 @@ class Movement:
             rng.normal(size=(6, n_times)), lambda f: 1 / (1 + (f / 0.3) ** 3), sfreq
         )
         paths /= np.sqrt(3) * paths.std(axis=1, keepdims=True)
-        self._turns, self._shifts = (
-            np.radians(_TURN) * paths[:3].T,
-            _SHIFT * paths[3:].T,
-        )
+        self._turns = np.radians(_TURN) * paths[:3].T
+        self._shifts = _SHIFT * paths[3:].T
 
     def read(self, positions: np.ndarray, axes: np.ndarray, times: slice) -> np.ndarray:
         """Give the change of the field along some axes, (n_channels, n_times), in T.

@@ -92,10 +92,8 @@ class Job(NamedTuple):
 
 def describe_session(runs: Sequence[Run], job: Job) -> dict[Run, dict[str, Any]]:
     """Give what each run of a session is made from. They share one filter."""
-    inputs, options = (
-        {run: run.describe_inputs() for run in runs},
-        job.describe(runs[0].out),
-    )
+    inputs = {run: run.describe_inputs() for run in runs}
+    options = job.describe(runs[0].out)
     digests = {
         run.name: f"SHA-256 {digest(json.dumps(inputs[run]).encode())}" for run in runs
     }

@@ -169,10 +169,8 @@ def _write(run: Run, plan: Plan, group: _Group, session: SessionWork, job: Job) 
     with records.open_scratch(run.out, run.name) as scratch:
         run.draft(cleaning, scratch, group.room_path, group.label)
         _draft_report(cleaning, run, scratch)
-        files, found = (
-            records.list_drafts(scratch),
-            records.read_records(run.out, run.name),
-        )
+        files = records.list_drafts(scratch)
+        found = records.read_records(run.out, run.name)
         for other in group.raws:
             then, now = session.made_from[other]["inputs"], other.describe_inputs()
             if changed := [

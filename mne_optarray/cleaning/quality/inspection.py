@@ -198,10 +198,8 @@ def _find_quietest(info: mne.Info) -> float:
 def _list_apart(info: mne.Info) -> list[str]:
     """Name the channels of the few sensors that lie far from all others."""
     geometry = read_geometry(info)
-    sensors, places = (
-        group_channels(geometry.positions),
-        locate_sensors(geometry.positions),
-    )
+    sensors = group_channels(geometry.positions)
+    places = locate_sensors(geometry.positions)
     if len(places) < 4:
         return []
     gaps = neighbor_distances(places, rank=min(3, len(places) // 4))

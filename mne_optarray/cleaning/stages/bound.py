@@ -243,10 +243,8 @@ def _solve_nonnegative(
     for _ in range(20):
         solution = np.zeros(len(gram))
         solution[is_used] = np.linalg.solve(gram[is_used][:, is_used], target[is_used])
-        was_used, is_used = (
-            is_used,
-            np.where(is_used, solution, target - gram @ solution) > 0,
-        )
+        was_used = is_used
+        is_used = np.where(is_used, solution, target - gram @ solution) > 0
         if np.array_equal(was_used, is_used):
             return is_used, solution[is_used]
     root = np.linalg.cholesky(gram)

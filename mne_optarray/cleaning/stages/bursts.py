@@ -158,10 +158,8 @@ class _Search:
         self, stage: BurstRemoval, chain: Chain, background: Background
     ) -> None:
         self._stage, self._chain, self._windows = stage, chain, Windows(chain.holder)
-        self._weights, kept = (
-            list_weights(chain.holder, chain.ch_names),
-            chain.is_present,
-        )
+        self._weights = list_weights(chain.holder, chain.ch_names)
+        kept = chain.is_present
         removed = projection_space(np.eye(len(kept)) - stage.projector)
         removed = column_space(removed[kept])
         projector = np.eye(len(removed)) - removed @ removed.T

@@ -136,10 +136,8 @@ def amm_filter(
         dict.fromkeys([*marked["bads"], *unplaced, *list_annotated_channels(raw)])
     )
     info = keep_good_channels(marked)
-    projs, good = (
-        compute_proj_amm(info, int_order, ext_order, verbose=False),
-        info["ch_names"],
-    )
+    projs = compute_proj_amm(info, int_order, ext_order, verbose=False)
+    good = info["ch_names"]
     if is_projected(raw.info["projs"], good):
         raise ValueError(
             "raw has projectors applied. Use the recording as it was before."

@@ -108,10 +108,8 @@ class Separator:
         )
         internal, external = np.hsplit(basis, [count_moments(inner)])
         external = external[:, 3:] if geometry.is_gradiometer.all() else external
-        separation, moments = (
-            Separation(internal, external),
-            np.arange(internal.shape[1]),
-        )
+        separation = Separation(internal, external)
+        moments = np.arange(internal.shape[1])
         if candidate.regularize:
             moments = separation.select_moments(inner)
         fitted = normalize(np.c_[internal[:, moments], external].T).T
