@@ -106,7 +106,8 @@ def test_the_output_says_what_was_done(trial, tmp_path):
     cleaning = opt.clean_recording(trial.raw, recipe="bursts+temporal+hfc:2")
     cleaning.raw.save(tmp_path / "a_raw.fif")
     raw = mne.io.read_raw(tmp_path / "a_raw.fif")
-    assert raw.info["proc_history"][0]["creator"].endswith(f"recipe {cleaning.recipe}")
+    mark = f"Cleaned by mne_optarray with the recipe {cleaning.recipe}"
+    assert mark in [step["creator"] for step in raw.info["proc_history"]]
     notes = raw.annotations[raw.annotations.description == "~burst removed"]
     assert 0 < len(notes) <= len(cleaning.bursts)
     events = mne.make_fixed_length_events(raw)[1:-1]
@@ -114,8 +115,8 @@ def test_the_output_says_what_was_done(trial, tmp_path):
     raw.annotations.append(1, 0, "zebra")
     assert mne.events_from_annotations(raw)[1]["zebra"] == 1
     quiet = opt.simulate_recording(trial.raw.info, duration=5, rng=0)[0]
-    history = cleaning.filter.apply(quiet).info["proc_history"][0]["creator"]
-    assert history.endswith(f"recipe {cleaning.recipe}")
+    history = cleaning.filter.apply(quiet).info["proc_history"]
+    assert mark in [step["creator"] for step in history]
 
 
 def test_the_command_streams_what_the_function_gives(trial, tmp_path, monkeypatch):
