@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import mne
@@ -132,8 +131,13 @@ def _fit_stages(mended: Mended, recipe: Recipe, anatomy: Anatomy | None) -> Plan
     if recipe.temporal and background:
         # A room that is fitted anew gets only what the other stages have left.
         charged = replace(opened, in_step=ledger.in_step)
-        restart = None if is_sss else partial(remove_spatial, charged)
-        ledger, near = remove_lasting(model, ledger, background, restart)
+
+        def restart(fields: np.ndarray, bend: np.ndarray) -> Ledger:
+            return remove_spatial(charged.charge(bend), fields)
+
+        ledger, near = remove_lasting(
+            model, ledger, background, None if is_sss else restart
+        )
     if recipe.bursts:
         first.append(BurstRemoval.prepare(model, ledger))
 

@@ -29,10 +29,14 @@ from ..brain import BrainModel
 # What a source of the model may lose. The rest of the tenth is for the true sources,
 # which lie between those, in a head of another shape.
 MOST_LOSS = 0.087
+# What it may lose with the single bursts, or with the bend of a fit.
+MOST_IN_ALL = 0.095
 # The brain's power in a usual channel, over that of the sensors' noise.
 _USUAL_BRAIN = 10.0
 # A pattern is emptied if the stages leave less than this share of its amplitude.
-_EMPTIED = 0.2
+EMPTIED = 0.2
+# A source that the projectors leave less of counts as if it had this share left.
+LEAST_LEFT = 0.05
 # The bound is met to within this share of an amplitude, in at most so many steps. If
 # more sources than the last number must be held to it, it cannot be met whole. A search
 # that is cut short ends anywhere, so both lie far beyond what a solution takes.
@@ -101,12 +105,11 @@ class Ledger:
     def sources(self) -> Sources:
         """The sources, each read at all channels, and at the radial ones alone.
 
-        One that has lost nearly all to the projectors counts as if it had a twentieth
-        of its amplitude left. One that falls between the radial channels counts as if
-        they had their usual share of it.
+        One that falls between the radial channels counts as if they had their usual
+        share of it.
         """
         expected = self._expected
-        powers = np.maximum(np.vecdot(expected, expected), 0.05**2)
+        powers = np.maximum(np.vecdot(expected, expected), LEAST_LEFT**2)
         filters = [expected / powers[:, None]]
         if not self.is_radial.all():
             radial = self.is_radial * expected
@@ -161,7 +164,7 @@ def drop_emptied(matrix: np.ndarray) -> tuple[np.ndarray, int]:
     A whitener would blow up the little that they hold.
     """
     left, sizes, right = np.linalg.svd(matrix)
-    is_emptied = sizes < _EMPTIED
+    is_emptied = sizes < EMPTIED
     rest = (left * sizes)[:, is_emptied] @ right[is_emptied]
     return matrix - rest, int(np.sum(~is_emptied))
 

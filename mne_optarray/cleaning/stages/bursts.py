@@ -27,7 +27,7 @@ from ...sensors.stretches import cut_range, list_stretches, merge_ranges
 from ...threads import limit_blas, map_threads
 from ..brain import BrainModel
 from ..chain import Chain, Subtraction
-from .bound import Ledger, drop_emptied
+from .bound import MOST_IN_ALL, Ledger, drop_emptied
 from .outside import (
     Split,
     Surroundings,
@@ -48,8 +48,8 @@ _LEAST_OUTSIDE = 0.2
 _SOFTENING = 0.2
 # A long burst is fitted in parts of at most so many windows, as its source may move.
 _MOST_WINDOWS = 10
-# What a source may lose while a single burst lasts, and over the whole run.
-_MOST_AT_ONCE, _MOST_IN_ALL = 0.7, 0.095
+# What a source may lose while a single burst lasts.
+_MOST_AT_ONCE = 0.7
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -222,7 +222,7 @@ class _Search:
         powers = shares * [np.sum(each.split.located**2) for each in found]
         for index in sorted(np.flatnonzero(is_once).tolist(), key=lambda k: -powers[k]):
             # The loudest comes first, and leaves a part of the allowance to the others.
-            allowed = 0.7 * (_MOST_IN_ALL - whole) / shares[index]
+            allowed = 0.7 * (MOST_IN_ALL - whole) / shares[index]
             losses = remove(index, np.clip(allowed, 1e-3, _MOST_AT_ONCE))
             whole = whole + shares[index] * losses
         raw = chain.inst

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..brain import BrainModel
-from .bound import Ledger
+from .bound import MOST_IN_ALL, Ledger
 from .near_dipole import fit_near_dipole
 from .outside import (
     Surroundings,
@@ -39,33 +39,29 @@ def remove_lasting(
     model: BrainModel,
     ledger: Ledger,
     background: Background,
-    restart: Callable[[np.ndarray], Ledger] | None,
+    restart: Callable[[np.ndarray, np.ndarray], Ledger] | None,
 ) -> tuple[Ledger, list[NearSource]]:
     """Subtract them as far as the bound allows, which with one axis is not at all.
 
-    One that is louder than a brain, and would stay, is projected out, if there is a
-    way to ``restart``: to fit the earlier stages anew, behind some projectors. Then the
-    next is sought in what that leaves.
+    One that is louder than a brain, and would stay, is projected out if the bound
+    allows. That takes a way to ``restart``: to fit the earlier stages anew, behind some
+    projectors and with their bend charged. Then the next is sought in what is left.
     """
     places, projected = list_outside_places(model), np.empty((len(ledger.matrix), 0))
     first = latest = _look(model, places, ledger, background)
+    bend = np.zeros(len(ledger.fields))
     # Each takes eight patterns, of which a small array has none to spare.
     for _ in range((len(projected) - 8) // 24):
         is_due = (latest.sizes > _LOUD) & (latest.measure_left(latest.after) > _LEFT)
         if not (restart and is_due.any()):
             break
         order = np.roll(np.arange(len(is_due)), -is_due.argmax())
-        fields = fit_near_dipole(
-            model,
-            latest.before,
-            places,
-            latest.whole[:, order],
-            latest.located[:, order[0]],
-        )
-        if not fields.size:
+        patterns, outside = latest.whole[:, order], latest.located[:, order[0]]
+        dipole = fit_near_dipole(model, latest.before, places, patterns, outside)
+        if not dipole or np.max(latest.before.in_step + dipole.bend) > MOST_IN_ALL:
             break
-        projected = np.c_[projected, fields]
-        latest = _look(model, places, restart(projected), background)
+        projected, bend = np.c_[projected, dipole.fields], bend + dipole.bend
+        latest = _look(model, places, restart(projected, bend), background)
     left = first.measure_left(latest.after)
     return latest.after, list(map(NearSource, first.positions, first.sizes, left))
 
@@ -109,6 +105,8 @@ def _look(
             loud, anywhere, usual, ledger, ledger.allow(0.5)
         )
         after = ledger.subtract(removed @ readers)
+        if after.losses.max() > MOST_IN_ALL:  # as it has emptied a pattern of the brain
+            after = ledger.subtract(removed @ readers / 2)
         after = after.charge(ledger.losses + losses - after.losses)
     _, lengths, turn = np.linalg.svd(split.located, full_matrices=False)
     sizes = lengths / np.sqrt(np.trace(usual))
