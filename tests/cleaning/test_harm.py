@@ -107,6 +107,9 @@ def test_a_real_opm_response_is_kept(data, anatomy):
         pytest.param("40 x 1", 1500008, "jaw", id="a false minimum"),
         pytest.param("64 x 1", 1001013, "returning", id="two dipoles", marks=SLOW),
         pytest.param("40 x 1", 1600061, "jaw", id="a faint slope", marks=SLOW),
+        pytest.param("64 x 1", 2001029, "jaw", id="loud metal bends"),
+        pytest.param("patch of 16 x 3", 2007005, "jaw", id="so on a patch", marks=SLOW),
+        pytest.param("patch of 30 x 1", 2008040, "jaw", id="a zero seems reversed"),
         pytest.param("32 x 2", 1603048, "cable", id="barely loud"),
         pytest.param("32 x 2", 903012, "returning", id="half a brain", marks=SLOW),
         pytest.param("43 x 2", 504007, "turning", id="800 sources at their limit"),
@@ -117,6 +120,19 @@ def test_a_source_is_kept_in_a_hard_scene(array, seed, kind):
     who = make_participant(*arrays[array], seed // 1000)
     outcome = make_task_scene(who, seed, kind).clean()
     assert outcome.kept > max(LEAST, outcome.stated - 0.05)
+
+
+@pytest.mark.parametrize("n_axes", [1, 2])
+def test_metal_goes(n_axes):
+    info = opt.make_scalp_array(n_sensors=64 // n_axes, n_axes=n_axes)
+    setup = {"duration": 10, "gain_error": 0.02, "angle_error": 1, "rng": 1}
+    raw, room = opt.simulate_recording(info, artefacts={"dental": 5e-12}, **setup)
+    without = opt.simulate_recording(info, **setup)[0]
+    cleaning = opt.clean_recording(raw, room)
+    left = cleaning.raw.get_data() - cleaning.filter.apply(without).get_data()
+    usual = apply_hfc(raw).get_data() - apply_hfc(without).get_data()
+    assert np.linalg.norm(left) < 0.05 * np.linalg.norm(usual)
+    assert cleaning.least_kept > LEAST
 
 
 def test_the_stages_share_the_tenth_after_a_projection(data):

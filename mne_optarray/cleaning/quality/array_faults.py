@@ -82,11 +82,20 @@ def find_array_faults(
                     array = array._replace(axes=array.axes.copy())
                     array.axes[best.rows] = best.axes
             elif is_last and (
-                any(guess.kind != "gain" for guess in guesses)
+                _is_explained(fit, rows, guesses)
                 or _stands_alone(array, fit, rows, room.leverage)
             ):
                 faults.append(_describe_doubt(array, fit, rows, guesses))
     return faults, mends
+
+
+def _is_explained(fit: _Fit, rows: np.ndarray, guesses: list[_Guess]) -> bool:
+    """Tell whether a guess with no free factor lessens a sensor's miss by far.
+
+    Near a zero of a field that is not smooth, a change of sign may lessen it by chance.
+    """
+    most = fit.miss(rows, fit.seen[rows]).max() / _BETTER**2
+    return any(each.kind != "gain" and each.misses.max() < most for each in guesses)
 
 
 def _stands_alone(

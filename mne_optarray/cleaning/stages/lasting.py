@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..brain import BrainModel
-from .bound import MOST_IN_ALL, Ledger
+from .bound import MOST_IN_ALL, MOST_LOSS, Ledger
 from .near_dipole import fit_near_dipole
 from .outside import (
     Surroundings,
@@ -50,6 +50,8 @@ def remove_lasting(
     places, projected = list_outside_places(model), np.empty((len(ledger.matrix), 0))
     first = latest = _look(model, places, ledger, background)
     bend = np.zeros(len(ledger.fields))
+    # Stages that are fitted anew need a little for themselves.
+    most = MOST_LOSS if can_subtract(model.geometry) else MOST_IN_ALL
     # Each takes eight patterns, of which a small array has none to spare.
     for _ in range((len(projected) - 8) // 24):
         is_due = (latest.sizes > _LOUD) & (latest.measure_left(latest.after) > _LEFT)
@@ -58,7 +60,7 @@ def remove_lasting(
         order = np.roll(np.arange(len(is_due)), -is_due.argmax())
         patterns, outside = latest.whole[:, order], latest.located[:, order[0]]
         dipole = fit_near_dipole(model, latest.before, places, patterns, outside)
-        if not dipole or np.max(latest.before.in_step + dipole.bend) > MOST_IN_ALL:
+        if not dipole or np.max(latest.before.in_step + dipole.bend) > most:
             break
         projected, bend = np.c_[projected, dipole.fields], bend + dipole.bend
         latest = _look(model, places, restart(projected, bend), background)
@@ -78,7 +80,8 @@ class _Look(NamedTuple):
 
     def measure_left(self, ledger: Ledger) -> np.ndarray:
         """Give the share of each one's amplitude that comes through a later ledger."""
-        passed = ledger.matrix @ np.linalg.pinv(self.before.matrix, 1e-6) @ self.located
+        passed = ledger.matrix @ np.linalg.pinv(self.before.matrix, 1e-6) @ self.whole
+        passed -= ledger.projector @ (self.whole - self.located)
         return np.linalg.norm(passed, axis=0) / np.linalg.norm(self.located, axis=0)
 
 

@@ -22,7 +22,7 @@ from ...sensors.geometry import shrink_cells
 from ...simulation.artefacts import read_magnetic_dipoles
 from ..brain import BrainModel
 from .bound import EMPTIED, LEAST_LEFT, Ledger
-from .outside import SENSOR_ERROR
+from .outside import can_subtract
 
 # The fit starts from so many peaks of a scan, and must end this far from a brain, in m.
 _N_STARTS, _OFF_BRAIN = 6, 0.012
@@ -49,16 +49,18 @@ def fit_near_dipole(
 ) -> NearDipole | None:
     """Fit the first of some patterns, from some places. None means that none fits.
 
-    It is generalised least squares. The noise is the other patterns, the sensors'
-    errors, and a brain as loud as the pattern, all as they come through the ledger.
+    It is generalised least squares. The noise is the other patterns above all, then a
+    brain and the sensors' errors, all as they come through the ledger.
     The fit is judged on the pattern's part from ``outside``, as a brain's would miss.
     """
     coils, undo = shrink_cells(model.geometry), np.linalg.pinv(ledger.matrix, 1e-6)
     view, patterns = undo @ ledger.matrix, undo @ patterns
     pattern, others = np.hsplit(patterns / np.linalg.norm(patterns[:, 0]), [1])
     brain = undo @ ledger.brain @ undo.T
-    noise = others @ others.T + brain / np.trace(brain)
-    noise += SENSOR_ERROR**2 * np.eye(len(noise)) / len(noise)
+    # With several axes it can rest on what no brain makes. With one, that is noise.
+    is_blind = can_subtract(model.geometry)
+    white = (1e-3 if is_blind else 0.5) * np.eye(len(brain)) / len(brain)
+    noise = white + brain / np.trace(brain) + 100 * others @ others.T
     whitener = np.linalg.solve(np.linalg.cholesky(noise), view)
 
     def read(places: np.ndarray) -> np.ndarray:
@@ -72,11 +74,13 @@ def fit_near_dipole(
     best = min(fits, key=lambda fit: fit.cost)
     fields = _expand(read, best.x)
     explaining = np.c_[view @ fields, others]
-    missed = project_out(column_space(explaining), normalize(undo @ outside))
+    outside = normalize(undo @ outside)
+    missed = project_out(column_space(explaining), outside)
     if missed @ missed > _MOST_MISSED:
         return None
 
-    moments = np.linalg.lstsq(explaining, pattern)[0][: fields.shape[1], 0]
+    own = outside if is_blind else pattern[:, 0]
+    moments = np.linalg.lstsq(explaining, own)[0][: fields.shape[1]]
     slopes = [
         (_expand(read, best.x + step) - _expand(read, best.x - step)) @ moments / 2e-4
         for step in 1e-4 * np.eye(3)
