@@ -37,6 +37,7 @@ class Artefact(NamedTuple):
     """What is left of the blinks or of the heartbeat."""
 
     kind: str  # "eog" or "ecg"
+    n_found: int
     over_usual: float  # its peak over the clean channels' RMS from 1 to 45 Hz
 
 
@@ -130,8 +131,12 @@ def measure_artefacts(after: Chain, clean: View) -> list[Artefact]:
         trace = raw.get_data(picks[:1], 0, stop)[0]
         reach = round(seconds * raw.info["sfreq"])
         onsets = _find_peaks(np.nan_to_num(trace), kind, raw.info["sfreq"])
-        starts = _choose_trials(after, onsets[onsets < stop - reach], -reach, reach)
-        if not len(starts):
+        if not len(
+            starts := _choose_trials(
+                after, onsets[onsets < stop - reach], -reach, reach
+            )
+        ):
+            found.append(Artefact(kind, 0, np.nan))
             continue
         wave = np.nanmean(
             [trace[start : start + 2 * reach] for start in starts], axis=0
@@ -142,7 +147,7 @@ def measure_artefacts(after: Chain, clean: View) -> list[Artefact]:
             after.average(starts[half::2], 2 * reach)[rows] @ wave for half in (0, 1)
         )
         left = np.sqrt(max(odd @ even, 0.0) / rows.sum())
-        found.append(Artefact(kind, left / usual))
+        found.append(Artefact(kind, len(onsets), left / usual))
     return found
 
 
