@@ -110,6 +110,7 @@ def test_a_real_opm_response_is_kept(data, anatomy):
         pytest.param("64 x 1", 2001029, "jaw", id="loud metal bends"),
         pytest.param("patch of 16 x 3", 2007005, "jaw", id="so on a patch", marks=SLOW),
         pytest.param("patch of 30 x 1", 2008040, "jaw", id="a zero seems reversed"),
+        pytest.param("102 x 1", 1402000, "turning", id="a term that the room empties"),
         pytest.param("32 x 2", 1603048, "cable", id="barely loud"),
         pytest.param("32 x 2", 903012, "returning", id="half a brain", marks=SLOW),
         pytest.param("43 x 2", 504007, "turning", id="800 sources at their limit"),

@@ -169,6 +169,17 @@ def drop_emptied(matrix: np.ndarray) -> tuple[np.ndarray, int]:
     return matrix - rest, int(np.sum(~is_emptied))
 
 
+def decompose_model(model: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Give the singular value decomposition of T, without its empty directions.
+
+    On its orthonormal columns, the least change to W is the least in the channels. An
+    empty one would seem to meet the bound, and change nothing.
+    """
+    axes, sizes, turn = np.linalg.svd(model, full_matrices=False)
+    is_kept = sizes > 1e-4 * sizes[0]
+    return axes[:, is_kept], sizes[is_kept], turn[is_kept]
+
+
 def hold_to_bound(
     readers: np.ndarray,
     weigh: Callable[[np.ndarray], np.ndarray],

@@ -26,7 +26,7 @@ from ...threads import map_threads
 from ..brain import BrainModel
 from ..chain import Chain
 from ..streaming import read_samples
-from .bound import Explain, Judge, Ledger, Sources, hold_to_bound
+from .bound import Explain, Judge, Ledger, Sources, decompose_model, hold_to_bound
 
 # The weights are expected to be about this large, for fields in nT.
 _USUAL_WEIGHT = 0.05
@@ -114,12 +114,10 @@ def fit_movement(
         by_course = rows.reshape(len(rows), -1, len(precision)) @ precision
         return by_course.reshape(rows.shape) - rows @ weighted.T @ first
 
-    # Orthonormal terms let the change to the estimate be least in the channels.
-    axes, sizes, turn = np.linalg.svd(flat.T, full_matrices=False)
-    sizes, allowed = np.maximum(sizes, 1e-6 * sizes[0]), ledger.allow(0.4)
-    judge = _make_judge(axes.T.reshape(terms.shape), ledger.sources)
+    axes, sizes, turn = decompose_model(flat.T)
+    judge = _make_judge(axes.T.reshape(-1, *terms.shape[1:]), ledger.sources)
     readers, losses, _ = hold_to_bound(
-        sizes[:, None] * turn @ first, weigh, judge, allowed
+        sizes[:, None] * turn @ first, weigh, judge, ledger.allow(0.4)
     )
     weights = turn.T @ (readers @ found / sizes)
     # Between the courses that were judged, a loss can be a fifth larger.

@@ -25,7 +25,7 @@ from ...sensors.geometry import Geometry, shrink_cells
 from ...sensors.noise import channel_noise
 from ...simulation.artefacts import read_magnetic_dipoles
 from ..brain import BrainModel, measure_reach
-from .bound import Ledger, hold_to_bound
+from .bound import Ledger, decompose_model, hold_to_bound
 
 # Shells of dipoles: how far each lies beyond the sensors in m, and its places.
 _SHELLS = ((0, 200), (0.02, 300), (0.04, 240), (0.065, 150), (0.1, 80), (0.2, 40))
@@ -220,9 +220,7 @@ def fit_readers(
     Those are for a stage that subtracts ``removed @ W @ x``, and meet the bound.
     """
     precision = np.linalg.inv(patterns @ patterns.T + rest)
-    # Orthonormal columns let the change to W be least in the channels.
-    axes, sizes, turn = np.linalg.svd(removed, full_matrices=False)
-    sizes = np.maximum(sizes, 1e-6 * sizes[0] + 1e-30)
+    axes, sizes, turn = decompose_model(removed)
     first = sizes[:, None] * turn @ patterns.T @ precision
     judge = ledger.sources.judge(axes)
     readers, losses, _ = hold_to_bound(first, precision.__rmatmul__, judge, allowed)
