@@ -47,16 +47,16 @@ def _walk(stream: BinaryIO) -> str | None:
     place = depth = 0
     while len(head := stream.read(16)) == 16:
         kind, _, size, following = struct.unpack(">iIii", head)
-        if place == 0 and kind != _FILE_ID:
+        if place == 0 and kind not in (_FILE_ID, 0):
             return None  # no FIF file at all, which the reader will say
         if kind == 0 or size < 0:
-            return (
-                f"it holds zeros or garbage from {place / 1e6:.1f} MB on"
-                if depth
-                else None
-            )
+            is_whole = place > 0 and depth == 0
+            problem = f"it holds zeros or garbage from {place / 1e6:.1f} MB on"
+            return None if is_whole else problem
         depth += (kind == _BLOCK_START) - (kind == _BLOCK_END)
         if following < 0 or 0 < following <= place:
             return None
         stream.seek(place := following or place + 16 + size)
+    if place == 0:
+        return "it is empty"
     return "it ends in the middle of its data" if depth else None

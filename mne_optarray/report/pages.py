@@ -16,7 +16,9 @@ from ..references import REFERENCES
 _STYLE = """.optarray td, .optarray th {padding: .25rem .6rem}
 .optarray td:has(.wide) {min-width: 11rem}
 .optarray td:has(.number) {text-align: right; white-space: nowrap}
+.optarray th:has(.over-numbers) {text-align: right}
 .optarray tr:has(.title) td {background: #f1f3f5; font-weight: bold}
+.optarray .title {display: block; width: 0; white-space: nowrap}
 @media (max-width: 800px) {
   #toc {display: none}
   #content {width: 100%; margin-left: 0}
@@ -51,7 +53,7 @@ def add_figure(
     report.add_figure(
         render(figure),
         heading,
-        caption=escape(caption),
+        caption=caption,  # which MNE escapes
         image_format="png",
         tags=("figures",),
         section=section,
@@ -74,8 +76,11 @@ def add_references(report: mne.Report, *papers: str) -> None:
 
 def render_rows(header: list[str], *rows: list[str]) -> str:
     """Render a table of texts. With an empty header, it has none."""
-    cells = [[c if isinstance(c, Html) else escape(c) for c in row] for row in rows]
-    frame = pd.DataFrame(cells, columns=[*map(escape, header)] or None)
+    names, *cells = (
+        [cell if isinstance(cell, Html) else escape(cell) for cell in row]
+        for row in (header, *rows)
+    )
+    frame = pd.DataFrame(cells, columns=names or None)
     html = frame.to_html(
         header=bool(header),
         index=False,

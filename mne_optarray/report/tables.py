@@ -41,7 +41,7 @@ def render_verdict(arrays: Sequence[ArrayScores]) -> str:
     for name in list_entries(arrays):
         title, values = name_part(name, arrays), list_values(arrays, name)
         rows += _style_group(title, HEADLINES, values, ranked)
-    html.append(render_rows(list_headings(arrays), *rows))
+    html.append(render_rows(_style_headings(arrays), *rows))
     if by_head := tabulate_heads(arrays):
         html.append(render_rows(*by_head))
     meanings = [f"<b>{s.label}:</b> {escape(s.meaning)}" for s in HEADLINES.values()]
@@ -64,7 +64,7 @@ def render_scores(arrays: Sequence[ArrayScores]) -> str:
         group = _style_group(question, scores, values, ranked)
         for row, meaning in zip(group, meanings, strict=True):
             rows.append([*row, style_text(meaning, "wide small text-muted")])
-    table = render_rows([*list_headings(arrays), "What it means"], *rows)
+    table = render_rows([*_style_headings(arrays), "What it means"], *rows)
     lead = _render_lead(arrays[0], ranked)
     if differing:
         lead = render_alert(
@@ -100,6 +100,11 @@ def _render_lead(array: ArrayScores, ranked: bool) -> str:
         "amplification and attenuation compare only at equal orders."
         + (" The best value in each row is in bold.</p>" if ranked else "</p>")
     )
+
+
+def _style_headings(arrays: Sequence[ArrayScores]) -> list[str]:
+    first, *names, better, counts = list_headings(arrays)
+    return [first, *(style_text(n, "over-numbers") for n in names), better, counts]
 
 
 def _style_group(

@@ -84,7 +84,11 @@ def _draw_side(
         deep = deep[deep[:, 2] > 0]
         axes.scatter(deep[:, 0], deep[:, 1], s=12, color=_REGION, lw=0)
     seen = slots.places @ turn.T
-    _draw_names(axes, seen[:, :2], slots, seen[:, 2] > 0.02, 5.5)
+    # Towards the outline the slots crowd together, and their names would overlap.
+    is_facing = seen[:, 2] > 0.55 * seen[:, 2].max()
+    is_dot = slots.is_filled & (seen[:, 2] > 0.02) & ~is_facing
+    axes.scatter(seen[is_dot, 0], seen[is_dot, 1], s=14, color=canvas.PALETTE[0], lw=0)
+    _draw_names(axes, seen[:, :2], slots, is_facing & (seen[:, 2] > 0.02), 5.5)
     canvas.frame_view(axes, 1.08 * extent - 0.08 * extent.mean(axis=0), view)
     axes.set_title(view)
 

@@ -185,7 +185,7 @@ def fif(tmp_path, helmet):
 
 
 @pytest.mark.parametrize("padding", [0, 50_000_000])
-@pytest.mark.parametrize("lost", [1000, 96_016 + 56, 250_000])
+@pytest.mark.parametrize("lost", [1000, 96_016 + 56, 250_000, 10**9])
 def test_a_damaged_fif_is_refused(fif, lost, padding, capsys):
     fif.write_bytes(fif.read_bytes()[:-lost] + bytes(padding))
     assert main(["clean", str(fif), "--out", str(fif.with_name("a_raw.fif"))]) == 1

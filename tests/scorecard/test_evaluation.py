@@ -2,6 +2,7 @@ import base64
 import io
 import json
 import re
+from html import unescape
 
 import matplotlib.pyplot as plt
 import mne
@@ -148,6 +149,14 @@ def test_figures_reach_the_report_unsheared():
     encoded = re.search(r'base64,([^"]+)', html_of(report))[1]
     image = plt.imread(io.BytesIO(base64.b64decode(encoded)))
     assert (image[..., 0] < 0.5).sum(axis=0).max() > 0.7 * len(image)  # upright spines
+
+
+def test_a_caption_reads_as_it_was_typed():
+    caption = "the filter's <b>gain</b> & more"
+    add_figure(report := open_report("title"), make_grid(1, 1, (1, 1))[0], "a", caption)
+    shown = re.search(r"<figcaption[^>]*>(.*?)</figcaption>", html_of(report))[1]
+    assert "<" not in shown
+    assert unescape(shown) == caption
 
 
 def test_plots(small, triaxial, anatomy):
