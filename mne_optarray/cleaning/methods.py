@@ -1,6 +1,7 @@
 """A cleaning as a paragraph for a paper."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import mne
@@ -10,7 +11,8 @@ from .. import __version__
 from ..references import REFERENCES, cite
 from .recipe import Recipe
 from .stages.movement import MovementErrors
-from .wording import count_projectors, has_stage
+from .stages.outside import can_subtract
+from .wording import changes_fields, count_projectors, has_stage
 
 if TYPE_CHECKING:
     from .result import Cleaning, Details
@@ -36,9 +38,20 @@ def write_methods(cleaning: "Cleaning", details: "Details") -> str:
         sentences.append(
             "Sensor gains and orientations were calibrated on an empty-room recording."
         )
-    sentences += describe_stages(recipe, has_stage(cleaning, MovementErrors))
-    if count := len(cleaning.bursts):
-        seconds = sum(burst.stop - burst.start for burst in cleaning.bursts)
+    removed = [burst for burst in cleaning.bursts if burst.left < 1]
+    is_subtracted = can_subtract(details.plan.model.geometry)
+    done = replace(
+        recipe,
+        spatial=recipe.spatial if changes_fields(cleaning) else "none",
+        temporal=recipe.temporal and is_subtracted,
+        bursts=bool(removed),
+    )
+    sentences += describe_stages(
+        done,
+        has_movement=has_stage(cleaning, MovementErrors),
+        has_room=cleaning.empty_room is not None,
+    )
+    if seconds := sum(burst.stop - burst.start for burst in removed):
         sentences.append(f"Such transients covered {seconds:.1f} s of the recording.")
     if recipe.spatial == "room" and (count := count_projectors(details)):
         sentences.append(
@@ -46,7 +59,7 @@ def write_methods(cleaning: "Cleaning", details: "Details") -> str:
             "to be subtracted, and removed by signal-space projection instead."
         )
     if recipe.spatial != "tsss":
-        sentences.append(describe_bound(cleaning.least_kept, bool(cleaning.bursts)))
+        sentences.append(describe_bound(cleaning.least_kept, bool(removed)))
     return add_references(sentences)
 
 
@@ -58,14 +71,16 @@ def name_software() -> str:
     )
 
 
-def describe_stages(recipe: Recipe, has_movement: bool) -> list[str]:
+def describe_stages(
+    recipe: Recipe, *, has_movement: bool, has_room: bool = True
+) -> list[str]:
     """Say what each stage after the calibration does."""
     orders = f"internal order {recipe.int_order}, external order {recipe.ext_order}"
     sss = f"Signal-space separation ({orders}; {cite('Taulu 2005')}) was applied"
+    patterns = " and by any dominant patterns of the empty room" if has_room else ""
     spatial = {
         "room": "Environmental interference was modelled by external spherical "
-        f"harmonics ({cite('Tierney 2022')}) and by any dominant patterns of the empty "
-        "room, and was removed.",
+        f"harmonics ({cite('Tierney 2022')}){patterns}, and was removed.",
         "hfc": f"Harmonic field correction of order {recipe.ext_order} "
         f"({cite('Tierney 2022')}) was applied.",
         "amm": f"The adaptive multipole model ({orders}; {cite('Tierney 2024')}) was "
@@ -75,8 +90,8 @@ def describe_stages(recipe: Recipe, has_movement: bool) -> list[str]:
         f"{recipe.st_duration or 0:g} s, correlation limit {recipe.st_correlation}; "
         f"{cite('Taulu 2006')}).",
     }
-    kinds = {"Persistent": recipe.temporal, "transient": recipe.bursts}
-    near = " and ".join(kind for kind, is_on in kinds.items() if is_on).capitalize()
+    kinds = {"persistent": recipe.temporal, "transient": recipe.bursts}
+    near = " and ".join(kind for kind, is_on in kinds.items() if is_on)
     is_done = {
         "The reference sensors were regressed out.": recipe.references,
         "External fields that followed the channels "
@@ -86,9 +101,9 @@ def describe_stages(recipe: Recipe, has_movement: bool) -> list[str]:
         "were projected out.": recipe.n_projectors,
         f"Cross-axis projection errors from head movement ({cite('Borna 2022')}) were "
         "fitted and subtracted.": has_movement,
-        f"{near} fields from near the helmet were modelled as magnetic dipoles outside "
-        "the head, and subtracted by generalised least squares with brain activity as "
-        "the noise.": near,
+        f"Any {near} fields from near the helmet were modelled as magnetic dipoles "
+        "outside the head, and subtracted by generalised least squares with brain "
+        "activity as the noise, within a bound on the loss of brain signal.": near,
     }
     return [sentence for sentence, value in is_done.items() if value]
 
@@ -96,10 +111,11 @@ def describe_stages(recipe: Recipe, has_movement: bool) -> list[str]:
 def describe_bound(least_kept: float, has_bursts: bool) -> str:
     """Say what a source keeps."""
     percent = max(int(np.floor(100 * least_kept + 1e-3)), 0)
-    apart = ", outside isolated transients" if has_bursts else ""
+    share = "all" if percent == 100 else f"at least {percent}%"
+    apart = " and isolated transients" if has_bursts else ""
     return (
-        f"By the filter's matrices, every modelled source in the brain kept at least "
-        f"{percent}% of its amplitude{apart}."
+        f"By the filter's matrices, every modelled source in the brain kept {share} of "
+        f"its amplitude, apart from any projectors{apart}."
     )
 
 

@@ -247,8 +247,7 @@ def _make_last_stage(
     spaces = [projection_space(added * (is_planar == kind)) for kind in (False, True)]
     projs = [
         make_projection(vector, info["ch_names"], f"Interference {number:02d}")
-        for space in spaces
-        for number, vector in enumerate(space.T, start=1)
+        for number, vector in enumerate(np.hstack(spaces).T, start=1)
     ]
     stage = make_projection_stage(
         info, [*(named.projs if named else ()), *projs], recipe.label

@@ -55,6 +55,12 @@ def has_stage(cleaning: "Cleaning", kind: type) -> bool:
     return any(isinstance(stage, kind) for stage in list_stages(cleaning.filter))
 
 
+def changes_fields(cleaning: "Cleaning") -> bool:
+    """Tell whether its matrix does anything, which on gradiometers it may not."""
+    matrix = cleaning.filter.matrix
+    return not np.allclose(matrix, np.eye(len(matrix)))
+
+
 def name_place(position: np.ndarray) -> str:
     """Say on which side of the head a place in the head frame lies."""
     offset = position - [0, 0.01, 0.04]
@@ -96,11 +102,9 @@ def _describe_calibration(cleaning: "Cleaning", details: "Details") -> str:
 
 
 def _describe_removed(cleaning: "Cleaning", details: "Details") -> str:
-    recipe, parts, matrix = details.plan.recipe, [], cleaning.filter.matrix
+    recipe, parts = details.plan.recipe, []
     is_named = recipe.spatial != "none" or recipe.n_projectors
-    # Gradiometers with no empty room leave its stage nothing to do.
-    is_changed = not np.allclose(matrix, np.eye(len(matrix)))
-    if (is_named and is_changed) or has_stage(cleaning, Regression):
+    if (is_named and changes_fields(cleaning)) or has_stage(cleaning, Regression):
         parts.append("the room")
     if has_stage(cleaning, MovementErrors):
         parts.append("errors of movement")

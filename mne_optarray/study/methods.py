@@ -51,7 +51,7 @@ def write_study_methods(rows: Sequence[Row]) -> str:
     for recipe, count in counts:
         runs = f"{count} run(s)" if len(counts) > 1 else "All runs"
         sentences.append(f"{runs} took the recipe {recipe}.")
-        sentences += describe_stages(read_recipe(recipe), has_movement)
+        sentences += describe_stages(read_recipe(recipe), has_movement=has_movement)
     if None not in (kept := [row["signal_kept"] for row in rows]):
         has_bursts = any(row["n_bursts"] for row in rows)
         sentences.append(describe_bound(min(kept), has_bursts))

@@ -110,10 +110,10 @@ def compare_source_maps(
 
 
 def draw_shares(stc: SourceValues, anatomy: Anatomy, label: str) -> Figure:
-    """Draw a share for each source, from 0 to 100%."""
+    """Draw a share for each source, on a scale from 80% or less to 100%."""
     percents = stc.copy()
     percents.data = 100 * stc.data
-    colors = _make_colors(Normalize(0, 100), "viridis")
+    colors = _make_colors(Normalize(min(percents.data.min(), 80), 100), "viridis")
     return _draw_grid({"": (percents, anatomy)}, label, (), colors)[0]
 
 

@@ -121,3 +121,17 @@ def test_drift_is_not_counted_as_brain(level, n_axes):
     )
     snr = 10 * np.log10(true.var() / (ours - true).var())
     assert result.best.snr == pytest.approx(snr, abs=3)
+
+
+@pytest.mark.parametrize("picks", ["meg", "grad"])
+def test_gradiometers_get_no_projector_for_a_uniform_field(picks):
+    info = at_250_hertz(opt.make_squid_array("neuromag"))
+    noise = np.random.default_rng(0).normal(0, 1e-13, (306, 500))
+    raw = mne.io.RawArray(noise, info).pick(picks)
+    cleaning = opt.clean_recording(raw, recipe="no-repair+room")
+    assert len(cleaning.raw.info["projs"]) == 3 * (picks == "meg")
+    np.testing.assert_allclose(
+        cleaning.raw.get_data("grad"), raw.get_data("grad"), atol=1e-20
+    )
+    assert ("Tierney" in cleaning.methods) == (picks == "meg")
+    assert "empty room" not in cleaning.methods

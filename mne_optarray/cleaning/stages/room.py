@@ -77,8 +77,9 @@ def list_harmonics(
 def project_out(model: BrainModel, ledger: Ledger, patterns: np.ndarray) -> Ledger:
     """Project out some patterns, in T and in T/m each on their own, as MNE needs."""
     is_planar = model.geometry.is_planar[:, None]
-    patterns = ledger.projector @ patterns
-    parts = [column_space(patterns * (is_planar == kind)) for kind in (False, True)]
+    patterns = ledger.projector @ column_space(patterns)
+    # A part may be empty but for rounding, as that of a uniform field in T/m is.
+    parts = [projection_space(patterns * (is_planar == kind)) for kind in (False, True)]
     return ledger.project(np.hstack(parts))
 
 
