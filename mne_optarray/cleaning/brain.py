@@ -142,7 +142,8 @@ def measure_reach(
     spokes: np.ndarray, directions: np.ndarray, sharpness: float, free: float
 ) -> np.ndarray:
     """Give the length of the spokes near each direction, or ``free`` if none is."""
-    shares = np.exp(sharpness * (directions @ normalize(spokes).T - 1))
+    exponents = sharpness * (directions @ normalize(spokes).T - 1)
+    shares = np.exp(exponents.clip(-100))  # as an underflow is slow
     rest = 1e-2 if free else 1e-300
     lengths = shares @ np.linalg.norm(spokes, axis=1) + rest * free
     return lengths / (shares.sum(axis=1) + rest)

@@ -107,11 +107,12 @@ def _fit_stages(mended: Mended, recipe: Recipe, anatomy: Anatomy | None) -> Plan
         """Enter the spatial filter, and projectors for some further fields."""
         if named is None:
             return remove_room(model, opened, first, left, of_room)
-        # SSS changes every field, so the other stages go before it, blind to the room.
-        removed = (
-            list_harmonics(model, opened) if is_sss else opened.projector - named.matrix
-        )
-        return project_out(model, opened.project(projection_space(removed)), first)
+        if is_sss:  # which changes every field, so the others go before it
+            blind = opened.project(list_harmonics(model, opened))
+        else:
+            own = model.weights * named.matrix / model.weights.T
+            blind = replace(opened, projector=own, matrix=own @ opened.matrix)
+        return project_out(model, blind, first)
 
     ledger = after_room = remove_spatial(opened, np.empty((info["nchan"], 0)))
 

@@ -67,6 +67,14 @@ def test_a_named_stage_equals_mne(trial, recipe, run, tmp_path):
         assert "Taulu and Simola, 2006" in "".join(opt.make_report(found).html)
 
 
+def test_hfc_equals_mnes_where_it_mixes_two_units():
+    info = opt.make_squid_array("neuromag")
+    raw = mne.io.RawArray(np.random.default_rng(0).normal(0, 1e-13, (306, 200)), info)
+    found = opt.clean_recording(raw, recipe="hfc:2", **PLAIN)
+    assert len(found.raw.info["projs"]) == 8
+    assert_allclose(found.raw.get_data(), apply_hfc(raw).get_data(), atol=1e-22)
+
+
 def test_projectors_from_the_room_span_what_mnes_do(trial):
     found = opt.clean_recording(trial.raw, trial.empty_room, recipe="room:3", **PLAIN)
     theirs = mne.compute_proj_raw(
