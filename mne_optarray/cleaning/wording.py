@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..sensors.noise import make_projector
 from .stages.lasting import STAYS
 from .stages.movement import MovementErrors
 from .stages.regression import Regression
@@ -44,10 +45,9 @@ def list_warnings(cleaning: "Cleaning", details: "Details") -> list[str]:
 
 def count_projectors(details: "Details") -> int:
     """Count the projectors that the cleaning added."""
-    before = details.plan.model.info["projs"]
-    n_before = sum(proj["active"] for proj in before)
-    projs = getattr(list_stages(details.plan.filter)[-1], "projs", ())
-    return max(len(projs) - n_before, 0)
+    info, after = details.plan.model.info, details.plan.ledger.projector
+    before = make_projector(info["projs"], info["ch_names"])
+    return max(round(np.trace(before - after)), 0)
 
 
 def has_stage(cleaning: "Cleaning", kind: type) -> bool:

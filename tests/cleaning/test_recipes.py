@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_optarray as opt
 from mne_optarray.cleaning.recipe import read_recipe
+from mne_optarray.cleaning.result import read_details
+from mne_optarray.cleaning.wording import count_projectors
 from mne_optarray.cli import main
 from trials.harm import apply_hfc
 from trials.moving import make_moving_trial
@@ -73,6 +75,8 @@ def test_hfc_equals_mnes_where_it_mixes_two_units():
     found = opt.clean_recording(raw, recipe="hfc:2", **PLAIN)
     assert len(found.raw.info["projs"]) == 8
     assert_allclose(found.raw.get_data(), apply_hfc(raw).get_data(), atol=1e-22)
+    more = opt.clean_recording(apply_hfc(raw), recipe="hfc:3", **PLAIN)
+    assert count_projectors(read_details(more)) == 15 - 8
 
 
 def test_projectors_from_the_room_span_what_mnes_do(trial):

@@ -26,8 +26,8 @@ HEADINGS = (
 def write_verdict(result: "FilterTuning", ranking: Ranking) -> str:
     """Give the setting, its gain, what it takes, and how far it moves a dipole."""
     best, usual, default = result.best, ranking.usual, result.default
-    gains = []
-    if best is not usual:
+    gains, is_unfit = [], ranking(usual)[0] > ranking(best)[0]
+    if best is not usual and not is_unfit:
         gains.append(
             f"{ranking.score(best) - ranking.score(usual):z.1f} dB over {usual.name}"
         )
@@ -38,6 +38,8 @@ def write_verdict(result: "FilterTuning", ranking: Ranking) -> str:
     compared = (
         f"{whom} {' and '.join(gains)}" if gains else "No other filter gains clearly"
     )
+    if is_unfit:
+        compared += f", and {usual.name} does not suit this recording"
     if default.problem not in (None, PROJECTED):
         compared += ", and MNE's default SSS does not run here"
     kept = f"A typical source keeps {best.signal_kept:.0%} of its field's amplitude"
