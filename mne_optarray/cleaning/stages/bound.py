@@ -185,6 +185,7 @@ def hold_to_bound(
     weigh: Callable[[np.ndarray], np.ndarray],
     judge: Judge,
     allowed: np.ndarray,
+    give_up: Callable[[np.ndarray], bool] = lambda readers: False,
 ) -> tuple[np.ndarray, np.ndarray, bool]:
     """Change the rows W of an estimate T W x as little as meets the bound.
 
@@ -207,6 +208,9 @@ def hold_to_bound(
         From W, gives the sources' losses, and a function that gives their a and g.
     allowed : ndarray, shape (n_sources,)
         The share of its amplitude that each source may lose.
+    give_up : callable
+        Tells whether a W is of no use. Each step moves further from W_0, so the search
+        ends there.
 
     Returns
     -------
@@ -224,7 +228,7 @@ def hold_to_bound(
     for _ in range(_MOST_STEPS):
         excess = losses.ravel() - 0.9 * limits
         excess[held] -= 0.1 * limits[held]  # as the ridge lets those pass their aim
-        if excess.max() < _TOLERANCE or len(held) > _MOST_HELD:
+        if excess.max() < _TOLERANCE or len(held) > _MOST_HELD or give_up(readers):
             break
         worst = np.flatnonzero(excess > 0)
         worst = worst[np.argsort(-excess[worst])[:150]]

@@ -95,20 +95,21 @@ def _subtract_harmonics(
     weighted = precision @ harmonics
     plain = np.linalg.solve(harmonics.T @ weighted, weighted.T)
     judge = ledger.sources.judge(harmonics)
+
+    def is_too_dear(readers: np.ndarray) -> bool:
+        changes = np.linalg.norm(ledger.sources.passed @ readers.T, axis=1)
+        after = ledger.matrix - harmonics @ (readers @ ledger.matrix)
+        noise_gain = np.linalg.norm(after) / np.sqrt(len(noise))
+        return bool(np.median(changes) > _MOST_CHANGE or noise_gain > _MOST_NOISE_GAIN)
+
+    # This precision is blind to the harmonics, so any change takes them whole.
+    blind = precision - weighted @ plain
+    readers, _, is_whole = hold_to_bound(
+        plain, blind.__rmatmul__, judge, allowed, give_up=is_too_dear
+    )
+    if is_whole and not is_too_dear(readers):
+        return ledger.subtract(harmonics @ readers)
     losses = judge(plain)[0].max(axis=0)
-    if np.max(losses / allowed) < 6:  # or no change would do
-        # This precision is blind to the harmonics, so any change takes them whole.
-        blind = precision - weighted @ plain
-        readers, _, is_whole = hold_to_bound(plain, blind.__rmatmul__, judge, allowed)
-        after = ledger.subtract(harmonics @ readers)
-        changes = np.linalg.norm(after.sources.passed - ledger.sources.passed, axis=1)
-        noise_gain = np.linalg.norm(after.matrix) / np.sqrt(len(noise))
-        if (
-            is_whole
-            and np.median(changes) < _MOST_CHANGE
-            and noise_gain < _MOST_NOISE_GAIN
-        ):
-            return after
     # The field that is most like the sources that lose most goes by a projector.
     worst = ledger.sources.passed[losses > losses.max() / 2].T
     overlap = (harmonics.T @ worst) @ (plain @ worst).T
