@@ -135,3 +135,21 @@ def test_gradiometers_get_no_projector_for_a_uniform_field(picks):
     )
     assert ("Tierney" in cleaning.methods) == (picks == "meg")
     assert "empty room" not in cleaning.methods
+
+
+@pytest.mark.parametrize(
+    ("samples", "cause"), [(np.zeros((60, 2000)), "flat"), (np.eye(60, 2), "only 2")]
+)
+@pytest.mark.parametrize(
+    "run",
+    [
+        opt.clean_recording,
+        opt.check_recording,
+        opt.calibrate_array,
+        lambda raw: opt.tune_maxwell_filter(raw, data_cov=raw),
+        lambda raw: opt.compute_signal_transfer(raw, lambda same: same),
+    ],
+)
+def test_an_empty_recording_is_refused_with_its_cause(info, run, samples, cause):
+    with pytest.raises(ValueError, match=cause):
+        run(mne.io.RawArray(1e-12 * samples, info))

@@ -18,7 +18,6 @@ from ...sensors.noise import (
 )
 from ...sensors.picks import pick_named
 from ...sensors.recordings import Measurement
-from ...sensors.stretches import list_stretches
 from ...threads import map_threads
 from .array_faults import find_array_faults
 from .channel_faults import (
@@ -80,11 +79,7 @@ def inspect(info: mne.Info, sources: Mapping[str, Survey | Measurement]) -> Insp
     faults, spans = [], {}
     surveys = {n: each for n, each in sources.items() if isinstance(each, Survey)}
     for name, survey in surveys.items():
-        if not list_stretches(survey.excerpts):
-            raise ValueError(
-                f"Every channel of {name} is flat or lost all the time. Check that the "
-                "file holds a recording."
-            )
+        survey.check_recorded(name)
     results = map_threads(find_signal_faults, surveys.values())
     of_samples = dict(zip(surveys, results, strict=True))
     for name, source in sources.items():

@@ -61,6 +61,14 @@ class Survey:
         """The channels whose own spans cover much of the recording."""
         return _list_lasting(self.spans, self.n_usable)
 
+    def check_recorded(self, name: str) -> None:
+        """Refuse a recording that has no usable sample."""
+        if not list_stretches(self.excerpts):
+            raise ValueError(
+                f"Every channel of {name} is flat or lost all the time. Check that the "
+                "file holds a recording."
+            )
+
     def mix(self, matrix: np.ndarray, info: mne.Info) -> "Survey":
         """Give the excerpts after a repair, which leaves the channels of ``info``."""
         samples = csr_array(matrix) @ self.excerpts.get_data()

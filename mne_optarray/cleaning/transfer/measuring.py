@@ -97,6 +97,7 @@ def compute_signal_transfer(
     marked["bads"] = list({*marked["bads"], *find_unplaced_channels(marked)})
     with mne.use_log_level("warning"):
         survey = survey_recording(raw, info := keep_good_channels(marked))
+        survey.check_recorded("raw")
         # A dead channel records no probe, and that is not the filter's doing.
         info["bads"] = [name for name in info["ch_names"] if name in survey.lasting]
         info = keep_good_channels(info)
