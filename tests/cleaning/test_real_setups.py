@@ -138,7 +138,12 @@ def test_gradiometers_get_no_projector_for_a_uniform_field(picks):
 
 
 @pytest.mark.parametrize(
-    ("samples", "cause"), [(np.zeros((60, 2000)), "flat"), (np.eye(60, 2), "only 2")]
+    ("samples", "cause"),
+    [
+        (np.zeros((60, 2000)), "flat"),
+        (np.eye(60, 2), "only 2"),
+        (np.eye(60, 2000) * 1j, "complex"),
+    ],
 )
 @pytest.mark.parametrize(
     "run",
@@ -150,6 +155,14 @@ def test_gradiometers_get_no_projector_for_a_uniform_field(picks):
         lambda raw: opt.compute_signal_transfer(raw, lambda same: same),
     ],
 )
-def test_an_empty_recording_is_refused_with_its_cause(info, run, samples, cause):
+def test_an_unusable_recording_is_refused_with_its_cause(info, run, samples, cause):
     with pytest.raises(ValueError, match=cause):
         run(mne.io.RawArray(1e-12 * samples, info))
+
+
+def test_the_tuner_refuses_a_covariance_from_after_a_maxwell_filter(info):
+    raw = opt.simulate_recording(info, duration=10, rng=0)[0]
+    options = {"origin": (0, 0, 0.04), "int_order": 4, "ext_order": 1}
+    cov = mne.compute_raw_covariance(mne.preprocessing.maxwell_filter(raw, **options))
+    with pytest.raises(ValueError, match="rank of only 24"):
+        opt.tune_maxwell_filter(info, data_cov=cov, **FEW)

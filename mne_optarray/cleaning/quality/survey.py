@@ -98,6 +98,10 @@ def survey_recording(
             f"The recording has only {raw.n_times} sample(s), which tell nothing of "
             "its noise. Use a longer one."
         )
+    if np.iscomplexobj(raw.get_data(stop=1)):
+        raise ValueError(
+            "The recording has complex samples. Use it as it was before apply_hilbert."
+        )
     ranges = _choose_ranges(
         stretches, round(_EXCERPT_SECONDS * raw.info["sfreq"]), len(names) / share
     )

@@ -64,7 +64,8 @@ def remove_lasting(
             break
         projected, bend = np.c_[projected, dipole.fields], bend + dipole.bend
         latest = _look(model, places, restart(projected, bend), background)
-    left = first.measure_left(latest.after)
+    # Over 1 is what a subtraction changes of a brain that shares the pattern.
+    left = first.measure_left(latest.after).clip(max=1)
     return latest.after, list(map(NearSource, first.positions, first.sizes, left))
 
 
