@@ -36,16 +36,24 @@ def measure_own_noise(
     return dict(zip(names, levels, strict=True))
 
 
+def check_noise_rank(
+    covariance: np.ndarray, n_patterns: int, n_samples: float, name: str
+) -> None:
+    """Refuse one whose noise does not fill the patterns that its projectors left."""
+    rank = len(principal_axes(covariance, 1e-13)[0])
+    if rank < max(0.75 * min(n_patterns, n_samples), min(n_patterns, _FEWEST_SAMPLES)):
+        raise ValueError(
+            f"{name} has rank {rank} for {len(covariance)} channels, so their own "
+            "noise cannot be told. Use a longer recording, as it was before SSS. A "
+            "simulation needs sensor noise."
+        )
+
+
 def _fit_own_variances(
     matrix: np.ndarray, projs: list, names: list[str], n_samples: float, source: str
 ) -> np.ndarray:
     view = principal_axes(make_projector(projs, names))[1].T
-    rank = len(principal_axes(matrix, 1e-13)[0])
-    if rank < max(0.75 * min(len(view), n_samples), min(len(view), _FEWEST_SAMPLES)):
-        raise ValueError(
-            f"The {source} has rank {rank} for {len(matrix)} channels, so their own "
-            "noise cannot be told. Use a longer recording, as it was before SSS."
-        )
+    check_noise_rank(matrix, len(view), n_samples, f"The {source}")
     fit = fit_floor(view @ matrix @ view.T, view, n_samples)
     # Each loud pattern's time course takes one degree of freedom from the rest.
     return fit.own / (1 - fit.patterns.shape[1] / n_samples)

@@ -164,5 +164,5 @@ def test_the_tuner_refuses_a_covariance_from_after_a_maxwell_filter(info):
     raw = opt.simulate_recording(info, duration=10, rng=0)[0]
     options = {"origin": (0, 0, 0.04), "int_order": 4, "ext_order": 1}
     cov = mne.compute_raw_covariance(mne.preprocessing.maxwell_filter(raw, **options))
-    with pytest.raises(ValueError, match="rank of only 24"):
+    with pytest.raises(ValueError, match="rank 24 for 60"):
         opt.tune_maxwell_filter(info, data_cov=cov, **FEW)

@@ -16,6 +16,7 @@ from ...physics.subspaces import column_space, project_out, split_patterns, unit
 from ...physics.variance_components import FloorFit, fit_floor
 from ...sensors.basis import external_subspace, integrate_basis
 from ...sensors.noise import align_covariance, make_projector
+from ...sensors.own_noise import check_noise_rank
 from ...sensors.recordings import Measurement
 from ..brain import BrainModel
 from ..stages.bound import Ledger
@@ -99,14 +100,7 @@ class _Seen:
             change = np.linalg.pinv(self.matrix, 1e-12, hermitian=True) @ change
             count = 4 * len(self.view) ** 2 / np.vdot(change, change.T).clip(1e-30)
             self.n_samples = min(self.n_samples, count)
-        # The sensors' own noise shows only where it fills the patterns.
-        rank = np.linalg.matrix_rank(self.matrix, hermitian=True)
-        if rank < 0.75 * min(len(self.view), self.n_samples):
-            raise ValueError(
-                f"{name} has a rank of only {rank} for {len(weights)} channels, as "
-                "after a Maxwell filter, or in a simulation with no sensor noise. Use "
-                "data that have not been filtered in space."
-            )
+        check_noise_rank(self.matrix, len(self.view), self.n_samples, name)
 
     def weigh(self, cov: object) -> np.ndarray:
         matrix = align_covariance(cov, self._names, self._name)
