@@ -142,11 +142,11 @@ def measure_reach(
     spokes: np.ndarray, directions: np.ndarray, sharpness: float, free: float
 ) -> np.ndarray:
     """Give the length of the spokes near each direction, or ``free`` if none is."""
-    exponents = sharpness * (directions @ normalize(spokes).T - 1)
-    shares = np.exp(exponents.clip(-100))  # as an underflow is slow
-    rest = 1e-2 if free else 1e-300
-    lengths = shares @ np.linalg.norm(spokes, axis=1) + rest * free
-    return lengths / (shares.sum(axis=1) + rest)
+    cosines = directions.astype(np.float32) @ normalize(spokes).T.astype(np.float32)
+    shares = np.exp((sharpness * (cosines - 1)).clip(-60))  # as an underflow is slow
+    rest = 1e-2 if free else 0.0
+    lengths = shares @ np.linalg.norm(spokes, axis=1).astype(np.float32) + rest * free
+    return lengths / (shares.sum(axis=1, dtype=float) + rest)
 
 
 def _place_sources(anatomy: Anatomy) -> tuple[mne.SourceSpaces, np.ndarray]:
