@@ -5,14 +5,13 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import mne
-import numpy as np
 
 from .. import __version__
 from ..references import REFERENCES, cite
 from .recipe import Recipe
 from .stages.movement import MovementErrors
 from .stages.outside import can_subtract
-from .wording import changes_fields, count_projectors, has_stage
+from .wording import changes_fields, count_projectors, has_stage, name_share
 
 if TYPE_CHECKING:
     from .result import Cleaning, Details
@@ -110,8 +109,7 @@ def describe_stages(
 
 def describe_bound(least_kept: float, has_bursts: bool) -> str:
     """Say what a source keeps."""
-    percent = max(int(np.floor(100 * least_kept + 1e-3)), 0)
-    share = "all" if percent == 100 else f"at least {percent}%"
+    share = name_share(least_kept)
     apart = " and isolated transients" if has_bursts else ""
     return (
         f"By the filter's matrices, every modelled source in the brain kept {share} of "

@@ -8,7 +8,6 @@ import mne
 import numpy as np
 
 from ..head.anatomy import Anatomy
-from ..physics.subspaces import projection_space
 from ..sensors.noise import is_projected, keep_good_channels
 from ..sensors.picks import list_meg_names
 from ..sensors.provenance import make_projection
@@ -33,7 +32,7 @@ from .stages.regression import (
     list_references,
     place_references,
 )
-from .stages.room import list_harmonics, project_out, remove_room
+from .stages.room import list_harmonics, project_out, remove_room, span_by_unit
 from .stages.spatial import SpatialFilter, make_filter
 from .stages.windows import Background, Windows
 
@@ -244,11 +243,10 @@ def _make_last_stage(
     """Give all that a ledger has projected out and subtracted, as one stage."""
     earlier = named or make_projection_stage(info, [], "")
     added = earlier.matrix - ledger.projector * weights.T / weights
-    is_planar = weights != 1
-    spaces = [projection_space(added * (is_planar == kind)) for kind in (False, True)]
+    vectors = span_by_unit(added, is_planar=weights[:, 0] != 1).T
     projs = [
         make_projection(vector, info["ch_names"], f"Interference {number:02d}")
-        for number, vector in enumerate(np.hstack(spaces).T, start=1)
+        for number, vector in enumerate(vectors, start=1)
     ]
     stage = make_projection_stage(
         info, [*(named.projs if named else ()), *projs], recipe.label

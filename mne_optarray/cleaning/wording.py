@@ -61,6 +61,12 @@ def changes_fields(cleaning: "Cleaning") -> bool:
     return not np.allclose(matrix, np.eye(len(matrix)))
 
 
+def name_share(least_kept: float) -> str:
+    """Put a lower bound in words, rounded down."""
+    percent = max(int(np.floor(100 * least_kept + 1e-3)), 0)
+    return "all" if percent == 100 else f"at least {percent}%"
+
+
 def name_place(position: np.ndarray) -> str:
     """Say on which side of the head a place in the head frame lies."""
     offset = position - [0, 0.01, 0.04]
@@ -148,11 +154,9 @@ def _describe_average(details: "Details") -> str:
 
 
 def _describe_kept(cleaning: "Cleaning", details: "Details") -> str:
-    percent = max(int(np.floor(100 * cleaning.least_kept + 1e-3)), 0)
     if details.plan.recipe.spatial == "tsss":
         return "Unknown, as temporal SSS has no bound."
-    share = "All" if percent == 100 else f"At least {percent}%"
-    text = f"{share} of any source's amplitude"
+    text = f"{name_share(cleaning.least_kept).capitalize()} of any source's amplitude"
     if count := count_projectors(details):
         return f"{text}, beyond {count} projector{'s' if count > 1 else ''}."
     return f"{text}."

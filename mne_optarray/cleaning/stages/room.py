@@ -75,12 +75,18 @@ def list_harmonics(
 
 
 def project_out(model: BrainModel, ledger: Ledger, patterns: np.ndarray) -> Ledger:
-    """Project out some patterns, in T and in T/m each on their own, as MNE needs."""
-    is_planar = model.geometry.is_planar[:, None]
+    """Enter projectors for some patterns."""
     patterns = ledger.projector @ column_space(patterns)
-    # A part may be empty but for rounding, as that of a uniform field in T/m is.
-    parts = [projection_space(patterns * (is_planar == kind)) for kind in (False, True)]
-    return ledger.project(np.hstack(parts))
+    return ledger.project(span_by_unit(patterns, model.geometry.is_planar))
+
+
+def span_by_unit(patterns: np.ndarray, is_planar: np.ndarray) -> np.ndarray:
+    """Span patterns of a size near 1, in T and in T/m each on their own, as MNE needs.
+
+    A part may be empty but for rounding, as that of a uniform field in T/m is.
+    """
+    parts = (patterns * (is_planar == kind)[:, None] for kind in (False, True))
+    return np.hstack([projection_space(part) for part in parts])
 
 
 def _subtract_harmonics(
