@@ -39,8 +39,6 @@ from .metrics.multipoles.even_arrays import (
     SpatialResolution,
     compute_resolution,
     compute_resolution_index,
-    compute_sensitivity_spectrum,
-    compute_sensors_needed,
 )
 from .metrics.multipoles.functional_fit import (
     compute_forward_dimension,
@@ -85,7 +83,7 @@ from .simulation.errors import perturb_array
 from .simulation.recording import simulate_recording
 from .study.running import clean_study
 from .sweeps.grid import sweep
-from .viz.curves import plot_attenuation, plot_leverage, plot_variance_explained
+from .viz.curves import plot_attenuation, plot_variance_explained
 from .viz.layout import plot_array
 from .viz.resolution import plot_resolution
 from .viz.sources import plot_source_map
@@ -146,8 +144,6 @@ __all__ = [
     "compute_proj_amm",
     "compute_resolution",
     "compute_resolution_index",
-    "compute_sensitivity_spectrum",
-    "compute_sensors_needed",
     "compute_signal_space_dimension",
     "compute_signal_transfer",
     "compute_sufficient_order",
@@ -178,7 +174,6 @@ __all__ = [
     "perturb_array",
     "plot_array",
     "plot_attenuation",
-    "plot_leverage",
     "plot_resolution",
     "plot_source_map",
     "plot_sweep",

@@ -157,7 +157,6 @@ CALLS = {
     ),
     "plot_array": draw,
     "plot_attenuation": lambda c: lines(opt.plot_attenuation(c.forward)),
-    "plot_leverage": lambda c: lines(opt.plot_leverage(c.info)),
     "plot_variance_explained": lambda c: lines(opt.plot_variance_explained(c.forward)),
     "select_slots": lambda c: np.isin(
         GOOD, opt.select_slots(c.info, 12, criterion="noise_amplification").ch_names

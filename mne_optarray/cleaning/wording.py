@@ -156,7 +156,8 @@ def _describe_average(details: "Details") -> str:
 def _describe_kept(cleaning: "Cleaning", details: "Details") -> str:
     if details.plan.recipe.spatial == "tsss":
         return "Unknown, as temporal SSS has no bound."
-    text = f"{name_share(cleaning.least_kept).capitalize()} of any modelled source's amplitude"
+    share = name_share(cleaning.least_kept).capitalize()
+    text = f"{share} of any modelled source's amplitude"
     if count := count_projectors(details):
         return f"{text}, beyond {count} projector{'s' if count > 1 else ''}."
     return f"{text}."

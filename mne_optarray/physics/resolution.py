@@ -1,4 +1,4 @@
-"""Wens's (2023) theory of many sensors spread evenly at one radius.
+"""Wens's (2023) theory of many sensors spread evenly over a hemisphere.
 
 All functions broadcast. Radii are in brain radii.
 """
@@ -16,18 +16,15 @@ SENSOR_TYPES = {
     "axial_grad": (1, (1, 1, 2, 2), 1),
     "planar_grad": (2, (0, 1, 1, 1), 1),
 }
-SOLID_ANGLES = {"hemisphere": 2 * np.pi, "sphere": 4 * np.pi}
 
 
-def count_patterns(index: np.ndarray, coverage: str) -> np.ndarray:
-    """Count the harmonics up to a degree (Eqs. 9 and 10)."""
-    return (index + 1) * (index + 1 if coverage == "sphere" else (index + 2) / 2)
+def count_patterns(index: np.ndarray) -> np.ndarray:
+    """Count the harmonics up to a degree that a hemisphere tells apart (Eq. 10)."""
+    return (index + 1) * (index + 2) / 2
 
 
-def find_filled_index(n_channels: np.ndarray, coverage: str) -> np.ndarray:
-    """Find the degree up to which there are as many harmonics as channels."""
-    if coverage == "sphere":
-        return np.sqrt(n_channels) - 1
+def find_filled_index(n_channels: np.ndarray) -> np.ndarray:
+    """Find the degree up to which there are as many of those as channels."""
     return np.sqrt(2 * n_channels + 0.25) - 1.5
 
 
@@ -38,7 +35,6 @@ class Theory:
     shares: Mapping[str, float]
     ratio: np.ndarray
     snr: np.ndarray
-    coverage: str
 
     @property
     def n_axes(self) -> float:
@@ -48,9 +44,7 @@ class Theory:
     def log_sensitivity(self, degree: np.ndarray) -> np.ndarray:
         """Give the logarithm of a degree's eigenvalue, for one sensor (Eq. B.4)."""
         with np.errstate(divide="ignore"):
-            polynomial = np.log(
-                self._sum_polynomials(degree) / SOLID_ANGLES[self.coverage]
-            )
+            polynomial = np.log(self._sum_polynomials(degree) / (2 * np.pi))
         return polynomial - 2 * degree * np.log(self.ratio)
 
     def solve_dense(self, n_sensors: np.ndarray) -> np.ndarray:
@@ -69,10 +63,10 @@ class Theory:
         """Find the number of sensors at which the two regimes give one index."""
 
         def excess(degree: np.ndarray) -> np.ndarray:
-            n_sensors = count_patterns(degree, self.coverage) / self.n_axes
+            n_sensors = count_patterns(degree) / self.n_axes
             return np.log(n_sensors * self.snr**2) + self.log_sensitivity(degree)
 
-        return count_patterns(self._find_last_root(excess), self.coverage) / self.n_axes
+        return count_patterns(self._find_last_root(excess)) / self.n_axes
 
     def count_needed(self, index: np.ndarray) -> np.ndarray:
         """Find the number of sensors at which both regimes reach an index."""
@@ -80,7 +74,7 @@ class Theory:
         degree = np.maximum(index, self._find_peak(self.log_sensitivity))
         with np.errstate(over="ignore"):
             dense = np.exp(-self.log_sensitivity(degree)) / self.snr**2
-        return np.maximum(dense, count_patterns(index, self.coverage) / self.n_axes)
+        return np.maximum(dense, count_patterns(index) / self.n_axes)
 
     def _sum_polynomials(self, degree: np.ndarray) -> np.ndarray:
         total = np.zeros(())

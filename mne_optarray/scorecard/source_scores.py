@@ -93,7 +93,7 @@ def _measure_aliasing(scores: ArrayScores) -> list[float]:
     info = make_scalp_array(
         scores.anatomy, n_sensors=_N_DENSE, offset=max(offset, 0.0), verbose=False
     )
-    dense = DenseFields(make_brain_forward(info, scores.anatomy), 0.0)
+    dense = DenseFields(make_brain_forward(info, scores.anatomy))
     sites = np.unique(cdist(sensors, dense.positions).argmin(axis=1))
     if not 2 <= len(sites) <= _N_DENSE // 2:
         raise ValueError(f"Aliasing is scored for 2 to {_N_DENSE // 2} sensors.")

@@ -12,14 +12,11 @@ from numpy.typing import ArrayLike
 
 from ..checks import MAX_ORDER, check_count, check_fraction
 from ..metrics.rejection.attenuation import compute_attenuation, summarize_attenuation
-from ..metrics.rejection.leverage import compute_leverage
 from ..metrics.sampling.variance_explained import (
     LeadFieldSpectrum,
 )
 from ..physics.harmonics import count_moments
 from ..sensors.gain import read_gain
-from ..sensors.geometry import read_geometry
-from ..sensors.origin import resolve_origin
 from . import canvas
 from .attenuation import draw_attenuation
 
@@ -122,58 +119,6 @@ def plot_variance_explained(
         panel.yaxis.set_major_formatter(lambda value, _: f"{100 * value:g}%")
         canvas.tidy(panel)
     row[0].set_ylabel(f"Unexplained, at most,\nin {100 * fraction:g}% of sources")
-    return canvas.finish(figure, show)
-
-
-def plot_leverage(
-    info: mne.Info,
-    *,
-    int_orders: Sequence[int] | None = None,
-    origin: ArrayLike | str = "auto",
-    relative: bool = True,
-    axes: Axes | None = None,
-    show: bool = True,
-) -> Figure:
-    """Draw each channel's leverage against its distance from the origin.
-
-    Parameters
-    ----------
-    info : mne.Info
-        The array.
-    int_orders : sequence of int | None
-        The internal orders. None takes 1 and two more that suit the array, up to 12.
-    origin : array-like, shape (3,) | "auto"
-        As in :func:`compute_multipole_basis`.
-    relative : bool
-        Whether to divide by the mean over channels.
-    axes : matplotlib.axes.Axes | None
-        The axes to draw in. None makes a new figure.
-    show : bool
-        Whether to show the figure.
-
-    Returns
-    -------
-    figure : matplotlib.figure.Figure
-        The figure, like Fig. 4 of Tierney et al. (2022).
-    """
-    positions = read_geometry(info).positions
-    center = resolve_origin(origin, info, positions)
-    if int_orders is None:
-        highest = int(np.clip(np.sqrt(len(positions) / 2 + 1) - 1, 1, 12))
-        int_orders = sorted({1, (highest + 1) // 2, highest})
-    results = [
-        compute_leverage(info, int_order=order, origin=center, relative=relative)
-        for order in int_orders
-    ]
-    distances = 1000 * np.linalg.norm(positions - center, axis=1)
-    figure, (panel,) = canvas.prepare_axes(axes, 1, (6, 4))
-    for result, style in zip(results, canvas.line_styles(), strict=False):
-        panel.plot(distances, result.data[:, 0], linestyle="", ms=3, alpha=0.7, **style)
-    panel.legend([f"Order {order}" for order in int_orders], frameon=False)
-    panel.set_xlabel("Distance from the origin (mm)")
-    panel.set_ylabel("Relative leverage" if relative else "Leverage")
-    panel.set_ylim(bottom=0)
-    canvas.tidy(panel)
     return canvas.finish(figure, show)
 
 

@@ -14,7 +14,7 @@ from ..checks import check_type
 from ..metrics.multipoles.even_arrays import (
     SpatialResolution,
     compute_resolution,
-    compute_sensitivity_spectrum,
+    make_theory,
 )
 from . import canvas
 
@@ -131,9 +131,9 @@ def _draw_array(
         )
     # The area is that over all degrees, not only those that are drawn.
     whole = np.linspace(0, 20 / np.log(result.radius_ratio), 2000)
+    theory = make_theory(result.radius_ratio, 1.0, result.sensor_type)
     shown, at_index, everywhere = (
-        compute_sensitivity_spectrum(x, 1, result.radius_ratio, result.sensor_type)
-        for x in (degrees, result.index, whole)
+        np.exp(theory.log_sensitivity(x)) for x in (degrees, result.index, whole)
     )
     area = np.trapezoid(everywhere, whole)
     row[2].plot(degrees, shown / area, **line)
@@ -158,10 +158,4 @@ def _draw_published(axes: Axes, result: SpatialResolution, counts: np.ndarray) -
 def _vary(
     result: SpatialResolution, counts: np.ndarray, ratio: float
 ) -> SpatialResolution:
-    return compute_resolution(
-        counts,
-        ratio,
-        result.multipole_snr,
-        result.sensor_type,
-        coverage=result.coverage,
-    )
+    return compute_resolution(counts, ratio, result.multipole_snr, result.sensor_type)

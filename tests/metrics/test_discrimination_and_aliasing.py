@@ -10,7 +10,6 @@ from scipy import special, stats
 from scipy.spatial.distance import cdist
 
 import mne_optarray as opt
-from mne_optarray.metrics.sampling.aliasing import _smooth
 from mne_optarray.physics import evidence
 
 pytestmark = pytest.mark.usefixtures("coarse_cortex")
@@ -83,16 +82,12 @@ def test_the_trends_of_the_paper(forwards):
     plt.close("all")
 
 
-def test_chosen_vertices_and_labels(forwards, label):
+def test_the_sources_of_a_label(forwards, label):
     forward = forwards["few"]
-    chosen = opt.compute_discrimination(forward, vertices=[[5], [7, 9]], rng=0)
-    assert chosen.sources.tolist() == [5, 10_249, 10_251]
     inside = opt.compute_discrimination(forward, region=label, n_sources=3, rng=0)
     assert np.isin(inside.sources, label.vertices).sum() == 3
     for options, message in (
         ({"amplitude": -1e-9}, "positive"),
-        ({"vertices": [5, 7]}, "as in stc.vertices"),
-        ({"vertices": [[99_999], []]}, "not a source"),
         ({"radii": [3, 4]}, "in metres"),
     ):
         with pytest.raises(ValueError, match=message):
@@ -135,7 +130,6 @@ def test_aliasing_follows_its_definition(dense):
     assert_allclose(result.rank_curve, powers.cumsum() / powers.sum(), atol=1e-8)
     assert 10 ** (result.snr_ceiling / 10) == pytest.approx(1 / result.aliased - 1)
     assert opt.compute_aliasing(dense, 100).aliased < 0.7 * result.aliased
-    assert opt.compute_aliasing(dense, 50, fwhm=0.04).aliased < 0.8 * result.aliased
     assert opt.compute_aliasing(dense, 250).aliased < 1e-12
     assert len(result.plot().axes) == 3
     plt.close("all")
@@ -154,16 +148,6 @@ def test_a_subset_for_each_source_aliases_less(dipoles):
         opt.compute_aliasing(forward, 40, adapt="mode")
 
 
-def test_smoothing_has_the_asked_width(forwards):
-    forward = forwards["few"]
-    places = forward["source_rr"]
-    mean = _smooth(np.c_[places, np.sum(places**2, axis=1)].T, forward, 0.008)
-    spread = (
-        mean[3] - 2 * np.sum(mean[:3] * places.T, axis=0) + np.sum(places**2, axis=1)
-    )
-    assert np.sqrt(spread.mean() / 2 * 8 * np.log(2)) == pytest.approx(0.008, rel=0.1)
-
-
 def test_the_slower_scores_are_options_of_the_scorecard(anatomy):
     info = opt.make_scalp_array(anatomy, n_sensors=30, n_axes=2)
     scores = opt.evaluate_array(
@@ -176,7 +160,9 @@ def test_the_slower_scores_are_options_of_the_scorecard(anatomy):
     assert "Aliasing (%)" in str(scores)
 
 
-def test_each_source_has_its_own_crossing():
+def test_each_group_has_its_own_crossing():
     radii, curves = np.array([0.004, 0.008]), np.array([[-1, -5], [-4, -9], [0, -2.0]])
-    result = opt.Discrimination(radii, curves, np.arange(3), np.full(3, "chosen"), None)
-    assert result.radius_by_source == pytest.approx([0.006, 0.004, np.inf])
+    result = opt.Discrimination(radii, curves, np.arange(3), np.array([*"abc"]), None)
+    assert result.radius_by_group == pytest.approx(
+        {"a": 0.006, "b": 0.004, "c": np.inf}
+    )

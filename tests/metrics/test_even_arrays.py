@@ -10,6 +10,7 @@ from helpers import diagonal_cov, kernel_series, make_wens_array
 from numpy.testing import assert_allclose
 
 import mne_optarray as opt
+from mne_optarray.metrics.multipoles.even_arrays import make_theory
 from mne_optarray.metrics.multipoles.parameters import compute_field_covariance
 from mne_optarray.physics.points import spiral_directions
 from mne_optarray.physics.resolution import SENSOR_TYPES
@@ -54,9 +55,9 @@ def test_the_spectrum_is_that_of_a_real_sphere_of_sensors(kind):
     if kind == "axial_grad":  # it reads the difference over 50 mm, about its middle
         columns *= brain / 0.05
     ratio = 2 + 0.025 / brain * (kind == "axial_grad")
-    expected = opt.compute_sensitivity_spectrum(
-        range(5), count, ratio, kind, coverage="sphere"
-    )
+    # A sphere has half the density of the theory's hemisphere.
+    theory = make_theory(ratio, 1.0, kind)
+    expected = count / 2 * np.exp(theory.log_sensitivity(np.arange(5)))
     if kind == "planar_grad":
         # A flat coil also sees the tangential field tilt, which Table B.1 leaves out.
         expected *= (np.arange(2, 7) / np.arange(1, 6)) ** 2
@@ -66,28 +67,23 @@ def test_the_spectrum_is_that_of_a_real_sphere_of_sensors(kind):
     assert_allclose(found, expected, rtol=0.01, atol=1e-9)
 
 
-@pytest.mark.parametrize("coverage", ["hemisphere", "sphere"])
 @pytest.mark.parametrize("kind", MIXTURES, ids=str)
-def test_the_quantities_agree_with_each_other(kind, coverage):
+def test_the_quantities_agree_with_each_other(kind):
     rng = np.random.default_rng(0)
     count = rng.integers(5, 3000, 200)
     model = (rng.uniform(1.05, 2.5, 200), rng.uniform(8, 50, 200), kind)
-    result = opt.compute_resolution(count, *model, coverage=coverage)
+    result = opt.compute_resolution(count, *model)
     dense = result.regime == "high"
     assert 20 < dense.sum() < 195
     assert (dense == (count > result.transition_count)).all()
-    spectrum = opt.compute_sensitivity_spectrum(
-        result.index, count, model[0], kind, coverage=coverage
-    )
+    theory = make_theory(*model)
+    spectrum = count * np.exp(theory.log_sensitivity(result.index))
     assert_allclose((spectrum * model[1] ** 2)[dense], 1)
-    assert_allclose(result.oversampling[~dense], 1)
-    assert (result.oversampling[dense] > 1).all()
-    assert_allclose(
-        opt.compute_sensors_needed(result.index, *model, coverage=coverage), count
-    )
-    more = opt.compute_resolution_index(
-        count + result.step_cost, *model, coverage=coverage
-    )
+    oversampling = theory.n_axes * count / result.dimension
+    assert_allclose(oversampling[~dense], 1)
+    assert (oversampling[dense] > 1).all()
+    assert_allclose(theory.count_needed(result.index), count)
+    more = opt.compute_resolution_index(count + result.step_cost, *model)
     assert_allclose(more, result.index + 1)
 
 
@@ -104,7 +100,6 @@ def test_closed_forms():
     assert result.dimension == pytest.approx(
         (result.index + 1) * (result.index + 2) / 2
     )
-    assert result.smoothness == pytest.approx(np.sqrt(8 / result.transition_count))
     both = opt.compute_resolution_index(500, 2.0, 10.0, ["radial_mag", "planar_mag"])
     assert both == pytest.approx(result.index)
     deaf = opt.compute_resolution(5, 3.0, 0.01, "planar_grad")

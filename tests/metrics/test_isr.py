@@ -100,9 +100,12 @@ def test_wider_spacing_resolves_less():
     def make(spacing):
         return opt.make_patch_array(radius=0.102, spacing=(spacing, spacing - 0.002))
 
-    result = opt.sweep_isr(make, "spacing", [0.013, 0.02], n_sources=32, **FEW)
-    assert result.isr[0] > result.isr[1] + 0.05
-    assert result.plot().axes[0].lines[0].get_xdata() == pytest.approx([13, 20])
+    close, wide = (
+        opt.compute_isr(make(spacing), n_sources=32, **FEW) for spacing in (0.013, 0.02)
+    )
+    assert close.isr > wide.isr + 0.05
+    result = opt.sweep_isr(make(0.02), "gap", [0.001, 0.004], **FEW)
+    assert result.plot().axes[0].lines[0].get_xdata() == pytest.approx([1, 4])
     plt.close("all")
 
 

@@ -104,15 +104,13 @@ def test_leverage_is_the_diagonal_of_the_hat_matrix(neuromag):
     plain = opt.compute_leverage(scramble(neuromag, 0), **options)
     plain.reorder_channels(neuromag.ch_names)
     assert_allclose(plain.data[:, 0], np.diag(hat_matrix(basis)), atol=1e-9)
-    relative = opt.compute_leverage(neuromag, relative=True, **options)
-    assert_allclose(relative.data, plain.data * 306 / 80, atol=1e-8)
 
 
 def test_leverage_is_even_on_a_sphere_and_favours_near_sensors(radial):
     directions = spiral_directions(400, lowest=-1.0)
     sphere = opt.make_array_info(0.1 * directions, directions)
-    even = opt.compute_leverage(sphere, int_order=6, origin=(0, 0, 0), relative=True)
-    assert_allclose(even.data, 1, atol=0.05)
+    even = opt.compute_leverage(sphere, int_order=6, origin=(0, 0, 0))
+    assert_allclose(even.data, 48 / 400, rtol=0.05)
     leverage = opt.compute_leverage(radial, int_order=1, origin=ORIGIN).data[:, 0]
     distances = np.linalg.norm(positions(radial) - ORIGIN, axis=1)
     assert np.corrcoef(leverage, distances)[0, 1] < -0.8
@@ -130,7 +128,7 @@ def test_leverage_ignores_bad_channels_and_projectors(triaxial):
     assert len(raw.info["projs"]) == 3
 
 
-def test_the_plots_show_the_computed_values(radial, radial_forward, triaxial_forward):
+def test_the_plots_show_the_computed_values(radial_forward, triaxial_forward):
     forwards = {"radial": radial_forward, "$tri": triaxial_forward}
     median = opt.plot_attenuation(forwards, max_order=8).axes[0].lines
     assert [len(line.get_xdata()) for line in median] == [6, 8]
@@ -139,6 +137,4 @@ def test_the_plots_show_the_computed_values(radial, radial_forward, triaxial_for
     rank = opt.compute_sufficient_rank(triaxial_forward)
     left = opt.plot_variance_explained(triaxial_forward).axes[1].lines[0].get_ydata()
     assert left[rank - 1] <= 0.01 < left[rank - 2]
-    dots = opt.plot_leverage(radial, int_orders=[3], relative=False).axes[0].lines[0]
-    assert dots.get_ydata().sum() == pytest.approx(15)
     plt.close("all")

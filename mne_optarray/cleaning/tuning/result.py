@@ -142,11 +142,6 @@ class FilterTuning:
         return tuple(dict.fromkeys([*leaders.values(), self.default]))
 
     @property
-    def sss_suits(self) -> bool:
-        """Whether the best filter is SSS, and keeps most of the brain signal."""
-        return self.best.method in SSS_METHODS and self.best.signal_loss < 0.5
-
-    @property
     def verdict(self) -> str:
         """The advice, in four sentences."""
         return write_verdict(self, self._context.ranking)
@@ -165,7 +160,7 @@ class FilterTuning:
     def maxwell_kwargs(self) -> dict[str, Any]:
         """The arguments of :func:`mne.preprocessing.maxwell_filter` for the best SSS.
 
-        They are given even if another method is better: see ``sss_suits``.
+        They are given even if another method is better: see ``best``.
         """
         if self.best_sss is None:
             raise ValueError(

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from ...checks import check_at_least, check_choice, check_positive
 from ...physics.resolution import (
     SENSOR_TYPES,
-    SOLID_ANGLES,
     Theory,
     count_patterns,
     find_filled_index,
@@ -46,20 +45,13 @@ class SpatialResolution:
         The number of sensors at which the regime changes.
     step_cost : float
         The further sensors that raise the index by one.
-    oversampling : float
-        The channels for each dimension. It is 1 at low density.
     coverage_factor : float
         The solid angle that the array covers, over a hemisphere's. For a real array it
         is an estimate, and the real dimension is about this times ``dimension``.
-    smoothness : float
-        The size of the field's smoothness, which is the sensors' spacing at the
-        transition (Eq. C.3), in array radii.
     n_sensors, radius_ratio, multipole_snr : float
         What the result is for.
     sensor_type : dict of str to float
         The share of the places that each type of sensor has.
-    coverage : "hemisphere" | "sphere"
-        The shape of the ideal array.
     array_dimension : int | None
         For a real array, :func:`compute_signal_space_dimension` of its own geometry.
     """
@@ -69,15 +61,12 @@ class SpatialResolution:
     regime: Values
     transition_count: Values
     step_cost: Values
-    oversampling: Values
-    coverage_factor: Values
-    smoothness: Values
     n_sensors: Values
     radius_ratio: Values
     multipole_snr: Values
     sensor_type: dict[str, float]
-    coverage: str
     array_dimension: int | None = None
+    coverage_factor: float = 1.0
 
     def __repr__(self) -> str:
         """Give the index and the regime."""
@@ -117,11 +106,10 @@ def compute_resolution_index(
     multipole_snr: ArrayLike,
     sensor_type: SensorType,
     *,
-    coverage: str = "hemisphere",
     method: str = "exact",
     verbose: bool | str | int | None = None,
 ) -> Values:
-    r"""Compute the highest multipole degree that an even array resolves.
+    r"""Compute the highest multipole degree that an even hemisphere resolves.
 
     It is the smaller of two limits. The degree's eigenvalue must exceed the noise,
     :math:`\lambda_\ell^2 > \sigma_\varepsilon^2 / \sigma_a^2`, and there must be a
@@ -140,9 +128,6 @@ def compute_resolution_index(
         ``"planar_grad"``. A sequence puts all of its types at each place, as
         ``["radial_mag", "planar_grad"]`` does for Neuromag. A dict gives each type's
         share of the places.
-    coverage : "hemisphere" | "sphere"
-        The shape of the array. A hemisphere has twice the density, as in the paper's
-        Table 2.
     method : "exact" | "asymptotic"
         Solve Eq. B.5 for the limit that noise sets, or take Eq. 8 as printed, which is
         lower by 1 to 4.
@@ -159,11 +144,11 @@ def compute_resolution_index(
     Wens (2023). Exploring the limits of MEG spatial resolution with multipolar
     expansions. NeuroImage 270, 119953. Eqs. 8 to 12 and B.5.
     """
-    theory = make_theory(radius_ratio, multipole_snr, sensor_type, coverage)
+    theory = make_theory(radius_ratio, multipole_snr, sensor_type)
     count = check_at_least(n_sensors, "n_sensors", 1)
     is_exact = check_choice(method, "method", ["exact", "asymptotic"]) == "exact"
     dense = theory.solve_dense(count) if is_exact else theory.approximate_dense(count)
-    sparse = find_filled_index(theory.n_axes * count, theory.coverage)
+    sparse = find_filled_index(theory.n_axes * count)
     return _unwrap(np.maximum(np.minimum(dense, sparse), 0))
 
 
@@ -174,7 +159,6 @@ def compute_resolution(
     multipole_snr: ArrayLike,
     sensor_type: SensorType,
     *,
-    coverage: str = "hemisphere",
     verbose: bool | str | int | None = None,
 ) -> SpatialResolution:
     r"""Compute the exact resolution index of an even array, and all that follows.
@@ -183,7 +167,7 @@ def compute_resolution(
 
     Parameters
     ----------
-    n_sensors, radius_ratio, multipole_snr, sensor_type, coverage
+    n_sensors, radius_ratio, multipole_snr, sensor_type
         As in :func:`compute_resolution_index`.
     verbose : bool | str | int | None
         The logging level, as in MNE.
@@ -198,117 +182,29 @@ def compute_resolution(
     Wens (2023). Exploring the limits of MEG spatial resolution with multipolar
     expansions. NeuroImage 270, 119953. Appendices B and C.
     """
-    theory = make_theory(radius_ratio, multipole_snr, sensor_type, coverage)
+    theory = make_theory(radius_ratio, multipole_snr, sensor_type)
     count = check_at_least(n_sensors, "n_sensors", 1)
     dense = theory.solve_dense(count)
-    sparse = find_filled_index(theory.n_axes * count, theory.coverage)
-    dimension = count_patterns(np.minimum(dense, sparse), theory.coverage)
+    sparse = find_filled_index(theory.n_axes * count)
     index = np.maximum(np.minimum(dense, sparse), 0)
-    transition = theory.find_transition()
-    with np.errstate(divide="ignore"):
-        numbers = np.broadcast_arrays(
-            index,
-            dimension,
-            np.where(dense < sparse, "high", "low"),
-            transition,
-            theory.count_needed(index + 1) - count,
-            theory.n_axes * count / dimension,
-            SOLID_ANGLES[theory.coverage] / (2 * np.pi),
-            # The diameter of a cap with one sensor's share of the area.
-            np.sqrt(4 * SOLID_ANGLES[theory.coverage] / (np.pi * transition)),
-            count,
-            theory.ratio,
-            theory.snr,
-        )
-    values: list[Any] = [*map(_unwrap, numbers), dict(theory.shares), theory.coverage]
-    return SpatialResolution(*values)
-
-
-@verbose
-def compute_sensors_needed(
-    index: ArrayLike,
-    radius_ratio: ArrayLike,
-    multipole_snr: ArrayLike,
-    sensor_type: SensorType,
-    *,
-    coverage: str = "hemisphere",
-    verbose: bool | str | int | None = None,
-) -> Values:
-    r"""Compute the fewest evenly spread sensors that reach a resolution index.
-
-    It is the inverse of :func:`compute_resolution_index`, which gives the equations.
-
-    Parameters
-    ----------
-    index : array-like
-        The wanted index, at least 0.
-    radius_ratio, multipole_snr, sensor_type, coverage
-        As in :func:`compute_resolution_index`.
-    verbose : bool | str | int | None
-        The logging level, as in MNE.
-
-    Returns
-    -------
-    n_sensors : float | ndarray
-        A whole number, as a float: at high density it grows exponentially.
-
-    References
-    ----------
-    Wens (2023). Exploring the limits of MEG spatial resolution with multipolar
-    expansions. NeuroImage 270, 119953. Appendix B.4.
-    """
-    theory = make_theory(radius_ratio, multipole_snr, sensor_type, coverage)
-    needed = theory.count_needed(check_at_least(index, "index", 0))
-    return _unwrap(np.ceil(needed * (1 - 1e-12)))
-
-
-@verbose
-def compute_sensitivity_spectrum(
-    degrees: ArrayLike,
-    n_sensors: ArrayLike,
-    radius_ratio: ArrayLike,
-    sensor_type: SensorType,
-    *,
-    coverage: str = "hemisphere",
-    verbose: bool | str | int | None = None,
-) -> Values:
-    r"""Compute a dense, even array's sensitivity to each multipole degree.
-
-    It is :math:`\lambda_\ell^2 = \rho P(\ell) / r^{2\ell + 2 + \deg P}`, with the
-    polynomial :math:`P` of the sensor type and the density :math:`\rho`.
-
-    Parameters
-    ----------
-    degrees : array-like
-        The degrees, at least 0.
-    n_sensors, radius_ratio, sensor_type
-        As in :func:`compute_resolution_index`.
-    coverage : "hemisphere" | "sphere"
-        The density is the number of sensors over 2 pi or 4 pi. The paper prints 4 pi
-        for both, but uses 2 pi for its Table 2.
-    verbose : bool | str | int | None
-        The logging level, as in MNE.
-
-    Returns
-    -------
-    eigenvalues : float | ndarray
-        The eigenvalues of :math:`S^\dagger S`, with lengths in brain radii.
-
-    References
-    ----------
-    Wens (2023). Exploring the limits of MEG spatial resolution with multipolar
-    expansions. NeuroImage 270, 119953. Eq. B.4 and Table B.1.
-    """
-    theory = make_theory(radius_ratio, 1.0, sensor_type, coverage)
-    each = np.exp(theory.log_sensitivity(check_at_least(degrees, "degrees", 0)))
-    return _unwrap(check_at_least(n_sensors, "n_sensors", 1) * each)
+    numbers = {
+        "index": index,
+        "dimension": count_patterns(np.minimum(dense, sparse)),
+        "regime": np.where(dense < sparse, "high", "low"),
+        "transition_count": theory.find_transition(),
+        "step_cost": theory.count_needed(index + 1) - count,
+        "n_sensors": count,
+        "radius_ratio": theory.ratio,
+        "multipole_snr": theory.snr,
+    }
+    return SpatialResolution(
+        **{key: _unwrap(np.broadcast_to(x, index.shape)) for key, x in numbers.items()},
+        sensor_type=dict(theory.shares),
+    )
 
 
 def make_theory(
-    radius_ratio: ArrayLike,
-    multipole_snr: ArrayLike,
-    sensor_type: SensorType,
-    coverage: str,
+    radius_ratio: ArrayLike, multipole_snr: ArrayLike, sensor_type: SensorType
 ) -> Theory:
     """Check the arguments that the theory's functions share."""
     if isinstance(sensor_type, str) or not isinstance(sensor_type, Mapping | Sequence):
@@ -325,7 +221,6 @@ def make_theory(
         shares,
         check_at_least(radius_ratio, "radius_ratio", 1, strictly=True, cause=inside),
         check_at_least(multipole_snr, "multipole_snr", 0, strictly=True),
-        check_choice(coverage, "coverage", SOLID_ANGLES),
     )
 
 

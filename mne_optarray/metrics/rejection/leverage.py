@@ -20,7 +20,6 @@ def compute_leverage(
     *,
     int_order: int,
     origin: ArrayLike | str = "auto",
-    relative: bool = False,
     noise_cov: Measured | None = None,
     verbose: bool | str | int | None = None,
 ) -> mne.EvokedArray:
@@ -37,8 +36,6 @@ def compute_leverage(
         The highest internal degree.
     origin : array-like, shape (3,) | "auto"
         As in :func:`compute_multipole_basis`.
-    relative : bool
-        Whether to divide by the mean over channels.
     noise_cov : mne.Covariance | mne.io.Raw | None
         Weights the channels, as in :func:`compute_attenuation`.
     verbose : bool | str | int | None
@@ -64,9 +61,7 @@ def compute_leverage(
     center = resolve_origin(origin, info, geometry.positions)
     steps = internal_subspaces(geometry, channel_noise(geometry, noise_cov), center)
     leverage = np.sum(np.hstack(list(islice(steps, int_order))) ** 2, axis=1)
-    if relative:
-        leverage /= leverage.mean()
     # A projector is for fields, and would garble these values.
     info["projs"].clear()
-    comment = f"{'Relative leverage' if relative else 'Leverage'}, order {int_order}"
+    comment = f"Leverage, order {int_order}"
     return mne.EvokedArray(leverage[:, None], info, comment=comment, verbose=False)

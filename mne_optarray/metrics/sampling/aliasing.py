@@ -6,11 +6,9 @@ from typing import TYPE_CHECKING
 import mne
 import numpy as np
 from mne.utils import verbose
-from scipy import sparse
 from scipy.spatial.distance import cdist
 
-from ...checks import check_choice, check_count, check_length, check_size
-from ...physics.mesh import list_edges
+from ...checks import check_choice, check_count, check_size
 from ...physics.packing import choose_farthest
 from ...physics.points import normalize
 from ...physics.subsampling import optimize_sites
@@ -94,7 +92,6 @@ def compute_aliasing(
     forward: mne.Forward,
     n_sensors: int,
     *,
-    fwhm: float = 0.0,
     adapt: bool | str = False,
     verbose: bool | str | int | None = None,
 ) -> Aliasing:
@@ -115,9 +112,6 @@ def compute_aliasing(
         radial channel is used, and planar gradiometers are not.
     n_sensors : int
         The size of the subset, at least 2.
-    fwhm : float
-        The width over which to smooth the sources along the cortex, in m. It needs
-        cortical sources of fixed orientation.
     adapt : bool | "modes"
         Whether each eigenmode and each source gets a subset of its own, as in the
         paper. That aliases less than any one array can, and takes about 35 ms a
@@ -137,7 +131,7 @@ def compute_aliasing(
     """
     if isinstance(adapt, str):
         adapt = check_choice(adapt, "adapt", ["modes"])
-    dense = DenseFields(forward, check_length(fwhm, "fwhm", or_zero=True))
+    dense = DenseFields(forward)
     n_sensors = check_count(n_sensors, "n_sensors", 2, len(dense.names))
     start = np.array(choose_farthest(dense.positions, n_sensors))
     errors = cdist(dense.modes, dense.modes, "sqeuclidean")
@@ -148,7 +142,7 @@ def compute_aliasing(
 class DenseFields:
     """The outward field at each sensor of a dense array, from the top down."""
 
-    def __init__(self, forward: mne.Forward, fwhm: float) -> None:
+    def __init__(self, forward: mne.Forward) -> None:
         geometry, gain = read_gain(forward)
         origin = resolve_origin("auto", forward["info"], geometry.positions)
         sensors = group_channels(geometry.positions)
@@ -165,8 +159,6 @@ class DenseFields:
         self.positions = geometry.positions[rows]
         self._gain = signs[order, None] * gain[rows]
         self.distances = np.round(cdist(self.positions, self.positions), 6)
-        if fwhm:
-            self._gain = _smooth(self._gain, forward, fwhm)
         variances, axes = principal_axes(self._gain @ self._gain.T)
         self._rank_curve = np.ones(len(rows))
         self._rank_curve[: len(variances)] = (
@@ -215,39 +207,3 @@ class DenseFields:
             lambda p, a, b: (true[p, a] - true[p, b]) ** 2,
         )
         return np.take_along_axis(true, sites, axis=1)
-
-
-def _smooth(gain: np.ndarray, forward: mne.Forward, fwhm: float) -> np.ndarray:
-    """Spread each source over the cortex, by a random walk along the mesh's edges."""
-    if forward["src"].kind != "surface" or gain.shape[1] != forward["nsource"]:
-        raise ValueError(
-            "fwhm needs cortical sources of fixed orientation. Use "
-            "make_forward(..., fixed=True) on the cortex, or leave fwhm at 0."
-        )
-    blocks, squares = [], []
-    for space in forward["src"]:
-        triangles = space["tris"] if space["use_tris"] is None else space["use_tris"]
-        used = space["vertno"]
-        # On a closed mesh, each edge is passed once in each direction.
-        starts, ends = list_edges(triangles).T
-        ones, shape = np.ones(triangles.size), (space["np"],) * 2
-        edges = sparse.csr_array((ones, (ends, starts)), shape)
-        blocks.append(edges[used][:, used])
-        a, b = blocks[-1].nonzero()
-        squares.append(
-            np.sum((space["rr"][used[a]] - space["rr"][used[b]]) ** 2, axis=1)
-        )
-    walk = sparse.block_diag(blocks, "csr", float)
-    walk = sparse.diags_array(1 / np.maximum(walk.sum(axis=1), 1)) @ walk
-    # A step adds half its mean square to the variance along each direction.
-    n_steps = (fwhm / np.sqrt(8 * np.log(2))) ** 2 / (
-        np.concatenate(squares).mean() / 2
-    )
-    count = int(np.ceil(1.2 * n_steps))
-    walk = sparse.eye_array(len(gain.T)) * (1 - n_steps / count) + walk * (
-        n_steps / count
-    )
-    fields = np.ascontiguousarray(gain.T)
-    for _ in range(count):
-        fields = walk @ fields
-    return fields.T

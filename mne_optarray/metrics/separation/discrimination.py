@@ -1,6 +1,5 @@
 """The distance at which an array tells two sources apart (Tierney 2020)."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -14,7 +13,6 @@ from ...checks import (
     check_at_least,
     check_count,
     check_field,
-    check_fraction,
     check_moment,
 )
 from ...head.regions import RegionLike, find_cortical_sources
@@ -36,6 +34,8 @@ THRESHOLD = -3.0
 _WAVEFORM = np.sin(2 * np.pi * 10 * np.arange(200) / 200)
 RADII = tuple(millimetres / 1000 for millimetres in range(3, 21))
 _RING_WIDTH = 0.001
+# The share of the mean variance that is added for the beamformer's inverse.
+_REGULARIZATION = 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,13 +69,6 @@ class Discrimination:
         A curve that starts below -3 gives the first of ``radii``.
         """
         return _find_crossing(self.radii, self.free_energy.mean(axis=0))
-
-    @property
-    def radius_by_source(self) -> np.ndarray:
-        """The same for each source's own curve."""
-        return np.array(
-            [_find_crossing(self.radii, curve) for curve in self.free_energy]
-        )
 
     @property
     def radius_by_group(self) -> dict[str, float]:
@@ -121,12 +114,9 @@ def compute_discrimination(
     noise_cov: Measured | None = None,
     gain_error: float = 0.0,
     crosstalk: float = 0.0,
-    vertices: Sequence[ArrayLike] | None = None,
     region: RegionLike | None = None,
     n_sources: int = 40,
     radii: ArrayLike = RADII,
-    n_modes: int = 1,
-    regularization: float = 0.05,
     n_repetitions: int = 1,
     rng: int | np.random.Generator | None = None,
     verbose: bool | str | int | None = None,
@@ -135,7 +125,8 @@ def compute_discrimination(
 
     A source emits a 10 Hz sine for a second. The base model holds all sources near it,
     and a ring model lacks those within a void. Each is inverted by an empirical
-    Bayesian beamformer. At the answer, a ring is 20 times less likely.
+    Bayesian beamformer, on the data's strongest temporal mode. At the answer, a ring is
+    20 times less likely.
 
     As in SPM, a fixed share, exp(-2), of the data's mean variance always counts as
     noise. That floor caps what a high SNR can buy, so strong sources differ little.
@@ -161,21 +152,13 @@ def compute_discrimination(
         it.
     gain_error, crosstalk : float
         Errors in the data, as in :func:`compute_isr`.
-    vertices : list of array of int | None
-        The sources to try, a list for each source space as in ``stc.vertices``.
     region : str | mne.Label | BrainRegion | None
-        Try ``n_sources`` sources spread over this part of the cortex. With neither this
-        nor ``vertices``, half are superficial and half deep, all over the brain.
+        Try ``n_sources`` sources spread over this part of the cortex. With None, half
+        are superficial and half deep, all over the brain.
     n_sources : int
         The most sources to choose.
     radii : array-like
         The rising radii of the void, in m. The base model reaches 1 mm beyond the last.
-    n_modes : int
-        The strongest temporal modes that are kept, of 200 samples. The paper does not
-        give the number; one was chosen because it fits the paper best. More give
-        smaller radii.
-    regularization : float
-        The share of the mean variance that is added for the beamformer's inverse.
     n_repetitions : int
         The draws of noise and errors that are averaged for each source.
     rng : int | numpy.random.Generator | None
@@ -206,12 +189,10 @@ def compute_discrimination(
         raise ValueError(
             f"radii must rise, and are in metres up to 0.1, got {radii!r}."
         )
-    n_modes = check_count(n_modes, "n_modes", 1, len(_WAVEFORM))
-    regularization = check_fraction(regularization, "regularization")
     n_repetitions = check_count(n_repetitions, "n_repetitions", 1, 1000)
     noise_cov = read_noise(noise_cov)
     geometry, gain = read_fixed_gain(forward, noise_cov)
-    sources, groups = choose_probe_sources(forward, vertices, region, n_sources)
+    sources, groups = choose_probe_sources(forward, region, n_sources)
     places, generator = forward["source_rr"], np.random.default_rng(rng)
     if noise_cov is None:
         scales = noise_std * channel_noise(geometry, None)
@@ -233,9 +214,9 @@ def compute_discrimination(
             data = whitener @ field * _WAVEFORM
             data += generator.normal(size=data.shape)
             modes, sizes, _ = np.linalg.svd(data, full_matrices=False)
-            kept = modes[:, :n_modes] * sizes[:n_modes]
+            kept = modes[:, :1] * sizes[0]
             models = distances[near] > np.r_[-1.0, voids][:, None]
-            evidence = _compare_models(kept, candidates, models, regularization)
+            evidence = _compare_models(kept, candidates, models)
             curves[index] += (evidence[1:] - evidence[0]) / n_repetitions
     snr = 20 * np.log10(
         amplitude * np.abs(gain[:, sources] / scales[:, None]).max(axis=0)
@@ -252,11 +233,11 @@ def describe_radius(radius: float, radii: np.ndarray) -> str:
 
 
 def _compare_models(
-    data: np.ndarray, gain: np.ndarray, models: np.ndarray, regularization: float
+    data: np.ndarray, gain: np.ndarray, models: np.ndarray
 ) -> np.ndarray:
     """Give the free energy of each model, which is a mask of the sources."""
     covariance = data @ data.T / data.shape[1]
-    weighted = gain * np.sqrt(make_beamformer_prior(gain, covariance, regularization))
+    weighted = gain * np.sqrt(make_beamformer_prior(gain, covariance, _REGULARIZATION))
     basis = principal_axes(weighted @ weighted.T, 1e-12)[1]
     reduced = basis.T @ weighted
     priors = np.array([reduced[:, mask] @ reduced[:, mask].T for mask in models])
@@ -279,17 +260,12 @@ _SUPERFICIAL, _DEEP = 0.05, 0.2
 
 def choose_probe_sources(
     forward: mne.Forward,
-    vertices: Sequence[ArrayLike] | None,
     region: RegionLike | None,
     count: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give indices into a forward's sources, and the group of each."""
     count, places = check_count(count, "n_sources", 1, 10_000), forward["source_rr"]
-    if vertices is not None and region is not None:
-        raise ValueError("Give vertices or region, not both.")
-    if vertices is not None:
-        groups = {"chosen": _find_vertices(vertices, forward["src"])}
-    elif region is not None:
+    if region is not None:
         pool = np.flatnonzero(find_cortical_sources(region, forward["src"]))
         groups = {"chosen": _spread(places, pool, count)}
     else:
@@ -311,7 +287,7 @@ def _spread(places: np.ndarray, pool: np.ndarray, count: int) -> np.ndarray:
 def _measure_depth(places: np.ndarray) -> np.ndarray:
     """Measure depth below the brain's hull, which is the same for every array."""
     if len(places) < 20:
-        raise ValueError("forward has too few sources to choose from. Pass vertices.")
+        raise ValueError("forward has too few sources to choose from. Pass a region.")
     planes = ConvexHull(places, qhull_options="QJ").equations
     planes = planes[planes[:, 2] > -0.3]  # no sensor faces the base of the brain
     depths = np.full(len(places), np.inf)
@@ -320,23 +296,3 @@ def _measure_depth(places: np.ndarray) -> np.ndarray:
             depths, -(places @ block[:, :3].T + block[:, 3]).max(axis=1)
         )
     return depths
-
-
-def _find_vertices(vertices: Sequence[ArrayLike], src: mne.SourceSpaces) -> np.ndarray:
-    if len(vertices) != len(src) or any(np.ndim(part) != 1 for part in vertices):
-        raise ValueError(
-            f"vertices must be {len(src)} list(s) of vertex numbers, one for each "
-            "source space, as in stc.vertices."
-        )
-    found, offset = [], 0
-    for part, space in zip(vertices, src, strict=True):
-        if len(missing := np.setdiff1d(part, space["vertno"])):
-            raise ValueError(
-                f"Vertex {missing[0]} is not a source of the forward. Choose from "
-                "forward['src'][i]['vertno']."
-            )
-        found.append(offset + np.searchsorted(space["vertno"], part))
-        offset += space["nuse"]
-    if not sum(map(len, found)):
-        raise ValueError("vertices is empty. Give at least one.")
-    return np.concatenate(found)

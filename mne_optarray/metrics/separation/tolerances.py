@@ -1,6 +1,6 @@
 """How source resolution falls with each error, and how much of each an array bears."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -129,7 +129,7 @@ class ErrorBudget:
 
 @verbose
 def sweep_isr(
-    info: mne.Info | Callable[[float], mne.Info],
+    info: mne.Info,
     parameter: str,
     values: Sequence[Any],
     *,
@@ -141,11 +141,11 @@ def sweep_isr(
 
     Parameters
     ----------
-    info : mne.Info | callable
-        The array, or a function that builds one from each value, such as a spacing.
+    info : mne.Info
+        The array. To vary that, as in its spacing, use :func:`sweep`.
     parameter : str
         The option of :func:`compute_isr` to vary, such as ``"gain_error"``, ``"gap"``,
-        ``"n_sources"``, ``"amplitude"`` or ``"depth"``. With a function, any name.
+        ``"n_sources"``, ``"amplitude"`` or ``"depth"``.
     values : sequence of float
         The values, in the option's unit.
     rng : int | numpy.random.Generator | None
@@ -169,13 +169,8 @@ def sweep_isr(
     if np.ndim(values) != 1 or not len(values):
         raise ValueError(f"values must be a list of numbers, got {values!r}.")
     options["rng"] = fix_seed(rng)
-    if callable(info):
-        results = [compute_isr(info(value), **options) for value in values]
-    else:
-        parameter = check_choice(parameter, "parameter", SWEPT)
-        results = [
-            compute_isr(info, **(options | {parameter: value})) for value in values
-        ]
+    parameter = check_choice(parameter, "parameter", SWEPT)
+    results = [compute_isr(info, **(options | {parameter: value})) for value in values]
     return IsrSweep(parameter, np.array(values), tuple(results))
 
 

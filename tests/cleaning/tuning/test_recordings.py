@@ -145,7 +145,7 @@ def test_an_applied_eeg_reference_does_not_block_sss(simulation, forward):
     raw.set_eeg_reference(projection=True).apply_proj()
     result = opt.tune_maxwell_filter(raw, forward, **QUICK)
     cleaned = result.apply(raw)
-    assert result.sss_suits
+    assert result.best is result.best_sss
     assert measure_snr(simulation, cleaned) > 8
     assert len(cleaned.info["projs"]) == 1
 

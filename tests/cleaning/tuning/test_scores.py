@@ -59,7 +59,7 @@ def test_a_singular_basis_is_never_advised(dipoles):
     result = opt.tune_maxwell_filter(info, forward, origins=[(0, 0, 0)])
     separating = [c for c in result.candidates if c.method == "sss" and c.ext_order]
     assert all("cannot be told apart" in c.problem for c in separating)
-    assert not result.sss_suits
+    assert result.best is not result.best_sss
     run_in_mne(mne.io.RawArray(np.eye(100), info), result.best_sss)
 
 
@@ -190,9 +190,9 @@ def test_a_short_covariance_does_not_flatter_extended_sss(triaxial, triaxial_for
 
 def test_a_radial_array_is_told_that_sss_does_not_suit(radial, radial_forward):
     result = opt.tune_maxwell_filter(radial, radial_forward)
-    assert (result.best.method, result.sss_suits) == ("hfc", False)
+    assert result.best.method == "hfc"
     loud = opt.tune_maxwell_filter(radial, radial_forward, interference=2e-11)
-    assert (loud.best.method, loud.sss_suits) == ("hfc", False)
+    assert loud.best.method == "hfc"
     with pytest.warns(RuntimeWarning, match="Even the best SSS displaces sources"):
         assert loud.maxwell_kwargs
 
