@@ -121,7 +121,9 @@ def fit_robustly(
         fitted = axes @ np.linalg.solve(weighted @ axes + ridge, weighted @ patterns)
         squares = (patterns - fitted) ** 2
         misses = np.mean(squares / (np.median(squares, axis=0) + 1e-300), axis=1)
-        weights = 1 / (1 + misses / (3 * np.median(misses) + 1e-300))
+        earlier, weights = weights, 1 / (1 + misses / (3 * np.median(misses) + 1e-300))
+        if np.abs(weights - earlier).max() < 0.01:
+            break
     return fitted, weights
 
 

@@ -19,7 +19,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+from scipy import linalg, optimize
 
 from ...physics.points import normalize
 from ...sensors.geometry import find_radial_channels, group_channels
@@ -260,7 +260,13 @@ def _solve_nonnegative(
     is_used = np.ones(len(gram), bool)
     for _ in range(20):
         solution = np.zeros(len(gram))
-        solution[is_used] = np.linalg.solve(gram[is_used][:, is_used], target[is_used])
+        used = gram[is_used].compress(is_used, axis=1)
+        factor = linalg.cho_factor(
+            used.T, lower=True, overwrite_a=True, check_finite=False
+        )
+        solution[is_used] = linalg.cho_solve(
+            factor, target[is_used], check_finite=False
+        )
         was_used = is_used
         is_used = np.where(is_used, solution, target - gram @ solution) > 0
         if np.array_equal(was_used, is_used):

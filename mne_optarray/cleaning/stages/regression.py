@@ -227,7 +227,8 @@ def _measure(
             regressors=(*run.regressors, *names),
             repairs=None,
         )
-        parts += list(windows.read(joint, windows.sample_starts(run.inst)))
+        if len(starts := windows.sample_starts(run.inst)):
+            parts += list(windows.read(joint, starts))
     if not parts:
         raise ValueError("The recording is too short for a regression. Leave it out.")
     samples = np.hstack(parts)

@@ -11,7 +11,7 @@ from scipy import fft, signal
 
 from ...sensors.noise import PLANAR_NOISE_RATIO
 from ...sensors.recordings import Band
-from ...sensors.stretches import list_stretches
+from ...sensors.stretches import RUN, list_stretches
 from ...threads import map_threads
 from ..chain import Chain
 from ..quality.sensor_noise import estimate_sensor_noise
@@ -88,12 +88,19 @@ class Windows:
         """Give windows of a chain's output, (n_windows, n_channels, n_coefficients)."""
         mean = np.full(self.step, 1 / self.step)
 
-        def transform(start: int) -> np.ndarray:
-            samples = chain.read_inputs(start, start + self.length)
+        def transform(run: np.ndarray) -> np.ndarray:
+            samples = chain.read_inputs(int(run[0]), int(run[-1]) + self.length)
             slower = samples.reshape(len(samples), -1, self.step) @ mean
-            return chain.mix(slower @ self.basis)
+            inputs = slower.reshape(-1, len(self.basis)) @ self.basis
+            mixed = chain.mix(inputs.reshape(len(samples), -1))
+            return mixed.reshape(len(mixed), len(run), -1).swapaxes(0, 1)
 
-        return np.array(map_threads(transform, starts.tolist()))
+        # Neighbours are read at once, as MNE decodes a whole buffer for any part of it.
+        most = max(RUN // 2 // (self.length * chain.holder["nchan"]), 1)
+        is_first = np.diff(starts, prepend=-np.inf) != self.length
+        is_first[::most] = True
+        runs = np.split(starts, np.flatnonzero(is_first))[1:]
+        return np.vstack(map_threads(transform, runs))
 
     def measure(self, chain: Chain, n_parts: int = 3) -> "Background | None":
         """Give what all parts of a recording have; None if it is too short.
