@@ -95,25 +95,35 @@ def test_a_real_opm_response_is_kept(data, anatomy):
     ("array", "seed", "kind"),
     [
         pytest.param("patch of 30 x 1", 308004, "returning", id="passes for a brain"),
-        pytest.param("patch of 16 x 3", 607029, "returning", id="comes back faintly"),
+        pytest.param(
+            "patch of 16 x 3", 607029, "returning", id="comes back faintly", marks=SLOW
+        ),
         pytest.param("patch of 30 x 1", 608002, "turning", id="little left to lose"),
-        pytest.param("patch of 30 x 3", 709007, "jaw", id="a brain draws the dipole"),
+        pytest.param(
+            "patch of 30 x 3", 709007, "jaw", id="a brain draws the dipole", marks=SLOW
+        ),
         pytest.param("patch of 30 x 3", 709025, "jaw", id="faint metal", marks=SLOW),
         pytest.param("patch of 30 x 3", 809041, "cable", id="no dipole", marks=SLOW),
         pytest.param("43 x 2", 704012, "jaw", id="two at one place", marks=SLOW),
         pytest.param("patch of 30 x 3", 1109030, "jaw", id="a false one", marks=SLOW),
         pytest.param("patch of 30 x 3", 1109031, "returning", id="covered", marks=SLOW),
-        pytest.param("64 x 1", 1001040, "returning", id="no louder than a brain"),
+        pytest.param(
+            "64 x 1", 1001040, "returning", id="no louder than a brain", marks=SLOW
+        ),
         pytest.param("40 x 1", 1500008, "jaw", id="a false minimum"),
         pytest.param("64 x 1", 1001013, "returning", id="two dipoles", marks=SLOW),
         pytest.param("40 x 1", 1600061, "jaw", id="a faint slope", marks=SLOW),
-        pytest.param("64 x 1", 2001029, "jaw", id="loud metal bends"),
+        pytest.param("64 x 1", 2001029, "jaw", id="loud metal bends", marks=SLOW),
         pytest.param("patch of 16 x 3", 2007005, "jaw", id="so on a patch", marks=SLOW),
         pytest.param("patch of 30 x 1", 2008040, "jaw", id="a zero seems reversed"),
-        pytest.param("102 x 1", 1402000, "turning", id="a term that the room empties"),
-        pytest.param("32 x 2", 1603048, "cable", id="barely loud"),
+        pytest.param(
+            "102 x 1", 1402000, "turning", id="a term that the room empties", marks=SLOW
+        ),
+        pytest.param("32 x 2", 1603048, "cable", id="barely loud", marks=SLOW),
         pytest.param("32 x 2", 903012, "returning", id="half a brain", marks=SLOW),
-        pytest.param("43 x 2", 504007, "turning", id="800 sources at their limit"),
+        pytest.param(
+            "43 x 2", 504007, "turning", id="800 sources at their limit", marks=SLOW
+        ),
     ],
 )
 def test_a_source_is_kept_in_a_hard_scene(array, seed, kind):
@@ -136,6 +146,7 @@ def test_metal_goes(n_axes):
     assert cleaning.least_kept > LEAST
 
 
+@pytest.mark.accuracy
 def test_the_stages_share_the_tenth_after_a_projection(data):
     # The room is fitted anew behind the metal's projectors, after the movement's stage.
     *_, (_, info, scale) = list_arrays(data)

@@ -210,6 +210,7 @@ def test_faults_get_no_probes_and_bad_input_is_refused(motor):
         measure(raw.crop(0, 0.5), apply_hfc)
 
 
+@pytest.mark.accuracy
 def test_the_probes_find_the_cleaning_within_its_bound(motor):
     transfer = measure(
         motor.raw, lambda raw: opt.clean_recording(raw, motor.empty_room).raw

@@ -91,6 +91,7 @@ def test_a_full_design_meets_its_own_advice(volume, anatomy, symmetric):
     assert_buildable(info, 1, anatomy, size=size, cell=(0, 0))
 
 
+@pytest.mark.accuracy
 def test_a_region_is_packed_tighter_than_spheres_allow(volume, anatomy):
     options = {"criterion": "capacity", "region": "left transversetemporal", **QUICK}
     info = opt.optimize_array(volume, 12, housing="quspin", **options)

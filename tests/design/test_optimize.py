@@ -115,6 +115,7 @@ def test_the_problem_of_the_paper(outer, radius):
     assert not np.any((z < -1e-6) & (y > np.abs(x) + 2e-6))
 
 
+@pytest.mark.accuracy
 def test_the_history_ends_at_the_metrics_of_the_result(scalp):
     info, history = opt.optimize_array(scalp, 24, return_history=True, rng=0, **SMALL)
     for index, array in ((0, history.start), (-1, info)):

@@ -25,6 +25,7 @@ def volume():
     return opt.make_scalp_volume(inner_offset=0.0065, outer_offset=0.0065)
 
 
+@pytest.mark.accuracy
 def test_design_and_evaluate_agree(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     shared, model = (

@@ -139,6 +139,7 @@ def test_one_holder_is_printed_with_the_play_asked_for(tmp_path, monkeypatch, pl
         assert (holder ^ Manifold.cube(size, True).translate((0, 0, 6))).volume() == 0
 
 
+@pytest.mark.accuracy
 def test_a_subject_needs_room_for_hair_alone(sample, tmp_path):
     wearers = opt.make_wearers(sample, hair=0.004)
     info = opt.make_scalp_array(wearers, n_sensors=12, housing="quspin")
@@ -153,6 +154,7 @@ def test_a_subject_needs_room_for_hair_alone(sample, tmp_path):
 
 
 @pytest.mark.usefixtures("short_search")
+@pytest.mark.accuracy
 def test_a_symmetric_design_has_room_for_every_ledge(tmp_path):
     wearers = opt.make_wearers()
     volume = opt.make_scalp_volume(wearers, inner_offset=0.0065, outer_offset=0.0065)

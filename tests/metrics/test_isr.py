@@ -148,6 +148,7 @@ def test_on_the_cortex_the_sphere_stands_in_for_moved_sensors(
     assert np.linalg.norm(changes[0] - changes[1] - exact) < 0.3 * np.linalg.norm(exact)
 
 
+@pytest.mark.accuracy
 def test_the_budget_is_the_largest_error_that_keeps_the_isr(patch):
     budget = opt.compute_error_budget(patch, 0.7, **FEW)
     limits = {name: getattr(budget, name) for name in budget.sweeps}

@@ -49,6 +49,7 @@ def test_the_room_has_the_spectrum_of_a_real_one_above_13_hertz(data):
         assert abs(np.log2(share / scale_room(band))) < 1
 
 
+@pytest.mark.accuracy
 def test_squids_win_in_the_gamma_band(anatomy):
     cap = partial(opt.make_scalp_array, n_sensors=64, sensor_model="quspin-triaxial")
     arrays = {"OPM": cap, "SQUID": partial(opt.make_squid_array, "neuromag")}
@@ -58,7 +59,7 @@ def test_squids_win_in_the_gamma_band(anatomy):
     assert scale_room((2, 102)) == scale_background((2, 102)) == 1
 
 
-@pytest.mark.parametrize("error", [1, 5])
+@pytest.mark.parametrize("error", [pytest.param(1, marks=pytest.mark.accuracy), 5])
 def test_fits_miss_by_the_median_and_stray_by_the_share(error):
     info = opt.make_scalp_array(n_sensors=40, n_axes=2, sensor="point")
     scores = opt.evaluate_array(

@@ -123,6 +123,7 @@ def test_the_experiment_scales_the_scores_as_theory_says(cap):
     assert "No verdict" in write_verdict([usual, other])
 
 
+@pytest.mark.accuracy
 def test_the_background_at_which_the_lead_changes_is_true(cap):
     few = opt.make_scalp_array(n_sensors=16, n_axes=2)
     quiet = opt.make_sensor_model(noise=4e-15, n_axes=2)

@@ -60,7 +60,7 @@ def test_the_headlines_follow_from_their_definitions(opm, triaxial, triaxial_for
         assert entry.keys() == stored["scores"][key].keys()
 
 
-@pytest.mark.parametrize("which", [0, 1])
+@pytest.mark.parametrize("which", [0, pytest.param(1, marks=pytest.mark.accuracy)])
 def test_the_ranking_turns_at_the_stated_noise(opm, squid, triaxial, neuromag, which):
     entries = list_entries([opm, squid])["hippocampus"]
     factor = find_turn(entries, "noise", entries[which]).factor
@@ -73,6 +73,7 @@ def test_the_ranking_turns_at_the_stated_noise(opm, squid, triaxial, neuromag, w
     assert max(errors) / min(errors) == pytest.approx(1.1, abs=0.03)
 
 
+@pytest.mark.accuracy
 def test_the_error_on_a_smaller_head_is_that_of_arrays_made_for_it(opm, squid, anatomy):
     head = anatomy.scaled(0.95)
     cap = {"n_sensors": 60, "sensor_model": "quspin-triaxial", "rim": "high"}

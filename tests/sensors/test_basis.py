@@ -34,6 +34,7 @@ def test_agrees_with_mne_in_a_moved_frame_with_bad_channels(triaxial, orders):
     assert column_error(ours, theirs) < 1e-9
 
 
+@pytest.mark.accuracy
 def test_agrees_with_mne_at_order_30():
     info = opt.make_helmet_array(330, n_axes=3)
     ours = opt.compute_multipole_basis(info, ORIGIN, 30, 3)

@@ -165,6 +165,7 @@ def test_a_run_is_streamed_and_never_rounded_to_integers(tmp_path, monkeypatch, 
     assert np.abs(found.get_data() - expected).max() < 1e-6 * np.abs(expected).max()
 
 
+@pytest.mark.accuracy
 def test_participants_go_to_a_dask_cluster(study, tmp_path):
     distributed = pytest.importorskip("distributed")
     root = Path(shutil.copytree(study, tmp_path / "copy"))

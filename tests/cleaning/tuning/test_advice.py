@@ -11,8 +11,8 @@ SLOW = pytest.mark.accuracy
     ("seed", "goal"),
     [
         (0, "source"),
-        (3, "source"),
-        (14, "source"),
+        pytest.param(3, "source", marks=SLOW),
+        pytest.param(14, "source", marks=SLOW),
         pytest.param(35, "source", marks=SLOW),
         (24, "sensor"),
     ],
