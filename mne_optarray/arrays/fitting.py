@@ -95,7 +95,14 @@ def fit_array(
         )
     _warn_if_turned(sensors - center)
     head = HeadShape(anatomy)
-    seating = Seating(sensors, center, head.mesh, head.center, head.radius, clearance)
+    seating = Seating(
+        sensors,
+        helmet_center=center,
+        head=head.mesh,
+        head_center=head.center,
+        head_radius=head.radius,
+        clearance=clearance,
+    )
     pose, room = seating.find_largest_head()
     if room < 1:
         # Round down with a margin, so that the next attempt cannot just miss.

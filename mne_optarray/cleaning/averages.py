@@ -131,11 +131,8 @@ def measure_artefacts(after: Chain, clean: View) -> list[Artefact]:
         trace = raw.get_data(picks[:1], 0, stop)[0]
         reach = round(seconds * raw.info["sfreq"])
         onsets = _find_peaks(np.nan_to_num(trace), kind, raw.info["sfreq"])
-        if not len(
-            starts := _choose_trials(
-                after, onsets[onsets < stop - reach], -reach, reach
-            )
-        ):
+        starts = _choose_trials(after, onsets[onsets < stop - reach], -reach, reach)
+        if not len(starts):
             found.append(Artefact(kind, 0, np.nan))
             continue
         wave = np.nanmean(

@@ -90,13 +90,12 @@ def model_brain(info: mne.Info, anatomy: Anatomy | None) -> BrainModel:
         spokes = geometry.positions - middle
         # Where no sensor hems it in, the brain ends where an adult's does below.
         gap = _GAP if anatomy is stated else _LEAST_GAP
-        seated = _fill(
-            middle,
-            lambda ways: (
-                np.minimum(measure_reach(spokes, ways, 30, 0.065 + gap) - gap, 0.095)
-                / _SHELLS[0][0]
-            ),
-        )[::2]
+
+        def reach(ways: np.ndarray) -> np.ndarray:
+            inside = measure_reach(spokes, ways, 30, 0.065 + gap) - gap
+            return np.minimum(inside, 0.095) / _SHELLS[0][0]
+
+        seated = _fill(middle, reach)[::2]
         gain = coils.read_sphere(seated, middle)
         heads.append(_orient(gain, seated, weights))
     fields, places, moments = map(np.vstack, zip(*heads, strict=True))

@@ -83,7 +83,7 @@ def _fit_stages(mended: Mended, recipe: Recipe, anatomy: Anatomy | None) -> Plan
     regression = None
     if references:
         regression, ledger = fit_references(
-            model, ledger, windows, references, runs, room
+            model, ledger, windows, names=references, runs=runs, room=room
         )
     is_known = regression and (
         room or place_references(runs[0].holder, references, model)
@@ -120,7 +120,12 @@ def _fit_stages(mended: Mended, recipe: Recipe, anatomy: Anatomy | None) -> Plan
         recipe, unfitted = _drop_fitted(recipe, unfitted), []
     elif unfitted:
         more, ledger = fit_regressors(
-            model, ledger, windows, unfitted, regressed, background
+            model,
+            ledger,
+            windows,
+            names=unfitted,
+            runs=regressed,
+            background=background,
         )
         regression = _join(regression, more)
     if recipe.temporal and not is_projected(info["projs"], info["ch_names"]):

@@ -165,7 +165,7 @@ def follow_plan(plan: Plan, name: str, events: Events) -> Cleaning:
         bursts=after.bursts,
         least_kept=float(kept.min()),
         recipe=str(plan.recipe),
-        _details=Details(plan, kept, views, averages, artefacts, tuple(notes)),
+        _details=Details(plan, kept, views, averages, artefacts, notes=tuple(notes)),
     )
 
 

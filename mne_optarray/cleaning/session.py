@@ -65,11 +65,12 @@ class Session:
         info = pick_common_channels(self.recordings)[0]
         if self.room is not None:
             check_calibration_size(info)
-        n_values = max(map(_count_values, self.runs.values())) + _count_values(
-            self.room
-        )
+        n_bytes = info["nchan"] * (320 * info["nchan"] + 5e5)
+        if is_loaded:
+            longest = max(map(_count_values, self.runs.values()))
+            n_bytes += 8 * (longest + _count_values(self.room))
         check_memory(
-            8 * n_values * is_loaded + info["nchan"] * (320 * info["nchan"] + 5e5),
+            n_bytes,
             "Cleaning",
             "Use the command, which holds no recording whole, or pick fewer channels.",
         )

@@ -29,9 +29,8 @@ class View(NamedTuple):
 def pick_shown(info: mne.Info, ch_names: list[str]) -> tuple[list[str], bool]:
     """Name those that read T or else all, and tell if they are planar gradiometers."""
     is_planar = read_geometry(pick_named(info, ch_names)).is_planar
-    return np.array(ch_names)[is_planar == is_planar.all()].tolist(), bool(
-        is_planar.all()
-    )
+    are_all = bool(is_planar.all())
+    return np.array(ch_names)[is_planar == are_all].tolist(), are_all
 
 
 def take_views(

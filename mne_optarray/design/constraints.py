@@ -83,9 +83,8 @@ class Constraints:
         """Tell exactly which free sensors break a limit."""
         positions, offends = layout.positions, np.zeros(len(layout.positions), bool)
         if self.housing is not None:
-            offends[self._keep_free_pairs(self.make_boxes(layout).find_meeting())] = (
-                True
-            )
+            meeting = self.make_boxes(layout).find_meeting()
+            offends[self._keep_free_pairs(meeting)] = True
         if self.min_spacing:
             # A pair at the limit itself is allowed.
             offends[self._find_pairs(positions, self.min_spacing * (1 - 1e-12))] = True

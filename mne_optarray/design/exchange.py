@@ -120,9 +120,8 @@ class MeanChoice:
 
     def review(self, members: np.ndarray) -> tuple[float, bool]:
         """Give the set's cost."""
-        return float(
-            np.mean([each.review(members)[0] for each in self._choices])
-        ), False
+        costs = [each.review(members)[0] for each in self._choices]
+        return float(np.mean(costs)), False
 
 
 class LimitedChoice:
@@ -147,10 +146,10 @@ class LimitedChoice:
         own, whole = self._choices
         search, kept = _Search(whole, n_slots), []
         members = search.improve(search.thin(search.slots, count))[0]
-        for is_last in [*[False] * _N_TRIES, True]:
+        for n_tried in range(_N_TRIES + 1):
             if self._limit.accepts(fill(members), whole.review(members)[0]):
                 kept.append(members)
-            if not is_last and count < n_slots:
+            if n_tried < _N_TRIES and count < n_slots:
                 members = _Search(self, n_slots).improve(members)[0]
         self._limit.check_met()
         return min(kept, key=lambda members: own.review(members)[0])

@@ -126,7 +126,7 @@ class ScoreLog:
         before, after = np.array([self._score(first), self._score(best)]) * [1, 1, -1]
         column = CRITERIA.index(criterion)
         # The capacity is a fit, so a gain within its error may be none.
-        doubt = 0.002 * abs(before[column]) * (criterion == "capacity")
+        doubt = 0.002 * abs(before[column]) if criterion == "capacity" else 0.0
         if after[column] < before[column] - doubt:
             return best
         self.add(self._entries[-1][0], first)

@@ -253,7 +253,12 @@ def optimize_array(
         goals = make_source_goals(fits, aim, n_axes, locates, bool(limit))
     expansion = Expansion(center, space.radius, *orders)
     log = ScoreLog(
-        expansion, volume.points, criterion, goals, n_sensors * n_axes, begun
+        expansion,
+        volume.points,
+        criterion,
+        goals,
+        n_channels=n_sensors * n_axes,
+        begun=begun,
     )
     # Threads only slow matrices of this size, and NumPy's and SciPy's would compete.
     with threadpool_limits(1):
@@ -273,7 +278,7 @@ def optimize_array(
         else:
             descent = Descent(goal, constraints, first, log.add)
         # An error's steps are slow, and a gain of 0.05% in it is worth none.
-        least_gain = 5e-4 * (criterion in ERROR_CRITERIA)
+        least_gain = 5e-4 if criterion in ERROR_CRITERIA else 0.0
         reason = descent.run(generator, worked + budget, region is not None, least_gain)
         best = descent.best if limit else log.confirm(first, descent.best)
     if limit:

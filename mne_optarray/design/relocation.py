@@ -38,7 +38,7 @@ def relocate(goal: Goal, constraints: Constraints, layout: Layout) -> Layout:
         ]
     )
     # In a symmetric design, each sensor of the first half takes its mirror image along.
-    half = count // 2 * rig.is_symmetric
+    half = count // 2 if rig.is_symmetric else 0
     movable = np.arange(half) if half else rig.free
     without = [
         goal.review(np.delete(positions, i, 0), np.delete(axes, i, 0)) for i in movable

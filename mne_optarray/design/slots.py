@@ -161,7 +161,14 @@ def select_slots(
         choice = AmplificationChoice(_stack_by_slot(basis, slots), fields, is_mean)
     if limit:
         everywhere = aim._replace(region=None)
-        whole = _choose_by_sources("error", info, slots, forward, group, everywhere)
+        whole = _choose_by_sources(
+            criterion="error",
+            info=info,
+            slots=slots,
+            forward=forward,
+            group=group,
+            aim=everywhere,
+        )
         limited = LimitedChoice(choice, whole, limit)
         members = limited.choose(len(sizes), n_sensors, fill)
     else:

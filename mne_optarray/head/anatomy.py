@@ -231,11 +231,11 @@ def read_anatomy(
             head_to_mri = freesurfer.read_head_to_mri(trans)
     anatomy = Anatomy(
         subject,
-        1.0,
-        scalp,
-        inner_skull,
-        head_to_mri,
-        folder,
+        scale=1.0,
+        _scalp=scalp,
+        _inner_skull=inner_skull,
+        _trans=head_to_mri,
+        _folder=folder,
         _is_frame_guessed=is_guessed,
     )
     _check_head_frame(anatomy)

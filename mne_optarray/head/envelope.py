@@ -118,7 +118,7 @@ class Envelope(HeadShape):
     def ear_front(self) -> float:
         """The Y at which the openings for the ears end."""
         fronts = [shape.ear_front for shape in self.shapes]
-        return max(*fronts, _EAR_FRONT * bool(self.room))
+        return max(*fronts, _EAR_FRONT if self.room else 0.0)
 
     def find_rim(self, y: np.ndarray) -> np.ndarray:
         """Give the height of the cap's edge, which clears every head's face."""
@@ -156,7 +156,8 @@ class Envelope(HeadShape):
             _, y, z = points.T
             rim = self.find_openings(y) if self.room else self.find_rim(y)
             # A shell reaches below its sensors, where a neck can flare.
-            is_under = (z >= self.floor - _SKIRT / 4 * bool(self.room)) & (z >= rim)
+            lowest = self.floor - _SKIRT / 4 if self.room else self.floor
+            is_under = (z >= lowest) & (z >= rim)
             found.append(points[np.unique(triangles[is_under[triangles].any(axis=1)])])
         return np.vstack(found)
 

@@ -130,7 +130,7 @@ def _choose_markers(
     rng, best, highest = np.random.default_rng(0), np.empty(0, int), 0.0
     for room in _ELBOW_ROOM:
         free = np.flatnonzero((to_holders > room) & (to_edge > _STUD + 2))
-        for _ in range(10 * (len(free) >= FEWEST_POINTS)):
+        for _ in range(10 if len(free) >= FEWEST_POINTS else 0):
             some = rng.permutation(free)[: 6 * _N_MARKERS]
             chosen = some[choose_farthest(spots[some], min(_N_MARKERS, len(some)))]
             gaps = KDTree(spots[chosen]).query(spots[chosen], 2)[0][:, 1]

@@ -103,9 +103,8 @@ def measure_underside(
     areas = np.linalg.norm(normals, axis=1)
     faces_down = -normals[:, 2] > areas * np.sqrt(0.5)
     is_on_bed = corners[..., 2].max(axis=0) < vertices[:, 2].min() + _FIRST_LAYER
-    return float(areas[faces_down & ~is_on_bed].sum()), float(
-        areas[faces_down & is_on_bed].sum()
-    )
+    overhang, bed = areas[faces_down & ~is_on_bed], areas[faces_down & is_on_bed]
+    return float(overhang.sum()), float(bed.sum())
 
 
 def read_holders(helmet: HelmetSolid) -> tuple[Sockets, np.ndarray, np.ndarray]:
@@ -159,7 +158,12 @@ def make_helmet(
     holder, names = size_holder(model, tolerance), np.array(sockets.names)
     labels = choose_labels(sockets.names, holder)
     solid, markers, has_ledge, is_joined = assemble_helmet(
-        sockets, holder, labels, head, 1000 * thickness, 1000 * vent_size
+        sockets,
+        holder,
+        labels,
+        head,
+        thickness=1000 * thickness,
+        vent_size=1000 * vent_size,
     )
     if not is_joined.all():
         raise ValueError(

@@ -134,7 +134,14 @@ def read_table(
             if any(set(required) <= set(headings) for required in layouts):
                 body = _trim_body(path, header, lines[index + 1 :])
                 rows, numbers = [row for _, row in body], [line for line, _ in body]
-                return Table(path, header, list(headings), list(units), rows, numbers)
+                return Table(
+                    path,
+                    header,
+                    headings=list(headings),
+                    heading_units=list(units),
+                    rows=rows,
+                    line_numbers=numbers,
+                )
     return None
 
 

@@ -73,20 +73,20 @@ _MODELS = {
     model.name: model
     for model in (
         SensorModel(
-            "quspin",
-            (13e-15,) * 2,
-            STAND_OFF,
-            _QUSPIN,
-            "quspin",
-            (0.0, 0.002),
+            name="quspin",
+            noise=(13e-15,) * 2,
+            offset=STAND_OFF,
+            housing=_QUSPIN,
+            sensor="quspin",
+            cell=(0.0, 0.002),
         ),
         SensorModel(
-            "quspin-triaxial",
-            (15e-15,) * 3,
-            STAND_OFF,
-            _QUSPIN,
-            "quspin",
-            (0.00105, 0.00205),
+            name="quspin-triaxial",
+            noise=(15e-15,) * 3,
+            offset=STAND_OFF,
+            housing=_QUSPIN,
+            sensor="quspin",
+            cell=(0.00105, 0.00205),
         ),
         SensorModel(
             "fieldline",

@@ -50,9 +50,8 @@ def make_artefact(
     weights = 1 / channel_noise(geometry, None)[:, None]
     if kind == "bursts":
         patterns, waveforms = _draw_bursts(geometry, times, sfreq, rng)
-        return level * patterns / np.sqrt(
-            np.mean((weights * patterns) ** 2, axis=0)
-        ), waveforms
+        sizes = np.sqrt(np.mean((weights * patterns) ** 2, axis=0))
+        return level * patterns / sizes, waveforms
     if kind == "muscle":
         fields = read_magnetic_dipoles(geometry, np.array(_NECK))
         patterns = np.vecdot(fields, rng.normal(size=(len(_NECK), 3)))

@@ -225,7 +225,12 @@ def simulate_recording(
         _add_random(data, draw.mix(background, errors), for_brain, colors[2])
     for kind, level in levels.items():
         fields, series = make_artefact(
-            kind, placed, level, n_times, sfreq, for_artefacts
+            kind,
+            geometry=placed,
+            level=level,
+            n_times=n_times,
+            sfreq=sfreq,
+            rng=for_artefacts,
         )
         _add_product(data, draw.mix(fields, errors), series)
     sensors = group_channels(geometry.positions)
@@ -234,11 +239,15 @@ def simulate_recording(
         if sensor_bandwidth:
             limit_bandwidth(samples, sensor_bandwidth * spread, sfreq)
         add_faults(
-            samples, injections, geometry, info["sfreq"], for_faults, samples is data
+            data=samples,
+            faults=injections,
+            geometry=geometry,
+            sfreq=info["sfreq"],
+            rng=for_faults,
+            is_run=samples is data,
         )
-    return mne.io.RawArray(data, info, verbose=False), mne.io.RawArray(
-        empty, info, verbose=False
-    )
+    raw, empty_room = (mne.io.RawArray(x, info, verbose=False) for x in (data, empty))
+    return raw, empty_room
 
 
 def _add_movement(

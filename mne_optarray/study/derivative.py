@@ -83,7 +83,14 @@ def write_run(
     if cleaning.empty_room is not None and room:
         labels = target.labels | {"task": "noise", "acq": room_label, "run": None}
         noise = target._replace(labels=labels)
-        _write(cleaning, cleaning.empty_room, noise, room, root, {"TaskName": "noise"})
+        _write(
+            cleaning,
+            raw=cleaning.empty_room,
+            target=noise,
+            source=room,
+            root=root,
+            facts={"TaskName": "noise"},
+        )
         first = min(noise.folder.glob("*_meg.fif"))
         facts["AssociatedEmptyRoom"] = first.relative_to(target.root).as_posix()
     _write(cleaning, cleaning.raw, target, source, root, facts)

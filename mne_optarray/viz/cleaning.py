@@ -62,7 +62,7 @@ def draw_bursts(
         line.plot([burst.start, burst.stop], [1e12 * burst.rms] * 2, color=color, lw=5)
         spots = [(burst.start, 1e12 * burst.rms), place[:2], place[1:]]
         for panel, spot in zip(grid[0], spots, strict=True):
-            panel.plot(*spot, "o", color=color, ms=6 * (panel is not line))
+            panel.plot(*spot, "o", color=color, ms=0 if panel is line else 6)
             if len(bursts) <= _MOST_NUMBERED:
                 panel.annotate(
                     str(number), spot, (4, 4), textcoords="offset points", size=8

@@ -39,5 +39,5 @@ _LABELS = {
 
 def describe(name: str) -> tuple[str, float]:
     """Give a label with its unit, and the factor from SI units to that unit."""
-    unit = " (dB)" * name.startswith("attenuation")
+    unit = " (dB)" if name.startswith("attenuation") else ""
     return _LABELS.get(name, (canvas.literal(name, 40) + unit, 1))

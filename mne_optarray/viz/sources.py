@@ -81,7 +81,7 @@ def plot_source_map(
         low, high = np.percentile(stc.data[np.isfinite(stc.data)], [1, 99])
         vlim = (low, high) if high - low > 1e-9 * abs(high) else (low - 1, high + 1)
     colors = _make_colors(Normalize(*vlim), "viridis")
-    _draw_row(row, stc, anatomy, colors, True, regions)
+    _draw_row(row, stc, anatomy, colors, titled=True, regions=regions)
     figure.colorbar(colors, ax=row, label=label, shrink=0.8, extend="both")
     return canvas.finish(figure, show)
 
@@ -152,12 +152,18 @@ def _draw_grid(
     else:
         figure, grid = canvas.make_grid(len(maps), 4, (11, 2.4 * len(maps) + 0.4))
         for index, (name, (stc, anatomy)) in enumerate(maps.items()):
-            _draw_row(list(grid[index]), stc, anatomy, colors, index == 0, regions)
+            _draw_row(
+                row=list(grid[index]),
+                stc=stc,
+                anatomy=anatomy,
+                colors=colors,
+                titled=index == 0,
+                regions=regions,
+            )
             grid[index, 0].set_ylabel(canvas.literal(name))
     options: dict[str, Any] = {"pad": 0.02, "aspect": 10 * len(maps), "fraction": 0.03}
-    return figure, figure.colorbar(
-        colors, ax=grid, label=label, extend=extend, **options
-    )
+    bar = figure.colorbar(colors, ax=grid, label=label, extend=extend, **options)
+    return figure, bar
 
 
 def _draw_tiles(

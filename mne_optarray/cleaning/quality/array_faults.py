@@ -144,7 +144,12 @@ def _fit_room(
         )
         misses = np.sum((seen - expected) ** 2, axis=1) / slack
         fit = _Fit(
-            seen, fields, expected, slack, max(np.median(misses), 0.03**2), is_odd
+            seen,
+            fields,
+            expected,
+            slack,
+            typical=max(np.median(misses), 0.03**2),
+            is_odd=is_odd,
         )
         if np.array_equal(is_odd, now := misses > fit.limit):
             break

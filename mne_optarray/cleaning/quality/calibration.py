@@ -206,11 +206,8 @@ def fit_calibration(info: mne.Info, room: Survey, lasting: set[str]) -> Calibrat
     stated = normalize(np.array([channel["loc"][9:] for channel in info["chs"]]))
     vectors, before, after, n_patterns = stated.copy(), np.nan, np.nan, 0
     sound = [name for name in names if name not in lasting]
-    if (
-        sound
-        and len((array := read_magnetometers(pick_named(room.info, sound))).axes)
-        >= FEWEST_CHANNELS
-    ):
+    array = read_magnetometers(pick_named(room.info, sound)) if sound else None
+    if array is not None and len(array.axes) >= FEWEST_CHANNELS:
         spectra = room.spectra.pick(array.ch_names, 120)
         (before, after), whole = run_together(
             lambda: _try_on_halves(array, spectra), lambda: _fit(array, spectra)
@@ -260,6 +257,5 @@ def _try_on_halves(array: Magnetometers, spectra: Spectra) -> tuple[float, float
     vectors, order = _fit(array, first)[0], array.order
     gains = np.linalg.norm(vectors, axis=1, keepdims=True)
     calibrated = array._replace(axes=vectors / gains).make_basis(order)
-    return measure_shielding(held_out, array.make_basis(order)), measure_shielding(
-        held_out / gains, calibrated
-    )
+    before = measure_shielding(held_out, array.make_basis(order))
+    return before, measure_shielding(held_out / gains, calibrated)

@@ -36,6 +36,7 @@ from .spectra import BandCovariance
 from .survey import Survey
 
 _N_SEGMENTS = 40
+_UNCHECKED = "Axes, slots and gains are undecided:"
 _QUIETEST = 1e-15  # own noise that a sensor has, in T per root hertz
 # A sensor lies apart if its neighbours are this many times as far as is usual, and at
 # least this far, in m.
@@ -222,15 +223,11 @@ def _check_array(
     patterns = find_room_patterns(bands, array)
     count = patterns.fields.shape[1]
     if not count:
-        return (
-            [],
-            [],
-            (
-                f"{_UNCHECKED} no loud pattern fits an external field. The room is "
-                "quiet, projectors have removed it, or the positions are of another "
-                "helmet."
-            ),
+        cause = (
+            "no loud pattern fits an external field. The room is quiet, projectors "
+            "have removed it, or the positions are of another helmet."
         )
+        return [], [], f"{_UNCHECKED} {cause}"
     where = ", ".join(
         sorted(filter(None, patterns.bands), key=lambda label: float(label.split()[0]))
     )
@@ -257,9 +254,6 @@ def _check_array(
         if odd:
             note += f" {list_names(odd)} fit poorly, but the data are too few to judge."
     return faults, mends, note
-
-
-_UNCHECKED = "Axes, slots and gains are undecided:"
 
 
 def _list_bands(source: Survey | Measurement, names: list[str]) -> list[BandCovariance]:

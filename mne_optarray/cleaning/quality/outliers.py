@@ -170,7 +170,14 @@ class OutlierFinder:
         step = float(np.median(after) - np.median(before))
         if abs(step) > 0.4 * np.ptp(own):
             whole = float(np.median(own[-margin:]) - np.median(own[:margin]))
-            return Span("stepping", name, start, stop, whole, first + jump)
+            return Span(
+                kind="stepping",
+                ch_name=name,
+                start=start,
+                stop=stop,
+                step=whole,
+                jump=first + jump,
+            )
         power = np.abs(np.fft.rfft((own - own.mean()) * np.hanning(len(own)))) ** 2
         is_tone = (
             len(power) > 50

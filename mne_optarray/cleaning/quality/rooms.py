@@ -52,15 +52,14 @@ def align_room(room: mne.io.BaseRaw | None, info: mne.Info) -> AlignedRoom:
     changes = np.reshape([locs[c["ch_name"]] - c["loc"] for c in own], (-1, 12))
     distances = np.linalg.norm(changes[:, :3], axis=1)
     n_slid = int(np.sum(np.abs(changes[:, :3]).max(axis=1, initial=0) > _SLID[0]))
-    is_alike = (distances < _SLID[1]).all() and (
-        np.abs(changes[:, 9:]) < _SAME_AXIS
-    ).all()
-    is_alike &= len(missing) <= _MOST_MISSING * len(names) and len(
-        shared
-    ) > count_moments(1)
-    if not (is_alike and (n_slid or missing)) or is_projected(
-        room.info["projs"], shared
-    ):
+    is_alike = (
+        (distances < _SLID[1]).all()
+        and (np.abs(changes[:, 9:]) < _SAME_AXIS).all()
+        and len(missing) <= _MOST_MISSING * len(names)
+        and len(shared) > count_moments(1)
+        and not is_projected(room.info["projs"], shared)
+    )
+    if not (is_alike and (n_slid or missing)):
         return AlignedRoom(room)
     slid = (
         f"{n_slid} channel(s) have slid by up to {1000 * distances.max():.0f} mm since "
@@ -107,7 +106,7 @@ def _move(
     steps = np.diff(np.nan_to_num(room.get_data(rows, first, min(last, first + 5000))))
     own_std = estimate_sensor_noise(np.atleast_2d(np.cov(steps / std[: len(old)])))
     level = std[len(old) :] * np.median(own_std) / np.sqrt(2)
-    noise = np.random.default_rng(0).normal(size=_NOISE_PERIOD * bool(missing))
+    noise = np.random.default_rng(0).normal(size=_NOISE_PERIOD if missing else 0)
     delays = np.arange(len(missing))[:, None] * (_NOISE_PERIOD // max(len(missing), 1))
 
     def read(start: int, stop: int) -> np.ndarray:

@@ -304,12 +304,10 @@ class _Search:
         )
         # It fades over half a window: into a neighbour, or else beyond its own end.
         times = np.arange(start, stop)
-        after_start = (times - found.start) / length + 0.5 * (
-            found.start not in ranges[:, 1]
-        )
-        before_stop = (found.stop - times) / length + 0.5 * (
-            found.stop not in ranges[:, 0]
-        )
+        lead = 0.0 if found.start in ranges[:, 1] else 0.5
+        tail = 0.0 if found.stop in ranges[:, 0] else 0.5
+        after_start = (times - found.start) / length + lead
+        before_stop = (found.stop - times) / length + tail
         inside = np.clip(2 * np.minimum(after_start, before_stop) + 0.5, 0, 1)
         courses *= np.sin(np.pi / 2 * inside) ** 2
         patterns = np.linalg.lstsq(self._view, removed, 1e-6)[0]
@@ -347,9 +345,8 @@ def _find_singles(found: list[_Found], length: int) -> np.ndarray:
 
     def is_single(burst: _Found) -> bool:
         is_like = np.linalg.norm(places - burst.place, axis=1) < _SAME_PLACE
-        is_like[owners[np.linalg.norm(burst.axes.T @ axes, axis=0) > _SAME_PATTERN]] = (
-            True
-        )
+        cosines = np.linalg.norm(burst.axes.T @ axes, axis=0)
+        is_like[owners[cosines > _SAME_PATTERN]] = True
         ranges = [(found[k].start, found[k].stop) for k in np.flatnonzero(is_like)]
         ranges += [(start, start + length) for start in burst.echoes.tolist()]
         return len(merge_ranges(ranges, 0)) == 1

@@ -99,7 +99,14 @@ def _look(
     usual, after = np.diag(background.noise) + ledger.brain, ledger
     covariance = background.passed(ledger.matrix)
     if not (loud := find_loud_patterns(covariance, usual, background.n_samples)).size:
-        return _Look(ledger, after, loud, loud, np.empty(0), [])
+        return _Look(
+            before=ledger,
+            after=after,
+            located=loud,
+            whole=loud,
+            sizes=np.empty(0),
+            positions=[],
+        )
     surroundings = Surroundings.model(model.geometry, places, ledger)
     split = surroundings.split(loud, usual, has_errors=True)
     if can_subtract(model.geometry):

@@ -121,9 +121,8 @@ def fit_movement(
     )
     weights = turn.T @ (readers @ found / sizes)
     # Between the courses that were judged, a loss can be a fifth larger.
-    return MovementErrors(reader, np.tensordot(weights, forms, 1)), ledger.charge(
-        1.2 * losses
-    )
+    charged = ledger.charge(1.2 * losses)
+    return MovementErrors(reader, np.tensordot(weights, forms, 1)), charged
 
 
 def _make_judge(terms: np.ndarray, sources: Sources) -> Judge:
@@ -143,9 +142,8 @@ def _make_judge(terms: np.ndarray, sources: Sources) -> Judge:
 
         def explain(kinds: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, ...]:
             fields = courses[kinds, :, None] * sources.passed[rows, None]
-            return np.vecdot(along[rows], courses[kinds, None]), fields.reshape(
-                len(rows), -1
-            )
+            matched = np.vecdot(along[rows], courses[kinds, None])
+            return matched, fields.reshape(len(rows), -1)
 
         return squares @ forms.reshape(len(forms), -1).T, explain
 

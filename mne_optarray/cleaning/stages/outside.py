@@ -110,7 +110,8 @@ class Surroundings:
         inside = ledger.sources.passed[: 3 * count].reshape(count, 3, -1)[::2]
         fields = np.r_[outside, inside]
         fields /= np.linalg.norm(fields, axis=(1, 2), keepdims=True) + 1e-30
-        blind = can_subtract(geometry) * _BLIND * ledger.brain / np.trace(ledger.brain)
+        factor = _BLIND if can_subtract(geometry) else 0.0
+        blind = factor * ledger.brain / np.trace(ledger.brain)
         return cls(places, fields.astype(np.float32), ledger.matrix, blind)
 
     def split(self, loud: np.ndarray, usual: np.ndarray, has_errors: bool) -> Split:
@@ -126,7 +127,7 @@ class Surroundings:
         sizes = np.square(flat).reshape(len(self.fields), -1).sum(axis=1) + 1e-20
         variances, used = np.sum(seen**2) / len(sizes) / sizes, np.arange(len(sizes))
         errors = self.matrix * np.linalg.norm(loud, axis=1)
-        white, share = whitener @ errors, _SENSOR_ERROR**2 * has_errors
+        white, share = whitener @ errors, _SENSOR_ERROR**2 if has_errors else 0.0
         floor = white @ white.T
         for step in range(_N_STEPS):
             if step == _N_STEPS // 2:

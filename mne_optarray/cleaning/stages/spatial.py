@@ -178,10 +178,8 @@ def make_filter(
 ) -> SpatialFilter:
     """Give some stages all that they need to be applied to other runs."""
     # A channel that goes bad is predicted from the others, in this or any like room.
-    distant = integrate_basis(model.geometry, model.center, 0, 3) * distant_moment_std(
-        3
-    )
-    distant *= 100 * model.weights
+    distant = integrate_basis(model.geometry, model.center, 0, 3)
+    distant *= 100 * model.weights * distant_moment_std(3)
     expected = Ledger.open(model).brain + np.eye(len(distant)) + distant @ distant.T
     if background:
         expected += background.covariance

@@ -223,7 +223,7 @@ def _compare(
     bases = [c for c in plain if (c.ext_order or 0) <= 3] + sorted(amm, key=ranking)[:2]
     patterns = score_patterns(channels, scorer, bases)
     separator = Separator(channels, scorer)
-    sss = search_sss(channels, separator, model, orders, origins, ranking)
+    sss = search_sss(channels, separator, model, orders, origins, rank=ranking)
     if temporal:
         sss += _try_temporal(inputs, sss, separator, scorer)
     return [*plain, *amm, *patterns, *sss], ranking

@@ -280,10 +280,10 @@ def compute_isr(
             image = (measure_output(filters, covariance), grid.points)
     assert image is not None
     return SourceResolution(
-        np.array(correlations),
-        np.array(snrs),
-        np.array(positions),
-        image[0],
-        image[1],
-        bed.frame,
+        correlations=np.array(correlations),
+        snrs=np.array(snrs),
+        positions=np.array(positions),
+        image=image[0],
+        image_points=image[1],
+        _frame=bed.frame,
     )

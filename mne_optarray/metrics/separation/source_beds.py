@@ -187,7 +187,12 @@ def make_bed(
         SensorErrors(), gap
     )
     return geometry, ShellBed(
-        geometry, center, normalize(point - center), shell, depth, rng
+        geometry,
+        origin=center,
+        direction=normalize(point - center),
+        shell=shell,
+        depth=depth,
+        rng=rng,
     )
 
 
