@@ -34,7 +34,6 @@ from .io.reading import read_array
 from .io.recordings import read_recording
 from .io.writing import write_array
 from .metrics.multipoles.data_snr import compute_data_snr
-from .metrics.multipoles.dimension import compute_signal_space_dimension
 from .metrics.multipoles.even_arrays import (
     SpatialResolution,
     compute_resolution,
@@ -48,7 +47,10 @@ from .metrics.multipoles.parameters import (
     MultipoleParameters,
     compute_anatomical_parameters,
 )
-from .metrics.multipoles.real_arrays import compute_array_resolution
+from .metrics.multipoles.real_arrays import (
+    compute_array_resolution,
+    compute_signal_space_dimension,
+)
 from .metrics.rejection.attenuation import compute_attenuation
 from .metrics.rejection.leverage import compute_leverage
 from .metrics.rejection.noise_amplification import (

@@ -28,7 +28,7 @@ from ..scorecard.verdict import (
 from ..sensors.geometry import locate_sensors, read_geometry
 from ..text import make_unique
 from ..viz.amplification import compare_amplification
-from ..viz.attenuation import compare_attenuation
+from ..viz.curves import compare_attenuation
 from ..viz.layout import compare_layouts
 from ..viz.noise_curves import compare_curves
 from ..viz.resolution import compare_resolution

@@ -11,7 +11,6 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from ..metrics.rejection.noise_amplification import NoiseAmplification
 from . import canvas
-from .flat_map import flatten, frame_flat_map
 
 _LABEL = "Noise amplification (ratio)"
 
@@ -58,10 +57,10 @@ def _draw_maps(
 ) -> None:
     layers = []
     for axes, result, positions in zip(cells, results, sensors, strict=True):
-        flat = flatten(result.points - result.origin)
+        flat = canvas.flatten(result.points - result.origin)
         reach = np.linalg.norm(flat, axis=1).max()
         if positions is not None:
-            marks = flatten(positions - result.origin)
+            marks = canvas.flatten(positions - result.origin)
             reach = max(reach, np.linalg.norm(marks, axis=1).max())
             axes.scatter(
                 marks[:, 0], marks[:, 1], s=12, c="w", edgecolors="k", lw=0.5, zorder=3
@@ -78,7 +77,7 @@ def _draw_maps(
                 linewidths=0.2,
             )
         )
-        frame_flat_map(axes, edge)
+        canvas.frame_flat_map(axes, edge)
     shown = np.concatenate([np.asarray(layer.get_array()) for layer in layers])
     low, high = vlim or (shown.min(), max(shown.max(), 2.6 * shown.min()))
     norm = LogNorm(low, high)

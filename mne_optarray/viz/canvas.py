@@ -24,6 +24,7 @@ VIEWS = {
     "Top": np.eye(3),
     "Bottom": np.array([[-1, 0, 0], [0, 1, 0], [0, 0, -1]]),
 }
+_SIDES = {"Front": (0, 1), "Back": (0, -1), "L": (-1, 0), "R": (1, 0)}
 
 
 def make_grid(
@@ -105,3 +106,18 @@ def frame_view(axes: Axes, extent: np.ndarray, view: str) -> None:
 def hide_frame(axes: Axes) -> None:
     """Drop the ticks and the box, but not the labels."""
     axes.set(aspect="equal", xticks=[], yticks=[], frame_on=False)
+
+
+def frame_flat_map(axes: Axes, edge: float) -> None:
+    """Name the sides of a flattened map, at some distance from its middle."""
+    for text, (x, y) in _SIDES.items():
+        axes.text(edge * x, edge * y, text, ha="center", va="center", size=9)
+    axes.set(xlim=(-1.1 * edge, 1.1 * edge), ylim=(-1.1 * edge, 1.1 * edge))
+    hide_frame(axes)
+
+
+def flatten(spokes: np.ndarray) -> np.ndarray:
+    """Project so that the distance from the middle is the angle from the top."""
+    polar = np.arctan2(np.hypot(spokes[:, 0], spokes[:, 1]), spokes[:, 2])
+    azimuth = np.arctan2(spokes[:, 1], spokes[:, 0])
+    return polar[:, None] * np.c_[np.cos(azimuth), np.sin(azimuth)]

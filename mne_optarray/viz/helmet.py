@@ -9,7 +9,6 @@ from ..head.anatomy import Anatomy
 from ..head.shape import HeadShape
 from ..helmet.solid import HelmetSolid, read_holders
 from . import canvas
-from .flat_map import flatten, frame_flat_map
 from .layout import SKIN
 from .raster import take_picture
 
@@ -52,14 +51,14 @@ def draw_assembly(helmet: HelmetSolid, anatomy: Anatomy) -> Figure:
     corners = np.array([[-1, -1], [1, -1], [1, 0.7], [0, 1.3], [-1, 0.7]]) * half
     size = 8 * min(1, 64 / len(helmet.labels)) ** 0.3
     for place, frame, label in zip(*sockets[:2], helmet.labels, strict=True):
-        outline = flatten(place - center + corners @ frame[:2])
+        outline = canvas.flatten(place - center + corners @ frame[:2])
         axes.fill(*outline.T, fc=(*_PLASTIC, 0.35), ec=canvas.PALETTE[0], lw=0.8)
         axes.plot(*outline[2:].T, color=canvas.PALETTE[0], lw=2.5)
-        x, y = flatten((place - center)[None])[0]
+        x, y = canvas.flatten((place - center)[None])[0]
         axes.text(x, y, canvas.literal(label, 12), size=size, ha="center", va="center")
-    flat = flatten(np.vstack([markers, sockets.positions]) - center)
+    flat = canvas.flatten(np.vstack([markers, sockets.positions]) - center)
     axes.plot(*flat[: len(markers)].T, "o", color=canvas.PALETTE[1], ms=7)
     for name, spot in zip(helmet.markers, flat, strict=False):
         axes.annotate(name, spot, (6, 4), textcoords="offset points", size=8)
-    frame_flat_map(axes, np.linalg.norm(flat, axis=1).max() + 0.2)
+    canvas.frame_flat_map(axes, np.linalg.norm(flat, axis=1).max() + 0.2)
     return figure

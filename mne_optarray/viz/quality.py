@@ -13,7 +13,6 @@ from ..physics.points import fit_sphere
 from ..sensors.geometry import group_channels, read_geometry
 from ..sensors.picks import pick_named
 from . import canvas
-from .flat_map import flatten, frame_flat_map
 
 _CHECK_SIZE, _CALIBRATION_SIZE = (8.5, 6.5), (11, 5)
 _MOST_LABELS = 40
@@ -53,7 +52,7 @@ def _flatten_channels(info: mne.Info) -> tuple[np.ndarray, np.ndarray]:
     """Give each channel's place on the map, and that with a sensor's axes set apart."""
     geometry = read_geometry(info)
     center, radius = fit_sphere(geometry.positions)
-    places = flatten(geometry.positions - (center if radius < 0.4 else 0))
+    places = canvas.flatten(geometry.positions - (center if radius < 0.4 else 0))
     sensors, apart = group_channels(geometry.positions), places.copy()
     for sensor in np.flatnonzero(np.bincount(sensors) > 1):
         rows = np.flatnonzero(sensors == sensor)
@@ -91,7 +90,7 @@ def _draw_faults(axes: Axes, check: RecordingCheck) -> None:
         axes.annotate(
             text, places[row], (0, 11), textcoords="offset points", ha="center", size=8
         )
-    frame_flat_map(axes, 1.15 * np.linalg.norm(apart, axis=1).max())
+    canvas.frame_flat_map(axes, 1.15 * np.linalg.norm(apart, axis=1).max())
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
 
 
@@ -122,4 +121,4 @@ def _draw_changes(
             lw=0.3,
         )
         figure.colorbar(dots, ax=panel, label=label, shrink=0.7)
-        frame_flat_map(panel, 1.15 * np.linalg.norm(apart, axis=1).max())
+        canvas.frame_flat_map(panel, 1.15 * np.linalg.norm(apart, axis=1).max())

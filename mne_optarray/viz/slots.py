@@ -14,7 +14,6 @@ from ..head.regions import BrainRegion
 from ..head.shape import HeadShape
 from . import canvas
 from .cortex import place_points, read_cortex
-from .flat_map import flatten, frame_flat_map
 from .raster import take_picture
 
 _REGION, _GREY = np.array([0.9, 0.62, 0.0]), np.full(3, 0.86)
@@ -27,12 +26,12 @@ def draw_slots(slots: Slots, anatomy: Anatomy, region: BrainRegion | None) -> Fi
         [["flat", "Left"], ["flat", "Right"]], width_ratios=(2, 1)
     )
     center, points = HeadShape(anatomy).center, _list_points(region, anatomy)
-    flat = flatten(slots.places - center)
-    x, y = flatten(points - center).T
+    flat = canvas.flatten(slots.places - center)
+    x, y = canvas.flatten(points - center).T
     panels["flat"].scatter(x, y, s=45, color=_REGION, lw=0, alpha=0.3)
     _draw_names(panels["flat"], flat, slots, np.ones(len(flat), bool), 7)
     panels["flat"].add_patch(Circle((0, 0), np.pi / 2, fill=False, ec="0.8", ls="--"))
-    frame_flat_map(
+    canvas.frame_flat_map(
         panels["flat"], 1.1 * max(np.linalg.norm(flat, axis=1).max(), np.pi / 2)
     )
     panels["flat"].set_title("Flattened, from above")

@@ -1,4 +1,4 @@
-"""Wens's (2023) theory of even arrays, applied to a real one."""
+"""What a real array resolves: its signal-space dimension, and its index (Wens 2023)."""
 
 from dataclasses import replace
 
@@ -7,11 +7,57 @@ import numpy as np
 from mne.utils import verbose
 from scipy.spatial import KDTree
 
+from ...checks import check_type
 from ...physics.points import normalize, spiral_directions
+from ...physics.subspaces import count_eigenvalues_above
 from ...sensors.geometry import Geometry, locate_sensors, read_geometry
-from .dimension import compute_signal_space_dimension
 from .even_arrays import SpatialResolution, compute_resolution
-from .parameters import MultipoleParameters
+from .parameters import MultipoleParameters, compute_field_covariance
+
+
+@verbose
+def compute_signal_space_dimension(
+    info: mne.Info,
+    parameters: MultipoleParameters,
+    *,
+    verbose: bool | str | int | None = None,
+) -> int:
+    r"""Count the independent field patterns that an array can detect.
+
+    These are the eigenvalues of :math:`S S^\dagger` above
+    :math:`\sigma_\varepsilon^2 / \sigma_a^2`. The sum over all multipoles, from
+    degree 0, is taken in closed form over the real coils. Higher is better.
+
+    Parameters
+    ----------
+    info : mne.Info
+        The array. As in the paper, all its channels share one multipole SNR, with
+        planar gradients taken per brain radius.
+    parameters : MultipoleParameters
+        The brain sphere and the multipole SNR. Their ``array_radius`` is not used,
+        so parameters from one array carry over to another on the same head.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
+
+    Returns
+    -------
+    dimension : int
+        The count, at most the number of good MEG channels.
+
+    Raises
+    ------
+    ValueError
+        If sensors lie inside the brain sphere. On-scalp sensors usually lie inside
+        the anatomical one.
+
+    References
+    ----------
+    Wens (2023). Exploring the limits of MEG spatial resolution with multipolar
+    expansions. NeuroImage 270, 119953. Eq. 7.
+    """
+    check_type(parameters, MultipoleParameters, "parameters")
+    covariance = compute_field_covariance(read_geometry(info), parameters)
+    return count_eigenvalues_above(covariance, parameters.multipole_snr**-2)
 
 
 @verbose
