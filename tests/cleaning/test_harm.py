@@ -154,3 +154,15 @@ def test_the_stages_share_the_tenth_after_a_projection(data):
     cleaning = opt.clean_recording(scene.raw, scene.empty_room)
     assert len(cleaning.raw.info["projs"]) >= 6
     assert cleaning.least_kept > LEAST
+
+
+@pytest.mark.parametrize("n_sensors", [32, 64])
+def test_a_rhythm_stays_if_somebody_sat_in_the_empty_room(n_sensors):
+    info = opt.make_scalp_array(n_sensors=n_sensors)
+    wave = 150e-9 * np.sin(2 * np.pi * 10 * np.arange(8000) / info["sfreq"])
+    setup = {"sources": [((0.02, -0.05, 0.06), (1, 0, 0), wave)], "rng": 0}
+    raw = opt.simulate_recording(info, gain_error=0.02, **setup)[0]
+    silent = {"brain_noise": 0, "opm_noise": 0, "interference": 0}
+    rhythm = opt.simulate_recording(info, **silent, **setup)[0]
+    kept = opt.clean_recording(raw, raw).filter.matrix @ rhythm.get_data()
+    assert np.linalg.norm(kept) > 0.9 * np.linalg.norm(apply_hfc(rhythm).get_data())

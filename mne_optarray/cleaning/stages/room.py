@@ -1,12 +1,19 @@
 """The room: its uniform field and gradients, and the empty room's loud patterns."""
 
 import numpy as np
+from scipy import linalg
 
 from ...physics.subspaces import column_space, extend_space, projection_space
 from ...sensors.basis import external_subspace
 from ..brain import BrainModel
 from .bound import Ledger, hold_to_bound
-from .outside import can_subtract, find_loud_patterns, fit_readers
+from .outside import (
+    Surroundings,
+    can_subtract,
+    find_loud_patterns,
+    fit_readers,
+    list_outside_places,
+)
 from .windows import Background
 
 # The room is read as if the brain had this many times its usual power, which costs a
@@ -46,10 +53,17 @@ def remove_room(
 def _remove_patterns(model: BrainModel, ledger: Ledger, room: Background) -> Ledger:
     usual = np.diag(room.noise) + ledger.brain
     loud = find_loud_patterns(room.passed(ledger.matrix), usual, room.n_samples)
-    if not (loud.size and can_subtract(model.geometry)):
-        return project_out(model, ledger, loud)
-    readers, _ = fit_readers(loud, loud, usual, ledger, ledger.allow(0.5))
-    return ledger.subtract(loud @ readers)
+    if not loud.size:
+        return ledger
+    if can_subtract(model.geometry):
+        readers, _ = fit_readers(loud, loud, usual, ledger, ledger.allow(0.5))
+        return ledger.subtract(loud @ readers)
+    # No bound holds a projector, and somebody may have sat in the "empty" room.
+    places = list_outside_places(model)
+    surroundings = Surroundings.model(model.geometry, places, ledger)
+    inside = loud - surroundings.split(loud, usual, has_errors=True).unbounded
+    shares, turn = linalg.eigh(inside.T @ inside, loud.T @ loud)
+    return project_out(model, ledger, loud @ turn[:, shares < 0.5])
 
 
 def list_harmonics(
