@@ -166,3 +166,12 @@ def test_a_rhythm_stays_if_somebody_sat_in_the_empty_room(n_sensors):
     rhythm = opt.simulate_recording(info, **silent, **setup)[0]
     kept = opt.clean_recording(raw, raw).filter.matrix @ rhythm.get_data()
     assert np.linalg.norm(kept) > 0.9 * np.linalg.norm(apply_hfc(rhythm).get_data())
+
+
+def test_electrical_pickup_is_not_made_louder():
+    info = opt.make_scalp_array(n_sensors=32, n_axes=3)
+    quiet, room = opt.simulate_recording(info, duration=6, rng=0)
+    pickup = 2e-11 * np.random.default_rng(0).normal(size=quiet.n_times)
+    raw = mne.io.RawArray(quiet.get_data() + pickup, quiet.info)  # in every channel
+    matrix = opt.clean_recording(raw, room).filter.matrix
+    assert np.sqrt(np.mean(matrix.sum(axis=1) ** 2)) < 0.9
