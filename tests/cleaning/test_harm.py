@@ -133,6 +133,20 @@ def test_a_source_is_kept_in_a_hard_scene(array, seed, kind):
     assert outcome.kept > max(LEAST, outcome.stated - 0.05)
 
 
+@SLOW
+@pytest.mark.parametrize(
+    ("array", "seed", "kind"),
+    [
+        pytest.param("M1p5_adult_S_info", 2612003, "jaw", id="two fit as well"),
+        pytest.param("sub-noise_positions", 2615008, "cable", id="passes for a gain"),
+    ],
+)
+def test_a_source_is_kept_in_a_real_helmet(data, array, seed, kind):
+    arrays = {name: (info, scale) for name, info, scale in list_arrays(data)}
+    who = make_participant(*arrays[array], seed // 1000)
+    assert make_task_scene(who, seed, kind).clean().kept > LEAST
+
+
 @pytest.mark.parametrize("n_axes", [1, 2])
 def test_metal_goes(n_axes):
     info = opt.make_scalp_array(n_sensors=64 // n_axes, n_axes=n_axes)

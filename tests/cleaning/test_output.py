@@ -233,3 +233,9 @@ def test_limits_are_checked_before_any_sample_is_read(monkeypatch):
     monkeypatch.setattr(checks, "_find_memory_limit", lambda: 1.5e9)
     with pytest.raises(ValueError, match="needs about"):
         opt.clean_recording(raw)
+
+
+def test_a_loud_brain_is_not_named_as_a_source_outside_it():
+    info = opt.make_scalp_array(n_sensors=102)
+    raw = opt.simulate_recording(info, duration=6, brain_noise=1e-8, rng=1)[0]
+    assert "Left in" not in opt.clean_recording(raw).summary

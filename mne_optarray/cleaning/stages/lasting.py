@@ -17,10 +17,10 @@ from .outside import (
 )
 from .windows import Background
 
-# A source is worth a word from this multiple of a usual brain's amplitude, and stays if
+# A source is worth a word from this multiple of the brain's amplitude, and stays if
 # this share of it is left.
 _NAMED, STAYS = 0.3, 0.3
-# It is worth eight projectors from this multiple of a usual brain's amplitude, if a
+# It is worth eight projectors from this multiple of the brain's amplitude, if a
 # subtraction would leave this share of it.
 _LOUD, _LEFT = 1.0, 0.15
 # A place below the brain, as of the heart, the neck or the jaw, is this much likelier.
@@ -31,7 +31,7 @@ class NearSource(NamedTuple):
     """A lasting field from outside the head."""
 
     position: np.ndarray  # of the dipole that explains it best, in the head frame, in m
-    size: float  # its amplitude, as a multiple of a usual brain's and the noise
+    size: float  # its amplitude, as a multiple of the brain's and the noise
     left: float  # the share of its amplitude that stays
 
 
@@ -115,12 +115,16 @@ def _look(
         removed, readers, losses = plan_subtraction(
             loud, anywhere, usual, ledger, ledger.allow(0.5)
         )
+        # What is no field, such as electrical pickup, would come out louder.
+        if np.linalg.norm(loud - removed) > 1.05 * np.linalg.norm(loud):
+            readers, losses = 0 * readers, 0 * losses
         after = ledger.subtract(removed @ readers)
         if after.losses.max() > MOST_IN_ALL:  # as it has emptied a pattern of the brain
             after = ledger.subtract(removed @ readers / 2)
         after = after.charge(ledger.losses + losses - after.losses)
     _, lengths, turn = np.linalg.svd(split.located, full_matrices=False)
-    sizes = lengths / np.sqrt(np.trace(usual))
+    # Some of a brain that is louder than usual always passes for a source outside it.
+    sizes = lengths / np.sqrt(np.trace(usual) + np.sum((loud - split.unbounded) ** 2))
     located = split.located @ turn[sizes > _NAMED].T
     return _Look(
         before=ledger,

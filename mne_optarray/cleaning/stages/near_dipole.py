@@ -71,7 +71,12 @@ def fit_near_dipole(
     inside = KDTree(model.places)
     if not (fits := [fit for fit in fits if inside.query(fit.x)[0] > _OFF_BRAIN]):
         return None
-    best = min(fits, key=lambda fit: fit.cost)
+    # With two sources in the patterns, both fit about as well. The louder one is taken.
+    least = min(fit.cost for fit in fits)
+    best = max(
+        (fit for fit in fits if fit.cost < 1.5 * least + 1e-12),
+        key=lambda fit: np.linalg.norm(column_space(view @ read(fit.x)).T @ pattern),
+    )
     fields = _expand(read, best.x)
     explaining = np.c_[view @ fields, others]
     outside = normalize(undo @ outside)

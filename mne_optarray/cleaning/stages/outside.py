@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 from scipy.spatial import KDTree
 
 from ...physics.interference import find_noise_limit
@@ -41,8 +40,6 @@ _BLIND = 10.0
 _FAINT = 0.025
 # A channel errs by about this share of the field that it reads.
 _SENSOR_ERROR = 0.03
-# A subtraction fails if it multiplies a pattern's power by more. A brain's is near 1.
-_WORSE = 1.1
 
 
 class Split(NamedTuple):
@@ -86,10 +83,6 @@ def plan_subtraction(
     two losses counts.
     """
     removed, in_step = estimate_outside(loud, model, usual, ledger, allowed)
-    # What is no field, such as electrical pickup, would come out louder, and stays.
-    rest = loud - removed
-    ratios, turn = linalg.eigh(rest.T @ rest, loud.T @ loud)
-    removed = removed @ (turn * (ratios < _WORSE)) @ np.linalg.inv(turn)
     readers, apart = fit_readers(loud, removed, usual, ledger, allowed)
     return removed, readers, np.maximum(in_step, apart)
 
