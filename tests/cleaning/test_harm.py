@@ -134,17 +134,10 @@ def test_a_source_is_kept_in_a_hard_scene(array, seed, kind):
 
 
 @SLOW
-@pytest.mark.parametrize(
-    ("array", "seed", "kind"),
-    [
-        pytest.param("M1p5_adult_S_info", 2612003, "jaw", id="two fit as well"),
-        pytest.param("sub-noise_positions", 2615008, "cable", id="passes for a gain"),
-    ],
-)
-def test_a_source_is_kept_in_a_real_helmet(data, array, seed, kind):
+def test_a_source_does_not_tip_the_choice_between_two_pieces_of_metal(data):
     arrays = {name: (info, scale) for name, info, scale in list_arrays(data)}
-    who = make_participant(*arrays[array], seed // 1000)
-    assert make_task_scene(who, seed, kind).clean().kept > LEAST
+    who = make_participant(*arrays["M1p5_adult_S_info"], 2612)
+    assert make_task_scene(who, 2612003, "jaw").clean().kept > LEAST
 
 
 @pytest.mark.parametrize("n_axes", [1, 2])

@@ -72,10 +72,6 @@ def find_array_faults(
                 o for o in suspects if o is not rows and mended.isdisjoint(o.tolist())
             ]
             guesses = _rank_guesses(array, fit, rows, others)
-            # What a source beside a sensor leaves in the patterns can pass for a gain.
-            excused = fit.limit * (1 + room.leverage[rows].sum())
-            if fit.miss(rows, fit.seen[rows]).max() < excused:
-                guesses = [guess for guess in guesses if guess.kind != "gain"]
             if _is_certain(guesses, fit):
                 fault, mend = _describe(array, fit, best := guesses[0])
                 faults.append(fault)
