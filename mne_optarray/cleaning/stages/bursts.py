@@ -38,8 +38,8 @@ from .outside import (
 )
 from .windows import Background, Windows, list_weights
 
-# A burst comes back if another lies this near, in m, or if any window has a pattern at
-# this cosine.
+# A burst comes back if another lies this near, in m, or if another burst or any window
+# has one of its patterns, at this cosine.
 _SAME_PLACE, _SAME_PATTERN = 0.03, 0.8
 # A pattern with under this share of its power from outside the head is left alone.
 _LEAST_OUTSIDE = 0.2
@@ -142,7 +142,7 @@ class _Found(NamedTuple):
     stop: int
     split: Split
     place: np.ndarray
-    axes: np.ndarray  # of its main patterns from outside the head, whitened
+    axes: np.ndarray  # of its patterns, whitened
     echoes: np.ndarray  # the first sample of each window that has its pattern on top
 
     @property
@@ -271,14 +271,14 @@ class _Search:
                 return None
             split = surroundings.split(patterns, usual, has_errors=False)
             place = surroundings.locate(principal_patterns(split.located)[:, 0])
-            along = tops @ _find_main_axes(whitener @ patterns, 0.3)
+            along = tops @ _find_main_axes(whitener @ patterns)
             echoes = starts[np.vecdot(along, along) > _SAME_PATTERN**2 * variances]
             return _Found(
                 start=int(own[0]),
                 stop=int(own[-1]) + windows.length,
                 split=split,
                 place=place,
-                axes=_find_main_axes(whitener @ split.located, 0.1),
+                axes=column_space(whitener @ patterns),
                 echoes=echoes,
             )
 
@@ -340,13 +340,11 @@ def _find_singles(found: list[_Found], length: int) -> np.ndarray:
     a brain that it then passes for one.
     """
     places = np.array([each.place for each in found])
-    axes = np.hstack([each.axes for each in found])
-    owners = np.repeat(np.arange(len(found)), [each.axes.shape[1] for each in found])
 
     def is_single(burst: _Found) -> bool:
         is_like = np.linalg.norm(places - burst.place, axis=1) < _SAME_PLACE
-        cosines = np.linalg.norm(burst.axes.T @ axes, axis=0)
-        is_like[owners[cosines > _SAME_PATTERN]] = True
+        cosines = [np.linalg.norm(each.axes.T @ burst.axes, 2) for each in found]
+        is_like |= np.greater(cosines, _SAME_PATTERN)
         ranges = [(found[k].start, found[k].stop) for k in np.flatnonzero(is_like)]
         ranges += [(start, start + length) for start in burst.echoes.tolist()]
         return len(merge_ranges(ranges, 0)) == 1
@@ -354,10 +352,10 @@ def _find_singles(found: list[_Found], length: int) -> np.ndarray:
     return np.array([is_single(burst) for burst in found])
 
 
-def _find_main_axes(patterns: np.ndarray, share: float) -> np.ndarray:
-    """Span the patterns that have at least a share of the loudest one's amplitude."""
+def _find_main_axes(patterns: np.ndarray) -> np.ndarray:
+    """Span the patterns that have at least 0.3 of the loudest one's amplitude."""
     axes, sizes, _ = np.linalg.svd(patterns, full_matrices=False)
-    return axes[:, sizes >= share * sizes[0]]
+    return axes[:, sizes >= 0.3 * sizes[0]]
 
 
 def _find_loudest(windows: np.ndarray) -> np.ndarray:
