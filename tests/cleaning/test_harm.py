@@ -112,6 +112,7 @@ def test_a_real_opm_response_is_kept(data, anatomy):
         ),
         pytest.param("32 x 2", 2703012, "returning", id="mostly brain", marks=SLOW),
         pytest.param("patch of 30 x 1", 2508018, "returning", id="under two others"),
+        pytest.param("40 x 1", 2900022, "returning", id="one is covered", marks=SLOW),
         pytest.param("40 x 1", 1500008, "jaw", id="a false minimum"),
         pytest.param("64 x 1", 1001013, "returning", id="two dipoles", marks=SLOW),
         pytest.param("40 x 1", 1600061, "jaw", id="a faint slope", marks=SLOW),

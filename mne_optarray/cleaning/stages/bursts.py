@@ -271,14 +271,15 @@ class _Search:
                 return None
             split = surroundings.split(patterns, usual, has_errors=False)
             place = surroundings.locate(principal_patterns(split.located)[:, 0])
-            along = tops @ _find_main_axes(whitener @ patterns)
+            axes = column_space(whitener @ patterns)
+            along = tops @ axes
             echoes = starts[np.vecdot(along, along) > _SAME_PATTERN**2 * variances]
             return _Found(
                 start=int(own[0]),
                 stop=int(own[-1]) + windows.length,
                 split=split,
                 place=place,
-                axes=column_space(whitener @ patterns),
+                axes=axes,
                 echoes=echoes,
             )
 
@@ -350,12 +351,6 @@ def _find_singles(found: list[_Found], length: int) -> np.ndarray:
         return len(merge_ranges(ranges, 0)) == 1
 
     return np.array([is_single(burst) for burst in found])
-
-
-def _find_main_axes(patterns: np.ndarray) -> np.ndarray:
-    """Span the patterns that have at least 0.3 of the loudest one's amplitude."""
-    axes, sizes, _ = np.linalg.svd(patterns, full_matrices=False)
-    return axes[:, sizes >= 0.3 * sizes[0]]
 
 
 def _find_loudest(windows: np.ndarray) -> np.ndarray:
