@@ -31,7 +31,7 @@ def who(request):
     ("kind", "facts"),
     [
         ("cable", {"cm": 5, "wire": 0, "pT": 5, "nAm": 4}),
-        ("cable", {"cm": 4, "wire": 1, "pT": 2, "nAm": 20}),
+        pytest.param("cable", {"cm": 4, "wire": 1, "pT": 2, "nAm": 20}, marks=SLOW),
         ("returning", {"wire": 1, "pT": 5, "nAm": 10}),
         ("jaw", {"pT": 2, "nAm": 10}),
         ("turning", {"remnant_nT": 10, "error": 1, "nAm": 10}),
@@ -98,7 +98,9 @@ def test_a_real_opm_response_is_kept(data, anatomy):
         pytest.param(
             "patch of 16 x 3", 607029, "returning", id="comes back faintly", marks=SLOW
         ),
-        pytest.param("patch of 30 x 1", 608002, "turning", id="little left to lose"),
+        pytest.param(
+            "patch of 30 x 1", 608002, "turning", id="little left to lose", marks=SLOW
+        ),
         pytest.param(
             "patch of 30 x 3", 709007, "jaw", id="a brain draws the dipole", marks=SLOW
         ),
@@ -113,7 +115,7 @@ def test_a_real_opm_response_is_kept(data, anatomy):
         pytest.param("32 x 2", 2703012, "returning", id="mostly brain", marks=SLOW),
         pytest.param("patch of 30 x 1", 2508018, "returning", id="under two others"),
         pytest.param("40 x 1", 2900022, "returning", id="one is covered", marks=SLOW),
-        pytest.param("40 x 1", 1500008, "jaw", id="a false minimum"),
+        pytest.param("40 x 1", 1500008, "jaw", id="a false minimum", marks=SLOW),
         pytest.param("64 x 1", 1001013, "returning", id="two dipoles", marks=SLOW),
         pytest.param("40 x 1", 1600061, "jaw", id="a faint slope", marks=SLOW),
         pytest.param("64 x 1", 2001029, "jaw", id="loud metal bends", marks=SLOW),

@@ -84,6 +84,7 @@ def measure(info):
     return [np.median(part.data) for part in parts]
 
 
+@pytest.mark.accuracy
 def test_slots_keep_a_limit_and_still_serve_the_region():
     helmet = opt.make_scalp_array(n_sensors=36, n_axes=3)
     goal = {"criterion": "localization_error", "region": "left-motor"}

@@ -94,6 +94,7 @@ def test_the_sources_of_a_label(forwards, label):
             opt.compute_discrimination(forward, **options)
 
 
+@pytest.mark.accuracy
 def test_the_fewest_sensors_suffice_and_fewer_do_not():
     options = {"amplitude": 30e-9, "n_sources": 6, "rng": 0}
     found = opt.find_fewest_sensors(0.012, **options)

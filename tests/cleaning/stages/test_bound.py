@@ -58,13 +58,13 @@ def scene(request):
     return who, raw, room, metal
 
 
-def measure_kept(cleaning, fields):
+def measure_kept(cleaning, fields, quietest=0.25):
     """Give what an inverse that knows the projectors finds of the well-seen sources."""
     unit = mne.EvokedArray(np.eye(len(fields)), cleaning.raw.info.copy())
     projs = [mne.Projection(**p | {"active": False}) for p in unit.info["projs"]]
     unit.info["projs"].clear()
     sizes = np.linalg.norm(fields, axis=0)
-    fields = fields[:, sizes > np.quantile(sizes, 0.25)]
+    fields = fields[:, sizes >= np.quantile(sizes, quietest)]
     expected = unit.add_proj(projs).apply_proj().data @ fields
     passed = cleaning.filter.matrix @ fields
     return np.sum(expected * passed, axis=0) / np.sum(expected**2, axis=0)
@@ -78,11 +78,14 @@ def test_the_stated_figure_holds_for_true_sources_and_the_metal_goes(scene):
         kept = measure_kept(cleaning, fields)
         assert kept.min() > cleaning.least_kept - 0.05
         assert np.quantile(kept, 0.001) > 0.9
+    assert np.mean(measure_kept(cleaning, who.cortex, quietest=0) < 0.9) < 0.002
     assert cleaning.signal_kept.data.min() >= cleaning.least_kept
     assert np.linalg.norm(cleaning.filter.matrix @ metal) < 0.2 * np.linalg.norm(metal)
 
 
-@pytest.mark.parametrize("shift", [(0.03, 0, 0), (0, -0.02, 0.025)])
+@pytest.mark.parametrize(
+    "shift", [(0.03, 0, 0), pytest.param((0, -0.02, 0.025), marks=pytest.mark.accuracy)]
+)
 def test_a_head_position_that_is_3_cm_off_does_no_harm(scene, shift):
     who, raw, room, _ = scene
     raw = raw.copy()
