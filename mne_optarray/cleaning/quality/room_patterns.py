@@ -122,7 +122,7 @@ def fit_robustly(
         squares = (patterns - fitted) ** 2
         misses = np.mean(squares / (np.median(squares, axis=0) + 1e-300), axis=1)
         earlier, weights = weights, 1 / (1 + misses / (3 * np.median(misses) + 1e-300))
-        if np.abs(weights - earlier).max() < 0.01:
+        if np.abs(weights - earlier).max() < 1e-3:
             break
     return fitted, weights
 
