@@ -10,6 +10,7 @@ import matplotlib
 import mne
 import numpy as np
 import pytest
+from filelock import FileLock
 
 import mne_optarray as opt
 from mne_optarray.digests import digest
@@ -42,6 +43,9 @@ def private_cache(tmp_path_factory):
     folder = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
     with pytest.MonkeyPatch.context() as patch, mne.use_log_level("warning"):
         patch.setenv("MNE_OPTARRAY_CACHE_DIR", str(folder / "cache"))
+        if "PYTEST_XDIST_WORKER" in os.environ:
+            with FileLock(folder / "lock"):  # so that only one solves the BEM
+                assert opt.read_anatomy().bem
         yield
 
 
