@@ -115,6 +115,7 @@ def test_active_shielding_needs_sss(radial, radial_forward):
 def test_apply_and_the_script_run_the_filter_that_was_scored(result, recordings, case):
     raw = recordings[1].copy()
     assert result.best is result.best_sss
+    assert result.best.signal_loss < 0.5
     if case == "another position":
         raw.info["dev_head_t"]["trans"][:3, 3] = [0.01, -0.02, 0.04]
     elif case == "a skip":

@@ -146,6 +146,7 @@ def test_an_applied_eeg_reference_does_not_block_sss(simulation, forward):
     result = opt.tune_maxwell_filter(raw, forward, **QUICK)
     cleaned = result.apply(raw)
     assert result.best is result.best_sss
+    assert result.best.signal_loss < 0.5
     assert measure_snr(simulation, cleaned) > 8
     assert len(cleaned.info["projs"]) == 1
 
