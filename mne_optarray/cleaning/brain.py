@@ -1,6 +1,7 @@
 """All that could be brain, as the fields that it gives a recording's channels."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import mne
@@ -22,6 +23,10 @@ from ..sensors.origin import find_enclosed_center
 
 # The shells that fill a head: each one's share of the way to the skull, and its places.
 _SHELLS = ((0.88, 520), (0.75, 200), (0.58, 100), (0.35, 30))
+# Those that fill the helmet. The outermost is dense, as it is nearest to the sensors.
+_HELMET_SHELLS = ((1.0, 700), (0.85, 200), (0.6, 60))
+# A head can slide forward and down out of a helmet by about this much, in m.
+_SLIDE = np.array([0.0, 0.014, -0.012])
 # A dipole is silent if it has under this share of the best field at its place.
 _SILENT = 0.5
 # The outermost shell of a brain that fills the helmet lies this far inside it, in m;
@@ -31,10 +36,10 @@ _GIVEN = "the given forward model"
 
 
 class BrainModel(NamedTuple):
-    """Dipoles of 1 A m all through the stated head, and one that fills the helmet.
+    """Dipoles of 1 A m all through the stated head, and wherever else it could be.
 
-    All is in the frame of ``geometry``, which is the stated head's. Those of the second
-    head come last. They keep a wrong head position from uncovering the true brain.
+    All is in the frame of ``geometry``, the stated head's, whose dipoles come
+    first. The others keep a wrong head position from uncovering the true brain.
     """
 
     fields: np.ndarray  # (n_channels, n_sources), in T or T/m
@@ -83,21 +88,21 @@ def model_brain(info: mne.Info, anatomy: Anatomy | None) -> BrainModel:
     weights, coils = 1 / channel_noise(geometry, None)[:, None], shrink_cells(geometry)
     skull = anatomy.inner_skull["rr"]
     center = fit_sphere(skull)[0]
-    places = _fill(center, lambda ways: measure_reach(skull - center, ways, 1000, 0))
-    gain = BemGain(anatomy.bem, anatomy.trans, places).compute(coils)
-    heads = [_orient(gain, places, weights)]
+    places = _fill(center, lambda w: measure_reach(skull - center, w, 1000, 0), _SHELLS)
+
+    def move_head(places: np.ndarray, shift: np.ndarray) -> tuple[np.ndarray, ...]:
+        moved = replace(coils, points=coils.points - shift)
+        gain = BemGain(anatomy.bem, anatomy.trans, places).compute(moved)
+        return _orient(gain, places + shift, weights)
+
+    # No ball in the helmet has the fields of a frontal lobe that has slid out of it.
+    front = places[: _SHELLS[0][1]]
+    front = front[normalize(front - center) @ normalize(_SLIDE) > 0.6]
+    front = front[KDTree(coils.positions).query(front + _SLIDE)[0] > _LEAST_GAP]
+    heads = [move_head(places, np.zeros(3)), move_head(front, _SLIDE)]
     if (middle := find_enclosed_center(geometry.positions)) is not None:
-        spokes = geometry.positions - middle
-        # Where no sensor hems it in, the brain ends where an adult's does below.
         gap = _GAP if anatomy is stated else _LEAST_GAP
-
-        def reach(ways: np.ndarray) -> np.ndarray:
-            inside = measure_reach(spokes, ways, 30, 0.065 + gap) - gap
-            return np.minimum(inside, 0.095) / _SHELLS[0][0]
-
-        seated = _fill(middle, reach)[::2]
-        gain = coils.read_sphere(seated, middle)
-        heads.append(_orient(gain, seated, weights))
+        heads += _fill_helmet(coils, middle, gap)
     fields, places, moments = map(np.vstack, zip(*heads, strict=True))
     return BrainModel(
         fields=fields.T,
@@ -155,13 +160,34 @@ def _place_sources(anatomy: Anatomy) -> tuple[mne.SourceSpaces, np.ndarray]:
     return src, apply_trans(invert_transform(anatomy.trans), points)
 
 
-def _fill(center: np.ndarray, reach: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+def _fill(
+    center: np.ndarray,
+    reach: Callable[[np.ndarray], np.ndarray],
+    shells: tuple[tuple[float, int], ...],
+) -> np.ndarray:
     """Spread places over the shells of a head that reaches so far in each direction."""
-    shells = []
-    for share, count in _SHELLS:
+    places = []
+    for share, count in shells:
         directions = spiral_directions(count, -1.0)
-        shells.append(share * reach(directions)[:, None] * directions)
-    return center + np.vstack(shells)
+        places.append(share * reach(directions)[:, None] * directions)
+    return center + np.vstack(places)
+
+
+def _fill_helmet(
+    coils: Geometry, middle: np.ndarray, gap: float
+) -> list[tuple[np.ndarray, ...]]:
+    """Give two tangential dipoles at each place of a ball that ends a gap inside."""
+
+    def reach(ways: np.ndarray) -> np.ndarray:
+        # Where no sensor hems it in, the brain ends where an adult's does below.
+        inside = measure_reach(coils.positions - middle, ways, 30, 0.065 + gap) - gap
+        return np.minimum(inside, 0.095)
+
+    places = _fill(middle, reach, _HELMET_SHELLS)
+    gain, radial = coils.read_sphere(places, middle), normalize(places - middle)
+    turns = np.random.default_rng(0).normal(size=places.shape)
+    first = normalize(np.cross(radial, turns))
+    return [(np.vecdot(gain, m).T, places, m) for m in (first, np.cross(radial, first))]
 
 
 def _orient(

@@ -30,14 +30,13 @@ from .dropouts import Span
 from .fault import ROOM, Fault, Mend
 from .outliers import Group
 from .room_patterns import FEWEST_CHANNELS, find_room_patterns, read_magnetometers
-from .sensor_noise import invert_covariance, is_shared
+from .sensor_noise import QUIETEST, invert_covariance, is_shared
 from .spans import describe_spans
 from .spectra import BandCovariance
 from .survey import Survey
 
 _N_SEGMENTS = 40
 _UNCHECKED = "Axes, slots and gains are undecided:"
-_QUIETEST = 1e-15  # own noise that a sensor has, in T per root hertz
 # A sensor lies apart if its neighbours are this many times as far as is usual, and at
 # least this far, in m.
 _APART, _LEAST_APART = 2.5, 0.08
@@ -187,7 +186,7 @@ def _check_covariance(info: mne.Info, measured: Measurement) -> list[Fault]:
 
 def _find_quietest(info: mne.Info) -> float:
     """Give the variance of the quietest sensor of a kind, in the recording's band."""
-    density = _QUIETEST * channel_noise(read_geometry(info), None).max()
+    density = QUIETEST * channel_noise(read_geometry(info), None).max()
     return float(density**2 * (info["lowpass"] - info["highpass"]))
 
 

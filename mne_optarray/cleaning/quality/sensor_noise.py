@@ -6,6 +6,8 @@ With the precision P, the inverse of a covariance, the own part of channel c is
 
 import numpy as np
 
+# No true sensor has less noise of its own, in T per root hertz.
+QUIETEST = 1e-15
 # A channel is made of others if they predict it to this share of the typical own noise.
 _PREDICTED = 0.15
 # The sum of squared partial correlations above which neighbours share a channel's part.

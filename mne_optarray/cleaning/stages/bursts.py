@@ -19,6 +19,7 @@ from ...physics.subspaces import (
     column_space,
     principal_patterns,
     projection_space,
+    split_patterns,
 )
 from ...sensors.events import BURST_NOTE
 from ...sensors.geometry import read_geometry
@@ -43,9 +44,6 @@ from .windows import Background, Windows, list_weights
 _SAME_PLACE, _SAME_PATTERN = 0.03, 0.8
 # A pattern with under this share of its power from outside the head is left alone.
 _LEAST_OUTSIDE = 0.2
-# One that comes back is modelled by this power of the fitted variances, which a source
-# in step with it bends that much less.
-_SOFTENING = 0.2
 # A long burst is fitted in parts of at most so many windows, as its source may move.
 _MOST_WINDOWS = 10
 # What a source may lose while a single burst lasts.
@@ -198,11 +196,9 @@ class _Search:
 
         def remove(index: int, allowed: np.ndarray) -> np.ndarray:
             split = found[index].split
-            model = split.outside
-            if not is_once[index]:
-                model = self._surroundings.spread(
-                    split.loud, split.variances**_SOFTENING
-                )
+            model, around = 3 * split.outside, self._surroundings
+            if not is_once[index]:  # a source in step would bend that fit
+                model = around.spread(split.loud, around.scan(split.loud) ** 2)
             subtraction, burst, losses = self._remove(
                 found[index], model, ranges, allowed
             )
@@ -271,7 +267,11 @@ class _Search:
                 return None
             split = surroundings.split(patterns, usual, has_errors=False)
             place = surroundings.locate(principal_patterns(split.located)[:, 0])
-            axes = column_space(whitener @ patterns)
+            # A spike that falls into a burst may come back without it.
+            inside = (
+                split.located.T @ split.located - _LEAST_OUTSIDE * patterns.T @ patterns
+            )
+            axes = column_space(whitener @ split_patterns(patterns, -inside)[0])
             along = tops @ axes
             echoes = starts[np.vecdot(along, along) > _SAME_PATTERN**2 * variances]
             return _Found(

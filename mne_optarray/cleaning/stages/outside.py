@@ -8,6 +8,7 @@ the result changes smoothly with the data.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +50,6 @@ class Split(NamedTuple):
     outside: np.ndarray  # F, where F F' is the covariance of dipoles and sensor errors
     located: np.ndarray  # the part of each pattern that is those dipoles'
     unbounded: np.ndarray  # that part with the errors
-    variances: np.ndarray  # of the dipoles at each place outside
 
 
 def estimate_outside(
@@ -64,8 +64,10 @@ def estimate_outside(
     ``model`` is a factor of that part's covariance. A source in step with an artefact
     is in its pattern, and loses what is taken for the outside part of its own field.
     """
-    model = 3 * model  # as a pattern is measured over many samples
-    rest = usual + ledger.brain * np.sum(loud**2) / np.trace(ledger.brain)
+    # A pattern is measured over many samples, so it has little of the usual noise. The
+    # brain is taken to be as loud as it is. With a fainter one, the bound would be met
+    # by cancellations that hold for no source but the modelled ones.
+    rest = usual / 9 + ledger.brain * np.sum(loud**2) / np.trace(ledger.brain)
     readers, losses = fit_readers(model, model, rest, ledger, allowed)
     return model @ (readers @ loud), losses
 
@@ -156,7 +158,6 @@ class Surroundings:
             outside=factor_covariance(outside, 1e-7),
             located=dipoles @ weights,
             unbounded=outside @ weights,
-            variances=variances[: len(self.places)],
         )
 
     def spread(self, loud: np.ndarray, odds: np.ndarray) -> np.ndarray:
@@ -171,12 +172,28 @@ class Surroundings:
         powers, axes = principal_axes(covariance, _FAINT)
         return axes * np.sqrt(powers - _FAINT * powers.max())
 
+    def scan(self, patterns: np.ndarray) -> np.ndarray:
+        """Give the power of some patterns that a dipole at each place explains.
+
+        It counts what no brain can make, and so hardly changes with a source in step.
+        """
+        whitener, readers = self._scanner
+        return np.sum((readers @ (whitener @ patterns)) ** 2, axis=(1, 2))
+
     def locate(self, pattern: np.ndarray) -> np.ndarray:
         """Give the place of the one dipole outside that explains a pattern best."""
         fields = self.fields[: len(self.places)].astype(float)
         along, gram = fields @ pattern, fields @ fields.mT + 1e-6 * np.eye(3)
         moments = np.linalg.solve(gram, along[..., None])[..., 0]
         return self.places[np.vecdot(along, moments).argmax()]
+
+    @cached_property
+    def _scanner(self) -> tuple[np.ndarray, np.ndarray]:
+        """A whitener for the brain, and each place's whitened fields, orthonormal."""
+        white = 1e-3 * _BLIND * np.eye(len(self.blind)) / len(self.blind)
+        whitener = np.linalg.inv(np.linalg.cholesky(self.blind + white))
+        fields = whitener @ self.fields[: len(self.places)].mT
+        return whitener, np.linalg.qr(fields)[0].mT
 
 
 def can_subtract(geometry: Geometry) -> bool:

@@ -20,8 +20,9 @@ from .windows import Background
 # few percent in noise and leaves the brain's field nearly as it is.
 _LOUDER_BRAIN = 30.0
 # A subtraction may raise the sensors' noise by this factor, and change the median
-# source's field by this share. Beyond either, a projector does better.
-_MOST_NOISE_GAIN, _MOST_CHANGE = 1.2, 0.1
+# source's field by this share, which moves a fitted dipole by about 1 mm. Beyond
+# either, a projector does better.
+_MOST_NOISE_GAIN, _MOST_CHANGE = 1.2, 0.15
 
 
 def remove_room(

@@ -14,7 +14,7 @@ from ...sensors.recordings import Band
 from ...sensors.stretches import RUN, list_stretches
 from ...threads import map_threads
 from ..chain import Chain
-from ..quality.sensor_noise import estimate_sensor_noise
+from ..quality.sensor_noise import QUIETEST, estimate_sensor_noise
 
 # Artefacts are sought in this band, in Hz. Below it, the sensors' own drift hides them.
 USUAL_BAND = (2.0, 100.0)
@@ -118,6 +118,8 @@ class Windows:
         covariances = [part @ part.T / part.shape[1] for part in parts]
         noise = estimate_sensor_noise(np.mean(covariances, axis=0)) ** 2
         noise *= n_samples / (n_samples - n_channels)
+        # In a simulation with no noise, the faintest trace would count as loud.
+        noise = np.maximum(noise, QUIETEST**2 * self.info["sfreq"] / (2 * self.step))
         # The loading keeps a part that has few samples from emptying the mean.
         loading, unit = np.diag(noise), float(np.median(noise))
         precision = np.mean([np.linalg.inv(c + loading) for c in covariances], axis=0)
