@@ -63,6 +63,7 @@ validate: doc accuracy
 accuracy: $(VENV)/.test $(VENV)/.benchmark
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST) -m accuracy
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/harm.py $(REAL)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/bound.py
 	$(BIN)/python benchmarks/responses.py
 	$(BIN)/python benchmarks/moving.py
 	$(BIN)/python benchmarks/moving.py --fits

@@ -92,7 +92,7 @@ class HarmScene(NamedTuple):
         # Either may have projected out an artefact that the other has left in. One
         # projector for both would also take each way in which two like ones differ. The
         # cleaning's own comes first, so that it alone changes nothing.
-        projector = _read_projector(without.raw) @ _read_projector(cleaning.raw)
+        projector = read_projector(without.raw) @ read_projector(cleaning.raw)
         gains = {}
         for edge, part, change in self._split_bands(cleaning, without):
             expected, ours = (weights * (projector @ x) for x in (part, change))
@@ -122,7 +122,7 @@ class HarmScene(NamedTuple):
                 yield edge, part, change[:, bands == number]
 
 
-def _read_projector(raw: mne.io.BaseRaw) -> np.ndarray:
+def read_projector(raw: mne.io.BaseRaw) -> np.ndarray:
     """Give the matrix that MNE makes of the projectors that have been applied."""
     info = raw.info.copy()
     projs = [p | {"active": False} for p in info["projs"] if p["active"]]

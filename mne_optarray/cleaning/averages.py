@@ -12,7 +12,7 @@ from ..sensors.events import Events, list_common_kinds
 from ..sensors.stretches import list_stretches, list_trial_starts
 from .chain import Chain
 from .planning import Plan
-from .stages.outside import Surroundings, find_loud_patterns, list_outside_places
+from .stages.outside import Surroundings
 from .views import View, pick_shown
 
 # An average is shown over this window, in s, and above this frequency, in Hz.
@@ -94,15 +94,13 @@ def _measure_outside(
     if plan.background is None:
         return 0.0
     ledger, unit = plan.after_room, plan.background.unit
-    usual = np.diag(plan.background.noise) + ledger.brain
+    around = Surroundings.model(plan.model, ledger, plan.background.noise)
     passed = ledger.matrix @ before
     seen = np.sqrt(n_trials) / unit * passed.mean(axis=0)
-    loud = find_loud_patterns(seen @ seen.T / seen.shape[1], usual, seen.shape[1])
+    loud = around.find_loud(seen @ seen.T / seen.shape[1], seen.shape[1])
     if not loud.size:
         return 0.0
-    places = list_outside_places(plan.model)
-    surroundings = Surroundings.model(plan.model.geometry, places, ledger)
-    factor = surroundings.split(loud, usual, has_errors=True).outside
+    factor, usual = around.split(loud).outside, around.usual
     outside = factor @ factor.T
     total = outside + usual + ledger.brain * np.sum(loud**2) / np.trace(ledger.brain)
     inside = passed - outside @ np.linalg.solve(total, passed)

@@ -102,7 +102,7 @@ def model_brain(info: mne.Info, anatomy: Anatomy | None) -> BrainModel:
     heads = [move_head(places, np.zeros(3)), move_head(front, _SLIDE)]
     if (middle := find_enclosed_center(geometry.positions)) is not None:
         gap = _GAP if anatomy is stated else _LEAST_GAP
-        heads += _fill_helmet(coils, middle, gap)
+        heads.append(_fill_helmet(coils, middle, gap))
     fields, places, moments = map(np.vstack, zip(*heads, strict=True))
     return BrainModel(
         fields=fields.T,
@@ -175,7 +175,7 @@ def _fill(
 
 def _fill_helmet(
     coils: Geometry, middle: np.ndarray, gap: float
-) -> list[tuple[np.ndarray, ...]]:
+) -> tuple[np.ndarray, ...]:
     """Give two tangential dipoles at each place of a ball that ends a gap inside."""
 
     def reach(ways: np.ndarray) -> np.ndarray:
@@ -187,7 +187,9 @@ def _fill_helmet(
     gain, radial = coils.read_sphere(places, middle), normalize(places - middle)
     turns = np.random.default_rng(0).normal(size=places.shape)
     first = normalize(np.cross(radial, turns))
-    return [(np.vecdot(gain, m).T, places, m) for m in (first, np.cross(radial, first))]
+    moments = np.stack([first, np.cross(radial, first)], axis=1)
+    fields = (moments @ gain.transpose(1, 2, 0)).reshape(-1, len(coils))
+    return fields, places.repeat(2, axis=0), moments.reshape(-1, 3)
 
 
 def _orient(

@@ -138,6 +138,24 @@ class Ledger:
         """Give a share of what each source may still lose, or else a trifle."""
         return share * np.maximum(MOST_LOSS - self.losses, 0.004)
 
+    def fit_readers(
+        self,
+        patterns: np.ndarray,
+        removed: np.ndarray,
+        rest: np.ndarray,
+        allowed: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Give the rows W = T' (T T' + R)^-1 that read patterns T, and the losses.
+
+        Those are for a stage that subtracts ``removed @ W @ x``, and meet the bound.
+        """
+        precision = np.linalg.inv(patterns @ patterns.T + rest)
+        axes, sizes, turn = decompose_model(removed)
+        first = sizes[:, None] * turn @ patterns.T @ precision
+        judge = self.sources.judge(axes)
+        readers, losses, _ = hold_to_bound(first, precision.__rmatmul__, judge, allowed)
+        return turn.T / sizes @ readers, losses
+
     def subtract(self, taken: np.ndarray) -> "Ledger":
         """Enter a stage that takes ``taken @ x`` from the output so far."""
         matrix = drop_emptied(self.matrix - taken @ self.matrix)[0]

@@ -7,7 +7,6 @@ bias an average. It may take more while it lasts, within the bound over the whol
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import mne
@@ -29,14 +28,7 @@ from ...threads import limit_blas, map_threads
 from ..brain import BrainModel
 from ..chain import Chain, Subtraction
 from .bound import MOST_IN_ALL, Ledger, drop_emptied
-from .outside import (
-    Split,
-    Surroundings,
-    can_subtract,
-    find_loud_patterns,
-    list_outside_places,
-    plan_subtraction,
-)
+from .outside import Split, Surroundings, can_subtract, list_outside_places
 from .windows import Background, Windows, list_weights
 
 # A burst comes back if another lies this near, in m, or if another burst or any window
@@ -155,15 +147,12 @@ class _Search:
     def __init__(
         self, stage: BurstRemoval, chain: Chain, background: Background
     ) -> None:
-        self._stage, self._chain, self._windows = stage, chain, Windows(chain.holder)
-        self._weights = list_weights(chain.holder, chain.ch_names)
-        kept = chain.is_present
+        self._chain, self._windows = chain, Windows(chain.holder)
+        weights, kept = list_weights(chain.holder, chain.ch_names), chain.is_present
         removed = projection_space(np.eye(len(kept)) - stage.projector)
         removed = column_space(removed[kept])
         projector = np.eye(len(removed)) - removed @ removed.T
-        matrix = projector @ (
-            self._weights * chain.adapt(stage.matrix) / self._weights.T
-        )
+        matrix = projector @ (weights * chain.adapt(stage.matrix) / weights.T)
         self._ledger = ledger = Ledger(
             fields=stage.fields[:, kept],
             is_radial=stage.is_radial[kept].astype(bool),
@@ -173,10 +162,15 @@ class _Search:
         )
         info = pick_named(chain.holder, chain.ch_names)
         info["dev_head_t"] = mne.Transform("meg", "head", stage.dev_head_t)
-        self._geometry, self._unit = read_geometry(info), background.unit
-        self._view = ledger.matrix * self._weights.T / background.unit
-        self._usual = (
-            background.passed(ledger.matrix) + np.diag(background.noise) + ledger.brain
+        geometry, self._unit = read_geometry(info), background.unit
+        self._view = ledger.matrix * weights.T / background.unit
+        lasting = background.passed(ledger.matrix) + np.diag(background.noise)
+        self._around = Surroundings(
+            geometry=geometry,
+            places=stage.places,
+            ledger=ledger,
+            usual=lasting + ledger.brain,
+            is_blind=can_subtract(geometry),
         )
 
     def clear(self) -> Chain:
@@ -184,7 +178,7 @@ class _Search:
         chain, ledger, length = self._chain, self._ledger, self._windows.length
         starts = self._windows.list_starts(chain.inst)
         # The bound alone protects a brain, so a doubtful burst is subtracted within it.
-        least = _LEAST_OUTSIDE if can_subtract(self._geometry) else 0.5
+        least = _LEAST_OUTSIDE if self._around.is_blind else 0.5
         if not (found := [f for f in self._find(starts) if f.outside_share > least]):
             return chain
         ranges = np.array([(each.start, each.stop) for each in found])
@@ -196,9 +190,9 @@ class _Search:
 
         def remove(index: int, allowed: np.ndarray) -> np.ndarray:
             split = found[index].split
-            model, around = 3 * split.outside, self._surroundings
+            model, around = 3 * split.outside, self._around
             if not is_once[index]:  # a source in step would bend that fit
-                model = around.spread(split.loud, around.scan(split.loud) ** 2)
+                model = around.spread(split.loud, around.scan(split.loud))
             subtraction, burst, losses = self._remove(
                 found[index], model, ranges, allowed
             )
@@ -207,7 +201,7 @@ class _Search:
             return losses
 
         full, repeated = ledger.allow(0.7), np.flatnonzero(~is_once).tolist()
-        if not can_subtract(self._geometry):
+        if not self._around.is_blind:
             bursts += [self._describe(found[index]) for index in repeated]
             repeated = repeated[:0]
         for index, losses in zip(
@@ -233,16 +227,12 @@ class _Search:
             losses=np.maximum(worst, whole),
         )
 
-    @cached_property
-    def _surroundings(self) -> Surroundings:
-        return Surroundings.model(self._geometry, self._stage.places, self._ledger)
-
     def _find(self, starts: np.ndarray) -> list[_Found]:
         """Find the runs of loud windows, and explain each."""
-        chain, windows, usual = self._chain, self._windows, self._usual
-        whitener = np.linalg.inv(np.linalg.cholesky(usual))
+        chain, windows, around = self._chain, self._windows, self._around
+        whitener = np.linalg.inv(np.linalg.cholesky(around.usual))
         reader = whitener @ self._view
-        limit = find_noise_limit(len(usual), windows.basis.shape[1], 2.0)
+        limit = find_noise_limit(len(reader), windows.basis.shape[1], 2.0)
 
         def measure(ends: tuple[int, int]) -> np.ndarray:
             seen = reader @ windows.read(chain, starts[slice(*ends)])
@@ -250,28 +240,22 @@ class _Search:
 
         tops = np.vstack(map_threads(measure, cut_range(0, len(starts), 16)))
         variances = np.vecdot(tops, tops)
-        loud = [(at, at + windows.length) for at in starts[variances > limit].tolist()]
+        odd = [(at, at + windows.length) for at in starts[variances > limit].tolist()]
         parts = []
-        for start, stop in merge_ranges(loud, 0):
+        for start, stop in merge_ranges(odd, 0):
             own = np.arange(start, stop, windows.length)
             parts += [own[a:b] for a, b in cut_range(0, len(own), _MOST_WINDOWS)]
-        if not parts:
-            return []
-        surroundings = self._surroundings
 
         def explain(own: np.ndarray) -> _Found | None:
             samples = self._view @ np.hstack(list(windows.read(chain, own)))
             count = samples.shape[1]
-            patterns = find_loud_patterns(samples @ samples.T / count, usual, count)
-            if not patterns.size:
+            if not (loud := around.find_loud(samples @ samples.T / count, count)).size:
                 return None
-            split = surroundings.split(patterns, usual, has_errors=False)
-            place = surroundings.locate(principal_patterns(split.located)[:, 0])
+            split = around.split(loud, has_errors=False)
+            place = around.locate(principal_patterns(split.located)[:, 0])
             # A spike that falls into a burst may come back without it.
-            inside = (
-                split.located.T @ split.located - _LEAST_OUTSIDE * patterns.T @ patterns
-            )
-            axes = column_space(whitener @ split_patterns(patterns, -inside)[0])
+            inside = _LEAST_OUTSIDE * loud.T @ loud - split.located.T @ split.located
+            axes = column_space(whitener @ split_patterns(loud, inside)[0])
             along = tops @ axes
             echoes = starts[np.vecdot(along, along) > _SAME_PATTERN**2 * variances]
             return _Found(
@@ -290,8 +274,8 @@ class _Search:
     ) -> tuple[Subtraction, Burst, np.ndarray]:
         """Give what to subtract for one burst, its description, and the losses."""
         chain, ledger, length = self._chain, self._ledger, self._windows.length
-        removed, readers, losses = plan_subtraction(
-            found.split.loud, model, self._usual, ledger, allowed
+        removed, readers, losses = self._around.plan_subtraction(
+            found.split.loud, model, allowed
         )
         sfreq, stretches = chain.holder["sfreq"], list_stretches(chain.inst)
         first, last = next(ends for ends in stretches if found.start < ends[1])
@@ -341,11 +325,13 @@ def _find_singles(found: list[_Found], length: int) -> np.ndarray:
     a brain that it then passes for one.
     """
     places = np.array([each.place for each in found])
+    axes = np.hstack([each.axes for each in found])
+    owners = np.repeat(range(len(found)), [each.axes.shape[1] for each in found])
 
     def is_single(burst: _Found) -> bool:
         is_like = np.linalg.norm(places - burst.place, axis=1) < _SAME_PLACE
-        cosines = [np.linalg.norm(each.axes.T @ burst.axes, 2) for each in found]
-        is_like |= np.greater(cosines, _SAME_PATTERN)
+        squares = np.sum((axes.T @ burst.axes) ** 2, axis=1)
+        is_like |= np.bincount(owners, squares, len(found)) > _SAME_PATTERN**2
         ranges = [(found[k].start, found[k].stop) for k in np.flatnonzero(is_like)]
         ranges += [(start, start + length) for start in burst.echoes.tolist()]
         return len(merge_ranges(ranges, 0)) == 1

@@ -8,13 +8,7 @@ import numpy as np
 from ..brain import BrainModel
 from .bound import MOST_IN_ALL, MOST_LOSS, Ledger
 from .near_dipole import fit_near_dipole
-from .outside import (
-    Surroundings,
-    can_subtract,
-    find_loud_patterns,
-    list_outside_places,
-    plan_subtraction,
-)
+from .outside import Surroundings, can_subtract
 from .windows import Background
 
 # A source is worth a word from this multiple of the brain's amplitude, and stays if
@@ -47,9 +41,8 @@ def remove_lasting(
     allows. That takes a way to ``restart``: to fit the earlier stages anew, behind some
     projectors and with their bend charged. Then the next is sought in what is left.
     """
-    places, projected = list_outside_places(model), np.empty((len(ledger.matrix), 0))
-    first = latest = _look(model, places, ledger, background)
-    bend = np.zeros(len(ledger.fields))
+    first = latest = _look(model, ledger, background)
+    projected, bend = np.empty((len(ledger.matrix), 0)), np.zeros(len(ledger.fields))
     # Stages that are fitted anew need a little for themselves.
     most = MOST_LOSS if can_subtract(model.geometry) else MOST_IN_ALL
     # Each takes eight patterns, of which a small array has none to spare.
@@ -59,11 +52,11 @@ def remove_lasting(
             break
         order = np.roll(np.arange(len(is_due)), -is_due.argmax())
         patterns, outside = latest.whole[:, order], latest.located[:, order[0]]
-        dipole = fit_near_dipole(model, latest.before, places, patterns, outside)
+        dipole = fit_near_dipole(model, latest.before, patterns, outside)
         if not dipole or np.max(latest.before.in_step + dipole.bend) > most:
             break
         projected, bend = np.c_[projected, dipole.fields], bend + dipole.bend
-        latest = _look(model, places, restart(projected, bend), background)
+        latest = _look(model, restart(projected, bend), background)
     # Over 1 is what a subtraction changes of a brain that shares the pattern.
     left = first.measure_left(latest.after).clip(max=1)
     return latest.after, list(map(NearSource, first.positions, first.sizes, left))
@@ -86,38 +79,22 @@ class _Look(NamedTuple):
         return np.linalg.norm(passed, axis=0) / np.linalg.norm(self.located, axis=0)
 
 
-def _look(
-    model: BrainModel,
-    places: np.ndarray,
-    ledger: Ledger,
-    background: Background,
-) -> _Look:
+def _look(model: BrainModel, ledger: Ledger, background: Background) -> _Look:
     """Find them, and subtract them as fields that may come from anywhere outside.
 
     No fit enters that model, so a source in step cannot bend it.
     """
-    usual, after = np.diag(background.noise) + ledger.brain, ledger
-    covariance = background.passed(ledger.matrix)
-    if not (loud := find_loud_patterns(covariance, usual, background.n_samples)).size:
-        return _Look(
-            before=ledger,
-            after=after,
-            located=loud,
-            whole=loud,
-            sizes=np.empty(0),
-            positions=[],
-        )
-    surroundings = Surroundings.model(model.geometry, places, ledger)
-    split = surroundings.split(loud, usual, has_errors=True)
+    around, after = Surroundings.model(model, ledger, background.noise), ledger
+    loud = around.find_loud(background.passed(ledger.matrix), background.n_samples)
+    if not loud.size:
+        return _Look(ledger, ledger, loud, loud, sizes=np.empty(0), positions=[])
+    split, usual = around.split(loud), around.usual
     if can_subtract(model.geometry):
-        is_below = places[:, 2] < model.center[2] - 0.05
-        anywhere = surroundings.spread(loud, np.where(is_below, _BODY, 1))
-        removed, readers, losses = plan_subtraction(
-            loud, anywhere, usual, ledger, ledger.allow(0.5)
+        is_below = around.places[:, 2] < model.center[2] - 0.05
+        anywhere = around.spread(loud, np.where(is_below, _BODY, 1))
+        removed, readers, losses = around.plan_subtraction(
+            loud, anywhere, ledger.allow(0.5)
         )
-        # What is no field, such as electrical pickup, would come out louder.
-        if np.linalg.norm(loud - removed) > 1.05 * np.linalg.norm(loud):
-            readers, losses = 0 * readers, 0 * losses
         after = ledger.subtract(removed @ readers)
         if after.losses.max() > MOST_IN_ALL:  # as it has emptied a pattern of the brain
             after = ledger.subtract(removed @ readers / 2)
@@ -132,5 +109,5 @@ def _look(
         located=located,
         whole=loud @ turn[sizes > _NAMED].T,
         sizes=sizes[sizes > _NAMED],
-        positions=[surroundings.locate(pattern) for pattern in located.T],
+        positions=[around.locate(pattern) for pattern in located.T],
     )

@@ -22,7 +22,7 @@ from ...sensors.geometry import shrink_cells
 from ...simulation.artefacts import read_magnetic_dipoles
 from ..brain import BrainModel
 from .bound import EMPTIED, LEAST_LEFT, Ledger
-from .outside import can_subtract
+from .outside import can_subtract, list_outside_places
 
 # The fit starts from so many peaks of a scan, and must end this far from a brain, in m.
 _N_STARTS, _OFF_BRAIN = 6, 0.012
@@ -41,13 +41,9 @@ class NearDipole(NamedTuple):
 
 
 def fit_near_dipole(
-    model: BrainModel,
-    ledger: Ledger,
-    places: np.ndarray,
-    patterns: np.ndarray,
-    outside: np.ndarray,
+    model: BrainModel, ledger: Ledger, patterns: np.ndarray, outside: np.ndarray
 ) -> NearDipole | None:
-    """Fit the first of some patterns, from some places. None means that none fits.
+    """Fit the first of some patterns. None means that none fits.
 
     It is generalised least squares. The noise is the other patterns above all, then a
     brain and the sensors' errors, all as they come through the ledger.
@@ -67,6 +63,7 @@ def fit_near_dipole(
         fields = read_magnetic_dipoles(coils, places.reshape(-1, 3))
         return model.weights * fields.reshape(len(coils), -1)
 
+    places = list_outside_places(model)
     fits = _fit_places(lambda at: whitener @ read(at), whitener @ pattern[:, 0], places)
     inside = KDTree(model.places)
     if not (fits := [fit for fit in fits if inside.query(fit.x)[0] > _OFF_BRAIN]):

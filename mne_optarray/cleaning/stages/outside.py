@@ -1,10 +1,8 @@
-"""Telling which part of some loud patterns comes from outside the head.
+"""Finding loud patterns, and subtracting their part from outside the head.
 
-The patterns are explained by magnetic dipoles all around the head, by dipoles in the
-brain and by the sensors' errors, which compete for them. Each has a variance, fitted by
-the fixed-point steps of sparse Bayesian learning (Wipf and Nagarajan 2009). A wire or a
-muscle is then a few dipoles. The places are fixed and the steps are always as many, so
-the result changes smoothly with the data.
+Magnetic dipoles all around the head stand for anything there. A wire or a muscle is a
+few of them. What lasts or comes back is modelled by many at once, as a source in step
+with it would bend a close fit.
 """
 
 from dataclasses import dataclass
@@ -26,7 +24,7 @@ from ...sensors.geometry import Geometry, shrink_cells
 from ...sensors.noise import channel_noise
 from ...simulation.artefacts import read_magnetic_dipoles
 from ..brain import BrainModel, measure_reach
-from .bound import Ledger, decompose_model, hold_to_bound
+from .bound import Ledger
 
 # Shells of dipoles: how far each lies beyond the sensors in m, and its places.
 _SHELLS = ((0, 200), (0.02, 300), (0.04, 240), (0.065, 150), (0.1, 80), (0.2, 40))
@@ -52,83 +50,82 @@ class Split(NamedTuple):
     unbounded: np.ndarray  # that part with the errors
 
 
-def estimate_outside(
-    loud: np.ndarray,
-    model: np.ndarray,
-    usual: np.ndarray,
-    ledger: Ledger,
-    allowed: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Give as much of some patterns' outside part as the bound allows, and the losses.
-
-    ``model`` is a factor of that part's covariance. A source in step with an artefact
-    is in its pattern, and loses what is taken for the outside part of its own field.
-    """
-    # A pattern is measured over many samples, so it has little of the usual noise. The
-    # brain is taken to be as loud as it is. With a fainter one, the bound would be met
-    # by cancellations that hold for no source but the modelled ones.
-    rest = usual / 9 + ledger.brain * np.sum(loud**2) / np.trace(ledger.brain)
-    readers, losses = fit_readers(model, model, rest, ledger, allowed)
-    return model @ (readers @ loud), losses
-
-
-def plan_subtraction(
-    loud: np.ndarray,
-    model: np.ndarray,
-    usual: np.ndarray,
-    ledger: Ledger,
-    allowed: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Give that part, the rows that read its time courses, and the losses.
-
-    A source that is not in step loses what those rows read of it. The larger of the
-    two losses counts.
-    """
-    removed, in_step = estimate_outside(loud, model, usual, ledger, allowed)
-    readers, apart = fit_readers(loud, removed, usual, ledger, allowed)
-    return removed, readers, np.maximum(in_step, apart)
-
-
 @dataclass(frozen=True)
 class Surroundings:
-    """The fields that compete, as they come through the stages so far."""
+    """What is around a head, as it comes through the stages so far."""
 
+    geometry: Geometry
     places: np.ndarray  # (n_places, 3), outside the head
-    fields: np.ndarray  # (n_places + n_inside, 3, n_channels), with the brain's last
-    matrix: np.ndarray  # of those stages
-    blind: np.ndarray  # the brain's covariance in the fit, for a unit artefact
+    ledger: Ledger
+    usual: np.ndarray  # the covariance that patterns stand out from
+    is_blind: bool  # whether a fit can rest on what no brain makes
 
     @classmethod
     def model(
-        cls, geometry: Geometry, places: np.ndarray, ledger: Ledger
+        cls, model: BrainModel, ledger: Ledger, noise: np.ndarray
     ) -> "Surroundings":
-        """Give each place three dipoles, and take the brain's sources in threes too."""
-        fields = read_magnetic_dipoles(shrink_cells(geometry), places)
-        fields = (
-            fields.reshape(len(fields), -1) / channel_noise(geometry, None)[:, None]
+        """Take a brain, and the variances of the sensors' noise, as what is usual."""
+        return cls(
+            geometry=model.geometry,
+            places=list_outside_places(model),
+            ledger=ledger,
+            usual=np.diag(noise) + ledger.brain,
+            is_blind=can_subtract(model.geometry),
         )
-        outside = (ledger.matrix @ fields).T.reshape(len(places), 3, -1)
-        count = len(ledger.fields) // 3
-        inside = ledger.sources.passed[: 3 * count].reshape(count, 3, -1)[::2]
-        fields = np.r_[outside, inside]
-        fields /= np.linalg.norm(fields, axis=(1, 2), keepdims=True) + 1e-30
-        factor = _BLIND if can_subtract(geometry) else 0.0
-        blind = factor * ledger.brain / np.trace(ledger.brain)
-        return cls(places, fields.astype(np.float32), ledger.matrix, blind)
 
-    def split(self, loud: np.ndarray, usual: np.ndarray, has_errors: bool) -> Split:
-        """Explain patterns Y that stand out from a usual covariance.
+    def find_loud(self, covariance: np.ndarray, n_samples: float) -> np.ndarray:
+        """Give, as columns, what a covariance has beyond twice the usual and chance."""
+        ratios, filters, _ = solve_generalized(covariance, self.usual)
+        excess = ratios - find_noise_limit(len(self.usual), n_samples, 2.0)
+        return self.usual @ filters[:, excess > 0] * np.sqrt(excess[excess > 0])
 
-        With the model's covariance S, the variance of each place's fields F is
-        multiplied by |F' S^-1 Y|^2 / tr(F' S^-1 F), damped a little.
+    def plan_subtraction(
+        self, loud: np.ndarray, model: np.ndarray, allowed: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Give some patterns' outside part, rows that read its courses, and the losses.
+
+        A source that is not in step loses what those rows read of it. The larger of
+        that and the loss in step counts.
         """
-        rest, n_channels = usual + np.sum(loud**2) * self.blind, len(usual)
+        operator, in_step = self.estimate(loud, model, allowed)
+        removed = operator @ loud
+        # What is no field, such as electrical pickup, would come out louder.
+        if np.linalg.norm(loud - removed) > 1.05 * np.linalg.norm(loud):
+            return removed, 0 * loud.T, 0 * in_step
+        readers, apart = self.ledger.fit_readers(loud, removed, self.usual, allowed)
+        return removed, readers, np.maximum(in_step, apart)
+
+    def estimate(
+        self, loud: np.ndarray, model: np.ndarray, allowed: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Give the operator for the outside part of some patterns, and the losses.
+
+        ``model`` is a factor of that part's covariance. A source in step with an
+        artefact is in its pattern, and loses what the operator takes of its field.
+        """
+        # A pattern is measured over many samples, so it has little of the usual noise.
+        # The brain is taken to be as loud as it is. With a fainter one, the bound would
+        # be met by cancellations that hold for no source but the modelled ones.
+        rest = self.usual / 9 + np.sum(loud**2) * self._brain
+        readers, losses = self.ledger.fit_readers(model, model, rest, allowed)
+        return model @ readers, losses
+
+    def split(self, loud: np.ndarray, has_errors: bool = True) -> Split:
+        """Let dipoles outside, the brain and the sensors' errors compete for patterns.
+
+        This is sparse Bayesian learning (Wipf and Nagarajan 2009). With the patterns Y
+        and the model's covariance S, the variance of each place's fields F is
+        multiplied by |F' S^-1 Y|^2 / tr(F' S^-1 F), damped a little. The steps are
+        always as many, so the result changes smoothly with the data.
+        """
+        usual, n_channels = self.usual, len(loud)
+        rest = usual + (_BLIND if self.is_blind else 0) * np.sum(loud**2) * self._brain
         whitener = invert_triangle(np.linalg.cholesky(rest).T).T
         seen = whitener @ loud
         flat = self.fields.reshape(-1, n_channels) @ whitener.T.astype(np.float32)
         sizes = np.square(flat).reshape(len(self.fields), -1).sum(axis=1) + 1e-20
         variances, used = np.sum(seen**2) / len(sizes) / sizes, np.arange(len(sizes))
-        errors = self.matrix * np.linalg.norm(loud, axis=1)
+        errors = self.ledger.matrix * np.linalg.norm(loud, axis=1)
         white, share = whitener @ errors, _SENSOR_ERROR**2 if has_errors else 0.0
         floor = white @ white.T
         for step in range(_N_STEPS):
@@ -165,7 +162,7 @@ class Surroundings:
         shares = odds / odds.sum()
         roots = np.sqrt(shares, dtype=np.float32)[:, None, None]
         fields = (roots * self.fields[: len(shares)]).reshape(-1, len(loud))
-        errors = _SENSOR_ERROR * self.matrix * np.linalg.norm(loud, axis=1)
+        errors = _SENSOR_ERROR * self.ledger.matrix * np.linalg.norm(loud, axis=1)
         covariance = np.sum(loud**2) * (fields.T @ fields) + errors @ errors.T
         # Faint patterns would take the bound long to hold, and help little. They fade
         # out, as a cut would jump with the data.
@@ -188,10 +185,31 @@ class Surroundings:
         return self.places[np.vecdot(along, moments).argmax()]
 
     @cached_property
+    def fields(self) -> np.ndarray:
+        """Those of three dipoles at each place, and then the brain's in threes.
+
+        The shape is (n_places + n_inside, 3, n_channels).
+        """
+        geometry, ledger = self.geometry, self.ledger
+        fields = read_magnetic_dipoles(shrink_cells(geometry), self.places)
+        weighing = ledger.matrix / channel_noise(geometry, None)
+        outside = np.tensordot(fields, weighing, (0, 1))
+        count = len(ledger.fields) // 3
+        inside = ledger.sources.passed[: 3 * count].reshape(count, 3, -1)[::2]
+        fields = np.r_[outside, inside]
+        fields /= np.linalg.norm(fields, axis=(1, 2), keepdims=True) + 1e-30
+        return fields.astype(np.float32)
+
+    @property
+    def _brain(self) -> np.ndarray:
+        """The covariance of a brain with a power of 1."""
+        return self.ledger.brain / np.trace(self.ledger.brain)
+
+    @cached_property
     def _scanner(self) -> tuple[np.ndarray, np.ndarray]:
         """A whitener for the brain, and each place's whitened fields, orthonormal."""
-        white = 1e-3 * _BLIND * np.eye(len(self.blind)) / len(self.blind)
-        whitener = np.linalg.inv(np.linalg.cholesky(self.blind + white))
+        white = 1e-3 * np.eye(len(self.usual)) / len(self.usual)
+        whitener = np.linalg.inv(np.linalg.cholesky(self._brain + white))
         fields = whitener @ self.fields[: len(self.places)].mT
         return whitener, np.linalg.qr(fields)[0].mT
 
@@ -215,31 +233,3 @@ def list_outside_places(model: BrainModel) -> np.ndarray:
     places = np.vstack(shells)
     places = places[KDTree(model.places).query(places)[0] > _OFF_BRAIN]
     return places[KDTree(sensors).query(places)[0] > _OFF_BRAIN / 2]
-
-
-def find_loud_patterns(
-    covariance: np.ndarray, usual: np.ndarray, n_samples: float
-) -> np.ndarray:
-    """Give, as columns, what a covariance has beyond twice a usual one and chance."""
-    ratios, filters, _ = solve_generalized(covariance, usual)
-    excess = ratios - find_noise_limit(len(usual), n_samples, 2.0)
-    return usual @ filters[:, excess > 0] * np.sqrt(excess[excess > 0])
-
-
-def fit_readers(
-    patterns: np.ndarray,
-    removed: np.ndarray,
-    rest: np.ndarray,
-    ledger: Ledger,
-    allowed: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Give the rows W = T' (T T' + R)^-1 that read patterns T, and the losses.
-
-    Those are for a stage that subtracts ``removed @ W @ x``, and meet the bound.
-    """
-    precision = np.linalg.inv(patterns @ patterns.T + rest)
-    axes, sizes, turn = decompose_model(removed)
-    first = sizes[:, None] * turn @ patterns.T @ precision
-    judge = ledger.sources.judge(axes)
-    readers, losses, _ = hold_to_bound(first, precision.__rmatmul__, judge, allowed)
-    return turn.T / sizes @ readers, losses

@@ -29,7 +29,7 @@ from ..brain import BrainModel
 from ..chain import Chain
 from ..quality.dropouts import DropoutFinder
 from .bound import Ledger, hold_to_bound
-from .outside import Surroundings, estimate_outside, list_outside_places
+from .outside import Surroundings
 from .windows import Background, Windows
 
 
@@ -146,12 +146,10 @@ def fit_regressors(
     whitener = (axes / np.sqrt(np.maximum(variances, 1e-10))).T / std
     scale = model.weights / background.unit
     loud = ledger.matrix @ (scale * cross @ whitener.T)
-    usual = np.diag(background.noise) + ledger.brain
-    surroundings = Surroundings.model(
-        model.geometry, list_outside_places(model), ledger
-    )
-    anywhere = surroundings.spread(loud, np.ones(len(surroundings.places)))
-    removed, losses = estimate_outside(loud, anywhere, usual, ledger, ledger.allow(0.5))
+    around = Surroundings.model(model, ledger, background.noise)
+    anywhere = around.spread(loud, np.ones(len(around.places)))
+    operator, losses = around.estimate(loud, anywhere, ledger.allow(0.5))
+    removed = operator @ loud
     weights = np.linalg.lstsq(ledger.matrix, removed, 1e-6)[0] @ whitener / scale
     return Regression(weights, names), ledger.charge(losses)
 

@@ -7,13 +7,7 @@ from ...physics.subspaces import column_space, extend_space, projection_space
 from ...sensors.basis import external_subspace
 from ..brain import BrainModel
 from .bound import Ledger, hold_to_bound
-from .outside import (
-    Surroundings,
-    can_subtract,
-    find_loud_patterns,
-    fit_readers,
-    list_outside_places,
-)
+from .outside import Surroundings, can_subtract
 from .windows import Background
 
 # The room is read as if the brain had this many times its usual power, which costs a
@@ -52,17 +46,14 @@ def remove_room(
 
 
 def _remove_patterns(model: BrainModel, ledger: Ledger, room: Background) -> Ledger:
-    usual = np.diag(room.noise) + ledger.brain
-    loud = find_loud_patterns(room.passed(ledger.matrix), usual, room.n_samples)
-    if not loud.size:
+    around = Surroundings.model(model, ledger, room.noise)
+    if not (loud := around.find_loud(room.passed(ledger.matrix), room.n_samples)).size:
         return ledger
     if can_subtract(model.geometry):
-        readers, _ = fit_readers(loud, loud, usual, ledger, ledger.allow(0.5))
+        readers, _ = ledger.fit_readers(loud, loud, around.usual, ledger.allow(0.5))
         return ledger.subtract(loud @ readers)
     # No bound holds a projector, and somebody may have sat in the "empty" room.
-    places = list_outside_places(model)
-    surroundings = Surroundings.model(model.geometry, places, ledger)
-    inside = loud - surroundings.split(loud, usual, has_errors=True).unbounded
+    inside = loud - around.split(loud).unbounded
     shares, turn = linalg.eigh(inside.T @ inside, loud.T @ loud)
     return project_out(model, ledger, loud @ turn[:, shares < 0.5])
 

@@ -227,13 +227,14 @@ def _split_loud(
     if not loud.size:
         return room, loud
     ledger = replace(Ledger.open(model), projector=seen.kept, matrix=seen.kept)
-    surroundings = Surroundings.model(
-        model.geometry, list_outside_places(model), ledger
-    )
-    surroundings = replace(surroundings, blind=0 * surroundings.blind)
     unit = np.sqrt(np.median(floor.own))
-    usual = (np.diag(floor.own) + even) / unit**2
-    split = surroundings.split(loud / unit, usual, has_errors=True)
+    split = Surroundings(
+        geometry=model.geometry,
+        places=list_outside_places(model),
+        ledger=ledger,
+        usual=(np.diag(floor.own) + even) / unit**2,
+        is_blind=False,
+    ).split(loud / unit)
     inside = loud - unit * split.unbounded
     near, rest = split_patterns(loud, inside.T @ inside - 0.5**2 * loud.T @ loud)
     return np.c_[room, near], rest

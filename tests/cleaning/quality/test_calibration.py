@@ -70,6 +70,17 @@ def test_nothing_changes_that_the_room_does_not_determine(info, room):
     assert calibration.angles.max() < (0.3 if room == "perfect" else 1e-12)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_loud_device_hardly_bends_a_perfect_array(seed):
+    info, rng = opt.make_scalp_array(n_sensors=32), np.random.default_rng(seed)
+    places = np.tile(0.7 * np.eye(3)[seed], (2, 1))
+    device = magnetic_dipole_fields(info, places, rng.normal(size=(2, 3)))
+    room = draw_room(info, rng, 8)
+    patterns = np.c_[10 * device / device.std(), room / room.std()]
+    calibrated = opt.calibrate_array(record(info, patterns, 1e-13, 5000))
+    assert np.abs(calibrated.gains - 1).max() < 0.03
+
+
 def test_a_faulty_channel_is_not_calibrated(info, truth):
     patterns = truth[1] * draw_room(truth[0], np.random.default_rng(1), 30)
     patterns[4] *= -1

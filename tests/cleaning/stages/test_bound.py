@@ -9,6 +9,7 @@ from scipy import optimize
 import mne_optarray as opt
 from mne_optarray.cleaning.stages.bound import Sources, hold_to_bound
 from trials.harm import make_participant
+from trials.in_step import measure_in_step
 from trials.reference import magnetic_dipole_fields
 
 
@@ -43,7 +44,7 @@ def test_the_readers_are_the_best_that_meet_the_bound(seed):
     assert cost(ours) == pytest.approx(best.fun, rel=0.05)
 
 
-@pytest.fixture(scope="module", params=[(32, 3), (40, 2), (60, 1)], ids=str)
+@pytest.fixture(scope="module", params=[(32, 3), (32, 2), (60, 1)], ids=str)
 def scene(request):
     """A room, and metal 3 cm from the helmet, on a head that is not the template."""
     n_sensors, n_axes = request.param
@@ -95,6 +96,28 @@ def test_a_head_position_that_is_3_cm_off_does_no_harm(scene, shift):
     assert kept.min() > 0.85
 
 
+@pytest.mark.parametrize(
+    ("n_sensors", "n_axes", "seed"),
+    [(46, 2, 1), pytest.param(32, 3, 15, marks=pytest.mark.accuracy)],
+)
+def test_the_frontal_lobe_is_kept_if_the_head_has_slid(n_sensors, n_axes, seed):
+    info = opt.make_scalp_array(n_sensors=n_sensors, n_axes=n_axes)
+    who = make_participant(info, 1.0, seed)
+    slide = info["dev_head_t"]["trans"] - who.true["dev_head_t"]["trans"]
+    assert np.linalg.norm(slide[:3, 3]) > 0.005
+    kept, sizes = measure_in_step(who, seed)
+    assert kept[sizes > np.median(sizes)].min() > 0.9
+    assert np.mean(kept < 0.9) < 0.001
+
+
+def test_a_room_with_no_sensor_noise_gets_no_more_projectors(radial):
+    counts = []
+    for noise in (0, 1e-15):
+        raw, room = opt.simulate_recording(radial, duration=5, opm_noise=noise, rng=0)
+        counts.append(len(opt.clean_recording(raw, room).raw.info["projs"]))
+    assert counts[0] <= counts[1] < 20
+
+
 def test_the_rank_is_true_and_the_room_whitens_after_saving(scene, tmp_path):
     from mne_optarray.io.outputs import save_recording
 
@@ -112,7 +135,7 @@ def test_the_rank_is_true_and_the_room_whitens_after_saving(scene, tmp_path):
     assert 0.3 < variances[0] < variances[-1] < 3
 
 
-@pytest.mark.parametrize("scene", [(32, 3), (40, 2)], indirect=True, ids=str)
+@pytest.mark.parametrize("scene", [(32, 3), (32, 2)], indirect=True, ids=str)
 def test_the_radial_channels_keep_a_response_in_saved_epochs(scene, tmp_path):
     who, _, room, _ = scene
     raw = opt.simulate_recording(who.info, duration=12, interference=1e-11, rng=0)[0]
