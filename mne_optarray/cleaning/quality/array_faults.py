@@ -64,15 +64,26 @@ def find_array_faults(
     mended: set[int] = set()
     for is_last in (False, False, True):
         fit = _fit_room(array, harmonics, patterns, room.noise)
-        suspects = [rows for rows in members if fit.is_odd[rows].any()]
-        for rows in suspects:
+        suspects = [
+            rows
+            for rows in members
+            if fit.is_odd[rows].any() and mended.isdisjoint(rows.tolist())
+        ]
+        ranked = [
+            _rank_guesses(array, fit, rows, [o for o in suspects if o is not rows])
+            for rows in suspects
+        ]
+        left = fit.miss(np.arange(len(patterns)), fit.seen)
+        for guesses in (each for each in ranked if _is_certain(each, fit)):
+            left[guesses[0].rows] = guesses[0].misses
+        for rows, guesses in zip(suspects, ranked, strict=True):
+            guesses = [g for g in guesses if mended.isdisjoint(g.rows.tolist())]
             if mended.intersection(rows.tolist()):
                 continue
-            others = [
-                o for o in suspects if o is not rows and mended.isdisjoint(o.tolist())
-            ]
-            guesses = _rank_guesses(array, fit, rows, others)
-            if _is_certain(guesses, fit):
+            # A source beside a sensor makes its neighbours miss too, and a fault not.
+            worst = fit.miss(rows, fit.seen[rows]).max()
+            is_alone = worst > _TIMES_TYPICAL**2 * _pool_neighbors(array, left, rows)
+            if is_alone and _is_certain(guesses, fit):
                 fault, mend = _describe(array, fit, best := guesses[0])
                 faults.append(fault)
                 mends.append(mend)
@@ -83,7 +94,7 @@ def find_array_faults(
                     array.axes[best.rows] = best.axes
             elif is_last and (
                 _is_explained(fit, rows, guesses)
-                or _stands_alone(array, fit, rows, room.leverage)
+                or (is_alone and _is_beyond_sources(fit, worst, room.leverage[rows]))
             ):
                 faults.append(_describe_doubt(array, fit, rows, guesses))
     return faults, mends
@@ -98,21 +109,17 @@ def _is_explained(fit: _Fit, rows: np.ndarray, guesses: list[_Guess]) -> bool:
     return any(each.kind != "gain" and each.misses.max() < most for each in guesses)
 
 
-def _stands_alone(
-    array: Magnetometers, fit: _Fit, rows: np.ndarray, leverage: np.ndarray
-) -> bool:
-    """Tell whether a sensor misses by more than a source beside it explains.
-
-    Such a source gives it leverage, or makes its neighbours miss too.
-    """
-    misses = fit.miss(np.arange(len(fit.seen)), fit.seen)
+def _pool_neighbors(
+    array: Magnetometers, misses: np.ndarray, rows: np.ndarray
+) -> float:
+    """Give the mean of the squared misses of the three sensors nearest to one."""
     distances = np.linalg.norm(array.positions - array.positions[rows[0]], axis=1)
-    neighbors = np.argsort(distances)[len(rows) : 4 * len(rows)]
-    limit = max(
-        fit.limit * (1 + leverage[rows].sum()),
-        _TIMES_TYPICAL**2 * np.mean(misses[neighbors]),
-    )
-    return fit.typical < _POOR_FIT**2 and misses[rows].max() > limit
+    return float(np.mean(misses[np.argsort(distances)[len(rows) : 4 * len(rows)]]))
+
+
+def _is_beyond_sources(fit: _Fit, miss: float, leverage: np.ndarray) -> bool:
+    """Tell whether a good fit misses by more than near sources' leverage explains."""
+    return fit.typical < _POOR_FIT**2 and miss > fit.limit * (1 + leverage.sum())
 
 
 def _fit_room(

@@ -7,7 +7,7 @@ from helpers import axes, positions
 from numpy.testing import assert_array_equal
 
 import mne_optarray as opt
-from trials.harm import apply_hfc, make_participant
+from trials.harm import apply_hfc, list_arrays, make_participant
 from trials.moving import make_moving_trial
 from trials.reference import magnetic_dipole_fields
 from trials.tasks import make_task_scene
@@ -181,6 +181,22 @@ def test_a_loud_cable_is_no_fault(n_axes, seed):
     info = opt.make_scalp_array(n_sensors=64 if n_axes == 1 else 32, n_axes=n_axes)
     who = make_participant(info, 1.0, 0)
     assert not list_faults(make_task_scene(who, seed, "motor", seconds=30, room=1).raw)
+
+
+@pytest.mark.parametrize(
+    ("array", "seed", "kind"),
+    [
+        ("patch of 10 x 2", 4006081, "cable"),
+        pytest.param("patch of 30 x 1", 4008093, "motor", marks=pytest.mark.accuracy),
+        pytest.param("patch of 30 x 1", 4008098, "motor", marks=pytest.mark.accuracy),
+    ],
+)
+def test_a_cable_beside_a_patch_gets_no_channel_changed(array, seed, kind):
+    arrays = {name: (info, scale) for name, info, scale in list_arrays(None)}
+    who = make_participant(*arrays[array], seed // 1000)
+    scene = make_task_scene(who, seed, kind, seconds=20)
+    check = opt.check_recording(scene.raw, scene.empty_room)
+    assert_array_equal(check.repair(scene.raw).get_data(), scene.raw.get_data())
 
 
 def test_muscle_and_spikes_in_band_passed_data_are_no_fault():
