@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import mne
 import numpy as np
-from scipy import signal
 
-from ..physics.subspaces import project_out
+from ..physics.subspaces import column_space, project_out
 from ..sensors.basis import external_subspace
 from ..sensors.events import Events, list_common_kinds
 from ..sensors.stretches import list_stretches, list_trial_starts
 from .chain import Chain
 from .planning import Plan
 from .stages.outside import Surroundings
+from .stages.windows import high_pass
 from .views import View, pick_shown
 
 # An average is shown over this window, in s, and above this frequency, in Hz.
@@ -51,19 +51,16 @@ def average_events(
     first, last = (round(time * sfreq) for time in _WINDOW)
     margin = round(sfreq / HIGH_PASS / 2)
     length = last - first + 2 * margin
-    sections = signal.butter(2, min(HIGH_PASS, sfreq / 4), "hp", fs=sfreq, output="sos")
     for kind in list_common_kinds(events)[:2]:
         starts = _choose_trials(after, events[kind], first - margin, last + margin)
         if not len(starts):
             continue
-        plain, clean = (
-            signal.sosfiltfilt(
-                sections,
-                [chain.average(starts[half::2], length) for half in (0, 1)],
-                padlen=margin,
-            )[..., margin:-margin]
+        halves = [
+            [chain.average(starts[half::2], length) for half in (0, 1)]
             for chain in (before, after)
-        )
+        ]
+        passed = high_pass(np.array(halves), min(HIGH_PASS, sfreq / 4), sfreq, margin)
+        plain, clean = passed[..., margin:-margin]
         harmonics = external_subspace(model.geometry, 1 / weights[:, 0], 2)
         hfc = project_out(harmonics, weights * plain.mean(axis=0)) / weights
         found.append(
@@ -136,7 +133,7 @@ def measure_artefacts(after: Chain, clean: View) -> list[Artefact]:
         wave = np.nanmean(
             [trace[start : start + 2 * reach] for start in starts], axis=0
         )
-        wave = signal.detrend(wave)
+        wave = project_out(column_space(np.vander(np.arange(len(wave)), 2)), wave)
         wave *= np.ptp(wave) / (wave @ wave)
         odd, even = (
             after.average(starts[half::2], 2 * reach)[rows] @ wave for half in (0, 1)

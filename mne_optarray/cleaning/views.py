@@ -11,7 +11,7 @@ from ..sensors.stretches import cut_range, list_stretches
 from .quality.spectra import choose_segments, transform_segments
 
 # The spectra are of at most so many segments, and the traces of one, of these lengths.
-_N_SEGMENTS, _SECONDS, _SHOWN_SECONDS = 16, 4.0, 10.0
+_N_SEGMENTS, _SECONDS, _SHOWN_SECONDS = 8, 4.0, 10.0
 
 
 class View(NamedTuple):

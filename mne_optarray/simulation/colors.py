@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
 
 # Gives the factor on a white series' amplitude at each frequency, in Hz.
 Color = Callable[[np.ndarray], np.ndarray]
@@ -51,6 +51,8 @@ def draw_lines(
 
 def limit_bandwidth(data: np.ndarray, bandwidths: np.ndarray, sfreq: float) -> None:
     """Give each channel, in place, a first-order response of some bandwidth."""
+    from scipy import signal
+
     for samples, bandwidth in zip(data, bandwidths, strict=True):
         # One pole, whose delay is that of the analogue response at low frequencies.
         memory = 1 / (1 + 2 * np.pi * bandwidth / sfreq)

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import mne
 import numpy as np
-from scipy import signal
 
 from ...physics.interference import find_noise_limit
 from ...physics.subspaces import (
@@ -29,7 +28,7 @@ from ..brain import BrainModel
 from ..chain import Chain, Subtraction
 from .bound import MOST_IN_ALL, Ledger, drop_emptied
 from .outside import Split, Surroundings, can_subtract, list_outside_places
-from .windows import Background, Windows, list_weights
+from .windows import Background, Windows, high_pass, list_weights
 
 # A burst comes back if another lies this near, in m, or if another burst or any window
 # has one of its patterns, at this cosine.
@@ -282,11 +281,8 @@ class _Search:
         start = max(found.start - 3 * length, first)
         stop = min(found.stop + 3 * length, last)
         # Offsets and drift must not be switched on and off with it.
-        courses = signal.sosfiltfilt(
-            signal.butter(2, 0.5, "highpass", fs=sfreq, output="sos"),
-            readers @ self._view @ chain.read(start, stop),
-            padlen=min(4 * length, stop - start - 1),
-        )
+        courses = readers @ self._view @ chain.read(start, stop)
+        courses = high_pass(courses, 0.5, sfreq, min(4 * length, stop - start - 1))
         # It fades over half a window: into a neighbour, or else beyond its own end.
         times = np.arange(start, stop)
         lead = 0.0 if found.start in ranges[:, 1] else 0.5

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import mne
 import numpy as np
 from mne.io.constants import FIFF
-from scipy import fft, signal
+from scipy import fft
 
 from ...sensors.noise import PLANAR_NOISE_RATIO
 from ...sensors.recordings import Band
@@ -62,7 +62,8 @@ class Windows:
         is_used = (frequencies >= 0.99 * self.band[0]) & (frequencies <= self.band[1])
         is_used[:2] = False
         cosines = fft.idct(np.eye(width), norm="ortho", axis=0)[:, is_used]
-        return np.linalg.qr(signal.detrend(cosines, axis=0))[0]
+        trends = np.vander(np.arange(width), 2)
+        return np.linalg.qr(np.c_[trends, cosines])[0][:, 2:]
 
     @property
     def share(self) -> float:
@@ -138,6 +139,16 @@ class Background(NamedTuple):
     def passed(self, matrix: np.ndarray) -> np.ndarray:
         """Give the covariance after a spatial filter."""
         return matrix @ self.covariance @ matrix.T
+
+
+def high_pass(
+    samples: np.ndarray, cutoff: float, sfreq: float, padding: int
+) -> np.ndarray:
+    """Filter forward and backward with a Butterworth filter of order 2."""
+    from scipy import signal
+
+    sections = signal.butter(2, cutoff, "highpass", fs=sfreq, output="sos")
+    return signal.sosfiltfilt(sections, samples, padlen=padding)
 
 
 def list_weights(info: mne.Info, ch_names: list[str]) -> np.ndarray:
