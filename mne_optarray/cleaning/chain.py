@@ -31,9 +31,6 @@ class Stage(Protocol):
     def apply(self, chain: "Chain") -> "Chain":
         """Add the step, and note it in the chain's ``holder``."""
 
-    def list_shapes(self, n_channels: int) -> dict[str, tuple[int, ...]]:
-        """Give the shapes that its arrays must have."""
-
 
 class Subtraction(NamedTuple):
     """Patterns that are taken out for a while."""

@@ -90,11 +90,6 @@ class Repairs:
         mark_mended(self.describe(chain.holder, chain.ch_names))
         return chain.repair(self.matrix)
 
-    def list_shapes(self, n_channels: int) -> dict[str, tuple[int, ...]]:
-        """Give the shapes that its arrays must have."""
-        locs = (n_channels, 12)
-        return {"matrix": (n_channels, n_channels), "first_locs": locs, "locs": locs}
-
 
 def collect_mends(info: mne.Info, mends: Sequence[Mend]) -> Repairs:
     """Make one stage of some mends, for the channels of an ``Info``."""

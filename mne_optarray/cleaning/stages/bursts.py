@@ -112,17 +112,6 @@ class BurstRemoval:
             background = Windows(chain.holder).measure(chain)
             return _Search(self, chain, background).clear() if background else chain
 
-    def list_shapes(self, n_channels: int) -> dict[str, tuple[int, ...]]:
-        """Give the shapes that its arrays must have."""
-        return {
-            "fields": (len(self.in_step), n_channels),
-            "is_radial": (n_channels,),
-            "projector": (n_channels, n_channels),
-            "matrix": (n_channels, n_channels),
-            "places": (len(self.places), 3),
-            "dev_head_t": (4, 4),
-        }
-
 
 class _Found(NamedTuple):
     """A range of samples, what is loud in it, and where that lies."""

@@ -47,10 +47,6 @@ class SpatialMatrix:
             mark_projected(holder["projs"], self.projs)
         return chain.multiply(matrix)
 
-    def list_shapes(self, n_channels: int) -> dict[str, tuple[int, ...]]:
-        """Give the shapes that its arrays must have."""
-        return {"matrix": (n_channels, n_channels)}
-
 
 @dataclass(frozen=True)
 class BoundedMatrix:
@@ -88,10 +84,6 @@ class BoundedMatrix:
             mark_projected(holder["projs"], self.projs)
         return chain.multiply(matrix)
 
-    def list_shapes(self, n_channels: int) -> dict[str, tuple[int, ...]]:
-        """Give the shapes that its arrays must have."""
-        return {"matrix": (n_channels, n_channels)}
-
 
 @dataclass(frozen=True)
 class Step:
@@ -104,10 +96,6 @@ class Step:
     def apply(self, chain: Chain) -> Chain:
         """Multiply."""
         return chain.multiply(chain.adapt(self.matrix))
-
-    def list_shapes(self, n_channels: int) -> dict[str, tuple[int, ...]]:
-        """Give the shapes that its arrays must have."""
-        return {"matrix": (n_channels, n_channels)}
 
 
 def check_same_projectors(

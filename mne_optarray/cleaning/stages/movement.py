@@ -62,10 +62,6 @@ class MovementErrors:
 
         return chain.restart(read)
 
-    def list_shapes(self, n_channels: int) -> dict[str, tuple[int, ...]]:
-        """Give the shapes that its arrays must have."""
-        return {"reader": (3, n_channels), "patterns": (n_channels, 16)}
-
 
 def list_products(field: np.ndarray) -> np.ndarray:
     """Give the 6 products of two of a field's components, and the 10 of three."""

@@ -54,10 +54,6 @@ class Search:
         taken = (before.matrix - ledger.matrix) * model.weights.T / model.weights
         return chain.multiply(np.eye(len(taken)) - taken)
 
-    def list_shapes(self, n_channels: int) -> dict[str, tuple[int, ...]]:
-        """Give the shapes that its arrays must have. It has none."""
-        return {}
-
 
 @dataclass(frozen=True)
 class Bands:
@@ -92,13 +88,6 @@ class Bands:
         for samples in list_trials(chain.inst):
             samples[chain.rows] = own.filter(samples[chain.rows], chain.holder["sfreq"])
         return chain
-
-    def list_shapes(self, n_channels: int) -> dict[str, tuple[int, ...]]:
-        """Give the shapes that its arrays must have."""
-        if not (np.diff(self.edges, prepend=0) > 0).all():
-            raise ValueError("the edges of its bands do not rise")
-        square = (n_channels, n_channels)
-        return {"matrices": (len(self.edges) + 1, *square), "matrix": square}
 
     def weigh(self, frequencies: np.ndarray) -> np.ndarray:
         """Give each band's share of each frequency. The shares add up to 1."""

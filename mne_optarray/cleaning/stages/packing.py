@@ -67,7 +67,7 @@ def unpack_filter(header: Header, arrays: Arrays) -> dict[str, Any]:
     ):
         raise ValueError("it has no spatial stage")
     for stage in stages:
-        check_shapes(vars(stage), **stage.list_shapes(count))
+        _check_stage(stage, count)
     return {
         "ch_names": names,
         "label": header["label"],
@@ -77,6 +77,28 @@ def unpack_filter(header: Header, arrays: Arrays) -> dict[str, Any]:
         "_left_out": tuple(header["left_out"]),
         "_recipe": recipe,
     }
+
+
+def _check_stage(stage: Any, count: int) -> None:
+    """Require the shapes that a stage's arrays have for so many channels."""
+    values = vars(stage)
+    shapes: dict[str, tuple[int, ...]] = {
+        "matrix": (count, count),
+        "projector": (count, count),
+        "matrices": (len(values.get("edges", ())) + 1, count, count),
+        "first_locs": (count, 12),
+        "locs": (count, 12),
+        "reader": (3, count),
+        "patterns": (count, 16),
+        "weights": (count, len(values.get("regressors", ()))),
+        "fields": (len(values.get("in_step", ())), count),
+        "is_radial": (count,),
+        "places": (len(values.get("places", ())), 3),
+        "dev_head_t": (4, 4),
+    }
+    check_shapes(values, **{name: shapes[name] for name in values if name in shapes})
+    if not (np.diff(values.get("edges", ()), prepend=0) > 0).all():
+        raise ValueError("the edges of its bands do not rise")
 
 
 def _unpack(number: int, entry: Header, arrays: Arrays) -> Any:

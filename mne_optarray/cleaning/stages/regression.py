@@ -77,10 +77,6 @@ class Regression:
             )
         return chain.regress(self.regressors, self.weights[chain.is_present])
 
-    def list_shapes(self, n_channels: int) -> dict[str, tuple[int, ...]]:
-        """Give the shapes that its arrays must have."""
-        return {"weights": (n_channels, len(self.regressors))}
-
 
 def fit_references(
     model: BrainModel,

@@ -1,6 +1,6 @@
 """The adaptive multipole model with its temporal extension."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import mne
 import numpy as np
@@ -14,8 +14,8 @@ from ...sensors.geometry import read_geometry
 from ...sensors.noise import is_projected, keep_good_channels
 from ...sensors.picks import find_unplaced_channels, list_meg_names
 from ...sensors.provenance import check_unfiltered, mark_projected
-from ...sensors.stretches import cut_range, list_annotated_channels, list_stretches
-from ..chain import Chain
+from ...sensors.stretches import list_annotated_channels, list_stretches
+from ..chain import Chain, Subtraction
 from ..streaming import load_stream
 from .amm import compute_proj_amm
 
@@ -24,60 +24,8 @@ from .amm import compute_proj_amm
 _LEAK = 0.3
 
 
-# From a window's sum of products, (n_channels, n_channels), its sum of samples and
-# their count, gives factors A and B such that A B is the map to subtract.
-Fitter = Callable[[np.ndarray, np.ndarray, int], tuple[np.ndarray, np.ndarray]]
-
-
-def subtract_by_window(
-    raw: mne.io.BaseRaw, ch_names: list[str], duration: float, fit: Fitter
-) -> None:
-    """Subtract in place the map of each window, which overlaps the next by half.
-
-    No window reaches into a bad span or over a join. Those spans stay as they are, as
-    do stretches with fewer than three samples for each channel. Each half is read twice
-    and multiplied once, and fades from the map of one window to that of the next.
-    """
-    rows = [raw.ch_names.index(name) for name in ch_names]
-    for first, last in list_stretches(raw):
-        if last - first < 3 * len(rows):
-            continue
-        # Whole halves only, so that no window is shorter than was asked for.
-        count = max(int(2 * (last - first) / (duration * raw.info["sfreq"])), 2)
-        halves = list(cut_range(first, last, -(-(last - first) // count)))
-        samples = raw[rows, slice(*halves[0])][0]
-        # A sensor's offset can be a million times its signal, and would swamp the sums.
-        offset = np.nan_to_num(samples.mean(axis=1, keepdims=True))
-        samples -= offset
-        sums, earlier = _sum(samples), None
-        for (start, stop), following in zip(halves, [*halves[1:], None], strict=True):
-            later, ahead, ahead_sums = earlier, samples, sums
-            if following:
-                ahead = raw[rows, slice(*following)][0] - offset
-                ahead_sums = _sum(ahead)
-                later = fit(*(a + b for a, b in zip(sums, ahead_sums, strict=True)))
-            assert later is not None
-            (a, b), (c, d) = earlier or later, later
-            fade = (
-                np.sin(np.pi / 2 * (np.arange(stop - start) + 0.5) / (stop - start))
-                ** 2
-            )
-            courses = np.vstack([b, d]) @ samples
-            courses[: len(b)] *= 1 - fade
-            courses[len(b) :] *= fade
-            samples -= np.hstack([a, c]) @ courses
-            samples += offset
-            raw[rows, start:stop] = samples
-            samples, sums, earlier = ahead, ahead_sums, later
-
-
-def _sum(samples: np.ndarray) -> tuple:
-    if not np.isfinite(sums := samples.sum(axis=1)).all():
-        raise ValueError(
-            "Some samples are not numbers, which a filter would spread. Mark their "
-            "channels bad, or annotate them as BAD, as check_recording does."
-        )
-    return samples @ samples.T, sums, samples.shape[1]
+# From a window's covariance, gives the patterns to subtract and their readers.
+_Fitter = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 @verbose
@@ -142,18 +90,16 @@ def amm_filter(
         raise ValueError(
             "raw has projectors applied. Use the recording as it was before."
         )
-    removed, fit = np.vstack([proj["data"]["data"] for proj in projs]), None
+    removed = np.vstack([proj["data"]["data"] for proj in projs])
+    chain = Chain.start(raw, good)
+    chain.mark_bad([name for name in list_meg_names(raw.info) if name not in good])
     if st_duration is not None:
         _check_temporal(info, int_order, ext_order, st_duration)
         outer = external_subspace(read_geometry(info), np.ones(len(good)), ext_order)
         fit = _make_fitter(removed.T, outer.shape[1], st_correlation)
-    source, raw = raw, raw.copy().load_data(verbose=False) if fit else raw
-    if fit and st_duration:
-        raw.info["bads"] = marked["bads"]
-        subtract_by_window(raw, good, st_duration, fit)
-    chain = Chain.start(raw, good).multiply(np.eye(len(good)) - removed.T @ removed)
-    chain.mark_bad([name for name in list_meg_names(raw.info) if name not in good])
-    raw = load_stream(chain.finish(), source)
+        chain = chain.subtract(*_fit_windows(chain, st_duration, fit))
+    kept = np.eye(len(good)) - removed.T @ removed
+    raw = load_stream(chain.multiply(kept).finish(), raw)
     mark_projected(raw.info["projs"], projs)
     return raw
 
@@ -178,7 +124,35 @@ def _check_temporal(
         )
 
 
-def _make_fitter(removed: np.ndarray, n_outer: int, limit: float) -> Fitter:
+def _fit_windows(chain: Chain, duration: float, fit: _Fitter) -> Iterator[Subtraction]:
+    """Yield what to subtract in each window, which fades into the next over its half.
+
+    No window reaches into a bad span or over a join. Those spans stay as they are, as
+    do stretches with fewer than three samples for each channel.
+    """
+    for first, last in list_stretches(chain.inst):
+        if last - first < 3 * len(chain.ch_names):
+            continue
+        # Whole halves only, so that no window is shorter than was asked for.
+        count = max(int(2 * (last - first) / (duration * chain.holder["sfreq"])), 2)
+        edges = np.linspace(first, last, count + 1).astype(int).tolist()
+        # A sensor's offset can be a million times its signal, and must not be faded.
+        offset = chain.read_inputs(*edges[:2]).mean(axis=1, keepdims=True)
+        for start, middle, stop in zip(edges, edges[1:], edges[2:], strict=False):
+            samples = chain.read_inputs(start, stop) - offset
+            if not np.isfinite(samples.sum()):
+                raise ValueError(
+                    "Some samples are not numbers, which a filter would spread. Mark "
+                    "their channels bad, or annotate them as BAD."
+                )
+            patterns, readers = fit(np.cov(samples))
+            ends = [start == first, 1, stop == last]
+            inside = np.interp(np.arange(start, stop), [start, middle, stop], ends)
+            fade = np.sin(np.pi / 2 * inside) ** 2
+            yield Subtraction(start, patterns, fade * (readers @ samples))
+
+
+def _make_fitter(removed: np.ndarray, n_outer: int, limit: float) -> _Fitter:
     """Give the fit for one window, which needs only its covariance C.
 
     The orthonormal columns of ``removed`` span the outer part and then the rest. Let
@@ -193,10 +167,7 @@ def _make_fitter(removed: np.ndarray, n_outer: int, limit: float) -> Fitter:
         variances, axes = principal_axes(part.T @ covariance @ part, 1e-13)
         return (part @ axes / np.sqrt(variances)).T
 
-    def fit(
-        products: np.ndarray, sums: np.ndarray, count: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        covariance = (products - np.outer(sums, sums) / count) / count
+    def fit(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         by_inner, by_rest = whiten(inner, covariance), whiten(rest, covariance)
         _, correlations, turn = np.linalg.svd(by_inner @ covariance @ by_rest.T, False)
         readers = turn[correlations >= limit] @ by_rest

@@ -58,7 +58,3 @@ class TemporalSSS:
         drop_projectors(raw.info["projs"], chain.ch_names)
         mark_filtered(raw.info, self.label, read_sss_record(good.info))
         return chain
-
-    def list_shapes(self, n_channels: int) -> dict[str, tuple[int, ...]]:
-        """Give the shapes that its arrays must have."""
-        return {"matrix": (n_channels, n_channels), "dev_head_t": (4, 4)}
