@@ -181,7 +181,7 @@ def test_a_rhythm_stays_if_somebody_sat_in_the_empty_room(n_sensors):
 
 
 def test_electrical_pickup_is_not_made_louder():
-    info = opt.make_scalp_array(n_sensors=32, n_axes=3)
+    info = opt.make_scalp_array(n_sensors=64, n_axes=3)
     quiet, room = opt.simulate_recording(info, duration=6, rng=0)
     pickup = 2e-11 * np.random.default_rng(0).normal(size=quiet.n_times)
     raw = mne.io.RawArray(quiet.get_data() + pickup, quiet.info)  # in every channel

@@ -1,6 +1,6 @@
 """Reading every sample of a recording, for spans that cannot be trusted."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import mne
 import numpy as np
@@ -48,7 +48,6 @@ def measure_groups(excerpts: mne.io.RawArray, info: mne.Info) -> tuple[Group, ..
         usual = changes if len(rows) == len(changes) else changes[rows]
         if not (is_whole := ~is_spoilt[rows].any(axis=0)).all():
             usual = usual.compress(is_whole, axis=1)
-        usual = _drop_rare(usual)
         if len(rows) < 4 or usual.shape[1] < 16:
             continue
         check_field_units(float(np.median(usual[:, ::5].std(axis=1))), "the recording")
@@ -71,27 +70,13 @@ def _measure_usual(changes: np.ndarray) -> np.ndarray:
     """Give the covariance without the rare changes that the other channels belie."""
     products = changes @ changes.T
     precision = invert_covariance(products / changes.shape[1])
-    is_rare = _find_wild(changes, precision.__matmul__, 10).any(axis=0)
+    limits = 10 * np.median(np.abs(precision @ changes[:, ::5]), 1, keepdims=True)
+    runs = cut_range(0, changes.shape[1], RUN_LENGTH)  # which copy little at a time
+    is_rare = np.concatenate(
+        [(np.abs(precision @ changes[:, a:b]) > limits).any(axis=0) for a, b in runs]
+    )
     rare = changes[:, is_rare & (is_rare.mean() < 0.05)]
     return (products - rare @ rare.T) / (changes.shape[1] - rare.shape[1])
-
-
-def _drop_rare(changes: np.ndarray) -> np.ndarray:
-    """Leave out the few samples at which a few channels jump."""
-    if not changes.size:
-        return changes
-    is_wild = _find_wild(changes, np.asarray, 12)
-    is_rare = is_wild.any(axis=0) & (is_wild.mean(axis=0) < 0.1)
-    return changes.compress(~is_rare, axis=1) if 0 < is_rare.mean() < 0.3 else changes
-
-
-def _find_wild(
-    changes: np.ndarray, mix: Callable[[np.ndarray], np.ndarray], factor: float
-) -> np.ndarray:
-    """Tell where some mixtures exceed a multiple of their median size."""
-    limits = factor * np.median(np.abs(mix(changes[:, ::5].copy())), 1, keepdims=True)
-    runs = cut_range(0, changes.shape[1], RUN_LENGTH)  # which copy little at a time
-    return np.hstack([np.abs(mix(changes[:, a:b])) > limits for a, b in runs])
 
 
 def scan_samples(

@@ -17,7 +17,6 @@ from ...physics.subspaces import (
     column_space,
     principal_patterns,
     projection_space,
-    split_patterns,
 )
 from ...sensors.events import BURST_NOTE
 from ...sensors.geometry import read_geometry
@@ -241,9 +240,9 @@ class _Search:
                 return None
             split = around.split(loud, has_errors=False)
             place = around.locate(principal_patterns(split.located)[:, 0])
-            # A spike that falls into a burst may come back without it.
-            inside = _LEAST_OUTSIDE * loud.T @ loud - split.located.T @ split.located
-            axes = column_space(whitener @ split_patterns(loud, inside)[0])
+            # Its patterns from the brain count too, as a source that returns under a
+            # burst would lose a part of its average.
+            axes = column_space(whitener @ loud)
             along = tops @ axes
             echoes = starts[np.vecdot(along, along) > _SAME_PATTERN**2 * variances]
             return _Found(

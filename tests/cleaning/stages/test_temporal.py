@@ -81,19 +81,6 @@ def test_bursts_are_located_and_a_seizure_is_left(radial, radial_forward):
     assert not opt.clean_recording(raw, bursts=False).bursts
 
 
-def test_a_spike_within_a_burst_does_not_make_it_return(triaxial, triaxial_forward):
-    quiet = opt.simulate_recording(triaxial, duration=20, rng=0)[0]
-    gain, times = triaxial_forward["sol"]["data"], quiet.times
-    focus = 4e-7 * gain[:, [np.linalg.norm(gain, axis=0).argmax()]]
-    spikes = focus * np.exp(-(((times - [[5.2], [14.2]]) / 0.02) ** 2)).sum(axis=0)
-    cable = magnetic_dipole_fields(triaxial, np.array([[0, 0, 0.19]]), np.eye(1, 3))
-    burst = 3e-12 * cable / cable.std() * np.sin(110 * times) * (np.abs(times - 5) < 1)
-    raw = mne.io.RawArray(quiet.get_data() + spikes + burst, triaxial)
-    (found,) = opt.clean_recording(raw).bursts
-    assert found.signal_kept < 0.8  # which only a single burst may take
-    assert found.left < 0.15
-
-
 def test_bands_add_up_and_keep_to_their_frequencies():
     rng, times = np.random.default_rng(0), np.arange(30_000) / 500
     data = rng.normal(size=(2, 30_000)) + 1e3 * np.sin(0.7 * times)
