@@ -125,6 +125,7 @@ def test_a_real_opm_response_is_kept(data, anatomy):
             "102 x 1", 1402000, "turning", id="a term that the room empties", marks=SLOW
         ),
         pytest.param("32 x 2", 1603048, "cable", id="barely loud", marks=SLOW),
+        pytest.param("patch of 30 x 3", 2609005, "cable", id="like pickup", marks=SLOW),
         pytest.param("32 x 2", 903012, "returning", id="half a brain", marks=SLOW),
         pytest.param(
             "43 x 2", 504007, "turning", id="800 sources at their limit", marks=SLOW

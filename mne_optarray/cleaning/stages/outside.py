@@ -37,6 +37,9 @@ _N_STEPS, _N_KEPT = 8, 300
 _BLIND = 10.0
 # A model leaves out the patterns that have under this share of its loudest one's power.
 _FAINT = 0.025
+# This share of a pattern's power may be no field at all, as electrical pickup is none.
+# An estimate that did not allow for that would make it louder.
+_NO_FIELD = 0.1
 # A channel errs by about this share of the field that it reads.
 _SENSOR_ERROR = 0.03
 
@@ -89,9 +92,6 @@ class Surroundings:
         """
         operator, in_step = self.estimate(loud, model, allowed)
         removed = operator @ loud
-        # What is no field, such as electrical pickup, would come out louder.
-        if np.linalg.norm(loud - removed) > 1.05 * np.linalg.norm(loud):
-            return removed, 0 * loud.T, 0 * in_step
         readers, apart = self.ledger.fit_readers(loud, removed, self.usual, allowed)
         return removed, readers, np.maximum(in_step, apart)
 
@@ -106,7 +106,8 @@ class Surroundings:
         # A pattern is measured over many samples, so it has little of the usual noise.
         # The brain is taken to be as loud as it is. With a fainter one, the bound would
         # be met by cancellations that hold for no source but the modelled ones.
-        rest = self.usual / 9 + np.sum(loud**2) * self._brain
+        unexplained = _NO_FIELD * np.eye(len(loud)) / len(loud)
+        rest = self.usual / 9 + np.sum(loud**2) * (self._brain + unexplained)
         readers, losses = self.ledger.fit_readers(model, model, rest, allowed)
         return model @ readers, losses
 
