@@ -81,8 +81,11 @@ def fit_near_dipole(
     if missed @ missed > _MOST_MISSED:
         return None
 
-    own = outside if is_blind else pattern[:, 0]
-    moments = np.linalg.lstsq(explaining, own)[0][: fields.shape[1]]
+    # The pattern may hold a brain, and its outside part has the errors of its own fit.
+    # Both feign a quadrupole, so the one with less of it is nearer the truth.
+    owns = np.c_[pattern, outside] if is_blind else pattern
+    both = np.linalg.lstsq(explaining, owns)[0][: fields.shape[1]]
+    moments = both[:, np.linalg.norm(fields[:, 3:] @ both[3:], axis=0).argmin()]
     slopes = [
         (_expand(read, best.x + step) - _expand(read, best.x - step)) @ moments / 2e-4
         for step in 1e-4 * np.eye(3)
