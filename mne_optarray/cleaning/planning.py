@@ -102,16 +102,16 @@ def _fit_stages(mended: Mended, recipe: Recipe, anatomy: Anatomy | None) -> Plan
     is_sss = recipe.spatial in ("sss", "tsss")
     opened = ledger
 
-    def remove_spatial(opened: Ledger, first: np.ndarray) -> Ledger:
-        """Enter the spatial filter, and projectors for some further fields."""
+    def remove_spatial(opened: Ledger, near: np.ndarray) -> Ledger:
+        """Enter the spatial filter, and projectors for some near sources' fields."""
         if named is None:
-            return remove_room(model, opened, first, left, of_room)
+            return remove_room(model, opened, near, left, of_room)
         if is_sss:  # which changes every field, so the others go before it
             blind = opened.project(list_harmonics(model, opened))
         else:
             own = model.weights * named.matrix / model.weights.T
             blind = replace(opened, projector=own, matrix=own @ opened.matrix)
-        return project_out(model, blind, first)
+        return project_out(model, blind, near)
 
     ledger = after_room = remove_spatial(opened, np.empty((info["nchan"], 0)))
 

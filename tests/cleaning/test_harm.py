@@ -124,6 +124,10 @@ def test_a_real_opm_response_is_kept(data, anatomy):
         pytest.param(
             "102 x 1", 1402000, "turning", id="a term that the room empties", marks=SLOW
         ),
+        pytest.param("40 x 1", 5300006, "jaw", id="unequal bandwidths"),
+        pytest.param(
+            "patch of 30 x 3", 5409005, "jaw", id="metal in doubt", marks=SLOW
+        ),
         pytest.param("32 x 2", 1603048, "cable", id="barely loud", marks=SLOW),
         pytest.param("patch of 30 x 3", 2609005, "cable", id="like pickup", marks=SLOW),
         pytest.param("32 x 2", 903012, "returning", id="half a brain", marks=SLOW),

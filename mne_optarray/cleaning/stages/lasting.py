@@ -4,9 +4,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
+from ...physics.points import normalize
+from ...physics.subspaces import column_space
 from ..brain import BrainModel
 from .bound import MOST_IN_ALL, MOST_LOSS, Ledger
+from .mouth import model_mouth
 from .near_dipole import fit_near_dipole
 from .outside import Surroundings, can_subtract
 from .windows import Background
@@ -14,11 +18,16 @@ from .windows import Background
 # A source is worth a word from this multiple of the brain's amplitude, and stays if
 # this share of it is left.
 _NAMED, STAYS = 0.3, 0.3
-# It is worth eight projectors from this multiple of the brain's amplitude, if a
-# subtraction would leave this share of it.
+# It is worth projectors from this multiple of the brain's amplitude. A dipole is
+# worth fitting to it if a subtraction would leave this share of it.
 _LOUD, _LEFT = 1.0, 0.15
-# A place below the brain, as of the heart, the neck or the jaw, is this much likelier.
+# It is in the mouth if those fields hold this share of its amplitude.
+_IN_MOUTH = 0.97
+# A place below the brain, as of the heart or the neck, is this much likelier.
 _BODY = 10.0
+
+# Fits the earlier stages anew, behind projectors for some fields, with their bend.
+Restart = Callable[[np.ndarray, np.ndarray], Ledger]
 
 
 class NearSource(NamedTuple):
@@ -33,21 +42,28 @@ def remove_lasting(
     model: BrainModel,
     ledger: Ledger,
     background: Background,
-    restart: Callable[[np.ndarray, np.ndarray], Ledger] | None,
+    restart: Restart | None,
 ) -> tuple[Ledger, list[NearSource]]:
     """Subtract them as far as the bound allows, which with one axis is not at all.
 
-    One that is louder than a brain, and would stay, is projected out if the bound
-    allows. That takes a way to ``restart``: to fit the earlier stages anew, behind some
-    projectors and with their bend charged. Then the next is sought in what is left.
+    One that is louder than a brain, and would stay, is projected out, which takes a way
+    to ``restart``. Its fields are the mouth's, or else those of a fitted dipole if the
+    bound allows. Then the next is sought in what is left.
     """
-    first = latest = _look(model, ledger, background)
-    projected, bend = np.empty((len(ledger.matrix), 0)), np.zeros(len(ledger.fields))
+    mouth = model_mouth(model, ledger)
+    first = latest = _look(model, ledger, background, mouth)
+    due = normalize(first.located.T[first.is_due]).T
+    cosines = linalg.svdvals(column_space(ledger.matrix @ mouth).T @ due)
+    fields, bend = mouth[:, :0], np.zeros(len(ledger.fields))
+    # Each takes about eight patterns, of which a small array has none to spare.
+    n_spare = (len(mouth) - 8) // 24
+    if restart and n_spare > 0 and (cosines > _IN_MOUTH).any():
+        fields, n_spare = mouth, n_spare - 1
+        latest = _look(model, restart(fields, bend), background, mouth)
     # Stages that are fitted anew need a little for themselves.
     most = MOST_LOSS if can_subtract(model.geometry) else MOST_IN_ALL
-    # Each takes eight patterns, of which a small array has none to spare.
-    for _ in range((len(projected) - 8) // 24):
-        is_due = (latest.sizes > _LOUD) & (latest.measure_left(latest.after) > _LEFT)
+    for _ in range(min(n_spare, due.shape[1] - np.sum(cosines > _IN_MOUTH))):
+        is_due = latest.is_due & (latest.measure_left(latest.after) > _LEFT)
         if not (restart and is_due.any()):
             break
         order = np.roll(np.arange(len(is_due)), -is_due.argmax())
@@ -55,8 +71,8 @@ def remove_lasting(
         dipole = fit_near_dipole(model, latest.before, patterns, outside)
         if not dipole or np.max(latest.before.in_step + dipole.bend) > most:
             break
-        projected, bend = np.c_[projected, dipole.fields], bend + dipole.bend
-        latest = _look(model, restart(projected, bend), background)
+        fields, bend = np.c_[fields, dipole.fields], bend + dipole.bend
+        latest = _look(model, restart(fields, bend), background, mouth)
     # Over 1 is what a subtraction changes of a brain that shares the pattern.
     left = first.measure_left(latest.after).clip(max=1)
     return latest.after, list(map(NearSource, first.positions, first.sizes, left))
@@ -72,6 +88,12 @@ class _Look(NamedTuple):
     sizes: np.ndarray
     positions: list[np.ndarray]
 
+    @property
+    def is_due(self) -> np.ndarray:
+        """Whether each is loud, and what its subtraction leaves is worth a word."""
+        left = self.sizes * self.measure_left(self.after)
+        return (self.sizes > _LOUD) & (left > _NAMED)
+
     def measure_left(self, ledger: Ledger) -> np.ndarray:
         """Give the share of each one's amplitude that comes through a later ledger."""
         passed = ledger.matrix @ np.linalg.pinv(self.before.matrix, 1e-6) @ self.whole
@@ -79,7 +101,9 @@ class _Look(NamedTuple):
         return np.linalg.norm(passed, axis=0) / np.linalg.norm(self.located, axis=0)
 
 
-def _look(model: BrainModel, ledger: Ledger, background: Background) -> _Look:
+def _look(
+    model: BrainModel, ledger: Ledger, background: Background, mouth: np.ndarray
+) -> _Look:
     """Find them, and subtract them as fields that may come from anywhere outside.
 
     No fit enters that model, so a source in step cannot bend it.
@@ -92,6 +116,7 @@ def _look(model: BrainModel, ledger: Ledger, background: Background) -> _Look:
     if can_subtract(model.geometry):
         is_below = around.places[:, 2] < model.center[2] - 0.05
         anywhere = around.spread(loud, np.where(is_below, _BODY, 1))
+        anywhere = np.c_[anywhere, np.linalg.norm(loud) / 2 * ledger.matrix @ mouth]
         removed, readers, losses = around.plan_subtraction(
             loud, anywhere, ledger.allow(0.5)
         )

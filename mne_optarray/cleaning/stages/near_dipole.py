@@ -22,7 +22,7 @@ from ...sensors.geometry import shrink_cells
 from ...simulation.artefacts import read_magnetic_dipoles
 from ..brain import BrainModel
 from .bound import EMPTIED, LEAST_LEFT, Ledger
-from .outside import can_subtract, list_outside_places
+from .outside import SENSOR_ERROR, can_subtract, list_outside_places
 
 # The fit starts from so many peaks of a scan, and must end this far from a brain, in m.
 _N_STARTS, _OFF_BRAIN = 6, 0.012
@@ -68,33 +68,26 @@ def fit_near_dipole(
     inside = KDTree(model.places)
     if not (fits := [fit for fit in fits if inside.query(fit.x)[0] > _OFF_BRAIN]):
         return None
-    # With two sources in the patterns, both fit about as well. The louder one is taken.
-    least = min(fit.cost for fit in fits)
-    best = max(
-        (fit for fit in fits if fit.cost < 1.5 * least + 1e-12),
-        key=lambda fit: np.linalg.norm(column_space(view @ read(fit.x)).T @ pattern),
-    )
+    best = min(fits, key=lambda fit: fit.cost)
     fields = _expand(read, best.x)
     explaining = np.c_[view @ fields, others]
-    outside = normalize(undo @ outside)
-    missed = project_out(column_space(explaining), outside)
+    missed = project_out(column_space(explaining), normalize(undo @ outside))
     if missed @ missed > _MOST_MISSED:
         return None
 
-    # The pattern may hold a brain, and its outside part has the errors of its own fit.
-    # Both feign a quadrupole, so the one with less of it is nearer the truth.
-    owns = np.c_[pattern, outside] if is_blind else pattern
-    both = np.linalg.lstsq(explaining, owns)[0][: fields.shape[1]]
-    moments = both[:, np.linalg.norm(fields[:, 3:] @ both[3:], axis=0).argmin()]
+    # The first column is c, and the others are what each channel's error adds to it.
+    parts = np.c_[pattern, SENSOR_ERROR * np.diag(pattern[:, 0])]
+    moments = np.linalg.lstsq(explaining, parts)[0][: fields.shape[1]]
     slopes = [
-        (_expand(read, best.x + step) - _expand(read, best.x - step)) @ moments / 2e-4
+        (_expand(read, best.x + step) - _expand(read, best.x - step)) / 2e-4
         for step in 1e-4 * np.eye(3)
     ]
-    taken = project_out(column_space(view @ fields), view @ np.transpose(slopes))
+    taken = project_out(column_space(view @ fields), view @ slopes)
     unfitted = project_out(column_space(whitener @ read(best.x)), whitener)
     moves = -np.linalg.pinv(best.jac) @ unfitted
     projected = ledger.project(column_space(ledger.projector @ fields))
-    return NearDipole(column_space(fields), _measure_bend(projected, taken, moves))
+    bend = _measure_bend(projected, taken, moves, moments)
+    return NearDipole(column_space(fields), bend)
 
 
 def _fit_places(
@@ -125,12 +118,18 @@ def _expand(read: _Reader, place: np.ndarray) -> np.ndarray:
     return fields / np.linalg.norm(fields)
 
 
-def _measure_bend(ledger: Ledger, taken: np.ndarray, moves: np.ndarray) -> np.ndarray:
-    """Give what each source loses to ``taken @ moves @ g``, behind the projectors.
+def _measure_bend(
+    ledger: Ledger, taken: np.ndarray, moves: np.ndarray, moments: np.ndarray
+) -> np.ndarray:
+    """Give each source's bend, plus its standard deviation from the sensors' errors.
+
+    ``taken`` is P dT/dr, (3, n_channels, 8), and ``moves`` is W, (3, n_channels).
 
     One that they have emptied counts as if it had just enough left not to be.
     """
     passed, filters = ledger.sources
-    losses = np.vecdot(filters @ taken, ledger.fields @ moves.T).max(axis=0)
+    shifts = moves @ ledger.fields.T
+    parts = np.sum(filters[:, None] @ taken * shifts[..., None], axis=1) @ moments
+    losses = (parts[..., 0] + np.linalg.norm(parts[..., 1:], axis=2)).max(axis=0)
     left = np.linalg.norm(passed, axis=1).clip(LEAST_LEFT, EMPTIED)
     return np.maximum(losses, 0) * (left / EMPTIED) ** 2

@@ -41,7 +41,7 @@ _FAINT = 0.025
 # An estimate that did not allow for that would make it louder.
 _NO_FIELD = 0.1
 # A channel errs by about this share of the field that it reads.
-_SENSOR_ERROR = 0.03
+SENSOR_ERROR = 0.03
 
 
 class Split(NamedTuple):
@@ -127,7 +127,7 @@ class Surroundings:
         sizes = np.square(flat).reshape(len(self.fields), -1).sum(axis=1) + 1e-20
         variances, used = np.sum(seen**2) / len(sizes) / sizes, np.arange(len(sizes))
         errors = self.ledger.matrix * np.linalg.norm(loud, axis=1)
-        white, share = whitener @ errors, _SENSOR_ERROR**2 if has_errors else 0.0
+        white, share = whitener @ errors, SENSOR_ERROR**2 if has_errors else 0.0
         floor = white @ white.T
         for step in range(_N_STEPS):
             if step == _N_STEPS // 2:
@@ -163,7 +163,7 @@ class Surroundings:
         shares = odds / odds.sum()
         roots = np.sqrt(shares, dtype=np.float32)[:, None, None]
         fields = (roots * self.fields[: len(shares)]).reshape(-1, len(loud))
-        errors = _SENSOR_ERROR * self.ledger.matrix * np.linalg.norm(loud, axis=1)
+        errors = SENSOR_ERROR * self.ledger.matrix * np.linalg.norm(loud, axis=1)
         covariance = np.sum(loud**2) * (fields.T @ fields) + errors @ errors.T
         # Faint patterns would take the bound long to hold, and help little. They fade
         # out, as a cut would jump with the data.

@@ -30,8 +30,9 @@ def remove_room(
 
     With several axes they are subtracted, which leaves the brain's field as it is.
     With one, or with few channels, the bound forbids that, and they are projected out.
-    Some further fields are ``projected`` out in any case. ``left`` is as in
-    ``list_harmonics``.
+    A near source's fields are ``projected`` out in any case: they are so sharp that a
+    bound for the modelled sources would not hold for those between them. ``left`` is as
+    in ``list_harmonics``.
     """
     noise = np.diag(room.noise) if room else np.eye(len(projected))
     if can_subtract(model.geometry):
@@ -121,9 +122,13 @@ def _subtract_harmonics(
     )
     if is_whole and not is_too_dear(readers):
         return ledger.subtract(harmonics @ readers)
-    losses = judge(plain)[0].max(axis=0)
-    # The field that is most like the sources that lose most goes by a projector.
-    worst = ledger.sources.passed[losses > losses.max() / 2].T
-    overlap = (harmonics.T @ worst) @ (plain @ worst).T
-    turned = harmonics @ np.linalg.eigh(overlap + overlap.T)[1]
+    # One field goes by a projector: the hardest to read, or else the one that is most
+    # like the sources that lose most.
+    if is_too_dear(plain):
+        form = plain @ rest @ plain.T
+    else:
+        losses = judge(plain)[0].max(axis=0)
+        worst = ledger.sources.passed[losses > losses.max() / 2].T
+        form = (harmonics.T @ worst) @ (plain @ worst).T
+    turned = harmonics @ np.linalg.eigh(form + form.T)[1]
     return _subtract_harmonics(ledger.project(turned[:, -1:]), turned[:, :-1], noise)
