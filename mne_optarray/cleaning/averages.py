@@ -59,7 +59,7 @@ def average_events(
             [chain.average(starts[half::2], length) for half in (0, 1)]
             for chain in (before, after)
         ]
-        passed = high_pass(np.array(halves), min(HIGH_PASS, sfreq / 4), sfreq, margin)
+        passed = high_pass(np.array(halves), min(HIGH_PASS, sfreq / 4), sfreq)
         plain, clean = passed[..., margin:-margin]
         harmonics = external_subspace(model.geometry, 1 / weights[:, 0], 2)
         hfc = project_out(harmonics, weights * plain.mean(axis=0)) / weights

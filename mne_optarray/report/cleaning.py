@@ -16,10 +16,9 @@ from ..cleaning.streaming import read_ahead
 from ..cleaning.wording import name_place
 from ..io.destinations import write_together
 from ..io.outputs import save_recording, write_html
-from ..viz.cleaning import draw_bursts, draw_views
+from ..viz.cleaning import draw_averages, draw_bursts, draw_views
 from ..viz.quality import draw_calibration, draw_check
 from ..viz.sources import draw_shares
-from ..viz.transfer import draw_averages
 from .pages import (
     add_figure,
     add_references,

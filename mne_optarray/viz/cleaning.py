@@ -1,4 +1,4 @@
-"""A recording before and after cleaning, and the bursts that were taken out of it."""
+"""A recording and its averages before and after cleaning, and its bursts."""
 
 from collections.abc import Sequence
 
@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
+from ..cleaning.averages import Averages
 from ..cleaning.stages.bursts import Burst
 from ..cleaning.views import View
 from . import canvas
@@ -50,6 +51,35 @@ def draw_views(views: Sequence[tuple[View, View]]) -> Figure:
     return figure
 
 
+def draw_averages(averages: Averages) -> Figure:
+    """Draw every channel's average after HFC and after the cleaning, on one scale."""
+    figure, grid = canvas.make_grid(1, 2, (11, 3.2))
+    factor, unit = _find_unit(averages)
+    parts = {
+        "After HFC of order 2": averages.hfc,
+        "After this cleaning": averages.after,
+    }
+    # What HFC leaves can dwarf the response, and may run off the scale.
+    peak = np.abs(averages.after).max()
+    limit = 1.1 * factor * np.clip(np.abs(averages.hfc).max(), peak, 3 * peak) or 1.0
+    step = -(-len(averages.times) // _N_COLUMNS)
+
+    def smooth(values: np.ndarray) -> np.ndarray:
+        whole = values[..., : values.shape[-1] // step * step]
+        return whole.reshape(*values.shape[:-1], -1, step).mean(axis=-1)
+
+    times = smooth(averages.times)
+    for panel, (title, data) in zip(grid[0], parts.items(), strict=True):
+        # One line with gaps is far quicker than a line for each channel.
+        rows = np.pad(factor * smooth(data), ((0, 0), (0, 1)), constant_values=np.nan)
+        panel.plot(np.tile(np.r_[times, np.nan], len(rows)), rows.ravel(), "k", lw=0.3)
+        panel.set(title=title, xlabel="Time (s)", xlim=times[[0, -1]])
+        panel.set_ylim(-limit, limit)
+        canvas.tidy(panel)
+    grid[0, 0].set_ylabel(f"Field ({unit})")
+    return figure
+
+
 def draw_bursts(
     bursts: Sequence[Burst], sensors: np.ndarray, duration: float
 ) -> Figure:
@@ -83,7 +113,7 @@ def draw_bursts(
     return figure
 
 
-def _find_unit(view: View) -> tuple[float, str]:
+def _find_unit(view: View | Averages) -> tuple[float, str]:
     return (1e13, "fT/cm") if view.is_planar else (1e15, "fT")
 
 

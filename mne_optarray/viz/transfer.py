@@ -1,4 +1,4 @@
-"""What a filter keeps of probe sources, and of the average at the events."""
+"""What a filter keeps of probe sources."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,11 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from ..cleaning.averages import Averages
 from ..cleaning.transfer.gains import SignalTransfer
 from . import canvas
 
-_SIZE, _N_POINTS = (11, 4.4), 300
+_SIZE = (11, 4.4)
 # The marker of each kind of signal at a place.
 _KINDS = (
     ("o", "Ongoing"),
@@ -35,35 +34,6 @@ def draw_transfer(transfer: SignalTransfer) -> Figure:
     """Draw one filter for a report."""
     figure, grid = canvas.make_grid(1, 2, _SIZE)
     _draw(list(grid[0]), transfer, None)
-    return figure
-
-
-def draw_averages(averages: Averages) -> Figure:
-    """Draw every channel's average after HFC and after the cleaning, on one scale."""
-    figure, grid = canvas.make_grid(1, 2, (11, 3.2))
-    factor, unit = (1e13, "fT/cm") if averages.is_planar else (1e15, "fT")
-    parts = {
-        "After HFC of order 2": averages.hfc,
-        "After this cleaning": averages.after,
-    }
-    # What HFC leaves can dwarf the response, and may run off the scale.
-    peak = np.abs(averages.after).max()
-    limit = 1.1 * factor * np.clip(np.abs(averages.hfc).max(), peak, 3 * peak) or 1.0
-    step = -(-len(averages.times) // _N_POINTS)
-
-    def smooth(values: np.ndarray) -> np.ndarray:
-        whole = values[..., : values.shape[-1] // step * step]
-        return whole.reshape(*values.shape[:-1], -1, step).mean(axis=-1)
-
-    times = smooth(averages.times)
-    for panel, (title, data) in zip(grid[0], parts.items(), strict=True):
-        # One line with gaps is far quicker than a line for each channel.
-        rows = np.pad(factor * smooth(data), ((0, 0), (0, 1)), constant_values=np.nan)
-        panel.plot(np.tile(np.r_[times, np.nan], len(rows)), rows.ravel(), "k", lw=0.3)
-        panel.set(title=title, xlabel="Time (s)", xlim=times[[0, -1]])
-        panel.set_ylim(-limit, limit)
-        canvas.tidy(panel)
-    grid[0, 0].set_ylabel(f"Field ({unit})")
     return figure
 
 

@@ -270,7 +270,7 @@ class _Search:
         stop = min(found.stop + 3 * length, last)
         # Offsets and drift must not be switched on and off with it.
         courses = readers @ self._view @ chain.read(start, stop)
-        courses = high_pass(courses, 0.5, sfreq, min(4 * length, stop - start - 1))
+        courses = high_pass(courses, 0.5, sfreq)
         # It fades over half a window: into a neighbour, or else beyond its own end.
         times = np.arange(start, stop)
         lead = 0.0 if found.start in ranges[:, 1] else 0.5

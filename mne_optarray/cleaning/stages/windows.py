@@ -141,14 +141,17 @@ class Background(NamedTuple):
         return matrix @ self.covariance @ matrix.T
 
 
-def high_pass(
-    samples: np.ndarray, cutoff: float, sfreq: float, padding: int
-) -> np.ndarray:
-    """Filter forward and backward with a Butterworth filter of order 2."""
-    from scipy import signal
+def high_pass(samples: np.ndarray, cutoff: float, sfreq: float) -> np.ndarray:
+    """Filter as a Butterworth filter of order 2 does forward and backward.
 
-    sections = signal.butter(2, cutoff, "highpass", fs=sfreq, output="sos")
-    return signal.sosfiltfilt(sections, samples, padlen=padding)
+    The sine transform continues the samples by a point reflection at each end.
+    """
+    count = samples.shape[-1]
+    rest = samples - np.linspace(samples[..., 0], samples[..., -1], count, axis=-1)
+    frequencies = np.arange(1, count - 1) * sfreq / (2 * (count - 1))
+    sines = fft.dst(rest[..., 1:-1], 1) / (1 + (cutoff / frequencies) ** 4)
+    rest[..., 1:-1] = fft.idst(sines, 1)
+    return rest
 
 
 def list_weights(info: mne.Info, ch_names: list[str]) -> np.ndarray:
