@@ -99,7 +99,7 @@ def _measure_outside(
         return 0.0
     factor, usual = around.split(loud).outside, around.usual
     outside = factor @ factor.T
-    total = outside + usual + ledger.brain * np.sum(loud**2) / np.trace(ledger.brain)
+    total = outside + usual + np.sum(loud**2) * ledger.unit_brain
     inside = passed - outside @ np.linalg.solve(total, passed)
     odd, even = (
         after - plan.ledger.matrix @ np.linalg.pinv(ledger.matrix, 1e-6) @ inside

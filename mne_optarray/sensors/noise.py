@@ -17,7 +17,7 @@ from ..physics.subspaces import principal_axes, project_out
 from .coils import OPM_COILS
 from .geometry import Geometry
 from .info import copy_info
-from .picks import pick_good_channels, pick_named
+from .picks import find_unplaced_channels, pick_good_channels, pick_named
 
 # Planar gradiometer noise (T/m) over magnetometer noise (T). It is MNE's default
 # ``mag_scale``, and makes 1 fT/cm count as 1 fT.
@@ -41,6 +41,18 @@ def keep_good_channels(info: mne.Info, **covs: mne.Covariance | None) -> mne.Inf
     info = copy_info(info)
     info["bads"] = list_bads(info, **covs)
     return pick_named(info, [ch["ch_name"] for ch in pick_good_channels(info)])
+
+
+def keep_usable_channels(
+    info: mne.Info, bads: Sequence[str] = (), **covs: mne.Covariance | None
+) -> mne.Info:
+    """Do the same, without those that have no position, and some further ``bads``."""
+    marked, unusable = (
+        info.copy(),
+        {*info["bads"], *find_unplaced_channels(info), *bads},
+    )
+    marked["bads"] = [name for name in info["ch_names"] if name in unusable]
+    return keep_good_channels(marked, **covs)
 
 
 def align_covariance(

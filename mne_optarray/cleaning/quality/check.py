@@ -11,7 +11,7 @@ from mne.utils import logger, verbose
 from ...checks import check_size, check_type, list_names
 from ...digests import digest
 from ...sensors.events import Events, merge_events, read_events
-from ...sensors.noise import keep_good_channels
+from ...sensors.noise import keep_usable_channels
 from ...sensors.picks import check_same_array, find_unplaced_channels, pick_named
 from ...sensors.provenance import check_unfiltered, count_mendings
 from ...sensors.stretches import list_annotated_channels, list_stretches
@@ -219,20 +219,17 @@ def pick_common_channels(
                 f"All of {name} is annotated as bad. Use another recording."
             )
     first, *others = (source.info for source in given.values())
-    info, unplaced = first.copy(), find_unplaced_channels(first)
-    bads = {*first["bads"], *unplaced, *(n for other in others for n in other["bads"])}
     annotated = [
         name for each in given.values() for name in list_annotated_channels(each)
     ]
-    bads.update(annotated)
-    info["bads"] = [name for name in info["ch_names"] if name in bads]
-    info = keep_good_channels(info)
+    bads = [name for other in others for name in other["bads"]]
+    info = keep_usable_channels(first, [*bads, *annotated])
     for name, source in list(given.items())[1:]:
         check_same_array(info, source.info, name)
     return info, [
         f"These {reason}, and were not checked: {list_names(names)}."
         for reason, names in (
-            ("have no position", unplaced),
+            ("have no position", find_unplaced_channels(first)),
             ("are annotated as bad", annotated),
         )
         if names

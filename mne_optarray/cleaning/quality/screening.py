@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import mne
 
-from ...sensors.noise import keep_good_channels
-from ...sensors.picks import check_same_array, find_unplaced_channels
+from ...sensors.noise import keep_usable_channels
+from ...sensors.picks import check_same_array
 from ...sensors.recordings import Measured, read_measurements
 from .fault import ROOM
 from .inspection import inspect, list_lasting
@@ -24,11 +24,8 @@ def screen_inputs(
     names, mended = {"data_cov": "raw", "noise_cov": ROOM}, dict(sources)
     raws = {n: s for n, s in sources.items() if isinstance(s, mne.io.BaseRaw)}
     covs = read_measurements(info, {n: s for n, s in sources.items() if n not in raws})
-    info = info.copy()
-    bads = {*info["bads"], *find_unplaced_channels(info)}
-    bads.update(name for raw in raws.values() for name in raw.info["bads"])
-    info["bads"] = [name for name in info["ch_names"] if name in bads]
-    info = keep_good_channels(info, **{n: m.cov for n, m in covs.items()})
+    bads = [name for raw in raws.values() for name in raw.info["bads"]]
+    info = keep_usable_channels(info, bads, **{n: m.cov for n, m in covs.items()})
     for name, raw in raws.items():
         check_same_array(info, raw.info, name)
     surveys = {names[n]: survey_recording(raw, info) for n, raw in raws.items()}

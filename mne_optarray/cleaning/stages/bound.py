@@ -134,6 +134,11 @@ class Ledger:
         scale = _USUAL_BRAIN * passed.shape[1] / len(passed)
         return scale * (passed.T @ passed).astype(float)
 
+    @property
+    def unit_brain(self) -> np.ndarray:
+        """The same, with a power of 1."""
+        return self.brain / np.trace(self.brain)
+
     def allow(self, share: float) -> np.ndarray:
         """Give a share of what each source may still lose, or else a trifle."""
         return share * np.maximum(MOST_LOSS - self.losses, 0.004)

@@ -140,7 +140,7 @@ class _Search:
         removed = column_space(removed[kept])
         projector = np.eye(len(removed)) - removed @ removed.T
         matrix = projector @ (weights * chain.adapt(stage.matrix) / weights.T)
-        self._ledger = ledger = Ledger(
+        ledger = Ledger(
             fields=stage.fields[:, kept],
             is_radial=stage.is_radial[kept].astype(bool),
             projector=projector,
@@ -162,7 +162,7 @@ class _Search:
 
     def clear(self) -> Chain:
         """Give the chain with a subtraction and an annotation for each burst."""
-        chain, ledger, length = self._chain, self._ledger, self._windows.length
+        chain, ledger, length = self._chain, self._around.ledger, self._windows.length
         starts = self._windows.list_starts(chain.inst)
         # The bound alone protects a brain, so a doubtful burst is subtracted within it.
         least = _LEAST_OUTSIDE if self._around.is_blind else 0.5
@@ -260,7 +260,7 @@ class _Search:
         self, found: _Found, model: np.ndarray, ranges: np.ndarray, allowed: np.ndarray
     ) -> tuple[Subtraction, Burst, np.ndarray]:
         """Give what to subtract for one burst, its description, and the losses."""
-        chain, ledger, length = self._chain, self._ledger, self._windows.length
+        chain, ledger, length = self._chain, self._around.ledger, self._windows.length
         removed, readers, losses = self._around.plan_subtraction(
             found.split.loud, model, allowed
         )
@@ -298,7 +298,7 @@ class _Search:
             position=found.place,
             rms=self._unit * np.sqrt(power.sum() * self._windows.share),
             left=1.0,
-            signal_kept=1 - self._ledger.losses.max(),
+            signal_kept=1 - self._around.ledger.losses.max(),
         )
 
 

@@ -107,7 +107,7 @@ class Surroundings:
         # The brain is taken to be as loud as it is. With a fainter one, the bound would
         # be met by cancellations that hold for no source but the modelled ones.
         unexplained = _NO_FIELD * np.eye(len(loud)) / len(loud)
-        rest = self.usual / 9 + np.sum(loud**2) * (self._brain + unexplained)
+        rest = self.usual / 9 + np.sum(loud**2) * (self.ledger.unit_brain + unexplained)
         readers, losses = self.ledger.fit_readers(model, model, rest, allowed)
         return model @ readers, losses
 
@@ -120,7 +120,12 @@ class Surroundings:
         always as many, so the result changes smoothly with the data.
         """
         usual, n_channels = self.usual, len(loud)
-        rest = usual + (_BLIND if self.is_blind else 0) * np.sum(loud**2) * self._brain
+        rest = (
+            usual
+            + (_BLIND if self.is_blind else 0)
+            * np.sum(loud**2)
+            * self.ledger.unit_brain
+        )
         whitener = invert_triangle(np.linalg.cholesky(rest).T).T
         seen = whitener @ loud
         flat = self.fields.reshape(-1, n_channels) @ whitener.T.astype(np.float32)
@@ -201,16 +206,11 @@ class Surroundings:
         fields /= np.linalg.norm(fields, axis=(1, 2), keepdims=True) + 1e-30
         return fields.astype(np.float32)
 
-    @property
-    def _brain(self) -> np.ndarray:
-        """The covariance of a brain with a power of 1."""
-        return self.ledger.brain / np.trace(self.ledger.brain)
-
     @cached_property
     def _scanner(self) -> tuple[np.ndarray, np.ndarray]:
         """A whitener for the brain, and each place's whitened fields, orthonormal."""
         white = 1e-3 * np.eye(len(self.usual)) / len(self.usual)
-        whitener = np.linalg.inv(np.linalg.cholesky(self._brain + white))
+        whitener = np.linalg.inv(np.linalg.cholesky(self.ledger.unit_brain + white))
         fields = whitener @ self.fields[: len(self.places)].mT
         return whitener, np.linalg.qr(fields)[0].mT
 

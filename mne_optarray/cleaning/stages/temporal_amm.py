@@ -11,7 +11,7 @@ from ...physics.harmonics import count_moments
 from ...physics.subspaces import principal_axes
 from ...sensors.basis import external_subspace
 from ...sensors.geometry import read_geometry
-from ...sensors.noise import is_projected, keep_good_channels
+from ...sensors.noise import is_projected, keep_usable_channels
 from ...sensors.picks import find_unplaced_channels, list_meg_names
 from ...sensors.provenance import check_unfiltered, mark_projected
 from ...sensors.stretches import list_annotated_channels, list_stretches
@@ -77,13 +77,9 @@ def amm_filter(
     check_unfiltered(raw.info, "raw")
     if not 0 < check_positive(st_correlation, "st_correlation") <= 1:
         raise ValueError(f"st_correlation must be at most 1, got {st_correlation}.")
-    marked = raw.info.copy()
-    if unplaced := find_unplaced_channels(marked):
+    if unplaced := find_unplaced_channels(raw.info):
         warn(f"{list_names(unplaced)} have no position, and are marked bad.")
-    marked["bads"] = list(
-        dict.fromkeys([*marked["bads"], *unplaced, *list_annotated_channels(raw)])
-    )
-    info = keep_good_channels(marked)
+    info = keep_usable_channels(raw.info, list_annotated_channels(raw))
     projs = compute_proj_amm(info, int_order, ext_order, verbose=False)
     good = info["ch_names"]
     if is_projected(raw.info["projs"], good):

@@ -14,8 +14,7 @@ from ...head.anatomy import Anatomy
 from ...head.bem_gain import BemGain
 from ...sensors.events import Events, read_events
 from ...sensors.geometry import read_geometry
-from ...sensors.noise import keep_good_channels
-from ...sensors.picks import find_unplaced_channels
+from ...sensors.noise import keep_usable_channels
 from ...sensors.stretches import find_independent_share, list_stretches
 from ..brain import BrainModel, model_brain
 from ..quality.survey import Survey, survey_recording
@@ -93,14 +92,11 @@ def compute_signal_transfer(
         raise ValueError("All of raw is annotated as bad. Use another recording.")
     n_bytes = 3 * 8.0 * int(raw.n_times) * raw.info["nchan"]
     check_memory(n_bytes, "Measuring the transfer", "Crop the recording.")
-    marked = raw.info.copy()
-    marked["bads"] = list({*marked["bads"], *find_unplaced_channels(marked)})
     with mne.use_log_level("warning"):
-        survey = survey_recording(raw, info := keep_good_channels(marked))
+        survey = survey_recording(raw, info := keep_usable_channels(raw.info))
         survey.check_recorded("raw")
         # A dead channel records no probe, and that is not the filter's doing.
-        info["bads"] = [name for name in info["ch_names"] if name in survey.lasting]
-        info = keep_good_channels(info)
+        info = keep_usable_channels(info, list(survey.lasting))
         transfer = probe_process(
             raw=raw,
             process=process,

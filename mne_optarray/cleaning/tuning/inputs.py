@@ -9,7 +9,7 @@ import numpy as np
 
 from ...checks import check_band, check_memory, check_size, list_names
 from ...sensors.geometry import Geometry, read_geometry
-from ...sensors.noise import keep_good_channels, make_projector
+from ...sensors.noise import keep_usable_channels, make_projector
 from ...sensors.picks import find_unplaced_channels, list_meg_names
 from ...sensors.provenance import check_unfiltered
 from ...sensors.recordings import (
@@ -51,9 +51,7 @@ def select_channels(
     """Leave out what is bad here or in a covariance, faulty, or has no position."""
     check_unfiltered(info, "The recording")
     unplaced = find_unplaced_channels(info, bad_too=True)
-    marked = info.copy()
-    marked["bads"] = list(dict.fromkeys([*info["bads"], *unplaced, *faulty]))
-    good = keep_good_channels(marked, **covs)
+    good = keep_usable_channels(info, faulty, **covs)
     if len(good["ch_names"]) < 4:
         raise ValueError(
             "A spatial filter needs at least 4 good MEG channels "
