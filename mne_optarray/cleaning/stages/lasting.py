@@ -9,8 +9,8 @@ from scipy import linalg
 from ...physics.points import normalize
 from ...physics.subspaces import column_space
 from ..brain import BrainModel
+from .body import model_mouth
 from .bound import MOST_IN_ALL, MOST_LOSS, Ledger
-from .mouth import model_mouth
 from .near_dipole import fit_near_dipole
 from .outside import Surroundings, can_subtract
 from .windows import Background
