@@ -4,12 +4,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from ...physics.points import normalize
 from ...physics.subspaces import column_space
 from ..brain import BrainModel
-from .body import model_mouth
+from .body import PARTS, model_part
 from .bound import MOST_IN_ALL, MOST_LOSS, Ledger
 from .near_dipole import fit_near_dipole
 from .outside import Surroundings, can_subtract
@@ -21,8 +20,8 @@ _NAMED, STAYS = 0.3, 0.3
 # It is worth projectors from this multiple of the brain's amplitude. A dipole is
 # worth fitting to it if a subtraction would leave this share of it.
 _LOUD, _LEFT = 1.0, 0.15
-# It is in the mouth if those fields hold this share of its amplitude.
-_IN_MOUTH = 0.97
+# It is in a part of the body if that part's fields hold this share of its amplitude.
+_HELD = 0.97
 # A place below the brain, as of the heart or the neck, is this much likelier.
 _BODY = 10.0
 
@@ -47,22 +46,22 @@ def remove_lasting(
     """Subtract them as far as the bound allows, which with one axis is not at all.
 
     One that is louder than a brain, and would stay, is projected out, which takes a way
-    to ``restart``. Its fields are the mouth's, or else those of a fitted dipole if the
-    bound allows. Then the next is sought in what is left.
+    to ``restart``. Its fields are those of a part of the body, or else of a fitted
+    dipole if the bound allows. Then the next is sought in what is left.
     """
-    mouth = model_mouth(model, ledger)
+    mouth = model_part("mouth", model, ledger)
     first = latest = _look(model, ledger, background, mouth)
     due = normalize(first.located.T[first.is_due]).T
-    cosines = linalg.svdvals(column_space(ledger.matrix @ mouth).T @ due)
-    fields, bend = mouth[:, :0], np.zeros(len(ledger.fields))
     # Each takes about eight patterns, of which a small array has none to spare.
-    n_spare = (len(mouth) - 8) // 24
-    if restart and n_spare > 0 and (cosines > _IN_MOUTH).any():
-        fields, n_spare = mouth, n_spare - 1
+    n_spare = (len(mouth) - 8) // 24 if restart else 0
+    fields, bend = mouth[:, :0], np.zeros(len(ledger.fields))
+    while n_spare > 0 and due.size and (found := _choose_part(model, ledger, due)):
+        fields, due, n_spare = np.c_[fields, found[0]], found[1], n_spare - 1
+    if restart and fields.size:
         latest = _look(model, restart(fields, bend), background, mouth)
     # Stages that are fitted anew need a little for themselves.
     most = MOST_LOSS if can_subtract(model.geometry) else MOST_IN_ALL
-    for _ in range(min(n_spare, due.shape[1] - np.sum(cosines > _IN_MOUTH))):
+    for _ in range(min(n_spare, due.shape[1])):
         is_due = latest.is_due & (latest.measure_left(latest.after) > _LEFT)
         if not (restart and is_due.any()):
             break
@@ -76,6 +75,18 @@ def remove_lasting(
     # Over 1 is what a subtraction changes of a brain that shares the pattern.
     left = first.measure_left(latest.after).clip(max=1)
     return latest.after, list(map(NearSource, first.positions, first.sizes, left))
+
+
+def _choose_part(
+    model: BrainModel, ledger: Ledger, patterns: np.ndarray
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """Give the part that holds a mixture of orthonormal patterns best, and the rest."""
+    parts = [model_part(part, model, ledger) for part in PARTS]
+    overlaps = [column_space(ledger.matrix @ part).T @ patterns for part in parts]
+    best = np.argmax([np.linalg.norm(overlap, 2) for overlap in overlaps])
+    _, cosines, turn = np.linalg.svd(overlaps[best])
+    count = np.count_nonzero(cosines > _HELD)
+    return (parts[best], patterns @ turn[count:].T) if count else None
 
 
 class _Look(NamedTuple):

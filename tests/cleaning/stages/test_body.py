@@ -1,4 +1,4 @@
-"""Metal in the mouth goes by fields that hold no fit."""
+"""Metal in the mouth, muscles and the heart go by fields that hold no fit."""
 
 import mne
 import numpy as np
@@ -52,8 +52,20 @@ def test_metal_goes_if_the_head_position_is_2_cm_off(quiet):
     assert measure_left(opt.clean_recording(raw, bursts=False), metal) < 0.15
 
 
-@pytest.mark.parametrize("place", [(0.02, 0.055, 0.015), (-0.035, 0.04, -0.005)])
-def test_a_seizure_above_the_mouth_is_not_taken_for_metal(quiet, place):
+@pytest.mark.parametrize("artefacts", [{"muscle": 3e-12}, {"heart": 1e-11}], ids=str)
+def test_the_neck_and_the_heart_go(quiet, artefacts):
+    setup = {"duration": 6, "gain_error": 0.02, "rng": 0}
+    raw = opt.simulate_recording(quiet.info, artefacts=artefacts, **setup)[0]
+    part = mne.io.RawArray(raw.get_data() - quiet.get_data(), raw.info)
+    cleaning = opt.clean_recording(raw, bursts=False)
+    assert measure_left(cleaning, part) < 0.15
+    assert len(cleaning.raw.info["projs"]) <= 16
+
+
+@pytest.mark.parametrize(
+    "place", [(0.02, 0.055, 0.015), (-0.035, 0.04, -0.005), (0.025, -0.05, 0.0)]
+)
+def test_a_seizure_above_the_mouth_or_the_neck_gets_no_projectors(quiet, place):
     source = (place, (1, 0, 0), 1e-6 * np.sin(2 * np.pi * 8 * quiet.times))
     raw = opt.simulate_recording(quiet.info, duration=6, sources=[source], rng=0)[0]
     assert len(opt.clean_recording(raw, bursts=False).raw.info["projs"]) == 8

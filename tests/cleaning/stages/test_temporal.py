@@ -5,10 +5,12 @@ import numpy as np
 import pytest
 from helpers import axes, positions
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import signal
 
 import mne_optarray as opt
 from mne_optarray.cleaning.chain import Chain
 from mne_optarray.cleaning.stages.older import Bands
+from mne_optarray.cleaning.stages.windows import high_pass
 from trials.harm import apply_hfc
 from trials.moving import make_moving_trial
 from trials.reference import magnetic_dipole_fields
@@ -203,3 +205,10 @@ def test_the_simulated_sensors_have_their_bandwidth(radial):
         for b in (None, 20)
     )
     assert slow.std() / ideal.std() == pytest.approx(0.5**0.5, 0.04)
+
+
+def test_the_high_pass_is_scipys_butterworth_filter():
+    samples = np.cumsum(np.random.default_rng(0).normal(size=(3, 2001)), axis=1)
+    sections = signal.butter(2, 2.0, "highpass", fs=500, output="sos")
+    expected = signal.sosfiltfilt(sections, samples, padlen=2000)
+    assert np.abs(high_pass(samples, 2.0, 500) - expected).max() < 1e-3 * expected.std()
