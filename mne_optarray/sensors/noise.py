@@ -47,10 +47,8 @@ def keep_usable_channels(
     info: mne.Info, bads: Sequence[str] = (), **covs: mne.Covariance | None
 ) -> mne.Info:
     """Do the same, without those that have no position, and some further ``bads``."""
-    marked, unusable = (
-        info.copy(),
-        {*info["bads"], *find_unplaced_channels(info), *bads},
-    )
+    unusable = {*info["bads"], *find_unplaced_channels(info), *bads}
+    marked = info.copy()
     marked["bads"] = [name for name in info["ch_names"] if name in unusable]
     return keep_good_channels(marked, **covs)
 

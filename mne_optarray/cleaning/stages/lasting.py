@@ -127,6 +127,7 @@ def _look(
     if can_subtract(model.geometry):
         is_below = around.places[:, 2] < model.center[2] - 0.05
         anywhere = around.spread(loud, np.where(is_below, _BODY, 1))
+        # Metal is common, and what is subtracted of it needs no projector.
         anywhere = np.c_[anywhere, np.linalg.norm(loud) / 2 * ledger.matrix @ mouth]
         removed, readers, losses = around.plan_subtraction(
             loud, anywhere, ledger.allow(0.5)
