@@ -120,12 +120,8 @@ class Surroundings:
         always as many, so the result changes smoothly with the data.
         """
         usual, n_channels = self.usual, len(loud)
-        rest = (
-            usual
-            + (_BLIND if self.is_blind else 0)
-            * np.sum(loud**2)
-            * self.ledger.unit_brain
-        )
+        brain_power = (_BLIND if self.is_blind else 0) * np.sum(loud**2)
+        rest = usual + brain_power * self.ledger.unit_brain
         whitener = invert_triangle(np.linalg.cholesky(rest).T).T
         seen = whitener @ loud
         flat = self.fields.reshape(-1, n_channels) @ whitener.T.astype(np.float32)
